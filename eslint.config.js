@@ -2,6 +2,30 @@ const js = require('@eslint/js');
 const globals = require('globals');
 const typescript = require('typescript-eslint');
 
+// Lowest first. A folder imports only from the rows above its own.
+const LAYERS = [
+  ['base'],
+  ['log', 'sql'],
+  ['files', 'policy'],
+  ['settings'],
+  ['context'],
+  ['database'],
+  ['postgres', 'mysql', 'plan'],
+  ['run'],
+  ['commands'],
+  ['rehearse'],
+  ['entry'],
+];
+
+function importsOneWay(folder, below) {
+  const upwards = `/^\\.\\.\\x2f(?!(?:${below.join('|')})\\x2f)/`;
+  const message = `src/${folder} may import only from: ${below.join(', ') || 'itself'}.`;
+  return {
+    files: [`src/${folder}/**`],
+    rules: { 'no-restricted-syntax': ['error', { selector: `[source.value=${upwards}]`, message }] },
+  };
+}
+
 module.exports = typescript.config(
   { ignores: ['dist', '.cache'] },
   js.configs.recommended,
@@ -22,4 +46,7 @@ module.exports = typescript.config(
     ignores: ['src/entry/**'],
     rules: { 'no-restricted-globals': ['error', { name: 'process', message: 'Only src/entry touches the process.' }] },
   },
+  // So that a new folder must be given its place.
+  { ...importsOneWay('', []), files: ['src/**'] },
+  LAYERS.flatMap((row, at) => row.map((folder) => importsOneWay(folder, LAYERS.slice(0, at).flat()))),
 );

@@ -1,7 +1,8 @@
 import { connectPatiently, NoDatabaseError } from '../database/connect';
-import { type Database, loadDriver, sessionLabel, withDatabase } from '../database/database';
-import { detailsOf, InputError, LockstepError, messageOf } from '../errors';
-import type { Run } from '../run/run';
+import type { Database } from '../database/database';
+import { loadDriver, sessionLabel, withDatabase } from './with-database';
+import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
+import type { Run } from '../context/run';
 
 /** `db:create`. */
 export async function createDatabase(run: Run): Promise<void> {

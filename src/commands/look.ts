@@ -1,8 +1,8 @@
 import type { Database } from '../database/database';
 import type { MigrationFile } from '../files/folder';
 import { type Survey, surveyOf } from '../plan/survey';
-import { Backoff, TableBusyError } from '../run/backoff';
-import type { Run } from '../run/run';
+import { Backoff, TableBusyError } from '../context/backoff';
+import type { Run } from '../context/run';
 
 /** A survey for whoever holds the run lock. */
 export async function lookLocked({ store }: Database, files: MigrationFile[]): Promise<Survey> {

@@ -1,4 +1,5 @@
-import { type Database, withDatabase } from '../database/database';
+import type { Database } from '../database/database';
+import { withDatabase } from './with-database';
 import { listMigrations, type MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { count } from '../log/log';
@@ -6,7 +7,7 @@ import { checkDrift, refuseHalfApplied } from '../plan/checks';
 import { namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 

@@ -1,12 +1,12 @@
-import { withDatabase } from '../database/database';
-import { InputError } from '../errors';
+import { withDatabase } from './with-database';
+import { InputError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count } from '../log/log';
 import { refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf, planUp } from '../plan/plan';
 import type { Migration, Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { look, lookLocked } from './look';
 
 /** Records a person's verdict on one migration. */

@@ -1,11 +1,11 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname, join, relative } from 'node:path';
-import { codeOf, InputError, messageOf } from '../errors';
+import { codeOf, InputError, messageOf } from '../base/errors';
 import { listCandidates } from '../files/folder';
 import { tokensOf, usesModuleSyntax } from '../files/reach';
 import { readText } from '../files/text';
 import { isInModulePackage } from '../files/transpiler';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import type { LocalSettings } from '../settings/settings';
 import { skeleton, type Style } from './skeletons';
 

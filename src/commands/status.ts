@@ -1,12 +1,12 @@
-import { withDatabase } from '../database/database';
-import { PendingError } from '../errors';
+import { withDatabase } from './with-database';
+import { PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count, formatDuration, listSome } from '../log/log';
 import { checkDrift, describeProgress, refuseHalfApplied } from '../plan/checks';
 import { namesOf } from '../plan/plan';
-import type { MigrationStatus } from '../plan/states';
+import type { MigrationStatus } from '../context/status';
 import { isOutstanding, type Migration } from '../plan/survey';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { look } from './look';
 
 export async function status(run: Run): Promise<void> {

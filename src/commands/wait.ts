@@ -1,13 +1,14 @@
 import { NoDatabaseError, UnreachableError } from '../database/connect';
-import { type Database, withDatabase } from '../database/database';
-import { ConnectionError, PendingError } from '../errors';
+import type { Database } from '../database/database';
+import { withDatabase } from './with-database';
+import { ConnectionError, PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count, formatDuration, listSome, PROGRESS_EVERY_MS } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf } from '../plan/plan';
 import { isOutstanding } from '../plan/survey';
 import { pollPause } from '../run/lock';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { glance } from './look';
 
 const RECONNECT_MS = 1000;

@@ -1,6 +1,6 @@
-import { codeOf, ConnectionError, detailsOf, ignore, InputError, messageOf } from '../errors';
+import { codeOf, ConnectionError, detailsOf, ignore, InputError, messageOf } from '../base/errors';
 import { formatDuration, PROGRESS_EVERY_MS } from '../log/log';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { describeTarget, type Target } from '../settings/target';
 import type { Connection } from './connection';
 import type { Driver } from './engine';

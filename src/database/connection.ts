@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import { ConnectionError, ignore, messageOf } from '../errors';
-import { Serial } from '../serial';
+import { ConnectionError, ignore, messageOf } from '../base/errors';
+import { Serial } from '../base/serial';
 import type { Statement } from '../sql/statement';
 
 export type Row = Record<string, unknown>;

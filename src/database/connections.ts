@@ -1,5 +1,5 @@
-import { type ConnectionError, ignore, isServerError } from '../errors';
-import { Serial } from '../serial';
+import { type ConnectionError, ignore, isServerError } from '../base/errors';
+import { Serial } from '../base/serial';
 import type { Settings } from '../settings/settings';
 import type { Aside, Connection } from './connection';
 import type { Driver } from './engine';

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import { detailsOf, InputError, messageOf } from '../errors';
+import { detailsOf, InputError, messageOf } from '../base/errors';
 import { stemOf } from '../files/names';
-import type { Migration, Survey } from '../plan/survey';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import type { Column, Engine, Tables } from './engine';
 
 /** Every later format keeps the columns `format` and `history`, and at least one row with its number. */
@@ -50,6 +49,24 @@ export interface History {
   newerFormat?: number;
 }
 
+/** A migration, as far as the store needs to know it. */
+export interface Stored {
+  name: string;
+  file?: { checksum: string };
+  /** Its rows in the history. There are two where another tool ran both `1-a.ts` and `1-a.js`. */
+  recordedAs: string[];
+  /** Only where the history bears it out. */
+  entry?: JournalEntry;
+}
+
+export interface Holdings<T extends Stored = Stored> {
+  /** In name order. */
+  migrations: T[];
+  /** In the order in which they were applied. */
+  applied: T[];
+  history: History;
+}
+
 /** The history table and the journal. Writes come back as SQL, for the caller to put in the right transaction. */
 export class Store {
   private readonly tables: Tables;
@@ -89,7 +106,7 @@ export class Store {
   }
 
   /** Under the lock: creates the tables, proves that they can be written, and brings the journal up to date. */
-  async prepare({ migrations, applied, history }: Survey, plan: Migration[]): Promise<void> {
+  async prepare({ migrations, applied, history }: Holdings, plan: Stored[]): Promise<void> {
     if (history.newerFormat) {
       throw new InputError(
         `The journal ${this.tables.journal} has format ${history.newerFormat}; this version writes format ${JOURNAL_FORMAT}.`,
@@ -114,7 +131,7 @@ export class Store {
   }
 
   /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
-  entryFor({ name, file, entry }: Migration): JournalEntry {
+  entryFor({ name, file, entry }: Stored): JournalEntry {
     return {
       name,
       state: 'applied',
@@ -132,18 +149,18 @@ export class Store {
   }
 
   /** The history's half of recording it as applied. */
-  addToHistory({ name, recordedAs }: Migration): string[] {
+  addToHistory({ name, recordedAs }: Stored): string[] {
     const values = [this.tables.literal(name), ...this.timestampColumns.map(() => 'CURRENT_TIMESTAMP')];
     return recordedAs.length
       ? []
       : [`INSERT INTO ${this.tables.history} (${this.historyColumns}) VALUES (${values.join(', ')})`];
   }
 
-  recordApplied(migration: Migration, entry = this.entryFor(migration)): string[] {
+  recordApplied(migration: Stored, entry = this.entryFor(migration)): string[] {
     return [...this.addToHistory(migration), ...this.putEntries([entry])];
   }
 
-  recordPending({ name, recordedAs }: Migration): string[] {
+  recordPending({ name, recordedAs }: Stored): string[] {
     const deletes = recordedAs.map(
       (row) => `DELETE FROM ${this.tables.history} WHERE name = ${this.tables.literal(row)}`,
     );
@@ -191,7 +208,7 @@ export class Store {
   }
 
   // Finding out after a migration has run that its row cannot be written would leave it half-applied.
-  private checkHistory(columns: Column[], plan: Migration[]): void {
+  private checkHistory(columns: Column[], plan: Stored[]): void {
     const others = columns.filter(({ name, required }) => name !== 'name' && required);
     const unfillable = others.find(({ isTime }) => !isTime);
     if (unfillable) {

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from '../errors';
+import { codeOf, messageOf } from '../base/errors';
 import type { Target } from '../settings/target';
 
 export interface TlsOptions {

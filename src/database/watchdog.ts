@@ -1,4 +1,4 @@
-import { ignore } from '../errors';
+import { ignore } from '../base/errors';
 import { formatDuration } from '../log/log';
 import type { Settings } from '../settings/settings';
 import type { Connection } from './connection';

@@ -1,6 +1,6 @@
 import type * as SequelizePackage from 'sequelize';
 import type { Logger } from '../log/log';
-import type { MigrationStatus } from '../plan/states';
+import type { MigrationStatus } from '../context/status';
 
 /** As on the command line: '500ms', '30s', '15m', '1h'. */
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h'}`;

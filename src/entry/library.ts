@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
-import { announce, execute, presentable } from '../commands/execute';
-import { ignore, InputError } from '../errors';
+import { announce, execute, presentable } from './execute';
+import { ignore, InputError } from '../base/errors';
 import { createLog } from '../log/log';
 import { Secrets } from '../log/secrets';
-import type { Outcome } from '../run/run';
-import { Stop } from '../run/stop';
+import type { Outcome } from '../context/run';
+import { Stop } from '../context/stop';
 import { OPTIONS } from '../settings/definitions';
 import { readSettings } from '../settings/settings';
 import type { MigrateOptions, Options, RunResult, StatusResult, UndoOptions } from './library-types';
@@ -20,10 +20,10 @@ export {
   LockTimeoutError,
   MigrationFailedError,
   StoppedError,
-} from '../errors';
-export type { ErrorDetails } from '../errors';
+} from '../base/errors';
+export type { ErrorDetails } from '../base/errors';
 export type { Logger } from '../log/log';
-export type { MigrationState, MigrationStatus } from '../plan/states';
+export type { MigrationState, MigrationStatus } from '../context/status';
 export type * from './library-types';
 
 const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };

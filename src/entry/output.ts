@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import pino from 'pino';
-import type { LockstepError } from '../errors';
+import type { LockstepError } from '../base/errors';
 import { count, createLog, formatDuration, type Level, type Log } from '../log/log';
 import { prettyPrinter } from '../log/pretty';
 import type { Secrets } from '../log/secrets';
-import type { Outcome } from '../run/run';
+import type { Outcome } from '../context/run';
 
 const STDOUT = 1;
 const TERMINATION_LOG = '/dev/termination-log';

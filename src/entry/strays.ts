@@ -1,5 +1,5 @@
-import { AttemptOverError, driverErrorOf, MigrationFailedError } from '../errors';
-import type { Stop } from '../run/stop';
+import { AttemptOverError, driverErrorOf, MigrationFailedError } from '../base/errors';
+import type { Stop } from '../context/stop';
 
 /** An error that no code of the file's handled fails the run, unless it is only the echo of our own abort. */
 export function failOnStray(stop: Stop, error: unknown): void {

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import { type Dirent, readdirSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
-import { codeOf, InputError, messageOf } from '../errors';
+import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
-import type { Settings } from '../settings/settings';
 import { byName, stemOf } from './names';
 import { readText } from './text';
 
@@ -22,8 +21,16 @@ export interface MigrationFile {
   checksum: string;
 }
 
+interface FolderSettings {
+  dir: string;
+  allowEmpty: boolean;
+  coffee: boolean;
+  sql?: boolean;
+  asSequelizeCli: boolean;
+}
+
 /** The folder's migrations, in the order in which they apply. */
-export function listMigrations(settings: Settings, log: Log): MigrationFile[] {
+export function listMigrations(settings: FolderSettings, log: Log): MigrationFile[] {
   const { dir } = settings;
   const names = choose(listCandidates(dir), settings, log);
   const files = new Map<string, MigrationFile>();
@@ -84,7 +91,7 @@ export function listCandidates(dir: string): string[] {
     .map((entry) => entry.name);
 }
 
-function choose(names: string[], settings: Settings, log: Log): string[] {
+function choose(names: string[], settings: FolderSettings, log: Log): string[] {
   const passOver = (from: string[], unwanted: (name: string) => boolean, why: string): string[] => {
     const files = from.filter(unwanted);
     if (files.length) log.warn('files.passed-over', `Passed over ${listSome(files)}: ${why}.`, { files });

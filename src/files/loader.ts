@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
-import { detailsOf, InputError, LockstepError, messageOf } from '../errors';
-import type { Dialect } from '../settings/target';
+import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
+import type { Dialect } from '../base/dialect';
 import { splitSql } from '../sql/split';
 import type { MigrationFile } from './folder';
 import { type Reach, scan, tokensOf, usesModuleSyntax } from './reach';

@@ -1,7 +1,7 @@
 import Module, { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Sequelize } from 'sequelize';
-import { ignore } from '../errors';
+import { ignore } from '../base/errors';
 
 export interface SequelizeCopy {
   Sequelize: typeof Sequelize;

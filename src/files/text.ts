@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
-import { codeOf, InputError, messageOf } from '../errors';
+import { codeOf, InputError, messageOf } from '../base/errors';
 
 const MAX_FILE_MIB = 64;
 export const UNREADABLE_CHARACTER = '\uFFFD';

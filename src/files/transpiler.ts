@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as JitiPackage from 'jiti';
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
 

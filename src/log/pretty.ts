@@ -1,4 +1,4 @@
-import type { ErrorDetails } from '../errors';
+import type { ErrorDetails } from '../base/errors';
 
 interface Line extends ErrorDetails {
   level: string;

@@ -1,5 +1,5 @@
 import type { JournalEntry } from '../database/store';
-import { HalfAppliedError, HistoryMismatchError } from '../errors';
+import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, listSome, type Log } from '../log/log';
 import type { Settings } from '../settings/settings';
 import { namesOf } from './plan';

@@ -1,4 +1,4 @@
-import { HistoryMismatchError, InputError } from '../errors';
+import { HistoryMismatchError, InputError } from '../base/errors';
 import { byName, stemOf } from '../files/names';
 import { listSome } from '../log/log';
 import type { Settings } from '../settings/settings';

@@ -1,29 +1,18 @@
-import type { History, JournalEntry } from '../database/store';
+import type { History, Holdings, Stored } from '../database/store';
 import type { MigrationFile } from '../files/folder';
 import { byName, stemOf } from '../files/names';
-import type { MigrationState } from './states';
+import type { MigrationState } from '../context/status';
 
 /** What the files, the history and the journal together say about one migration. */
-export interface Migration {
-  name: string;
+export interface Migration extends Stored {
   stem: string;
   state: MigrationState;
   file?: MigrationFile;
-  /** Its rows in the history. There are two where another tool ran both `1-a.ts` and `1-a.js`. */
-  recordedAs: string[];
-  /** Only where the history bears it out. */
-  entry?: JournalEntry;
   /** Pending, though a later file is applied. */
   outOfOrder: boolean;
 }
 
-export interface Survey {
-  /** In name order. */
-  migrations: Migration[];
-  /** In the order in which they were applied. */
-  applied: Migration[];
-  history: History;
-}
+export type Survey = Holdings<Migration>;
 
 export function isApplied({ recordedAs }: Migration): boolean {
   return recordedAs.length > 0;

@@ -1,6 +1,6 @@
 import type { Connection } from '../database/connection';
 import type { Wrapper } from '../database/engine';
-import { fieldOf } from '../errors';
+import { fieldOf } from '../base/errors';
 import type { Observer } from '../run/attempt';
 import { isConcurrentBuild, isTransactionControl, parseQuery, type Statement } from '../sql/statement';
 import type { Finding } from './findings';

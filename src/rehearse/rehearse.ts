@@ -1,14 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { withCreatedDatabase } from '../commands/create-database';
-import { InputError, LockstepError, messageOf } from '../errors';
+import { InputError, LockstepError, messageOf } from '../base/errors';
 import { listMigrations, type MigrationFile } from '../files/folder';
 import { formatDuration, listSome } from '../log/log';
 import { refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf } from '../plan/plan';
 import { isApplied } from '../plan/survey';
 import { acquireLock } from '../run/lock';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import type { Position } from '../run/runner';
 import { acceptedRules, SEVERITIES } from './findings';
 import { describeLocks, markdownReport, openFindings, tally, type Verdict } from './report';

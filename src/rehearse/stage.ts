@@ -7,13 +7,13 @@ import {
   messageOf,
   MigrationFailedError,
   shorten,
-} from '../errors';
+} from '../base/errors';
 import type { MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { withProgress } from '../log/log';
 import { isApplied, type Survey } from '../plan/survey';
 import type { Observer } from '../run/attempt';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import { runPlan } from '../run/runner';
 import { mysqlCatalog } from './mysql-catalog';
 import { postgresCatalog } from './postgres-catalog';

@@ -1,4 +1,4 @@
-import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../errors';
+import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../base/errors';
 import type { MigrationFile } from '../files/folder';
 import { breakages, type Finding, undoDifferences } from './findings';
 import { LockWatcher } from './lock-watcher';

@@ -1,15 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Connection } from '../database/connection';
 import type { Database } from '../database/database';
-import { AttemptOverError, ignore, MigrationFailedError, shorten } from '../errors';
+import { AttemptOverError, ignore, MigrationFailedError, shorten } from '../base/errors';
 import type { Direction, Script } from '../files/loader';
 import type { Migration } from '../plan/survey';
 import type { Statement } from '../sql/statement';
-import { Backoff, TableBusyError } from './backoff';
+import { Backoff, TableBusyError } from '../context/backoff';
 import { explainFailure } from './failure';
 import { Mark } from './mark';
 import { Router } from './router';
-import type { Run } from './run';
+import type { Run } from '../context/run';
 
 /** Stands between a file's statement and the server. It must call `send`, and give back the result. */
 export type Observer = (

@@ -9,11 +9,11 @@ import {
   messageOf,
   MigrationFailedError,
   StoppedError,
-} from '../errors';
+} from '../base/errors';
 import { count } from '../log/log';
 import { remedyForHalfApplied } from '../plan/checks';
 import type { Attempt } from './attempt';
-import { TableBusyError } from './backoff';
+import { TableBusyError } from '../context/backoff';
 
 /** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
 export function explainFailure(

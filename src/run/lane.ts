@@ -1,10 +1,10 @@
 import type { Connection } from '../database/connection';
 import type { Work, Wrapper } from '../database/engine';
-import { codeOf, LockstepError, messageOf } from '../errors';
-import { Serial } from '../serial';
+import { codeOf, LockstepError, messageOf } from '../base/errors';
+import { Serial } from '../base/serial';
 import { beginningOf, canWrite, isDdl, isTransactionControl, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
-import { Backoff, TableBusyError } from './backoff';
+import { Backoff, TableBusyError } from '../context/backoff';
 import type { Mark } from './mark';
 
 const OWN_TRANSACTION = 'it commits a transaction of its own';

@@ -1,5 +1,5 @@
 import type { SequelizeCopy } from '../files/sequelize-copy';
-import type { Run } from './run';
+import type { Run } from '../context/run';
 
 const RENAMED = { indexName: 'name', indicesType: 'type', indexType: 'using' };
 

@@ -1,7 +1,7 @@
 import type { Database } from '../database/database';
-import { InputError, LockTimeoutError } from '../errors';
+import { InputError, LockTimeoutError } from '../base/errors';
 import { formatDuration, PROGRESS_EVERY_MS } from '../log/log';
-import type { Run } from './run';
+import type { Run } from '../context/run';
 
 const POLL_MS = 200;
 

@@ -1,11 +1,11 @@
 import type { Connection } from '../database/connection';
 import type { Database } from '../database/database';
 import type { JournalEntry, Progress } from '../database/store';
-import { ConnectionError, messageOf, shorten } from '../errors';
+import { ConnectionError, messageOf, shorten } from '../base/errors';
 import type { Direction } from '../files/loader';
 import type { Migration } from '../plan/survey';
-import { Serial } from '../serial';
-import type { Run } from './run';
+import { Serial } from '../base/serial';
+import type { Run } from '../context/run';
 
 const JOURNAL_TEXT_LENGTH = 300;
 

@@ -2,7 +2,7 @@ import type { QueryInterface, Sequelize } from 'sequelize';
 import type { Tables } from '../database/engine';
 import type { SequelizeCopy } from '../files/sequelize-copy';
 import { moderniseIndexOptions } from './legacy-options';
-import type { Run } from './run';
+import type { Run } from '../context/run';
 
 type Method = (...args: unknown[]) => unknown;
 type Methods = Record<string, Method>;

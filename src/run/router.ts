@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type LockstepError, MigrationFailedError } from '../errors';
+import { type LockstepError, MigrationFailedError } from '../base/errors';
 import type { Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
-import { TableBusyError } from './backoff';
+import { TableBusyError } from '../context/backoff';
 import { Lane } from './lane';
 
 // Sequelize's default pool size.

@@ -1,15 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Umzug } from 'umzug';
 import type { Database } from '../database/database';
-import { fieldOf, HistoryMismatchError } from '../errors';
+import { fieldOf, HistoryMismatchError } from '../base/errors';
 import { cannotLoad, type Direction, Loader } from '../files/loader';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
 import { namesOf } from '../plan/plan';
 import type { Migration, Survey } from '../plan/survey';
 import { Attempt, type Observer, type Step } from './attempt';
-import { Backoff, TableBusyError } from './backoff';
-import type { Run } from './run';
+import { Backoff, TableBusyError } from '../context/backoff';
+import type { Run } from '../context/run';
 import { SequelizeBridge } from './sequelize-bridge';
 
 export interface Plan {

@@ -1,12 +1,12 @@
 import type { Options, QueryInterface, Sequelize } from 'sequelize';
 import type { Database } from '../database/database';
-import { ignore } from '../errors';
+import { ignore } from '../base/errors';
 import type { SequelizeCopy } from '../files/sequelize-copy';
 import { parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Lane } from './lane';
 import { adaptQueryInterface } from './query-interface';
-import type { Run } from './run';
+import type { Run } from '../context/run';
 
 type Callback = (error: unknown, result?: unknown) => void;
 type QueryArgument = string | { sql?: string; text?: string; values?: unknown[] };

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 import { findCommand, quoteArgument } from './commands';
 import { flagOf, type OptionName, OPTIONS } from './definitions';
 import { likelyName } from './environment';

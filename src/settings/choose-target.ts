@@ -1,4 +1,4 @@
-import { messageOf } from '../errors';
+import { messageOf } from '../base/errors';
 import type { Secrets } from '../log/secrets';
 import { candidateOf, driverOptionsOf, runBeforeConnect } from './config-meaning';
 import type { Environment } from './environment';

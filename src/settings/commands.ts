@@ -1,4 +1,4 @@
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 import type { COMMAND_OPTIONS } from './definitions';
 import { likelyName } from './environment';
 

@@ -1,4 +1,4 @@
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 
 /** Gathers what is wrong with the settings, so that one run shows all of it. */
 export class Faults {

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { InputError, LockstepError, messageOf } from '../errors';
+import { InputError, LockstepError, messageOf } from '../base/errors';
 import { readExactText, readText } from '../files/text';
 import { flagOf } from './definitions';
 

@@ -1,4 +1,4 @@
-import { messageOf } from '../errors';
+import { messageOf } from '../base/errors';
 import type { Flags } from './arguments';
 import { type Command, type CommandOption, findCommand, quoteArgument } from './commands';
 import { COMMAND_OPTIONS, flagOf, type OptionName, OPTIONS, type Options } from './definitions';

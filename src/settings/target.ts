@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import type { Dialect } from '../base/dialect';
 import { readExactText } from '../files/text';
 import type { Secrets } from '../log/secrets';
 import { variablesOf } from './definitions';
@@ -6,8 +7,6 @@ import { type Environment, unquote } from './environment';
 import type { Faults } from './faults';
 import { resolveTls, type Tls } from './tls';
 import { hidePasswordOf, parseUrl } from './url';
-
-export type Dialect = 'postgres' | 'mysql';
 
 /** The database to reach, and how. */
 export interface Target {

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 import { readExactText } from '../files/text';
 
 /** libpq's modes, weakest first. */

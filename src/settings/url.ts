@@ -1,4 +1,4 @@
-import { InputError } from '../errors';
+import { InputError } from '../base/errors';
 import type { Secrets } from '../log/secrets';
 
 export interface ParsedUrl {

@@ -1,4 +1,4 @@
-import type { Dialect } from '../settings/target';
+import type { Dialect } from '../base/dialect';
 
 export interface SqlPart {
   text: string;

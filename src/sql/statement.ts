@@ -1,4 +1,4 @@
-import type { Dialect } from '../settings/target';
+import type { Dialect } from '../base/dialect';
 import { splitSql } from './split';
 
 /** "rows" is plain INSERT, UPDATE or DELETE. "write" is everything else that can change something, or is not known. */

@@ -1,23 +1,23 @@
-import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../errors';
+import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../base/errors';
 import type { Secrets } from '../log/secrets';
-import type { Run } from '../run/run';
+import type { Run } from '../context/run';
 import type { Action } from '../settings/commands';
 import type { LocalSettings, Settings } from '../settings/settings';
 import { describeTarget } from '../settings/target';
-import { version } from '../version';
+import { version } from '../base/version';
 
 // Each command is loaded only when it is asked for.
 const HANDLERS: Record<Action, () => Promise<(run: Run) => Promise<void> | void>> = {
-  up: async () => (await import('./migrate')).up,
-  undo: async () => (await import('./migrate')).undo,
-  status: async () => (await import('./status')).status,
-  wait: async () => (await import('./wait')).wait,
-  resolve: async () => (await import('./record')).resolve,
-  baseline: async () => (await import('./record')).baseline,
+  up: async () => (await import('../commands/migrate')).up,
+  undo: async () => (await import('../commands/migrate')).undo,
+  status: async () => (await import('../commands/status')).status,
+  wait: async () => (await import('../commands/wait')).wait,
+  resolve: async () => (await import('../commands/record')).resolve,
+  baseline: async () => (await import('../commands/record')).baseline,
   rehearse: async () => (await import('../rehearse/rehearse')).rehearse,
-  'create-database': async () => (await import('./create-database')).createDatabase,
-  init: async () => (await import('./scaffold')).init,
-  create: async () => (await import('./scaffold')).create,
+  'create-database': async () => (await import('../commands/create-database')).createDatabase,
+  init: async () => (await import('../commands/scaffold')).init,
+  create: async () => (await import('../commands/scaffold')).create,
 };
 
 /** The first line of every run names the target and where it came from. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { codeOf, messageOf } from '../../errors';
-import { isNetworkError } from '../connect';
-import type { Driver, Notice } from '../engine';
-import { isCertificateError, negotiateTls } from '../tls-options';
+import { codeOf, messageOf } from '../base/errors';
+import { isNetworkError } from '../database/connect';
+import type { Driver, Notice } from '../database/engine';
+import { isCertificateError, negotiateTls } from '../database/tls-options';
 import { PostgresConnection } from './connection';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';

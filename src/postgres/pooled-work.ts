@@ -1,6 +1,6 @@
-import { ignore, MigrationFailedError } from '../../errors';
-import { isConcurrentBuild, isTransactionControl, type Statement } from '../../sql/statement';
-import type { Connection } from '../connection';
+import { ignore, MigrationFailedError } from '../base/errors';
+import { isConcurrentBuild, isTransactionControl, type Statement } from '../sql/statement';
+import type { Connection } from '../database/connection';
 import type { PostgresConnection } from './connection';
 import { identifier, literal } from './sql';
 import { FIRE_DEFERRED, isRefusal, PostgresWork, RESET } from './work';

@@ -1,8 +1,8 @@
-import { codeOf, fieldOf } from '../../errors';
-import type { Settings } from '../../settings/settings';
-import { isConcurrentBuild, isDdl, type Statement } from '../../sql/statement';
-import type { Connection } from '../connection';
-import { OVERLAP_LOCK_TIMEOUT_MS, type Work, type Wrapper } from '../engine';
+import { codeOf, fieldOf } from '../base/errors';
+import type { Settings } from '../settings/settings';
+import { isConcurrentBuild, isDdl, type Statement } from '../sql/statement';
+import type { Connection } from '../database/connection';
+import { OVERLAP_LOCK_TIMEOUT_MS, type Work, type Wrapper } from '../database/engine';
 import type { PostgresConnection } from './connection';
 import type { PostgresLock } from './lock';
 import { literal } from './sql';

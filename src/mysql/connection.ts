@@ -1,10 +1,10 @@
 import { connect as connectSocket } from 'node:net';
 import mysql2 from 'mysql2';
-import { errnoOf, fieldOf, ignore } from '../../errors';
-import type { Settings } from '../../settings/settings';
-import type { Statement } from '../../sql/statement';
-import { type Activity, type Aside, Connection, type Row, type Session } from '../connection';
-import type { TlsOptions } from '../tls-options';
+import { errnoOf, fieldOf, ignore } from '../base/errors';
+import type { Settings } from '../settings/settings';
+import type { Statement } from '../sql/statement';
+import { type Activity, type Aside, Connection, type Row, type Session } from '../database/connection';
+import type { TlsOptions } from '../database/tls-options';
 
 const IN_TRANSACTION = 1;
 // Server shutdown, killed connection (MariaDB), and disconnected for inactivity (MySQL).

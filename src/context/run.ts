@@ -1,6 +1,6 @@
 import type { Log } from '../log/log';
 import type { Secrets } from '../log/secrets';
-import type { MigrationStatus } from '../plan/states';
+import type { MigrationStatus } from './status';
 import type { LocalSettings, Settings } from '../settings/settings';
 import type { Stop } from './stop';
 

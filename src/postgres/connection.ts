@@ -1,10 +1,10 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
-import { fieldOf, ignore, messageOf } from '../../errors';
-import type { Target } from '../../settings/target';
-import type { Statement } from '../../sql/statement';
-import { type Activity, Connection, lostRunLock, type Row } from '../connection';
-import type { TlsOptions } from '../tls-options';
+import { fieldOf, ignore, messageOf } from '../base/errors';
+import type { Target } from '../settings/target';
+import type { Statement } from '../sql/statement';
+import { type Activity, Connection, lostRunLock, type Row } from '../database/connection';
+import type { TlsOptions } from '../database/tls-options';
 import { describeSession, LOST_LOCK, literal, SESSION_COLUMNS, type SessionRow } from './sql';
 
 const CANCEL_MS = 2000;

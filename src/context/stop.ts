@@ -1,4 +1,4 @@
-import { type LockstepError, MigrationFailedError, StoppedError, type StopSignal } from '../errors';
+import { type LockstepError, MigrationFailedError, StoppedError, type StopSignal } from '../base/errors';
 
 // A terminal and npm each pass on the same Ctrl-C.
 const SAME_SIGNAL_MS = 1000;

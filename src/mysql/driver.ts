@@ -1,8 +1,8 @@
 import mysql2 from 'mysql2';
-import { codeOf, errnoOf, ignore, messageOf } from '../../errors';
-import { isNetworkError } from '../connect';
-import type { Driver, Notice } from '../engine';
-import { isCertificateError, negotiateTls } from '../tls-options';
+import { codeOf, errnoOf, ignore, messageOf } from '../base/errors';
+import { isNetworkError } from '../database/connect';
+import type { Driver, Notice } from '../database/engine';
+import { isCertificateError, negotiateTls } from '../database/tls-options';
 import { MysqlConnection } from './connection';
 import { MysqlLock } from './lock';
 import { identifier, MysqlTables } from './tables';

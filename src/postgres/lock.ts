@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import type { Connection, Session } from '../connection';
-import type { Connections } from '../connections';
-import type { RunLock } from '../engine';
+import type { Connection, Session } from '../database/connection';
+import type { Connections } from '../database/connections';
+import type { RunLock } from '../database/engine';
 import { assertLockHeld, describeSession, SESSION_COLUMNS, type SessionRow } from './sql';
 import type { Server } from './tables';
 

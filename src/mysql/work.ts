@@ -1,9 +1,9 @@
-import { errnoOf } from '../../errors';
-import type { Settings } from '../../settings/settings';
-import type { Statement } from '../../sql/statement';
-import type { Connection } from '../connection';
-import type { Connections } from '../connections';
-import { OVERLAP_LOCK_TIMEOUT_MS, type Work } from '../engine';
+import { errnoOf } from '../base/errors';
+import type { Settings } from '../settings/settings';
+import type { Statement } from '../sql/statement';
+import type { Connection } from '../database/connection';
+import type { Connections } from '../database/connections';
+import { OVERLAP_LOCK_TIMEOUT_MS, type Work } from '../database/engine';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
 import { identifier, literal } from './tables';

@@ -1,7 +1,7 @@
-import { errnoOf } from '../../errors';
-import type { Settings } from '../../settings/settings';
-import type { Connection, Row } from '../connection';
-import type { Column, Tables } from '../engine';
+import { errnoOf } from '../base/errors';
+import type { Settings } from '../settings/settings';
+import type { Connection, Row } from '../database/connection';
+import type { Column, Tables } from '../database/engine';
 
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;

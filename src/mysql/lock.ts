@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { type Aside, type Connection, lostRunLock, type Session } from '../connection';
-import type { RunLock } from '../engine';
+import { type Aside, type Connection, lostRunLock, type Session } from '../database/connection';
+import type { RunLock } from '../database/engine';
 import { findSessions } from './connection';
 
 const RETAKE_SECONDS = 10;

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { Session } from '../connection';
+import type { Session } from '../database/connection';
 
 export const LOST_LOCK = 'lockstep lost its run lock';
 

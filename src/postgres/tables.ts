@@ -1,6 +1,6 @@
-import { ignore, InputError } from '../../errors';
-import type { Settings } from '../../settings/settings';
-import type { Column, Tables } from '../engine';
+import { ignore, InputError } from '../base/errors';
+import type { Settings } from '../settings/settings';
+import type { Column, Tables } from '../database/engine';
 import type { PostgresConnection } from './connection';
 import { identifier, literal } from './sql';
 

@@ -1,9 +1,12 @@
-import type { Session } from '../database/connection';
-import { LockTimeoutError, shorten } from '../errors';
+import { LockTimeoutError, shorten } from '../base/errors';
 import { formatDuration } from '../log/log';
 import type { Run } from './run';
 
 const LONGEST_PAUSE_MS = 8000;
+
+interface Blocker {
+  description: string;
+}
 
 /** A statement gave up on a table lock, so as not to hold up everyone queued behind it. */
 export class TableBusyError extends LockTimeoutError {
@@ -11,7 +14,7 @@ export class TableBusyError extends LockTimeoutError {
   isFinal = false;
 
   constructor(
-    readonly blockers: Session[],
+    readonly blockers: Blocker[],
     statement?: string,
   ) {
     super(describeWait(blockers), 'Run it again when that transaction is over, or raise MIGRATE_DDL_RETRY_FOR.', {
@@ -56,7 +59,7 @@ export class Backoff {
   }
 }
 
-function describeWait(blockers: Session[]): string {
+function describeWait(blockers: Blocker[]): string {
   const by = blockers.map(({ description }) => description).join(' and ') || 'another session';
   return `Gave up waiting for a table lock, blocked by ${by}.`;
 }

@@ -1,0 +1,47 @@
+import { hostname } from 'node:os';
+import { detailsOf, InputError, LockstepError, LockTimeoutError, messageOf } from '../base/errors';
+import type { Run } from '../context/run';
+import type { Dialect } from '../base/dialect';
+import { connectPatiently } from '../database/connect';
+import { Connections } from '../database/connections';
+import type { Database } from '../database/database';
+import type { Driver, Engine } from '../database/engine';
+import { Store } from '../database/store';
+
+export async function loadDriver(dialect: Dialect): Promise<Driver> {
+  return dialect === 'postgres'
+    ? (await import('../postgres/driver')).postgres
+    : (await import('../mysql/driver')).mysql;
+}
+
+/** How our sessions show on the server: enough to find the pod and its log, within PostgreSQL's 63 bytes. */
+export function sessionLabel({ id }: Run): string {
+  return `lockstep ${hostname()
+    .replace(/[^\w.-]/g, '')
+    .slice(-40)} ${id.slice(0, 8)}`;
+}
+
+/** Connects for the length of the work. Closing the connections is what frees the run lock. */
+export async function withDatabase<T>(run: Run, work: (database: Database) => Promise<T>): Promise<T> {
+  const { settings } = run;
+  const driver = await loadDriver(settings.target.dialect);
+  const main = await connectPatiently(run, driver, sessionLabel(run));
+  const connections = new Connections(driver, settings, sessionLabel(run));
+  let engine: Engine | undefined;
+  try {
+    engine = await driver.open(connections.watch(main), connections, settings);
+    return await work({ engine, connections, store: new Store(engine, run) });
+  } catch (error) {
+    const { statement, database } = detailsOf(error);
+    if (error instanceof LockstepError || !database) throw error;
+    // A migration's failure is explained before it gets here, so this one is about our own tables.
+    const message = `Cannot use the history or the journal: ${messageOf(error)}`;
+    if (engine?.work.isBusy(error)) {
+      throw new LockTimeoutError(message, 'Another session has locked them. Run it again.', { statement, database });
+    }
+    const remedy = 'Check MIGRATE_TABLE and DB_SCHEMA, and grant this role the rights that it lacks.';
+    throw new InputError(message, remedy, { statement, database });
+  } finally {
+    await connections.close();
+  }
+}
