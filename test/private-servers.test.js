@@ -5,11 +5,13 @@ const { join } = require('node:path');
 const { makeCertificates } = require('./servers/certificates');
 const { queryOnce } = require('./servers/client');
 const { hasMariadb, startMariadb } = require('./servers/mariadb');
+const { startMysql } = require('./servers/mysql');
 const { startPostgres } = require('./servers/postgres');
 const { freePort } = require('./servers/process');
 const { createApp, gate, migration, tables } = require('./support');
 
 const GALERA = '/usr/lib/galera/libgalera_smm.so';
+const isOracle = process.env.TEST_SERVERS === 'oracle';
 const hasIpv6 = Object.values(networkInterfaces())
   .flat()
   .some(({ address }) => address === '::1');
@@ -35,11 +37,12 @@ const SERVERS = {
   },
   mysql: {
     start: (tls) =>
-      startMariadb({
+      (isOracle ? startMysql : startMariadb)({
         host,
         settings: {
           // Rows in this format have the old limit of 767 bytes for a key.
           'innodb-default-row-format': 'compact',
+          ...(isOracle && !tls && { 'tls-version': '' }),
           ...(tls && {
             'ssl-ca': certificates.ca,
             'ssl-cert': certificates.server.cert,
@@ -48,13 +51,13 @@ const SERVERS = {
         },
       }),
     roles: `CREATE USER with_certificate REQUIRE X509; CREATE USER tls_only IDENTIFIED BY 'marker-tls' REQUIRE SSL; GRANT ALL ON *.* TO with_certificate, tls_only`,
-    cipher: `SELECT variable_value AS value FROM information_schema.session_status WHERE variable_name = 'ssl_cipher'`,
+    cipher: `SELECT variable_value AS value FROM ${isOracle ? 'performance' : 'information'}_schema.session_status WHERE variable_name = 'ssl_cipher'`,
   },
 };
 
 for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
   const isPostgres = dialect === 'postgres';
-  (isPostgres || hasMariadb ? describe : describe.skip)(dialect, () => {
+  (isPostgres || isOracle || hasMariadb ? describe : describe.skip)(dialect, () => {
     let secure, plain;
     beforeAll(async () => {
       [secure, plain] = await Promise.all([start(true), start()]);
@@ -157,7 +160,8 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       expect(await runner.done).toExit(3);
 
       app.open();
-      const next = app.start();
+      // A restart empties MySQL's cache of logins, and the first one without TLS needs the server's key.
+      const next = app.start('', isPostgres ? {} : { DATABASE_URL: `${app.url}?allowPublicKeyRetrieval=true` });
       await next.logged('connect.waiting');
       await plain.start();
       expect(await next.done).toExit(isPostgres ? 0 : 6);

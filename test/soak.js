@@ -1,5 +1,6 @@
 // npm run soak [-- SECONDS]: 20 runners compete while some are killed at random. SEED picks the sequence.
 const { hasMariadb, startMariadb } = require('./servers/mariadb');
+const { obtainMysql, startMysql } = require('./servers/mysql');
 const { startPostgres } = require('./servers/postgres');
 const { App } = require('./support/app');
 const { sleep, until } = require('./support/command');
@@ -37,16 +38,17 @@ async function compete(app, command, figures) {
 async function repair(app, name) {
   const stem = name.split('.')[0];
   await app.query(`DELETE FROM effects WHERE name = '${stem}'`);
-  await app.query(
-    stem.endsWith('index')
-      ? `DROP INDEX IF EXISTS ${stem}${app.isPostgres ? '' : ' ON effects'}`
-      : `DROP TABLE IF EXISTS ${stem}`,
-  );
+  if (!stem.endsWith('index')) await app.query(`DROP TABLE IF EXISTS ${stem}`);
+  else if (app.isPostgres) await app.query(`DROP INDEX IF EXISTS ${stem}`);
+  // Oracle's MySQL has no DROP INDEX IF EXISTS.
+  else if ((await app.query(`SHOW INDEX FROM effects WHERE key_name = '${stem}'`)).length) {
+    await app.query(`DROP INDEX ${stem} ON effects`);
+  }
   const { code, stdout } = await app.run(['resolve', name, '--as', 'pending'], SETTINGS);
   if (code !== 0) throw new Error(stdout);
 }
 
-async function soak({ address, remove }) {
+async function soak(name, { address, remove }) {
   const figures = { waves: 0, killed: 0, 'exit 0': 0, 'exit 6': 0, 'marks resolved': 0, violations: 0 };
   const files = mixedSet(address.dialect, random, COPIES);
   const app = await App.create(address, files);
@@ -70,12 +72,14 @@ async function soak({ address, remove }) {
     await app.dispose();
     await remove();
   }
-  console.log(address.dialect, figures);
+  console.log(name, figures);
   if (figures.violations) process.exitCode = 1;
 }
 
 (async () => {
-  await soak(await startPostgres());
-  if (hasMariadb) await soak(await startMariadb());
-  else console.error('NO MYSQL: its soak is SKIPPED. Install mariadb-server.');
+  await soak('postgres', await startPostgres());
+  if (hasMariadb) await soak('mariadb', await startMariadb());
+  else console.error('NO MARIADB: its soak is SKIPPED. Install mariadb-server.');
+  if (obtainMysql()) await soak('mysql', await startMysql());
+  else console.error("NO MYSQL: the soak of Oracle's MySQL is SKIPPED.");
 })();

@@ -40,9 +40,13 @@ const checks = (isMariadb: boolean): string =>
        ON c.constraint_schema = DATABASE() AND c.constraint_name = t.constraint_name ${isMariadb ? 'AND c.table_name = t.table_name' : ''}
     WHERE t.table_schema = DATABASE() AND t.constraint_type = 'CHECK'`;
 
+// MySQL before 8.0.16 parses a check and drops it, and has no table to list them in.
+const LISTS_CHECKS = "SHOW TABLES FROM information_schema LIKE 'CHECK_CONSTRAINTS'";
+
 export const mysqlCatalog: Catalog = async ({ engine: { main, tables, version } }) => {
   const objects: SchemaObject[] = [];
-  for (const sql of [...QUERIES, checks(version.includes('MariaDB'))]) {
+  const hasChecks = (await main.query(LISTS_CHECKS)).length > 0;
+  for (const sql of hasChecks ? [...QUERIES, checks(version.includes('MariaDB'))] : QUERIES) {
     objects.push(...(await main.query<SchemaObject>(sql)));
   }
   const ours = [tables.historyName.toLowerCase(), 'lockstep_journal'];

@@ -3,6 +3,7 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { queryOnce } = require('../servers/client');
 const { hasMariadb, startMariadb } = require('../servers/mariadb');
+const { startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
 const { startPostgres } = require('../servers/postgres');
 
@@ -12,9 +13,12 @@ const LOCAL = {
   mysql: () => (hasMariadb ? startMariadb({ settings: { 'max-connections': 300 } }) : undefined),
 };
 
-/** TEST_SERVERS is "containers", "local", or unset for the first that works. */
+/** TEST_SERVERS is "containers", "local", "oracle" for Oracle's MySQL alone, or unset for the first that works. */
 async function start(dialect) {
   const wanted = process.env.TEST_SERVERS;
+  if (wanted === 'oracle') {
+    return dialect === 'mysql' ? startMysql({ settings: { 'max-connections': 300 } }) : undefined;
+  }
   try {
     if (wanted !== 'local') return await require('../servers/containers').startContainer(dialect);
   } catch (error) {
@@ -33,7 +37,7 @@ module.exports = async () => {
       !hasMariadb &&
       'NO LOCAL MARIADB: the MySQL tests for TLS and restarts are SKIPPED. Install mariadb-server.',
     !hasPgbouncer && 'NO PGBOUNCER: the pooler tests are SKIPPED. Install pgbouncer.',
-  ].filter(Boolean);
+  ].filter((notice) => notice && process.env.TEST_SERVERS !== 'oracle');
 
   const failure = started.find(({ reason }) => reason)?.reason;
   if (failure || (process.env.CI && globalThis.skipped.length)) {
@@ -45,6 +49,6 @@ module.exports = async () => {
     const [{ version }] = await queryOnce(address, 'SELECT version() AS version');
     console.log(`\nTesting against ${version.split(' on ')[0]}`);
   }
-  process.env.TEST_ADDRESSES = JSON.stringify({ postgres: postgres.address, mysql: mysql?.address });
+  process.env.TEST_ADDRESSES = JSON.stringify({ postgres: postgres?.address, mysql: mysql?.address });
   process.env.TEST_SCRATCH = mkdtempSync(join(tmpdir(), 'lockstep-test-'));
 };
