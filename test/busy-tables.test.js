@@ -62,20 +62,93 @@ onBothEngines((engine) => {
   });
 
   const lockedRow = `await q.sequelize.transaction(async (transaction) => { await sql('INSERT INTO b VALUES (2)', { transaction }); await sql('UPDATE a SET id = 3', { transaction }); });`;
-  test.each([
-    ['is replayed if it is self-contained', lockedRow, 0],
-    ['is exit 4 if it imports a helper', `require('../helper'); ${lockedRow}`, 4],
-    ['is exit 6 if part has committed', `await sql('INSERT INTO b VALUES (1)'); ${lockedRow}`, 6],
-  ])('a file that times out inside its own transaction %s', async (_, body, code) => {
-    const { app, reader, calls } = await busyApp(COUNT_CALLS + body);
-    app.write({ 'helper.js': '' });
-    await app.query('INSERT INTO a VALUES (1)');
-    await reader.query('UPDATE a SET id = 2');
+  async function appWithLockedRow(body) {
+    const busy = await busyApp(COUNT_CALLS + body + lockedRow);
+    await busy.app.query('INSERT INTO a VALUES (1)');
+    await busy.reader.query('UPDATE a SET id = 2');
+    return busy;
+  }
+
+  test('a transaction for each batch waits for a locked row, however long, and names who has it', async () => {
+    const { app, reader, readerId, calls } = await appWithLockedRow(
+      lockedRow.replace('UPDATE a SET id = 3', 'SELECT 1'),
+    );
+    const runner = app.start('', { MIGRATE_DDL_RETRY_FOR: '0' });
+    expect((await runner.logged('statement.waiting')).blockers.join()).toContain(` ${readerId} (`);
+    await sleep(500);
+    await reader.query('COMMIT');
+    expect(await runner.done).toExit(0);
+    expect([calls(), await app.values('SELECT id FROM b')]).toEqual([1, [2, 2]]);
+  });
+
+  test('with nothing committed, the wait for a row ends after MIGRATE_DDL_RETRY_FOR', async () => {
+    const { app } = await appWithLockedRow('');
+    expect(await app.run('', GIVE_UP_SOON)).toExit(4);
+    expect(await app.count('b')).toBe(0);
+  });
+
+  test('inside its own transaction a statement is tried again, and the file is not', async () => {
+    const { app, reader, calls } = await busyApp(
+      `${COUNT_CALLS} await q.sequelize.transaction(async (transaction) => {
+         await sql('INSERT INTO b VALUES (1)', { transaction }); await q.addColumn('a', 'n', S.INTEGER, { transaction });
+       });`,
+    );
     const runner = app.start();
-    if (code === 0) await runner.logged('table.busy', { retrying: 'migration' }).then(() => reader.query('COMMIT'));
-    expect(await runner.done).toExit(code);
-    expect(calls() > 1).toBe(code === 0);
-    expect(await app.values('SELECT id FROM b')).toEqual({ 0: [2], 4: [], 6: [1] }[code]);
+    await runner.logged('table.busy', { retrying: 'statement' });
+    await reader.query('COMMIT');
+    expect(await runner.done).toExit(0);
+    expect([calls(), await app.count('b'), await app.columns('a')]).toEqual([1, 1, ['id', 'n']]);
+  });
+
+  const alter = 'ALTER TABLE a ADD n int';
+  test.each(
+    isPostgres
+      ? [
+          ['a handler in a block', [`DO $$ BEGIN ${alter}; EXCEPTION WHEN others THEN NULL; END $$`], 'table.busy'],
+          [
+            "a handler in a table's trigger",
+            [
+              `CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${alter}; RETURN NEW; EXCEPTION WHEN others THEN RETURN NEW; END $$`,
+              'CREATE TRIGGER f AFTER INSERT ON b FOR EACH ROW EXECUTE FUNCTION f()',
+              'INSERT INTO b VALUES (1)',
+            ],
+            'table.busy',
+          ],
+          [
+            'a handler for cancels',
+            [`DO $$ BEGIN ${alter}; EXCEPTION WHEN query_canceled THEN NULL; END $$`],
+            'statement.waiting',
+          ],
+          [
+            'a catch after SET LOCAL lock_timeout in an earlier transaction',
+            ['BEGIN', 'SET LOCAL lock_timeout = 50', 'COMMIT', alter],
+            'table.busy',
+          ],
+        ]
+      : [
+          [
+            "a procedure's handler",
+            [
+              `CREATE PROCEDURE p() BEGIN DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END; ${alter}; END`,
+              'CALL p()',
+            ],
+            'statement.waiting',
+          ],
+          [
+            'a catch around a prepared statement',
+            [`SET @text = '${alter}'`, 'PREPARE s FROM @text', 'EXECUTE s'],
+            'table.busy',
+          ],
+        ],
+  )('%s cannot swallow the wait for a busy table', async (_, queries, event) => {
+    const { app, reader } = await busyApp(
+      `for (const text of ${JSON.stringify(queries)}) await sql(text).catch(() => {});`,
+    );
+    const runner = app.start();
+    await runner.logged(event);
+    await reader.query('COMMIT');
+    expect(await runner.done).toExit(0);
+    expect(await app.columns('a')).toEqual(['id', 'n']);
   });
 
   test('a signal during the back-off stops the run, with nothing left', async () => {
@@ -123,7 +196,46 @@ onPostgres((engine) => {
     await sleep(700);
     await writer.query('COMMIT');
     const result = await runner.done;
-    expect([result.code, result.all('table.busy'), result.all('console')[0].msg]).toEqual([0, [], '100ms']);
+    expect([result.code, result.all('table.busy'), result.all('console')[0].msg]).toEqual([0, [], '0']);
+  });
+
+  test.each([
+    [
+      'a query of its own',
+      `await sql('INSERT INTO prices (cents) VALUES (' + price.amount + ')'); ${ALTER}`,
+      'table.busy',
+    ],
+    [
+      'a block',
+      `await sql('DO $x$ BEGIN INSERT INTO prices (cents) VALUES (' + price.amount + '); ALTER TABLE a ADD n int; END $x$');`,
+      'statement.waiting',
+    ],
+  ])("a module's state and a sequence are used once, when %s inserts before a busy table", async (_, body, event) => {
+    const app = await engine.app({
+      '1-a.js': migration(`const price = require('../price.json'); price.amount *= 100; ${body}`),
+    });
+    app.write({ 'price.json': { amount: 5 } });
+    await app.query('CREATE TABLE a (id int); CREATE TABLE prices (id serial, cents int)');
+    const reader = await app.session();
+    await reader.query('BEGIN; SELECT * FROM a');
+    const runner = app.start('', { MIGRATE_DDL_LOCK_TIMEOUT: '100ms' });
+    await runner.logged(event);
+    await reader.query('COMMIT');
+    expect((await runner.done).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.query('SELECT * FROM prices')).toEqual([{ id: 1, cents: 500 }]);
+  });
+
+  test('a file that is run again starts with fresh variables', async () => {
+    const body = `runs++; await q.createTable('b' + runs, { id: S.INTEGER }); ${ALTER}`;
+    const app = await engine.app({ '1-a.js': `let runs = 0;\n${migration(body)}` });
+    await app.query('CREATE TABLE a (id int)');
+    const reader = await app.session();
+    await reader.query('BEGIN; SELECT * FROM a');
+    const runner = app.start('', { MIGRATE_DDL_LOCK_TIMEOUT: '100ms' });
+    await runner.logged('table.busy', { retrying: 'migration' });
+    await reader.query('COMMIT');
+    expect(await runner.done).toExit(0);
+    expect(await app.tables()).toEqual(['a', 'b1']);
   });
 
   test('what an abandoned try still sends does not reach the replay', async () => {
@@ -142,13 +254,17 @@ onPostgres((engine) => {
 });
 
 onMysql((engine) => {
-  test('a write that timed out half way through a table that cannot roll back is not sent again', async () => {
+  test('a write that waits half way through a table that cannot roll back is sent once', async () => {
     const app = await engine.app({ '1-a.sql': 'INSERT INTO copies SELECT id FROM source ORDER BY id' });
     await app.query(
       'CREATE TABLE source (id int PRIMARY KEY); INSERT INTO source VALUES (1), (2); CREATE TABLE copies (id int) ENGINE=MyISAM',
     );
-    await (await app.session()).query('BEGIN; SELECT * FROM source WHERE id = 2 FOR UPDATE');
-    expect(await app.run()).toExit(6);
-    expect(await app.values('SELECT id FROM copies')).toEqual([1]);
+    const holder = await app.session();
+    await holder.query('BEGIN; SELECT * FROM source WHERE id = 2 FOR UPDATE');
+    const runner = app.start();
+    await runner.logged('statement.waiting');
+    await holder.query('COMMIT');
+    expect(await runner.done).toExit(0);
+    expect(await app.values('SELECT id FROM copies')).toEqual([1, 2]);
   });
 });

@@ -8,7 +8,7 @@ const ADVISORY_LOCKS = `SELECT pid FROM pg_locks WHERE locktype = 'advisory'
   AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`;
 
 onPostgres((engine) =>
-  (hasPgbouncer ? describe : describe.skip)('behind PgBouncer in transaction mode', () => {
+  (hasPgbouncer ? describe : describe.skip)('behind PgBouncer', () => {
     let pooler;
     beforeAll(async () => (pooler = await startPgbouncer(engine.server)));
     afterAll(() => pooler.remove());
@@ -19,8 +19,8 @@ onPostgres((engine) =>
     }
 
     /** What each of the pooler's server connections would give the application. */
-    async function pooledSettings(app) {
-      const clients = await Promise.all([1, 2, 3, 4, 5, 6].map(() => connect(pooler.address, app.database)));
+    async function pooledSettings(app, { address } = pooler) {
+      const clients = await Promise.all([1, 2, 3, 4, 5, 6].map(() => connect(address, app.database)));
       const look = `BEGIN; SELECT concat_ws('|', current_setting('search_path'), current_setting('lock_timeout'), current_setting('work_mem'),
         current_setting('idle_in_transaction_session_timeout'), to_regclass('pg_temp.scratch')) AS settings`;
       const rows = await Promise.all(clients.map((client) => client.query(look)));
@@ -66,6 +66,63 @@ onPostgres((engine) =>
       expect(await app.tables('shop')).toEqual(['a', 'b', 'c']);
       expect(await app.values(`SELECT indexname FROM pg_indexes WHERE indexname LIKE '%\\_id'`)).toEqual(['b_id']);
       expect(await pooledSettings(app)).toEqual(['"$user", public|0|4MB|0']);
+    });
+
+    test('a session that the pooler has renamed is not taken for a dead one', async () => {
+      const renaming = await startPgbouncer(engine.server, { application_name_add_host: 1 });
+      const slow = `CREATE FUNCTION slow(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 1 FROM pg_sleep(4)'`;
+      const app = await engine.app({ '1-a.sql': 'CREATE INDEX CONCURRENTLY i ON a (slow(id))' });
+      app.cleanups.push(() => renaming.remove());
+      await app.query(`CREATE TABLE a (id int); INSERT INTO a VALUES (1); ${slow}`);
+      expect(await app.run('--silence-timeout 2s', { DATABASE_URL: app.urlVia(renaming.address) })).toExit(0);
+    });
+
+    describe.each([
+      ['transaction', 'auto'],
+      ['session', 'auto'],
+      ['session', 'session'],
+    ])('and its session state, in %s mode with DB_POOLER=%s', (mode, setting) => {
+      let other;
+      beforeAll(async () => (other = await startPgbouncer(engine.server, { pool_mode: mode })));
+      afterAll(() => other.remove());
+
+      async function run(queries, setUp = '') {
+        const body = `for (const text of ${JSON.stringify(queries)}) await sql(text);`;
+        const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: false') });
+        await app.query(
+          `CREATE SCHEMA tenant; CREATE TABLE users AS SELECT 1 AS id; CREATE TABLE tenant.users AS SELECT 1 AS id; ${setUp}`,
+        );
+        if (setUp) await app.query(`ALTER DATABASE ${app.database} SET statement_timeout = 1000`);
+        return { app, result: await app.run('', { DATABASE_URL: app.urlVia(other.address), DB_POOLER: setting }) };
+      }
+
+      test('set_config, a temp table and the last id are there for later statements', async () => {
+        const { app, result } = await run([
+          `SELECT set_config('search_path', 'tenant', false)`,
+          'CREATE TEMP TABLE kept (id serial)',
+          'DELETE FROM users',
+          'INSERT INTO kept VALUES (DEFAULT), (DEFAULT)',
+          'INSERT INTO users SELECT id + lastval() FROM kept',
+        ]);
+        expect(result).toExit(0);
+        expect([await app.values('TABLE public.users'), await app.values('TABLE tenant.users')]).toEqual([[1], [3, 4]]);
+        expect(await pooledSettings(app, other)).toEqual(['"$user", public|0|4MB|0']);
+      });
+
+      test('a concurrent index under a search path is on the right table, or refused', async () => {
+        const { app, result } = await run(['SET search_path TO tenant', 'CREATE INDEX CONCURRENTLY i ON users (id)']);
+        const built = await app.values(`SELECT schemaname FROM pg_indexes WHERE indexname = 'i'`);
+        expect([result.code, built]).toEqual(setting === 'session' ? [0, ['tenant']] : [1, []]);
+        expect(result.said ?? 'DB_POOLER=session').toContain('DB_POOLER=session');
+      });
+
+      test('SET statement_timeout = 0 holds for a concurrent index', async () => {
+        const { result } = await run(
+          ['SET statement_timeout = 0', 'CREATE INDEX CONCURRENTLY i ON users (slow(id))'],
+          `CREATE FUNCTION slow(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 1 FROM pg_sleep(1.3)'`,
+        );
+        expect(result).toExit(0);
+      });
     });
 
     test('losing the lock holder aborts the work', async () => {

@@ -168,9 +168,44 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       expect(await app.count('a')).toBe(1);
     });
 
+    if (isPostgres) {
+      test('autovacuum makes way for an ALTER', async () => {
+        const app = await createApp(secure.address, { '1-a.js': migration(`await q.addColumn('a', 'n', S.INTEGER);`) });
+        await app.query(
+          `CREATE TABLE a WITH (autovacuum_vacuum_cost_delay = 100, autovacuum_vacuum_cost_limit = 1) AS SELECT generate_series(1, 200000) AS id`,
+        );
+        await app.query('ALTER SYSTEM SET autovacuum_naptime = 1');
+        await app.query('SELECT pg_reload_conf()');
+        await app.untilRunning('autovacuum%public.a');
+        expect(await app.run('', { MIGRATE_DDL_RETRY_FOR: '20s', MIGRATE_DDL_LOCK_TIMEOUT: '500ms' })).toExit(0);
+      });
+    } else {
+      test('a server that turns read-only in mid-run is named as the cause', async () => {
+        const app = await createApp(secure.address, {
+          '1-a.js': migration(`${gate()} await sql('CREATE TABLE a (id int)');`),
+        });
+        const { user, env } = await app.createRole();
+        await app.query(`GRANT ALL ON ${app.database}.* TO ${user}`);
+        const runner = app.start('', env);
+        await app.reached();
+        await app.query('SET GLOBAL read_only = 1');
+        app.open();
+        const { error } = await runner.done;
+        await app.query('SET GLOBAL read_only = 0');
+        expect(error).toMatchObject({ exitCode: 3, msg: expect.stringContaining('has become read-only') });
+      });
+    }
+
     test('a read-only replica is named as one, and serves status', async () => {
       const app = await createApp(plain.address, tables('a', 'b'));
       await app.run('up --step 1');
+      // A replica gets the primary's mark, and none of its locks.
+      app.write({
+        'marked/1-c.js': migration(`await sql('INSERT INTO a VALUES (1)'); ${gate()}`, '', 'transaction: false'),
+      });
+      const primary = app.start('--dir marked --table other');
+      await app.reached();
+      primary.kill();
       if (isPostgres) {
         await plain.stop();
         writeFileSync(join(plain.data, 'standby.signal'), '', { mode: 0o644 });
@@ -180,6 +215,7 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       }
       expect((await app.run()).error).toMatchObject({ exitCode: 2, msg: expect.stringMatching(/read-only.*replica/) });
       expect(await app.states()).toEqual({ '1-a.js': 'applied', '2-b.js': 'pending' });
+      expect(await app.run('wait --dir marked --table other --lock-timeout 300ms')).toExit(7);
     });
   });
 }
@@ -207,3 +243,20 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
     }
   },
 );
+
+(hasMariadb ? describe : describe.skip)('a server that is not what it seems', () => {
+  let server;
+  beforeAll(async () => (server = await startMariadb()));
+  afterAll(() => server.remove());
+
+  test.each([
+    ['version=8.0.11-TiDB-v6.5.0', /TiDB/],
+    ['version=8.0.30-Vitess', /Vitess/],
+    ['innodb-read-only', /read-only/],
+  ])('with --%s is refused by name', async (option, name) => {
+    const app = await createApp(server.address, tables('a'));
+    await server.stop();
+    await server.start([`--${option}`]);
+    expect((await app.run()).error).toMatchObject({ exitCode: 2, msg: expect.stringMatching(name) });
+  });
+});

@@ -88,6 +88,18 @@ onBothEngines((engine) => {
     }
   });
 
+  test('after SIGKILL, a file of rows that asked for a transaction has left nothing', async () => {
+    const insert = `await sql('INSERT INTO a VALUES (7)');`;
+    const app = await engine.app({ ...tables('a'), '2-b.js': migration(insert + gate(), '', 'transaction: true') });
+    const runner = app.start();
+    await app.reached();
+    runner.kill();
+    await runner.done;
+    app.open();
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.count('a')).toBe(1);
+  });
+
   test('the next run never works beside an orphaned statement', async () => {
     const app = await slowApp();
     const proxy = await proxyFor(app);

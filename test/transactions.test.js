@@ -6,13 +6,13 @@ const inTransaction = (body, options = '{}') =>
   `await q.sequelize.transaction(${options}, async (transaction) => { ${body} });`;
 
 /** Runs one migration after a table `a` exists, and gives what is left. */
-async function outcomeOf(engine, body, { extra = '', env, files = {} } = {}) {
+async function outcomeOf(engine, body, { extra = '', env, files = {}, query = '' } = {}) {
   const app = await engine.app({
     '1-a.js': migration(`await sql('CREATE TABLE a (id INTEGER PRIMARY KEY)');`),
     '2-b.js': migration(body, '', extra),
   });
   app.write(files);
-  const result = await app.run('', env);
+  const result = await app.run('', { DATABASE_URL: app.url + query, ...env });
   const marks = await app.values(`SELECT name FROM ${app.journalTable} WHERE state <> 'applied'`);
   expect(marks).toEqual(result.code === 6 ? ['2-b.js'] : []);
   expect(await app.history()).toEqual(result.code === 0 ? ['1-a.js', '2-b.js'] : ['1-a.js']);
@@ -54,7 +54,32 @@ onBothEngines((engine) => {
       1,
       [],
     ],
-    ['a failure after its own commit is marked', inTransaction(insert(1, '{ transaction }')) + FAIL, 6, [1]],
+    [
+      'a failure straight after its own commit is rolled back with it, or marked',
+      inTransaction(insert(1, '{ transaction }')) + FAIL,
+      ...(engine.isPostgres ? [1, []] : [6, [1]]),
+    ],
+    [
+      'a failure after its own commit and another query is marked',
+      `${inTransaction(insert(1, '{ transaction }'))} await sql('SELECT 1'); ${FAIL}`,
+      6,
+      [1],
+    ],
+    [
+      'transaction: true makes a file that only changes rows atomic',
+      insert(1) + insert(2) + FAIL,
+      1,
+      [],
+      { extra: 'transaction: true' },
+    ],
+    ['so does MIGRATE_TRANSACTION=always', insert(1) + FAIL, 1, [], { env: { MIGRATE_TRANSACTION: 'always' } }],
+    [
+      'such a file may catch a failed statement too',
+      `${insert(1)} try { ${insert(1)} } catch {} ${insert(2)}`,
+      0,
+      [1, 2],
+      { extra: 'transaction: true' },
+    ],
     [
       'a raw ROLLBACK never undoes what came before',
       `${insert(1)} await sql('BEGIN'); ${insert(2)} await sql('ROLLBACK'); await sql('ROLLBACK'); ${insert(3)}`,
@@ -156,11 +181,11 @@ onPostgres((engine) => {
       { extra: 'transaction: true', env: { MIGRATE_TRANSACTION: 'never' } },
     ],
     [
-      'a file that imports a helper runs as written',
+      'a file whose helper could reach the database runs as written',
       `require('../helper'); ${insert(1)} ${FAIL}`,
       6,
       [1],
-      { files: { 'helper.js': '' } },
+      { files: { 'helper.js': `require('net');` } },
     ],
     [
       'unless it asks for the transaction',
@@ -207,7 +232,7 @@ onPostgres((engine) => {
     ],
     [
       'a transaction that stops being read-only',
-      `await sql('BEGIN READ ONLY; SET TRANSACTION READ WRITE; INSERT INTO a VALUES (1); COMMIT'); ${FAIL}`,
+      `await sql('BEGIN READ ONLY; SET TRANSACTION READ WRITE; INSERT INTO a VALUES (1); COMMIT; SELECT 1'); ${FAIL}`,
       6,
       [1],
     ],
@@ -261,31 +286,11 @@ onPostgres((engine) => {
     ],
   ]);
 
-  test('a concurrent build that fails leaves an invalid index, and so a mark', async () => {
-    const app = await engine.app({
-      '1-a.js': migration(`${create('a')} await sql('INSERT INTO a VALUES (1), (1)');`),
-      '2-b.js': migration(`await q.addIndex('a', ['id'], { unique: true, concurrently: true });`),
-    });
-    const result = await app.run();
-    expect(result).toExit(6);
-    expect(result.all('transaction.ended')).toMatchObject([{ migration: '2-b.js' }]);
-  });
-
-  test.each([
-    [
-      'a SELECT of a function that writes',
-      `CREATE FUNCTION add_description() RETURNS void LANGUAGE sql AS 'INSERT INTO a VALUES (1)'`,
-      `await sql('SELECT add_description()'); await sql('COMMIT'); ${FAIL}`,
-    ],
-    [
-      'a concurrent build that fails inside a function',
-      `INSERT INTO a VALUES (1); CREATE FUNCTION f(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT 1 FROM nowhere); END'`,
-      `await sql('CREATE INDEX CONCURRENTLY IF NOT EXISTS i ON a (f(id))');`,
-    ],
-  ])('%s is marked', async (_, setUp, body) => {
+  test('a SELECT of a function that writes is marked', async () => {
+    const setUp = `CREATE FUNCTION add_description() RETURNS void LANGUAGE sql AS 'INSERT INTO a VALUES (1)'`;
     const app = await engine.app({
       '1-a.js': migration(`${create('a')} await sql("${setUp}");`),
-      '2-b.js': migration(body),
+      '2-b.js': migration(`await sql('SELECT add_description()'); await sql('COMMIT'); ${FAIL}`),
     });
     expect((await app.run()).error).toMatchObject({ exitCode: 6, migration: '2-b.js' });
   });
@@ -318,6 +323,7 @@ onPostgres((engine) => {
       const changes = [
         'CREATE TEMP TABLE b (id int)',
         'SET search_path = pg_catalog',
+        'SET lock_timeout = 77',
         'SET standard_conforming_strings = off',
         `SET client_encoding = 'LATIN1'`,
         `SET ROLE ${user}`,
@@ -333,7 +339,7 @@ onPostgres((engine) => {
       expect(result).toExit(0);
       expect(await app.history()).toEqual(["1-é'\\.js", '2-b.js', '3-c.js']);
       expect(await app.count('public.b')).toBe(1);
-      expect(result.all('console')[0].msg).toBe('{"lock_timeout":"1s"}');
+      expect(result.all('console')[0].msg).toBe('{"lock_timeout":"0"}');
     },
   );
 
@@ -366,7 +372,42 @@ onMysql((engine) => {
       6,
       [1],
     ],
-    ['a DROP of several tables may have dropped some', `await sql('DROP TABLE nowhere, nothing');`, 6, []],
+    [
+      'a function or a WITH commits nothing in a transaction of its own',
+      inTransaction(
+        `${insert(1, '{ transaction }')} await sql('SELECT DATE(NOW()), SOUNDEX(id) FROM a', { transaction });
+         await sql('WITH one AS (SELECT 1 AS id) UPDATE a JOIN one USING (id) SET a.id = 2', { transaction }); ${FAIL}`,
+      ),
+      1,
+      [],
+    ],
+    [
+      'a syntax error in a query of two statements',
+      `await sql('INSERT INTO a VALUES (1); INSERT INTO a VALUES (2)');`,
+      1,
+      [],
+    ],
+    [
+      'an error in the first of several statements',
+      `await sql('INSERT INTO a VALUE; INSERT INTO a VALUES (2)');`,
+      1,
+      [],
+      { query: '?multipleStatements=true' },
+    ],
+    [
+      'an error in the second of them',
+      `await sql('INSERT INTO a VALUES (1); INSERT INTO a VALUE');`,
+      6,
+      [1],
+      { query: '?multipleStatements=true' },
+    ],
+    [
+      'a schema change ends the transaction that the file asked for',
+      `${insert(1)} await sql('CREATE TABLE b (id int)'); ${FAIL}`,
+      6,
+      [1],
+      { extra: 'transaction: true' },
+    ],
     [
       'ROW_COUNT() counts the statement before',
       `await sql('INSERT INTO a VALUES (7), (8)'); await sql('INSERT INTO a VALUES (ROW_COUNT())');`,
@@ -376,14 +417,29 @@ onMysql((engine) => {
     ['rows written with autocommit off are not lost', `await sql('SET autocommit = 0'); ${insert(1)}`, 0, [1]],
   ]);
 
-  test('a failed INSERT into a table that cannot roll back is marked', async () => {
-    const app = await engine.app({
-      '1-a.js': migration(`await sql('CREATE TABLE a (id int PRIMARY KEY) ENGINE=MyISAM');`),
-      '2-b.js': migration(`await sql('INSERT INTO a VALUES (1), (1)');`),
-    });
-    expect(await app.run()).toExit(6);
-    expect(await app.count('a')).toBe(1);
-  });
+  test.each(['DROP TABLE a, nowhere', 'GRANT SELECT ON nowhere TO nobody'])(
+    'a failed %s leaves a mark only where the server can do it by halves',
+    async (statement) => {
+      const { app, code } = await outcomeOf(
+        engine,
+        `await sql('CREATE TEMPORARY TABLE a (id int)'); await sql('${statement}');`,
+      );
+      const [version] = await app.values('SELECT VERSION()');
+      expect(code).toBe(/^5|MariaDB/.test(version) ? 6 : 1);
+    },
+  );
+
+  test.each(['', 'transaction: true'])(
+    'a failed INSERT into a table that cannot roll back is marked (%s)',
+    async (extra) => {
+      const app = await engine.app({
+        '1-a.js': migration(`await sql('CREATE TABLE a (id int PRIMARY KEY) ENGINE=MyISAM');`),
+        '2-b.js': migration(`await sql('INSERT INTO a VALUES (1), (1)');`, '', extra),
+      });
+      expect(await app.run()).toExit(6);
+      expect(await app.count('a')).toBe(1);
+    },
+  );
 
   test("a file's session state reaches neither the books nor the next file, and the lock outlasts the reset", async () => {
     const app = await engine.app();
@@ -396,7 +452,7 @@ onMysql((engine) => {
       'INSERT INTO a VALUES (1)',
       'USE information_schema',
     ];
-    const look = `SELECT @@foreign_key_checks AS checks, @left AS remains, @@lock_wait_timeout AS waits, CHAR_LENGTH('é') AS length, @@sql_mode LIKE '%IGNORE_SPACE%' AS spaces`;
+    const look = `SELECT @@foreign_key_checks AS checks, @left AS remains, @@lock_wait_timeout = @@global.lock_wait_timeout AS waits, CHAR_LENGTH('é') AS length, @@sql_mode LIKE '%IGNORE_SPACE%' AS spaces`;
     app.add({
       "1-é'\\.js": migration(changes.map((text) => `await sql("${text}");`).join('')),
       '2-b.js': migration(

@@ -14,7 +14,7 @@ export async function glance({ engine, store }: Database, files: MigrationFile[]
   try {
     return surveyOf(files, await store.read());
   } catch (error) {
-    if (engine.work.isBusy(error)) return undefined;
+    if (engine.isBusy(error)) return undefined;
     throw error;
   }
 }

@@ -3,6 +3,7 @@ import { detailsOf, InputError, LockstepError, LockTimeoutError, messageOf } fro
 import type { Run } from '../context/run';
 import type { Dialect } from '../base/dialect';
 import { connectPatiently } from '../database/connect';
+import { turnedReadOnly } from '../database/connection';
 import { Connections } from '../database/connections';
 import type { Database } from '../database/database';
 import type { Driver, Engine } from '../database/engine';
@@ -34,9 +35,10 @@ export async function withDatabase<T>(run: Run, work: (database: Database) => Pr
   } catch (error) {
     const { statement, database } = detailsOf(error);
     if (error instanceof LockstepError || !database) throw error;
+    if (engine?.isReadOnly(error)) throw turnedReadOnly(error);
     // A migration's failure is explained before it gets here, so this one is about our own tables.
     const message = `Cannot use the history or the journal: ${messageOf(error)}`;
-    if (engine?.work.isBusy(error)) {
+    if (engine?.isBusy(error)) {
       throw new LockTimeoutError(message, 'Another session has locked them. Run it again.', { statement, database });
     }
     const remedy = 'Check MIGRATE_TABLE and DB_SCHEMA, and grant this role the rights that it lacks.';

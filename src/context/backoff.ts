@@ -34,14 +34,18 @@ export class Backoff {
   ) {}
 
   /** Logs the wait and gives its length, or nothing once MIGRATE_DDL_RETRY_FOR is used up. */
-  nextPause(busy: TableBusyError, retrying: 'statement' | 'migration'): number | undefined {
+  nextPause(
+    busy: TableBusyError,
+    retrying: 'statement' | 'migration',
+    longestMs = LONGEST_PAUSE_MS,
+  ): number | undefined {
     const { ddlLockTimeout, ddlRetryFor } = this.run.settings;
     this.firstFailure ??= Date.now();
     const remaining = this.firstFailure + ddlRetryFor - Date.now();
     busy.isFinal = remaining <= 0;
     if (busy.isFinal) return undefined;
 
-    const growing = Math.min(Math.min(ddlLockTimeout || 1000, 1000) * 2 ** this.tries++, LONGEST_PAUSE_MS);
+    const growing = Math.min(Math.min(ddlLockTimeout || 1000, 1000) * 2 ** this.tries++, longestMs);
     const pauseMs = Math.round(Math.min(growing * (0.75 + Math.random() / 2), remaining));
     this.run.log.warn(
       'table.busy',
@@ -60,6 +64,9 @@ export class Backoff {
 }
 
 function describeWait(blockers: Blocker[]): string {
-  const by = blockers.map(({ description }) => description).join(' and ') || 'another session';
-  return `Gave up waiting for a table lock, blocked by ${by}.`;
+  return `Gave up waiting for a lock, ${describeBlockers(blockers)}.`;
+}
+
+export function describeBlockers(blockers: Blocker[]): string {
+  return `blocked by ${blockers.map(({ description }) => description).join(' and ') || 'another session'}`;
 }

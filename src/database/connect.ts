@@ -69,6 +69,8 @@ function explainRefusal(why: 'no-database' | 'tls' | 'login', error: unknown, ta
     hint = ' The password begins and ends with quotes, which "docker --env-file" leaves on a value: remove them.';
   } else if (target.password !== target.password?.trim()) {
     hint = ' The password begins or ends with a blank.';
+  } else if (/public key/i.test(messageOf(error))) {
+    hint = ' A first login without TLS needs allowPublicKeyRetrieval=true in the URL.';
   } else if (target.source === '.env') {
     hint = ' In .env, a value with a # needs quotes.';
   }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { ConnectionError, ignore, messageOf } from '../base/errors';
+import { ConnectionError, detailsOf, ignore, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
-import type { Statement } from '../sql/statement';
+import type { TransactionStatus } from '../policy/states';
 
 export type Row = Record<string, unknown>;
 
@@ -9,11 +9,17 @@ export type Row = Record<string, unknown>;
 export interface Activity {
   state: 'working' | 'idle' | 'gone' | 'unknown';
   blockers: Session[];
+  /** "table" where it could step out of the queue, and be sent again with the same result. */
+  waitsFor?: 'table' | 'other';
+  /** Another session waits for a lock that it took before its present statement. */
+  holdsUp?: boolean;
 }
 
 export interface Session {
   id: string;
   description: string;
+  /** Autovacuum, or a session that waits for us in turn: the server steps in only once we have waited long enough. */
+  needsPatience?: boolean;
 }
 
 /** Runs something on a spare connection. Gives undefined if that fails or takes long. */
@@ -23,19 +29,36 @@ export function lostRunLock(): ConnectionError {
   return new ConnectionError('Lost the run lock, so another runner may be at work.', 'Run it again.');
 }
 
+export function turnedReadOnly(error: unknown): ConnectionError {
+  return new ConnectionError(
+    `The database has become read-only, as it does in a failover: ${messageOf(error)}`,
+    'Run it again, against the primary.',
+    detailsOf(error),
+  );
+}
+
 const GOODBYE_MS = 1000;
 
 /** One session with the server. It does one thing at a time, and once lost it stays lost. */
 export abstract class Connection {
-  abstract readonly sessionId: string;
-  abstract readonly transaction: 'none' | 'open' | 'failed';
+  /** The server's own id for it, which a proxy's handshake does not give. Empty where that is not known. */
+  sessionId = '';
+  abstract readonly transaction: TransactionStatus;
+  /** For a file that asks for the driver's own connection. */
+  abstract readonly driverClient: object;
   lost?: ConnectionError;
   onLost: (error: ConnectionError) => void = ignore;
   busy = false;
+  /** We have asked for the latest request to be cancelled. */
+  isCancelling = false;
   /** When it last became busy or idle. */
   since = performance.now();
   /** Who last blocked it, as far as the watchdog saw. */
   blockers: Session[] = [];
+  /** Since when it has had a transaction open that must give way. */
+  postponingSince?: number;
+  /** Called at each tick while it is busy or postponing, with what the server says if there is news. */
+  onWatch: (activity?: Activity) => void = ignore;
   private readonly queue = new Serial();
   private abandon: (error: Error) => void = ignore;
 
@@ -43,17 +66,22 @@ export abstract class Connection {
 
   /** Lockstep's own SQL, with the rows of its last statement. */
   abstract query<T = Row>(sql: string): Promise<T[]>;
-  /** A migration's statement, with the result that the driver gives. */
-  abstract send(statement: Statement): Promise<unknown>;
   /** Traffic that changes no state, in or out of a transaction. */
   abstract ping(): Promise<unknown>;
   abstract activity(observer: Connection): Promise<Activity>;
-  /** Asks the server to stop the running statement. */
-  abstract cancel(aside: Aside): Promise<unknown>;
+  protected abstract askToCancel(aside: Aside): Promise<unknown>;
   protected abstract sayGoodbye(): Promise<unknown>;
 
   get bytesRead(): number {
     return this.socket.bytesRead;
+  }
+
+  /** Asks the server to stop the running statement. Nothing more is sent meanwhile, lest that be stopped instead. */
+  cancel(aside: Aside): Promise<unknown> {
+    this.isCancelling = true;
+    const asking = this.askToCancel(aside);
+    void this.queue.run(() => asking);
+    return asking;
   }
 
   /** Sends our own statements in turn, and leaves no transaction open if one fails. */
@@ -69,6 +97,7 @@ export abstract class Connection {
   protected request<T>(work: () => Promise<T>): Promise<T> {
     return this.queue.run(async () => {
       if (this.lost) throw this.lost;
+      this.isCancelling = false;
       this.setBusy(true);
       try {
         return await new Promise<T>((resolve, reject) => {

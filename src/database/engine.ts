@@ -1,7 +1,8 @@
+import type { Policy } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import type { Statement } from '../sql/statement';
 import type { Connection, Session } from './connection';
 import type { Connections } from './connections';
+import type { Work } from './work';
 
 /** All that differs between PostgreSQL and MySQL. */
 export interface Driver {
@@ -22,11 +23,21 @@ export interface Engine {
   library: object;
   version: string;
   readOnly: boolean;
-  /** What a person should know about this server before a run. */
+  /** What a person should know about this server before a run. Throws if no run can be safe on it. */
   notices(): Promise<Notice[]>;
   lock: RunLock;
   tables: Tables;
+  policy: Policy;
+  /** Whether a rollback undoes a schema change. */
+  hasTransactionalDdl: boolean;
+  /** The main connection's. */
   work: Work;
+  /** For a further connection, which a file needs beside a transaction of its own. */
+  openWork(): Promise<Work>;
+  /** Whether it gave up on a lock. */
+  isBusy(error: unknown): boolean;
+  /** Whether the server no longer takes writes. */
+  isReadOnly(error: unknown): boolean;
 }
 
 export interface Notice {
@@ -69,46 +80,3 @@ export interface Column {
   isTime: boolean;
   maxLength: number | null;
 }
-
-/** How a migration's statements reach the server. */
-export interface Work {
-  /** Session settings. `overlapping` is a further connection that a file needs beside the main one. */
-  configure(connection: Connection, overlapping?: boolean): Promise<void>;
-  /** Lifts the server's limit on a silent client, for code that may block Node's event loop. */
-  allowSilence(allowed: boolean): Promise<void>;
-  send(connection: Connection, statement: Statement): Promise<unknown>;
-  /** Our statements, as a transaction of their own, whatever a file has done to the session. */
-  keepBooks(connection: Connection, statements: string[]): Promise<void>;
-  /** Whether the file has left this connection in a state in which our own writes could disturb it. */
-  isDisturbed(connection: Connection): boolean;
-  /** Whether it keeps any table locked between statements. */
-  holdsLocks(connection: Connection): boolean;
-  /** Ends an open transaction as told, and undoes whatever the file did to the main session. */
-  reset(open: 'commit' | 'rollback'): Promise<void>;
-  /** Whether it gave up on a lock under our timeout, rather than one that the file chose. */
-  isBusy(error: unknown, statement?: Statement): boolean;
-  /** Whether a statement that failed like this may still have changed something. */
-  mayLeavePart(statement: Statement, error: unknown): boolean;
-  /** Whether statements that begin so may have changed rows that no rollback undoes. */
-  rollbackMayMiss(beginnings: string[]): Promise<boolean>;
-  /** Only where schema changes are transactional. */
-  wrapper?: Wrapper;
-}
-
-/** Lockstep's own transaction around a file, on the main connection. */
-export interface Wrapper {
-  begin(mark: string[]): Promise<void>;
-  /** A statement that fails is rolled back alone. */
-  send(statement: Statement): Promise<unknown>;
-  /** Whether the statement failed only for being in a transaction. */
-  isRefusal(error: unknown): boolean;
-  /** Commits in the middle of a file, with these statements of ours. */
-  commitEarly(statements: string[]): Promise<void>;
-  /** Commits at its end, and resets the session. */
-  commit(statements: string[]): Promise<void>;
-  /** Adds these to a file's own transaction, which is about to commit. */
-  join(connection: Connection, statements: string[]): Promise<void>;
-}
-
-/** A connection that overlaps the file's own transaction may be waiting for it, so its wait always has an end. */
-export const OVERLAP_LOCK_TIMEOUT_MS = 10_000;

@@ -95,6 +95,13 @@ export class Store {
     const marksOf = ({ entries }: History): string =>
       entries.flatMap(({ state, name, run_id }) => (state === 'applied' ? [] : [run_id + name])).join();
     let history = await this.readLocked();
+    // A replica does not show the primary's locks, so there only a recorded error says that a runner is gone.
+    if (this.engine.readOnly) {
+      return {
+        ...history,
+        liveSessions: history.entries.flatMap(({ error, session_id }) => (error ? [] : session_id)),
+      };
+    }
     // A runner can finish between two looks, so a mark counts only if it stood both before and after the lock's.
     for (let before = '', looks = 0; marksOf(history) && marksOf(history) !== before && looks < 3; looks++) {
       before = marksOf(history);
@@ -127,7 +134,7 @@ export class Store {
   }
 
   write(statements: string[]): Promise<void> {
-    return this.engine.work.keepBooks(this.engine.main, statements);
+    return this.engine.work.keepBooks(statements);
   }
 
   /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
@@ -148,8 +155,7 @@ export class Store {
     };
   }
 
-  /** The history's half of recording it as applied. */
-  addToHistory({ name, recordedAs }: Stored): string[] {
+  private addToHistory({ name, recordedAs }: Stored): string[] {
     const values = [this.tables.literal(name), ...this.timestampColumns.map(() => 'CURRENT_TIMESTAMP')];
     return recordedAs.length
       ? []
@@ -167,7 +173,7 @@ export class Store {
     return [...deletes, this.removeEntry(name)];
   }
 
-  putEntries(entries: JournalEntry[], mayExist = true): string[] {
+  putEntries(entries: JournalEntry[]): string[] {
     const rows = entries.map((entry) => {
       const values = [JOURNAL_FORMAT, this.tables.historyKey, ...ENTRY_COLUMNS.map((column) => entry[column])];
       return `(${this.idOf(entry.name)}, ${values.map((value) => this.sqlValue(value)).join(', ')})`;
@@ -176,7 +182,7 @@ export class Store {
     const statements: string[] = [];
     for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
       statements.push(
-        `${insert} VALUES ${rows.slice(at, at + ROWS_PER_STATEMENT).join(', ')} ${mayExist ? this.tables.orUpdate(ENTRY_COLUMNS) : ''}`,
+        `${insert} VALUES ${rows.slice(at, at + ROWS_PER_STATEMENT).join(', ')} ${this.tables.orUpdate(ENTRY_COLUMNS)}`,
       );
     }
     return statements;
@@ -245,7 +251,7 @@ export class Store {
       ]);
     } catch (error) {
       const { database } = detailsOf(error);
-      if (!database || this.engine.work.isBusy(error)) throw error;
+      if (!database || this.engine.isBusy(error) || this.engine.isReadOnly(error)) throw error;
       throw new InputError(
         `This role cannot write the history or the journal: ${messageOf(error)}`,
         `Grant it SELECT, INSERT and DELETE on ${history}, and SELECT, INSERT, UPDATE and DELETE on ${journal} ` +

@@ -6,6 +6,8 @@ import type { Connections } from './connections';
 
 // So that one stall of our own event loop cannot pass for a dead link.
 const FEWEST_BAD_PROBES = 3;
+// MySQL renews its list of lock waits only if nobody has read it for 100 ms.
+const TICK_MS = { postgres: 100, mysql: 250 };
 
 interface Suspicion {
   request: number;
@@ -16,14 +18,15 @@ interface Suspicion {
 
 /**
  * A slow statement and a dead link look the same from inside, so this asks the server over a spare connection. That
- * also shows who blocks a statement. Idle connections get a heartbeat, as the server drops a silent client.
+ * also shows who blocks us, and whom we block. Idle connections get a heartbeat, as the server drops a silent client.
  */
 export class Watchdog {
   /** How long an answer on the spare connection may take. */
   readonly patienceMs: number;
   private readonly silenceMs: number;
   private readonly heartbeatMs: number;
-  private readonly probeAfterMs: number;
+  private readonly tickMs: number;
+  private restsUntil = 0;
   private readonly timer: NodeJS.Timeout;
   private readonly suspicions = new WeakMap<Connection, Suspicion>();
   private readonly probing = new WeakSet<Connection>();
@@ -31,13 +34,13 @@ export class Watchdog {
   constructor(
     private readonly connections: Connections,
     private readonly watched: Set<Connection>,
-    { silenceTimeout, ddlLockTimeout }: Settings,
+    { silenceTimeout, ddlLockTimeout, target }: Settings,
   ) {
     this.silenceMs = silenceTimeout || Infinity;
     this.heartbeatMs = Math.min(this.silenceMs / 6, 5000);
     this.patienceMs = Math.max(this.heartbeatMs, 1000);
-    this.probeAfterMs = Math.max(Math.min((ddlLockTimeout || Infinity) / 4, this.heartbeatMs), 25);
-    this.timer = setInterval(() => this.tick(), this.probeAfterMs).unref();
+    this.tickMs = Math.max(Math.min((ddlLockTimeout || Infinity) / 4, TICK_MS[target.dialect]), 25);
+    this.timer = setInterval(() => this.tick(), this.tickMs).unref();
   }
 
   stop(): void {
@@ -45,11 +48,18 @@ export class Watchdog {
   }
 
   private tick(): void {
+    const now = performance.now();
     for (const connection of this.watched) {
-      const waited = performance.now() - connection.since;
-      if (connection.lost || this.probing.has(connection)) continue;
+      if (connection.lost) continue;
+      const waited = now - connection.since;
       if (!connection.busy && waited >= this.heartbeatMs) connection.ping().catch(ignore);
-      if (connection.busy && waited >= this.probeAfterMs) {
+
+      const isPostponing = now - (connection.postponingSince ?? now) >= this.tickMs;
+      const isSlow = connection.busy && waited >= this.tickMs;
+      if (!isPostponing && !isSlow) continue;
+      if (this.probing.has(connection) || now < this.restsUntil) {
+        connection.onWatch();
+      } else {
         this.probing.add(connection);
         void this.probe(connection).finally(() => this.probing.delete(connection));
       }
@@ -59,8 +69,12 @@ export class Watchdog {
   private async probe(connection: Connection): Promise<void> {
     const request = connection.since;
     const activity = await this.connections.aside((spare) => connection.activity(spare));
-    if (connection.since !== request) return;
-    if (activity?.blockers.length) connection.blockers = activity.blockers;
+    // Each refused login is a line in the server's log.
+    if (!activity) this.restsUntil = performance.now() + this.patienceMs / 5;
+    const isCurrent = connection.busy && connection.since === request;
+    if (isCurrent && activity?.blockers.length) connection.blockers = activity.blockers;
+    connection.onWatch(activity && !isCurrent ? { ...activity, waitsFor: undefined } : activity);
+    if (!isCurrent) return;
 
     const { bytesRead } = connection;
     const earlier = this.suspicions.get(connection);

@@ -16,7 +16,8 @@ export interface Options {
   table?: string;
   tableSchema?: string;
   schema?: string;
-  transaction?: 'auto' | 'never';
+  transaction?: 'auto' | 'always' | 'never';
+  pooler?: 'auto' | 'session' | 'transaction';
   connectTimeout?: Duration;
   lockTimeout?: Duration;
   ddlLockTimeout?: Duration;
@@ -82,6 +83,6 @@ export type MigrationFunction = (
 export interface Migration {
   up: MigrationFunction;
   down?: MigrationFunction;
-  /** Overrides Lockstep's choice of whether to wrap the file in a transaction, on PostgreSQL. */
+  /** True keeps a transaction around the file to its end, whoever waits. False gives it none. */
   transaction?: boolean;
 }

@@ -4,7 +4,7 @@ import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors'
 import type { Dialect } from '../base/dialect';
 import { splitSql } from '../sql/split';
 import type { MigrationFile } from './folder';
-import { type Reach, scan, tokensOf, usesModuleSyntax } from './reach';
+import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readExactText, readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
 import { compileCoffee, Transpiler } from './transpiler';
@@ -16,9 +16,11 @@ export interface Script {
   run(queryInterface: QueryInterface, Sequelize: SequelizeCopy['Sequelize']): unknown;
   /** The file's own say on being wrapped in a transaction. */
   transaction?: boolean;
-  reach: Reach;
-  /** Why it is not self-contained. */
-  because?: string;
+  isSql?: boolean;
+  /** How it could reach the database unseen. Without one, it is self-contained. */
+  otherRoad?: string;
+  /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
+  reload?(): Promise<Script>;
 }
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
@@ -27,6 +29,7 @@ const NO_TRANSACTION =
   /^\s*(?:--|#|\/\*)\s*(?:lockstep:?\s*)?(?:no[-_ ]?transaction|transaction\s*[:=]\s*false)\s*(?:\*\/)?\s*$/im;
 
 export class Loader {
+  private readonly scans = new Map<string, Scan>();
   private lazyTranspiler?: Transpiler;
   private readonly require: NodeJS.Require;
 
@@ -41,7 +44,7 @@ export class Loader {
   /** Gives nothing where the file has no `down`. */
   async load(file: MigrationFile, direction: Direction): Promise<Script | undefined> {
     try {
-      if (!file.name.endsWith('.sql')) return await this.loadScript(file, direction);
+      if (!file.name.endsWith('.sql')) return await this.loadScript(file.path, direction);
       const path = direction === 'up' ? file.path : file.downPath;
       return path === undefined ? undefined : this.loadSql(path);
     } catch (error) {
@@ -53,7 +56,8 @@ export class Loader {
     const sql = readExactText(path);
     const statements = splitSql(sql, this.dialect);
     return {
-      reach: 'self-contained',
+      isSql: true,
+      reload: () => Promise.resolve(this.loadSql(path)),
       transaction: NO_TRANSACTION.test(sql) ? false : undefined,
       async run({ sequelize }) {
         for (const { text, line } of statements) {
@@ -66,7 +70,7 @@ export class Loader {
     };
   }
 
-  private async loadScript({ path }: MigrationFile, direction: Direction): Promise<Script | undefined> {
+  private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
     const { source, tokens, isPlain } = this.read(path);
     const exports = ((isPlain ? this.requireAfresh(path) : await this.transpiler.evaluate(path, source)) ??
       {}) as Exports;
@@ -89,7 +93,11 @@ export class Loader {
     const holder = holderOf(direction);
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
-    return { run: (step as Script['run']).bind(holder), transaction, ...this.reachOf(path, tokens, new Set([path])) };
+    const found = scan(tokens);
+    const otherRoad = this.otherRoadOf(path, found, new Set([path]));
+    const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
+    const mayReload = !otherRoad && !found.sharesState;
+    return { run: (step as Script['run']).bind(holder), transaction, otherRoad, ...(mayReload && { reload }) };
   }
 
   /** Plain CommonJS goes through Node's own `require`, as it does under sequelize-cli. */
@@ -105,20 +113,21 @@ export class Loader {
     return { source, isPlain, tokens: isPlain ? tokens : tokensOf(this.transpiler.transpile(path, source)) };
   }
 
-  private reachOf(path: string, tokens: string[], seen: Set<string>): Pick<Script, 'reach' | 'because'> {
-    const { helpers, otherRoad } = scan(tokens);
-    if (otherRoad) return { reach: 'foreign', because: otherRoad };
-    const foreign = helpers.find((name) => {
+  private otherRoadOf(path: string, { imports, otherRoad }: Scan, seen: Set<string>): string | undefined {
+    const isRoad = (name: string): boolean => {
       try {
+        // A tsconfig's alias looks like a package, but leads to a helper.
         const helper = this.transpiler.resolve(name, path);
+        if (/[\\/]node_modules[\\/]/.test(helper) && !name.startsWith('.')) return true;
         if (seen.has(helper) || helper.endsWith('.json')) return false;
-        return this.reachOf(helper, this.read(helper).tokens, seen.add(helper)).reach === 'foreign';
+        if (!this.scans.has(helper)) this.scans.set(helper, scan(this.read(helper).tokens));
+        return this.otherRoadOf(helper, this.scans.get(helper)!, seen.add(helper)) !== undefined;
       } catch {
         return true;
       }
-    });
-    if (foreign) return { reach: 'foreign', because: `imports ${foreign}` };
-    return helpers.length ? { reach: 'local', because: `imports ${helpers[0]}` } : { reach: 'self-contained' };
+    };
+    const road = otherRoad ? undefined : imports.find(isRoad);
+    return road ? `imports ${road}` : otherRoad;
   }
 
   /** Leaves the cache, so that a second run in this process gets the file as it is then, with state of its own. */

@@ -12,10 +12,22 @@ const FATAL = [1053, 1927, 4031];
 // A config file's rowsAsArray, nestTables or typeCast is for migrations, not for our own reads.
 const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: (_: unknown, next: () => unknown) => next() };
 
+const SERVER = 'CONCAT(@@hostname, @@port)';
+
 type Callback = (error: Error | null, result?: unknown) => void;
 
+interface Process {
+  command: string | null;
+  state: string | null;
+  seconds: number;
+  server: string;
+}
+
 export class MysqlConnection extends Connection {
-  sessionId = '';
+  /** How many statements of the latest query had finished when it ended. */
+  finishedStatements = 0;
+  /** Which server it is. Behind a proxy, another connection may reach another. */
+  private server = '';
   private readonly client: mysql2.Connection & { serverStatus: number };
 
   constructor({ target, sequelizeOptions }: Settings, label: string, tls: TlsOptions | undefined, timeoutMs: number) {
@@ -52,9 +64,18 @@ export class MysqlConnection extends Connection {
     } catch (error) {
       this.socket.destroy();
       throw error;
-    } finally {
-      this.sessionId = String(this.client.threadId);
     }
+  }
+
+  /** Learns its id, which a proxy such as ProxySQL makes up in the handshake. Gives the further columns. */
+  async identify<T>(columns = '1'): Promise<T> {
+    const [row] = await this.query(`SELECT CONNECTION_ID() AS id, ${SERVER} AS server, ${columns}`);
+    [this.sessionId, this.server] = [String(row!.id), String(row!.server)];
+    return row as T;
+  }
+
+  get driverClient(): object {
+    return this.client;
   }
 
   get transaction(): Connection['transaction'] {
@@ -67,11 +88,13 @@ export class MysqlConnection extends Connection {
 
   async send({ text: sql, values, parsers }: Statement): Promise<unknown> {
     const options = { sql, typeCast: parsers as mysql2.TypeCast };
+    let command: unknown;
     try {
-      return await this.exchange((done) =>
-        values ? this.client.execute(options, values as string[], done) : this.client.query(options, done),
-      );
+      return await this.exchange((done) => {
+        command = values ? this.client.execute(options, values as string[], done) : this.client.query(options, done);
+      });
     } catch (error) {
+      this.finishedStatements = Number(fieldOf(command, '_resultIndex') ?? 1);
       // An error carries no status, and failed DDL or a deadlock has ended the transaction.
       if (this.transaction === 'open') await this.query('DO 0');
       throw error;
@@ -100,35 +123,41 @@ export class MysqlConnection extends Connection {
   }
 
   async activity(observer: Connection): Promise<Activity> {
-    const [own] = await observer.query<{ command: string; state: string | null; proxied: number }>(
-      `SELECT p.command AS command, p.state AS state, CONNECTION_ID() <> ${observer.sessionId} AS proxied
-         FROM (SELECT 1) one LEFT JOIN information_schema.processlist p ON p.id = ${this.sessionId}`,
-    );
-    // A proxy such as ProxySQL makes up the id in the handshake.
-    if (!own || own.proxied) return { state: 'unknown', blockers: [] };
-    const blockers = own.state?.includes('lock') ? await this.findBlockers(observer) : [];
-    return { state: !own.command ? 'gone' : own.command === 'Sleep' ? 'idle' : 'working', blockers };
-  }
-
-  // From exact to likely, as far as the server and the role's rights allow.
-  private async findBlockers(observer: Connection): Promise<Session[]> {
+    const own = await this.lookFrom(observer);
+    if (!own) return { state: 'unknown', blockers: [] };
+    const state = !own.command ? 'gone' : own.command === 'Sleep' ? 'idle' : 'working';
     const others = `id NOT IN (${this.sessionId}, CONNECTION_ID())`;
-    const sources = [
-      ['', `id IN (SELECT blocking_pid FROM sys.schema_table_lock_waits WHERE waiting_pid = ${this.sessionId})`],
-      ['probably ', 'id IN (SELECT trx_mysql_thread_id FROM information_schema.innodb_trx)'],
-      ['perhaps ', 'db = DATABASE()'],
-    ];
+    const waits = (view: string): string =>
+      `id IN (SELECT blocking_pid FROM sys.${view} WHERE waiting_pid = ${this.sessionId})`;
+    const isTableWait = /lock/i.test(own.state ?? '') && own.state !== 'User lock';
+    // From exact to likely, as far as the server and the role's rights allow. A wait for a row shows in no state.
+    const sources = isTableWait
+      ? [
+          ['', waits('schema_table_lock_waits')],
+          ['probably ', 'id IN (SELECT trx_mysql_thread_id FROM information_schema.innodb_trx)'],
+          ['perhaps ', 'db = DATABASE()'],
+        ]
+      : own.seconds >= 1
+        ? [['', waits('innodb_lock_waits')]]
+        : [];
     for (const [certainty, filter] of sources) {
       const sessions = await findSessions(observer, `${others} AND ${filter}`).catch(ignore);
-      if (sessions?.length) {
-        return sessions.map(({ id, description }) => ({ id, description: certainty + description }));
-      }
+      const blockers = sessions?.map(({ id, description }) => ({ id, description: certainty + description }));
+      if (blockers?.length) return { state, blockers, waitsFor: 'other' };
     }
-    return [];
+    return { state, blockers: [], waitsFor: isTableWait ? 'other' : undefined };
   }
 
-  cancel(aside: Aside): Promise<unknown> {
-    return aside((spare) => spare.query(`KILL QUERY ${this.sessionId}`));
+  private async lookFrom(observer: Connection): Promise<Process | undefined> {
+    const [own] = await observer.query<Process>(
+      `SELECT p.command AS command, p.state AS state, p.time AS seconds, ${SERVER} AS server
+         FROM (SELECT 1) one LEFT JOIN information_schema.processlist p ON p.id = ${this.sessionId || 0}`,
+    );
+    return String(own?.server) === this.server ? own : undefined;
+  }
+
+  protected askToCancel(aside: Aside): Promise<unknown> {
+    return aside(async (spare) => (await this.lookFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`));
   }
 
   protected sayGoodbye(): Promise<unknown> {

@@ -1,12 +1,13 @@
 import mysql2 from 'mysql2';
-import { codeOf, errnoOf, ignore, messageOf } from '../base/errors';
+import { codeOf, errnoOf, ignore, InputError, messageOf } from '../base/errors';
 import { isNetworkError } from '../database/connect';
 import type { Driver, Notice } from '../database/engine';
 import { isCertificateError, negotiateTls } from '../database/tls-options';
+import { mysqlPolicy } from '../policy/mysql';
 import { MysqlConnection } from './connection';
 import { MysqlLock } from './lock';
 import { identifier, MysqlTables } from './tables';
-import { type Login, MysqlWork } from './work';
+import { isBusy, type Login, MysqlWork } from './work';
 
 const DATABASE_EXISTS = 1007;
 const UNKNOWN_DATABASE = 1049;
@@ -14,6 +15,8 @@ const ACCESS_DENIED = 1045;
 const INSECURE_TRANSPORT = 3159;
 // Too many connections, in all or for this user, and shutting down.
 const PASSING = [1040, 1203, 1226, 1053];
+// By an option of the server's, for one table, and in InnoDB.
+const READ_ONLY = [1290, 1836, 1036, 1874];
 
 const GALERA: Notice = {
   level: 'warn',
@@ -57,31 +60,53 @@ export const mysql: Driver = {
 
   async open(connection, connections, settings) {
     const main = connection as MysqlConnection;
-    const [server] = await main.query<Login & { version: string; read_only: number | string; id: number }>(
-      `SELECT VERSION() AS version, @@read_only AS read_only, CONNECTION_ID() AS id, @@sql_mode AS sql_mode,
-              @@character_set_client AS charset, @@collation_connection AS collation_name`,
+    const login = await main.identify<Login & { read_only: number | string; innodb_read_only: number | string }>(
+      `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
+       @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait`,
     );
-    const { version, read_only, id } = server!;
+    const { version } = login;
     const tables = new MysqlTables(main, settings);
-    const lock = new MysqlLock(main, tables.history, String(id));
-    const work = new MysqlWork(main, settings, connections, lock, {
-      ...server!,
-      isMariadb: version.includes('MariaDB'),
-    });
+    const lock = new MysqlLock(main, tables.history, main.sessionId);
+    const around = { settings, login, aside: connections.aside };
     // So that a read never waits for long on a locked history table.
     await main.query('SET lock_wait_timeout = 1');
     return {
       main,
       library: mysql2,
       version: version.replace(/^5\.5\.5-/, ''),
-      readOnly: !['0', 'OFF'].includes(String(read_only)),
+      readOnly: [login.read_only, login.innodb_read_only].some((value) => !['0', 'OFF'].includes(String(value))),
       async notices() {
+        refuseLookalike(version);
         const [wsrep] = (await main.query("SHOW VARIABLES LIKE 'wsrep_on'").catch(ignore)) ?? [];
         return wsrep?.Value === 'ON' ? [GALERA] : [];
       },
       lock,
       tables,
-      work,
+      policy: mysqlPolicy,
+      hasTransactionalDdl: false,
+      work: new MysqlWork(main, { ...around, lock }),
+      async openWork() {
+        const connection = (await connections.open()) as MysqlConnection;
+        await connection.identify();
+        return new MysqlWork(connection, around);
+      },
+      isBusy,
+      isReadOnly: (error) => READ_ONLY.includes(errnoOf(error)) && /read.only/i.test(messageOf(error)),
     };
   },
 };
+
+/** These speak MySQL's protocol, but their named locks are not the same. */
+function refuseLookalike(version: string): void {
+  const [, major, minor] = /TiDB-v(\d+)\.(\d+)/.exec(version) ?? [];
+  const remedy = 'Stay with sequelize-cli for it, and make sure that only one runs at a time.';
+  if (Number(major) * 100 + Number(minor) < 705) {
+    throw new InputError(
+      'This is TiDB before 7.5, which lacks functions that the run lock needs.',
+      `Upgrade it. Or: ${remedy}`,
+    );
+  }
+  if (/vitess|planetscale/i.test(version)) {
+    throw new InputError('This is Vitess, which keeps a named lock on another connection than the work.', remedy);
+  }
+}

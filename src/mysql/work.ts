@@ -1,9 +1,10 @@
-import { errnoOf } from '../base/errors';
+import { errnoOf, ignore } from '../base/errors';
+import type { Aside } from '../database/connection';
+import type { Query, Sent, Work } from '../database/work';
+import type { Outcome, TransactionStatus } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import type { Statement } from '../sql/statement';
-import type { Connection } from '../database/connection';
-import type { Connections } from '../database/connections';
-import { OVERLAP_LOCK_TIMEOUT_MS, type Work } from '../database/engine';
+import { parseQuery, type Statement } from '../sql/statement';
+import { beginningOf, classify } from './classify';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
 import { identifier, literal } from './tables';
@@ -13,117 +14,210 @@ const DEADLOCK = 1213;
 const PARSE_ERROR = 1064;
 // The most that lock_wait_timeout and wait_timeout take.
 const ONE_YEAR = 31_536_000;
-const CHANGES_SESSION = /^(?:set|call|prepare|execute|do|handler|flush|xa|begin not atomic)\b|\btemporary\b|@/;
-const NOT_ATOMIC =
-  /^(?:call|execute|begin not atomic|create or replace table|drop (?:database|schema)|drop (?:tables?|views?)\b.*,|(?:create|drop|alter|rename) (?:user|role)\b.*,|grant|revoke)/;
+const COMMIT = 'COMMIT AND NO CHAIN NO RELEASE';
+const CHANGES_SESSION = /^(?:set|call|execute|do|handler|flush|xa|begin not atomic)\b|\btemporary\b|@/;
+const RUNS_STATEMENTS = /^(?:call|execute|begin not atomic|(?:if|case|loop|while|repeat|for)\b)/;
+const NEVER_ATOMIC = /^(?:create or replace table|drop (?:database|schema))\b/;
+const ATOMIC_SINCE_MYSQL_8 =
+  /^(?:drop (?:tables?|views?)\b.*,|(?:create|drop|alter|rename) (?:user|role)\b.*,|grant|revoke)/;
 
 const seconds = (ms: number): number => Math.min(Math.ceil(ms / 1000) || ONE_YEAR, ONE_YEAR);
 
+export function isBusy(error: unknown): boolean {
+  return errnoOf(error) === LOCK_WAIT_TIMEOUT || errnoOf(error) === DEADLOCK;
+}
+
 /** The session as the login left it, which is not what a reset goes back to. */
 export interface Login {
+  version: string;
   charset: string;
   collation_name: string;
   sql_mode: string;
-  isMariadb: boolean;
+  lock_wait: number;
 }
 
-/** MySQL commits every schema change at once, so nothing is wrapped: the mark is what protects a run. */
+interface Surroundings {
+  settings: Settings;
+  login: Login;
+  aside: Aside;
+  /** Only for the connection that holds it. */
+  lock?: MysqlLock;
+}
+
+/** What one file has done to the session. */
+class FileState {
+  changedSession = false;
+  hasOwnLockTimeout = false;
+  holdsTables = false;
+  readonly prepared = new Map<string, Query>();
+}
+
 export class MysqlWork implements Work {
-  private silenceAllowed = false;
-  private fileSetsLockTimeout = false;
-  private readonly disturbed = new WeakSet<Connection>();
-  private readonly holdingTables = new WeakSet<Connection>();
+  private file = new FileState();
+  private silenceMs?: number;
+  /** The session's lock_wait_timeout, as far as it is ours. */
+  private lockWait?: number;
   private roleToRestore?: string;
+  /** The beginnings of the file's statements that may have changed rows. */
+  private readonly rowChanges = new Set<string>();
+  /** For the length of our transaction, in which no table can be altered. */
+  private mayMiss?: (beginning: string) => boolean;
 
   constructor(
-    private readonly main: MysqlConnection,
-    private readonly settings: Settings,
-    private readonly connections: Connections,
-    private readonly lock: MysqlLock,
-    private readonly login: Login,
+    readonly connection: MysqlConnection,
+    private readonly around: Surroundings,
   ) {}
 
-  async configure(connection: Connection, overlapping = false): Promise<void> {
-    const { ddlLockTimeout, silenceTimeout, sequelizeOptions } = this.settings;
-    const lockWait = ddlLockTimeout || (overlapping ? OVERLAP_LOCK_TIMEOUT_MS : 0);
+  get status(): TransactionStatus {
+    return this.connection.transaction;
+  }
+
+  get holdsLocks(): boolean {
+    return this.status !== 'none' || this.file.holdsTables;
+  }
+
+  get isDisturbed(): boolean {
+    return this.status !== 'none' || this.file.changedSession;
+  }
+
+  async configure(allowsSilence = false): Promise<void> {
+    const { silenceTimeout, sequelizeOptions } = this.around.settings;
+    const silenceMs = allowsSilence ? 0 : silenceTimeout;
+    if (silenceMs === this.silenceMs) return;
+    [this.silenceMs, this.lockWait] = [silenceMs, this.limitMs() / 1000];
     const settings = [
       'autocommit = 1',
-      `lock_wait_timeout = ${seconds(lockWait)}`,
-      `wait_timeout = ${seconds(this.silenceAllowed || overlapping ? 0 : silenceTimeout)}`,
-      lockWait && `innodb_lock_wait_timeout = ${seconds(lockWait)}`,
+      `lock_wait_timeout = ${this.lockWait}`,
+      `wait_timeout = ${seconds(silenceMs)}`,
       !sequelizeOptions.keepDefaultTimezone &&
         `time_zone = ${literal(offsetOf(sequelizeOptions.timezone as string | undefined))}`,
     ];
-    await connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
+    await this.connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
   }
 
-  async allowSilence(allowed: boolean): Promise<void> {
-    if (this.silenceAllowed === allowed) return;
-    this.silenceAllowed = allowed;
-    await this.configure(this.main);
+  async classify(statement: Statement, wantsTransaction: boolean): Promise<Query> {
+    const { file } = this;
+    const [, verb, name = ''] =
+      (!statement.multiple && /^(prepare|execute) (\w+)(?: from | using |$)/.exec(statement.code)) || [];
+    if (verb === 'prepare') await this.notePrepared(name, statement);
+    else if (/\b(?:prepare|call)\b/.test(statement.code)) file.prepared.clear();
+    const prepared = verb === 'execute' ? file.prepared.get(name) : undefined;
+    const query = prepared ? { ...prepared, text: statement.text } : classify(statement);
+
+    query.hasOwnLimit = file.hasOwnLockTimeout || /\b(?:nowait|wait \d)|lock_wait_timeout ?:?=/.test(query.code);
+    // Under LOCK TABLES a pause would free nothing.
+    if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
+    if (wantsTransaction && query.kind === 'rows') {
+      this.mayMiss ??= await this.rollbackMayMiss();
+      if (this.mayMiss(beginningOf(prepared ?? query))) query.outside ??= 'it changes a table that cannot roll back';
+    }
+    if (query.kind === 'rows') this.rowChanges.add(beginningOf(prepared ?? query));
+    return query;
   }
 
-  async send(connection: Connection, statement: Statement): Promise<unknown> {
-    const { kind, code, multiple } = statement;
-    if (kind === 'setting' || multiple || CHANGES_SESSION.test(code)) this.disturbed.add(connection);
-    if (/^set\b.*lock_wait_timeout/.test(code)) this.fileSetsLockTimeout = true;
-    if (/^set role\b/.test(code) && connection === this.main) this.roleToRestore ??= await this.currentRole();
-    const send = (): Promise<unknown> => connection.send(statement);
-    const dropsLock = connection === this.main && code.includes('release_all_locks');
-    const result = await (dropsLock ? this.lock.keepAcross(this.connections.aside, send) : send());
-    if (/^lock tables?\b/.test(code)) this.holdingTables.add(connection);
-    if (/^unlock tables?\b/.test(code)) this.holdingTables.delete(connection);
-    return result;
+  /** A conditional ALTER is often written so, and deserves the same limit as a plain one. */
+  private async notePrepared(name: string, { text }: Statement): Promise<void> {
+    const source = /\bfrom\s*(@\S+?|'[^]*'|"[^]*")[\s;]*$/i.exec(text)?.[1];
+    const [row] = (source && (await this.connection.query(`SELECT ${source} AS text`).catch(ignore))) || [];
+    if (typeof row?.text !== 'string') this.file.prepared.delete(name);
+    else this.file.prepared.set(name, classify(parseQuery(row.text, 'mysql')[0]!));
+  }
+
+  limitMs(): number {
+    return Math.min(seconds(this.around.settings.ddlLockTimeout), this.around.login.lock_wait) * 1000;
+  }
+
+  async begin(): Promise<void> {
+    await this.connection.query('START TRANSACTION');
+  }
+
+  async send(query: Query): Promise<Sent> {
+    const { connection, file } = this;
+    const { lock, login, aside } = this.around;
+    const { kind, code, multiple } = query;
+    const lockWait = query.limit ? this.limitMs() / 1000 : login.lock_wait;
+    if (lockWait !== this.lockWait && !file.hasOwnLockTimeout && !query.looksBack) {
+      await connection.query(`SET lock_wait_timeout = ${(this.lockWait = lockWait)}`);
+    }
+    file.changedSession ||= kind === 'setting' || multiple || CHANGES_SESSION.test(code);
+    file.hasOwnLockTimeout ||= /\block_wait_timeout ?:?=/.test(code) && !code.startsWith('set statement');
+    if (/^set role\b/.test(code)) this.roleToRestore ??= await this.currentRole();
+
+    const send = (): Promise<unknown> => connection.send(query);
+    const result = await (lock && code.includes('release_all_locks') ? lock.keepAcross(aside, send) : send());
+    if (/^lock tables?\b/.test(code)) file.holdsTables = true;
+    if (/^unlock tables?\b/.test(code) || kind === 'begin') file.holdsTables = false;
+    return { result };
   }
 
   private async currentRole(): Promise<string> {
-    const [row] = await this.main.query<{ name: string | null }>('SELECT CURRENT_ROLE() AS name');
+    const [row] = await this.connection.query<{ name: string | null }>('SELECT CURRENT_ROLE() AS name');
     // MySQL gives a list that is quoted already.
-    return !row?.name ? 'NONE' : this.login.isMariadb ? identifier(row.name) : row.name;
+    return !row?.name ? 'NONE' : this.around.login.version.includes('MariaDB') ? identifier(row.name) : row.name;
   }
 
-  keepBooks(connection: Connection, statements: string[]): Promise<void> {
-    const asOne =
-      statements.length > 1 ? ['START TRANSACTION', ...statements, 'COMMIT AND NO CHAIN NO RELEASE'] : statements;
-    return connection.queryOrRollBack(asOne);
+  outcomeOf({ code, limit, multiple }: Query, error: unknown): Outcome {
+    // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
+    if (limit && isBusy(error)) return 'busy';
+    if (multiple && this.connection.finishedStatements > 0) return 'partial';
+    const [first = ''] = code.split(';');
+    if (errnoOf(error) === PARSE_ERROR && !/^(?:call|execute)/.test(first)) {
+      return RUNS_STATEMENTS.test(first) ? 'partial' : 'failed';
+    }
+    const { version } = this.around.login;
+    const hasAtomicDdl = !version.includes('MariaDB') && parseInt(version) >= 8;
+    const mayLeavePart =
+      RUNS_STATEMENTS.test(first) || NEVER_ATOMIC.test(first) || (!hasAtomicDdl && ATOMIC_SINCE_MYSQL_8.test(first));
+    return mayLeavePart ? 'partial' : 'failed';
   }
 
-  isDisturbed(connection: Connection): boolean {
-    return connection.transaction !== 'none' || this.disturbed.has(connection);
+  join(statements: string[]): Promise<void> {
+    return this.connection.queryOrRollBack(statements);
   }
 
-  holdsLocks(connection: Connection): boolean {
-    return connection.transaction !== 'none' || this.holdingTables.has(connection);
+  commit(statements: string[]): Promise<void> {
+    return this.join([...statements, COMMIT]);
+  }
+
+  keepBooks(statements: string[]): Promise<void> {
+    return statements.length > 1 ? this.commit(['START TRANSACTION', ...statements]) : this.join(statements);
+  }
+
+  async finish(statements: string[]): Promise<void> {
+    await this.commit(statements);
+    // The file is recorded, so a failure here belongs to the next.
+    await this.reset('commit').catch((error) => this.connection.lose(error));
   }
 
   async reset(open: 'commit' | 'rollback'): Promise<void> {
-    const { main } = this;
-    this.fileSetsLockTimeout = false;
-    if (main.transaction !== 'none') await main.query(open);
-    if (!this.disturbed.delete(main)) return;
-    this.holdingTables.delete(main);
-    await this.lock.keepAcross(this.connections.aside, () => main.resetSession());
+    const { connection, file } = this;
+    const { settings, login, lock, aside } = this.around;
+    this.file = new FileState();
+    this.mayMiss = undefined;
+    if (open === 'commit') this.rowChanges.clear();
+    if (this.status !== 'none') await connection.query(open);
+    if (!file.changedSession || !lock) return;
+    await lock.keepAcross(aside, () => connection.resetSession());
     // The reset keeps the role and the database, and forgets what the handshake set.
-    const { charset, collation_name, sql_mode } = this.login;
-    if (this.roleToRestore) await main.query(`SET ROLE ${this.roleToRestore}`);
-    await main.query(`SET NAMES ${charset} COLLATE ${collation_name}, sql_mode = '${sql_mode}'`);
-    await main.query(`USE ${identifier(this.settings.target.database)}`);
-    await this.configure(main);
+    if (this.roleToRestore) await connection.query(`SET ROLE ${this.roleToRestore}`);
+    await connection.query(
+      `SET NAMES ${login.charset} COLLATE ${login.collation_name}, sql_mode = '${login.sql_mode}'`,
+    );
+    await connection.query(`USE ${identifier(settings.target.database)}`);
+    const allowsSilence = this.silenceMs === 0;
+    this.silenceMs = undefined;
+    await this.configure(allowsSilence);
   }
 
-  isBusy(error: unknown, statement?: Statement): boolean {
-    const isFilesChoice = this.fileSetsLockTimeout || /\b(?:nowait|wait \d)/.test(statement?.code ?? '');
-    return (errnoOf(error) === LOCK_WAIT_TIMEOUT && !isFilesChoice) || errnoOf(error) === DEADLOCK;
+  async cleanUp(): Promise<boolean> {
+    const beginnings = [...this.rowChanges];
+    this.rowChanges.clear();
+    return beginnings.length === 0 || !beginnings.some(await this.rollbackMayMiss());
   }
 
-  mayLeavePart({ code, multiple }: Statement, error: unknown): boolean {
-    if (multiple || /^(?:call|execute|begin not atomic)/.test(code)) return true;
-    // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
-    return NOT_ATOMIC.test(code) && ![PARSE_ERROR, LOCK_WAIT_TIMEOUT].includes(errnoOf(error));
-  }
-
-  async rollbackMayMiss(beginnings: string[]): Promise<boolean> {
-    const tables = await this.main.query<{ name: string; indirect: number }>(
+  /** Tells whether a statement that begins so may change a table whose engine has no transactions. */
+  private async rollbackMayMiss(): Promise<(beginning: string) => boolean> {
+    const tables = await this.connection.query<{ name: string; indirect: number }>(
       `SELECT t.table_name AS name,
               EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE())
               OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE())
@@ -132,8 +226,7 @@ export class MysqlWork implements Work {
         WHERE t.table_schema = DATABASE() AND e.transactions <> 'YES' LIMIT 4294967295`,
     );
     // A trigger, view or routine can reach such a table without the statement naming it.
-    const named = beginnings.join(' ').toLowerCase();
-    return tables.some(({ name, indirect }) => indirect || named.includes(name.toLowerCase()));
+    return (beginning) => tables.some(({ name, indirect }) => indirect || beginning.includes(name.toLowerCase()));
   }
 }
 

@@ -5,7 +5,8 @@ import type { Target } from '../settings/target';
 import type { Statement } from '../sql/statement';
 import { type Activity, Connection, lostRunLock, type Row } from '../database/connection';
 import type { TlsOptions } from '../database/tls-options';
-import { describeSession, LOST_LOCK, literal, SESSION_COLUMNS, type SessionRow } from './sql';
+import { activityOf } from './activity';
+import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
 
@@ -13,6 +14,7 @@ const CANCEL_MS = 2000;
 interface Client extends pg.Client {
   processID: number;
   secretKey: number;
+  pipeline: boolean;
 }
 
 interface CancelChannel extends pg.Connection {
@@ -23,6 +25,8 @@ interface CancelChannel extends pg.Connection {
 export class PostgresConnection extends Connection {
   private readonly client: Client;
   private lastError?: unknown;
+  /** What the server says of itself at the login. */
+  readonly parameters = new Map<string, string>();
 
   constructor(
     private readonly target: Target,
@@ -43,6 +47,9 @@ export class PostgresConnection extends Connection {
       connectionTimeoutMillis: timeoutMs,
       pipeline: true,
     }) as Client;
+    this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
+      this.parameters.set(status.parameterName, status.parameterValue),
+    );
     this.client.on('error', (error) =>
       this.lose(fieldOf(this.lastError, 'severity') === 'FATAL' ? this.lastError : error),
     );
@@ -59,7 +66,7 @@ export class PostgresConnection extends Connection {
   }
 
   /** From the handshake. Behind a pooler no backend has it. */
-  get sessionId(): string {
+  get handshakeId(): string {
     return String(this.client.processID);
   }
 
@@ -83,18 +90,35 @@ export class PostgresConnection extends Connection {
     }
   }
 
-  /** `prelude` goes out in the same round trip. Use it only inside a transaction, where its failure stops both. */
-  send({ text, values, parsers }: Statement, prelude?: string): Promise<unknown> {
-    return this.request(() => this.exchange({ text, values, types: parsers as pg.CustomTypesConfig }, prelude));
+  /**
+   * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
+   * fails in a transaction, that is the error.
+   */
+  send({ text, values, parsers, stream }: Statement, before?: string, after?: string): Promise<unknown> {
+    if (stream) return this.request(() => this.submit(stream as pg.Submittable));
+    return this.request(async () => {
+      const { stream: socket } = this.client.connection;
+      socket.cork();
+      const steps = [before, { text, values, types: parsers as pg.CustomTypesConfig }, after].map((step) =>
+        step ? this.exchange(typeof step === 'string' ? { text: step } : step) : Promise.resolve(),
+      );
+      socket.uncork();
+      await Promise.allSettled(steps);
+      if (this.transaction === 'failed') for (const step of steps) await step;
+      return steps[1];
+    });
+  }
+
+  get driverClient(): object {
+    return this.client;
   }
 
   ping(): Promise<unknown> {
     return this.query(';');
   }
 
-  private exchange(query: pg.QueryConfig, prelude?: string): Promise<unknown> {
+  private exchange(query: pg.QueryConfig): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      if (prelude) this.client.query(prelude, ignore);
       this.client.query(query, (error: Error | null, result) => {
         if (!error) return resolve(result);
         this.lastError = error;
@@ -105,23 +129,28 @@ export class PostgresConnection extends Connection {
     });
   }
 
-  async activity(observer: Connection): Promise<Activity> {
-    const isThis = `pid = ${this.client.processID} OR application_name = ${literal(this.label)}`;
-    const rows = await observer.query<SessionRow & { own_state: string | null }>(
-      `SELECT own.state AS own_state, blocker.*
-         FROM (SELECT pid, state, wait_event_type FROM pg_catalog.pg_stat_activity WHERE ${isThis}) own
-         LEFT JOIN LATERAL (
-           SELECT ${SESSION_COLUMNS} FROM pg_catalog.pg_stat_activity
-            WHERE own.wait_event_type = 'Lock' AND pid = ANY (pg_catalog.pg_blocking_pids(own.pid))
-         ) blocker ON true`,
-    );
-    const isIdle = rows.every(({ own_state }) => own_state?.startsWith('idle'));
-    const blockers = rows.filter(({ pid }) => pid).map(describeSession);
-    return { state: rows.length === 0 ? 'gone' : isIdle ? 'idle' : 'working', blockers };
+  /** pg takes a stream only outside its pipeline mode, and hands it its rows and errors itself. */
+  private submit(stream: pg.Submittable): Promise<void> {
+    const { client } = this;
+    return new Promise((resolve, reject) => {
+      let failure: Error | undefined;
+      const onError = (error: Error): Error => (failure = error);
+      client.connection.on('errorMessage', onError).once('readyForQuery', () => {
+        client.connection.off('errorMessage', onError);
+        client.pipeline = true;
+        return failure ? reject(failure) : resolve();
+      });
+      client.pipeline = false;
+      client.query(stream);
+    });
+  }
+
+  activity(observer: Connection): Promise<Activity> {
+    return activityOf(this.sessionId, this.label, observer);
   }
 
   /** The protocol's own request: it needs no login and no free slot, and a pooler passes it on. */
-  cancel(): Promise<unknown> {
+  protected askToCancel(): Promise<unknown> {
     const { host, port } = this.target;
     const socket = new Socket().setTimeout(CANCEL_MS, () => socket.destroy());
     const channel = new pg.Connection({ stream: () => socket }) as CancelChannel;

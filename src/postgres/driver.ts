@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { codeOf, messageOf } from '../base/errors';
+import { codeOf, InputError, messageOf } from '../base/errors';
 import { isNetworkError } from '../database/connect';
+import type { Connection } from '../database/connection';
 import type { Driver, Notice } from '../database/engine';
 import { isCertificateError, negotiateTls } from '../database/tls-options';
+import type { Work } from '../database/work';
+import { postgresPolicy } from '../policy/postgres';
 import { PostgresConnection } from './connection';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';
-import { identifier, literal } from './sql';
+import { identifier, isBusy, literal } from './sql';
 import { locate, PostgresTables } from './tables';
 import { PostgresWork } from './work';
 
@@ -56,12 +59,26 @@ export const postgres: Driver = {
 
   async open(connection, connections, settings) {
     const main = connection as PostgresConnection;
+    if (main.parameters.has('crdb_version')) {
+      throw new InputError(
+        'This is CockroachDB, whose advisory locks do not keep a second runner out.',
+        'Stay with sequelize-cli for it, and make sure that only one runs at a time.',
+      );
+    }
     const server = await locate(main, settings);
     const tables = new PostgresTables(main, settings, server);
-    const isPooled = String(server.pid) !== main.sessionId;
+    const isPooled =
+      settings.pooler === 'auto' ? String(server.pid) !== main.handshakeId : settings.pooler === 'transaction';
+    if (!isPooled) main.sessionId = String(server.pid);
     const lock = isPooled
       ? new PooledLock(main, tables.historyKey, connections, server)
       : new SessionLock(main, tables.historyKey);
+    const workOn = (connection: Connection): Work =>
+      new (isPooled ? PooledWork : PostgresWork)(connection as PostgresConnection, {
+        ...{ settings, server, lock },
+        aside: connections.aside,
+        isMain: connection === main,
+      });
     const pooler: Notice = {
       level: 'info',
       event: 'connect.pooler',
@@ -75,7 +92,13 @@ export const postgres: Driver = {
       notices: () => Promise.resolve(isPooled ? [pooler] : []),
       lock,
       tables,
-      work: new (isPooled ? PooledWork : PostgresWork)(main, settings, server, lock),
+      policy: postgresPolicy,
+      hasTransactionalDdl: true,
+      work: workOn(main),
+      openWork: async () => workOn(await connections.open()),
+      isBusy,
+      // The same code is given in a transaction that the file made read-only.
+      isReadOnly: (error) => codeOf(error) === '25006' && /recovery/.test(messageOf(error)),
     };
   },
 };

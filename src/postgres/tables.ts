@@ -14,6 +14,10 @@ export interface Server {
   is_linux: boolean;
   read_only: boolean;
   search_path: string;
+  /** As SHOW gives it. */
+  lock_timeout: string;
+  lock_timeout_ms: number;
+  deadlock_ms: number;
   default_schema: string | null;
   /** The history table's. */
   schema: string | null;
@@ -33,11 +37,15 @@ export async function locate(
     WHERE c.oid = pg_catalog.to_regclass(${literal(identifier(settings.table))})), current_schema)`;
   const tableIn = (schema: string, name: string): string =>
     `pg_catalog.pg_class WHERE relname = ${name} AND relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ${schema})`;
+  const inMs = (setting: string): string =>
+    `(EXTRACT(epoch FROM current_setting('${setting}')::interval) * 1000)::integer`;
   const canRead = `pg_catalog.has_schema_privilege(relnamespace, 'USAGE') AND pg_catalog.has_table_privilege(oid, 'SELECT')`;
   const [server] = await connection.query<Server>(
     `SELECT pg_catalog.pg_backend_pid() AS pid, current_setting('server_version') AS version,
             current_setting('server_version_num')::integer / 10000 AS major, version() LIKE '%linux%' AS is_linux,
             current_setting('transaction_read_only')::boolean AS read_only,
+            current_setting('lock_timeout') AS lock_timeout, ${inMs('lock_timeout')} AS lock_timeout_ms,
+            ${inMs('deadlock_timeout')} AS deadlock_ms,
             current_setting('search_path') AS search_path, current_schema AS default_schema, home.schema,
             EXISTS (SELECT FROM ${tableIn('home.schema', literal(settings.table))}) AS has_history,
             journal.place AS journal_place, journal.can_read AS can_read_journal

@@ -1,224 +1,306 @@
-import { codeOf, fieldOf } from '../base/errors';
+import { codeOf, fieldOf, ignore } from '../base/errors';
+import type { Aside } from '../database/connection';
+import type { Query, Sent, Work } from '../database/work';
+import type { Outcome, Sending, TransactionStatus } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { isConcurrentBuild, isDdl, type Statement } from '../sql/statement';
-import type { Connection } from '../database/connection';
-import { OVERLAP_LOCK_TIMEOUT_MS, type Work, type Wrapper } from '../database/engine';
+import { isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
+import { classify, type PostgresQuery } from './classify';
 import type { PostgresConnection } from './connection';
+import { findAfterStatement, findBeforeCommit } from './findings';
+import { IndexBuilds } from './index-builds';
 import type { PostgresLock } from './lock';
-import { literal } from './sql';
+import { Routines } from './routines';
+import { AS_OURSELVES, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
+import { CANCELLED, DEADLOCK, isLockTimeout, isRefusal } from './sql';
 import type { Server } from './tables';
 
-const AS_OURSELVES = 'SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE TO DEFAULT';
-export const RESET = 'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP';
-// Deferred triggers belong to the file, so they fire before its settings are taken away.
-export const FIRE_DEFERRED = 'SET CONSTRAINTS ALL IMMEDIATE';
-const CHANGES_SESSION = /\b(?:temp|temporary|pg_temp|set_config)\b/;
-const LOCK_NOT_AVAILABLE = '55P03';
-const DEADLOCK = '40P01';
+const COUNT_LOCKS_EVERY_MS = 25;
+const CLEAN_UP_MS = 5000;
+// How far a wait outlasts deadlock_timeout, at which the server cancels autovacuum or breaks a deadlock.
+const PATIENCE_MS = 200;
 // In a transaction, a syntax error, no such table, column or operator class, a name that is taken, a partitioned table.
 const FOUND_BEFORE_WORK = ['25001', '42601', '42P01', '42703', '42704', '42P07', '0A000'];
-// Not in a transaction block; new enum value in use; pending trigger events; COMMIT inside a procedure.
-const REFUSALS = ['25001', '55P04', '55006', '2D000'];
+const HELD_COMMIT = { command: 'COMMIT', rowCount: null, rows: [], fields: [] };
 
-export function isRefusal(error: unknown): boolean {
-  return REFUSALS.includes(codeOf(error));
+export interface Surroundings {
+  settings: Settings;
+  server: Server;
+  lock: PostgresLock;
+  aside: Aside;
+  isMain: boolean;
 }
 
-/** For a connection straight to the server, whose settings last for the session. */
+/** What one file has done to the session. */
+interface FileState {
+  changedSession?: boolean;
+  setEncoding?: boolean;
+  /** "maybe" where the server has to be asked. */
+  ownLockTimeout?: 'maybe' | 'certain';
+  lastRead?: string;
+}
+
+/** For a connection whose session is ours alone. */
 export class PostgresWork implements Work {
-  protected silenceAllowed = false;
-  protected readonly overlapping = new WeakSet<Connection>();
-  protected mayHaveChangedSession = false;
-  private fileSetsLockTimeout = false;
-  private fileSetsEncoding = false;
-  private savepointPrelude?: string;
+  protected file: FileState = {};
+  protected silenceMs?: number;
+  private readonly routines: Routines;
+  private readonly builds: IndexBuilds;
+  /** The latest savepoint is ours, and can go. Releasing them keeps the server from nesting ever deeper. */
+  private mayRelease = false;
+  private beganAt = 0;
+  private countedLocksAt = 0;
+  private lastLimitMs = 0;
 
   constructor(
-    protected readonly main: PostgresConnection,
-    protected readonly settings: Settings,
-    protected readonly server: Server,
-    protected readonly lock: PostgresLock,
-  ) {}
-
-  protected lockTimeoutOf(connection: Connection): number {
-    return this.settings.ddlLockTimeout || (this.overlapping.has(connection) ? OVERLAP_LOCK_TIMEOUT_MS : 0);
+    readonly connection: PostgresConnection,
+    protected readonly around: Surroundings,
+  ) {
+    this.routines = new Routines(connection);
+    this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!, '')));
   }
 
-  /** What Sequelize would set, and what frees our locks soon after we are gone. */
-  protected settingsOf(connection: Connection): string[] {
-    const { schema, sequelizeOptions } = this.settings;
-    const zone = (sequelizeOptions.timezone as string | undefined) ?? '+00:00';
-    return [
-      `lock_timeout = ${this.lockTimeoutOf(connection)}`,
-      `idle_in_transaction_session_timeout = ${this.silenceLimitOf(connection)}`,
-      'standard_conforming_strings = on',
-      'client_min_messages = warning',
-      !sequelizeOptions.keepDefaultTimezone &&
-        `TIME ZONE ${/^[+-]/.test(zone) ? `INTERVAL ${literal(zone)} HOUR TO MINUTE` : literal(zone)}`,
-      schema && `search_path = ${[schema, ...schemasOn(this.server.search_path)].map(literal).join(', ')}`,
-      // Other systems refuse this setting, or did so in version 14.
-      this.server.major >= 14 && this.server.is_linux && 'client_connection_check_interval = 250',
-    ].filter((setting) => typeof setting === 'string');
+  get status(): TransactionStatus {
+    return this.connection.transaction;
   }
 
-  private silenceLimitOf(connection: Connection): number {
-    return this.silenceAllowed || connection !== this.main ? 0 : this.settings.silenceTimeout;
+  get holdsLocks(): boolean {
+    return this.status !== 'none';
   }
 
-  /** Puts our settings in place for the rest of the session. */
-  protected sessionSql(connection: Connection): string {
-    const settings = [
-      ...this.settingsOf(connection),
-      ...(this.server.major >= 14 ? [`idle_session_timeout = ${this.silenceLimitOf(connection)}`] : []),
-      ...(this.settings.silenceTimeout
-        ? ['tcp_keepalives_idle = 15', 'tcp_keepalives_interval = 5', 'tcp_keepalives_count = 3']
-        : []),
-    ];
-    return settings.map((setting) => `SET ${setting}`).join(';');
+  get isDisturbed(): boolean {
+    return this.status !== 'none';
   }
 
-  /** What follows BEGIN in a transaction of ours. */
-  protected openingSql(_connection: Connection): string {
-    return '';
+  async configure(allowsSilence = false): Promise<void> {
+    const silenceMs = allowsSilence ? 0 : this.around.settings.silenceTimeout;
+    // Such a file may have made routines over a connection of its own.
+    if (allowsSilence) this.routines.forget();
+    if (silenceMs === this.silenceMs) return;
+    this.silenceMs = silenceMs;
+    await this.applySettings();
   }
 
-  /** What precedes a COMMIT in the middle of a file. */
-  protected closingSql(): string {
-    return '';
+  async classify(statement: Statement): Promise<Query> {
+    const { kind, code, text } = statement;
+    const runsCode = (kind === 'rows' || kind === 'other') && this.status !== 'failed';
+    // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
+    if (kind === 'begin' && this.status === 'none') await this.routines.reachedFrom('');
+    const query = classify(statement, runsCode ? await this.routines.reachedFrom(text) : '');
+    const { file } = this;
+    this.routines.forget(kind === 'read' ? '' : query.source);
+
+    // A file that polls is waiting for somebody to react to its work.
+    const read = kind === 'read' ? text + String(statement.values) : undefined;
+    if (read && read === file.lastRead && performance.now() - this.beganAt > 1000) query.notices!.push('start time');
+    file.lastRead = read;
+
+    query.hasOwnLimit = query.limit && (await this.hasOwnLockTimeout());
+    if (/lock_timeout/.test(query.source) || (code.includes('set_config') && /lock_timeout/i.test(text))) {
+      query.hasOwnLimit = true;
+      file.ownLockTimeout = /^set (?:session )?lock_timeout(?!.*default)/.test(code) ? 'certain' : 'maybe';
+    } else if (file.ownLockTimeout && /\b(?:reset all|discard all|rollback)\b/.test(code)) {
+      file.ownLockTimeout = 'maybe';
+    }
+    return this.around.settings.ddlLockTimeout && !query.hasOwnLimit ? query : { ...query, limit: undefined };
+  }
+
+  private async hasOwnLockTimeout(): Promise<boolean> {
+    if (this.file.ownLockTimeout !== 'maybe' || this.status === 'failed') return this.file.ownLockTimeout === 'certain';
+    const [row] = await this.connection.query('SHOW lock_timeout');
+    return row?.lock_timeout !== this.around.server.lock_timeout;
+  }
+
+  limitMs(isRetry: boolean): number {
+    const { settings, server } = this.around;
+    const { blockers } = this.connection;
+    const limitMs = Math.min(settings.ddlLockTimeout, server.lock_timeout_ms || Infinity);
+    const isPatient = blockers.length
+      ? blockers.some((blocker) => blocker.needsPatience)
+      : limitMs >= server.deadlock_ms;
+    return (this.lastLimitMs = isRetry && isPatient ? Math.max(limitMs, server.deadlock_ms + PATIENCE_MS) : limitMs);
+  }
+
+  async begin(): Promise<void> {
+    await this.open(beginOurs(this.around.server));
+    this.mayRelease = false;
+    this.beganAt = this.countedLocksAt = performance.now();
+  }
+
+  async send(query: PostgresQuery, how: Sending): Promise<Sent> {
+    if (how === 'check-commit') {
+      const finding = await this.orRollBack(() => findBeforeCommit(this.connection));
+      return { result: HELD_COMMIT, finding };
+    }
+    const { kind, code, text, changesSession, leavesState } = query;
+    // Code that could not be read may have done so too.
+    this.file.changedSession ||= changesSession || Boolean(leavesState) || kind === 'setting' || kind === 'other';
+    this.file.setEncoding ||= changesSession && /encoding|names/.test(code);
+
+    let sent: Sent;
+    if (how === 'send-wrapped' || how === 'send-as-if-alone') sent = await this.sendWrapped(query, how);
+    else if (this.status === 'open' && query.limit && kind !== 'read' && kind !== 'rows') {
+      sent = await this.sendGuarded(query);
+    } else sent = { result: await this.sendAsWritten(query) };
+
+    const isDiscard = code.startsWith('discard all');
+    if (isDiscard) await this.applySettings();
+    if (this.around.isMain && (isDiscard || text.includes('advisory_unlock_all'))) {
+      await this.connection.query(this.around.lock.fence);
+    }
+    return sent;
+  }
+
+  private async sendWrapped(query: PostgresQuery, how: Sending): Promise<Sent> {
+    const savepoint = `${this.mayRelease ? 'RELEASE lockstep;' : ''} SAVEPOINT lockstep`;
+    const [setLimit = '', liftLimit] = this.limitSql(query, 'LOCAL');
+    try {
+      const result = await this.transmit(query, `${savepoint}; ${setLimit}`, liftLimit);
+      // Releasing ours would take a savepoint of the file's with it.
+      this.mayRelease = query.kind !== 'savepoint' && !query.code.includes('savepoint');
+      if (this.status === 'none') return { result };
+
+      const locks = performance.now() - this.countedLocksAt >= COUNT_LOCKS_EVERY_MS;
+      const changesRows = query.kind === 'rows' || query.kind === 'other';
+      const deferred = changesRows && (this.routines.hasDeferredTriggers || /\bdeferred\b/.test(query.source));
+      const finding = await findAfterStatement(this.connection, { deferred, locks });
+      if (locks) this.countedLocksAt = performance.now();
+      const fires = finding === 'deferred triggers' || /\bset constraints\b/.test(query.source);
+      if (fires && how === 'send-as-if-alone') await this.connection.query(FIRE_DEFERRED);
+      return { result, finding };
+    } catch (error) {
+      if (this.status === 'failed') await this.connection.query('ROLLBACK TO lockstep');
+      this.mayRelease = true;
+      throw error;
+    }
+  }
+
+  /** In the file's own transaction, where only a wait that we cut short is taken back. */
+  private async sendGuarded(query: PostgresQuery): Promise<Sent> {
+    const [setLimit = '', liftLimit = ''] = this.limitSql(query, 'LOCAL');
+    try {
+      return {
+        result: await this.transmit(query, `SAVEPOINT lockstep; ${setLimit}`, `${liftLimit}; RELEASE lockstep`),
+      };
+    } catch (error) {
+      const isOurs =
+        (this.connection.isCancelling && codeOf(error) === CANCELLED) || this.outcomeOf(query, error) === 'busy';
+      if (isOurs) await this.connection.query('ROLLBACK TO lockstep; RELEASE lockstep');
+      throw error;
+    }
+  }
+
+  private sendAsWritten(query: PostgresQuery): Promise<unknown> {
+    if (this.status !== 'none') return this.transmit(query);
+    const send = (): Promise<unknown> => this.transmit(query, ...this.limitSql(query, 'SESSION'));
+    return isConcurrentBuild(query) && IndexBuilds.canFollow(query) ? this.builds.watch(query, send) : send();
+  }
+
+  /** The limit is set for the one statement, so that a file never sees it. */
+  private limitSql({ limit }: Query, scope: string): [string, string] | [] {
+    const set = (ms: number): string => `SET ${scope} lock_timeout = ${ms}`;
+    return limit === 'server' ? [set(this.lastLimitMs), set(this.around.server.lock_timeout_ms)] : [];
+  }
+
+  outcomeOf(query: PostgresQuery, error: unknown): Outcome {
+    const code = codeOf(error);
+    if (query.limit === 'server' && isLockTimeout(error)) return 'busy';
+    if (this.status === 'open') {
+      // Several statements in one query are a transaction anyway, and would be refused outside ours too.
+      return isRefusal(error) && !(query.multiple && code === '25001') ? 'refused' : 'failed';
+    }
+    if (this.status === 'failed') return 'failed';
+    if (code === DEADLOCK && query.limit && query.cancelling === 'harmless') return 'busy';
+    if (!isConcurrentBuild(query)) {
+      return query.refusesTransaction && query.kind === 'other' && !query.code.startsWith('vacuum')
+        ? 'partial'
+        : 'failed';
+    }
+    // The same codes can come from a function in the middle of the build, and then say where.
+    const neverBegan = FOUND_BEFORE_WORK.includes(code) && fieldOf(error, 'where') === undefined;
+    return neverBegan || IndexBuilds.canFollow(query) ? 'failed' : 'partial';
+  }
+
+  async join(statements: string[]): Promise<void> {
+    await this.orRollBack(() => this.connection.query([FIRE_DEFERRED, AS_OURSELVES, ...statements].join(';')));
+  }
+
+  // Deferred triggers belong to the file, so they fire before its settings are taken away.
+  commit(statements: string[]): Promise<void> {
+    return this.close([FIRE_DEFERRED, AS_OURSELVES, ...this.asOurs(statements), 'COMMIT']);
+  }
+
+  keepBooks(statements: string[]): Promise<void> {
+    const begin = 'BEGIN ISOLATION LEVEL READ COMMITTED, READ WRITE';
+    const limit = `SET LOCAL lock_timeout = ${this.around.settings.ddlLockTimeout}`;
+    return this.orRollBack(() => this.close([begin, AS_OURSELVES, limit, ...this.asOurs(statements), 'COMMIT']));
+  }
+
+  async finish(statements: string[]): Promise<void> {
+    // The server reads a whole message in the encoding that was in force when it arrived.
+    if (this.file.setEncoding) await this.connection.query("SET client_encoding = 'UTF8'");
+    await this.close([FIRE_DEFERRED, this.resetSql(), ...this.asOurs(statements), 'COMMIT'], 'file');
+    this.file = {};
+    this.builds.forget();
+  }
+
+  async reset(open: 'commit' | 'rollback'): Promise<void> {
+    if (this.status !== 'none') await this.close(['ROLLBACK']);
+    if (open === 'commit') this.builds.forget();
+    else this.routines.forget();
+    const sql = this.resetSql();
+    if (sql) await this.close([sql], 'file');
+    this.file = {};
+  }
+
+  /** A concurrent drop blocks nobody, but waits for every older transaction on its table. */
+  async cleanUp(): Promise<boolean> {
+    const timer = setInterval(() => void this.connection.cancel(this.around.aside), CLEAN_UP_MS);
+    return this.builds.removeLeftovers().finally(() => clearInterval(timer));
+  }
+
+  private asOurs(statements: string[]): string[] {
+    return [this.fence, 'SET LOCAL statement_timeout = 0', ...statements];
+  }
+
+  protected async orRollBack<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      await this.close(['ROLLBACK']).catch(ignore);
+      throw error;
+    }
+  }
+
+  // The rest is what a pooler changes.
+
+  protected get fence(): string {
+    return this.around.isMain ? this.around.lock.fence : '';
+  }
+
+  protected async applySettings(): Promise<void> {
+    const [row] = await this.connection.query(`${this.settingsSql()}; SELECT pg_catalog.pg_backend_pid() AS pid`);
+    this.connection.sessionId = String(row!.pid);
+  }
+
+  private settingsSql(): string {
+    return [...sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, true).values()].join(';');
   }
 
   /** Undoes what a file did to the session. */
   protected resetSql(): string {
-    return this.mayHaveChangedSession ? `${RESET}; ${this.sessionSql(this.main)}` : '';
+    return this.file.changedSession ? `${RESET}; ${this.settingsSql()}` : '';
   }
 
-  async configure(connection: Connection, overlapping = false): Promise<void> {
-    if (overlapping) this.overlapping.add(connection);
-    const sql = this.sessionSql(connection);
-    if (sql) await connection.query(sql);
+  protected async open(begin: string): Promise<void> {
+    await this.connection.query(begin);
   }
 
-  async allowSilence(allowed: boolean): Promise<void> {
-    if (this.silenceAllowed === allowed) return;
-    this.silenceAllowed = allowed;
-    await this.configure(this.main);
+  /** Our statements, after which no transaction is open. */
+  protected async close(statements: string[], _ends?: 'file'): Promise<void> {
+    await this.connection.query(statements.join(';'));
   }
 
-  async send(connection: Connection, statement: Statement): Promise<unknown> {
-    if (!isConcurrentBuild(statement) || connection.transaction !== 'none' || this.fileSetsLockTimeout) {
-      return this.transmit(connection, statement);
-    }
-    await connection.query('SET lock_timeout = 0');
-    try {
-      return await this.transmit(connection, statement);
-    } finally {
-      await connection.query(`SET lock_timeout = ${this.lockTimeoutOf(connection)}`);
-    }
+  protected transmit(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
+    return this.connection.send(query, before, after);
   }
-
-  protected async transmit(connection: Connection, statement: Statement, prelude?: string): Promise<unknown> {
-    const { kind, code, text } = statement;
-    if (/\b(?:set(?: local| session)? lock_timeout|set_config ?\( ?'lock_timeout)\b/i.test(text)) {
-      this.fileSetsLockTimeout = true;
-    }
-    if (kind === 'setting' || (kind === 'write' && !isDdl(statement)) || CHANGES_SESSION.test(code)) {
-      this.mayHaveChangedSession = true;
-    }
-    if (kind === 'setting' && /encoding|names/.test(code)) this.fileSetsEncoding = true;
-    const result = await (connection as PostgresConnection).send(statement, prelude);
-    if (connection === this.main && (/^discard all/.test(code) || text.includes('advisory_unlock_all'))) {
-      await connection.query(`${this.lock.fence}; ${code.startsWith('discard') ? this.sessionSql(connection) : ''}`);
-    }
-    return result;
-  }
-
-  keepBooks(connection: Connection, statements: string[]): Promise<void> {
-    const opening = this.openingSql(connection) || (connection === this.main ? this.lock.fence : '');
-    const begin = 'BEGIN ISOLATION LEVEL READ COMMITTED, READ WRITE';
-    return connection.queryOrRollBack([[begin, AS_OURSELVES, opening, ...statements, 'COMMIT'].join(';')]);
-  }
-
-  isDisturbed(connection: Connection): boolean {
-    return connection.transaction !== 'none';
-  }
-
-  holdsLocks(connection: Connection): boolean {
-    return connection.transaction !== 'none';
-  }
-
-  async reset(): Promise<void> {
-    if (this.main.transaction !== 'none') await this.main.query('ROLLBACK');
-    const sql = this.resetSql();
-    this.forgetFile();
-    if (sql) await this.main.query(sql);
-  }
-
-  protected forgetFile(): void {
-    this.mayHaveChangedSession = this.fileSetsLockTimeout = this.fileSetsEncoding = false;
-  }
-
-  isBusy(error: unknown): boolean {
-    // NOWAIT has the same code, but is raised elsewhere in the server. The message would depend on its language.
-    const isTimeout = codeOf(error) === LOCK_NOT_AVAILABLE && fieldOf(error, 'routine') === 'ProcessInterrupts';
-    return (isTimeout && !this.fileSetsLockTimeout) || codeOf(error) === DEADLOCK;
-  }
-
-  mayLeavePart(statement: Statement, error: unknown): boolean {
-    const { code, text } = statement;
-    // The same codes can come from a function in the middle of the build, and then say where.
-    if (isConcurrentBuild(statement)) {
-      return !FOUND_BEFORE_WORK.includes(codeOf(error)) || fieldOf(error, 'where') !== undefined;
-    }
-    return /^call\b/.test(code) || (/^do\b/.test(code) && /\b(?:commit|call)\b/i.test(text));
-  }
-
-  rollbackMayMiss(): Promise<boolean> {
-    return Promise.resolve(false);
-  }
-
-  readonly wrapper: Wrapper = {
-    isRefusal,
-
-    begin: async (mark) => {
-      this.savepointPrelude = undefined;
-      await this.main.query(['BEGIN', this.openingSql(this.main), ...mark, 'SAVEPOINT lockstep'].join(';'));
-    },
-
-    send: async (statement) => {
-      try {
-        const result = await this.transmit(this.main, statement, this.savepointPrelude);
-        // Releasing ours would take a savepoint of the file's with it.
-        this.savepointPrelude = `${statement.code.includes('savepoint') || statement.kind === 'savepoint' ? '' : 'RELEASE lockstep;'} SAVEPOINT lockstep`;
-        return result;
-      } catch (error) {
-        this.savepointPrelude = undefined;
-        // "Transaction is aborted" means that the savepoint itself failed, and there is no sound point to go back to.
-        if (codeOf(error) !== '25P02') await this.main.query('ROLLBACK TO lockstep');
-        throw error;
-      }
-    },
-
-    commitEarly: async (statements) => {
-      await this.main.query([FIRE_DEFERRED, AS_OURSELVES, ...statements, this.closingSql(), 'COMMIT'].join(';'));
-    },
-
-    commit: async (statements) => {
-      // The server reads a whole message in the encoding that was in force when it arrived.
-      if (this.fileSetsEncoding) await this.main.query("SET client_encoding = 'UTF8'");
-      const reset = this.resetSql() || this.closingSql();
-      this.forgetFile();
-      await this.main.query([FIRE_DEFERRED, reset, this.lock.fence, ...statements, 'COMMIT'].join(';'));
-    },
-
-    join: async (connection, statements) => {
-      await connection.queryOrRollBack([[FIRE_DEFERRED, AS_OURSELVES, ...statements].join(';')]);
-    },
-  };
-}
-
-function schemasOn(searchPath: string): string[] {
-  const names = searchPath.match(/"(?:[^"]|"")*"|[^,\s]+/g) ?? [];
-  return names
-    .map((name) => (name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()))
-    .filter(Boolean);
 }

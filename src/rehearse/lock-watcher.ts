@@ -1,8 +1,9 @@
 import type { Connection } from '../database/connection';
-import type { Wrapper } from '../database/engine';
+import type { Sent } from '../database/work';
+import { isRefusal } from '../postgres/sql';
 import { fieldOf } from '../base/errors';
 import type { Observer } from '../run/attempt';
-import { isConcurrentBuild, isTransactionControl, parseQuery, type Statement } from '../sql/statement';
+import { isTransactionControl, parseQuery } from '../sql/statement';
 import type { Finding } from './findings';
 import { type Schema, tablesIn } from './schema';
 
@@ -20,7 +21,6 @@ const MODES = [
 const BLOCKS_WRITES = MODES.indexOf('ShareLock');
 const EXCLUSIVE = MODES.indexOf('ExclusiveLock');
 const CHANGES_ROWS = ['INSERT', 'UPDATE', 'DELETE', 'MERGE'];
-const [BEGIN, COMMIT, ROLLBACK] = ['BEGIN', 'COMMIT', 'ROLLBACK'].map((text) => parseQuery(text, 'postgres')[0]!);
 
 /** What one session holds, and the state of the watched tables, at one moment. */
 interface Look {
@@ -64,10 +64,7 @@ export class LockWatcher {
   private readonly found = new Map<string, Finding>();
   private readonly names: Map<number, string>;
 
-  constructor(
-    before: Schema,
-    private readonly wrapper: Wrapper,
-  ) {
+  constructor(before: Schema) {
     this.names = new Map(tablesIn(before).map(({ id, name }) => [Number(id), name]));
   }
 
@@ -75,33 +72,33 @@ export class LockWatcher {
     return [...this.found.values()];
   }
 
-  readonly observe: Observer = async (connection, statement, send) => {
+  readonly observe: Observer = async (work, query, send) => {
     const takesNoLocks =
-      isTransactionControl(statement) || statement.kind === 'savepoint' || /^(?:re)?set\b[^;]*$/.test(statement.code);
-    if (takesNoLocks || connection.transaction === 'failed') return send(statement);
-    if (connection.transaction === 'open' || isConcurrentBuild(statement)) {
-      return this.watch(connection, statement, send);
-    }
+      isTransactionControl(query) || query.kind === 'savepoint' || /^(?:re)?set\b[^;]*$/.test(query.code);
+    if (takesNoLocks || work.status === 'failed') return send();
+    if (work.status === 'open' || query.outside) return this.watch(work.connection, send);
 
     // On its own, a statement has let go of its locks before anyone can look.
-    await send(BEGIN!);
+    const control = async (sql: string): Promise<Sent> =>
+      work.send(await work.classify(parseQuery(sql, 'postgres')[0]!, false), 'send');
+    await control('BEGIN');
     try {
-      const result = await this.watch(connection, statement, send);
-      await send(COMMIT!);
-      return result;
+      const sent = await this.watch(work.connection, send);
+      await control('COMMIT');
+      return sent;
     } catch (error) {
-      await send(ROLLBACK!);
-      if (!this.wrapper.isRefusal(error)) throw error;
-      return this.watch(connection, statement, send);
+      await control('ROLLBACK');
+      if (!isRefusal(error)) throw error;
+      return this.watch(work.connection, send);
     }
   };
 
-  private async watch(connection: Connection, statement: Statement, send: Parameters<Observer>[2]): Promise<unknown> {
+  private async watch(connection: Connection, send: () => Promise<Sent>): Promise<Sent> {
     const before = await this.look(connection);
-    const result = await send(statement);
-    const commands = [result].flat().map((part) => String(fieldOf(part, 'command')));
+    const sent = await send();
+    const commands = [sent.result].flat().map((part) => String(fieldOf(part, 'command')));
     this.judge(before, await this.look(connection), commands);
-    return result;
+    return sent;
   }
 
   private judge(before: Look, after: Look, commands: string[]): void {

@@ -90,16 +90,16 @@ export class Stage {
 
   async take(file: MigrationFile, direction: Direction, watch?: Observer): Promise<Take> {
     const sql: string[] = [];
-    const observer: Observer = async (connection, statement, send) => {
+    const observer: Observer = async (work, statement, send) => {
       const values = statement.values ? `\n-- with ${JSON.stringify(statement.values)}` : '';
       const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
       try {
-        const result = await (watch ? watch(connection, statement, send) : send(statement));
+        const result = await (watch ? watch(work, statement, send) : send());
         if (statement.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(statement.code)) sql.push(text);
         return result;
       } catch (error) {
         // A statement that is refused inside the transaction comes again outside it.
-        if (!this.database.engine.work.wrapper?.isRefusal(error)) {
+        if (work.outcomeOf(statement, error) !== 'refused') {
           sql.push(`${text}\n-- failed: ${messageOf(error).split('\n')[0]}`);
         }
         throw error;

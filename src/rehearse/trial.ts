@@ -20,9 +20,9 @@ export interface Trial {
 }
 
 export async function tryMigration(stage: Stage, file: MigrationFile): Promise<Trial & { error?: LockstepError }> {
-  const { wrapper } = stage.database.engine.work;
+  const { hasTransactionalDdl } = stage.database.engine;
   const before = await stage.schema();
-  const watcher = wrapper && new LockWatcher(before, wrapper);
+  const watcher = hasTransactionalDdl ? new LockWatcher(before) : undefined;
   const up = await stage.take(file, 'up', watcher?.observe);
   const durationMs = Math.max(up.durationMs - (watcher?.overheadMs ?? 0), 0);
   const trial: Trial = {
@@ -40,7 +40,7 @@ export async function tryMigration(stage: Stage, file: MigrationFile): Promise<T
     trial.findings.push({ rule, object: file.name, message, remedy });
   trial.findings.push(...(watcher?.findings ?? []), ...breakages(before, after));
   // On MySQL it would be true of every migration.
-  if (wrapper && up.notAtomic) {
+  if (hasTransactionalDdl && up.notAtomic) {
     add(
       'not-atomic',
       `A crash inside it would need a person: ${up.notAtomic}.`,

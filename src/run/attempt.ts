@@ -1,22 +1,21 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Connection } from '../database/connection';
-import type { Database } from '../database/database';
 import { AttemptOverError, ignore, MigrationFailedError, shorten } from '../base/errors';
+import { Backoff, TableBusyError } from '../context/backoff';
+import type { Run } from '../context/run';
+import type { Database } from '../database/database';
+import type { Query, Sent, Work } from '../database/work';
 import type { Direction, Script } from '../files/loader';
 import type { Migration } from '../plan/survey';
-import type { Statement } from '../sql/statement';
-import { Backoff, TableBusyError } from '../context/backoff';
+import { hasWork, isPostponed, type Sending, type Standing, type Wish } from '../policy/states';
 import { explainFailure } from './failure';
 import { Mark } from './mark';
 import { Router } from './router';
-import type { Run } from '../context/run';
 
-/** Stands between a file's statement and the server. It must call `send`, and give back the result. */
-export type Observer = (
-  connection: Connection,
-  statement: Statement,
-  send: (statement: Statement) => Promise<unknown>,
-) => Promise<unknown>;
+// The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
+const PAUSE_WITH_LOCKS_MS = 200;
+
+/** Stands between a file's statement and the server. It must call `send`, and give back what that gives. */
+export type Observer = (work: Work, query: Query, send: () => Promise<Sent>) => Promise<Sent>;
 
 export interface Step {
   migration: Migration;
@@ -24,20 +23,24 @@ export interface Step {
   script: Script;
 }
 
+type Stage = { name: 'running' } | { name: 'recording' } | { name: 'failed'; cause: unknown; halted: Promise<void> };
+
 /** One try at one file: `perform`, then `record`, or `abandon` if either fails. */
 export class Attempt {
   readonly name: string;
   readonly mark: Mark;
   readonly router: Router;
-  /** Empty for as long as the file may be wrapped. */
-  unwrappedBecause: string;
+  standing: Standing;
+  /** Why it runs without a transaction of Lockstep's. */
+  notAtomic?: string;
+  /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
+  readonly ownTimeouts = new Set<unknown>();
+  private stage: Stage = { name: 'running' };
   private readonly started = Date.now();
   private readonly unsettled = new Set<Promise<unknown>>();
   private end: () => void = ignore;
   private readonly ended = new Promise<void>((resolve) => (this.end = resolve));
   private readonly stopListening: () => void;
-  private failure?: { cause: unknown; halted: Promise<void> };
-  private isFileDone = false;
 
   constructor(
     readonly run: Run,
@@ -48,29 +51,40 @@ export class Attempt {
     this.name = step.migration.name;
     this.mark = new Mark(run, database, step.migration, step.direction);
     this.router = new Router(this);
-    this.unwrappedBecause = whyNotWrap(step.script, run, database);
+    const [wish, because] = wishOf(step.script, run, database);
+    this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
+    this.notAtomic = because;
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
     if (database.connections.lost) this.abort(database.connections.lost);
-  }
-
-  get mayWrap(): boolean {
-    return !this.unwrappedBecause && !this.mark.isDurable;
   }
 
   get durationMs(): number {
     return Date.now() - this.started;
   }
 
+  get isLive(): boolean {
+    return this.stage.name === 'running';
+  }
+
+  get isAborted(): boolean {
+    return this.stage.name === 'failed';
+  }
+
   async perform(callScript: () => unknown): Promise<void> {
-    const { engine } = this.database;
-    const isForeign = this.step.script.reach === 'foreign';
+    const { work, hasTransactionalDdl } = this.database.engine;
+    const { otherRoad, transaction } = this.step.script;
     await this.assertLive();
     // Such a file may call execSync, and no heartbeat gets out meanwhile.
-    await engine.work.allowSilence(isForeign);
-    if (isForeign && !this.mayWrap) {
-      await this.mark.save(engine.main, this.unwrappedBecause);
-      this.mark.workCommitted = true;
+    await work.configure(otherRoad !== undefined);
+    if (otherRoad && this.standing.wish === 'never') {
+      if (hasTransactionalDdl && transaction === undefined && this.run.settings.transaction === 'auto') {
+        const remedy = 'If that cannot reach the database, export "transaction: true" to give it one.';
+        const message = `${this.name} runs without a transaction, because it ${otherRoad}. ${remedy}`;
+        this.run.log.info('transaction.skipped', message, { migration: this.name });
+      }
+      await this.mark.save(work);
+      this.standing.hasCommitted = true;
     }
 
     const runAndSettle = async (): Promise<void> => {
@@ -78,23 +92,28 @@ export class Attempt {
       // The turn lets an unawaited chain send its next query, and lets Node report a rejection that nobody handled.
       do await Promise.all(this.unsettled).then(() => nextTurn());
       while (this.unsettled.size);
+      await this.router.main.turns.idle;
     };
     await this.assertLive();
     await Promise.race([runAndSettle(), this.ended]);
     await this.assertLive();
-    if (this.router.hasOpenTransaction) {
+    if (this.router.lanes.some((lane) => lane.hasOwnTransaction)) {
       throw new MigrationFailedError('It left a transaction of its own open.', 'Commit it, and await the commit.');
     }
-    this.isFileDone = true;
+    this.stage = { name: 'recording' };
   }
 
   async record(): Promise<void> {
     const { engine, store } = this.database;
-    const statements = this.mark.recordSql(this.durationMs, this.router.main.isWrapped);
-    await this.router.closeExtras();
-    if (this.router.main.isWrapped) {
-      await this.mark.committing(engine.work.wrapper!.commit(statements));
+    const { main } = this.router;
+    await main.turns.idle;
+    await this.router.close('commit');
+    const statements = this.mark.recordSql(this.durationMs);
+    if (isPostponed(main.phase)) {
+      await this.mark.committing(engine.work.finish(statements));
     } else {
+      // With autocommit off, MySQL has work to commit here.
+      this.standing.hasCommitted ||= hasWork(main.phase);
       await engine.work.reset('commit');
       await this.writePatiently(() => this.mark.committing(store.write(statements)));
     }
@@ -107,16 +126,16 @@ export class Attempt {
     const { work } = database.engine;
     this.abort(cause);
     this.stopListening();
-    await this.failure?.halted;
-    const reason = mark.lostInCommit ?? (this.failure ? this.failure.cause : cause);
-    await this.router.closeExtras();
+    const failure = this.stage.name === 'failed' ? this.stage : { cause, halted: undefined };
+    await failure.halted;
+    const reason = mark.lostInCommit ?? failure.cause;
 
     let isMarked = mark.isDurable;
     try {
+      const areOthersClean = await this.router.close('rollback');
       await work.reset('rollback');
       if (mark.isDurable) {
-        const isChanged =
-          mark.workCommitted || (mark.rowChanges.size > 0 && (await work.rollbackMayMiss([...mark.rowChanges])));
+        const isChanged = this.standing.hasCommitted || !(await work.cleanUp()) || !areOthersClean;
         await database.store.write(isChanged ? mark.failureSql(reason) : mark.clearSql());
         isMarked = isChanged;
       }
@@ -131,26 +150,22 @@ export class Attempt {
   /** Ends the attempt whatever the file does: from now on its queries fail. */
   abort(cause: unknown): void {
     // Work that has committed is recorded even so: interrupting that would only leave it half-applied.
-    if (this.failure || (this.isFileDone && !this.router.main.isWrapped)) return;
-    this.failure = { cause, halted: this.router.halt() };
+    if (this.isAborted || (this.stage.name === 'recording' && !isPostponed(this.router.main.phase))) return;
+    this.stage = { name: 'failed', cause, halted: this.router.halt() };
     this.end();
   }
 
   async assertLive(): Promise<void> {
-    if (!this.failure && !this.isFileDone) return;
+    if (this.isLive) return;
     // A file that retries in a loop must not starve the clean-up.
     await nextTurn();
-    if (this.failure) throw new AttemptOverError(`Lockstep has ended ${this.name}.`);
+    if (this.isAborted) throw new AttemptOverError(`Lockstep has ended ${this.name}.`);
     const late = new MigrationFailedError(
       `${this.name} sent a query after it had finished, and the query was not run.`,
       'Await everything that the migration starts. It is recorded, so put the missing work in a new migration.',
     );
     this.run.stop.cancel(late);
     throw new AttemptOverError(late.message);
-  }
-
-  get isAborted(): boolean {
-    return this.failure !== undefined;
   }
 
   /** Lockstep's own SQL in the middle of a file. The file cannot catch its failure. */
@@ -171,26 +186,33 @@ export class Attempt {
     return work.then();
   }
 
-  stopWrapping(because: string): void {
-    if (this.unwrappedBecause) return;
-    this.unwrappedBecause = because;
-    this.run.log.info('transaction.ended', `The rest of ${this.name} runs as written: ${because}`, {
+  /** Takes a policy's word for where the file stands, and says so when its transaction is over. */
+  advance(standing: Standing, because?: string, cancelled = false): void {
+    const { wish } = this.standing;
+    this.standing = standing;
+    if (wish === 'never' || standing.wish !== 'never') return;
+    this.notAtomic = because;
+    const again = cancelled ? '. Its running statement was cancelled, and is sent again' : '';
+    const message = `The rest of ${this.name} runs without a transaction: ${because}${again}`;
+    this.run.log[wish === 'always' ? 'warn' : 'info']('transaction.ended', message, {
       migration: this.name,
+      cancelled,
     });
   }
 
-  observe(...[connection, statement, send]: Parameters<Observer>): Promise<unknown> {
-    if (this.run.log.showsSql) this.run.log.debug('sql', shorten(statement.text, 10_000), { migration: this.name });
-    return this.observer ? this.observer(connection, statement, send) : send(statement);
+  observe(work: Work, query: Query, how: Sending): Promise<Sent> {
+    if (this.run.log.showsSql) this.run.log.debug('sql', shorten(query.text, 10_000), { migration: this.name });
+    const send = (): Promise<Sent> => work.send(query, how);
+    return this.observer ? this.observer(work, query, send) : send();
   }
 
   /** Pauses before a statement is sent again, or ends the attempt. */
   async backOff(backoff: Backoff, busy: TableBusyError): Promise<void> {
     const { stop } = this.run;
-    const pause = backoff.nextPause(busy, 'statement');
+    const pause = backoff.nextPause(busy, 'statement', this.router.holdsLocks ? PAUSE_WITH_LOCKS_MS : undefined);
     if (pause === undefined) {
       this.abort(busy);
-    } else if (this.mark.workCommitted) {
+    } else if (this.standing.hasCommitted) {
       // Stopping now would leave it half-applied, so it uses the grace period.
       await stop.sleep(pause, this.ended);
     } else {
@@ -200,14 +222,14 @@ export class Attempt {
   }
 
   private async writePatiently(write: () => Promise<void>): Promise<void> {
-    const { work, main } = this.database.engine;
+    const { engine } = this.database;
     const backoff = new Backoff(this.run, this.name);
     for (;;) {
       try {
         return await write();
       } catch (error) {
-        const mayRetry = work.isBusy(error) && !this.run.stop.isRequested;
-        const pause = mayRetry ? backoff.nextPause(new TableBusyError(main.blockers), 'statement') : undefined;
+        const mayRetry = engine.isBusy(error) && !this.run.stop.isRequested;
+        const pause = mayRetry ? backoff.nextPause(new TableBusyError(engine.main.blockers), 'statement') : undefined;
         if (pause === undefined) throw error;
         await this.run.stop.sleep(pause);
       }
@@ -215,9 +237,11 @@ export class Attempt {
   }
 }
 
-function whyNotWrap({ transaction, reach, because }: Script, { settings }: Run, { engine }: Database): string {
-  if (!engine.work.wrapper) return 'MySQL cannot roll back a schema change';
-  if (transaction !== undefined) return transaction ? '' : 'it opts out of the transaction';
-  if (settings.transaction === 'never') return 'MIGRATE_TRANSACTION is never';
-  return reach === 'self-contained' ? '' : `it ${because}`;
+/** The file's own say comes first, then the setting. For "never" it gives the reason too. */
+function wishOf({ transaction, otherRoad, isSql }: Script, { settings }: Run, { engine }: Database): [Wish, string?] {
+  if (transaction !== undefined) return transaction ? ['always'] : ['never', 'it opts out of the transaction'];
+  if (settings.transaction === 'always') return ['always'];
+  if (settings.transaction === 'never') return ['never', 'MIGRATE_TRANSACTION is never'];
+  if (!engine.hasTransactionalDdl) return ['never', 'MySQL cannot roll back a schema change'];
+  return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
 }

@@ -1,4 +1,4 @@
-import type { Database } from '../database/database';
+import { turnedReadOnly } from '../database/connection';
 import type { Progress } from '../database/store';
 import {
   ConnectionError,
@@ -16,14 +16,11 @@ import type { Attempt } from './attempt';
 import { TableBusyError } from '../context/backoff';
 
 /** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
-export function explainFailure(
-  cause: unknown,
-  { step, run, database: { engine } }: Attempt,
-  marked?: Progress,
-): LockstepError {
+export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progress): LockstepError {
+  const { step, run } = attempt;
   const { name } = step.migration;
   const subject = step.direction === 'up' ? name : `The undo of ${name}`;
-  const error = asLockstepError(cause, engine);
+  const error = asLockstepError(cause, attempt);
   const details = { ...error.details, migration: name };
   const why = error.message.replace(/\.?$/, '.');
 
@@ -32,10 +29,8 @@ export function explainFailure(
     return new ConnectionError(`${subject} was cut off. ${why}${next}`, error.remedy, details);
   }
   if (marked) {
-    const unseen =
-      step.script.reach === 'foreign'
-        ? ` It ${step.script.because}, so it may have changed more than Lockstep saw.`
-        : '';
+    const { otherRoad } = step.script;
+    const unseen = otherRoad ? ` It ${otherRoad}, so it may have changed more than Lockstep saw.` : '';
     const advice = cause instanceof MigrationFailedError ? `${cause.remedy} ` : '';
     return new HalfAppliedError(
       `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}`,
@@ -47,8 +42,11 @@ export function explainFailure(
   return Object.assign(error, { message: `${subject} ${verb} and left nothing behind: ${why}`, details });
 }
 
-function asLockstepError(cause: unknown, { work, main }: Database['engine']): LockstepError {
+function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: Attempt): LockstepError {
   if (cause instanceof LockstepError) return cause;
-  if (work.isBusy(driverErrorOf(cause))) return new TableBusyError(main.blockers, detailsOf(cause).statement);
+  if (engine.isBusy(driverErrorOf(cause)) && !ownTimeouts.has(driverErrorOf(cause))) {
+    return new TableBusyError(engine.main.blockers, detailsOf(cause).statement);
+  }
+  if (engine.isReadOnly(driverErrorOf(cause))) return turnedReadOnly(cause);
   return new MigrationFailedError(messageOf(cause), 'Correct the migration and run it again.', detailsOf(cause));
 }

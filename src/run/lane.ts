@@ -1,200 +1,160 @@
-import type { Connection } from '../database/connection';
-import type { Work, Wrapper } from '../database/engine';
-import { codeOf, LockstepError, messageOf } from '../base/errors';
+import { codeOf, ignore, LockstepError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
-import { beginningOf, canWrite, isDdl, isTransactionControl, type Statement } from '../sql/statement';
-import type { Attempt } from './attempt';
 import { Backoff, TableBusyError } from '../context/backoff';
-import type { Mark } from './mark';
+import type { Query, Sent, Work } from '../database/work';
+import { type Action, type Event, IDLE, type Outcome, type Phase, type Sending, type Verdict } from '../policy/states';
+import { canWrite, parseQuery, type Statement } from '../sql/statement';
+import type { Attempt } from './attempt';
+import { Lookout } from './lookout';
 
-const OWN_TRANSACTION = 'it commits a transaction of its own';
+// Long enough for a file to return, and too short for the application to mind.
+const HOLD_COMMIT_MS = 50;
+// PostgreSQL's codes: only there is a query sent in pieces, or a statement interrupted.
+const SYNTAX_ERROR = '42601';
+const CANCELLED = '57014';
 
-/** One connection's share of a file: sends its statements in order, each under the transaction rules. */
+interface Exchange extends Partial<Sent> {
+  outcome: Outcome;
+  error?: unknown;
+}
+
+/** One connection's share of a file. It tells the policy what happens, and does what the policy says. */
 export class Lane {
-  /** Lockstep's transaction is open here. */
-  isWrapped = false;
-  /** The file's own is. */
-  inOwnTransaction = false;
-  lastActive = 0;
+  phase: Phase = IDLE;
+  /** The file's queries, in order. */
   readonly queue = new Serial();
-  private hasUncommittedWork = false;
-  private isReadOnly = false;
-  private readonly work: Work;
-  private readonly mark: Mark;
+  /** One event at a time. A query that pauses leaves room for the others. */
+  readonly turns = new Serial();
+  readonly lookout: Lookout;
+  private hasBegun = false;
+  private holdTimer?: NodeJS.Timeout;
 
   constructor(
     private readonly attempt: Attempt,
-    readonly connection: Connection,
-    private readonly isMain: boolean,
+    readonly work: Work,
   ) {
-    this.work = attempt.database.engine.work;
-    this.mark = attempt.mark;
+    this.lookout = new Lookout(attempt, this);
+  }
+
+  /** Not one that MySQL began by itself, with autocommit off. */
+  get hasOwnTransaction(): boolean {
+    return this.phase.name === 'own' && this.hasBegun;
   }
 
   /** The pieces of one query. Several give a list of results, as they do in pg. */
   execute(statements: Statement[]): Promise<unknown> {
     return this.queue.run(async () => {
+      const wasInTransaction = this.phase.name === 'own';
       const results: unknown[] = [];
-      for (const statement of statements) results.push(await this.perform(statement));
+      for (const statement of statements) {
+        try {
+          results.push(await this.perform(statement));
+        } catch (error) {
+          // Sent whole, the query would not have got as far as its BEGIN.
+          const neverBegan = !wasInTransaction && (statement.isImplicit || codeOf(error) === SYNTAX_ERROR);
+          if (neverBegan && this.phase.name === 'own') await this.perform(parseQuery('ROLLBACK', 'postgres')[0]!);
+          throw error;
+        }
+      }
       return results.length === 1 ? results[0] : results.flat();
     });
   }
 
-  private async perform(statement: Statement): Promise<unknown> {
-    const { wrapper } = this.work;
-    await this.attempt.assertLive();
-    if (canWrite(statement)) this.mark.statementBegins(statement.text);
-
-    if (isTransactionControl(statement)) {
-      await this.endWrapper(statement.kind === 'commit' ? 'it sends COMMIT' : OWN_TRANSACTION);
-    } else if (wrapper && (this.isWrapped || (this.isMain && !this.inOwnTransaction && this.attempt.mayWrap))) {
-      try {
-        return await this.sendWrapped(wrapper, statement);
-      } catch (error) {
-        // Several statements in one query are a transaction anyway, and would be refused outside ours too.
-        if (!wrapper.isRefusal(error) || (statement.multiple && codeOf(error) === '25001')) throw error;
-        this.attempt.stopWrapping(messageOf(error));
-        await this.endWrapper(messageOf(error));
-      }
-    }
-    return this.sendAsWritten(statement);
-  }
-
-  private async sendWrapped(wrapper: Wrapper, statement: Statement): Promise<unknown> {
-    if (!this.isWrapped) {
-      this.isWrapped = true;
-      await this.attempt.ownWork(() => wrapper.begin(this.mark.putSql()));
-    }
-    try {
-      const result = await this.transmit(statement, (piece) => wrapper.send(piece));
-      this.hasUncommittedWork ||= canWrite(statement);
-      if (this.connection.transaction === 'none') this.wrapperCommitted('it sends COMMIT');
-      return result;
-    } catch (error) {
-      return this.fail(error, statement, this.connection.transaction !== 'open');
-    }
-  }
-
-  /** Commits what came before, and with it the mark, unless that was only reading. */
-  async endWrapper(because: string): Promise<void> {
-    if (!this.isWrapped) return;
-    const { mark, hasUncommittedWork } = this;
-    await this.attempt.ownWork(() =>
-      mark.committing(this.work.wrapper!.commitEarly(hasUncommittedWork ? mark.putSql(true) : mark.clearSql())),
-    );
-    if (hasUncommittedWork) this.wrapperCommitted(because);
-    this.isWrapped = false;
-  }
-
-  private wrapperCommitted(because: string): void {
-    this.isWrapped = this.hasUncommittedWork = false;
-    this.mark.durableBecause ??= because;
-    this.mark.workCommitted = true;
-  }
-
-  private async sendAsWritten(statement: Statement): Promise<unknown> {
-    const { attempt, connection, work } = this;
-    const backoff = new Backoff(attempt.run, attempt.name);
-    await attempt.ownWork(() => this.saveMarkBefore(statement));
-    for (;;) {
-      const [before, wasAlone, sent] = [connection.transaction, !work.holdsLocks(connection), Date.now()];
-      try {
-        const commitsMark =
-          statement.kind === 'commit' && before === 'open' && this.hasUncommittedWork && !this.mark.isDurable;
-        const result = await (commitsMark ? this.commitWithMark(statement) : this.transmit(statement));
-        this.account(statement, before);
-        return result;
-      } catch (error) {
-        this.account(statement, before, error);
-        // On MySQL a schema change has ended the transaction that it was sent in.
-        const isLone =
-          (wasAlone || isDdl(statement)) && !work.holdsLocks(connection) && !work.mayLeavePart(statement, error);
-        const mayResend = work.isBusy(error, statement) && isLone && attempt.router.mayWaitFor(this, sent);
-        if (!mayResend || (await this.mayHaveLeftRows(statement))) return this.fail(error, statement);
-        await attempt.backOff(backoff, new TableBusyError(connection.blockers, statement.text));
-      }
-    }
-  }
-
-  private async mayHaveLeftRows(statement: Statement): Promise<boolean> {
-    return !isDdl(statement) && this.attempt.ownWork(() => this.work.rollbackMayMiss([beginningOf(statement)]));
-  }
-
-  private async saveMarkBefore(statement: Statement): Promise<void> {
-    const { kind } = statement;
-    const { mark, connection, work } = this;
-    if (kind === 'read' || kind === 'savepoint' || kind === 'rollback') return;
-    const isInTransaction = connection.transaction !== 'none';
-    if (mark.isDurable) {
-      const mayCommit = isInTransaction
-        ? kind === 'commit' || (kind === 'write' && !work.wrapper)
-        : canWrite(statement);
-      // Our note would be the statement whose rows it counts.
-      if (mayCommit && !/\b(?:row_count|found_rows|warning_count|get diagnostics)\b/.test(statement.code)) {
-        await mark.save(connection, this.attempt.unwrappedBecause);
-      }
-    } else if (!work.wrapper || !this.isMain || !(isInTransaction || isTransactionControl(statement))) {
-      await mark.save(connection, this.attempt.unwrappedBecause);
-    }
-  }
-
-  /** The mark goes into the file's own transaction at its end: before that, an isolation level may yet be set. */
-  private commitWithMark(commit: Statement): Promise<unknown> {
-    return this.mark.exclusively(async () => {
-      if (!this.mark.isDurable) await this.work.wrapper!.join(this.connection, this.mark.putSql());
-      const result = await this.mark.committing(this.transmit(commit));
-      this.mark.durableBecause ??= OWN_TRANSACTION;
-      return result;
+  /** For an event that is no query. It waits for the gap between two statements. */
+  notify(event: Event): Promise<void> {
+    return this.turns.run(async () => {
+      if (this.attempt.isLive) await this.apply(event);
     });
   }
 
-  private async transmit(
-    statement: Statement,
-    send = (piece: Statement) => this.work.send(this.connection, piece),
-  ): Promise<unknown> {
-    await this.attempt.assertLive();
-    this.connection.blockers = [];
+  private async perform(statement: Statement): Promise<unknown> {
+    const { attempt, work } = this;
+    const backoff = new Backoff(attempt.run, attempt.name);
+    this.lookout.statementBegins();
+    for (let isRetry = false; ;) {
+      const { verdict, outcome, result, error } = await this.turns.run(() => this.exchange(statement, isRetry));
+      const busy = (): TableBusyError => new TableBusyError(work.connection.blockers, statement.text);
+      if (verdict === 'abort' || error instanceof LockstepError) attempt.abort(outcome === 'busy' ? busy() : error);
+      await attempt.assertLive();
+      if (verdict === 'reply' && outcome === 'done') return result;
+      if (verdict === 'reply') throw error;
+      isRetry = verdict === 'resend-later';
+      if (isRetry) await attempt.backOff(backoff, busy());
+    }
+  }
+
+  private async exchange(statement: Statement, isRetry: boolean): Promise<Exchange & { verdict: Verdict }> {
+    const { attempt, work } = this;
+    await attempt.assertLive();
+    const query = await attempt.ownWork(() => work.classify(statement, attempt.standing.wish === 'always'));
+    if (canWrite(query)) attempt.mark.statementBegins(query.text);
+
+    const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;
+    await attempt.assertLive();
+    const exchange = await this.send(query, how, isRetry);
+    const { outcome, finding, error } = exchange;
+    if (outcome === 'done' && canWrite(query)) attempt.mark.statementDone();
+    this.hasBegun = work.status !== 'none' && (this.hasBegun || query.kind === 'begin');
+
+    const { holdsUp, interruption } = this.lookout;
+    const said = outcome === 'refused' ? messageOf(error) : interruption?.because;
+    const answer = { type: 'answer', query, outcome, status: work.status, finding, holdsUp, said } as const;
+    return { ...exchange, verdict: (await this.apply(answer)) as Verdict };
+  }
+
+  private async send(query: Query, how: Sending, isRetry: boolean): Promise<Exchange> {
+    const { attempt, work, lookout } = this;
+    lookout.sending(query, work.limitMs(isRetry));
     try {
-      const result = await this.attempt.observe(this.connection, statement, send);
-      if (canWrite(statement)) this.mark.statementDone();
-      return result;
+      if (how !== 'send-with-mark') return { outcome: 'done', ...(await attempt.observe(work, query, how)) };
+      return await attempt.mark.commitWith(async (mark) => {
+        await work.join(mark);
+        return { outcome: 'done', ...(await work.send(query, how)) };
+      });
+    } catch (error) {
+      // Nobody knows how far a statement got whose connection is gone.
+      if (work.connection.lost) {
+        return { outcome: canWrite(query) || query.kind === 'commit' ? 'partial' : 'failed', error };
+      }
+      if (query.hasOwnLimit) attempt.ownTimeouts.add(error);
+      const interruption = codeOf(error) === CANCELLED ? lookout.interruption : undefined;
+      return { outcome: interruption?.outcome ?? work.outcomeOf(query, error), error };
     } finally {
-      this.lastActive = Date.now();
+      lookout.answered();
     }
   }
 
-  /** Works out what may have committed. Any doubt counts as "something has". */
-  private account(statement: Statement, before: Connection['transaction'], error?: unknown): void {
-    const { kind, code } = statement;
-    const { mark, connection, work } = this;
-    const isInTransaction = connection.transaction !== 'none';
-    const wasShielded = before !== 'none' && work.wrapper !== undefined;
+  /** Takes one step of the policy. Gives the last action, which is for the caller if it is a sending or a verdict. */
+  private async apply(event: Event, query?: Query): Promise<Action | undefined> {
+    const { attempt, work } = this;
+    const before = this.phase;
+    const { state, actions, because } = attempt.database.engine.policy({ ...attempt.standing, phase: before }, event);
+    const { phase, ...standing } = state;
+    this.phase = phase;
+    attempt.advance(standing, because, event.type === 'answer' && event.outcome === 'interrupted');
+    if (phase.name !== before.name) this.entered(phase);
 
-    if (kind === 'begin' || /^set (?:local )?transaction/.test(code)) {
-      this.isReadOnly = /read only/.test(code) || (this.isReadOnly && !/read write|read_only/.test(code));
-    }
-    if (canWrite(statement) && !error && !this.isReadOnly) this.hasUncommittedWork = true;
-    if (canWrite(statement) && error && !wasShielded) {
-      mark.workCommitted ||= Boolean(connection.lost) || work.mayLeavePart(statement, error);
-    }
-    if (canWrite(statement) && !isDdl(statement) && !work.wrapper) mark.rowChanges.add(beginningOf(statement));
-
-    const commitsImplicitly =
-      !work.wrapper && (kind === 'begin' || kind === 'write' || /^(?:un)?lock|autocommit/.test(code));
-    if (this.hasUncommittedWork && (!isInTransaction || kind === 'commit' || commitsImplicitly)) {
-      const failedWhole = error && !connection.lost && ['rows', 'read', 'commit'].includes(kind);
-      mark.workCommitted ||= !(kind === 'rollback' || before === 'failed' || failedWhole);
-      this.hasUncommittedWork = false;
-    }
-    this.inOwnTransaction = isInTransaction && (this.inOwnTransaction || kind === 'begin');
-    this.isReadOnly &&= isInTransaction;
+    await attempt.ownWork(async () => {
+      for (const action of actions) {
+        if (action === 'begin') await work.begin();
+        if (action === 'mark') await attempt.mark.save(work, query);
+        if (action === 'commit-with-mark') await attempt.mark.commitWith((mark) => work.commit(mark));
+        if (action === 'commit-empty') await work.commit([]);
+      }
+    });
+    return actions.at(-1);
   }
 
-  /** The file gets the database's own errors, to catch if it likes. What Lockstep imposed ends the attempt. */
-  private async fail(error: unknown, statement: Statement, isFatal = false): Promise<never> {
-    if (this.work.isBusy(error, statement)) this.attempt.abort(this.attempt.router.explainBusy(this, statement));
-    else if (isFatal || error instanceof LockstepError) this.attempt.abort(error);
-    await this.attempt.assertLive();
-    throw error;
+  private entered({ name }: Phase): void {
+    this.work.connection.postponingSince = name === 'postponing' ? performance.now() : undefined;
+    clearTimeout(this.holdTimer);
+    if (name === 'due') {
+      this.holdTimer = setTimeout(() => void this.notify({ type: 'timer' }).catch(ignore), HOLD_COMMIT_MS);
+    }
+  }
+
+  close(): void {
+    clearTimeout(this.holdTimer);
+    Object.assign(this.work.connection, { postponingSince: undefined, onWatch: ignore });
   }
 }

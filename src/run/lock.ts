@@ -29,7 +29,7 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
       'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT. If it is dead, end its session on the server.',
     );
 
-  await engine.work.configure(engine.main);
+  await engine.work.configure();
   for (;;) {
     stop.throwIfRequested(gaveUp);
     const polled = Date.now();

@@ -1,25 +1,22 @@
-import type { Connection } from '../database/connection';
-import type { Database } from '../database/database';
-import type { JournalEntry, Progress } from '../database/store';
 import { ConnectionError, messageOf, shorten } from '../base/errors';
-import type { Direction } from '../files/loader';
-import type { Migration } from '../plan/survey';
 import { Serial } from '../base/serial';
 import type { Run } from '../context/run';
+import type { Database } from '../database/database';
+import type { JournalEntry, Progress } from '../database/store';
+import type { Query, Work } from '../database/work';
+import type { Direction } from '../files/loader';
+import type { Migration } from '../plan/survey';
+import { canWrite } from '../sql/statement';
 
 const JOURNAL_TEXT_LENGTH = 300;
 
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
-  /** Why a crash would now need a person. Set once the mark has committed. */
-  durableBecause?: string;
-  /** Whether any of the file's work may have committed. */
-  workCommitted = false;
-  /** The beginnings of the statements that may have changed rows, for where a rollback does not undo that. */
-  readonly rowChanges = new Set<string>();
+  isDurable = false;
   /** The connection went during a commit, so nobody here knows whether that took place. */
   lostInCommit?: ConnectionError;
   private readonly entry: JournalEntry;
+  /** Two connections may come to write it at once. */
   private readonly writing = new Serial();
   private spareFailed = false;
 
@@ -31,10 +28,6 @@ export class Mark {
   ) {
     const state = direction === 'up' ? 'applying' : 'reverting';
     this.entry = { ...database.store.entryFor(migration), state, started_at: new Date().toISOString() };
-  }
-
-  get isDurable(): boolean {
-    return this.durableBecause !== undefined;
   }
 
   get progress(): Progress {
@@ -50,35 +43,27 @@ export class Mark {
     this.entry.statements_done++;
   }
 
-  /** `isWritten` is whether the open transaction has the mark already. */
-  putSql(isWritten = false): string[] {
-    return this.database.store.putEntries([this.entry], isWritten || this.migration.entry !== undefined);
+  /** Before something that may commit: makes the mark durable, or brings it up to date. */
+  save(work: Work, next?: Query): Promise<void> {
+    const { connections, store } = this.database;
+    return this.commitWith(async (statements) => {
+      if (statements.length) return work.keepBooks(statements);
+      const mayCommit = next && (work.status === 'none' ? canWrite(next) : next.kind === 'commit' || next.outside);
+      if (!mayCommit || next.looksBack) return;
+      const note = store.updateMark(this.migration.name, this.progress);
+      if (!work.isDisturbed) await work.keepBooks([note]);
+      else if (!this.spareFailed) this.spareFailed = !(await connections.aside((spare) => spare.query(note)));
+    });
   }
 
-  /** Puts the journal back as it was. */
-  clearSql(): string[] {
-    const { store } = this.database;
-    return this.migration.entry ? store.putEntries([this.migration.entry]) : [store.removeEntry(this.migration.name)];
-  }
-
-  /** Writes the history and takes the mark away, in one. */
-  recordSql(durationMs: number, isWritten: boolean): string[] {
-    const { store } = this.database;
-    const { migration, entry } = this;
-    if (this.direction === 'down') return store.recordPending(migration);
-    const done = {
-      state: 'applied',
-      duration_ms: durationMs,
-      statements_done: entry.statements_done,
-      last_statement: null,
-    } as const;
-    if (!isWritten) return store.recordApplied(migration, { ...entry, ...done });
-    return [...store.addToHistory(migration), store.updateMark(migration.name, done)];
-  }
-
-  failureSql(error: unknown): string[] {
-    this.entry.error = this.forJournal(messageOf(error));
-    return [this.database.store.updateMark(this.migration.name, this.progress)];
+  /** `commit` gets the statements that write the mark, which are none if it is durable already. */
+  commitWith<T>(commit: (statements: string[]) => Promise<T>): Promise<T> {
+    return this.writing.run(async () => {
+      if (this.isDurable) return commit([]);
+      const result = await this.committing(commit(this.database.store.putEntries([this.entry])));
+      this.isDurable = true;
+      return result;
+    });
   }
 
   async committing<T>(commit: Promise<T>): Promise<T> {
@@ -90,24 +75,27 @@ export class Mark {
     }
   }
 
-  /** For a write that makes the mark durable. Two connections may come to that point at once. */
-  exclusively<T>(write: () => Promise<T>): Promise<T> {
-    return this.writing.run(write);
+  /** Puts the journal back as it was. */
+  clearSql(): string[] {
+    const { store } = this.database;
+    return this.migration.entry ? store.putEntries([this.migration.entry]) : [store.removeEntry(this.migration.name)];
   }
 
-  /** Before something that may commit: makes the mark durable, or brings it up to date. */
-  save(connection: Connection, because: string): Promise<void> {
-    const { engine, connections, store } = this.database;
-    return this.exclusively(async () => {
-      if (!this.isDurable) {
-        await this.committing(engine.work.keepBooks(connection, this.putSql()));
-        this.durableBecause = because;
-        return;
-      }
-      const note = store.updateMark(this.migration.name, this.progress);
-      if (!engine.work.isDisturbed(connection)) await engine.work.keepBooks(connection, [note]);
-      else if (!this.spareFailed) this.spareFailed = !(await connections.aside((spare) => spare.query(note)));
+  /** Writes the history and takes the mark away, in one. */
+  recordSql(durationMs: number): string[] {
+    const { store } = this.database;
+    if (this.direction === 'down') return store.recordPending(this.migration);
+    return store.recordApplied(this.migration, {
+      ...this.entry,
+      state: 'applied',
+      duration_ms: durationMs,
+      last_statement: null,
     });
+  }
+
+  failureSql(error: unknown): string[] {
+    this.entry.error = this.forJournal(messageOf(error)) || 'it failed';
+    return [this.database.store.updateMark(this.migration.name, this.progress)];
   }
 
   private forJournal(text: string): string {

@@ -41,7 +41,7 @@ export async function runPlan(run: Run, database: Database, plan: Plan, observer
   const copy = chooseSequelize(run.settings.dir, run.settings.cwd);
   try {
     // Importing a whole application can block the event loop for long.
-    await database.engine.work.allowSilence(true);
+    await database.engine.work.configure(true);
     const steps = await withProgress(run.log, () => 'loading the migrations', {}, loadSteps(run, copy, plan));
     await database.store.prepare(plan.survey, plan.migrations);
     return await new Runner(run, database, copy, observer).drive(plan.direction, steps);
@@ -139,12 +139,12 @@ class Runner {
         const performing = attempt.perform(call).catch((error) => attempt.abandon(error));
         return await withProgress(log, () => `${doing} ${migration}`, { migration }, performing);
       } catch (error) {
-        // It left nothing in the database, and a self-contained file can have done nothing elsewhere.
-        const mayReplay = error instanceof TableBusyError && !error.isFinal && step.script.reach === 'self-contained';
+        const mayReplay = error instanceof TableBusyError && !error.isFinal && attempt.standing.mayReplay;
         const pause = mayReplay ? backoff.nextPause(error, 'migration') : undefined;
         if (pause === undefined) throw error;
         await stop.sleep(pause);
         stop.throwIfRequested();
+        step = { ...step, script: await step.script.reload!() };
       }
     }
   }
@@ -155,10 +155,10 @@ class Runner {
     await attempt.record().catch((error) => attempt.abandon(error));
     const { name: migration, durationMs } = attempt;
     const { done, Done } = WORDS[direction];
-    const notAtomic = attempt.mark.durableBecause;
+    const notAtomic = attempt.mark.isDurable ? attempt.notAtomic : undefined;
     this.results.push({ name: migration, durationMs, notAtomic });
     this.run.outcome[done].push(migration);
-    const fields = { migration, durationMs, atomic: !notAtomic, ...position };
+    const fields = { migration, durationMs, atomic: !attempt.mark.isDurable, ...position };
     this.run.log.info(`migration.${done}`, `${Done} ${migration} (${formatDuration(durationMs)})`, fields);
   }
 }

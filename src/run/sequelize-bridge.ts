@@ -9,7 +9,8 @@ import { adaptQueryInterface } from './query-interface';
 import type { Run } from '../context/run';
 
 type Callback = (error: unknown, result?: unknown) => void;
-type QueryArgument = string | { sql?: string; text?: string; values?: unknown[] };
+type QueryArgument =
+  string | { sql?: string; text?: string; values?: unknown[]; cursor?: { text: string }; submit?: unknown };
 
 /** What Sequelize takes for a connection of pg or mysql2. */
 interface Facade {
@@ -20,7 +21,7 @@ interface Facade {
 
 /** The parts of Sequelize 6's connection manager that are replaced or borrowed. */
 interface Manager {
-  getConnection(options?: { uuid?: string }): Promise<Facade>;
+  getConnection(options?: object): Promise<Facade>;
   releaseConnection(facade: Facade): void;
   destroyConnection(facade: Facade): void;
   getTypeParser(oid: number, format?: string): unknown;
@@ -66,19 +67,20 @@ export class SequelizeBridge {
     const sequelize = this.next ?? this.createSequelize();
     this.next = undefined;
     const { router } = attempt;
-    const plain = this.facade(attempt, (statements) => router.executePlain(statements));
+    const plain = this.facade(attempt, (statements) => router.execute(statements));
     const release = (facade: Facade): void => {
       if (facade.lane) router.release(facade.lane);
       facade.lane = undefined;
     };
 
     Object.assign(managerOf(sequelize), {
-      // Only a transaction asks with a uuid.
-      getConnection: async (options) => {
-        if (!options?.uuid) return plain;
+      // Only a single query asks with its options, which always have this one.
+      getConnection: async (options = {}) => {
+        if ('logging' in options) return plain;
         await attempt.assertLive();
         const lane = await router.reserve();
-        return { ...this.facade(attempt, (statements) => lane.execute(statements)), lane };
+        const facade = this.facade(attempt, (statements) => router.execute(statements, lane));
+        return Object.assign(Object.create(lane.work.connection.driverClient) as object, facade, { lane, end: ignore });
       },
       releaseConnection: release,
       destroyConnection: release,
@@ -97,6 +99,12 @@ export class SequelizeBridge {
     const { parsers } = this;
     const { dialect } = this.run.settings.target;
     const query: Facade['query'] = (given, ...rest) => {
+      if (typeof given === 'object' && typeof given.submit === 'function') {
+        const [statement] = parseQuery(given.text ?? given.cursor?.text ?? '', dialect);
+        // The driver gives the stream its own errors.
+        attempt.track(execute([{ ...statement!, stream: given }])).catch(ignore);
+        return given;
+      }
       const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
       const {
         sql,

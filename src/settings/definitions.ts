@@ -105,7 +105,16 @@ export const GENERAL_OPTIONS = {
   table: text('NAME')('MIGRATE_TABLE', 'The history table', 'SequelizeMeta'),
   tableSchema: text('NAME')('MIGRATE_TABLE_SCHEMA', "The history table's schema"),
   schema: text('NAME')('DB_SCHEMA', 'The PostgreSQL schema for migrations and history'),
-  transaction: oneOf('auto', 'never')('MIGRATE_TRANSACTION', 'Wrap each file in a transaction', 'auto'),
+  transaction: oneOf('auto', 'always', 'never')(
+    'MIGRATE_TRANSACTION',
+    'A transaction around each file; auto gives way to the application',
+    'auto',
+  ),
+  pooler: oneOf('auto', 'session', 'transaction')(
+    'DB_POOLER',
+    'The mode of a PostgreSQL pooler; auto takes any for transaction mode',
+    'auto',
+  ),
   connectTimeout: duration('MIGRATE_CONNECT_TIMEOUT', 'How long to wait for the database', '60s'),
   lockTimeout: duration('MIGRATE_LOCK_TIMEOUT', 'How long to wait for another runner', '15m'),
   ddlLockTimeout: duration('MIGRATE_DDL_LOCK_TIMEOUT', 'One wait for a table lock; 0 is no limit', '1s'),

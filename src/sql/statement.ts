@@ -1,19 +1,22 @@
 import type { Dialect } from '../base/dialect';
 import { splitSql } from './split';
 
-/** "rows" is plain INSERT, UPDATE or DELETE. "write" is everything else that can change something, or is not known. */
-export type Kind = 'read' | 'setting' | 'savepoint' | 'begin' | 'commit' | 'rollback' | 'rows' | 'write';
+/** "rows" changes rows, or calls a function that may. "other" is a block, a procedure, a mixture, or not known. */
+export type Kind = 'read' | 'setting' | 'savepoint' | 'begin' | 'commit' | 'rollback' | 'rows' | 'schema' | 'other';
 
 export interface Statement {
   text: string;
-  /** See SqlPart. */
+  /** See SqlPart. Several statements, sent as one, are joined by ";". */
   code: string;
   kind: Kind;
-  /** Several statements, sent as one. */
   multiple: boolean;
+  /** It came before the BEGIN of its query, so that its failure leaves no transaction open. */
+  isImplicit?: boolean;
   values?: unknown[];
   /** Sequelize's type parsers, in the form that the driver takes. */
   parsers?: unknown;
+  /** A cursor or a COPY, which talks to the server by itself. */
+  stream?: object;
 }
 
 const KINDS: [Kind, RegExp][] = [
@@ -23,23 +26,35 @@ const KINDS: [Kind, RegExp][] = [
   ['rollback', /^(?:rollback(?! prepared)|abort)\b/],
   [
     'setting',
-    /^(?:set(?! (?:global|persist\w*|password|default role|statement|@@global)\b)|reset(?! (?:master|replica|slave))|use|lock|unlock)\b/,
+    /^(?:set(?! (?:global|persist\w*|password|default role|statement|@@global)\b)|reset(?! (?:master|replica|slave))|use|lock|unlock|prepare|deallocate)\b/,
   ],
   ['read', /^(?:\( ?)*(?:select|show|describe|desc|with|values|table)\b/],
   ['rows', /^(?:insert|update|delete|replace|merge)\b/],
+  ['other', /^create (?:\w+ )*?(?:table|materialized view)\b.*\bselect\b/],
+  ['schema', /^(?:create|alter|drop|rename|truncate|comment|grant|revoke|reindex|cluster|refresh)\b/],
 ];
-const WRITES_WHILE_READING = /\b(?:into|insert|delete|merge|(?<!for |key )update)\b/;
+const WRITES_WHILE_READING = /\b(?:into(?! @)|insert|delete|merge|(?<!for |key )update)\b/;
 const CALL = /([\w$]+|") ?\(/g;
 // Keywords that take brackets, and functions known to change nothing. A call to any other may be a write.
-const HARMLESS_CALL =
-  /^(?:select|from|join|where|and|or|not|in|as|on|by|any|all|exists|values|using|over|filter|when|then|else|union|distinct|array|cast|varchar|char|numeric|decimal|count|min|max|sum|avg|coalesce|nullif|if|ifnull|lower|upper|length|trim|concat|substring|now|version|database|unnest|array_agg|string_agg|group_concat|row_number|format_type|to_regclass|to_regtype|current_(?:database|schemas?|setting|user|role|date|time|timestamp)|pg_get_\w+|(?:obj|col|shobj)_description|enum_range|sleep|pg_sleep|pg_backend_pid|connection_id)$/;
+const HARMLESS_CALL = new RegExp(
+  `^(?:${[
+    'select|from|join|lateral|where|having|and|or|not|in|as|on|by|any|all|exists|values|using|over|filter|when|then|else',
+    'union|except|intersect|distinct|array|row|cast|convert|varchar|char|numeric|decimal|count|min|max|sum|avg|coalesce',
+    'nullif|if|ifnull|isnull|greatest|least|lower|upper|(?:char_)?length|[lr]?trim|[lr]pad|left|right|concat(?:_ws)?',
+    'substr(?:ing(?:_index)?)?|replace|regexp_replace|split_part|position|format|md5|hex|round|floor|ceil|abs|now|date',
+    'year|month|day|extract|date_(?:trunc|part|format|add|sub)|to_char|uuid|gen_random_uuid|version|database|unnest',
+    'generate_series|(?:array|string|jsonb?)_agg|group_concat|row_number|rank|jsonb?_(?:extract|unquote|build_object|typeof)',
+    'format_type|to_reg(?:class|type)|current_(?:database|schemas?|setting|user|role|date|time|timestamp)|pg_get_[a-z_]+',
+    '(?:obj|col|shobj)_description|enum_range|sleep|pg_sleep|pg_backend_pid|connection_id|row_count|found_rows',
+  ].join('|')})$`,
+);
 const CONCURRENT = /^(?:(?:create (?:unique )?|drop )index concurrently|(?:reindex|alter table)\b.*\bconcurrently)\b/;
 
 function kindOf(code: string): Kind {
-  const kind = KINDS.find(([, pattern]) => pattern.test(code))?.[0] ?? 'write';
-  if (kind !== 'read' && kind !== 'setting') return kind;
-  if (kind === 'read' && !code.startsWith('show') && WRITES_WHILE_READING.test(code)) return 'write';
-  return [...code.matchAll(CALL)].every(([, name]) => HARMLESS_CALL.test(name!)) ? kind : 'write';
+  const kind = KINDS.find(([, pattern]) => pattern.test(code))?.[0] ?? 'other';
+  if ((kind !== 'read' && kind !== 'setting') || code.startsWith('prepare')) return kind;
+  if (kind === 'read' && !code.startsWith('show') && WRITES_WHILE_READING.test(code)) return 'rows';
+  return [...code.matchAll(CALL)].every(([, name]) => HARMLESS_CALL.test(name!)) ? kind : 'rows';
 }
 
 /**
@@ -47,33 +62,50 @@ function kindOf(code: string): Kind {
  * comes back in pieces, so that the mark can be written between them.
  */
 export function parseQuery(text: string, dialect: Dialect): Statement[] {
-  const parts = splitSql(text, dialect).map((part) => ({ ...part, kind: kindOf(part.code), multiple: false }));
-  if (parts.length <= 1) return [{ code: '', kind: 'read', multiple: false, ...parts[0], text }];
-  if (dialect === 'postgres' && parts.some(isTransactionControl)) return parts;
+  const parts = splitSql(text, dialect).map(({ text, code }) => ({ text, code, kind: kindOf(code), multiple: false }));
+  if (parts.length === 1 || dialect === 'mysql' || !parts.some(isTransactionControl)) return [asOne(parts, text)];
 
-  const isOnly = (...kinds: Kind[]): boolean => parts.every(({ kind }) => kinds.includes(kind));
-  const kind = isOnly('read') ? 'read' : isOnly('read', 'setting') ? 'setting' : 'write';
-  return [{ text, code: parts.map(({ code }) => code).join(';'), kind, multiple: true }];
+  const pieces: Statement[] = [];
+  let group: Statement[] = [];
+  let hasBegun = false;
+  for (const part of parts) {
+    if (!isTransactionControl(part)) {
+      group.push(part);
+      continue;
+    }
+    // The server takes what stands before a BEGIN or a ROLLBACK into that transaction.
+    const isImplicit = !hasBegun && part.kind !== 'commit' && group.some(canWrite);
+    if (isImplicit) pieces.push(...parseQuery('BEGIN', dialect));
+    if (group.length) pieces.push({ ...asOne(group), isImplicit });
+    pieces.push(part);
+    [group, hasBegun] = [[], part.kind === 'begin'];
+  }
+  return group.length ? [...pieces, asOne(group)] : pieces;
 }
 
-export function isTransactionControl({ kind }: Statement): boolean {
+// A statement may end in a line comment.
+function asOne(parts: Statement[], text = parts.map((part) => part.text).join('\n;')): Statement {
+  if (parts.length === 1) return { ...parts[0]!, text };
+  const kinds = [...new Set(parts.map(({ kind }) => kind))].filter((kind) => kind !== 'read');
+  const [first = 'read', second] = kinds.length > 1 ? kinds.filter((kind) => kind !== 'setting') : kinds;
+  const isPlain = !second && !parts.some(isTransactionControl);
+  return {
+    text,
+    code: parts.map(({ code }) => code).join(';'),
+    kind: isPlain ? first : 'other',
+    multiple: parts.length > 1,
+  };
+}
+
+export function isTransactionControl({ kind }: Pick<Statement, 'kind'>): boolean {
   return kind === 'begin' || kind === 'commit' || kind === 'rollback';
 }
 
-export function canWrite({ kind }: Statement): boolean {
-  return kind === 'rows' || kind === 'write';
+export function canWrite({ kind }: Pick<Statement, 'kind'>): boolean {
+  return kind === 'rows' || kind === 'schema' || kind === 'other';
 }
 
 /** Such a statement blocks no reads or writes while it waits, and leaves an invalid index if it is cut short. */
-export function isConcurrentBuild({ code }: Statement): boolean {
-  return CONCURRENT.test(code);
-}
-
-export function isDdl({ code, multiple }: Statement): boolean {
-  return !multiple && /^(?:create|alter|drop|rename|truncate)\b(?! temporary)/.test(code);
-}
-
-/** The part that names what it writes to. */
-export function beginningOf({ text }: Statement): string {
-  return text.slice(0, 2000).split(/\s(?:values|where|set)\b/i)[0]!;
+export function isConcurrentBuild({ code, multiple }: Statement): boolean {
+  return !multiple && CONCURRENT.test(code);
 }

@@ -43,9 +43,9 @@ function daemon({ program, args, dir, stopSignal, isReady }) {
   const logFile = join(dir, 'server.log');
   let child, exited;
   const server = {
-    async start() {
+    async start(moreArgs = []) {
       const log = openSync(logFile, 'a');
-      child = spawn(program, args, { ...serverUser, cwd: dir, stdio: ['ignore', log, log] });
+      child = spawn(program, [...args, ...moreArgs], { ...serverUser, cwd: dir, stdio: ['ignore', log, log] });
       exited = new Promise((resolve) => child.on('exit', resolve));
       for (const deadline = Date.now() + START_MS; ; await sleep(50)) {
         try {

@@ -2,9 +2,9 @@ const { connect, createServer } = require('node:net');
 
 /**
  * A TCP proxy on loopback, in front of a test's own server.
- * `onRequest(link, data)` sees what a client sends, after it has been passed on.
+ * `onRequest(link, data)` sees what a client sends, after it has been passed on. `editAnswer(text)` rewrites what the server sends.
  */
-async function startProxy(target, { port = 0, onRequest } = {}) {
+async function startProxy(target, { port = 0, onRequest, editAnswer } = {}) {
   const links = [];
   const server = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ host: target.host, port: target.port, noDelay: true });
@@ -30,7 +30,7 @@ async function startProxy(target, { port = 0, onRequest } = {}) {
       from.on('close', () => link.isSilent || to.end());
       from.on('data', (data) => {
         if (link.isSilent) return;
-        to.write(data);
+        to.write(from === upstream && editAnswer ? Buffer.from(editAnswer(data.toString('latin1')), 'latin1') : data);
         if (from === client && lastSender !== client) proxy.roundTrips++;
         lastSender = from;
         if (from === client) onRequest?.(link, data);

@@ -1,0 +1,89 @@
+import type { Query } from '../database/work';
+import type { Trace } from '../policy/states';
+import { isConcurrentBuild, type Statement } from '../sql/statement';
+
+export interface PostgresQuery extends Query {
+  /** Its code, with that of the blocks and routines which it runs. */
+  source: string;
+  /** The server runs it in no transaction block. */
+  refusesTransaction: boolean;
+  changesSession: boolean;
+}
+
+type Rules = [because: string, pattern: RegExp][];
+
+// Any other that is refused comes again outside. These are known beforehand, which spares the server's log an error.
+const REFUSES_TRANSACTION = /^(?:vacuum|(?:create|drop) (?:database|tablespace)|alter system|discard all)\b/;
+const OUTSIDE: Rules = [
+  ['it sets the properties of a transaction', /\bset (?:local )?transaction[ _]|\band chain\b|^prepare transaction/],
+  ['it asks about its transaction', /\b(?:txid_current|pg_current_(?:xact_id|snapshot|wal)|pg_stat_\w+|xmin)/],
+  ['it uses another connection', /\bdblink/],
+  ['it changes how SQL is read', /\bstandard_conforming_strings ?(?:=|to\b) ?(?! |on\b)/],
+];
+const LEAVES_STATE: Rules = [
+  ['it made a setting for one transaction', /\bset (?:local|constraints)\b|\bset_config ?\((?![^()]*, ?false ?\))/],
+  [
+    'it made something that ends with its transaction',
+    /\bon commit (?:drop|delete)\b|advisory_xact_lock|\brefcursor\b/,
+  ],
+  [
+    'it changed the defaults of transactions',
+    /\bdefault_transaction_|\bsession characteristics\b|transaction(?:_session)?_timeout ?(?:=|to\b) ?(?! |0\b)/,
+  ],
+];
+const NEEDS_TRANSACTION = /^(?:lock|savepoint|declare(?!.* with hold))\b/;
+const CHANGES_SESSION =
+  /(?:^|;|\b(?:begin|then|else|loop) |execute (?:format ?\( ?)?') ?(?:set(?! local| transaction| constraints)|reset|prepare|listen|declare \S+ .*with hold|load|discard)\b|\b(?:temp|temporary|pg_temp|set_config|setseed|pg_(?:try_)?advisory_lock\w*)\b/;
+const CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
+const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
+const HANDLER = /\bexception when\b/;
+
+/** `routines` is the code that it can reach by name. The server is asked where it can say, and this is the rest. */
+export function classify(statement: Statement, routines: string): PostgresQuery {
+  const { kind, code, text, multiple, stream } = statement;
+  // The body of a block is a string, and so not in `code`.
+  const own = /(?:^|;)do\b/.test(code) ? text.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ') : code;
+  const source = `${own};${routines}`;
+  const reasonIn = (rules: Rules): string | undefined => rules.find(([, pattern]) => pattern.test(source))?.[0];
+
+  const commits =
+    /^(?:do|call)\b/.test(code) && !multiple && /\b(?:commit|rollback)(?: and (?:no )?chain)? ?;/.test(source);
+  const refusal =
+    (commits && 'it runs a block or procedure that commits') ||
+    (isConcurrentBuild(statement) && 'CONCURRENTLY cannot run inside a transaction block') ||
+    (!multiple && REFUSES_TRANSACTION.test(code) && 'it sends what cannot run inside a transaction block');
+  const isPlainDdl = kind === 'schema' || /^lock\b[^;]*$/.test(code);
+  const draws = !isPlainDdl && DRAWS_SEQUENCE.test(source);
+  const mayRepeat =
+    !refusal && !stream && !/\b(?:query_canceled|57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
+
+  const notices: Trace[] = [];
+  const clock = isPlainDdl ? -1 : own.search(CLOCK);
+  const comparesClock = kind === 'read' || /^select/.test(code) || /\b(?:where|if|when)\b/.test(own.slice(0, clock));
+  if (clock >= 0) notices.push(comparesClock ? 'start time' : 'timestamp');
+  // Any other statement can be tried, and sent again if the server refuses the value.
+  if (draws || HANDLER.test(source)) notices.push('enum value');
+
+  let limit: Query['limit'];
+  if (isPlainDdl && !isConcurrentBuild(statement) && !/\b(?:set_config|lock_timeout)\b/.test(code)) limit = 'server';
+  else if (/^vacuum\b.*\bfull\b/.test(code)) limit = 'server';
+  else if (mayRepeat && (kind === 'rows' || kind === 'other' || kind === 'read')) limit = 'lookout';
+
+  return {
+    ...statement,
+    source,
+    refusesTransaction: Boolean(refusal),
+    changesSession: CHANGES_SESSION.test(source),
+    outside:
+      refusal ||
+      (stream && 'it uses a cursor or a stream') ||
+      (kind === 'read' && /transaction.isolation/i.test(text) && OUTSIDE[1]![0]) ||
+      (isPlainDdl && !multiple ? undefined : reasonIn(OUTSIDE)),
+    leavesState: reasonIn(LEAVES_STATE),
+    needsTransaction: !multiple && NEEDS_TRANSACTION.test(code),
+    leaves: /\balter type\b.*\badd value\b/.test(source) ? 'enum value' : clock >= 0 ? 'timestamp' : undefined,
+    notices,
+    limit,
+    cancelling: mayRepeat ? (draws ? 'costly' : 'harmless') : undefined,
+  };
+}

@@ -1,0 +1,45 @@
+import type { Connection } from '../database/connection';
+
+// Objects that came with the server have lower oids. Languages 12 and 13 are "internal" and "c".
+const CATALOG = `
+  SELECT pg_catalog.lower(proname) AS name, pg_catalog.lower(prosrc) AS source, false AS is_deferred
+    FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)
+  UNION ALL
+  SELECT pg_catalog.lower(relname), pg_catalog.lower(proname), tginitdeferred
+    FROM pg_catalog.pg_trigger JOIN pg_catalog.pg_class c ON c.oid = tgrelid JOIN pg_catalog.pg_proc p ON p.oid = tgfoid
+   WHERE tginitdeferred OR NOT tgisinternal`;
+const MAY_CHANGE_CATALOG =
+  /\b(?:function|procedure|trigger|extension|rename|deferred|partition|like|rollback|abort|execute)\b/;
+const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/g;
+
+/** The database's own code: what a function does, and which functions a table's triggers call. */
+export class Routines {
+  /** As of the last `reachedFrom`. */
+  hasDeferredTriggers = false;
+  private sources?: Map<string, string>;
+
+  constructor(private readonly connection: Connection) {}
+
+  /** The bodies of all that a statement names, and of all that those name. */
+  async reachedFrom(text: string): Promise<string> {
+    const sources = (this.sources ??= await this.load());
+    const reached = new Set<string>(sources.size ? [text] : []);
+    for (const source of reached) {
+      for (const [word] of source.toLowerCase().matchAll(WORD)) if (sources.has(word)) reached.add(sources.get(word)!);
+    }
+    return [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' ');
+  }
+
+  /** Without a statement's source, for whatever may have happened. */
+  forget(source?: string): void {
+    if (source === undefined || MAY_CHANGE_CATALOG.test(source)) this.sources = undefined;
+  }
+
+  private async load(): Promise<Map<string, string>> {
+    const rows = await this.connection.query<{ name: string; source: string; is_deferred: boolean }>(CATALOG);
+    this.hasDeferredTriggers = rows.some((row) => row.is_deferred);
+    const sources = new Map<string, string>();
+    for (const { name, source } of rows) sources.set(name, `${sources.get(name) ?? ''};${source}`);
+    return sources;
+  }
+}

@@ -1,0 +1,245 @@
+// A file must not be able to tell that its commits are postponed.
+const { join } = require('node:path');
+const { create, gate, migration, onPostgres, proxyFor, ROOT, until } = require('./support');
+
+const FAIL = `throw new Error('boom');`;
+const send = (...queries) => queries.map((text) => `await sql(${JSON.stringify(text)});`).join('\n');
+const caught = (text) =>
+  `await sql(${JSON.stringify(text)}).catch(({ original }) => sql("INSERT INTO seen (what) VALUES ('" + original.code + "')"));`;
+const note = (expression) => `INSERT INTO seen (what) SELECT (${expression})::text`;
+const noteTrigger = (kind, timing = '') => `
+  CREATE FUNCTION fired() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${note('NEW.id')}; RETURN NEW; END $$;
+  CREATE ${kind} fired AFTER INSERT ON a ${timing} FOR EACH ROW EXECUTE FUNCTION fired()`;
+const DEFERRED = 'DEFERRABLE INITIALLY DEFERRED';
+const CHILDREN = `CREATE TABLE b (id int REFERENCES a ${DEFERRED})`;
+
+onPostgres((engine) => {
+  async function appWith(setUp, files) {
+    const app = await engine.app(files);
+    await app.query(`CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE seen (id serial, what text); ${setUp}`);
+    return app;
+  }
+  const seenIn = (app) => app.values(`SELECT id || ':' || what FROM seen ORDER BY id`);
+
+  test.each([
+    [
+      'SET LOCAL ends with its query',
+      noteTrigger('TRIGGER'),
+      send('SET LOCAL session_replication_role = replica; INSERT INTO a VALUES (1)', 'INSERT INTO a VALUES (2)'),
+      ['1:2'],
+    ],
+    [
+      'so does a local setting that a function makes',
+      `CREATE FUNCTION inner_one() RETURNS text LANGUAGE sql AS $$ SELECT set_config('work_mem', '7MB', true) $$;
+       CREATE FUNCTION outer_one() RETURNS text LANGUAGE sql AS 'SELECT inner_one()'`,
+      send('SELECT outer_one()', note(`current_setting('work_mem')`)),
+      ['1:4MB'],
+    ],
+    [
+      'a deferred trigger has fired by the next query',
+      noteTrigger('CONSTRAINT TRIGGER', DEFERRED),
+      send('INSERT INTO a VALUES (5)', note('SELECT count(*) FROM seen')),
+      ['1:5', '2:1'],
+    ],
+    [
+      'a deferred constraint fails its own query, and still defers within the next',
+      CHILDREN,
+      caught('INSERT INTO b VALUES (1)') +
+        send('INSERT INTO b VALUES (2); INSERT INTO a VALUES (2)', note('SELECT id FROM b')),
+      ['1:23503', '2:2'],
+    ],
+    [
+      'its own COMMIT fails on a deferred constraint',
+      CHILDREN,
+      send('BEGIN', 'INSERT INTO b VALUES (1)') + caught('COMMIT'),
+      ['1:23503'],
+    ],
+    [
+      'ON COMMIT has happened',
+      '',
+      send('CREATE TEMP TABLE t (id int) ON COMMIT DROP', note(`to_regclass('t') IS NULL`)),
+      ['1:true'],
+    ],
+    [
+      'a block that commits by batch runs once',
+      '',
+      send('INSERT INTO a VALUES (1)', `DO $$ BEGIN FOR i IN 1..2 LOOP ${note('i')}; COMMIT; END LOOP; END $$`),
+      ['1:1', '2:2'],
+    ],
+    [
+      'so does a procedure',
+      `CREATE PROCEDURE batches() LANGUAGE plpgsql AS $$ BEGIN ${note('1')}; COMMIT; ${note('2')}; END $$`,
+      send('CALL batches()'),
+      ['1:1', '2:2'],
+    ],
+    [
+      'a handler never meets an uncommitted enum value',
+      `CREATE TYPE mood AS ENUM ('sad')`,
+      send(
+        `ALTER TYPE mood ADD VALUE 'glad'`,
+        `DO $$ BEGIN PERFORM 'glad'::mood; ${note('1')}; EXCEPTION WHEN others THEN END $$`,
+      ),
+      ['1:1'],
+    ],
+    [
+      'now() moves on',
+      'CREATE TABLE times (at timestamptz)',
+      send(
+        'INSERT INTO times VALUES (now())',
+        'INSERT INTO times VALUES (now())',
+        note('SELECT count(DISTINCT at) FROM times'),
+      ),
+      ['1:2'],
+    ],
+    [
+      'what precedes a ROLLBACK or a failure in one query goes with it',
+      '',
+      send('INSERT INTO a VALUES (1); ROLLBACK') +
+        caught('INSERT INTO a VALUES (2); INSERT INTO a VALUES (2); COMMIT') +
+        caught('BEGIN; nonsense; COMMIT') +
+        send(note('SELECT count(*) FROM a')),
+      ['1:23505', '2:42601', '3:0'],
+    ],
+  ])('%s', async (_, setUp, body, expected) => {
+    const app = await appWith(setUp, { '1-a.js': migration(body) });
+    expect(await app.run()).toExit(0);
+    expect(await seenIn(app)).toEqual(expected);
+  });
+
+  test.each([
+    [
+      'a file that asks for the transaction',
+      '1-a.js',
+      (queries) => migration(send(...queries), '', 'transaction: true'),
+    ],
+    ['a SQL file', '1-a.sql', (queries) => queries.join(';\n')],
+  ])('%s can count on it', async (_, name, write) => {
+    const queries = [
+      'INSERT INTO b VALUES (1)',
+      'INSERT INTO a VALUES (1)',
+      `SET LOCAL work_mem = '7MB'`,
+      note(`current_setting('work_mem')`),
+    ];
+    const app = await appWith(CHILDREN, { [name]: write(queries) });
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await seenIn(app)).toEqual(['1:7MB']);
+  });
+
+  test.each([
+    ['an odd last query', send('INSERT INTO a VALUES (1)', `SET LOCAL work_mem = '7MB'; INSERT INTO a VALUES (2)`)],
+    ['uuid', `require('uuid').v4(); ${send('INSERT INTO a VALUES (1)')}`],
+    ['a helper of constants', `require('../constants'); ${send('INSERT INTO a VALUES (1)')}`],
+    ['a collator', `new Intl.Collator(); ${send('INSERT INTO a VALUES (1)')}`],
+    ["a helper's class", `const { Money } = require('../constants'); new Money(); ${send('INSERT INTO a VALUES (1)')}`],
+  ])('a file with %s is atomic', async (_, body) => {
+    const app = await appWith('', { '1-a.js': migration(body + FAIL) });
+    app.write({ 'constants.js': 'exports.Money = class {};' });
+    expect((await app.run('', { NODE_PATH: join(ROOT, 'node_modules') })).said).toMatch(/left nothing behind: boom/);
+    expect(await app.count('a')).toBe(0);
+  });
+
+  test('a file that starts without a transaction says why, and how to get one', async () => {
+    const app = await engine.app({ '1-a.js': migration(`require('net');`) });
+    expect((await app.run()).all('transaction.skipped')[0].msg).toMatch(/imports net.*transaction: true/);
+  });
+
+  test("the server's table of locks does not overflow", async () => {
+    const table = `'CREATE TABLE t' + i + ' (id serial PRIMARY KEY, a text UNIQUE, b text UNIQUE, c text UNIQUE)'`;
+    const app = await engine.app({
+      '1-a.js': migration(`for (let i = 0; i < 600; i++) await sql(${table}).catch(() => {});`),
+    });
+    expect((await app.run()).all('transaction.ended')[0].msg).toMatch(/table of locks/);
+    expect(await app.tables()).toHaveLength(600);
+  });
+
+  test('our transaction is READ COMMITTED whatever the default', async () => {
+    const app = await appWith('', {
+      '1-a.js': migration(send('INSERT INTO a VALUES (1)') + gate() + send(note('SELECT count(*) FROM a'))),
+    });
+    await app.query(`ALTER DATABASE ${app.database} SET default_transaction_isolation = 'repeatable read'`);
+    const runner = app.start();
+    await app.reached();
+    await app.query('INSERT INTO a VALUES (2)');
+    app.open();
+    expect(await runner.done).toExit(0);
+    expect(await seenIn(app)).toEqual(['1:2']);
+  });
+
+  const ownTransaction = `await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
+
+  test("a kill just after the file's own COMMIT leaves it not applied at all", async () => {
+    const app = await appWith('', { '1-a.js': migration(`${ownTransaction} process.kill(process.pid, 'SIGKILL');`) });
+    await app.run();
+    app.add({ '1-a.js': migration(ownTransaction) });
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.count('a')).toBe(1);
+  });
+
+  test('a file that takes its time after its own COMMIT has committed, with the mark', async () => {
+    const app = await appWith('', { '1-a.js': migration(ownTransaction + gate()) });
+    const runner = app.start();
+    await until(() => app.count('a'));
+    expect(await app.states()).toEqual({ '1-a.js': 'running' });
+    app.open();
+    expect(await runner.done).toExit(0);
+  });
+
+  test('a cursor and a COPY work on a connection that the file asks for', async () => {
+    const body = `${send('INSERT INTO a VALUES (1)')}
+      const { connectionManager } = q.sequelize;
+      const connection = await connectionManager.getConnection();
+      await require('stream/promises').pipeline(['2\\n3\\n'], connection.query(require('pg-copy-streams').from('COPY a FROM STDIN')));
+      const cursor = connection.query(new (require('pg-cursor'))('SELECT id FROM a ORDER BY id'));
+      for (let rows; (rows = await cursor.read(2)).length; ) await q.bulkInsert('seen', rows.map(({ id }) => ({ what: id })));
+      await cursor.close();
+      connectionManager.releaseConnection(connection);`;
+    const app = await appWith('', { '1-a.js': migration(body) });
+    expect(await app.run('', { NODE_PATH: join(ROOT, 'node_modules') })).toExit(0);
+    expect(await seenIn(app)).toEqual(['1:1', '2:2', '3:3']);
+  });
+
+  describe('a concurrent index build', () => {
+    const DUPLICATES = `INSERT INTO seen (what) VALUES ('x'), ('x')`;
+    const UNIQUE = 'CREATE UNIQUE INDEX CONCURRENTLY IF NOT EXISTS "I" ON seen (what)';
+    const indexesIn = (app) => app.values(`SELECT indisvalid FROM pg_index WHERE indrelid = 'seen'::regclass`);
+
+    test.each([
+      ['on duplicates', '', `await q.addIndex('seen', ['what'], { unique: true, concurrently: true });`],
+      ['with no name', '', send('CREATE UNIQUE INDEX CONCURRENTLY ON public.seen (what)')],
+      [
+        'inside a function',
+        `CREATE FUNCTION f(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT 1 FROM nowhere); END'`,
+        send('CREATE INDEX CONCURRENTLY IF NOT EXISTS i ON seen (f(id))'),
+      ],
+    ])('that fails %s is removed', async (_, setUp, body) => {
+      const app = await appWith(`${DUPLICATES}; ${setUp}`, { '1-a.js': migration(body) });
+      const result = await app.run();
+      expect(result).toExit(1);
+      expect(result.all('transaction.ended')).toMatchObject([{ migration: '1-a.js' }]);
+      expect([await indexesIn(app), await app.states()]).toEqual([[], { '1-a.js': 'pending' }]);
+    });
+
+    test('that fails is still there for a file that catches the error', async () => {
+      const app = await appWith(DUPLICATES, { '1-a.js': migration(caught(UNIQUE) + send('DROP INDEX "I"')) });
+      expect(await app.run()).toExit(0);
+    });
+
+    test('with IF NOT EXISTS builds an invalid index again', async () => {
+      const app = await appWith(DUPLICATES, { '1-a.js': migration(send(UNIQUE)) });
+      await expect(app.query(UNIQUE)).rejects.toThrow(/could not create/);
+      await app.query('DELETE FROM seen');
+      expect(await app.run()).toExit(0);
+      expect(await indexesIn(app)).toEqual([true]);
+    });
+  });
+
+  test('CockroachDB is refused by name', async () => {
+    const app = await engine.app({ '1-a.js': migration(create('a')) });
+    // The name has the length of the one that it replaces, so the message stays well-formed.
+    const proxy = await proxyFor(app, { editAnswer: (text) => text.replace('is_superuser\0', 'crdb_version\0') });
+    expect((await app.run('', proxy.readableEnv)).error).toMatchObject({
+      exitCode: 2,
+      msg: expect.stringContaining('CockroachDB'),
+    });
+  });
+});
