@@ -1,0 +1,141 @@
+const { createHash } = require('node:crypto');
+const fc = require('fast-check');
+const { engines } = require('./engines');
+const { catalogues } = require('./shapes');
+
+const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+const listOf = (arbitrary, maxLength, minLength = 1) => fc.array(arbitrary, { minLength, maxLength, size: 'max' });
+const joined = (...lists) => fc.tuple(...lists).map((parts) => parts.flat());
+const oneOf = (arbitrary) => arbitrary.map((value) => [value]);
+/** One time in `times`, and shrinks to nothing. */
+const sometimes = (times, arbitrary, otherwise) =>
+  fc.tuple(fc.integer({ min: 1, max: times }), arbitrary).map(([roll, value]) => (roll === times ? value : otherwise));
+const anyOf = (values) => fc.noShrink(fc.constantFrom(...values));
+
+const stepOf = (shapes, more) =>
+  fc.record({
+    shape: anyOf(shapes),
+    table: anyOf(['accounts', 'accounts', 'orders']),
+    variant: fc.noShrink(fc.nat(11)),
+    ...more,
+  });
+
+/** Which steps may stand where, such that sequelize-cli neither hangs nor depends on timing. */
+function grammarOf({ groups, sessions }, { slow, favours = () => false }) {
+  const leaf = (...names) => {
+    const shapes = names.flatMap((name) => Object.entries(groups[name] ?? {}));
+    return stepOf(shapes.flatMap(([name, shape]) => Array(favours(shape) ? 4 : 1).fill(name)));
+  };
+  const block = (shapes, body, more) => stepOf(shapes, { body, ...more });
+  const session = { session: anyOf(Object.keys(sessions)) };
+  const mayFail = (times, steps) => joined(steps, sometimes(times, oneOf(leaf('failing')), []));
+
+  const plain = weighted([4, leaf('simple')], [5, leaf('anywhere')], [slow ? 2 : 0, leaf('slow')]);
+  const savepointBody = mayFail(2, listOf(plain, 2));
+  const inRaw = weighted([8, plain], [1, block(['savepoint'], savepointBody)]);
+  const inManaged = weighted([7, plain], [2, leaf('inside')], [1, block(['savepoint', 'nested'], savepointBody)]);
+  const transaction = (bodyOf) =>
+    weighted(
+      [3, block(['managed', 'managed', 'managed', 'unmanaged', 'unmanaged', 'unmanagedRollback'], bodyOf(inManaged))],
+      [1, block(['raw', 'raw', 'rawRollback'], bodyOf(inRaw))],
+    );
+  const sound = transaction((step) => listOf(step, 3));
+  const shaky = transaction((step) => mayFail(2, listOf(step, 3)));
+  const caught = block(['caught'], weighted([1, oneOf(shaky)], [1, mayFail(2, listOf(plain, 2))]));
+  const inSession = weighted([9, plain], [5, leaf('outside')], [2, sound], [1, caught]);
+  const top = weighted([10, inSession], [1, block(['session'], listOf(inSession, 2), session)]);
+
+  const failure = oneOf(weighted([3, leaf('failing', 'fatal')], [1, shaky]));
+  // Only a case's last steps. Session state reaches sequelize-cli's next file, and after a Promise.all it is chance
+  // which of the pool's connections a query gets.
+  const finale = weighted(
+    [1, joined(oneOf(leaf('parallel')), listOf(leaf('simple'), 2, 0))],
+    [1, oneOf(block(['sessionLeftSet'], listOf(inSession, 2), session))],
+  );
+  const steps = weighted([4, listOf(top, 3)], [2, listOf(top, 7)], [1, oneOf(sound)]);
+  return { steps, failure, finale, leaf };
+}
+
+function filesOf(steps, lastSteps = steps) {
+  const file = (arbitrary) => fc.record({ steps: arbitrary, optsOut: sometimes(15, fc.constant(true), false) });
+  return joined(sometimes(4, oneOf(file(steps)), []), oneOf(file(lastSteps)));
+}
+
+function anyFiles(catalogue, leaning = {}) {
+  const { steps, failure, finale } = grammarOf(catalogue, leaning);
+  const fewSteps = weighted([3, steps], [1, fc.constant([])]);
+  return filesOf(
+    joined(steps, sometimes(20, failure, [])),
+    weighted([5, joined(steps, sometimes(6, finale, []))], [1, joined(fewSteps, failure)]),
+  );
+}
+
+/** Under sequelize-cli these never keep one lock while they ask for another, so they cannot deadlock with a client. */
+function simpleFiles(catalogue) {
+  const { leaf } = grammarOf(catalogue, {});
+  return filesOf(joined(listOf(leaf('simple'), 3), oneOf(leaf('slow')), listOf(leaf('simple'), 2, 0)));
+}
+
+/**
+ * Every case for a dialect. `hasPooler` and `ownsServer` say whether there is a PgBouncer, and whether defaults may be
+ * set for the whole server.
+ */
+function arbitraryCase({ dialect, hasPooler, ownsServer }) {
+  const catalogue = catalogues[dialect];
+  const engine = engines[dialect];
+  const allowsDefaults = ownsServer || !engine.setServerDefaults;
+  const defaultsAmong = (names) => (allowsDefaults ? sometimes(5, anyOf(names)) : fc.constant(undefined));
+  const defaultNames = Object.keys(engine.defaults);
+  const poolers = ['transaction', 'transaction', 'session', 'declaredSession'];
+
+  const family = (files, more) =>
+    fc.record({
+      dialect: fc.constant(dialect),
+      defaults: defaultsAmong(defaultNames),
+      pooler: hasPooler ? sometimes(6, anyOf(poolers)) : fc.constant(undefined),
+      ...more,
+      files,
+    });
+  // A shape whose source names the step's table is the kind that a held lock stops.
+  const usesTable = (shape) => /\btable\b/.test(String(shape));
+  return weighted(
+    [85, family(anyFiles(catalogue))],
+    [
+      10,
+      family(anyFiles(catalogue, { favours: usesTable }), {
+        hold: anyOf(Object.keys(engine.holds)),
+        outlastsRetries: sometimes(6, fc.constant(true), false),
+      }),
+    ],
+    [2, family(anyFiles(catalogue, { slow: true }), { client: fc.constant('apart') })],
+    [
+      3,
+      family(simpleFiles(catalogue), {
+        client: fc.constant('entangled'),
+        // Above READ COMMITTED, a row that the client writes too would fail sequelize-cli by chance.
+        defaults: defaultsAmong(defaultNames.filter((name) => !/serializable|repeatable/i.test(name))),
+      }),
+    ],
+  );
+}
+
+/** With these, fast-check generates the one case that has this id. */
+const parametersFor = (id) => ({ seed: id, numRuns: 1, unbiased: true });
+const caseOf = (arbitrary, id) => fc.sample(arbitrary, parametersFor(id))[0];
+const idsOf = (seed, count) =>
+  Array.from({ length: count }, (_, at) => createHash('sha256').update(`${seed} ${at}`).digest().readUInt32BE() >>> 1);
+
+/** The names of a case's situations and shapes. */
+function traitsOf({ defaults, pooler, hold, outlastsRetries, client, files }) {
+  const shapesIn = (steps) => steps.flatMap(({ shape, session, body = [] }) => [shape, session, ...shapesIn(body)]);
+  return [
+    defaults && `defaults:${defaults}`,
+    pooler && `pooler:${pooler}`,
+    hold && `hold:${hold}`,
+    outlastsRetries && 'outlastsRetries',
+    client && `client:${client}`,
+    ...files.flatMap(({ steps, optsOut }) => [optsOut && 'optsOut', ...shapesIn(steps)]),
+  ].filter(Boolean);
+}
+
+module.exports = { arbitraryCase, caseOf, idsOf, parametersFor, traitsOf };

@@ -1,0 +1,1 @@
+module.exports = { engines: { postgres: require('./postgres'), mysql: require('./mysql') } };

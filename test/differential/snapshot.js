@@ -1,0 +1,39 @@
+const SHOWN = 6;
+
+/** The schema, the rows and the sequences' positions, without the busy client's rows. */
+async function takeSnapshot(engine, admin) {
+  const { rows, ...rest } = await engine.read(admin);
+  return { ...rest, rows: rows.filter(({ row }) => !(row.id < 0)) };
+}
+
+/** Keeps the order of ids, but not the gaps between them. */
+function withoutGaps(rows) {
+  const rankOf = ({ table, row }) => rows.filter((other) => other.table === table && other.row.id <= row.id).length;
+  return rows
+    .filter(({ row }) => !row.step?.endsWith(' id'))
+    .map((entry) => ('id' in entry.row ? { ...entry, row: { ...entry.row, id: rankOf(entry) } } : entry));
+}
+
+function linesOf({ schema, counters, rows }, { ignoresCounters, ignoresGaps }) {
+  return [
+    ...schema,
+    ...(ignoresGaps ? withoutGaps(rows) : rows).map(({ table, row }) => `${table} ${JSON.stringify(row)}`),
+    ...(ignoresCounters || ignoresGaps ? [] : counters),
+  ];
+}
+
+/** The first lines that only one of two snapshots has. Empty if they are the same. */
+function differences(expected, actual, leniency = {}) {
+  const balance = new Map();
+  for (const line of linesOf(expected, leniency)) balance.set(line, (balance.get(line) ?? 0) - 1);
+  for (const line of linesOf(actual, leniency)) balance.set(line, (balance.get(line) ?? 0) + 1);
+  const side = (sign, mark) =>
+    [...balance]
+      .filter(([, count]) => Math.sign(count) === sign)
+      .map(([line]) => `${mark} ${line}`)
+      .sort()
+      .slice(0, SHOWN);
+  return [...side(-1, 'missing:'), ...side(1, 'extra:  ')];
+}
+
+module.exports = { differences, takeSnapshot };
