@@ -7,30 +7,31 @@ const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({
 const listOf = (arbitrary, maxLength, minLength = 1) => fc.array(arbitrary, { minLength, maxLength, size: 'max' });
 const joined = (...lists) => fc.tuple(...lists).map((parts) => parts.flat());
 const oneOf = (arbitrary) => arbitrary.map((value) => [value]);
-/** One time in `times`, and shrinks to nothing. */
-const sometimes = (times, arbitrary, otherwise) =>
-  fc.tuple(fc.integer({ min: 1, max: times }), arbitrary).map(([roll, value]) => (roll === times ? value : otherwise));
-const anyOf = (values) => fc.noShrink(fc.constantFrom(...values));
+const sometimes = (oneIn, arbitrary, otherwise) => weighted([oneIn - 1, fc.constant(otherwise)], [1, arbitrary]);
+const anyOf = (values) => fc.constantFrom(...values);
 
 const stepOf = (shapes, more) =>
   fc.record({
     shape: anyOf(shapes),
     table: anyOf(['accounts', 'accounts', 'orders']),
-    variant: fc.noShrink(fc.nat(11)),
+    variant: fc.nat(11),
     ...more,
   });
 
+/** By its source: it uses a table that can be held, or state that a second try would find changed. */
+const mindsWaiting = (shape) => /\b(table|atTop)\b/.test(String(shape));
+
 /** Which steps may stand where, such that sequelize-cli neither hangs nor depends on timing. */
-function grammarOf({ groups, sessions }, { slow, favours = () => false }) {
+function grammarOf({ groups, sessions }, { slow, held }) {
   const leaf = (...names) => {
     const shapes = names.flatMap((name) => Object.entries(groups[name] ?? {}));
-    return stepOf(shapes.flatMap(([name, shape]) => Array(favours(shape) ? 4 : 1).fill(name)));
+    return stepOf(shapes.flatMap(([name, shape]) => Array(held && mindsWaiting(shape) ? 5 : 1).fill(name)));
   };
   const block = (shapes, body, more) => stepOf(shapes, { body, ...more });
   const session = { session: anyOf(Object.keys(sessions)) };
   const mayFail = (times, steps) => joined(steps, sometimes(times, oneOf(leaf('failing')), []));
 
-  const plain = weighted([4, leaf('simple')], [5, leaf('anywhere')], [slow ? 2 : 0, leaf('slow')]);
+  const plain = weighted([held ? 2 : 4, leaf('simple')], [5, leaf('anywhere')], [slow ? 2 : 0, leaf('slow')]);
   const savepointBody = mayFail(2, listOf(plain, 2));
   const inRaw = weighted([8, plain], [1, block(['savepoint'], savepointBody)]);
   const inManaged = weighted([7, plain], [2, leaf('inside')], [1, block(['savepoint', 'nested'], savepointBody)]);
@@ -96,13 +97,11 @@ function arbitraryCase({ dialect, hasPooler, ownsServer }) {
       ...more,
       files,
     });
-  // A shape whose source names the step's table is the kind that a held lock stops.
-  const usesTable = (shape) => /\btable\b/.test(String(shape));
   return weighted(
-    [85, family(anyFiles(catalogue))],
+    [83, family(anyFiles(catalogue))],
     [
-      10,
-      family(anyFiles(catalogue, { favours: usesTable }), {
+      12,
+      family(anyFiles(catalogue, { held: true }), {
         hold: anyOf(Object.keys(engine.holds)),
         outlastsRetries: sometimes(6, fc.constant(true), false),
       }),

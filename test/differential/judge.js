@@ -3,6 +3,7 @@ const fc = require('fast-check');
 const { hasPgbouncer, startPgbouncer } = require('../servers/pgbouncer');
 const { arbitraryCase, caseOf, parametersFor, traitsOf } = require('./cases');
 const { render } = require('./render');
+const { ShrinkingCases } = require('./shrinking');
 const { Workers } = require('./workers');
 
 // Two processes cost as much as ten cases without them.
@@ -64,7 +65,7 @@ class Judge {
       smallest = known.get(key);
       return false;
     };
-    await fc.check(fc.asyncProperty(this.arbitrary, holds), parametersFor(failure.id));
+    await fc.check(fc.asyncProperty(new ShrinkingCases(this.arbitrary), holds), parametersFor(failure.id));
     const byCommands = await this.try(failure.id, smallest.testCase, true);
     return { ...smallest, isConfirmed: byCommands.reason === failure.reason };
   }

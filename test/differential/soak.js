@@ -43,8 +43,9 @@ function readOptions() {
   for (const [name, least] of Object.entries({ cases: 1, replay: 0, shrink: 0, workers: 1 })) {
     if (values[name] === undefined) continue;
     values[name] = Number(values[name]);
-    if (!Number.isInteger(values[name]) || values[name] < least)
+    if (!Number.isInteger(values[name]) || values[name] < least) {
       throw new Error(`--${name} takes a whole number from ${least}.`);
+    }
   }
   return values;
 }

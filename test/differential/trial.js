@@ -49,10 +49,8 @@ async function play(bench, testCase, { runner, migrations, pooler, holdMs = 0, .
 function settingsFor({ ddlLockTimeoutMs }, { hold, outlastsRetries, pooler }) {
   return {
     MIGRATE_TIMEOUT: '60s',
-    ...(hold && {
-      MIGRATE_DDL_LOCK_TIMEOUT: `${ddlLockTimeoutMs}ms`,
-      MIGRATE_DDL_RETRY_FOR: outlastsRetries ? `${ddlLockTimeoutMs}ms` : '10s',
-    }),
+    MIGRATE_DDL_RETRY_FOR: hold && outlastsRetries ? `${ddlLockTimeoutMs}ms` : '10s',
+    ...(hold && { MIGRATE_DDL_LOCK_TIMEOUT: `${ddlLockTimeoutMs}ms` }),
     ...(pooler === 'declaredSession' && { DB_POOLER: 'session' }),
   };
 }

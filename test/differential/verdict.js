@@ -26,8 +26,10 @@ const INTENDED = [
   },
   {
     name: 'a lock that outlasts MIGRATE_DDL_RETRY_FOR ends the run',
-    refuses: (run, { outlastsRetries }) =>
-      outlastsRetries && (run.code === 4 || (run.code === HALF_APPLIED && /\block(s|ed)?\b|busy/i.test(run.error))),
+    refuses: (run, { hold, outlastsRetries }) =>
+      hold &&
+      outlastsRetries &&
+      (run.code === 4 || (run.code === HALF_APPLIED && /\block(s|ed)?\b|busy/i.test(run.error))),
   },
 ];
 

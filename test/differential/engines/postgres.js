@@ -12,6 +12,8 @@ const BASE = `
   CREATE SCHEMA public;
   CREATE SCHEMA tenant;
   GRANT ALL ON SCHEMA public, tenant TO PUBLIC;
+  -- sequelize-cli writes its history under whatever role a file has left set.
+  ALTER DEFAULT PRIVILEGES IN SCHEMA public, tenant GRANT ALL ON TABLES TO PUBLIC;
   SET LOCAL ROLE pg_database_owner;
   ${['accounts', 'orders', 'tenant.accounts'].map(mainTable).join('')}
   CREATE TABLE audit (id serial, what varchar(200));
