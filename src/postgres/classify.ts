@@ -21,7 +21,10 @@ const OUTSIDE: Rules = [
   ['it changes how SQL is read', /\bstandard_conforming_strings ?(?:=|to\b) ?(?! |on\b)/],
 ];
 const LEAVES_STATE: Rules = [
-  ['it made a setting for one transaction', /\bset (?:local|constraints)\b|\bset_config ?\((?![^()]*, ?false ?\))/],
+  [
+    'it made a setting for one transaction',
+    /\bset (?:local|constraints)\b|\bexecute (?:format ?\( ?)?'set\b|\bset_config ?\((?![^()]*, ?false ?\))/,
+  ],
   [
     'it made something that ends with its transaction',
     /\bon commit (?:drop|delete)\b|advisory_xact_lock|\brefcursor\b/,
@@ -36,6 +39,8 @@ const CHANGES_SESSION =
   /(?:^|;|\b(?:begin|then|else|loop) |execute (?:format ?\( ?)?') ?(?:set(?! local| transaction| constraints)|reset|prepare|listen|declare \S+ .*with hold|load|discard)\b|\b(?:temp|temporary|pg_temp|set_config|setseed|pg_(?:try_)?advisory_lock\w*)\b/;
 const CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
+// Reads and writes of rows share their table lock, so nobody queues behind their wait.
+const LOCKS_TABLES = /\b(?:alter|drop|create|truncate|lock|reindex|cluster|refresh|execute)\b/;
 const HANDLER = /\bexception when\b/;
 
 /** `routines` is the code that it can reach by name. The server is asked where it can say, and this is the rest. */
@@ -67,7 +72,7 @@ export function classify(statement: Statement, routines: string): PostgresQuery 
   let limit: Query['limit'];
   if (isPlainDdl && !isConcurrentBuild(statement) && !/\b(?:set_config|lock_timeout)\b/.test(code)) limit = 'server';
   else if (/^vacuum\b.*\bfull\b/.test(code)) limit = 'server';
-  else if (mayRepeat && (kind === 'rows' || kind === 'other' || kind === 'read')) limit = 'lookout';
+  else if (mayRepeat && (kind === 'rows' || kind === 'other') && LOCKS_TABLES.test(source)) limit = 'lookout';
 
   return {
     ...statement,

@@ -82,11 +82,11 @@ export class PooledWork extends PostgresWork {
     this.isParked = true;
   }
 
-  protected override async open(begin: string): Promise<void> {
+  protected override async open(begin: string, fence = this.fence): Promise<void> {
     await this.takePin();
     this.isParked = false;
-    this.isFenced = true;
-    await this.connection.query(`COMMIT; ${begin}; ${this.fence}`);
+    this.isFenced = fence !== '';
+    await this.connection.query(`COMMIT; ${begin}; ${fence}`);
   }
 
   protected override async close(statements: string[], ends?: 'file'): Promise<void> {
@@ -122,9 +122,7 @@ export class PooledWork extends PostgresWork {
     }
     this.hasSessionState ||= query.changesSession;
     if (this.status === 'none') {
-      await this.takePin();
-      this.isParked = this.isFenced = false;
-      return this.connection.send({ ...query, text: `COMMIT; ${text}` });
+      return this.open(`${text}\n`, '').then(() => ({ rows: [] }));
     }
     // Not straight after BEGIN: a query there would forbid a SET TRANSACTION ISOLATION LEVEL.
     if (!this.isFenced && this.status === 'open' && !/^(?:set|lock|savepoint|rollback)\b/.test(query.code)) {
@@ -142,9 +140,9 @@ export class PooledWork extends PostgresWork {
   private async sendAlone(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
     if (!query.refusesTransaction) {
       try {
-        await this.open('BEGIN');
+        await this.open('BEGIN', query.code.startsWith('set') ? '' : this.fence);
         const result = await this.transmit(query, before, after);
-        await this.close([FIRE_DEFERRED, 'COMMIT']);
+        await this.close([FIRE_DEFERRED, this.fence, 'COMMIT']);
         return result;
       } catch (error) {
         await this.close(['ROLLBACK']).catch(ignore);

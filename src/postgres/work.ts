@@ -3,7 +3,7 @@ import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, Sending, TransactionStatus } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
+import { canWrite, isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
 import { classify, type PostgresQuery } from './classify';
 import type { PostgresConnection } from './connection';
 import { findAfterStatement, findBeforeCommit } from './findings';
@@ -37,6 +37,7 @@ interface FileState {
   /** "maybe" where the server has to be asked. */
   ownLockTimeout?: 'maybe' | 'certain';
   lastRead?: string;
+  stamped?: Set<string>;
 }
 
 /** For a connection whose session is ours alone. */
@@ -89,12 +90,17 @@ export class PostgresWork implements Work {
     const { file } = this;
     this.routines.forget(kind === 'read' ? '' : query.source);
 
+    // Rows that two queries stamp in one table must not get the same time.
+    const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
+    if (stamped && file.stamped?.has(stamped)) query.notices!.push('start time');
+    if (stamped) (file.stamped ??= new Set()).add(stamped);
+
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;
     if (read && read === file.lastRead && performance.now() - this.beganAt > 1000) query.notices!.push('start time');
     file.lastRead = read;
 
-    query.hasOwnLimit = query.limit && (await this.hasOwnLockTimeout());
+    query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
     if (/lock_timeout/.test(query.source) || (code.includes('set_config') && /lock_timeout/i.test(text))) {
       query.hasOwnLimit = true;
       file.ownLockTimeout = /^set (?:session )?lock_timeout(?!.*default)/.test(code) ? 'certain' : 'maybe';
@@ -138,7 +144,7 @@ export class PostgresWork implements Work {
 
     let sent: Sent;
     if (how === 'send-wrapped' || how === 'send-as-if-alone') sent = await this.sendWrapped(query, how);
-    else if (this.status === 'open' && query.limit && kind !== 'read' && kind !== 'rows') {
+    else if (this.status === 'open' && query.limit) {
       sent = await this.sendGuarded(query);
     } else sent = { result: await this.sendAsWritten(query) };
 
@@ -209,7 +215,7 @@ export class PostgresWork implements Work {
       return isRefusal(error) && !(query.multiple && code === '25001') ? 'refused' : 'failed';
     }
     if (this.status === 'failed') return 'failed';
-    if (code === DEADLOCK && query.limit && query.cancelling === 'harmless') return 'busy';
+    if (code === DEADLOCK && query.cancelling === 'harmless') return 'busy';
     if (!isConcurrentBuild(query)) {
       return query.refusesTransaction && query.kind === 'other' && !query.code.startsWith('vacuum')
         ? 'partial'

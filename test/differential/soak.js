@@ -1,5 +1,6 @@
 const { parseArgs } = require('node:util');
 const { hasMariadb, startMariadb } = require('../servers/mariadb');
+const { obtainMysql, startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
 const { startPostgres } = require('../servers/postgres');
 const { idsOf, traitsOf } = require('./cases');
@@ -7,7 +8,7 @@ const { Judge } = require('./judge');
 const { describeResult, headline, tally } = require('./report');
 
 const USAGE = `node test/differential/soak.js [OPTIONS]
-  --engine NAME  postgres, mariadb or mysql; may be repeated. Default: postgres, and mariadb if it is installed
+  --engine NAME  postgres, mariadb or mysql; may be repeated. Default: all that can be had
   --cases N      Default: 5000 on PostgreSQL, 1000 on the others
   --seed S       Default: SEED, or 1
   --replay ID    Only this case, through the two commands
@@ -22,14 +23,14 @@ const ENGINES = {
   // MD5 spares each of thousands of logins its key derivation.
   postgres: { cases: 5000, start: () => startPostgres({ settings: { max_connections: 300 }, auth: 'md5' }) },
   mariadb: { cases: 1000, start: () => startMariadb() },
-  mysql: { cases: 1000, start: () => require('../servers/mysql').startMysql() },
+  mysql: { cases: 1000, start: () => startMysql() },
 };
 
 function readOptions() {
   const text = (fallback) => ({ type: 'string', ...(fallback && { default: fallback }) });
   const { values } = parseArgs({
     options: {
-      engine: { type: 'string', multiple: true, default: hasMariadb ? ['postgres', 'mariadb'] : ['postgres'] },
+      engine: { type: 'string', multiple: true },
       cases: text(),
       seed: text(process.env.SEED ?? '1'),
       replay: text(),
@@ -38,6 +39,7 @@ function readOptions() {
       'self-check': { type: 'boolean' },
     },
   });
+  values.engine ??= ['postgres', hasMariadb && 'mariadb', obtainMysql() && 'mysql'].filter(Boolean);
   const unknown = values.engine.find((name) => !Object.hasOwn(ENGINES, name));
   if (unknown) throw new Error(`There is no engine "${unknown}".`);
   for (const [name, least] of Object.entries({ cases: 1, replay: 0, shrink: 0, workers: 1 })) {

@@ -124,11 +124,6 @@ const outside = {
     attempt(run(`INSERT INTO audit (what) VALUES ('${name}'); INSERT INTO missing VALUES (1)`)),
   caughtNowait: ({ attempt, run }) => attempt(run('SELECT id FROM pinned FOR UPDATE NOWAIT')),
   strayEnd: ({ run, pick }) => run(pick('COMMIT', 'ROLLBACK')),
-  straySavepoint: ({ attempt, run, name }) => [
-    attempt(run(`SAVEPOINT ${name}`)),
-    run(`INSERT INTO audit (what) VALUES ('${name}')`),
-    attempt(run(`ROLLBACK TO SAVEPOINT ${name}`)),
-  ],
   transactionInOneQuery: ({ run, table, name, pick }) =>
     run(
       `BEGIN; INSERT INTO audit (what) VALUES ('${name}'); UPDATE ${table} SET amount = amount + 9 WHERE id = 1; ${pick('COMMIT', 'COMMIT', 'ROLLBACK')}`,

@@ -101,6 +101,11 @@ const anywhere = {
 };
 
 const outside = {
+  straySavepoint: ({ attempt, run, name }) => [
+    attempt(run(`SAVEPOINT ${name}`)),
+    run(`INSERT INTO audit (what) VALUES ('${name}')`),
+    attempt(run(`ROLLBACK TO SAVEPOINT ${name}`)),
+  ],
   lockTables: ({ run, table, name }) => [
     run(`LOCK TABLES ${table} WRITE, audit WRITE`),
     `try { ${run(insert(table, name))} } finally { ${run('UNLOCK TABLES')} }`,

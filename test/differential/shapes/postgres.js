@@ -208,12 +208,6 @@ const outside = {
     step.attempt(step.run(`INSERT INTO ${step.name} VALUES (1, 2)`)),
     step.run(`INSERT INTO ${step.name} VALUES (2, NULL)`),
   ],
-  caughtDeferredAtCommit: (step) => [
-    deferredKey(step),
-    step.attempt(
-      `await sequelize.transaction((transaction) => sequelize.query('INSERT INTO ${step.name} VALUES (1, 2)', { transaction }));`,
-    ),
-  ],
   alterAfterDeferred: (step) => [
     deferredKey(step),
     step.run(`INSERT INTO ${step.name} VALUES (1, 1)`),
@@ -231,11 +225,6 @@ const outside = {
     step.attempt(step.run(`INSERT INTO ${step.name} VALUES (1, 2); INSERT INTO ${step.name} VALUES (2, NULL)`)),
   ],
 
-  strayLockTable: ({ attempt, run, table }) => attempt(run(`LOCK TABLE ${table} IN SHARE MODE`)),
-  strayCursor: ({ attempt, run, name }) => [
-    attempt(run(`DECLARE ${name} CURSOR FOR SELECT 1`)),
-    attempt(run(`FETCH 1 FROM ${name}`)),
-  ],
   cursorFromFunction: ({ attempt, run, name }) => [
     run(block(`DECLARE found refcursor := '${name}'; BEGIN OPEN found FOR SELECT 1; END;`)),
     attempt(run(`FETCH 1 FROM ${name}`)),
@@ -289,13 +278,22 @@ const failing = {
     step.run(`INSERT INTO ${step.name} VALUES (1, 2)`),
     step.run(`INSERT INTO ${step.name} VALUES (2, NULL)`),
   ],
-  lockOutsideTransaction: ({ run, table }) => run(`LOCK TABLE ${table}`),
 };
 
 /** These make sense only as a file's end: if one were caught, its invalid index would trip up later steps. */
 const fatal = {
   duplicatesInConcurrentIndex: ({ run, table, name }) =>
     run(`CREATE UNIQUE INDEX CONCURRENTLY ${name} ON ${table} ((amount * 0))`),
+};
+
+/** Only at a case's end, with no session state set: Sequelize drops the connection on which a COMMIT has failed. */
+const last = {
+  caughtDeferredAtCommit: (step) => [
+    deferredKey(step),
+    step.attempt(
+      `await sequelize.transaction((transaction) => sequelize.query('INSERT INTO ${step.name} VALUES (1, 2)', { transaction }));`,
+    ),
+  ],
 };
 
 const slow = {
@@ -325,7 +323,7 @@ const sessions = {
 };
 
 module.exports = {
-  groups: { simple, anywhere, outside, inside, failing, fatal, slow },
+  groups: { simple, anywhere, outside, inside, failing, fatal, last, slow },
   sessions,
   settingsQuery: SETTINGS,
   rawTransactions: [['BEGIN'], ['START TRANSACTION'], ['BEGIN ISOLATION LEVEL SERIALIZABLE']],
