@@ -67,6 +67,14 @@ export class Lane {
     });
   }
 
+  renewSession(): Promise<void> {
+    return this.turns.run(async () => {
+      if (this.attempt.isLive && this.phase.name === 'idle') {
+        await this.attempt.ownWork(() => this.work.reset('rollback'));
+      }
+    });
+  }
+
   private async perform(statement: Statement): Promise<unknown> {
     const { attempt, work } = this;
     const backoff = new Backoff(attempt.run, attempt.name);

@@ -23,7 +23,7 @@ interface Facade {
 interface Manager {
   getConnection(options?: object): Promise<Facade>;
   releaseConnection(facade: Facade): void;
-  destroyConnection(facade: Facade): void;
+  destroyConnection(facade: Facade): Promise<void>;
   getTypeParser(oid: number, format?: string): unknown;
   _refreshDynamicOIDs(connection?: { query(sql: string): unknown }): Promise<void>;
   constructor: { _typecast: (...args: unknown[]) => unknown };
@@ -83,7 +83,11 @@ export class SequelizeBridge {
         return Object.assign(Object.create(lane.work.connection.driverClient) as object, facade, { lane, end: ignore });
       },
       releaseConnection: release,
-      destroyConnection: release,
+      // After a COMMIT that failed. Under sequelize-cli the next query gets a new session.
+      destroyConnection: async (facade) => {
+        await facade.lane?.renewSession();
+        release(facade);
+      },
       _refreshDynamicOIDs: () => this.shared._refreshDynamicOIDs(sequelize),
     } satisfies Partial<Omit<Manager, 'constructor'>>);
 

@@ -15,7 +15,6 @@ const INTENDED = [
   { name: 'a file that leaves its own transaction open fails', keptOut: 'by the generator' },
   { name: "a statement blocked by the file's own transaction fails", keptOut: 'by the generator' },
   { name: 'LOCK, SAVEPOINT and DECLARE work outside a transaction of its own', keptOut: 'by the generator' },
-  { name: 'the session outlasts a COMMIT that fails', keptOut: 'by the generator' },
   { name: 'the history, the journal and its schema are stored', keptOut: 'of the snapshot' },
   { name: 'sequences do not roll back', keptOut: 'of the comparison after a failure' },
   {

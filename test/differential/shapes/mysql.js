@@ -148,7 +148,7 @@ const slow = {
 
 /** Session state, as the statements that set it and take it back. */
 const sessions = {
-  lenientMode: ["SET SESSION sql_mode = ''", 'SET SESSION sql_mode = DEFAULT'],
+  lenientMode: ["SET @old_mode = @@sql_mode, SESSION sql_mode = ''", 'SET SESSION sql_mode = @old_mode'],
   noKeyChecks: ['SET FOREIGN_KEY_CHECKS = 0', 'SET FOREIGN_KEY_CHECKS = 1'],
   stride: ['SET auto_increment_increment = 5', 'SET auto_increment_increment = DEFAULT'],
   timeZone: ["SET time_zone = '+09:00'", "SET time_zone = '+00:00'"],
