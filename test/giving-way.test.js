@@ -75,6 +75,18 @@ onPostgres((engine) => {
     expect(await app.columns('users')).toEqual(['id']);
   });
 
+  test('it gives way under a role that the login sets', async () => {
+    const app = await appWith({ '1-a.js': migration(`await sql('UPDATE users SET id = 3'); ${gate()}`) });
+    const [owner, deployer] = [await app.createRole(), await app.createRole()];
+    await app.query(`GRANT ${owner.user} TO ${deployer.user}; ALTER ROLE ${deployer.user} SET role = ${owner.user};
+      ALTER DATABASE ${app.database} OWNER TO ${owner.user}; ALTER TABLE users OWNER TO ${owner.user}`);
+    const runner = app.start('', deployer.env);
+    await app.reached();
+    await app.query('UPDATE users SET id = 4');
+    app.open();
+    expect(await runner.done).toExit(0);
+  });
+
   test('a role with no second connection gives way without seeing anybody', async () => {
     const app = await appWith({ '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE) });
     const { user, env } = await app.createRole();

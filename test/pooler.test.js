@@ -77,6 +77,21 @@ onPostgres((engine) =>
       expect(await app.run('--silence-timeout 2s', { DATABASE_URL: app.urlVia(renaming.address) })).toExit(0);
     });
 
+    test.each([
+      ['session', '', 0],
+      ['transaction', `await sql('SELECT pg_sleep(0.5)', { transaction }); await q.describeTable('a');`, 1],
+    ])('more transactions at once than a pool in %s mode has room for do not hang', async (mode, beside, code) => {
+      const small = await startPgbouncer(engine.server, { pool_mode: mode, default_pool_size: 3 });
+      const one = `async (transaction) => { await sql('INSERT INTO a VALUES (1)', { transaction }); ${beside} }`;
+      const app = await engine.app({
+        ...tables('a'),
+        '2-b.js': migration(`await Promise.all([1, 2, 3, 4].map(() => q.sequelize.transaction(${one})));`),
+      });
+      app.cleanups.push(() => small.remove());
+      expect(await app.run('', { DATABASE_URL: app.urlVia(small.address) })).toExit(code);
+      expect(await app.count('a')).toBe(code ? 0 : 4);
+    });
+
     describe.each([
       ['transaction', 'auto'],
       ['session', 'auto'],

@@ -91,6 +91,21 @@ onPostgres((engine) => {
       ),
       ['1:2'],
     ],
+    ...[
+      ['the query', '', `UPDATE posts SET touched = now(), live = at <= now()`],
+      ['a check', 'ALTER TABLE posts ADD CHECK (at <= now())', 'UPDATE posts SET live = true'],
+      [
+        'a view',
+        'CREATE VIEW due AS SELECT * FROM posts WHERE at <= now(); CREATE VIEW outer_one AS TABLE due',
+        'UPDATE posts SET live = EXISTS (TABLE outer_one)',
+      ],
+    ].map(([where, setUp, update]) => [
+      `now() in ${where} is not before a time that the file has taken`,
+      `CREATE TABLE posts (at timestamptz, touched timestamptz, live boolean); ${setUp}`,
+      `${send('INSERT INTO a VALUES (1)', 'SELECT pg_sleep(0.01)')} await q.bulkInsert('posts', [{ at: new Date() }]);
+       ${send(update, note('SELECT live FROM posts'))}`,
+      ['1:true'],
+    ]),
     [
       'what precedes a ROLLBACK or a failure in one query goes with it',
       '',
@@ -127,6 +142,15 @@ onPostgres((engine) => {
 
   test.each([
     ['an odd last query', send('INSERT INTO a VALUES (1)', `SET LOCAL work_mem = '7MB'; INSERT INTO a VALUES (2)`)],
+    [
+      'columns that are named like settings',
+      send(
+        'ALTER TABLE a ADD transaction_id int, ADD local int, ADD default_transaction_fee int',
+        'UPDATE a SET transaction_id = 1',
+        'UPDATE a SET local = 1',
+        'INSERT INTO a VALUES (1)',
+      ),
+    ],
     ['uuid', `require('uuid').v4(); ${send('INSERT INTO a VALUES (1)')}`],
     ['a helper of constants', `require('../constants'); ${send('INSERT INTO a VALUES (1)')}`],
     ['a collator', `new Intl.Collator(); ${send('INSERT INTO a VALUES (1)')}`],
@@ -136,6 +160,40 @@ onPostgres((engine) => {
     app.write({ 'constants.js': 'exports.Money = class {};' });
     expect((await app.run('', { NODE_PATH: join(ROOT, 'node_modules') })).said).toMatch(/left nothing behind: boom/);
     expect(await app.count('a')).toBe(0);
+  });
+
+  test.each([
+    ['a sequence that is set back is not left beside the rows that a rollback returns', '', 6, 0],
+    ['a file that asks for a transaction keeps it, though it asks about it', 'transaction: true', 1, 1],
+  ])('%s', async (_, extra, code, rows) => {
+    const body =
+      send('DELETE FROM seen', extra ? 'SELECT txid_current()' : `SELECT setval('seen_id_seq', 1, false)`) + FAIL;
+    const app = await appWith(note('1'), { '1-a.js': migration(body, '', extra) });
+    expect(await app.run()).toExit(code);
+    expect(await app.count('seen')).toBe(rows);
+    await app.query(note('2'));
+  });
+
+  test('the application uses a replaced trigger function before the backfill begins', async () => {
+    const replace = `CREATE OR REPLACE FUNCTION fired() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${note("'new'")}; RETURN NEW; END $$`;
+    const app = await appWith(noteTrigger('TRIGGER'), {
+      '1-a.js': migration(send(replace, 'UPDATE a SET id = id') + gate()),
+    });
+    app.start();
+    await app.reached();
+    await app.query('INSERT INTO a VALUES (1)');
+    expect(await seenIn(app)).toEqual(['1:new']);
+  });
+
+  test('a query beside its transaction does not queue behind one that is blocked', async () => {
+    const body = `let update;
+      await q.sequelize.transaction(async (transaction) => {
+        await q.addColumn('a', 'n', S.INTEGER, { transaction });
+        update = q.bulkUpdate('a', { n: 1 }, {});
+        await q.describeTable('seen');
+      });
+      await update;`;
+    expect(await (await appWith('', { '1-a.js': migration(body) })).run()).toExit(0);
   });
 
   test('a file that starts without a transaction says why, and how to get one', async () => {

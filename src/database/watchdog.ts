@@ -8,6 +8,8 @@ import type { Connections } from './connections';
 const FEWEST_BAD_PROBES = 3;
 // MySQL renews its list of lock waits only if nobody has read it for 100 ms.
 const TICK_MS = { postgres: 100, mysql: 250 };
+// A pooler may have a short limit on idling in a transaction.
+const HEARTBEAT_MS = { postgres: 1000, mysql: 5000 };
 
 interface Suspicion {
   request: number;
@@ -37,8 +39,8 @@ export class Watchdog {
     { silenceTimeout, ddlLockTimeout, target }: Settings,
   ) {
     this.silenceMs = silenceTimeout || Infinity;
-    this.heartbeatMs = Math.min(this.silenceMs / 6, 5000);
-    this.patienceMs = Math.max(this.heartbeatMs, 1000);
+    this.heartbeatMs = Math.min(this.silenceMs / 6, HEARTBEAT_MS[target.dialect]);
+    this.patienceMs = Math.max(Math.min(this.silenceMs / 6, 5000), 1000);
     this.tickMs = Math.max(Math.min((ddlLockTimeout || Infinity) / 4, TICK_MS[target.dialect]), 25);
     this.timer = setInterval(() => this.tick(), this.tickMs).unref();
   }

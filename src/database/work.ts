@@ -1,4 +1,4 @@
-import type { Finding, Outcome, Sending, Traits, TransactionStatus } from '../policy/states';
+import type { Finding, Outcome, Sending, Traits, TransactionStatus, Wish } from '../policy/states';
 import type { Statement } from '../sql/statement';
 import type { Connection } from './connection';
 
@@ -34,7 +34,7 @@ export interface Work {
   /** Session settings. `allowsSilence` lifts the server's limit on a silent client, for code that may block Node. */
   configure(allowsSilence?: boolean): Promise<void>;
   /** Throws a LockstepError for what must not be sent. */
-  classify(statement: Statement, wantsTransaction: boolean): Promise<Query>;
+  classify(statement: Statement, wish: Wish): Promise<Query>;
   /** How long the next try may wait for a table, given who blocked the last. */
   limitMs(isRetry: boolean): number;
   begin(): Promise<void>;

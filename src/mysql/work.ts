@@ -1,7 +1,7 @@
 import { errnoOf, ignore } from '../base/errors';
 import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
-import type { Outcome, TransactionStatus } from '../policy/states';
+import type { Outcome, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
 import { parseQuery, type Statement } from '../sql/statement';
 import { beginningOf, classify } from './classify';
@@ -95,7 +95,7 @@ export class MysqlWork implements Work {
     await this.connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
   }
 
-  async classify(statement: Statement, wantsTransaction: boolean): Promise<Query> {
+  async classify(statement: Statement, wish: Wish): Promise<Query> {
     const { file } = this;
     const [, verb, name = ''] =
       (!statement.multiple && /^(prepare|execute) (\w+)(?: from | using |$)/.exec(statement.code)) || [];
@@ -107,7 +107,7 @@ export class MysqlWork implements Work {
     query.hasOwnLimit = file.hasOwnLockTimeout || /\b(?:nowait|wait \d)|lock_wait_timeout ?:?=/.test(query.code);
     // Under LOCK TABLES a pause would free nothing.
     if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
-    if (wantsTransaction && query.kind === 'rows') {
+    if (wish === 'always' && query.kind === 'rows') {
       this.mayMiss ??= await this.rollbackMayMiss();
       if (this.mayMiss(beginningOf(prepared ?? query))) query.outside ??= 'it changes a table that cannot roll back';
     }

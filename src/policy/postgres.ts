@@ -11,6 +11,7 @@ import {
   type State,
   stay,
   to,
+  type Trace,
   type Traits,
   type TransactionStatus,
   type Transition,
@@ -18,6 +19,12 @@ import {
 } from './states';
 
 const OWN_COMMIT = 'it goes on after committing a transaction of its own';
+const NOTICED: Record<Trace, string> = {
+  'start time': 'a query could tell when its transaction began',
+  timestamp: 'two queries would get the same now()',
+  'enum value': 'a query may use a new enum value',
+  'new routine': 'it changes rows after replacing a routine',
+};
 
 export const postgresPolicy: Policy = (state, event) => {
   const { phase } = state;
@@ -57,11 +64,10 @@ function onQuery(state: State, query: Traits, status: TransactionStatus): Transi
       if (isTransactionControl(query)) return commitFirst('it ends a transaction that it did not begin');
       if (query.outside) return commitFirst(query.outside);
       if (phase.name === 'holding') return stay(state, 'send-wrapped');
-      const noticed = query.notices?.find((trace) => phase.traces.includes(trace));
-      if (noticed && (wish === 'auto' || noticed === 'enum value')) {
-        return commitFirst(`a query could meet the ${noticed} of an earlier one`);
-      }
-      return stay(state, sending(state));
+      // To a SQL file's author, the time of one transaction is no surprise.
+      const matters = (trace: Trace): boolean => wish === 'auto' || (trace !== 'start time' && trace !== 'timestamp');
+      const noticed = query.notices?.find((trace) => phase.traces.includes(trace) && matters(trace));
+      return noticed ? commitFirst(NOTICED[noticed]) : stay(state, sending(state));
     }
 
     case 'due':
@@ -124,7 +130,7 @@ function afterWrapped(state: State, { query, finding }: Answer): Transition {
   if (query.needsTransaction || (left && wish === 'sql')) return to(state, { name: 'holding', hasWork: work }, 'reply');
   const because = left ?? (finding === 'many locks' ? "the server's table of locks is filling up" : undefined);
   if (because) return to(state, { name: 'due', hasWork: work, because }, 'reply');
-  const traces = [...new Set([...phase.traces, query.leaves ?? 'start time'])];
+  const traces = [...new Set([...phase.traces, ...(query.leaves ?? [])])];
   return to(state, { name: 'postponing', hasWork: work, traces }, 'reply');
 }
 

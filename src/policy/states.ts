@@ -42,7 +42,7 @@ export interface State extends Standing {
 }
 
 /** What a query leaves in a transaction, which only some later queries can notice. */
-export type Trace = 'start time' | 'timestamp' | 'enum value';
+export type Trace = 'start time' | 'timestamp' | 'enum value' | 'new routine';
 
 export interface Traits {
   kind: Kind;
@@ -52,7 +52,8 @@ export interface Traits {
   leavesState?: string;
   /** It is an error outside a transaction, so the file was written for one. */
   needsTransaction?: boolean;
-  leaves?: Trace;
+  drawsSequence?: boolean;
+  leaves?: Trace[];
   notices?: Trace[];
 }
 
@@ -168,8 +169,8 @@ export function commit(state: State, because: string, next: (state: State) => Tr
 }
 
 /** Rows draw from sequences, and a second run would get other ids. */
-export function afterSending(state: State, { kind }: Traits): State {
-  return kind === 'rows' || kind === 'other' ? { ...state, mayReplay: false } : state;
+export function afterSending(state: State, { kind, drawsSequence }: Traits): State {
+  return kind === 'rows' || kind === 'other' || drawsSequence ? { ...state, mayReplay: false } : state;
 }
 
 /** Running the file again frees the locks of its earlier statements for the length of the pause. */

@@ -20,7 +20,9 @@ const HOLDS_UP = `EXISTS (SELECT FROM locks waiter JOIN locks ours ON ours.pid =
 /** Behind a pooler the pid may be unknown, and the label changed: a session that is not found there may be at work. */
 export async function activityOf(pid: string, label: string, observer: Connection): Promise<Activity> {
   const rows = await observer.query<ActivityRow>(
-    `WITH locks AS (
+    // Under a role that the login sets, the server would hide the state of our own sessions.
+    `SET LOCAL ROLE NONE;
+     WITH locks AS (
        SELECT *, pg_catalog.concat_ws(' ', locktype, database, relation, transactionid, virtualxid, classid, objid) AS object
          FROM pg_catalog.pg_locks
      )

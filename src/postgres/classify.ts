@@ -1,5 +1,5 @@
 import type { Query } from '../database/work';
-import type { Trace } from '../policy/states';
+import type { Trace, Wish } from '../policy/states';
 import { isConcurrentBuild, type Statement } from '../sql/statement';
 
 export interface PostgresQuery extends Query {
@@ -14,16 +14,19 @@ type Rules = [because: string, pattern: RegExp][];
 
 // Any other that is refused comes again outside. These are known beforehand, which spares the server's log an error.
 const REFUSES_TRANSACTION = /^(?:vacuum|(?:create|drop) (?:database|tablespace)|alter system|discard all)\b/;
-const OUTSIDE: Rules = [
-  ['it sets the properties of a transaction', /\bset (?:local )?transaction[ _]|\band chain\b|^prepare transaction/],
-  ['it asks about its transaction', /\b(?:txid_current|pg_current_(?:xact_id|snapshot|wal)|pg_stat_\w+|xmin)/],
-  ['it uses another connection', /\bdblink/],
+const SETS_TRANSACTION =
+  /\bset (?:local )?transaction(?: (?:isolation|read|snapshot|not|deferrable)|_(?:isolation|read_only|deferrable))\b|\band chain\b|^prepare transaction/;
+// These can be in a transaction, and are where the file asks for one.
+const BETTER_OUTSIDE: Rules = [
+  ['it uses another connection', /\bdblink\w* ?\(/],
   ['it changes how SQL is read', /\bstandard_conforming_strings ?(?:=|to\b) ?(?! |on\b)/],
 ];
+const ASKS_ABOUT_TRANSACTION =
+  /\b(?:txid_current|pg_current_(?:xact_id|snapshot|wal)|(?:from|join) (?:pg_catalog\.)?pg_stat_|xmin\b)/;
 const LEAVES_STATE: Rules = [
   [
     'it made a setting for one transaction',
-    /\bset (?:local|constraints)\b|\bexecute (?:format ?\( ?)?'set\b|\bset_config ?\((?![^()]*, ?false ?\))/,
+    /\bset (?:local|constraints) (?!=)|\bexecute (?:format ?\( ?)?'set\b|\bset_config ?\((?![^()]*, ?false ?\))/,
   ],
   [
     'it made something that ends with its transaction',
@@ -31,24 +34,33 @@ const LEAVES_STATE: Rules = [
   ],
   [
     'it changed the defaults of transactions',
-    /\bdefault_transaction_|\bsession characteristics\b|transaction(?:_session)?_timeout ?(?:=|to\b) ?(?! |0\b)/,
+    /\bdefault_transaction_(?:isolation|read_only|deferrable)\b|\bsession characteristics\b|\bset (?:session )?(?:idle_in_transaction_session|transaction)_timeout ?(?:=|to\b) ?(?! |0\b)/,
   ],
 ];
 const NEEDS_TRANSACTION = /^(?:lock|savepoint|declare(?!.* with hold))\b/;
 const CHANGES_SESSION =
   /(?:^|;|\b(?:begin|then|else|loop) |execute (?:format ?\( ?)?') ?(?:set(?! local| transaction| constraints)|reset|prepare|listen|declare \S+ .*with hold|load|discard)\b|\b(?:temp|temporary|pg_temp|set_config|setseed|pg_(?:try_)?advisory_lock\w*)\b/;
 const CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
+const COMPARES = /(?<![-<#=])>|<(?!>)|\b(?:between|overlaps|age|extract)\b/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
 // Reads and writes of rows share their table lock, so nobody queues behind their wait.
 const LOCKS_TABLES = /\b(?:alter|drop|create|truncate|lock|reindex|cluster|refresh|execute)\b/;
 const HANDLER = /\bexception when\b/;
 
-/** `routines` is the code that it can reach by name. The server is asked where it can say, and this is the rest. */
-export function classify(statement: Statement, routines: string): PostgresQuery {
+/** What the catalog says of the names in a statement. */
+export interface Reach {
+  /** The code that it can get to. */
+  code: string;
+  /** It replaces a routine that the application may be using. */
+  replacesRoutine?: boolean;
+}
+
+/** The server is asked where it can say, and this is the rest. */
+export function classify(statement: Statement, reach: Reach = { code: '' }, wish: Wish = 'never'): PostgresQuery {
   const { kind, code, text, multiple, stream } = statement;
   // The body of a block is a string, and so not in `code`.
   const own = /(?:^|;)do\b/.test(code) ? text.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ') : code;
-  const source = `${own};${routines}`;
+  const source = `${own};${reach.code}`;
   const reasonIn = (rules: Rules): string | undefined => rules.find(([, pattern]) => pattern.test(source))?.[0];
 
   const commits =
@@ -58,14 +70,19 @@ export function classify(statement: Statement, routines: string): PostgresQuery 
     (isConcurrentBuild(statement) && 'CONCURRENTLY cannot run inside a transaction block') ||
     (!multiple && REFUSES_TRANSACTION.test(code) && 'it sends what cannot run inside a transaction block');
   const isPlainDdl = kind === 'schema' || /^lock\b[^;]*$/.test(code);
-  const draws = !isPlainDdl && DRAWS_SEQUENCE.test(source);
+  const draws = isPlainDdl ? /\bnextval\b/.test(code) : DRAWS_SEQUENCE.test(source);
   const mayRepeat =
     !refusal && !stream && !/\b(?:query_canceled|57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
 
   const notices: Trace[] = [];
-  const clock = isPlainDdl ? -1 : own.search(CLOCK);
-  const comparesClock = kind === 'read' || /^select/.test(code) || /\b(?:where|if|when)\b/.test(own.slice(0, clock));
-  if (clock >= 0) notices.push(comparesClock ? 'start time' : 'timestamp');
+  const stamps = !isPlainDdl && CLOCK.test(own);
+  const comparesClock = (part: string): boolean => CLOCK.test(part) && COMPARES.test(part);
+  const isDefinition = isPlainDdl && !/^(?:alter table|refresh)/.test(code);
+  const readsClock = (stamps && code.startsWith('select')) || (!isDefinition && source.split(';').some(comparesClock));
+  if (readsClock || (!isPlainDdl && ASKS_ABOUT_TRANSACTION.test(source))) notices.push('start time');
+  if (stamps) notices.push('timestamp');
+  // A backfill counts on the application's rows going through the new code by now.
+  if (kind === 'rows' || kind === 'other') notices.push('new routine');
   // Any other statement can be tried, and sent again if the server refuses the value.
   if (draws || HANDLER.test(source)) notices.push('enum value');
 
@@ -82,11 +99,19 @@ export function classify(statement: Statement, routines: string): PostgresQuery 
     outside:
       refusal ||
       (stream && 'it uses a cursor or a stream') ||
-      (kind === 'read' && /transaction.isolation/i.test(text) && OUTSIDE[1]![0]) ||
-      (isPlainDdl && !multiple ? undefined : reasonIn(OUTSIDE)),
+      (SETS_TRANSACTION.test(source) && 'it sets the properties of a transaction') ||
+      (wish === 'auto' && kind === 'read' && /transaction.isolation/i.test(text) && 'it asks about its transaction') ||
+      // After a rollback the rows would be back, and the next id one of theirs.
+      (wish === 'auto' && /\bsetval ?\(/.test(source) && 'it sets a sequence, which no rollback undoes') ||
+      (wish === 'always' ? undefined : reasonIn(BETTER_OUTSIDE)),
     leavesState: reasonIn(LEAVES_STATE),
     needsTransaction: !multiple && NEEDS_TRANSACTION.test(code),
-    leaves: /\balter type\b.*\badd value\b/.test(source) ? 'enum value' : clock >= 0 ? 'timestamp' : undefined,
+    leaves: Object.entries({
+      'enum value': /\balter type\b.*\badd value\b/.test(source),
+      'new routine': reach.replacesRoutine,
+      timestamp: stamps,
+    }).flatMap(([trace, isLeft]) => (isLeft ? (trace as Trace) : [])),
+    drawsSequence: draws,
     notices,
     limit,
     cancelling: mayRepeat ? (draws ? 'costly' : 'harmless') : undefined,

@@ -95,7 +95,12 @@ export const postgres: Driver = {
       policy: postgresPolicy,
       hasTransactionalDdl: true,
       work: workOn(main),
-      openWork: async () => workOn(await connections.open()),
+      async openWork() {
+        const connection = await connections.open();
+        // A pooler takes the login at once, and lets the first query wait for room.
+        await connection.query('SELECT');
+        return workOn(connection);
+      },
       isBusy,
       // The same code is given in a transaction that the file made read-only.
       isReadOnly: (error) => codeOf(error) === '25006' && /recovery/.test(messageOf(error)),

@@ -1,6 +1,6 @@
 import { codeOf, ignore, MigrationFailedError } from '../base/errors';
 import type { Query } from '../database/work';
-import type { TransactionStatus } from '../policy/states';
+import type { TransactionStatus, Wish } from '../policy/states';
 import { isTransactionControl, type Statement } from '../sql/statement';
 import type { PostgresQuery } from './classify';
 import { inSchema } from './index-builds';
@@ -34,10 +34,10 @@ export class PooledWork extends PostgresWork {
     return this.isParked ? 'none' : this.connection.transaction;
   }
 
-  override async classify(statement: Statement): Promise<Query> {
+  override async classify(statement: Statement, wish: Wish): Promise<Query> {
     // What is asked about a statement must be asked under the settings that it will have.
     if (this.status === 'none') await this.takePin();
-    const query = (await super.classify(statement)) as PostgresQuery;
+    const query = (await super.classify(statement, wish)) as PostgresQuery;
     // Now, while the file's earlier work can still be rolled back.
     if (query.refusesTransaction && this.status !== 'failed') await this.textOutside(query);
     return query;

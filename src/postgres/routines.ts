@@ -1,62 +1,85 @@
 import type { Connection } from '../database/connection';
+import type { Statement } from '../sql/statement';
+import type { Reach } from './classify';
 
-// Objects that came with the server have lower oids. Languages 12 and 13 are "internal" and "c". The defaults are
-// those that call now(), transaction_timestamp() or CURRENT_TIMESTAMP and its kind.
+// A stored expression that calls now(), transaction_timestamp(), or CURRENT_TIMESTAMP and its kind.
+const CLOCK = `::text ~ ':funcid (1299|2647) |SQLVALUEFUNCTION :op [1-8] '`;
+// Objects that came with the server have lower oids. Languages 12 and 13 are "internal" and "c".
 const CATALOG = `
-  SELECT pg_catalog.lower(proname) AS name, pg_catalog.lower(prosrc) AS source, 'routine' AS kind
-    FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)
-  UNION ALL
-  SELECT pg_catalog.lower(relname), pg_catalog.lower(proname), CASE WHEN tginitdeferred THEN 'deferred' ELSE 'trigger' END
-    FROM pg_catalog.pg_trigger JOIN pg_catalog.pg_class c ON c.oid = tgrelid JOIN pg_catalog.pg_proc p ON p.oid = tgfoid
-   WHERE tginitdeferred OR NOT tgisinternal
-  UNION ALL
-  SELECT pg_catalog.lower(relname), pg_catalog.lower(attname), 'clock'
-    FROM pg_catalog.pg_attrdef JOIN pg_catalog.pg_class c ON c.oid = adrelid
-    JOIN pg_catalog.pg_attribute ON attrelid = adrelid AND attnum = adnum
-   WHERE adbin::text ~ ':funcid (1299|2647) |SQLVALUEFUNCTION :op [1-8] '`;
+  SELECT pg_catalog.lower(name) AS name, pg_catalog.lower(source) AS source, kind FROM (
+    SELECT proname::text AS name, prosrc AS source, 'routine' AS kind
+      FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)
+    UNION ALL
+    SELECT relname, source, kind FROM pg_catalog.pg_class c JOIN (
+      SELECT tgrelid AS owner, tgfoid::regproc::text AS source, CASE WHEN tginitdeferred THEN 'deferred' ELSE 'trigger' END AS kind
+        FROM pg_catalog.pg_trigger WHERE tginitdeferred OR NOT tgisinternal
+      UNION ALL
+      SELECT adrelid, attname, 'default' FROM pg_catalog.pg_attrdef
+        JOIN pg_catalog.pg_attribute ON attrelid = adrelid AND attnum = adnum WHERE adbin${CLOCK}
+      UNION ALL
+      SELECT conrelid, '< now()', 'check' FROM pg_catalog.pg_constraint WHERE conbin${CLOCK}
+      UNION ALL
+      SELECT ev_class, '< now()', 'view' FROM pg_catalog.pg_rewrite WHERE oid >= 16384 AND ev_action${CLOCK}
+      UNION ALL
+      SELECT DISTINCT ev_class, refobjid::regclass::text, 'view' FROM pg_catalog.pg_rewrite r
+        JOIN pg_catalog.pg_depend ON classid = r.tableoid AND objid = r.oid AND refclassid = 'pg_catalog.pg_class'::regclass
+       WHERE r.oid >= 16384
+    ) part ON c.oid = owner
+  ) everything`;
+const REPLACED = /\bcreate\s+or\s+replace\s+(?:function|procedure)\s+(?:"?\w+"?\.)?"?(\w+)/i;
 const INSERT = /\binsert\s+into\s+(?:"?\w+"?\.)?"?(\w+)"?\s*(\([^)]*\))?/i;
 const MAY_CHANGE_CATALOG =
-  /\b(?:function|procedure|trigger|extension|rename|deferred|partition|like|default \(?(?:now|current_timestamp)|rollback|abort|execute)\b/;
-const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/g;
+  /\b(?:function|procedure|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time)/;
+const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/gi;
 
-/** The database's own code: what a function does, and which functions a table's triggers call. */
+interface Entry {
+  name: string;
+  source: string;
+  kind: 'routine' | 'trigger' | 'deferred' | 'default' | 'check' | 'view';
+}
+
+/** The database's own code, by the name of the routine, table or view through which a statement gets to it. */
 export class Routines {
-  /** As of the last `reachedFrom`. */
+  private entries?: Map<string, Entry[]>;
+  /** As of the last `load`. */
   hasDeferredTriggers = false;
-  private clockColumns: { name: string; source: string }[] = [];
-  private sources?: Map<string, string>;
 
   constructor(private readonly connection: Connection) {}
 
-  /** The bodies of all that a statement names, and of all that those name. */
-  async reachedFrom(text: string): Promise<string> {
-    const sources = (this.sources ??= await this.load());
-    const reached = new Set<string>(sources.size ? [text] : []);
+  /** The code of all that a statement names, and of all that this names. */
+  async reachOf({ text, kind, code }: Statement): Promise<Reach> {
+    const entries = await this.load();
+    const replacesRoutine = entries.has(REPLACED.exec(text.slice(0, 5000))?.[1]?.toLowerCase() ?? '');
+    // A read sets off no trigger, and a definition runs nothing yet.
+    const isRead = kind === 'read' || code.startsWith('refresh');
+    const reached = new Set<string>(entries.size && (kind !== 'schema' || isRead) ? [text] : []);
     for (const source of reached) {
-      for (const [word] of source.toLowerCase().matchAll(WORD)) if (sources.has(word)) reached.add(sources.get(word)!);
+      for (const [word] of source.matchAll(WORD)) {
+        for (const entry of entries.get(word.toLowerCase()) ?? []) {
+          if (isRead ? entry.kind === 'view' : entry.kind !== 'default') reached.add(entry.source);
+        }
+      }
     }
-    return [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' ');
+    return { code: [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' '), replacesRoutine };
   }
 
   /** The table into which a statement inserts, if it leaves a column there to the clock. */
   stampedBy(text: string): string | undefined {
-    const [, table, columns = ''] = INSERT.exec(text.slice(0, 5000).toLowerCase()) ?? [];
-    return this.clockColumns.find(({ name, source }) => name === table && !columns.includes(source))?.name;
+    const [, table = '', columns = ''] = INSERT.exec(text.slice(0, 5000).toLowerCase()) ?? [];
+    return this.entries?.get(table)?.find(({ kind, source }) => kind === 'default' && !columns.includes(source))?.name;
   }
 
   /** Without a statement's source, for whatever may have happened. */
   forget(source?: string): void {
-    if (source === undefined || MAY_CHANGE_CATALOG.test(source)) this.sources = undefined;
+    if (source === undefined || MAY_CHANGE_CATALOG.test(source)) this.entries = undefined;
   }
 
-  private async load(): Promise<Map<string, string>> {
-    const rows = await this.connection.query<{ name: string; source: string; kind: string }>(CATALOG);
-    this.hasDeferredTriggers = rows.some((row) => row.kind === 'deferred');
-    const sources = new Map<string, string>();
-    this.clockColumns = rows.filter(({ kind }) => kind === 'clock');
-    for (const { name, source } of rows.filter(({ kind }) => kind !== 'clock')) {
-      sources.set(name, `${sources.get(name) ?? ''};${source}`);
-    }
-    return sources;
+  async load(): Promise<Map<string, Entry[]>> {
+    if (this.entries) return this.entries;
+    const rows = await this.connection.query<Entry>(CATALOG);
+    this.hasDeferredTriggers = rows.some(({ kind }) => kind === 'deferred');
+    this.entries = new Map();
+    for (const row of rows) this.entries.set(row.name, [...(this.entries.get(row.name) ?? []), row]);
+    return this.entries;
   }
 }

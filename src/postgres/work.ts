@@ -1,7 +1,7 @@
 import { codeOf, fieldOf, ignore } from '../base/errors';
 import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
-import type { Outcome, Sending, TransactionStatus } from '../policy/states';
+import type { Outcome, Sending, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
 import { canWrite, isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
 import { classify, type PostgresQuery } from './classify';
@@ -57,7 +57,7 @@ export class PostgresWork implements Work {
     protected readonly around: Surroundings,
   ) {
     this.routines = new Routines(connection);
-    this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!, '')));
+    this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!)));
   }
 
   get status(): TransactionStatus {
@@ -81,19 +81,25 @@ export class PostgresWork implements Work {
     await this.applySettings();
   }
 
-  async classify(statement: Statement): Promise<Query> {
+  async classify(statement: Statement, wish: Wish): Promise<Query> {
     const { kind, code, text } = statement;
-    const runsCode = (kind === 'rows' || kind === 'other') && this.status !== 'failed';
+    const mayRunCode =
+      kind === 'rows' ||
+      kind === 'other' ||
+      (kind === 'read' && this.status === 'open') ||
+      /^(?:refresh|create or replace)/.test(code);
+    const runsCode = mayRunCode && this.status !== 'failed';
     // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
-    if (kind === 'begin' && this.status === 'none') await this.routines.reachedFrom('');
-    const query = classify(statement, runsCode ? await this.routines.reachedFrom(text) : '');
+    if (kind === 'begin' && this.status === 'none') await this.routines.load();
+    const query = classify(statement, runsCode ? await this.routines.reachOf(statement) : undefined, wish);
     const { file } = this;
-    this.routines.forget(kind === 'read' ? '' : query.source);
 
     // Rows that two queries stamp in one table must not get the same time.
     const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
     if (stamped && file.stamped?.has(stamped)) query.notices!.push('start time');
     if (stamped) (file.stamped ??= new Set()).add(stamped);
+
+    if (kind !== 'read') this.routines.forget(query.source);
 
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;

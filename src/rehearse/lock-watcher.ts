@@ -80,7 +80,7 @@ export class LockWatcher {
 
     // On its own, a statement has let go of its locks before anyone can look.
     const control = async (sql: string): Promise<Sent> =>
-      work.send(await work.classify(parseQuery(sql, 'postgres')[0]!, false), 'send');
+      work.send(await work.classify(parseQuery(sql, 'postgres')[0]!, 'never'), 'send');
     await control('BEGIN');
     try {
       const sent = await this.watch(work.connection, send);

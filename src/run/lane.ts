@@ -94,7 +94,7 @@ export class Lane {
   private async exchange(statement: Statement, isRetry: boolean): Promise<Exchange & { verdict: Verdict }> {
     const { attempt, work } = this;
     await attempt.assertLive();
-    const query = await attempt.ownWork(() => work.classify(statement, attempt.standing.wish === 'always'));
+    const query = await attempt.ownWork(() => work.classify(statement, attempt.standing.wish));
     if (canWrite(query)) attempt.mark.statementBegins(query.text);
 
     const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;

@@ -40,6 +40,8 @@ export class Lookout {
     private readonly lane: Lane,
   ) {
     lane.work.connection.onWatch = (activity) => {
+      const { sessionId, busy, since } = lane.work.connection;
+      if (!sessionId && busy && performance.now() - since >= SELF_BLOCKED_MS) attempt.router.failIfStarved(lane);
       this.watchApplication(activity);
       if (activity && this.running) this.watchWait(this.running, activity);
     };

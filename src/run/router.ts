@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore } from '../base/errors';
+import { ignore, MigrationFailedError } from '../base/errors';
 import type { Session } from '../database/connection';
 import { isPostponed } from '../policy/states';
 import type { Statement } from '../sql/statement';
@@ -9,6 +9,7 @@ import { Lane } from './lane';
 // Sequelize's default pool size.
 const DEFAULT_CONNECTIONS = 5;
 const CANCEL_FOR_MS = 5000;
+const STARVED_MS = 5000;
 const OVERLAP = 'it uses a second connection';
 
 /**
@@ -22,44 +23,56 @@ export class Router {
   private readonly waiting: ((lane: Lane) => void)[] = [];
   private opened = 1;
   private isMainReserved = false;
-  /** For plain queries while the main lane is reserved. */
-  private overflow?: Promise<Lane>;
-  private overflowLane?: Lane;
+  /** A further lane on which a plain query has sent BEGIN. */
+  private inRawTransaction?: Lane;
+  private isClosed = false;
 
   constructor(private readonly attempt: Attempt) {
     this.main = new Lane(attempt, attempt.database.engine.work);
     this.lanes = [this.main];
   }
 
-  /** Without a lane, it is a query that belongs to no Sequelize transaction. */
-  async execute(statements: Statement[], lane?: Lane): Promise<unknown> {
-    const { main, attempt } = this;
-    if (lane ? lane === main : !this.isMainReserved && this.overflowLane?.phase.name !== 'own') {
-      return main.execute(statements);
+  /** A query that belongs to no Sequelize transaction. */
+  async executePlain(statements: Statement[]): Promise<unknown> {
+    if (!this.isMainReserved && !this.inRawTransaction) return this.main.execute(statements);
+    // It may have one more than the pool, since every transaction may be waiting for such a query.
+    const lane = this.inRawTransaction ?? (await this.reserve(1));
+    try {
+      return await this.execute(statements, lane);
+    } finally {
+      if (lane.phase.name === 'own') this.inRawTransaction = lane;
+      else if (!this.free.includes(lane)) this.release(lane);
     }
-
-    // Only the main lane postpones, and only while it is the one that writes.
-    if (statements.some(({ kind }) => kind !== 'read')) {
-      attempt.advance({ ...attempt.standing, wish: 'never' }, OVERLAP);
-    }
-    if (isPostponed(main.phase)) await main.notify({ type: 'elsewhere', because: OVERLAP });
-    return (lane ?? (this.overflowLane = await (this.overflow ??= this.openLane()))).execute(statements);
   }
 
-  /** A lane for one Sequelize transaction, or for a file that asks for a connection. */
-  async reserve(): Promise<Lane> {
+  async execute(statements: Statement[], lane: Lane): Promise<unknown> {
+    const { main, attempt } = this;
+    // Only the main lane postpones, and only while it is the one that writes.
+    if (lane !== main && statements.some(({ kind }) => kind !== 'read')) {
+      attempt.advance({ ...attempt.standing, wish: 'never' }, OVERLAP);
+    }
+    if (lane !== main && isPostponed(main.phase)) await main.notify({ type: 'elsewhere', because: OVERLAP });
+    return lane.execute(statements);
+  }
+
+  /** A lane to itself: a new one, or one that is released first, as a pooler may have no room for more. */
+  reserve(beyondPool = 0): Promise<Lane> {
     if (!this.isMainReserved && this.main.phase.name !== 'own') {
       this.isMainReserved = true;
-      return this.main;
+      return Promise.resolve(this.main);
     }
+    if (this.free.length) return Promise.resolve(this.free.pop()!);
     const { max = DEFAULT_CONNECTIONS } = (this.attempt.run.settings.sequelizeOptions.pool ?? {}) as { max?: number };
-    if (this.free.length) return this.free.pop()!;
-    if (this.opened >= Math.max(max, 2)) return new Promise((resolve) => this.waiting.push(resolve));
-    this.opened++;
-    return this.openLane();
+    return new Promise((resolve) => {
+      this.waiting[beyondPool ? 'unshift' : 'push'](resolve);
+      if (this.opened >= Math.max(max, 2) + beyondPool) return;
+      this.opened++;
+      this.openLane().catch((error) => this.waiting.includes(resolve) && this.attempt.abort(error));
+    });
   }
 
   release(lane: Lane): void {
+    if (this.inRawTransaction === lane) this.inRawTransaction = undefined;
     const next = this.waiting.shift();
     if (next) next(lane);
     else if (lane === this.main) this.isMainReserved = false;
@@ -82,6 +95,20 @@ export class Router {
     );
   }
 
+  /** Behind a pooler: the file waits for a server connection, while its own transactions keep theirs and their locks. */
+  failIfStarved(waiter?: Lane): void {
+    const holders = this.lanes.filter((lane) => lane !== waiter && lane.work.holdsLocks);
+    const isStuck =
+      holders.length > 0 && holders.every(({ lookout }) => lookout.isIdleSince(performance.now() - STARVED_MS));
+    if (!isStuck || (!waiter && this.waiting.length === 0)) return;
+    this.attempt.abort(
+      new MigrationFailedError(
+        "A query has no connection, while the migration's own transactions keep theirs.",
+        'Pass { transaction } to every call inside a transaction, or give the pooler a larger pool.',
+      ),
+    );
+  }
+
   /** Cancels on the server whatever is still running, and drops a connection that will not stop. */
   async halt(): Promise<void> {
     const { aside } = this.attempt.database.connections;
@@ -101,6 +128,7 @@ export class Router {
 
   /** Gives whether the further connections are sure to have left nothing that did not commit. */
   async close(open: 'commit' | 'rollback'): Promise<boolean> {
+    this.isClosed = true;
     for (const lane of this.lanes) lane.close();
     const closing = this.lanes.splice(1).map(async ({ work }) => {
       const isClean = await work.reset(open).then(() => work.cleanUp(), ignore);
@@ -110,14 +138,14 @@ export class Router {
     return (await Promise.all(closing)).every(Boolean);
   }
 
-  private async openLane(): Promise<Lane> {
-    const work = await this.attempt.ownWork(async () => {
-      const opened = await this.attempt.database.engine.openWork();
-      await opened.configure(true);
-      return opened;
-    });
+  private async openLane(): Promise<void> {
+    const { engine, connections } = this.attempt.database;
+    const starving = setInterval(() => this.failIfStarved(), STARVED_MS).unref();
+    const work = await engine.openWork().finally(() => clearInterval(starving));
+    await work.configure(true);
+    if (this.isClosed) return connections.release(work.connection);
     const lane = new Lane(this.attempt, work);
     this.lanes.push(lane);
-    return lane;
+    this.release(lane);
   }
 }

@@ -67,7 +67,7 @@ export class SequelizeBridge {
     const sequelize = this.next ?? this.createSequelize();
     this.next = undefined;
     const { router } = attempt;
-    const plain = this.facade(attempt, (statements) => router.execute(statements));
+    const plain = this.facade(attempt, (statements) => router.executePlain(statements));
     const release = (facade: Facade): void => {
       if (facade.lane) router.release(facade.lane);
       facade.lane = undefined;
