@@ -180,6 +180,20 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
         expect(await app.run('', { MIGRATE_DDL_RETRY_FOR: '20s', MIGRATE_DDL_LOCK_TIMEOUT: '500ms' })).toExit(0);
       });
     } else {
+      test("what init_connect set outlasts the reset of a file's session", async () => {
+        const app = await createApp(secure.address, {
+          '1-a.sql': 'SET foreign_key_checks = 0',
+          '2-b.sql': 'CREATE TABLE a AS SELECT @@auto_increment_increment AS step',
+        });
+        const { user, env } = await app.createRole();
+        await app.query(
+          `GRANT ALL ON ${app.database}.* TO ${user}; SET GLOBAL init_connect = 'SET auto_increment_increment = 10'`,
+        );
+        const result = await app.run('', env);
+        await app.query(`SET GLOBAL init_connect = ''`);
+        expect([result.code, await app.values('SELECT step FROM a')]).toEqual([0, [10]]);
+      });
+
       test('a server that turns read-only in mid-run is named as the cause', async () => {
         const app = await createApp(secure.address, {
           '1-a.js': migration(`${gate()} await sql('CREATE TABLE a (id int)');`),

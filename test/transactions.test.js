@@ -139,6 +139,25 @@ onBothEngines((engine) => {
       [],
       { files: { 'helper.js': `require('path');` } },
     ],
+    ...[
+      ['a helper that hands Sequelize on', `const Orm = require('../helper'); new Orm(q.sequelize.options);`],
+      ["an alias that begins like one of Node's modules", `() => require('util/db');`],
+      ["Sequelize's own way to connect", `() => q.sequelize.connectionManager.connect(q.sequelize.config);`],
+    ].map(([road, body]) => [
+      `${road} casts doubt`,
+      body + FAIL,
+      6,
+      [],
+      { files: { 'helper.js': `module.exports = require('sequelize');` } },
+    ]),
+    [
+      'a joined path, a model, a subclass and a variable named global cast none',
+      `const path = require('path'); require(path.join(__dirname, '..', 'data.json')); const global = 1;
+       const Thing = q.sequelize.define('thing', {}); new Thing(); class Cache extends Map {} new Cache(); ${FAIL}`,
+      1,
+      [],
+      { files: { 'data.json': {} } },
+    ],
     [
       'a helper that could does',
       `require('../helper'); ${FAIL}`,
@@ -402,6 +421,34 @@ onMysql((engine) => {
       { query: '?multipleStatements=true' },
     ],
     [
+      "the driver's own query puts lists into the text, and streams",
+      `const connection = await q.sequelize.connectionManager.getConnection();
+       await connection.promise().query('INSERT INTO a VALUES ?', [[[1], [2], [3]]]);
+       await connection.promise().query('DELETE FROM a WHERE id NOT IN (?)', [[1, 2]]);
+       for await (const { id } of connection.query('SELECT MAX(id) AS id FROM a').stream()) await q.bulkInsert('a', [{ id: id * 10 }]);`,
+      0,
+      [1, 2, 20],
+    ],
+    [
+      'an isolation level works under transaction: true',
+      inTransaction(insert(1, '{ transaction }'), `{ isolationLevel: 'READ COMMITTED' }`),
+      0,
+      [1],
+      { extra: 'transaction: true' },
+    ],
+    ...[
+      'SET foreign_key_checks = 0; ALTER TABLE nowhere ADD n int',
+      'START TRANSACTION; INSERT INTO a VALUES (1); INSERT INTO a VALUES (1); COMMIT',
+      'CALL nope()',
+      'CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW FOLLOWS nope SET NEW.id = 1',
+    ].map((text) => [
+      `a failed ${text} leaves no mark`,
+      `await sql('${text}');`,
+      1,
+      [],
+      { query: '?multipleStatements=true' },
+    ]),
+    [
       'a schema change ends the transaction that the file asked for',
       `${insert(1)} await sql('CREATE TABLE b (id int)'); ${FAIL}`,
       6,
@@ -440,6 +487,20 @@ onMysql((engine) => {
       expect(await app.count('a')).toBe(1);
     },
   );
+
+  test.each([
+    ['after another statement', 'UPDATE a SET id = 1; DELETE FROM log', 6],
+    ['after a comment', '-- the default values\nDELETE FROM log', 6],
+    ['through a trigger', 'INSERT INTO watched VALUES (1)', 6],
+    ['only as part of a word, or in a string', "INSERT INTO a SELECT LENGTH('log') AS last_log", 1],
+  ])('a table that cannot roll back, named %s', async (_, text, code) => {
+    const app = await engine.app({
+      '1-a.js': migration(`await sql(${JSON.stringify(text)}); ${FAIL}`, '', 'transaction: true'),
+    });
+    await app.query(`CREATE TABLE a (id int); CREATE TABLE watched (id int); CREATE TABLE log (id int) ENGINE=MyISAM;
+      CREATE TRIGGER t AFTER INSERT ON watched FOR EACH ROW INSERT INTO log VALUES (1)`);
+    expect(await app.run('', { DATABASE_URL: `${app.url}?multipleStatements=true` })).toExit(code);
+  });
 
   test("a file's session state reaches neither the books nor the next file, and the lock outlasts the reset", async () => {
     const app = await engine.app();

@@ -36,6 +36,8 @@ database:
   user: ''
   # The PostgreSQL schema for migrations and history.
   schema: ''
+  # DB_POOLER: session, for a pooler in session mode.
+  pooler: ''
   ssl:
     # One of libpq's modes. Empty is verify-full with a CA, and otherwise prefer.
     mode: ''

@@ -54,7 +54,7 @@ export class Loader {
 
   private loadSql(path: string): Script {
     const sql = readExactText(path);
-    const statements = splitSql(sql, this.dialect);
+    const statements = [...splitSql(sql, this.dialect)];
     return {
       isSql: true,
       reload: () => Promise.resolve(this.loadSql(path)),
@@ -113,7 +113,11 @@ export class Loader {
     return { source, isPlain, tokens: isPlain ? tokens : tokensOf(this.transpiler.transpile(path, source)) };
   }
 
-  private otherRoadOf(path: string, { imports, otherRoad }: Scan, seen: Set<string>): string | undefined {
+  private otherRoadOf(
+    path: string,
+    { imports, otherRoad, usesHelperClass }: Scan,
+    seen: Set<string>,
+  ): string | undefined {
     const isRoad = (name: string): boolean => {
       try {
         // A tsconfig's alias looks like a package, but leads to a helper.
@@ -127,7 +131,10 @@ export class Loader {
       }
     };
     const road = otherRoad ? undefined : imports.find(isRoad);
-    return road ? `imports ${road}` : otherRoad;
+    if (road ?? otherRoad) return otherRoad ?? `imports ${road}`;
+    const mayGetSequelize =
+      usesHelperClass && [...seen].some((other) => other !== path && this.scans.get(other)?.hasSequelize);
+    return mayGetSequelize ? 'may make a Sequelize of its own' : undefined;
   }
 
   /** Leaves the cache, so that a second run in this process gets the file as it is then, with state of its own. */

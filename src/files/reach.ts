@@ -1,3 +1,4 @@
+import { isBuiltin } from 'node:module';
 import jsTokens from 'js-tokens';
 
 const STATELESS_MODULE =
@@ -21,6 +22,10 @@ export interface Scan {
   imports: string[];
   /** It imports something that can keep state from one run of the file to the next. */
   sharesState: boolean;
+  /** It could hand Sequelize on, under another name. */
+  hasSequelize?: boolean;
+  /** It makes an instance of a helper's class. */
+  usesHelperClass?: boolean;
   /** The first thing found that could reach the database unseen. */
   otherRoad?: string;
 }
@@ -47,37 +52,72 @@ export function scan(tokens: string[]): Scan {
     if (IMPORTERS.has(token) && tokens[at + 1] !== ':' && tokens[at + 2] !== 'resolve') {
       const name = importedAt(tokens, at);
       if (name === undefined) return { ...found, otherRoad: 'imports a module by a computed name' };
-      if (STATELESS_MODULE.test(name)) continue;
+      // "util/db" is an alias of the project's.
+      found.hasSequelize ||= name.startsWith('sequelize');
+      if (STATELESS_MODULE.test(name) && (isBuiltin(name) || /^(?:sequelize|umzug)/.test(name))) continue;
       found.sharesState = true;
       if (!HARMLESS_PACKAGE.test(name)) found.imports.push(name);
-    } else if (OTHER_ROADS.has(token) && tokens[at + 1] !== ':' && tokens[at - 1] !== '.') {
+    } else if (
+      OTHER_ROADS.has(token) &&
+      tokens[at + 1] !== ':' &&
+      tokens[at - 1] !== '.' &&
+      !isDeclared(tokens, token)
+    ) {
       return { ...found, otherRoad: `uses ${token}` };
-    } else if (token === 'new' && tokens[at - 1] !== '.' && mayMakeSequelize(tokens, at + 1)) {
-      return { ...found, otherRoad: 'may make a Sequelize of its own' };
+    } else if (token === 'connectionManager' && /^(?:_?connect|lib|pool)$/.test(tokens[at + 2] ?? '')) {
+      return { ...found, otherRoad: 'opens a connection of its own' };
+    } else if (token === 'new' && tokens[at - 1] !== '.') {
+      const origin = originOfClass(tokens, at + 1);
+      if (origin === 'unknown') return { ...found, otherRoad: 'may make a Sequelize of its own' };
+      found.usesHelperClass ||= origin === 'helper';
     }
   }
   return found;
 }
 
+function isDeclared(tokens: string[], name: string): boolean {
+  return tokens.some(
+    (token, at) => token === name && /^(?:const|let|var)$/.test(tokens[at - 1] ?? '') && tokens[at + 1] === '=',
+  );
+}
+
+/** A literal, or literals that are joined to __dirname. */
 function importedAt(tokens: string[], at: number): string | undefined {
-  const isLiteral = tokens[at + 1] === '(' && tokens[at + 3] === ')';
-  return isLiteral ? /^(['"`])(.*)\1$/.exec(tokens[at + 2] ?? '')?.[2] : undefined;
+  const call = tokens.slice(at + 1, tokens.indexOf(')', at) + 2).join('\n');
+  const [, joined, literals] =
+    /^\(\n(path\n\.\n(?:join|resolve)\n\(\n__dirname\n,\n)?((?:(['"`]).*\3\n(?:,\n)?)+)\)(?:\n\)|\n.*)?$/.exec(call) ??
+    [];
+  if (!literals || (joined && !call.endsWith(')\n)'))) return undefined;
+  const parts = literals
+    .split(/\n(?:,\n)?/)
+    .filter(Boolean)
+    .map((literal) => literal.slice(1, -1));
+  return (joined ? ['.', ...parts] : parts.slice(0, 1)).join('/');
 }
 
 /** Sequelize can go by any name, so a class is harmless only where it is known to come from elsewhere. */
-function mayMakeSequelize(tokens: string[], start: number): boolean {
+function originOfClass(tokens: string[], start: number): 'harmless' | 'helper' | 'unknown' {
   let end = start;
   while (tokens[end + 1] === '.') end += 2;
   const [root = '', name = ''] = [tokens[start], tokens[end]];
-  if (name === ':') return false;
-  if (/^(?:constructor|Function)$|^sequelize$/i.test(name)) return true;
-  if (root in globalThis || (end > start && DATA_TYPE.test(name)) || name.endsWith('Error')) return false;
+  if (/^(?:constructor|Function)$|^sequelize$/i.test(name)) return 'unknown';
+  if (name === ':' || root in globalThis || (end > start && DATA_TYPE.test(name)) || name.endsWith('Error')) {
+    return 'harmless';
+  }
 
+  const declared = tokens.findIndex((token, at) => token === 'class' && tokens[at + 1] === root);
+  if (declared >= 0) {
+    const isPlain =
+      tokens[declared + 2] === '{' || tokens[declared + 3] === 'Model' || (tokens[declared + 3] ?? '') in globalThis;
+    return isPlain ? 'harmless' : 'unknown';
+  }
   const first = tokens.indexOf(root);
-  if (tokens.some((token, at) => token === 'class' && tokens[at + 1] === root && tokens[at + 2] === '{')) return false;
   const assignment = tokens.findIndex((token, at) => at > first && !/^(?:[\w$]+|[,:}])$/.test(token));
+  const value = tokens[assignment] === '=' ? tokens.slice(assignment + 1, assignment + 8) : [];
+  if (value[value.indexOf('(') - 1] === 'define') return 'harmless';
   // A transpiler wraps the call in a helper of its own.
-  const importer = tokens.slice(assignment + 1, assignment + 6).findIndex((token) => IMPORTERS.has(token));
-  const from = tokens[assignment] === '=' && importer >= 0 ? importedAt(tokens, assignment + 1 + importer) : undefined;
-  return from === undefined || from.startsWith('sequelize');
+  const importer = value.findIndex((token) => IMPORTERS.has(token));
+  const from = importer >= 0 ? importedAt(tokens, assignment + 1 + importer) : undefined;
+  if (from === undefined || from.startsWith('sequelize')) return 'unknown';
+  return HARMLESS_PACKAGE.test(from) || isBuiltin(from) ? 'harmless' : 'helper';
 }

@@ -1,14 +1,15 @@
 import { connect as connectSocket } from 'node:net';
 import mysql2 from 'mysql2';
-import { errnoOf, fieldOf, ignore } from '../base/errors';
+import { errnoOf, fieldOf, ignore, messageOf } from '../base/errors';
 import type { Settings } from '../settings/settings';
 import type { Statement } from '../sql/statement';
 import { type Activity, type Aside, Connection, type Row, type Session } from '../database/connection';
 import type { TlsOptions } from '../database/tls-options';
 
 const IN_TRANSACTION = 1;
-// Server shutdown, killed connection (MariaDB), and disconnected for inactivity (MySQL).
-const FATAL = [1053, 1927, 4031];
+// Server shutdown, and a killed connection (MariaDB). On MariaDB the code for inactivity means something else.
+const isFatal = (error: unknown): boolean =>
+  [1053, 1927].includes(errnoOf(error)) || (errnoOf(error) === 4031 && /inactivity/.test(messageOf(error)));
 // A config file's rowsAsArray, nestTables or typeCast is for migrations, not for our own reads.
 const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: (_: unknown, next: () => unknown) => next() };
 
@@ -86,12 +87,22 @@ export class MysqlConnection extends Connection {
     return this.exchange((done) => this.client.query({ sql, ...PLAIN_ROWS }, done)) as Promise<T[]>;
   }
 
-  async send({ text: sql, values, parsers }: Statement): Promise<unknown> {
-    const options = { sql, typeCast: parsers as mysql2.TypeCast };
+  async send({ text: sql, values, parsers, isPrepared, options, onFields, stream }: Statement): Promise<unknown> {
+    const query = { typeCast: parsers as mysql2.TypeCast, ...options, sql };
     let command: unknown;
     try {
       return await this.exchange((done) => {
-        command = values ? this.client.execute(options, values as string[], done) : this.client.query(options, done);
+        const answer = (error: Error | null, result?: unknown, fields?: unknown): void => {
+          onFields?.(fields);
+          done(error, result);
+        };
+        if (stream) {
+          command = this.client
+            .query(stream as mysql2.QueryOptions)
+            .on('error', done)
+            .on('end', () => done(null));
+        } else if (isPrepared) command = this.client.execute(query, values as string[], answer);
+        else command = this.client.query(query, values as string[], answer);
       });
     } catch (error) {
       this.finishedStatements = Number(fieldOf(command, '_resultIndex') ?? 1);
@@ -115,7 +126,7 @@ export class MysqlConnection extends Connection {
       () =>
         new Promise((resolve, reject) =>
           start((error, result) => {
-            if (fieldOf(error, 'fatal') || FATAL.includes(errnoOf(error))) this.lose(error);
+            if (fieldOf(error, 'fatal') || isFatal(error)) this.lose(error);
             return error ? reject(error) : resolve(result);
           }),
         ),

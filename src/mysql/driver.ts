@@ -62,7 +62,8 @@ export const mysql: Driver = {
     const main = connection as MysqlConnection;
     const login = await main.identify<Login & { read_only: number | string; innodb_read_only: number | string }>(
       `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
-       @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait`,
+       @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait,
+       @@init_connect AS init_connect`,
     );
     const { version } = login;
     const tables = new MysqlTables(main, settings);

@@ -4,22 +4,18 @@ import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
 import { parseQuery, type Statement } from '../sql/statement';
-import { beginningOf, classify } from './classify';
+import { classify, mayLeavePart } from './classify';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
+import { namesBeyondRollback, namesIn } from './rollback-reach';
 import { identifier, literal } from './tables';
 
 const LOCK_WAIT_TIMEOUT = 1205;
 const DEADLOCK = 1213;
-const PARSE_ERROR = 1064;
 // The most that lock_wait_timeout and wait_timeout take.
 const ONE_YEAR = 31_536_000;
 const COMMIT = 'COMMIT AND NO CHAIN NO RELEASE';
 const CHANGES_SESSION = /^(?:set|call|execute|do|handler|flush|xa|begin not atomic)\b|\btemporary\b|@/;
-const RUNS_STATEMENTS = /^(?:call|execute|begin not atomic|(?:if|case|loop|while|repeat|for)\b)/;
-const NEVER_ATOMIC = /^(?:create or replace table|drop (?:database|schema))\b/;
-const ATOMIC_SINCE_MYSQL_8 =
-  /^(?:drop (?:tables?|views?)\b.*,|(?:create|drop|alter|rename) (?:user|role)\b.*,|grant|revoke)/;
 
 const seconds = (ms: number): number => Math.min(Math.ceil(ms / 1000) || ONE_YEAR, ONE_YEAR);
 
@@ -34,6 +30,7 @@ export interface Login {
   collation_name: string;
   sql_mode: string;
   lock_wait: number;
+  init_connect: string;
 }
 
 interface Surroundings {
@@ -58,10 +55,11 @@ export class MysqlWork implements Work {
   /** The session's lock_wait_timeout, as far as it is ours. */
   private lockWait?: number;
   private roleToRestore?: string;
-  /** The beginnings of the file's statements that may have changed rows. */
-  private readonly rowChanges = new Set<string>();
+  private loginVariables?: Map<string, string>;
+  /** The names in the file's statements that may have changed rows. */
+  private readonly touched = new Set<string>();
   /** For the length of our transaction, in which no table can be altered. */
-  private mayMiss?: (beginning: string) => boolean;
+  private beyondRollback?: Set<string>;
 
   constructor(
     readonly connection: MysqlConnection,
@@ -107,11 +105,14 @@ export class MysqlWork implements Work {
     query.hasOwnLimit = file.hasOwnLockTimeout || /\b(?:nowait|wait \d)|lock_wait_timeout ?:?=/.test(query.code);
     // Under LOCK TABLES a pause would free nothing.
     if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
-    if (wish === 'always' && query.kind === 'rows') {
-      this.mayMiss ??= await this.rollbackMayMiss();
-      if (this.mayMiss(beginningOf(prepared ?? query))) query.outside ??= 'it changes a table that cannot roll back';
+    if (query.code.startsWith('use ')) this.touched.add(`${namesIn(query.text).at(-1)}.`);
+    if (query.kind !== 'rows' && !query.multiple) return query;
+    const names = namesIn((prepared ?? query).text);
+    if (names.some((name) => name.endsWith('.') && !this.touched.has(name))) this.beyondRollback = undefined;
+    for (const name of names) this.touched.add(name);
+    if (wish === 'always' && (await this.mayEscapeRollback(names))) {
+      query.outside ??= 'it changes a table that cannot roll back';
     }
-    if (query.kind === 'rows') this.rowChanges.add(beginningOf(prepared ?? query));
     return query;
   }
 
@@ -139,6 +140,7 @@ export class MysqlWork implements Work {
     if (lockWait !== this.lockWait && !file.hasOwnLockTimeout && !query.looksBack) {
       await connection.query(`SET lock_wait_timeout = ${(this.lockWait = lockWait)}`);
     }
+    if (!query.looksBack) this.loginVariables ??= await this.variables();
     file.changedSession ||= kind === 'setting' || multiple || CHANGES_SESSION.test(code);
     file.hasOwnLockTimeout ||= /\block_wait_timeout ?:?=/.test(code) && !code.startsWith('set statement');
     if (/^set role\b/.test(code)) this.roleToRestore ??= await this.currentRole();
@@ -156,19 +158,18 @@ export class MysqlWork implements Work {
     return !row?.name ? 'NONE' : this.around.login.version.includes('MariaDB') ? identifier(row.name) : row.name;
   }
 
-  outcomeOf({ code, limit, multiple }: Query, error: unknown): Outcome {
+  outcomeOf(query: Query, error: unknown): Outcome {
     // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
-    if (limit && isBusy(error)) return 'busy';
-    if (multiple && this.connection.finishedStatements > 0) return 'partial';
-    const [first = ''] = code.split(';');
-    if (errnoOf(error) === PARSE_ERROR && !/^(?:call|execute)/.test(first)) {
-      return RUNS_STATEMENTS.test(first) ? 'partial' : 'failed';
-    }
+    if (query.limit && isBusy(error)) return 'busy';
     const { version } = this.around.login;
     const hasAtomicDdl = !version.includes('MariaDB') && parseInt(version) >= 8;
-    const mayLeavePart =
-      RUNS_STATEMENTS.test(first) || NEVER_ATOMIC.test(first) || (!hasAtomicDdl && ATOMIC_SINCE_MYSQL_8.test(first));
-    return mayLeavePart ? 'partial' : 'failed';
+    const failure = {
+      error,
+      finished: this.connection.finishedStatements,
+      isInTransaction: this.status !== 'none',
+      hasAtomicDdl,
+    };
+    return mayLeavePart(query, failure) ? 'partial' : 'failed';
   }
 
   join(statements: string[]): Promise<void> {
@@ -193,8 +194,8 @@ export class MysqlWork implements Work {
     const { connection, file } = this;
     const { settings, login, lock, aside } = this.around;
     this.file = new FileState();
-    this.mayMiss = undefined;
-    if (open === 'commit') this.rowChanges.clear();
+    this.beyondRollback = undefined;
+    if (open === 'commit') this.touched.clear();
     if (this.status !== 'none') await connection.query(open);
     if (!file.changedSession || !lock) return;
     await lock.keepAcross(aside, () => connection.resetSession());
@@ -204,29 +205,36 @@ export class MysqlWork implements Work {
       `SET NAMES ${login.charset} COLLATE ${login.collation_name}, sql_mode = '${login.sql_mode}'`,
     );
     await connection.query(`USE ${identifier(settings.target.database)}`);
+    for (const [name, value] of await this.variables()) {
+      const before = this.loginVariables?.get(name) ?? value;
+      if (before !== value) {
+        await connection.query(`SET ${name} = ${/^[\d.]+$/.test(before) ? before : literal(before)}`).catch(ignore);
+      }
+    }
     const allowsSilence = this.silenceMs === 0;
     this.silenceMs = undefined;
     await this.configure(allowsSilence);
   }
 
   async cleanUp(): Promise<boolean> {
-    const beginnings = [...this.rowChanges];
-    this.rowChanges.clear();
-    return beginnings.length === 0 || !beginnings.some(await this.rollbackMayMiss());
+    const isClean = this.touched.size === 0 || !(await this.mayEscapeRollback([...this.touched]));
+    this.touched.clear();
+    return isClean;
   }
 
-  /** Tells whether a statement that begins so may change a table whose engine has no transactions. */
-  private async rollbackMayMiss(): Promise<(beginning: string) => boolean> {
-    const tables = await this.connection.query<{ name: string; indirect: number }>(
-      `SELECT t.table_name AS name,
-              EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE())
-              OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE())
-              OR EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = DATABASE()) AS indirect
-         FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
-        WHERE t.table_schema = DATABASE() AND e.transactions <> 'YES' LIMIT 4294967295`,
+  private async mayEscapeRollback(names: string[]): Promise<boolean> {
+    const databases = [...this.touched].filter((name) => name.endsWith('.')).map((name) => name.slice(0, -1));
+    const beyond = (this.beyondRollback ??= await namesBeyondRollback(this.connection, databases));
+    return names.some((name) => beyond.has(name));
+  }
+
+  /** The session's variables, where the server's init_connect may have set some, which a reset would drop. */
+  private async variables(): Promise<Map<string, string>> {
+    const rows = this.around.login.init_connect ? await this.connection.query('SHOW SESSION VARIABLES') : [];
+    const named = rows.filter(
+      ({ Variable_name: name }) => !/timestamp|seed|insert_id|identity|_count|gtid|wait_timeout/.test(String(name)),
     );
-    // A trigger, view or routine can reach such a table without the statement naming it.
-    return (beginning) => tables.some(({ name, indirect }) => indirect || beginning.includes(name.toLowerCase()));
+    return new Map(named.map(({ Variable_name, Value }) => [String(Variable_name), String(Value)]));
   }
 }
 

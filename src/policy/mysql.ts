@@ -43,14 +43,15 @@ function onAnswer(state: State, { query, outcome, status }: Answer): Transition 
   if (phase.name === 'holding') {
     // A deadlock has rolled back the statements before it too, which a file that catches it would not expect.
     if (status === 'none') return stay(state, 'abort');
-    return to(state, { name: 'holding', hasWork: phase.hasWork || wrote }, 'reply');
+    return to(state, { name: 'holding', hasWork: phase.hasWork || canWrite(query) }, 'reply');
   }
 
   // A schema change commits before it runs, so it does so even if it then fails.
   const mayCommit = query.outside !== undefined && query.kind !== 'rollback';
   const commitsEarlier = hasWork(phase) && mayCommit && (outcome === 'done' || status === 'none');
   const commitsItself = outcome === 'partial' || (wrote && (mayCommit || status === 'none'));
-  const isUncommitted = wrote || (hasWork(phase) && !commitsEarlier);
+  // Of several statements in one query, some may have run before one failed.
+  const isUncommitted = canWrite(query) || (hasWork(phase) && !commitsEarlier);
   return to(
     commitsEarlier || commitsItself ? committed(state) : state,
     status === 'none' ? IDLE : { name: 'own', hasWork: isUncommitted },

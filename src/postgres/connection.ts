@@ -94,12 +94,12 @@ export class PostgresConnection extends Connection {
    * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
    * fails in a transaction, that is the error.
    */
-  send({ text, values, parsers, stream }: Statement, before?: string, after?: string): Promise<unknown> {
+  send({ text, values, parsers, stream, options }: Statement, before?: string, after?: string): Promise<unknown> {
     if (stream) return this.request(() => this.submit(stream as pg.Submittable));
     return this.request(async () => {
       const { stream: socket } = this.client.connection;
       socket.cork();
-      const steps = [before, { text, values, types: parsers as pg.CustomTypesConfig }, after].map((step) =>
+      const steps = [before, { types: parsers, ...options, text, values } as pg.QueryConfig, after].map((step) =>
         step ? this.exchange(typeof step === 'string' ? { text: step } : step) : Promise.resolve(),
       );
       socket.uncork();

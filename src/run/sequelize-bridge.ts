@@ -2,22 +2,10 @@ import type { Options, QueryInterface, Sequelize } from 'sequelize';
 import type { Database } from '../database/database';
 import { ignore } from '../base/errors';
 import type { SequelizeCopy } from '../files/sequelize-copy';
-import { parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
-import type { Lane } from './lane';
+import { type Facade, facadeOf } from './facade';
 import { adaptQueryInterface } from './query-interface';
 import type { Run } from '../context/run';
-
-type Callback = (error: unknown, result?: unknown) => void;
-type QueryArgument =
-  string | { sql?: string; text?: string; values?: unknown[]; cursor?: { text: string }; submit?: unknown };
-
-/** What Sequelize takes for a connection of pg or mysql2. */
-interface Facade {
-  query(query: QueryArgument, ...rest: unknown[]): unknown;
-  execute: Facade['query'];
-  lane?: Lane;
-}
 
 /** The parts of Sequelize 6's connection manager that are replaced or borrowed. */
 interface Manager {
@@ -67,7 +55,7 @@ export class SequelizeBridge {
     const sequelize = this.next ?? this.createSequelize();
     this.next = undefined;
     const { router } = attempt;
-    const plain = this.facade(attempt, (statements) => router.executePlain(statements));
+    const plain = facadeOf(attempt, this.parsers, (statements) => router.executePlain(statements));
     const release = (facade: Facade): void => {
       if (facade.lane) router.release(facade.lane);
       facade.lane = undefined;
@@ -79,7 +67,7 @@ export class SequelizeBridge {
         if ('logging' in options) return plain;
         await attempt.assertLive();
         const lane = await router.reserve();
-        const facade = this.facade(attempt, (statements) => router.execute(statements, lane));
+        const facade = facadeOf(attempt, this.parsers, (statements) => router.execute(statements, lane));
         return Object.assign(Object.create(lane.work.connection.driverClient) as object, facade, { lane, end: ignore });
       },
       releaseConnection: release,
@@ -97,39 +85,6 @@ export class SequelizeBridge {
       name: attempt.name,
       path,
     });
-  }
-
-  private facade(attempt: Attempt, execute: (statements: Statement[]) => Promise<unknown>): Facade {
-    const { parsers } = this;
-    const { dialect } = this.run.settings.target;
-    const query: Facade['query'] = (given, ...rest) => {
-      if (typeof given === 'object' && typeof given.submit === 'function') {
-        const [statement] = parseQuery(given.text ?? given.cursor?.text ?? '', dialect);
-        // The driver gives the stream its own errors.
-        attempt.track(execute([{ ...statement!, stream: given }])).catch(ignore);
-        return given;
-      }
-      const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
-      const {
-        sql,
-        text = sql ?? '',
-        values = rest.find(Array.isArray),
-      } = typeof given === 'string' ? { text: given } : given;
-      const statements = parseQuery(text, dialect).map((statement) => ({ ...statement, values, parsers }));
-      // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
-      const isMoot = attempt.isAborted && /^ROLLBACK\b/.test(text);
-      const result = isMoot ? Promise.resolve({ rows: [] }) : attempt.track(execute(statements));
-      if (!done) return result;
-      result.then(
-        (value) => done(null, value),
-        (error: Error) => {
-          this.run.stop.queryErrors.add(error);
-          done(error);
-        },
-      );
-      return { setMaxListeners: ignore };
-    };
-    return { query, execute: query };
   }
 
   // It has the real login, for a file that makes a connection of its own from `sequelize.config`.

@@ -1,94 +1,101 @@
 import type { Dialect } from '../base/dialect';
+import { Blocks } from './blocks';
+import { nextSpan, type Span } from './spans';
 
 export interface SqlPart {
   text: string;
   line: number;
-  /** The text in lower case, with comments gone and strings and quoted names emptied: safe to match words in. */
+  /**
+   * The text in lower case, with comments gone and strings and quoted names emptied: safe to match words in. Far into
+   * a long statement, what only repeats is left out.
+   */
   code: string;
 }
 
-// An unclosed quote or comment runs to the end, and the server reports it.
-const escapable = (quote: string): string =>
-  String.raw`${quote}[^${quote}\\]*(?:(?:\\[^]|${quote}${quote})[^${quote}\\]*)*${quote}?`;
-const WORD = String.raw`[a-z_\x80-\uffff][\w\x80-\uffff]*`;
+const WHOLE_CODE_LENGTH = 20_000;
+const BLANKS = /\s*/y;
+// The mysql client's DELIMITER, and psql's commands.
+const CLIENT_COMMAND: Record<Dialect, RegExp> = { mysql: /delimiter[ \t]+(\S+).*/iy, postgres: /\\.*/y };
+const STAND_IN: Record<Span['kind'], string> = { comment: ' ', string: "''", name: '"_"' };
 
-// Each pattern's groups: blank or comment, string, quoted name. Anything else is a word or one character.
-const TOKEN: Record<Dialect, string> = {
-  postgres: String.raw`(\s+|--.*|/\*)|(e${escapable("'")}|'[^']*'?|\$((?:${WORD})?)\$[^]*?(?:\$\3\$|$))|("[^"]*"?)|${WORD}[\w$]*|[^]`,
-  mysql: String.raw`(\s+|--(?=\s|$).*|#.*|/\*(?!m?!)[^]*?(?:\*/|$))|(${escapable("'")}|${escapable('"')})()|(\x60[^\x60]*\x60?)|/\*m?!\d*|${WORD}|[^]`,
-};
-const PATTERNS = { postgres: new RegExp(TOKEN.postgres, 'iy'), mysql: new RegExp(TOKEN.mysql, 'iy') };
-const DELIMITER_COMMAND = /delimiter[ \t]+(\S+).*/iy;
-const ROUTINE =
-  /^(?:create (?:or replace )?(?:definer ?= ?\S+ )?(?:aggregate )?(?:function|procedure|trigger|event)\b|begin not atomic)/;
-const BLOCK_WORDS = new Set(['begin', 'case', 'end']);
-// MySQL lets a column be named begin or end.
-const IS_ASSIGNED = /\s*=/y;
-const ENDS_NO_BLOCK = /\s+(?:if|loop|while|repeat|for)\b/iy;
+/** One statement's code, as it is read. */
+class Code {
+  text = '';
+  blocks?: Blocks;
+  private seen?: Set<string>;
+  private endsInBlank = false;
 
-/** Cuts SQL into statements. It knows quotes, comments, routine bodies and the mysql client's DELIMITER. */
-export function splitSql(sql: string, dialect: Dialect): SqlPart[] {
-  const parts: SqlPart[] = [];
+  constructor(private readonly dialect: Dialect) {}
+
+  add(sql: string): void {
+    const isLong = this.text.length + sql.length > WHOLE_CODE_LENGTH && this.text !== '';
+    if (isLong && !this.blocks && !/[a-z;]/i.test(sql)) return;
+    let code = sql.toLowerCase().replace(/(?:\s|\/\*m?!\d*|\*\/)+/g, ' ');
+    if (this.text === '') code = code.trimStart();
+    if (this.text === '' && Blocks.mayHaveBody(code)) this.blocks = new Blocks(this.dialect, code);
+    this.blocks?.read(code);
+    if (!isLong) return this.append(code);
+    const words = code.replace(/\b\d+\b/g, '0');
+    if (this.seen?.has(words)) return;
+    (this.seen ??= new Set()).add(words);
+    this.text += words;
+  }
+
+  append(code: string): void {
+    if (this.text.length > WHOLE_CODE_LENGTH) return;
+    this.text += code.startsWith(' ') && (this.text === '' || this.endsInBlank) ? code.slice(1) : code;
+    this.endsInBlank = code ? code.endsWith(' ') : this.endsInBlank;
+  }
+}
+
+/** Cuts SQL into statements. It knows quotes, comments and routine bodies. A line of psql's is a part of its own. */
+export function* splitSql(sql: string, dialect: Dialect, firstLine = 1): Generator<SqlPart> {
   let delimiter = ';';
-  let [at, start, depth, line, counted] = [0, 0, 0, 1, 0];
-  let code: string[] = [];
-
+  let [at, line, lineEnd] = [0, firstLine, sql.indexOf('\n')];
+  // Each is looked for again only once it has been passed, which keeps the work linear.
+  let span = nextSpan(sql, 0, dialect);
+  let stop = sql.indexOf(delimiter);
+  const moveTo = (position: number): void => {
+    at = position;
+    if (span && span.start < at) span = nextSpan(sql, at, dialect);
+    if (stop >= 0 && stop < at) stop = sql.indexOf(delimiter, at);
+  };
   const matchAt = (pattern: RegExp): RegExpExecArray | null => {
     pattern.lastIndex = at;
     return pattern.exec(sql);
   };
-  const endStatement = (): void => {
-    if (code.length === 0) return;
-    for (; counted < start; counted++) if (sql[counted] === '\n') line++;
-    parts.push({ text: sql.slice(start, at).trimEnd(), line, code: code.join('').trimEnd() });
-    [code, depth] = [[], 0];
-  };
 
   while (at < sql.length) {
-    const command = dialect === 'mysql' && code.length === 0 && matchAt(DELIMITER_COMMAND);
+    moveTo(at + matchAt(BLANKS)![0].length);
+    if (span?.start === at && span.kind === 'comment') {
+      moveTo(span.end);
+      continue;
+    }
+    const start = at;
+    for (; lineEnd >= 0 && lineEnd < start; lineEnd = sql.indexOf('\n', lineEnd + 1)) line++;
+    const command = matchAt(CLIENT_COMMAND[dialect]);
     if (command) {
-      delimiter = command[1]!;
-      at += command[0].length;
-      continue;
-    }
-    if (sql.startsWith(delimiter, at) && (depth <= 0 || delimiter !== ';')) {
-      endStatement();
-      at += delimiter.length;
+      if (command[1]) [delimiter, stop] = [command[1], 0];
+      else yield { text: command[0], line, code: command[0] };
+      moveTo(at + command[0].length);
       continue;
     }
 
-    const [token, blank, string, , quotedName] = matchAt(PATTERNS[dialect])!;
-    if (code.length === 0) start = at;
-    at = blank === '/*' && dialect === 'postgres' ? endOfNestedComment(sql, at) : at + token.length;
-    if (blank) {
-      if (code.length && code.at(-1) !== ' ') code.push(' ');
-    } else if (string || quotedName) {
-      code.push(string ? "''" : '"_"');
-    } else {
-      const word = token.toLowerCase();
-      const isKeyword = BLOCK_WORDS.has(word) && code.at(-1) !== '.' && !(dialect === 'mysql' && matchAt(IS_ASSIGNED));
-      if (word === '(') depth++;
-      else if (word === ')') depth--;
-      else if (word === 'atomic' && code.join('') === 'begin not ') depth++;
-      else if (isKeyword && ROUTINE.test(code.slice(0, 40).join(''))) {
-        if (word === 'end') depth -= matchAt(ENDS_NO_BLOCK) ? 0 : 1;
-        else if (code.at(-2) !== 'end') depth++;
+    const code = new Code(dialect);
+    for (;;) {
+      const end = stop < 0 ? sql.length : stop;
+      code.add(sql.slice(at, Math.min(span?.start ?? end, end)));
+      if (span && span.start < end) {
+        code.append(STAND_IN[span.kind]);
+        moveTo(span.end);
+      } else if (stop >= 0 && delimiter === ';' && code.blocks?.endsAtSemicolon() === false) {
+        code.append(';');
+        moveTo(stop + 1);
+      } else {
+        if (code.text) yield { text: sql.slice(start, end).trimEnd(), line, code: code.text.trimEnd() };
+        moveTo(end + delimiter.length);
+        break;
       }
-      // The server runs what stands in /*! … */, so only the opening is dropped.
-      code.push(word.startsWith('/*') ? '' : word);
     }
   }
-  endStatement();
-  return parts.map((part) => ({ ...part, code: part.code.trimStart() }));
-}
-
-function endOfNestedComment(sql: string, start: number): number {
-  const edge = /\/\*|\*\//g;
-  edge.lastIndex = start;
-  let depth = 0;
-  for (let match = edge.exec(sql); match; match = edge.exec(sql)) {
-    depth += match[0] === '/*' ? 1 : -1;
-    if (depth === 0) return edge.lastIndex;
-  }
-  return sql.length;
 }

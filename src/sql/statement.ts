@@ -12,7 +12,12 @@ export interface Statement {
   multiple: boolean;
   /** It came before the BEGIN of its query, so that its failure leaves no transaction open. */
   isImplicit?: boolean;
-  values?: unknown[];
+  values?: unknown;
+  /** mysql2's `execute`, where its `query` would put the values into the text. */
+  isPrepared?: boolean;
+  /** What else the file gave the driver. */
+  options?: object;
+  onFields?: (fields: unknown) => void;
   /** Sequelize's type parsers, in the form that the driver takes. */
   parsers?: unknown;
   /** A cursor or a COPY, which talks to the server by itself. */
@@ -26,7 +31,7 @@ const KINDS: [Kind, RegExp][] = [
   ['rollback', /^(?:rollback(?! prepared)|abort)\b/],
   [
     'setting',
-    /^(?:set(?! (?:global|persist\w*|password|default role|statement|@@global)\b)|reset(?! (?:master|replica|slave))|use|lock|unlock|prepare|deallocate)\b/,
+    /^(?:set(?! (?:global|persist\w*|password|default role|statement|@@global)\b)|reset(?! (?:master|replica|slave))|use|lock|unlock|prepare|deallocate|drop prepare)\b/,
   ],
   ['read', /^(?:\( ?)*(?:select|show|describe|desc|with|values|table)\b/],
   ['rows', /^(?:insert|update|delete|replace|merge)\b/],
@@ -42,15 +47,15 @@ const HARMLESS_CALL = new RegExp(
     'union|except|intersect|distinct|array|row|cast|convert|varchar|char|numeric|decimal|count|min|max|sum|avg|coalesce',
     'nullif|if|ifnull|isnull|greatest|least|lower|upper|(?:char_)?length|[lr]?trim|[lr]pad|left|right|concat(?:_ws)?',
     'substr(?:ing(?:_index)?)?|replace|regexp_replace|split_part|position|format|md5|hex|round|floor|ceil|abs|now|date',
-    'year|month|day|extract|date_(?:trunc|part|format|add|sub)|to_char|uuid|gen_random_uuid|version|database|unnest',
-    'generate_series|(?:array|string|jsonb?)_agg|group_concat|row_number|rank|jsonb?_(?:extract|unquote|build_object|typeof)',
+    'datediff|timestampdiff|unix_timestamp|curdate|instr|locate|find_in_set|year|month|day|extract|date_(?:trunc|part|format|add|sub)|to_char|uuid|gen_random_uuid|version|database|unnest',
+    'generate_series|(?:array|string|jsonb?)_agg|group_concat|row_number|rank|jsonb?_(?:extract|unquote|valid|contains|length|type(?:of)?|(?:build_)?(?:object|array))',
     'format_type|to_reg(?:class|type)|current_(?:database|schemas?|setting|user|role|date|time|timestamp)|pg_get_[a-z_]+',
     '(?:obj|col|shobj)_description|enum_range|sleep|pg_sleep|pg_backend_pid|connection_id|row_count|found_rows',
   ].join('|')})$`,
 );
 const CONCURRENT = /^(?:(?:create (?:unique )?|drop )index concurrently|(?:reindex|alter table)\b.*\bconcurrently)\b/;
 
-function kindOf(code: string): Kind {
+export function kindOf(code: string): Kind {
   const kind = KINDS.find(([, pattern]) => pattern.test(code))?.[0] ?? 'other';
   if ((kind !== 'read' && kind !== 'setting') || code.startsWith('prepare')) return kind;
   if (kind === 'read' && !code.startsWith('show') && WRITES_WHILE_READING.test(code)) return 'rows';
@@ -62,7 +67,12 @@ function kindOf(code: string): Kind {
  * comes back in pieces, so that the mark can be written between them.
  */
 export function parseQuery(text: string, dialect: Dialect): Statement[] {
-  const parts = splitSql(text, dialect).map(({ text, code }) => ({ text, code, kind: kindOf(code), multiple: false }));
+  const parts = [...splitSql(text, dialect)].map(({ text, code }) => ({
+    text,
+    code,
+    kind: kindOf(code),
+    multiple: false,
+  }));
   if (parts.length === 1 || dialect === 'mysql' || !parts.some(isTransactionControl)) return [asOne(parts, text)];
 
   const pieces: Statement[] = [];

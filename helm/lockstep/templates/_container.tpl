@@ -54,7 +54,7 @@
 {{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- end -}}
 {{- if .root.Values.migrations.existingConfigMap }}{{ $_ := set $plain "MIGRATE_DIR" (include "lockstep.mountedDir" .root) }}{{ end -}}
-{{- range list "dialect" "host" "port" "name" "user" "schema" }}{{ $_ := set $plain (print "DB_" (upper .)) (get $database .) }}{{ end -}}
+{{- range list "dialect" "host" "port" "name" "user" "schema" "pooler" }}{{ $_ := set $plain (print "DB_" (upper .)) (get $database .) }}{{ end -}}
 
 {{- if $ssl.existingSecret -}}
 {{- range $name, $key := dict "CA" $ssl.caKey "CERT" $ssl.certKey "KEY" $ssl.keyKey -}}

@@ -1,0 +1,75 @@
+import { ignore } from '../base/errors';
+import { parseQuery, type Statement } from '../sql/statement';
+import type { Attempt } from './attempt';
+import type { Lane } from './lane';
+
+type Callback = (error: unknown, result?: unknown, fields?: unknown) => void;
+type Send = (query: string | QueryObject, ...rest: unknown[]) => unknown;
+
+interface QueryObject {
+  sql?: string;
+  text?: string;
+  values?: unknown;
+  /** pg's streams have this, and pg-query-stream keeps its text in a cursor. */
+  submit?: unknown;
+  cursor?: { text: string };
+}
+
+interface Mysql2Client {
+  config: unknown;
+  constructor: { createQuery(query: unknown, values: unknown, done: undefined, config: unknown): object };
+}
+
+/** What Sequelize, or a file that asks for one, takes for a connection of pg or mysql2. */
+export interface Facade {
+  query: Send;
+  execute: Send;
+  lane?: Lane;
+}
+
+export function facadeOf(
+  attempt: Attempt,
+  parsers: unknown,
+  execute: (statements: Statement[]) => Promise<unknown>,
+): Facade {
+  const { dialect } = attempt.run.settings.target;
+  const send = (isPrepared: boolean, given: string | QueryObject, rest: unknown[]): unknown => {
+    const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
+    const object = typeof given === 'string' ? { text: given } : given;
+    const {
+      sql,
+      text = sql ?? object.cursor?.text ?? '',
+      values = rest.find((argument) => argument !== done),
+      ...options
+    } = object;
+    const statements = parseQuery(text, dialect);
+
+    const client = attempt.database.engine.main.driverClient as unknown as Mysql2Client;
+    const stream = object.submit
+      ? object
+      : dialect === 'mysql' && !done && client.constructor.createQuery(given, values, done, client.config);
+    if (stream) {
+      // The driver gives a stream its errors.
+      attempt.track(execute([{ ...statements[0]!, stream }])).catch(ignore);
+      return stream;
+    }
+
+    let fields: unknown;
+    const call = { values, parsers, isPrepared, options, onFields: (given: unknown) => (fields = given) };
+    // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
+    const isMoot = attempt.isAborted && /^ROLLBACK\b/.test(text);
+    const result = isMoot
+      ? Promise.resolve({ rows: [] })
+      : attempt.track(execute(statements.map((statement) => ({ ...statement, ...call }))));
+    if (!done) return result;
+    result.then(
+      (value) => done(null, value, fields),
+      (error: Error) => {
+        attempt.run.stop.queryErrors.add(error);
+        done(error);
+      },
+    );
+    return { setMaxListeners: ignore };
+  };
+  return { query: (given, ...rest) => send(false, given, rest), execute: (given, ...rest) => send(true, given, rest) };
+}
