@@ -5,7 +5,8 @@ const typescript = require('typescript-eslint');
 // Lowest first. A folder imports only from the rows above its own.
 const LAYERS = [
   ['base'],
-  ['log', 'sql'],
+  ['sql'],
+  ['log'],
   ['files', 'policy'],
   ['settings'],
   ['context'],

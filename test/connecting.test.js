@@ -1,5 +1,5 @@
 const { freePort } = require('./servers/process');
-const { create, migration, onBothEngines, onPostgres, table, tables } = require('./support');
+const { create, gate, migration, onBothEngines, onPostgres, table, tables } = require('./support');
 
 const separately = ({ server, database }, more) => ({
   DATABASE_URL: '',
@@ -59,12 +59,88 @@ onBothEngines((engine) => {
     expect(results.flatMap((result) => result.all('database.created'))).toHaveLength(1);
   });
 
+  test("the application's own DB_HOST and DB_NAME need no dialect beside its config", async () => {
+    const app = await engine.app(tables('a'));
+    const { host, port, database, username, password, dialect } = app.config;
+    const env = { DATABASE_URL: '', DB_HOST: host, DB_NAME: database, DB_PASS: password };
+    app.write({
+      'config/config.js': `const { DB_HOST: host, DB_NAME: database, DB_PASS: password } = process.env;
+        module.exports = { development: { host, database, password, ...${JSON.stringify({ port, username, dialect })} } };`,
+    });
+    expect(await app.run('status', env)).toExit(0);
+    app.write({ 'config/config.js': `module.exports = ${JSON.stringify(app.config)};` });
+    expect((await app.run('status', { ...env, DB_NAME: 'other' })).said).toMatch(/another database/);
+  });
+
+  test("a writer's undefined port is the config's own", async () => {
+    const app = await engine.app(tables('a'));
+    const write = `{ host: '${app.server.host}', port: undefined }`;
+    app.write({
+      'config/config.js': `module.exports = { ...${JSON.stringify(app.config)}, replication: { read: [], write: ${write} } };`,
+    });
+    expect(await app.run('db:migrate')).toExit(0);
+  });
+
+  test.each([
+    ['a password that is a function', 'password: token'],
+    [
+      'beforeConnect',
+      'hooks: { async beforeConnect(login) { login.password = await token(); login.dialectOptions.decimalNumbers = true; } }',
+    ],
+  ])('%s is asked for every connection', async (_, option) => {
+    const overlap = `${gate()} await q.sequelize.transaction(() => sql('SELECT 1'));`;
+    const app = await engine.app({ '1-a.js': migration(overlap, '', 'transaction: false') });
+    const { user } = await app.createRole({ password: 'marker-first' });
+    await app.query(engine.isPostgres ? `ALTER ROLE ${user} SUPERUSER` : `GRANT ALL ON ${app.database}.* TO ${user}`);
+    app.write({
+      token: 'marker-first',
+      'config/config.js': `const token = () => require('fs').promises.readFile('token', 'utf8');
+        module.exports = { ...${JSON.stringify({ ...app.config, username: user, password: undefined })}, ${option} };`,
+    });
+    const runner = app.start('db:migrate');
+    await app.reached();
+    await app.query(`ALTER USER ${user} ${engine.isPostgres ? 'PASSWORD' : 'IDENTIFIED BY'} 'marker-second'`);
+    app.write({ token: 'marker-second' });
+    app.open();
+    expect(await runner.done).toExit(0);
+  });
+
+  // Every run's output is checked for "marker-".
+  test.each([
+    `INSERT INTO users (id, word) VALUES (1, 'marker-seeded'), (NULL, 'marker-other')`,
+    `INSERT INTO users (id, word) VALUES (2, 'marker-twice'), (3, 'marker-twice')`,
+    `UPDATE users SET id = 'marker-no-number'`,
+    `SELECT nope('host=db password=marker-inside')`,
+    ...(engine.isPostgres
+      ? [
+          `ALTER ROLE nobody PASSWORD E'marker-e\\'s'`,
+          'ALTER ROLE nobody PASSWORD $x$marker-dollar$x$',
+          `DO $$ BEGIN INSERT INTO users VALUES (NULL, 'marker-block'); END $$`,
+        ]
+      : [`CREATE USER nobody IDENTIFY BY "marker-double"`]),
+  ])('no secret of a failing %s reaches the log or the journal', async (text) => {
+    const body = `await sql("INSERT INTO users VALUES (9, 'first')"); await sql(${JSON.stringify(text)});`;
+    const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: false') });
+    await app.query('CREATE TABLE users (id int NOT NULL, word varchar(40) UNIQUE)');
+    expect((await app.run()).error).toMatchObject({ exitCode: 6, statement: expect.stringContaining('***') });
+    expect(JSON.stringify(await app.query(`SELECT * FROM ${app.journalTable}`))).not.toContain('marker-');
+  });
+
+  test('at debug the log shows row values, and the journal still does not', async () => {
+    const app = await engine.app({
+      '1-a.sql': "-- no-transaction\nCREATE TABLE a (id int); INSERT INTO a VALUES ('plain')",
+    });
+    expect((await app.run('--debug')).error.statement).toContain("'plain'");
+    expect(JSON.stringify(await app.query(`SELECT * FROM ${app.journalTable}`))).not.toContain('plain');
+  });
+
   test('a writer that cannot use the journal is exit 2, with nothing changed', async () => {
     const app = await engine.app(tables('a', 'b'));
     await app.run('up --step 1');
     const { user, env } = await app.createRole();
     await app.query(`GRANT ALL ON ${app.historyTable} TO ${user}`);
     await app.query(`GRANT CREATE ON ${engine.isPostgres ? 'SCHEMA public' : `${app.database}.*`} TO ${user}`);
+    if (engine.isPostgres) await app.query('REVOKE ALL ON lockstep.journal FROM PUBLIC');
     expect((await app.run('', env)).error).toMatchObject({ exitCode: 2, remedy: expect.stringContaining('journal') });
     expect(await app.tables()).toEqual(['a']);
   });
@@ -108,6 +184,15 @@ onPostgres((engine) => {
     expect(JSON.parse(result.all('console')[0].msg)).toEqual([true, ['SequelizeMeta', 'a'], 1]);
     expect(await app.columns('a', schema)).toEqual(['key', 'kind']);
     expect([await app.allTables(), await app.columns('a')]).toEqual([['a'], ['other']]);
+  });
+
+  test("PGDATABASE and its kind fill in what is left out, and a URL's schema points to DB_SCHEMA", async () => {
+    const app = await engine.app(tables('a'));
+    const { host, port, user, password } = app.server;
+    const libpq = { PGDATABASE: app.database, PGHOST: host, PGPORT: String(port), PGUSER: user, PGPASSWORD: password };
+    expect(await app.run('status', { ...libpq, DATABASE_URL: '' })).toExit(0);
+    const result = await app.run('status', { ...libpq, DATABASE_URL: `postgres://${host}:${port}?schema=app` });
+    expect([result.code, result.all('setting.ignored')[0].msg]).toEqual([0, expect.stringContaining('DB_SCHEMA=app')]);
   });
 
   test('DB_PORT from a Kubernetes Service is harmless beside a URL, and otherwise explained', async () => {

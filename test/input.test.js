@@ -22,7 +22,7 @@ onPostgres((engine) => {
     };
     app.write(Object.fromEntries(Object.entries(files).map(([name, text]) => [name, SAVED_AS[form](text)])));
     expect(await app.run('', NO_URL)).toExit(0);
-    expect(await app.values('SELECT word FROM a')).toEqual(['é\n1', 'é\n2', 'é\n3']);
+    expect(await app.values('SELECT word FROM a')).toEqual([form.includes('BE') ? 'é\n1' : 'é\r\n1', 'é\n2', 'é\n3']);
     expect(await app.history('histoire_é')).toHaveLength(3);
   });
 
@@ -85,6 +85,8 @@ onPostgres((engine) => {
     [['status', '--step', '1'], {}, /status takes no --step/],
     [['db:create'], { MIGRATE_DRY_RUN: 'true' }, /has no dry run/],
     [[], { DATABASE_URL: 'postgres://u:$(PASSWORD)@$(HOST):$(PORT)/db' }, /variable that nothing expanded/],
+    [[], { DATABASE_URL: 'postgres://u@127.0.0.1:1/${NAME}' }, /variable that nothing expanded/],
+    [[], { DATABASE_URL: 'postgres://u@127.0.0.1:1/db?sslidentity=a.p12' }, /"sslidentity" is about TLS/],
     [[], { DATABASE_URL_FILE: 'url' }, /Both DATABASE_URL and DATABASE_URL_FILE/],
     [[], { DB_PASSWORD_FILE: 'nothing' }, /Cannot read .*nothing: there is no such file/],
     [[], { DATABASE_URL: 'postgres://a%00b@127.0.0.1:1/db' }, /zero byte/],

@@ -1,5 +1,5 @@
 // What needs a server set up for the purpose: TLS, sockets, IPv6, restarts, a replica, Galera, the 767-byte limit.
-const { existsSync, rmSync, writeFileSync } = require('node:fs');
+const { existsSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 const { networkInterfaces } = require('node:os');
 const { join } = require('node:path');
 const { makeCertificates } = require('./servers/certificates');
@@ -113,6 +113,47 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       };
       expect(await runWith(`{ ca: require('fs').readFileSync('${otherCa}') }`)).toBe('exit 2');
       expect(await runWith('{ require: true, rejectUnauthorized: false }')).toBe('encrypted');
+    });
+
+    test.each([
+      ['pins a CA', `{ ca: require('fs').readFileSync('${otherCa}') }`, 'secure', 'exit 2'],
+      ['pins the right CA', `{ ca: require('fs').readFileSync('${ca}') }`, 'secure', 'encrypted'],
+      ['demands TLS', '{ require: true, rejectUnauthorized: false }', 'plain', 'exit 2'],
+    ])(
+      'TLS: a config that %s for the same server holds where the environment wins',
+      async (_, ssl, server, expected) => {
+        const app = await createApp({ secure, plain }[server].address, reportsTls);
+        app.write({
+          'config/config.js': `module.exports = { use_env_variable: 'DATABASE_URL', dialectOptions: { ssl: ${ssl} } };`,
+        });
+        expect(outcomeOf(await app.run('up', { DATABASE_URL: `${app.url}?sslmode=prefer` }))).toBe(expected);
+      },
+    );
+
+    test.each([
+      ['sslaccept=strict', 'secure', 'exit 2'],
+      [`sslaccept=strict&sslcert=${ca}`, 'secure', 'encrypted'],
+      ['useSSL=true', 'plain', 'exit 2'],
+      ...(isPostgres
+        ? [
+            ['channel_binding=require', 'secure', 'encrypted'],
+            ['channel_binding=require', 'plain', 'exit 2'],
+          ]
+        : []),
+    ])("TLS: a provider's ?%s is honoured, on the %s server", async (query, server, expected) => {
+      const app = await createApp({ secure, plain }[server].address, reportsTls);
+      expect(outcomeOf(await app.run('', { DATABASE_URL: `${app.url}?${query}` }))).toBe(expected);
+    });
+
+    test('TLS: a CA file may end in a zero byte, and beforeConnect may give the CA', async () => {
+      const app = await createApp(secure.address, reportsTls);
+      const hook = `beforeConnect(login) { login.dialectOptions.ssl = { ca: require('fs').readFileSync('${otherCa}') }; }`;
+      app.write({
+        'ca.pem': `${readFileSync(ca)}\0`,
+        'hook.js': `module.exports = { ...${JSON.stringify(app.config)}, hooks: { ${hook} } };`,
+      });
+      expect((await app.run('--config hook.js')).said).toMatch(/TLS failed/);
+      expect(outcomeOf(await app.run('', { DB_SSL_CA_FILE: 'ca.pem' }))).toBe('encrypted');
     });
 
     test('a Unix socket, in a URL or in DB_HOST', async () => {
@@ -262,6 +303,17 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
   let server;
   beforeAll(async () => (server = await startMariadb()));
   afterAll(() => server.remove());
+
+  test('that folds names keeps its history through dropAllTables', async () => {
+    await server.stop();
+    await server.start(['--lower-case-table-names=1']);
+    const app = await createApp(server.address, { ...tables('a'), '2-b.js': migration('await q.dropAllTables();') });
+    expect(await app.run()).toExit(0);
+    expect([await app.allTables(), await app.history()]).toEqual([
+      ['lockstep_journal', 'sequelizemeta'],
+      ['1-a.js', '2-b.js'],
+    ]);
+  });
 
   test.each([
     ['version=8.0.11-TiDB-v6.5.0', /TiDB/],

@@ -67,6 +67,7 @@ migrate:
   optionsPath: ''
   table: ''
   tableSchema: ''
+  journal: ''
   transaction: ''
   connectTimeout: ''
   lockTimeout: ''

@@ -4,6 +4,7 @@ import { listMigrations, type MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { count } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../plan/checks';
+import { findDoubts, refuseDoubted } from '../plan/doubts';
 import { namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
@@ -14,7 +15,7 @@ import { glance, look, lookLocked } from './look';
 export async function up(run: Run): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withCreatedDatabase(run, async (database) => {
-    if (run.settings.dryRun) return showPlan(run, await look(run, database, files), 'up');
+    if (run.settings.dryRun) return showPlan(run, database, files, 'up');
 
     // The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug.
     const isDone = async (): Promise<boolean> => {
@@ -30,7 +31,7 @@ export async function up(run: Run): Promise<void> {
 export async function undo(run: Run): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
-    if (run.settings.dryRun) return showPlan(run, await look(run, database, files), 'down');
+    if (run.settings.dryRun) return showPlan(run, database, files, 'down');
     await acquireLock(run, database);
     await carryOut(run, database, files, 'down');
   });
@@ -41,23 +42,29 @@ function needsAttention(migration: Migration): boolean {
   return isMarked(migration) && (migration.file !== undefined || migration.state === 'half-applied');
 }
 
-function checkedPlan({ settings, log }: Run, survey: Survey, direction: Direction): Migration[] {
+async function checkedPlan(
+  { settings, log }: Run,
+  database: Database,
+  survey: Survey,
+  direction: Direction,
+): Promise<Migration[]> {
   refuseHalfApplied(survey.migrations, settings);
   const migrations = (direction === 'up' ? planUp : planUndo)(survey, settings);
+  if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
   checkDrift(survey, settings.strict, log);
   return migrations;
 }
 
 async function carryOut(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {
   const survey = await lookLocked(database, files);
-  const migrations = checkedPlan(run, survey, direction);
+  const migrations = await checkedPlan(run, database, survey, direction);
   if (migrations.length === 0) return;
   const { runPlan } = await import('../run/runner');
   await runPlan(run, database, { survey, direction, migrations });
 }
 
-function showPlan(run: Run, survey: Survey, direction: Direction): void {
-  const planned = namesOf(checkedPlan(run, survey, direction));
+async function showPlan(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {
+  const planned = namesOf(await checkedPlan(run, database, await look(run, database, files), direction));
   const verb = direction === 'up' ? 'apply' : 'revert';
   for (const [at, migration] of planned.entries()) {
     run.log.info('plan', `Would ${verb} ${migration}`, { migration, direction, index: at + 1, total: planned.length });

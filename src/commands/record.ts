@@ -1,22 +1,36 @@
 import { withDatabase } from './with-database';
 import { InputError } from '../base/errors';
+import type { Database } from '../database/database';
+import { FRESH_START, type Store } from '../database/store';
 import { listMigrations } from '../files/folder';
 import { count } from '../log/log';
 import { refuseHalfApplied } from '../plan/checks';
+import { type Doubt, findDoubts } from '../plan/doubts';
 import { findMigration, namesOf, planUp } from '../plan/plan';
 import type { Migration, Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
 import type { Run } from '../context/run';
 import { look, lookLocked } from './look';
 
-/** Records a person's verdict on one migration. */
+/** What to record, and the statements that go before that. */
+interface Choice {
+  migrations: Migration[];
+  before?: () => string[];
+}
+
+/** Records a person's verdict on one migration, or on a doubt about it. */
 export function resolve(run: Run): Promise<void> {
   const { name, as: verdict } = run.settings;
-  return record(run, verdict!, ({ migrations }) => {
-    const migration = findMigration(migrations, name!);
+  return record(run, verdict!, async (survey, database) => {
+    const migration = findMigration(survey.migrations, name!);
+    const doubt = (await findDoubts(survey, database, run.settings)).find(({ migrations }) =>
+      migrations.includes(migration),
+    );
+    if (doubt) return { migrations: doubt.migrations, before: () => settle(doubt, verdict!, database.store) };
+
     const isSoAlready = migration.state === verdict || (migration.state === 'missing' && verdict === 'applied');
-    if (isSoAlready) return [];
-    if (migration.state !== 'applied' && migration.state !== 'pending') return [migration];
+    if (isSoAlready) return { migrations: [] };
+    if (migration.state !== 'applied' && migration.state !== 'pending') return { migrations: [migration] };
     // Most likely this is another database than the one in trouble.
     throw new InputError(
       `${migration.name} is ${migration.state} here, and neither half-applied nor edited, so there is nothing to resolve.`,
@@ -25,11 +39,27 @@ export function resolve(run: Run): Promise<void> {
   });
 }
 
+/** Moves the old record to the new name, or takes away what raised the doubt. */
+function settle(
+  { migrations: [migration], renamedFrom }: Doubt,
+  verdict: 'applied' | 'pending',
+  store: Store,
+): string[] {
+  if (!renamedFrom) {
+    return verdict === 'pending' ? store.putEntries([store.entryFor({ name: FRESH_START, recordedAs: [] })]) : [];
+  }
+  const entry = renamedFrom.entry!;
+  if (verdict === 'pending') return store.putEntries([{ ...entry, checksum: null }]);
+  // It keeps its place in the apply order.
+  migration!.entry = entry;
+  return store.recordPending(renamedFrom);
+}
+
 /** For a database that has the schema already. */
 export function baseline(run: Run): Promise<void> {
   return record(run, 'applied', (survey) => {
     refuseHalfApplied(survey.migrations, run.settings);
-    return planUp(survey, run.settings);
+    return { migrations: planUp(survey, run.settings) };
   });
 }
 
@@ -37,7 +67,7 @@ export function baseline(run: Run): Promise<void> {
 async function record(
   run: Run,
   verdict: 'applied' | 'pending',
-  choose: (survey: Survey) => Migration[],
+  choose: (survey: Survey, database: Database) => Choice | Promise<Choice>,
 ): Promise<void> {
   const { settings, log, outcome } = run;
   const files = listMigrations(settings, log);
@@ -45,15 +75,16 @@ async function record(
     const { store } = database;
     if (!settings.dryRun) await acquireLock(run, database);
     const survey = settings.dryRun ? await look(run, database, files) : await lookLocked(database, files);
-    const migrations = choose(survey);
+    const { migrations, before } = await choose(survey, database);
 
     if (migrations.length && !settings.dryRun) {
       await store.prepare(survey, migrations);
-      await store.write(
-        migrations.flatMap((migration) =>
+      await store.write([
+        ...(before?.() ?? []),
+        ...migrations.flatMap((migration) =>
           verdict === 'applied' ? store.recordApplied(migration) : store.recordPending(migration),
         ),
-      );
+      ]);
     }
     const [event, verb] = settings.dryRun ? ['plan', 'Would record'] : ['migration.recorded', 'Recorded'];
     for (const { name, state } of migrations) {

@@ -3,6 +3,7 @@ import { PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count, formatDuration, listSome } from '../log/log';
 import { checkDrift, describeProgress, refuseHalfApplied } from '../plan/checks';
+import { findDoubts } from '../plan/doubts';
 import { namesOf } from '../plan/plan';
 import type { MigrationStatus } from '../context/status';
 import { isOutstanding, type Migration } from '../plan/survey';
@@ -12,7 +13,10 @@ import { look } from './look';
 export async function status(run: Run): Promise<void> {
   const { settings, log, outcome } = run;
   const files = listMigrations(settings, log);
-  const survey = await withDatabase(run, (database) => look(run, database, files));
+  const [survey, doubts] = await withDatabase(run, async (database) => {
+    const survey = await look(run, database, files);
+    return [survey, await findDoubts(survey, database, settings)] as const;
+  });
   const { migrations, history } = survey;
 
   outcome.migrations = [];
@@ -24,6 +28,9 @@ export async function status(run: Run): Promise<void> {
     tally.set(facts.state, (tally.get(facts.state) ?? 0) + 1);
   }
   outcome.headline = [...tally].map(([state, number]) => `${number} ${state}`).join(', ') || 'No migrations';
+  for (const { message, migrations } of doubts) {
+    log.warn('history.doubt', message, { migration: migrations[0]!.name, migrations: namesOf(migrations) });
+  }
   if (history.newerFormat) {
     log.warn(
       'journal.newer',

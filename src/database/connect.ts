@@ -1,7 +1,9 @@
 import { codeOf, ConnectionError, detailsOf, ignore, InputError, messageOf } from '../base/errors';
 import { formatDuration, PROGRESS_EVERY_MS } from '../log/log';
 import type { Run } from '../context/run';
+import type { Settings } from '../settings/settings';
 import { describeTarget, type Target } from '../settings/target';
+import { UNEXPANDED } from '../settings/url';
 import type { Connection } from './connection';
 import type { Driver } from './engine';
 
@@ -28,12 +30,13 @@ export async function connectPatiently(
       );
     const remaining = (): number => started + connectTimeout - Date.now();
 
-    const connecting = driver.connect(settings, label, Math.min(Math.max(remaining(), 1000), ONE_TRY_MS));
+    const connecting = connectOnce(driver, settings, label, Math.min(Math.max(remaining(), 1000), ONE_TRY_MS));
     try {
       const connection = await stop.unlessRequested(connecting);
       if (connection) return connection;
       void connecting.then((late) => late.close(), ignore);
     } catch (error) {
+      if (error instanceof InputError) throw error;
       const why = driver.whyRefused(error);
       if (why !== 'not-yet') throw explainRefusal(why, error, target);
       reason = messageOf(error);
@@ -47,6 +50,19 @@ export async function connectPatiently(
     }
     await stop.sleep(Math.min(pause, remaining()));
   }
+}
+
+/** A token may have expired since the last connection, so a config's hook is asked before each. */
+export async function connectOnce(
+  driver: Driver,
+  settings: Settings,
+  label: string,
+  timeoutMs: number,
+): Promise<Connection> {
+  const { target } = settings;
+  // The database is ours to choose: it is another one while it is being created.
+  const next = target.next ? { ...(await target.next()), database: target.database } : target;
+  return driver.connect({ ...settings, target: next }, label, timeoutMs);
 }
 
 export function isNetworkError(error: unknown): boolean {
@@ -69,6 +85,8 @@ function explainRefusal(why: 'no-database' | 'tls' | 'login', error: unknown, ta
     hint = ' The password begins and ends with quotes, which "docker --env-file" leaves on a value: remove them.';
   } else if (target.password !== target.password?.trim()) {
     hint = ' The password begins or ends with a blank.';
+  } else if (UNEXPANDED.test(target.password ?? '')) {
+    hint = ' The password looks like a variable that nothing expanded.';
   } else if (/public key/i.test(messageOf(error))) {
     hint = ' A first login without TLS needs allowPublicKeyRetrieval=true in the URL.';
   } else if (target.source === '.env') {

@@ -1,6 +1,7 @@
 import { type ConnectionError, ignore, isServerError } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../settings/settings';
+import { connectOnce } from './connect';
 import type { Aside, Connection } from './connection';
 import type { Driver } from './engine';
 import { Watchdog } from './watchdog';
@@ -75,7 +76,7 @@ export class Connections {
   }
 
   private async connect(timeoutMs: number): Promise<Connection> {
-    const connection = await this.driver.connect(this.settings, `${this.label} ${++this.opened}`, timeoutMs);
+    const connection = await connectOnce(this.driver, this.settings, `${this.label} ${++this.opened}`, timeoutMs);
     if (this.closed) await connection.close();
     return connection;
   }

@@ -1,3 +1,4 @@
+import type { Log } from '../log/log';
 import type { Policy } from '../policy/states';
 import type { Settings } from '../settings/settings';
 import type { Connection, Session } from './connection';
@@ -62,16 +63,28 @@ export interface Tables {
   readonly journal: string;
   /** Whose rows in the journal are this history's. */
   readonly historyKey: string;
-  /** Bare names, to keep a migration's dropAllTables away from them. */
+  /** The history table's bare name, and on PostgreSQL its schema. */
   readonly historyName: string;
+  readonly schema?: string;
+  /** The server keeps table names in lower case. */
+  readonly foldsNames?: boolean;
   /** Without writing or waiting long. A journal that is missing or not readable gives no rows. */
   read(journalFilter: string): Promise<{ names: string[]; journalRows: unknown[] }>;
-  /** Creates what is missing, and gives the history table's columns. */
-  create(journalColumns: string): Promise<Column[]>;
+  /** Creates what the last `read` found missing, and gives the history table's columns. */
+  create(journalColumns: string, log: Log): Promise<Column[]>;
+  /** What lies around a history that is empty. */
+  surroundings(): Promise<Surroundings>;
   literal(text: string): string;
   identifier(name: string): string;
   /** The end of an INSERT that overwrites these columns where the id exists. */
   orUpdate(columns: string[]): string;
+}
+
+export interface Surroundings {
+  /** In lower case, and none of Lockstep's. */
+  tables: string[];
+  /** History tables that may be the one that was meant, and the setting that would choose each. */
+  otherHistories: { key: string; table: string; setting: string }[];
 }
 
 export interface Column {

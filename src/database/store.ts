@@ -1,12 +1,15 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { detailsOf, InputError, messageOf } from '../base/errors';
-import { stemOf } from '../files/names';
+import { spellingsOf, stemOf } from '../files/names';
 import type { Run } from '../context/run';
 import type { Column, Engine, Tables } from './engine';
 
 /** Every later format keeps the columns `format` and `history`, and at least one row with its number. */
 export const JOURNAL_FORMAT = 1;
+
+/** The name of a row that says: this history is not another one's continuation. */
+export const FRESH_START = '(fresh start)';
 
 // The key is a hash, because history and name together would pass MySQL's 767 bytes.
 const JOURNAL_COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, history TEXT NOT NULL,
@@ -30,6 +33,8 @@ export interface JournalEntry {
   statements_done: number;
   last_statement: string | null;
   error: string | null;
+  /** Not stored: it is a mark on a history table that has been dropped or replaced since. */
+  outlived?: boolean;
 }
 
 export type Progress = Pick<JournalEntry, 'statements_done' | 'last_statement' | 'error'>;
@@ -37,7 +42,7 @@ export type Progress = Pick<JournalEntry, 'statements_done' | 'last_statement' |
 const ENTRY_COLUMNS =
   'name state apply_order checksum started_at duration_ms run_id run_by session_id statements_done last_statement error'.split(
     ' ',
-  ) as (keyof JournalEntry)[];
+  ) as Exclude<keyof JournalEntry, 'outlived'>[];
 const ROWS_PER_STATEMENT = 500;
 
 export interface History {
@@ -120,17 +125,48 @@ export class Store {
         'Use the newer version of Lockstep that wrote it.',
       );
     }
-    this.checkHistory(await this.tables.create(JOURNAL_COLUMNS), plan);
+    this.checkHistory(await this.tables.create(JOURNAL_COLUMNS, this.run.log), plan);
     await this.proveWritable(plan.some(({ recordedAs }) => recordedAs.length));
 
     const current = new Set(migrations.map(({ entry }) => entry));
-    const stale = history.entries.filter((entry) => !current.has(entry));
+    const stale = history.entries.filter((entry) => !current.has(entry) && entry.name !== FRESH_START);
     this.lastOrder = history.entries.reduce((last, entry) => Math.max(last, entry.apply_order), 0);
     const adopted = applied
       .filter(({ entry }) => !entry)
       .map((migration) => (migration.entry = this.entryFor(migration)));
     const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];
     if (statements.length) await this.write(statements);
+  }
+
+  /** After a migration that may have dropped the tables. */
+  async restoreTables(): Promise<void> {
+    await this.readLocked();
+    await this.tables.create(JOURNAL_COLUMNS, this.run.log);
+  }
+
+  /** Asks the history about one migration again. Gives whether it is applied. */
+  async refresh(migration: Stored): Promise<boolean> {
+    const names = spellingsOf(stemOf(migration.name));
+    const rows = await this.engine.main.query<{ name: string }>(
+      `SELECT name FROM ${this.tables.history} WHERE name IN (${names.map((name) => this.tables.literal(name)).join()}) LIMIT 99`,
+    );
+    // MySQL compares without case.
+    migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => names.includes(name));
+    return migration.recordedAs.length > 0;
+  }
+
+  /** What another history table holds, with the checksums that the journal has for it. */
+  async readOther({
+    key,
+    table,
+  }: {
+    key: string;
+    table: string;
+  }): Promise<{ name: string; checksum?: string | null }[]> {
+    const { journalRows } = await this.tables.read(`history = ${this.tables.literal(key)}`);
+    const checksums = new Map((journalRows as JournalEntry[]).map(({ name, checksum }) => [name, checksum]));
+    const rows = await this.engine.main.query<{ name: string }>(`SELECT name FROM ${table}`);
+    return rows.map(({ name }) => ({ name, checksum: checksums.get(name) }));
   }
 
   write(statements: string[]): Promise<void> {
@@ -143,7 +179,7 @@ export class Store {
       name,
       state: 'applied',
       apply_order: entry?.apply_order ?? ++this.lastOrder,
-      checksum: file?.checksum ?? null,
+      checksum: file?.checksum ?? entry?.checksum ?? null,
       started_at: null,
       duration_ms: null,
       run_id: this.run.id,
@@ -193,7 +229,7 @@ export class Store {
   }
 
   /** Touches only this run's mark, so it does no harm if it arrives late. */
-  updateMark(name: string, fields: Partial<JournalEntry>): string {
+  updateMark(name: string, fields: Progress): string {
     const changes = Object.entries(fields).map(([column, value]) => `${column} = ${this.sqlValue(value)}`);
     const isOurMark = `id = ${this.idOf(name)} AND state <> 'applied' AND run_id = '${this.run.id}'`;
     return `UPDATE ${this.tables.journal} SET ${changes.join(', ')} WHERE ${isOurMark}`;

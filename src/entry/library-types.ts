@@ -15,6 +15,7 @@ export interface Options {
   env?: string;
   table?: string;
   tableSchema?: string;
+  journal?: 'auto' | 'beside';
   schema?: string;
   transaction?: 'auto' | 'always' | 'never';
   pooler?: 'auto' | 'session' | 'transaction';

@@ -4,10 +4,12 @@ import { sep } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
 import { byName, stemOf } from './names';
+import { pairUndoFiles } from './sql-names';
 import { readText } from './text';
 
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
+const LOOKALIKE = /^[^.].*\.(?:[cm]?[jt]sx?|coffee|(?:p|pg|my)?sql|ddl)(?:\.txt)?\s*$/is;
 const DECLARATION = /\.d\.[cm]?ts$/;
 const TAKEN_BY_SEQUELIZE_CLI = /\.(?:c?[jt]s|coffee)$/;
 
@@ -15,7 +17,7 @@ export interface MigrationFile {
   name: string;
   stem: string;
   path: string;
-  /** The `.down.sql` beside a SQL file. */
+  /** The undo file beside a SQL file. */
   downPath?: string;
   /** Of the text, so that line ends, a byte-order mark and the encoding are no edit. */
   checksum: string;
@@ -32,10 +34,12 @@ interface FolderSettings {
 /** The folder's migrations, in the order in which they apply. */
 export function listMigrations(settings: FolderSettings, log: Log): MigrationFile[] {
   const { dir } = settings;
-  const names = choose(listCandidates(dir), settings, log);
+  const names = choose(listCandidates(dir, log), settings, log);
+  const undos = pairUndoFiles(names, dir);
+  const undoNames = new Set(undos.values());
   const files = new Map<string, MigrationFile>();
 
-  for (const name of names.filter((name) => !isDownSql(name))) {
+  for (const name of names.filter((name) => !undoNames.has(name))) {
     const stem = stemOf(name);
     const twin = files.get(stem);
     if (twin) {
@@ -45,16 +49,14 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
       );
     }
     const path = dir + sep + name;
-    files.set(stem, { name, stem, path, checksum: createHash('sha256').update(readText(path).content).digest('hex') });
-  }
-
-  for (const name of names.filter(isDownSql)) {
-    const stem = name.slice(0, -'.down.sql'.length);
-    const file = files.get(stem);
-    if (!file?.name.endsWith('.sql')) {
-      throw new InputError(`${name} in ${dir} has no ${stem}.up.sql beside it.`, 'Add that file, or remove this one.');
-    }
-    file.downPath = dir + sep + name;
+    const downPath = undos.has(name) ? dir + sep + undos.get(name) : undefined;
+    files.set(stem, {
+      name,
+      stem,
+      path,
+      downPath,
+      checksum: createHash('sha256').update(readText(path).content).digest('hex'),
+    });
   }
 
   if (files.size === 0 && !settings.allowEmpty) {
@@ -66,8 +68,8 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
   return [...files.values()].sort(byName);
 }
 
-/** The names of the files that could be migrations. */
-export function listCandidates(dir: string): string[] {
+/** The names of the files that could be migrations. The log is told of what only looks like one. */
+export function listCandidates(dir: string, log?: Log): string[] {
   let entries: Dirent[];
   try {
     entries = readdirSync(dir, { withFileTypes: true });
@@ -86,6 +88,15 @@ export function listCandidates(dir: string): string[] {
     entry.isSymbolicLink()
       ? statSync(dir + sep + entry.name, { throwIfNoEntry: false })?.isFile() !== false
       : entry.isFile();
+  const lookalikes = entries.flatMap((entry) => {
+    if (entry.isDirectory()) {
+      return /^v?\d/i.test(entry.name) && readdirSync(dir + sep + entry.name).some((name) => LOOKALIKE.test(name))
+        ? `${entry.name}/`
+        : [];
+    }
+    return LOOKALIKE.test(entry.name) && !CANDIDATE.test(entry.name) ? entry.name : [];
+  });
+  warnPassedOver(log, lookalikes, 'a migration is a file in the folder itself, with a known extension in lower case');
   return entries
     .filter((entry) => CANDIDATE.test(entry.name) && !DECLARATION.test(entry.name) && isFile(entry))
     .map((entry) => entry.name);
@@ -93,8 +104,7 @@ export function listCandidates(dir: string): string[] {
 
 function choose(names: string[], settings: FolderSettings, log: Log): string[] {
   const passOver = (from: string[], unwanted: (name: string) => boolean, why: string): string[] => {
-    const files = from.filter(unwanted);
-    if (files.length) log.warn('files.passed-over', `Passed over ${listSome(files)}: ${why}.`, { files });
+    warnPassedOver(log, from.filter(unwanted), why);
     return from.filter((name) => !unwanted(name));
   };
   const isSql = (name: string): boolean => name.endsWith('.sql');
@@ -114,6 +124,6 @@ function choose(names: string[], settings: FolderSettings, log: Log): string[] {
   return known;
 }
 
-function isDownSql(name: string): boolean {
-  return name.endsWith('.down.sql');
+function warnPassedOver(log: Log | undefined, files: string[], why: string): void {
+  if (files.length) log?.warn('files.passed-over', `Passed over ${listSome(files)}: ${why}.`, { files });
 }

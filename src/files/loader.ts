@@ -2,14 +2,17 @@ import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
 import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
-import { splitSql } from '../sql/split';
+import { type Books, withoutBooks } from '../sql/books';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
 import type { SequelizeCopy } from './sequelize-copy';
-import { readExactText, readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
+import { type Direction, readSqlFile } from './sql-file';
+import { flywayRole } from './sql-names';
+import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
+import { requireThroughHook } from './require-hook';
 import { compileCoffee, Transpiler } from './transpiler';
 
-export type Direction = 'up' | 'down';
+export type { Direction };
 
 /** One direction of one file, ready to run. */
 export interface Script {
@@ -17,6 +20,8 @@ export interface Script {
   /** The file's own say on being wrapped in a transaction. */
   transaction?: boolean;
   isSql?: boolean;
+  /** A SQL file with no statement. */
+  isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
   otherRoad?: string;
   /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
@@ -24,9 +29,6 @@ export interface Script {
 }
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
-
-const NO_TRANSACTION =
-  /^\s*(?:--|#|\/\*)\s*(?:lockstep:?\s*)?(?:no[-_ ]?transaction|transaction\s*[:=]\s*false)\s*(?:\*\/)?\s*$/im;
 
 export class Loader {
   private readonly scans = new Map<string, Scan>();
@@ -37,6 +39,7 @@ export class Loader {
     private readonly dir: string,
     private readonly dialect: Dialect,
     private readonly copy: SequelizeCopy,
+    private readonly books: Books,
   ) {
     this.require = createRequire(`${dir}/`);
   }
@@ -45,20 +48,30 @@ export class Loader {
   async load(file: MigrationFile, direction: Direction): Promise<Script | undefined> {
     try {
       if (!file.name.endsWith('.sql')) return await this.loadScript(file.path, direction);
-      const path = direction === 'up' ? file.path : file.downPath;
-      return path === undefined ? undefined : this.loadSql(path);
+      return this.loadSql(file, direction);
     } catch (error) {
       throw cannotLoad(file, error);
     }
   }
 
-  private loadSql(path: string): Script {
-    const sql = readExactText(path);
-    const statements = [...splitSql(sql, this.dialect)];
-    return {
+  private loadSql({ name, path: upPath, downPath }: MigrationFile, direction: Direction): Script | undefined {
+    const role = flywayRole(name);
+    if (role) {
+      throw new InputError(
+        `to Flyway it is ${role}, which Lockstep does not have.`,
+        'Give it a version to run it once, or move it out of the folder.',
+      );
+    }
+    const isApart = direction === 'down' && downPath !== undefined;
+    const path = isApart ? downPath : upPath;
+    const sql = readSqlFile(path, this.dialect, direction, isApart ? 'down' : 'up');
+    if (!sql) return undefined;
+    const statements = withoutBooks(sql.statements, this.books);
+    const script: Script = {
       isSql: true,
-      reload: () => Promise.resolve(this.loadSql(path)),
-      transaction: NO_TRANSACTION.test(sql) ? false : undefined,
+      isEmpty: sql.statements.length === 0,
+      transaction: sql.transaction,
+      reload: () => Promise.resolve(script),
       async run({ sequelize }) {
         for (const { text, line } of statements) {
           await sequelize.query(text).catch((error: Error) => {
@@ -68,11 +81,14 @@ export class Loader {
         }
       },
     };
+    return script;
   }
 
   private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
     const { source, tokens, isPlain } = this.read(path);
-    const exports = ((isPlain ? this.requireAfresh(path) : await this.transpiler.evaluate(path, source)) ??
+    const requireAfresh = (): unknown => this.requireAfresh(path);
+    const transpile = (): Promise<unknown> => this.transpiler.evaluate(path, source);
+    const exports = ((isPlain ? requireAfresh() : await requireThroughHook(path, requireAfresh, transpile)) ??
       {}) as Exports;
     const holderOf = (key: string): Record<string, unknown> =>
       exports.default?.[key] === undefined ? exports : exports.default;

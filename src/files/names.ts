@@ -1,5 +1,10 @@
 const EXTENSION = /\.(?:[cm]?[jt]s|coffee|(?:up\.)?sql)$/;
 
+/** Every name under which the history may have this migration. */
+export function spellingsOf(stem: string): string[] {
+  return ['', ...'.js .cjs .mjs .ts .cts .mts .coffee .sql .up.sql'.split(' ')].map((extension) => stem + extension);
+}
+
 /** A migration's identity: `1-a.ts` in the history and `1-a.js` in the image are the same one. */
 export function stemOf(name: string): string {
   return name.replace(EXTENSION, '');

@@ -6,15 +6,19 @@ const MAX_FILE_MIB = 64;
 export const UNREADABLE_CHARACTER = '\uFFFD';
 
 export interface Text {
-  /** With no byte-order mark, and LF line ends. */
+  /** With no byte-order mark. Its line ends are LF, unless they were to be kept. */
   content: string;
   /** "unknown" is some legacy code page; its special characters became UNREADABLE_CHARACTER. */
   encoding: 'utf-8' | 'utf-16' | 'unknown';
 }
 
 /** The one place that turns a user's file into text. */
-export function readText(path: string): Text {
+export function readText(path: string, lineEnds?: 'kept'): Text {
   const bytes = readBytes(path);
+  const tidy = (text: string): string => {
+    const bare = text.replace(/^\uFEFF+/, '');
+    return lineEnds ? bare : bare.replace(/\r+\n|\r/g, '\n');
+  };
   // With or without a mark, UTF-16 shows itself in the first character, which in these files is ASCII.
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
   const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
@@ -29,8 +33,14 @@ export function readText(path: string): Text {
 }
 
 /** For files in which a guessed character could be a wrong password or wrong data. */
-export function readExactText(path: string): string {
-  const { content, encoding } = readText(path);
+export function readExactText(path: string, lineEnds?: 'kept'): string {
+  const { content, encoding } = readText(path, lineEnds);
+  if (encoding === 'unknown' && /_binary '|^-- (?:MySQL|MariaDB) dump|^\/\*!\d{5} /m.test(content)) {
+    throw new InputError(
+      `${path} is a dump with raw binary values, which are not text.`,
+      'Make the dump again with --hex-blob.',
+    );
+  }
   if (encoding === 'unknown') throw unknownEncoding(path, content);
   if (content.includes('\0')) throw new InputError(`${path} holds a zero byte, so it is not text.`, 'Remove the byte.');
   return content;
@@ -42,10 +52,6 @@ export function unknownEncoding(path: string, content: string): InputError {
     `${path} is not UTF-8: line ${line} has a character from a legacy code page, such as Windows-1252.`,
     'Save it as UTF-8.',
   );
-}
-
-function tidy(text: string): string {
-  return text.replace(/^\uFEFF+/, '').replace(/\r+\n|\r/g, '\n');
 }
 
 function readBytes(path: string): Buffer {

@@ -1,9 +1,10 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as JitiPackage from 'jiti';
 import { InputError } from '../base/errors';
+import { tokensOf } from './reach';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
 
@@ -22,16 +23,21 @@ export class Transpiler {
     const transform = createJiti(dir, { fsCache: false }).options.transform!;
     // Each file is transpiled twice in a row: to be read, then to be run.
     let last: { key: string; result: JitiPackage.TransformResult } | undefined;
-    this.jiti = createJiti(dir, {
+    const options: JitiPackage.JitiOptions = {
       fsCache: false,
-      tsconfigPaths: true,
       virtualModules: copy && { sequelize: copy.Sequelize },
       transform: (options) => {
         const key = `${options.filename}\0${options.source}`;
         if (last?.key !== key) last = { key, result: transform(options) };
         return last.result;
       },
-    });
+    };
+    try {
+      this.jiti = createJiti(dir, { ...options, tsconfigPaths: true });
+    } catch {
+      // A production image has no devDependencies, and so often lacks the tsconfig that this one extends.
+      this.jiti = createJiti(dir, { ...options, alias: ownAliases(dir) });
+    }
   }
 
   /** The code that will run: without types, or imports that were only types. */
@@ -59,6 +65,25 @@ export class Transpiler {
     if (TOP_LEVEL_AWAIT.test(source)) return true;
     return !this.copy?.isShadowed && (/\.m[jt]s$/.test(path) || isInModulePackage(dirname(path)));
   }
+}
+
+/** The `paths` that the nearest tsconfig.json gives itself. */
+function ownAliases(dir: string): Record<string, string> {
+  const file = join(dir, 'tsconfig.json');
+  if (!existsSync(file)) return dirname(dir) === dir ? {} : ownAliases(dirname(dir));
+  const json = tokensOf(readText(file).content).filter(
+    (token, at, all) => token !== ',' || !/^[\]}]$/.test(all[at + 1] ?? ''),
+  );
+  const { compilerOptions } = JSON.parse(json.join('')) as {
+    compilerOptions?: { baseUrl?: string; paths?: Record<string, string[]> };
+  };
+  const bare = (pattern = ''): string => pattern.replace(/\/?\*$/, '');
+  return Object.fromEntries(
+    Object.entries(compilerOptions?.paths ?? {}).map(([name, [path]]) => [
+      bare(name),
+      resolve(dir, compilerOptions?.baseUrl ?? '.', bare(path)),
+    ]),
+  );
 }
 
 /** Whether the nearest package.json says "type": "module". */

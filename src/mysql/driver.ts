@@ -60,13 +60,15 @@ export const mysql: Driver = {
 
   async open(connection, connections, settings) {
     const main = connection as MysqlConnection;
-    const login = await main.identify<Login & { read_only: number | string; innodb_read_only: number | string }>(
+    const login = await main.identify<
+      Login & { folds: number; read_only: number | string; innodb_read_only: number | string }
+    >(
       `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
        @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait,
-       @@init_connect AS init_connect`,
+       @@init_connect AS init_connect, @@lower_case_table_names AS folds`,
     );
     const { version } = login;
-    const tables = new MysqlTables(main, settings);
+    const tables = new MysqlTables(main, settings, Number(login.folds) === 1);
     const lock = new MysqlLock(main, tables.history, main.sessionId);
     const around = { settings, login, aside: connections.aside };
     // So that a read never waits for long on a locked history table.

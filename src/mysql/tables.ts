@@ -1,7 +1,7 @@
 import { errnoOf } from '../base/errors';
 import type { Settings } from '../settings/settings';
 import type { Connection, Row } from '../database/connection';
-import type { Column, Tables } from '../database/engine';
+import type { Column, Surroundings, Tables } from '../database/engine';
 
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;
@@ -16,11 +16,10 @@ export function literal(text: string): string {
 }
 
 export class MysqlTables implements Tables {
-  readonly history: string;
   readonly journal: string;
   // Without the database's name, so that a dump can be restored under another.
   readonly historyKey: string;
-  readonly historyName: string;
+  historyName: string;
   readonly literal = literal;
   readonly identifier = identifier;
   private readonly database: string;
@@ -29,19 +28,61 @@ export class MysqlTables implements Tables {
   constructor(
     private readonly main: Connection,
     private readonly settings: Settings,
+    readonly foldsNames: boolean,
   ) {
     const { table, tableSchema, target } = settings;
     // As in Sequelize: for mariadb a schema is a database, and for mysql a prefix of the table's name.
     this.database = (target.namedMariadb && tableSchema) || target.database;
     this.historyKey = this.historyName = tableSchema && !target.namedMariadb ? `${tableSchema}.${table}` : table;
-    this.history = `${identifier(this.database)}.${identifier(this.historyName)}`;
     this.journal = `${identifier(this.database)}.lockstep_journal`;
+  }
+
+  get history(): string {
+    return `${identifier(this.database)}.${identifier(this.historyName)}`;
   }
 
   async read(journalFilter: string): ReturnType<Tables['read']> {
     const journalRows = await this.select('*', this.journal, journalFilter, [NO_SUCH_TABLE, ACCESS_DENIED]);
-    const historyRows = await this.select('name', this.history, 'true', [NO_SUCH_TABLE]);
-    return { names: historyRows.map(({ name }) => String(name)), journalRows };
+    let historyRows = await this.select('name', this.history, 'true', [NO_SUCH_TABLE]);
+    if (this.missing.has(this.history)) {
+      // A dump from Windows or macOS has every name in lower case.
+      const respelt = (await this.tableNames()).find((name) => name.toLowerCase() === this.historyName.toLowerCase());
+      this.historyName = respelt ?? this.historyName;
+      if (respelt) historyRows = await this.select('name', this.history, 'true', []);
+    }
+    const outlived = this.missing.has(this.history);
+    return {
+      names: historyRows.map(({ name }) => String(name)),
+      journalRows: journalRows.map((row) => ({ ...row, outlived })),
+    };
+  }
+
+  async surroundings(): Promise<Surroundings> {
+    const names = (await this.tableNames()).filter((name) => name.toLowerCase() !== this.historyName.toLowerCase());
+    const journaled = await this.select('DISTINCT history', this.journal, 'true', [NO_SUCH_TABLE, ACCESS_DENIED]);
+    // Sequelize puts a schema, and so a tenant, in front of a table's name.
+    const tenantOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
+    const otherHistories = journaled.flatMap(({ history }) => {
+      const key = String(history);
+      const name = names.find((name) => name.toLowerCase() === key.toLowerCase());
+      if (!name || tenantOf(key) !== tenantOf(this.historyKey)) return [];
+      return {
+        key,
+        table: `${identifier(this.database)}.${identifier(name)}`,
+        setting: `MIGRATE_TABLE=${key.slice(tenantOf(key).length)}`,
+      };
+    });
+    return { tables: names.map((name) => name.toLowerCase()), otherHistories };
+  }
+
+  private async tableNames(): Promise<string[]> {
+    const rows = await this.select(
+      'table_name AS name',
+      'information_schema.tables',
+      `table_schema = ${literal(this.database)}`,
+      [],
+    );
+    return rows.map(({ name }) => String(name));
   }
 
   // information_schema hides a table from a role with no rights on it, and that must not pass for an empty history.

@@ -1,6 +1,6 @@
 import type { JournalEntry } from '../database/store';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
-import { count, listSome, type Log } from '../log/log';
+import { count, listSome, type Log, shellWord } from '../log/log';
 import type { Settings } from '../settings/settings';
 import { namesOf } from './plan';
 import type { Migration, Survey } from './survey';
@@ -32,6 +32,7 @@ export function checkDrift({ migrations }: Survey, strict: boolean, log: Log): v
     .filter(({ names }) => names.length)
     .map((drift) => ({ ...drift, message: `${drift.says}: ${listSome(drift.names)}.` }));
   for (const { event, message, names } of found) log.warn(event, message, { migration: names[0], migrations: names });
+  warnOfOrder(migrations, log);
   if (strict && found.length) {
     throw new HistoryMismatchError(
       found.map(({ message }) => message).join(' '),
@@ -39,6 +40,22 @@ export function checkDrift({ migrations }: Survey, strict: boolean, log: Log): v
       { migration: found[0]!.names[0] },
     );
   }
+}
+
+/** Names sort as text, as under sequelize-cli, and that puts 10 before 2. */
+function warnOfOrder(migrations: Migration[], log: Log): void {
+  const files = migrations.filter(({ file }) => file);
+  const versionOf = ({ name }: Migration): string => /^\D{0,12}\d+(?:\.\d+)*/.exec(name)?.[0] ?? '';
+  const at = files.findIndex((later, at) => {
+    const earlier = files[at - 1];
+    if (!earlier || (earlier.state !== 'pending' && later.state !== 'pending')) return false;
+    const [first, second] = [versionOf(earlier), versionOf(later)];
+    return second !== '' && first.length > second.length && first.localeCompare(second, 'en', { numeric: true }) > 0;
+  });
+  if (at < 0) return;
+  const names = namesOf(files.slice(at - 1, at + 1));
+  const message = `${names[0]} runs before ${names[1]}, since names sort as text. If that is not meant, pad the numbers with zeros.`;
+  log.warn('files.order', message, { migration: names[0], migrations: names });
 }
 
 export function refuseHalfApplied(migrations: Migration[], settings: Settings): void {
@@ -61,8 +78,12 @@ export function describeProgress(entry: JournalEntry): string {
   return `${run} finished ${done}${last}${entry.error ? ` (${entry.error})` : ''}`;
 }
 
-export function remedyForHalfApplied(name: string, { placeFlags }: Settings): string {
-  const resolve = (verdict: string): string => ['lockstep resolve', name, '--as', verdict, ...placeFlags].join(' ');
+export function resolveCommand(name: string, verdict: string, { placeFlags }: Settings): string {
+  return ['lockstep resolve', shellWord(name), '--as', verdict, ...placeFlags].join(' ');
+}
+
+export function remedyForHalfApplied(name: string, settings: Settings): string {
+  const resolve = (verdict: string): string => resolveCommand(name, verdict, settings);
   return (
     'Compare the database with the file. Either bring it to the state after "up" by hand and run ' +
     `"${resolve('applied')}", or to the state before it and run "${resolve('pending')}".`

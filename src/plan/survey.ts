@@ -38,6 +38,7 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
   for (const file of files) migrationFor(file.name).file = file;
   for (const name of history.names) migrationFor(name).recordedAs.push(name);
   for (const entry of history.entries) {
+    if (entry.outlived && entry.state !== 'applied') continue;
     // The history is the truth: another tool may have applied or undone it since the entry was written.
     const known = byStem.get(stemOf(entry.name));
     if ((entry.state === 'applying') !== Boolean(known && isApplied(known))) migrationFor(entry.name).entry = entry;

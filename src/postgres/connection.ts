@@ -46,13 +46,32 @@ export class PostgresConnection extends Connection {
       keepAliveInitialDelayMillis: 10_000,
       connectionTimeoutMillis: timeoutMs,
       pipeline: true,
+      enableChannelBinding: target.tls.bindsChannel,
     }) as Client;
     this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
       this.parameters.set(status.parameterName, status.parameterValue),
     );
+    if (target.tls.bindsChannel) this.insistOnChannelBinding();
     this.client.on('error', (error) =>
       this.lose(fieldOf(this.lastError, 'severity') === 'FATAL' ? this.lastError : error),
     );
+  }
+
+  /** pg binds the login where it is offered, but would go on without. This is first to hear of that. */
+  private insistOnChannelBinding(): void {
+    const refuse = (): void =>
+      void this.client.connection.stream.destroy(
+        new Error('the server does not offer the channel_binding that the URL requires'),
+      );
+    let isBound = false;
+    this.client.connection
+      .on(
+        'authenticationSASL',
+        ({ mechanisms }: { mechanisms: string[] }) => (isBound = mechanisms.includes('SCRAM-SHA-256-PLUS')) || refuse(),
+      )
+      .on('authenticationOk', () => isBound || refuse())
+      .on('authenticationMD5Password', refuse)
+      .on('authenticationCleartextPassword', refuse);
   }
 
   async connect(): Promise<this> {

@@ -11,7 +11,8 @@ import { PostgresConnection } from './connection';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';
 import { identifier, isBusy, literal } from './sql';
-import { locate, PostgresTables } from './tables';
+import { locate } from './server';
+import { PostgresTables } from './tables';
 import { PostgresWork } from './work';
 
 const NO_TLS = /does not support SSL/;

@@ -3,7 +3,7 @@ import type { Connection, Session } from '../database/connection';
 import type { Connections } from '../database/connections';
 import type { RunLock } from '../database/engine';
 import { assertLockHeld, describeSession, SESSION_COLUMNS, type SessionRow } from './sql';
-import type { Server } from './tables';
+import type { Server } from './server';
 
 /**
  * Two advisory locks, from a hash of the history table's name; PostgreSQL keeps them apart by database. The run lock

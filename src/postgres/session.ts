@@ -1,6 +1,6 @@
 import type { Settings } from '../settings/settings';
 import { literal } from './sql';
-import type { Server } from './tables';
+import type { Server } from './server';
 
 export const AS_OURSELVES = 'SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE TO DEFAULT';
 export const RESET = 'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP; DEALLOCATE ALL';

@@ -1,68 +1,20 @@
 import { ignore, InputError } from '../base/errors';
+import type { Log } from '../log/log';
 import type { Settings } from '../settings/settings';
-import type { Column, Tables } from '../database/engine';
+import type { Column, Surroundings, Tables } from '../database/engine';
 import type { PostgresConnection } from './connection';
+import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfPublications } from './journal';
+import { locate, type Server } from './server';
 import { identifier, literal } from './sql';
 
 // Two histories in one database have two run locks, but share the journal that either may have to create.
 const CREATION_LOCK = '1819239275, 1937007984';
 
-export interface Server {
-  pid: number;
-  version: string;
-  major: number;
-  is_linux: boolean;
-  read_only: boolean;
-  search_path: string;
-  /** As SHOW gives it. */
-  lock_timeout: string;
-  lock_timeout_ms: number;
-  deadlock_ms: number;
-  default_schema: string | null;
-  /** The history table's. */
-  schema: string | null;
-  has_history: boolean;
-  journal_place: 'beside' | 'own-schema' | null;
-  can_read_journal: boolean | null;
-}
-
-/** One round trip for all that a run must know before it reads. The catalogs need no rights. */
-export async function locate(
-  connection: PostgresConnection,
-  settings: Settings,
-  knownSchema?: string | null,
-): Promise<Server> {
-  const named = knownSchema ?? settings.tableSchema ?? settings.schema;
-  const onSearchPath = `COALESCE((SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-    WHERE c.oid = pg_catalog.to_regclass(${literal(identifier(settings.table))})), current_schema)`;
-  const tableIn = (schema: string, name: string): string =>
-    `pg_catalog.pg_class WHERE relname = ${name} AND relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ${schema})`;
-  const inMs = (setting: string): string =>
-    `(EXTRACT(epoch FROM current_setting('${setting}')::interval) * 1000)::integer`;
-  const canRead = `pg_catalog.has_schema_privilege(relnamespace, 'USAGE') AND pg_catalog.has_table_privilege(oid, 'SELECT')`;
-  const [server] = await connection.query<Server>(
-    `SELECT pg_catalog.pg_backend_pid() AS pid, current_setting('server_version') AS version,
-            current_setting('server_version_num')::integer / 10000 AS major, version() LIKE '%linux%' AS is_linux,
-            current_setting('transaction_read_only')::boolean AS read_only,
-            current_setting('lock_timeout') AS lock_timeout, ${inMs('lock_timeout')} AS lock_timeout_ms,
-            ${inMs('deadlock_timeout')} AS deadlock_ms,
-            current_setting('search_path') AS search_path, current_schema AS default_schema, home.schema,
-            EXISTS (SELECT FROM ${tableIn('home.schema', literal(settings.table))}) AS has_history,
-            journal.place AS journal_place, journal.can_read AS can_read_journal
-       FROM (SELECT (${named ? literal(named) : onSearchPath})::name AS schema OFFSET 0) home
-       LEFT JOIN LATERAL (
-         SELECT 'beside' AS place, ${canRead} AS can_read FROM ${tableIn('home.schema', "'lockstep_journal'")}
-         UNION ALL SELECT 'own-schema', ${canRead} FROM ${tableIn("'lockstep'", "'journal'")}
-         ORDER BY 1 LIMIT 1
-       ) journal ON true`,
-  );
-  return server!;
-}
-
 export class PostgresTables implements Tables {
   readonly history: string;
   readonly historyKey: string;
   readonly historyName: string;
+  readonly schema: string;
   readonly literal = literal;
   readonly identifier = identifier;
   private isFresh = true;
@@ -79,12 +31,13 @@ export class PostgresTables implements Tables {
       );
     }
     this.historyName = settings.table;
+    this.schema = server.schema;
     this.history = this.historyKey = `${identifier(server.schema)}.${identifier(settings.table)}`;
   }
 
   get journal(): string {
     return this.server.journal_place === 'own-schema'
-      ? 'lockstep.journal'
+      ? SHARED_JOURNAL
       : `${identifier(this.server.schema!)}.lockstep_journal`;
   }
 
@@ -96,24 +49,48 @@ export class PostgresTables implements Tables {
       `SELECT ${isThere ? `pg_catalog.json_agg(${item}) AS items FROM ${from}` : 'NULL AS items'}`;
     const [, journal, history] = await this.main.queryAll(
       `SET LOCAL lock_timeout = 1000;
-       ${list('entry', `${this.journal} entry WHERE ${journalFilter}`, this.server.can_read_journal)};
+       ${list('entry', `(SELECT *, ${this.outlivedSql} AS outlived FROM ${this.journal} mark WHERE ${journalFilter}) entry`, this.server.can_read_journal)};
        ${list('name', this.history, this.server.has_history)}`,
     );
     return { names: (history![0]!.items ?? []) as string[], journalRows: (journal![0]!.items ?? []) as unknown[] };
   }
 
-  async create(journalColumns: string): Promise<Column[]> {
-    const { has_history, journal_place } = this.server;
-    if (!has_history || !journal_place || this.settings.schema) {
-      await this.main.query(
+  /**
+   * Whether a mark is about an earlier history table, which has been dropped or restored since. A restore of the whole
+   * database brings the journal with it, and so makes that anew too. A system column's row keeps its first xmin.
+   */
+  private get outlivedSql(): string {
+    if (!this.server.has_history) return 'true';
+    const [history, journal] = [this.history, this.journal].map((table) => `${literal(table)}::regclass`);
+    const ageOf = (table?: string): string =>
+      `(SELECT pg_catalog.age(xmin) FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = -1)`;
+    return `CASE WHEN state = 'applied' THEN false ELSE ${history} > ${journal}
+      AND ${ageOf(history)} BETWEEN 0 AND pg_catalog.age(mark.xmin) - 1 AND ${ageOf(journal)} >= pg_catalog.age(mark.xmin) END`;
+  }
+
+  async create(journalColumns: string, log: Log): Promise<Column[]> {
+    const { main, settings } = this;
+    const { has_history, journal_place, can_write_journal } = this.server;
+    const mustMove = journal_place === 'own-schema' && (!can_write_journal || settings.journal === 'beside');
+    if (!has_history || !journal_place || mustMove || settings.schema) {
+      await main.query(
         `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_catalog.pg_advisory_xact_lock(${CREATION_LOCK})`,
       );
       try {
-        await this.main.query([...(await this.whatIsMissing(journalColumns)), 'COMMIT'].join(';'));
+        await this.relocate();
+        await this.createHistory();
+        const found = this.server.journal_place;
+        this.server.journal_place = await makeJournal(main, this, this.server, settings, journalColumns);
+        await shareJournal(main, this, this.server.journal_place !== found);
+        await main.query('COMMIT');
       } catch (error) {
-        await this.main.query('ROLLBACK').catch(ignore);
+        await main.query('ROLLBACK').catch(ignore);
         throw error;
       }
+      if (this.server.journal_place !== journal_place) await warnOfPublications(main, this, journalColumns, log);
+    } else {
+      // Another history's runner may be granting at the same moment, and the next run tries again.
+      await shareJournal(main, this).catch(ignore);
     }
     return this.main.query<Column>(
       `SELECT attname AS name, attnotnull AND NOT atthasdef AND attidentity = '' AS required,
@@ -124,41 +101,65 @@ export class PostgresTables implements Tables {
   }
 
   // IF NOT EXISTS will not do: it needs the right to create even where there is nothing to create.
-  private async whatIsMissing(journalColumns: string): Promise<string[]> {
-    await this.relocate();
-    const [rights] = await this.main.query<{
-      schemas: string[];
-      may_create: boolean;
-      may_use_ours: boolean | null;
-      role: string;
-    }>(
-      `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace) AS schemas, current_user AS role,
-              pg_catalog.has_database_privilege(current_database(), 'CREATE') AS may_create,
-              (SELECT pg_catalog.has_schema_privilege(oid, 'CREATE') AND pg_catalog.has_schema_privilege(oid, 'USAGE')
-                 FROM pg_catalog.pg_namespace WHERE nspname = 'lockstep') AS may_use_ours`,
+  private async createHistory(): Promise<void> {
+    const { main, settings } = this;
+    const [known] = await main.query<{ schemas: string[]; owner: string | null }>(
+      `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace) AS schemas,
+              CASE WHEN NOT (SELECT rolsuper OR rolname = current_user FROM pg_catalog.pg_roles WHERE oid = datdba)
+                   THEN datdba::regrole::text END AS owner
+         FROM pg_catalog.pg_database WHERE datname = current_database()`,
     );
-    const { schemas, may_create, may_use_ours, role } = rights!;
-    const wanted = new Set([this.server.schema!, this.settings.schema ?? this.server.schema!]);
-    const tables: string[] = [];
-
+    const missing = [...new Set([this.schema, settings.schema ?? this.schema])].filter(
+      (name) => !known!.schemas.includes(name),
+    );
+    const statements = missing.map((schema) => `CREATE SCHEMA ${identifier(schema)}`);
+    const timestamps = settings.timestampColumns.map(
+      (name) => `${identifier(name)} TIMESTAMP WITH TIME ZONE NOT NULL, `,
+    );
     if (!this.server.has_history) {
-      const timestamps = this.settings.timestampColumns.map(
-        (name) => `${identifier(name)} TIMESTAMP WITH TIME ZONE NOT NULL, `,
-      );
-      tables.push(
+      statements.push(
         `CREATE TABLE ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))`,
       );
+      // An administrator may run first, and the database's owner ever after.
+      if (known!.owner) statements.push(`GRANT SELECT, INSERT, DELETE ON ${this.history} TO ${known!.owner}`);
     }
-    if (!this.server.journal_place) {
-      // With "$user" on the search path, a new schema named like the role would catch all of its tables.
-      const wouldCatchTables = role === 'lockstep' || /\blockstep\b/.test(this.server.search_path);
-      const usesOwnSchema = !wouldCatchTables && (may_use_ours ?? may_create);
-      if (usesOwnSchema) wanted.add('lockstep');
-      this.server.journal_place = usesOwnSchema ? 'own-schema' : 'beside';
-      tables.push(`CREATE TABLE ${this.journal} (${journalColumns})`);
-    }
-    const missing = [...wanted].filter((schema) => !schemas.includes(schema));
-    return [...missing.map((schema) => `CREATE SCHEMA ${identifier(schema)}`), ...tables];
+    if (statements.length) await main.query(statements.join(';'));
+  }
+
+  async surroundings(): Promise<Surroundings> {
+    const { settings, server } = this;
+    const [home, table] = [literal(this.schema), literal(settings.table)];
+    const isJournaled = server.can_read_journal ? `key IN (SELECT history FROM ${this.journal})` : 'false';
+    // A tenant's schema is chosen by a setting, by the connection, or by being another role's.
+    const wasPathChanged =
+      (settings.tableSchema ?? settings.schema)
+        ? 'false'
+        : `relname = ${table} AND (
+      SELECT source NOT IN ('client', 'session') AND (relowner::regrole::text = pg_catalog.quote_ident(current_user) OR (source = 'database' AND ${home} <> current_user))
+        FROM pg_catalog.pg_settings WHERE name = 'search_path')`;
+    const rows = await this.main.query<{ key: string; nspname: string; relname: string; is_history: boolean }>(
+      `SELECT key, nspname, relname, is_readable AND CASE WHEN nspname = ${home} THEN ${isJournaled} ELSE ${wasPathChanged} END AS is_history
+         FROM (SELECT '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' AS key, nspname, relname, relowner,
+                      pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AS is_readable
+                 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+                WHERE relkind IN ('r', 'p') AND (relname = ${table} OR nspname = ${home} OR nspname = ANY (pg_catalog.current_schemas(false))
+                                                 OR nspname = ${literal(settings.schema ?? '')})) one
+        WHERE key <> ${literal(this.history)} AND relname <> 'lockstep_journal'`,
+    );
+    // With a schema of its own, a tenant's tables are there, whatever else is on the path.
+    const isOurs = (name: string): boolean => !settings.schema || name === settings.schema;
+    return {
+      tables: rows
+        .filter(({ nspname, relname }) => relname !== settings.table && isOurs(nspname))
+        .map(({ relname }) => relname.toLowerCase()),
+      otherHistories: rows
+        .filter((row) => row.is_history)
+        .map(({ key, nspname, relname }) => ({
+          key,
+          table: key,
+          setting: nspname === this.schema ? `MIGRATE_TABLE=${relname}` : `DB_SCHEMA=${nspname}`,
+        })),
+    };
   }
 
   orUpdate(columns: string[]): string {

@@ -12,7 +12,7 @@ import type { PostgresLock } from './lock';
 import { Routines } from './routines';
 import { AS_OURSELVES, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
 import { CANCELLED, DEADLOCK, isLockTimeout, isRefusal } from './sql';
-import type { Server } from './tables';
+import type { Server } from './server';
 
 const COUNT_LOCKS_EVERY_MS = 25;
 const CLEAN_UP_MS = 5000;

@@ -91,7 +91,8 @@ export class Stage {
   async take(file: MigrationFile, direction: Direction, watch?: Observer): Promise<Take> {
     const sql: string[] = [];
     const observer: Observer = async (work, statement, send) => {
-      const values = statement.values ? `\n-- with ${JSON.stringify(statement.values)}` : '';
+      const values =
+        statement.values && this.run.secrets.showsValues ? `\n-- with ${JSON.stringify(statement.values)}` : '';
       const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
       try {
         const result = await (watch ? watch(work, statement, send) : send());
@@ -100,7 +101,8 @@ export class Stage {
       } catch (error) {
         // A statement that is refused inside the transaction comes again outside it.
         if (work.outcomeOf(statement, error) !== 'refused') {
-          sql.push(`${text}\n-- failed: ${messageOf(error).split('\n')[0]}`);
+          this.run.secrets.noteFailure(text, statement.values);
+          sql.push(`${text}\n-- failed: ${this.run.secrets.redact(messageOf(error)).split('\n')[0]}`);
         }
         throw error;
       }

@@ -7,6 +7,8 @@ import type { Query, Sent, Work } from '../database/work';
 import type { Direction, Script } from '../files/loader';
 import type { Migration } from '../plan/survey';
 import { hasWork, isPostponed, type Sending, type Standing, type Wish } from '../policy/states';
+import { changesJournal, mentionsBooks } from '../sql/books';
+import { canWrite, type Statement } from '../sql/statement';
 import { explainFailure } from './failure';
 import { Mark } from './mark';
 import { Router } from './router';
@@ -35,6 +37,8 @@ export class Attempt {
   notAtomic?: string;
   /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
   readonly ownTimeouts = new Set<unknown>();
+  /** It may have written its own history row, or dropped the tables. */
+  private hasMetBooks: boolean;
   private stage: Stage = { name: 'running' };
   private readonly started = Date.now();
   private readonly unsettled = new Set<Promise<unknown>>();
@@ -54,6 +58,7 @@ export class Attempt {
     const [wish, because] = wishOf(step.script, run, database);
     this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
     this.notAtomic = because;
+    this.hasMetBooks = step.script.otherRoad !== undefined;
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
     if (database.connections.lost) this.abort(database.connections.lost);
@@ -108,14 +113,15 @@ export class Attempt {
     const { main } = this.router;
     await main.turns.idle;
     await this.router.close('commit');
-    const statements = this.mark.recordSql(this.durationMs);
     if (isPostponed(main.phase)) {
-      await this.mark.committing(engine.work.finish(statements));
+      if (this.hasMetBooks) await store.refresh(this.step.migration);
+      await this.mark.committing(engine.work.finish(this.mark.recordSql(this.durationMs)));
     } else {
       // With autocommit off, MySQL has work to commit here.
       this.standing.hasCommitted ||= hasWork(main.phase);
       await engine.work.reset('commit');
-      await this.writePatiently(() => this.mark.committing(store.write(statements)));
+      if (this.hasMetBooks) await store.restoreTables().then(() => store.refresh(this.step.migration));
+      await this.writePatiently(() => this.mark.committing(store.write(this.mark.recordSql(this.durationMs))));
     }
     this.stopListening();
   }
@@ -136,6 +142,7 @@ export class Attempt {
       await work.reset('rollback');
       if (mark.isDurable) {
         const isChanged = this.standing.hasCommitted || !(await work.cleanUp()) || !areOthersClean;
+        if (this.hasMetBooks) await database.store.restoreTables();
         await database.store.write(isChanged ? mark.failureSql(reason) : mark.clearSql());
         isMarked = isChanged;
       }
@@ -166,6 +173,21 @@ export class Attempt {
     );
     this.run.stop.cancel(late);
     throw new AttemptOverError(late.message);
+  }
+
+  /** Whether a statement of the file's is to be sent at all. */
+  admits(statement: Statement): boolean {
+    const { tables } = this.database.engine;
+    if (!canWrite(statement) || !mentionsBooks(statement, tables)) return true;
+    this.hasMetBooks = true;
+    if (statement.multiple || !changesJournal(statement, tables)) return true;
+    const fields = { migration: this.name, statement: shorten(statement.text, 300) };
+    this.run.log.warn(
+      'statement.passed-over',
+      `Passed over a statement of ${this.name} that changes Lockstep's journal.`,
+      fields,
+    );
+    return false;
   }
 
   /** Lockstep's own SQL in the middle of a file. The file cannot catch its failure. */
@@ -201,7 +223,9 @@ export class Attempt {
   }
 
   observe(work: Work, query: Query, how: Sending): Promise<Sent> {
-    if (this.run.log.showsSql) this.run.log.debug('sql', shorten(query.text, 10_000), { migration: this.name });
+    if (this.run.log.showsSql) {
+      this.run.log.debug('sql', this.run.secrets.redactSql(shorten(query.text, 10_000)), { migration: this.name });
+    }
     const send = (): Promise<Sent> => work.send(query, how);
     return this.observer ? this.observer(work, query, send) : send();
   }

@@ -15,6 +15,8 @@ import { remedyForHalfApplied } from '../plan/checks';
 import type { Attempt } from './attempt';
 import { TableBusyError } from '../context/backoff';
 
+const CORRECT_IT = 'Correct the migration and run it again.';
+
 /** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
 export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progress): LockstepError {
   const { step, run } = attempt;
@@ -23,6 +25,12 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
   const error = asLockstepError(cause, attempt);
   const details = { ...error.details, migration: name };
   const why = error.message.replace(/\.?$/, '.');
+  if (
+    attempt.database.engine.tables.journal === 'lockstep.journal' &&
+    /\blockstep"?(?:\.|$)|"lockstep"/m.test(`${details.statement}\n${error.message}`)
+  ) {
+    error.remedy = `It met the schema of Lockstep's journal: MIGRATE_JOURNAL=beside moves that next to the history. ${error.remedy}`;
+  }
 
   if (error instanceof ConnectionError) {
     const next = marked ? ' It is marked as half-applied, so the next run will ask for "lockstep resolve".' : '';
@@ -31,7 +39,7 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
   if (marked) {
     const { otherRoad } = step.script;
     const unseen = otherRoad ? ` It ${otherRoad}, so it may have changed more than Lockstep saw.` : '';
-    const advice = cause instanceof MigrationFailedError ? `${cause.remedy} ` : '';
+    const advice = error instanceof MigrationFailedError && error.remedy !== CORRECT_IT ? `${error.remedy} ` : '';
     return new HalfAppliedError(
       `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}`,
       advice + remedyForHalfApplied(name, run.settings),
@@ -48,5 +56,5 @@ function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: 
     return new TableBusyError(engine.main.blockers, detailsOf(cause).statement);
   }
   if (engine.isReadOnly(driverErrorOf(cause))) return turnedReadOnly(cause);
-  return new MigrationFailedError(messageOf(cause), 'Correct the migration and run it again.', detailsOf(cause));
+  return new MigrationFailedError(messageOf(cause), CORRECT_IT, detailsOf(cause));
 }

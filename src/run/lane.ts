@@ -1,8 +1,9 @@
-import { codeOf, ignore, LockstepError, messageOf } from '../base/errors';
+import { codeOf, ignore, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Query, Sent, Work } from '../database/work';
 import { type Action, type Event, IDLE, type Outcome, type Phase, type Sending, type Verdict } from '../policy/states';
+import { dropsBooks } from '../sql/books';
 import { canWrite, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import { Lookout } from './lookout';
@@ -12,6 +13,8 @@ const HOLD_COMMIT_MS = 50;
 // PostgreSQL's codes: only there is a query sent in pieces, or a statement interrupted.
 const SYNTAX_ERROR = '42601';
 const CANCELLED = '57014';
+// As either driver gives it.
+const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
 
 interface Exchange extends Partial<Sent> {
   outcome: Outcome;
@@ -77,6 +80,7 @@ export class Lane {
 
   private async perform(statement: Statement): Promise<unknown> {
     const { attempt, work } = this;
+    if (!attempt.admits(statement)) return NOTHING_DONE;
     const backoff = new Backoff(attempt.run, attempt.name);
     this.lookout.statementBegins();
     for (let isRetry = false; ;) {
@@ -95,6 +99,7 @@ export class Lane {
     const { attempt, work } = this;
     await attempt.assertLive();
     const query = await attempt.ownWork(() => work.classify(statement, attempt.standing.wish));
+    if (dropsBooks(query, attempt.database.engine.tables)) query.outside ??= 'it drops the history or the journal';
     if (canWrite(query)) attempt.mark.statementBegins(query.text);
 
     const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;
@@ -120,6 +125,7 @@ export class Lane {
         return { outcome: 'done', ...(await work.send(query, how)) };
       });
     } catch (error) {
+      attempt.run.secrets.noteFailure(shorten(query.text, 1_000_000), query.values);
       // Nobody knows how far a statement got whose connection is gone.
       if (work.connection.lost) {
         return { outcome: canWrite(query) || query.kind === 'commit' ? 'partial' : 'failed', error };

@@ -18,6 +18,7 @@ export class Mark {
   private readonly entry: JournalEntry;
   /** Two connections may come to write it at once. */
   private readonly writing = new Serial();
+  private lastStatement?: string;
   private spareFailed = false;
 
   constructor(
@@ -31,12 +32,16 @@ export class Mark {
   }
 
   get progress(): Progress {
-    const { statements_done, last_statement, error } = this.entry;
+    const { statements_done, error } = this.entry;
+    // Masking needs to see more than will be kept.
+    const last_statement = this.lastStatement
+      ? oneLine(this.run.secrets.redactSql(shorten(this.lastStatement, 10_000), false))
+      : null;
     return { statements_done, last_statement, error };
   }
 
   statementBegins(text: string): void {
-    this.entry.last_statement = this.forJournal(text);
+    this.lastStatement = text;
   }
 
   statementDone(): void {
@@ -60,7 +65,9 @@ export class Mark {
   commitWith<T>(commit: (statements: string[]) => Promise<T>): Promise<T> {
     return this.writing.run(async () => {
       if (this.isDurable) return commit([]);
-      const result = await this.committing(commit(this.database.store.putEntries([this.entry])));
+      const result = await this.committing(
+        commit(this.database.store.putEntries([{ ...this.entry, ...this.progress }])),
+      );
       this.isDurable = true;
       return result;
     });
@@ -94,11 +101,11 @@ export class Mark {
   }
 
   failureSql(error: unknown): string[] {
-    this.entry.error = this.forJournal(messageOf(error)) || 'it failed';
-    return [this.database.store.updateMark(this.migration.name, this.progress)];
+    this.entry.error = oneLine(this.run.secrets.redact(messageOf(error), false)) || 'it failed';
+    return this.database.store.putEntries([{ ...this.entry, ...this.progress }]);
   }
+}
 
-  private forJournal(text: string): string {
-    return this.run.secrets.redact(shorten(text, JOURNAL_TEXT_LENGTH)).replace(/\s+/g, ' ');
-  }
+function oneLine(text: string): string {
+  return shorten(text, JOURNAL_TEXT_LENGTH).replace(/\s+/g, ' ');
 }

@@ -28,7 +28,14 @@ export function adaptQueryInterface(
   if (tables.journal === 'lockstep.journal') around(queryInterface, 'showAllSchemas', without('lockstep'));
   around(queryInterface, 'dropAllTables', (dropAllTables, [given]) => {
     const options = given as { skip?: string[] } | undefined;
-    return dropAllTables({ ...options, skip: [...(options?.skip ?? []), tables.historyName] });
+    return dropAllTables({
+      ...options,
+      skip: [
+        ...(options?.skip ?? []),
+        tables.historyName,
+        ...(tables.foldsNames ? [tables.historyName.toLowerCase()] : []),
+      ],
+    });
   });
 
   // These two ignore Sequelize's own `schema` option.

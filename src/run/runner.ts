@@ -1,11 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Umzug } from 'umzug';
 import type { Database } from '../database/database';
-import { fieldOf, HistoryMismatchError } from '../base/errors';
+import { fieldOf, HistoryMismatchError, LockstepError } from '../base/errors';
 import { cannotLoad, type Direction, Loader } from '../files/loader';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
-import { namesOf } from '../plan/plan';
 import type { Migration, Survey } from '../plan/survey';
 import { Attempt, type Observer, type Step } from './attempt';
 import { Backoff, TableBusyError } from '../context/backoff';
@@ -42,7 +41,7 @@ export async function runPlan(run: Run, database: Database, plan: Plan, observer
   try {
     // Importing a whole application can block the event loop for long.
     await database.engine.work.configure(true);
-    const steps = await withProgress(run.log, () => 'loading the migrations', {}, loadSteps(run, copy, plan));
+    const steps = await withProgress(run.log, () => 'loading the migrations', {}, loadSteps(run, database, copy, plan));
     await database.store.prepare(plan.survey, plan.migrations);
     return await new Runner(run, database, copy, observer).drive(plan.direction, steps);
   } finally {
@@ -52,11 +51,12 @@ export async function runPlan(run: Run, database: Database, plan: Plan, observer
 
 /** Every file is loaded and checked before the first one runs. */
 async function loadSteps(
-  { settings, stop }: Run,
+  { settings, stop, log }: Run,
+  { engine }: Database,
   copy: SequelizeCopy,
   { direction, migrations }: Plan,
 ): Promise<Step[]> {
-  const loader = new Loader(settings.dir, settings.target.dialect, copy);
+  const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables);
   const steps: Step[] = [];
   const withoutDown: string[] = [];
   for (const migration of migrations) {
@@ -68,6 +68,11 @@ async function loadSteps(
       throw cannotLoad(migration.file!, error);
     }
     stop.throwIfRequested();
+    if (script?.isEmpty && direction === 'up') {
+      log.warn('file.empty', `${migration.name} has no statement, and will be recorded as applied.`, {
+        migration: migration.name,
+      });
+    }
     if (script) steps.push({ migration, direction, script });
     else withoutDown.push(migration.name);
   }
@@ -95,18 +100,16 @@ class Runner {
     this.bridge = new SequelizeBridge(run, database, copy);
   }
 
-  /** Umzug gets our resolver and storage, and exactly the plan: its own choices ignore what has no file. */
+  /** Umzug gets the plan a file at a time, so that it asks the history before each: an earlier one may have changed it. */
   async drive(direction: Direction, steps: Step[]): Promise<StepResult[]> {
-    const names = namesOf(steps.map(({ migration }) => migration));
-    const position = (): Position => ({ index: this.results.length + 1, total: steps.length });
-    const record = (): Promise<void> => this.record(direction, position());
+    let step: Step;
+    let position: Position;
+    const perform = (): Promise<void> => this.perform(step, position);
+    const record = (): Promise<void> => this.record(direction, position);
     const umzug = new Umzug({
-      migrations: steps.map((step) => {
-        const perform = (): Promise<void> => this.perform(step, position());
-        return { name: step.migration.name, up: perform, down: perform };
-      }),
+      migrations: () => [{ name: step.migration.name, up: perform, down: perform }],
       storage: {
-        executed: () => Promise.resolve(direction === 'up' ? [] : names),
+        executed: async () => ((await this.database.store.refresh(step.migration)) ? [step.migration.name] : []),
         logMigration: record,
         unlogMigration: record,
       },
@@ -114,10 +117,15 @@ class Runner {
     });
 
     await this.bridge.learnTypes();
-    try {
-      await umzug[direction]({ migrations: names });
-    } catch (error) {
-      throw fieldOf(error, 'cause') ?? error;
+    for (const [at, next] of steps.entries()) {
+      [step, position] = [next, { index: at + 1, total: steps.length }];
+      const { name: migration } = step.migration;
+      const done = await umzug[direction]({ migrations: [migration], rerun: 'SKIP' }).catch((error) => {
+        throw error instanceof LockstepError ? error : (fieldOf(error, 'cause') ?? error);
+      });
+      if (done.length) continue;
+      const message = `Skipped ${migration}: the history now shows it as ${WORDS[direction].done}`;
+      this.run.log.info('migration.skipped', message, { migration, ...position });
     }
     this.run.stop.throwIfCrashed();
     return this.results;

@@ -1,10 +1,11 @@
-import { messageOf } from '../base/errors';
 import type { Secrets } from '../log/secrets';
-import { candidateOf, driverOptionsOf, runBeforeConnect } from './config-meaning';
+import { candidateOf, definedIn, driverOptionsOf } from './config-meaning';
 import type { Environment } from './environment';
-import type { Faults } from './faults';
+import { Faults } from './faults';
+import { withLoginHooks } from './login-hooks';
 import type { ProjectConfig } from './project';
-import { type Candidate, namesDatabase, readTarget, type Target } from './target';
+import { type Candidate, namesDatabase, readTarget, type Target, tlsRequestOf } from './target';
+import { resolveTls, type TlsRequest } from './tls';
 import { hidePasswordOf } from './url';
 
 export interface Sources {
@@ -20,7 +21,7 @@ export interface Sources {
   cwd: string;
 }
 
-const LOGIN_AND_TLS = /^DB_(?:PASSWORD|SSL_)/;
+const LOOPBACK = /^(?:localhost|127\.0\.0\.1|::1)$/;
 
 /** Decides which of the places that name a database wins. */
 export async function chooseTarget(
@@ -37,13 +38,17 @@ export async function chooseTarget(
   const fromUrl: Candidate = { source: '--url', values: { DATABASE_URL: sources.url } };
   const fromEnvironment: Candidate = { source: 'the environment', values: sources.environment };
   const fromDotenv: Candidate = { source: '.env', values: sources.dotenv };
-  const candidates = [fromUrl, fromEnvironment, fromDotenv, fromProject].filter((candidate) => candidate !== undefined);
+  const candidates = [fromUrl, fromEnvironment, fromDotenv, fromProject, libpqCandidate(sources)].filter(
+    (candidate) => candidate !== undefined,
+  );
   for (const { values } of candidates) {
     hidePasswordOf(values.DATABASE_URL, secrets);
     secrets.add(values.DB_PASSWORD);
   }
 
-  const winner = (!sources.url && projectWasAskedFor && fromProject) || candidates.find(namesDatabase);
+  const first = (!sources.url && projectWasAskedFor && fromProject) || candidates.find(namesDatabase);
+  const winner = first && withDialect(first, fromConfig, faults);
+  if (first && !winner) return undefined;
   const variable = project?.config.use_env_variable;
   if (
     typeof variable === 'string' &&
@@ -58,22 +63,77 @@ export async function chooseTarget(
     );
   }
 
-  const unused =
-    winner === fromEnvironment ? [] : Object.keys(sources.environment).filter((name) => LOGIN_AND_TLS.test(name));
-  const winnerUsesThem = winner === fromConfig && unused.every((name) => name === 'DB_PASSWORD');
-  if (unused.length && !winnerUsesThem) {
-    warnings.push(`Ignoring ${unused.join(', ')} in the environment: login and TLS come from ${winner.source} alone.`);
+  if (sources.environment.DB_PASSWORD && first !== fromEnvironment && winner !== fromConfig) {
+    warnings.push(`Ignoring DB_PASSWORD in the environment: the login comes from ${winner.source} alone.`);
   }
 
-  const target = readTarget(winner, { cwd, pgSslMode: sources.environment.PGSSLMODE, faults, secrets, warnings });
+  const around = { cwd, environment: { ...sources.dotenv, ...sources.environment }, faults, secrets, warnings };
+  let target = readTarget(winner, around);
   if (!target) return undefined;
-  if (project) target.driverOptions = { ...driverOptionsOf(project.config, target), ...target.driverOptions };
-  if (project && winner === fromConfig) {
-    await runBeforeConnect(project.config, target).catch((error) =>
-      faults.add(`The beforeConnect hook of ${project.source} failed: ${messageOf(error)}`, 'Correct the hook.'),
+  const { dialect, tlsRequests } = target;
+
+  // What another source asks of the same server holds too. So does one that names no server, but not against --url.
+  let isConfigAbout = winner === fromConfig;
+  for (const other of new Set([...candidates, ...(fromConfig ? [fromConfig] : [])])) {
+    if (other === first || other === winner) continue;
+    const theirs = readTarget(
+      { ...other, values: { DB_DIALECT: dialect, DB_NAME: '-', ...definedIn(other.values) } },
+      { ...around, faults: new Faults(), warnings: [] },
     );
-    secrets.add(target.password);
+    const isAbout = namesDatabase(other)
+      ? theirs && isSameServer(theirs, target)
+      : other === fromEnvironment || (other === fromConfig && !sources.url);
+    if (!isAbout) continue;
+    tlsRequests.push(
+      ...(theirs?.tlsRequests ?? [faults.check(() => tlsRequestOf({}, other.values, other.ssl)) ?? { modes: [] }]),
+    );
+    isConfigAbout ||= other === fromConfig;
+  }
+  const { PGSSLMODE, PGSSLROOTCERT } = dialect === 'postgres' ? sources.environment : ({} as Environment);
+  const says = ({ modes, given }: TlsRequest): boolean => modes.some(Boolean) || given !== undefined;
+  if (!tlsRequests.some(says) && PGSSLMODE) tlsRequests.push({ modes: [PGSSLMODE], caFile: PGSSLROOTCERT });
+  target.tls = faults.check(() => resolveTls(tlsRequests, dialect, cwd)) ?? target.tls;
+
+  if (project) target.driverOptions = { ...driverOptionsOf(project.config, target), ...target.driverOptions };
+  if (project && isConfigAbout) {
+    target = (await withLoginHooks(target, project, cwd, secrets).catch((error) => faults.keep(error))) ?? target;
   }
   for (const shown of [target.user, target.database, target.dialect]) secrets.allow(shown);
   return target;
+}
+
+function isSameServer(one: Target, other: Target): boolean {
+  const [a, b] = [one, other].map(({ host, port }) => `${host.toLowerCase().replace(LOOPBACK, '')} ${port}`);
+  return a === b;
+}
+
+/** psql's own variables, where nothing else names a database. */
+function libpqCandidate({ environment, dotenv }: Sources): Candidate {
+  const {
+    PGDATABASE: DB_NAME,
+    PGHOST: DB_HOST,
+    PGPORT: DB_PORT,
+    PGPASSWORD: DB_PASSWORD,
+  } = { ...dotenv, ...environment };
+  return {
+    source: 'PGDATABASE',
+    values: DB_NAME ? { DB_DIALECT: 'postgres', DB_NAME, DB_HOST, DB_PORT, DB_PASSWORD } : { DB_PASSWORD },
+  };
+}
+
+/** DB_HOST and DB_NAME with no dialect are the application's own variables, which its config file reads. */
+function withDialect(candidate: Candidate, config: Candidate | undefined, faults: Faults): Candidate | undefined {
+  const { values } = candidate;
+  if (!config || candidate === config || (values.DB_DIALECT ?? values.DATABASE_URL ?? values.DATABASE_URL_FILE)) {
+    return candidate;
+  }
+  const agrees = (name: string): boolean => !values[name] || values[name] === config.values[name];
+  if (agrees('DB_HOST') && agrees('DB_NAME')) return config;
+  if (['DB_HOST', 'DB_NAME'].every((name) => agrees(name) || !config.values[name]) && !config.values.DATABASE_URL) {
+    return { ...candidate, values: { ...config.values, ...values }, ssl: config.ssl };
+  }
+  return faults.add(
+    `DB_HOST and DB_NAME in ${candidate.source} name another database than ${config.source}, and no dialect.`,
+    "For the config file's, give --env. For the other, set DB_DIALECT.",
+  );
 }

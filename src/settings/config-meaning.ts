@@ -11,6 +11,8 @@ const SEQUELIZE_OPTIONS =
   'isolationLevel schema searchPath retry hooks pool attributeBehavior standardConformingStrings';
 
 const objectOf = (value: unknown): Config => (isObject(value) ? value : {});
+export const definedIn = <T>(values: Record<string, T>): Record<string, T> =>
+  Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
 const textOf = (value: unknown): string | undefined =>
   (typeof value === 'string' && value) || typeof value === 'number' ? String(value) : undefined;
 
@@ -18,7 +20,7 @@ const textOf = (value: unknown): string | undefined =>
 export function candidateOf({ source, config }: ProjectConfig, environment: Environment): Candidate {
   const writer = objectOf(objectOf(config.replication).write);
   const driver = objectOf(writer.dialectOptions ?? config.dialectOptions);
-  const { dialect, host, port, database, username, password } = { ...config, ...writer };
+  const { dialect, host, port, database, username, password } = { ...config, ...definedIn(writer) };
   const url = textOf(config.url) ?? textOf(environment[textOf(config.use_env_variable) ?? '']);
   return {
     source,
@@ -33,22 +35,6 @@ export function candidateOf({ source, config }: ProjectConfig, environment: Envi
       DB_PASSWORD: textOf(driver.password ?? password),
     },
   };
-}
-
-/** Lets a `beforeConnect` hook fill in the login, as it does for a token from a cloud's IAM. */
-export async function runBeforeConnect(config: Config, target: Target): Promise<void> {
-  for (const hook of [objectOf(config.hooks).beforeConnect ?? []].flat() as ((login: object) => unknown)[]) {
-    const login = {
-      host: target.host,
-      port: target.port,
-      database: target.database,
-      username: target.user,
-      password: target.password,
-    };
-    await hook(login);
-    const { username, ...address } = login;
-    Object.assign(target, address, { user: username });
-  }
 }
 
 export function driverOptionsOf(config: Config, target: Target): Config {

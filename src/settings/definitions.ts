@@ -104,6 +104,11 @@ export const GENERAL_OPTIONS = {
   optionsPath: text('FILE')('MIGRATE_OPTIONS_PATH', 'A file of sequelize-cli options (default: .sequelizerc)'),
   table: text('NAME')('MIGRATE_TABLE', 'The history table', 'SequelizeMeta'),
   tableSchema: text('NAME')('MIGRATE_TABLE_SCHEMA', "The history table's schema"),
+  journal: oneOf('auto', 'beside')(
+    'MIGRATE_JOURNAL',
+    "beside keeps PostgreSQL's journal in the history's schema",
+    'auto',
+  ),
   schema: text('NAME')('DB_SCHEMA', 'The PostgreSQL schema for migrations and history'),
   transaction: oneOf('auto', 'always', 'never')(
     'MIGRATE_TRANSACTION',

@@ -7,7 +7,7 @@ import { COMMAND_OPTIONS, OPTIONS } from './definitions';
 
 export type Environment = Record<string, string | undefined>;
 
-const OURS = /^(?:MIGRATE_|DB_|DATABASE_URL|LOG_|PGSSLMODE$)/;
+const OURS = /^(?:MIGRATE_|DB_|DATABASE_URL|LOG_|PG(?:SSLMODE|SSLROOTCERT|DATABASE|HOST|PORT|USER|PASSWORD)$)/;
 // Kubernetes sets these for a Service named "migrate" or "migrate-something".
 const SERVICE_LINK = /_(?:SERVICE_HOST|SERVICE_PORT\w*|PORT|PORT_\d+_\w+)$/;
 
@@ -17,7 +17,7 @@ export function tidyEnvironment(environment: Environment): Environment {
   for (const [name, value = ''] of Object.entries(environment)) {
     if (!OURS.test(name)) continue;
     // Blanks and quotes can be part of a password; a final line end never is.
-    const meant = name === 'DB_PASSWORD' ? value.replace(/[\r\n]+$/, '') : unquote(value);
+    const meant = name.endsWith('PASSWORD') ? value.replace(/[\r\n]+$/, '') : unquote(value);
     if (meant) tidy[name] = meant;
   }
   return tidy;

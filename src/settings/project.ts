@@ -4,6 +4,7 @@ import { dirname, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { InputError, LockstepError, messageOf } from '../base/errors';
+import { requireThroughHook } from '../files/require-hook';
 import { readExactText, readText } from '../files/text';
 import { flagOf } from './definitions';
 
@@ -99,7 +100,11 @@ async function loadExport(path: string): Promise<unknown> {
   const { isInModulePackage, Transpiler } = await import('../files/transpiler');
   const nodeSeesModule = path.endsWith('.mjs') || (path.endsWith('.js') && isInModulePackage(dirname(path)));
   if (/\.[cm]?ts$/.test(path) || encoding === 'utf-16' || isModule !== nodeSeesModule) {
-    exports = await new Transpiler(dirname(path)).evaluate(path, content);
+    exports = await requireThroughHook(
+      path,
+      () => createRequire(path)(path),
+      () => new Transpiler(dirname(path)).evaluate(path, content),
+    );
   } else {
     exports = isModule
       ? await (await import('../files/import-natively')).importNatively(pathToFileURL(path).href)

@@ -1,4 +1,5 @@
 import { messageOf } from '../base/errors';
+import { shellWord } from '../log/log';
 import type { Flags } from './arguments';
 import { type Command, type CommandOption, findCommand, quoteArgument } from './commands';
 import { COMMAND_OPTIONS, flagOf, type OptionName, OPTIONS, type Options } from './definitions';
@@ -58,7 +59,7 @@ export class Request {
   placeFlags(section: string | undefined): string[] {
     const flags: Flags = { env: section, ...this.flags, url: this.flags.url && 'URL' };
     const names = ['url', 'config', 'env', 'optionsPath', 'dir', 'table', 'tableSchema', 'schema'] as const;
-    return names.filter((name) => flags[name]).map((name) => `--${flagOf(name)} ${flags[name]}`);
+    return names.filter((name) => flags[name]).map((name) => `--${flagOf(name)} ${shellWord(flags[name]!)}`);
   }
 
   private takes(name: string): boolean {

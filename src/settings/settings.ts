@@ -99,6 +99,7 @@ export async function readSettings(
   const target = await chooseTarget(sources, faults, secrets, warnings);
   const settings = target && withTarget(local, target, project?.config ?? {}, request.given('table'), faults);
   faults.throwIfAny();
+  Object.assign(secrets, { dialect: target!.dialect, showsValues: ['debug', 'trace'].includes(local.logLevel) });
   const section = projectWasAskedFor && project && !flags.url ? project.section : undefined;
   return { ...settings!, placeFlags: request.placeFlags(section) };
 }

@@ -5,7 +5,8 @@ import type { Secrets } from '../log/secrets';
 import { variablesOf } from './definitions';
 import { type Environment, unquote } from './environment';
 import type { Faults } from './faults';
-import { resolveTls, type Tls } from './tls';
+import { resolveTls, type Tls, type TlsRequest } from './tls';
+import { isTlsParameter, tlsRequestsIn } from './tls-parameters';
 import { hidePasswordOf, parseUrl } from './url';
 
 /** The database to reach, and how. */
@@ -20,6 +21,10 @@ export interface Target {
   user?: string;
   password?: string;
   tls: Tls;
+  /** What `tls` was made from. */
+  tlsRequests: TlsRequest[];
+  /** For a config whose password is a function, or that has a beforeConnect hook: the target of the next connection. */
+  next?: () => Promise<Target>;
   driverOptions: Record<string, unknown>;
   source: string;
 }
@@ -34,8 +39,8 @@ export interface Candidate {
 
 interface Surroundings {
   cwd: string;
-  /** PGSSLMODE, which pg itself would have honoured. */
-  pgSslMode?: string;
+  /** For PGDATABASE and its kind, which pg itself would have honoured. */
+  environment: Environment;
   faults: Faults;
   secrets: Secrets;
   warnings: string[];
@@ -51,8 +56,8 @@ const DRIVER_PARAMETERS: Record<Dialect, string[]> = {
   postgres: ['application_name', 'options', 'statement_timeout'],
   mysql: ['charset', 'multipleStatements', 'allowPublicKeyRetrieval', 'enableCleartextPlugin'],
 };
-const ADDRESS_PARAMETERS =
-  /^(?:host|port|user|password|dbname|socket(?:Path)?|ssl(?:-?[mM]ode|rootcert|cert|key|-ca)?)$/;
+const ADDRESS_PARAMETERS = /^(?:host|port|user|password|dbname|socket(?:Path)?)$/;
+const SCHEMA_PARAMETERS = /^(?:schema|currentSchema|search_?path)$/i;
 
 export function dialectOf(name: string | undefined): Dialect | undefined {
   return DIALECTS[name?.toLowerCase() ?? ''];
@@ -90,7 +95,8 @@ export function readTarget({ source, values, ssl }: Candidate, around: Surroundi
   } else if (!dialect) {
     faults.add(`A database is named in ${source}, but no dialect.`, 'Set DB_DIALECT to postgres, mysql or mariadb.');
   }
-  const database = parameters.dbname ?? url?.database ?? values.DB_NAME;
+  const libpq = dialect === 'postgres' ? around.environment : {};
+  const database = parameters.dbname ?? url?.database ?? values.DB_NAME ?? libpq.PGDATABASE;
   if (!database && (dialect ?? !dialectName)) {
     faults.add(
       `The database's name is missing from ${source}.`,
@@ -102,21 +108,23 @@ export function readTarget({ source, values, ssl }: Candidate, around: Surroundi
   const isServiceLink = values.DB_PORT?.startsWith('tcp://');
   const port = readPort(parameters.port ?? url?.port ?? (url && isServiceLink ? undefined : values.DB_PORT), faults);
 
-  const modes = [parameters.sslmode, parameters['ssl-mode'], parameters.sslMode, values.DB_SSL_MODE];
-  const inlineSsl: unknown = parameters.ssl?.startsWith('{') ? parseJson(parameters.ssl) : undefined;
-  if (!inlineSsl && !modes.some(Boolean) && ssl === undefined) {
-    modes.push(parameters.ssl ?? (dialect === 'postgres' ? around.pgSslMode : undefined));
-  }
-  const caFile = parameters.sslrootcert ?? parameters['ssl-ca'] ?? values.DB_SSL_CA_FILE;
-  const certFile = parameters.sslcert ?? values.DB_SSL_CERT_FILE;
-  const keyFile = parameters.sslkey ?? values.DB_SSL_KEY_FILE;
-  const tls = faults.check(() => resolveTls({ modes, caFile, certFile, keyFile, given: ssl ?? inlineSsl }, cwd));
+  const tlsRequest = faults.check(() => tlsRequestOf(parameters, values, ssl));
+  // So that a wrong mode is reported with the other faults.
+  const tls = tlsRequest && faults.check(() => resolveTls([tlsRequest], dialect ?? 'postgres', cwd, 'partial'));
   if (!dialect || !database || !tls) return undefined;
 
   const driverOptions: Target['driverOptions'] = {};
   for (const [name, value] of Object.entries(parameters)) {
     if (DRIVER_PARAMETERS[dialect].includes(name)) driverOptions[name] = { true: true, false: false }[value] ?? value;
-    else if (!ADDRESS_PARAMETERS.test(name)) warnings.push(`The URL's parameter "${name}" is ignored.`);
+    else if (SCHEMA_PARAMETERS.test(name)) {
+      if (value !== (values.DB_SCHEMA ?? 'public')) {
+        warnings.push(
+          `The URL's parameter "${name}" is ignored, as by Sequelize. To migrate in that schema, set DB_SCHEMA=${value}.`,
+        );
+      }
+    } else if (!ADDRESS_PARAMETERS.test(name) && !isTlsParameter(name)) {
+      warnings.push(`The URL's parameter "${name}" is ignored.`);
+    }
   }
   const host = parameters.socket ?? parameters.socketPath ?? parameters.host ?? url?.host ?? values.DB_HOST;
   return {
@@ -125,12 +133,25 @@ export function readTarget({ source, values, ssl }: Candidate, around: Surroundi
     host: host?.replace(/^\[(.*)\]$/, '$1') ?? 'localhost',
     port: port ?? (dialect === 'postgres' ? 5432 : 3306),
     database,
-    user: parameters.user ?? url?.user ?? values.DB_USER,
-    password: parameters.password ?? url?.password ?? separatePassword,
+    user: parameters.user ?? url?.user ?? values.DB_USER ?? libpq.PGUSER,
+    password: parameters.password ?? url?.password ?? separatePassword ?? libpq.PGPASSWORD,
     tls,
+    tlsRequests: [tlsRequest],
     driverOptions,
     source,
   };
+}
+
+/** All that one candidate says about TLS, as one request. */
+export function tlsRequestOf(parameters: Record<string, string>, values: Environment, given?: unknown): TlsRequest {
+  const { DB_SSL_MODE, DB_SSL_CA_FILE: caFile, DB_SSL_CERT_FILE: certFile, DB_SSL_KEY_FILE: keyFile } = values;
+  const inUrl = tlsRequestsIn(parameters);
+  const request = Object.assign(
+    { caFile, certFile, keyFile },
+    ...inUrl,
+    given !== undefined && { given },
+  ) as TlsRequest;
+  return { ...request, modes: [...inUrl.flatMap(({ modes = [] }) => modes), DB_SSL_MODE] };
 }
 
 function readPort(text: string | undefined, faults: Faults): number | undefined {
@@ -143,14 +164,6 @@ function readPort(text: string | undefined, faults: Faults): number | undefined 
           'Set DB_PORT to the port number yourself, or set enableServiceLinks: false on the pod.',
         )
       : faults.add("The port (DB_PORT, or the URL's) is not a number from 1 to 65535.", 'Correct it.');
-  }
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }
 

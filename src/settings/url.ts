@@ -15,6 +15,8 @@ export interface ParsedUrl {
 const URL_PARTS =
   /^([a-z][a-z\d+]*):\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?(?:\[([\da-f:.]+)\]|([^:/?#@,\s]*))(?::(\d*))?(?:\/([^?#@]*)(?:\?([^#]*))?|\?([^#@]*))?$/i;
 
+export const UNEXPANDED = /\$[{(]\w+(?::?-[^}]*)?[})]|(?:^|[/@:])\$[A-Z][A-Z_]+\b/;
+
 /** Registers all that could be the password, before anything can go wrong with the URL. */
 export function hidePasswordOf(url: string | undefined, secrets: Secrets): void {
   for (const pattern of [/:\/\/[^:]*:(.*)@/s, /:\/\/[^:]*:([^/?#]*)@/, /[?&]password=([^&]*)/]) {
@@ -27,13 +29,17 @@ export function hidePasswordOf(url: string | undefined, secrets: Secrets): void 
 export function parseUrl(url: string, source: string): ParsedUrl {
   const match = URL_PARTS.exec(url);
   const parts = match?.slice(1).map((part: string | undefined) => (part ? decode(part) : undefined));
-  if (!match || !parts || parts.slice(0, 7).includes(null)) {
+  // A password may really have such a part.
+  const isUnexpanded = UNEXPANDED.test(match ? url.replace(`:${match[3]}@`, '') : url);
+  if (!match || !parts || parts.slice(0, 7).includes(null) || isUnexpanded) {
     if (/^sqlite:/i.test(url)) return { scheme: 'sqlite', parameters: {} };
-    const why = /\$[{(]\w+[})]/.test(url) ? 'it holds a variable that nothing expanded' : 'it is not a database URL';
+    const why = isUnexpanded ? 'it holds a variable that nothing expanded' : 'it is not a database URL';
     throw new InputError(
       `Cannot use ${source}: ${why}. It is not shown, as it may hold a password.`,
-      'Write it as postgres://user@host:5432/database or mysql://…, with one host, and percent-encode ' +
-        'any / ? # % in the password (%2F %3F %23 %25).',
+      isUnexpanded
+        ? 'Write the value out: Lockstep expands no variable, not in .env either.'
+        : 'Write it as postgres://user@host:5432/database or mysql://…, with one host, and percent-encode ' +
+            'any / ? # % in the password (%2F %3F %23 %25).',
     );
   }
   const [scheme = '', user, password, ipv6, host, port, database] = parts as (string | undefined)[];

@@ -20,9 +20,9 @@ function findBinaries(dir) {
 }
 
 /** A real PostgreSQL of our own, on loopback. */
-async function startPostgres({ settings = {}, hba, host = '127.0.0.1', auth = 'scram-sha-256' } = {}) {
+async function startPostgres({ settings = {}, hba, host = '127.0.0.1', auth = 'scram-sha-256', bin: given } = {}) {
   const dir = serverFolder('postgres');
-  const [bin, data] = [findBinaries(dir), join(dir, 'data')];
+  const [bin, data] = [given ?? findBinaries(dir), join(dir, 'data')];
   const address = { dialect: 'postgres', host: '127.0.0.1', port: await freePort(), user: 'admin', password: PASSWORD };
 
   writeFileSync(join(dir, 'password'), PASSWORD, { mode: 0o644 });

@@ -1,0 +1,29 @@
+import type { Dialect } from '../base/dialect';
+import { splitSql } from '../sql/split';
+import type { MigrationFile } from './folder';
+import { tokensOf } from './reach';
+import { readText } from './text';
+
+const CREATED_TABLE =
+  /\bcreate\s*table\s*(?:\(\s*(?:\{\s*tableName:\s*)?|if\s+not\s+exists\s+)?(?:[\\'"`]*\w+[\\'"`]*\.)?[\\'"`]*([\w$]+)/gi;
+
+/** Whether a file has no statement, or calls nothing, as a skeleton that was never filled in. */
+export function isSkeleton({ name, path }: MigrationFile, dialect: Dialect): boolean {
+  const { content } = readText(path);
+  if (name.endsWith('.sql')) return splitSql(content, dialect).next().done === true;
+  const code = tokensOf(content)
+    .join(' ')
+    .replace(/(?:Promise|console|Object) \. \w+|require \( .sequelize. \)/g, '');
+  return !/\. \w+ (?:\(|['"`])|\b(?:await|require)\b|\bimport (?!type)(?![^;]*? from .sequelize)/.test(
+    code.replace(/exports \. \w+ =/g, ''),
+  );
+}
+
+/** In lower case: the tables that files create by name, or if they create none so, every word in them. */
+export function tablesNamedBy(files: MigrationFile[]): Set<string> {
+  const texts = files.map(({ path }) => readText(path).content.toLowerCase());
+  const created = texts.flatMap((text) => [...text.matchAll(CREATED_TABLE)].map(([, name]) => name!));
+  // A table's name may be in a variable.
+  const areAllNamed = created.length > 0 && !texts.some((text) => /createtable\s*\(\s*[a-z_]/.test(text));
+  return new Set(areAllNamed ? created : texts.flatMap((text) => text.match(/[\w$]+/g) ?? []));
+}

@@ -1,0 +1,61 @@
+import { InputError } from '../base/errors';
+
+/** How other tools name an undo: its pattern, whose groups make the key, and the pattern of its partner. */
+const CONVENTIONS = [
+  // Lockstep and golang-migrate; yoyo.
+  { undo: /^(.+)\.(?:down|rollback|undo|revert)\.sql$/i, up: /^(.+?)(?:\.up|\.do)?\.sql$/i, isCertain: true },
+  // Postgrator.
+  { undo: /^([^.]+)\.undo\..+\.sql$/i, up: /^([^.]+)\.do\.(?:.+\.)?sql$/i, isCertain: true },
+  // Flyway.
+  { undo: /^U([\d._]*\d)__.*\.sql$/, up: /^V([\d._]*\d)__.*\.sql$/, isCertain: true },
+  // db-migrate, and by hand. But 5_scale_down.sql may be a migration like any other.
+  { undo: /^(.+)[-_](?:down|rollback|undo|revert)\.sql$/i, up: /^(.+?)(?:[-_]up)?\.sql$/i, isCertain: false },
+  { undo: /^(v?\d+)[-_](?:down|rollback|undo|revert)[-_].+\.sql$/i, up: /^(v?\d+)[-_].+\.sql$/i, isCertain: false },
+];
+const VERSION = /^\D?\d[\d._]*(?<=\d)/;
+
+/** Finds the undo files among a folder's names. Gives each by the name of the migration that it reverts. */
+export function pairUndoFiles(names: string[], dir: string): Map<string, string> {
+  const sqlNames = names.filter((name) => name.endsWith('.sql'));
+  const pairs = new Map<string, string>();
+  const undos = new Map(
+    sqlNames.flatMap((name) => {
+      const convention = CONVENTIONS.find(({ undo }) => undo.test(name));
+      return convention ? [[name, convention] as const] : [];
+    }),
+  );
+  const ups = sqlNames.filter((name) => !undos.has(name));
+  const indexes = new Map<RegExp, Map<string | undefined, string>>();
+  const findBy = (pattern: RegExp, key: string | undefined): string | undefined => {
+    if (!indexes.has(pattern)) indexes.set(pattern, new Map(ups.map((up) => [pattern.exec(up)?.at(-1), up])));
+    return key && indexes.get(pattern)!.get(key);
+  };
+
+  const loners: string[] = [];
+  for (const [name, { undo, up, isCertain }] of undos) {
+    // Two files with one version are a pair even where their descriptions differ.
+    const sameVersion = findBy(VERSION, VERSION.exec(name)?.[0]);
+    const partner =
+      findBy(up, undo.exec(name)![1]) ?? (/[-_.](?:up|do)\./i.test(sameVersion ?? '') ? sameVersion : undefined);
+    if (partner && !pairs.has(partner)) pairs.set(partner, name);
+    else if (isCertain || partner || ups.some((other) => /\d.*[-_]up\.sql$/i.test(other) && pairs.size > 0)) {
+      loners.push(name);
+    }
+  }
+  const [loner] = loners;
+  if (!loner) return pairs;
+  const expected = loner.endsWith('.down.sql') ? loner.replace(/down\.sql$/, 'up.sql') : 'migration of its own';
+  throw new InputError(
+    `${loner} in ${dir} is named like an undo, but has no ${expected} beside it.`,
+    'Add that file, or remove this one. If it is a migration itself, rename it.',
+  );
+}
+
+/** Why a file of Flyway's cannot be run once, in name order, as its author meant. */
+export function flywayRole(name: string): string | undefined {
+  if (/^R__/.test(name)) return 'a repeatable migration';
+  if (/^B[\d._]+__/.test(name)) return 'a baseline';
+  return /^(?:before|after)(?:Each)?(?:Migrate|Undo|Clean|Info|Validate|Baseline|Repair)\w*\.sql$/.test(name)
+    ? 'a callback'
+    : undefined;
+}

@@ -1,0 +1,95 @@
+import { HistoryMismatchError } from '../base/errors';
+import type { Database } from '../database/database';
+import { FRESH_START } from '../database/store';
+import { isSkeleton, tablesNamedBy } from '../files/effects';
+import { stemOf } from '../files/names';
+import { count, listSome } from '../log/log';
+import type { Settings } from '../settings/settings';
+import { resolveCommand } from './checks';
+import { namesOf } from './plan';
+import type { Migration, Survey } from './survey';
+
+/** Pending migrations whose work seems to be done already. One verdict of a person's settles them all. */
+export interface Doubt {
+  migrations: Migration[];
+  /** The missing migration that has the same content. */
+  renamedFrom?: Migration;
+  message: string;
+  /** A way on that needs no verdict. */
+  remedy: string;
+}
+
+export async function findDoubts(survey: Survey, database: Database, settings: Settings): Promise<Doubt[]> {
+  const pending = survey.migrations.filter(({ state }) => state === 'pending');
+  if (pending.length === 0) return [];
+  return survey.history.names.length ? renames(survey, pending, settings) : lostHistories(survey, pending, database);
+}
+
+export function refuseDoubted(doubts: Doubt[], plan: Migration[], settings: Settings): void {
+  const planned = new Set(plan);
+  const [doubt, ...others] = doubts.filter(({ migrations }) => migrations.some((migration) => planned.has(migration)));
+  if (!doubt) return;
+  const { name } = doubt.migrations[0]!;
+  const [applied, pending] = ['applied', 'pending'].map((verdict) => resolveCommand(name, verdict, settings));
+  const them = doubt.migrations.length > 1 ? 'them all' : 'it';
+  const more = others.length ? ` So may ${listSome(namesOf(others.flatMap(({ migrations }) => migrations)))}.` : '';
+  throw new HistoryMismatchError(
+    doubt.message + more,
+    `If that work is done, run "${applied}" to record ${them}, or ${doubt.remedy}. To run ${them} even so, run "${pending}" first.`,
+    { migration: name },
+  );
+}
+
+function renames({ migrations }: Survey, pending: Migration[], { target }: Settings): Doubt[] {
+  const applied = new Map<string, Migration[]>();
+  for (const migration of migrations) {
+    const checksum = migration.entry?.checksum;
+    if (checksum) applied.set(checksum, [...(applied.get(checksum) ?? []), migration]);
+  }
+  const numberOf = ({ name }: Migration): string | undefined => /\d+/.exec(name)?.[0];
+  const taken = new Set<Migration>();
+
+  return pending.flatMap((migration) => {
+    const twins = applied.get(migration.file!.checksum) ?? [];
+    const missing = twins.filter((twin) => twin.state === 'missing' && !taken.has(twin));
+    // A project that keeps a twin repeats this file on purpose, and only the same number makes it the same one.
+    const isRepeated = twins.some(({ file }) => file);
+    const renamedFrom =
+      missing.find((twin) => numberOf(twin) === numberOf(migration)) ?? (isRepeated ? undefined : missing[0]);
+    if (!renamedFrom || isSkeleton(migration.file!, target.dialect)) return [];
+    taken.add(renamedFrom);
+    const message = `${migration.name} has the content of ${renamedFrom.name}, which is applied and no longer here, so it may be that file renamed.`;
+    return { migrations: [migration], renamedFrom, message, remedy: 'give it its old name' };
+  });
+}
+
+/** For a history with no rows: was it emptied, or is the real one elsewhere? */
+async function lostHistories({ history }: Survey, pending: Migration[], { engine, store }: Database): Promise<Doubt[]> {
+  const { tables, otherHistories } = await engine.tables.surroundings();
+  const among = (rows: { name: string; checksum?: string | null }[]): Migration[] => {
+    const byStem = new Map(rows.map((row) => [stemOf(row.name), row]));
+    const known = pending.filter(({ stem }) => byStem.has(stem));
+    // Two services can both have a 1-init.js.
+    const differs = ({ stem, file, name }: Migration): boolean => {
+      const row = byStem.get(stem)!;
+      return row.name === name && Boolean(row.checksum) && row.checksum !== file!.checksum;
+    };
+    return known.every(differs) ? [] : known;
+  };
+  const empty = `The history ${engine.tables.history} is empty`;
+
+  const journaled = among(history.entries.filter(({ state }) => state === 'applied'));
+  const named = tablesNamedBy(journaled.map(({ file }) => file!));
+  const standing = tables.filter((table) => named.has(table));
+  if (standing.length) {
+    const message = `${empty}, but the journal shows ${count(journaled.length, 'migration')} as applied, and their tables are there (${listSome(standing)}).`;
+    return [{ migrations: journaled, message, remedy: "restore the history's rows" }];
+  }
+
+  for (const other of history.entries.some(({ name }) => name === FRESH_START) ? [] : otherHistories) {
+    const migrations = among(await store.readOther(other));
+    const message = `${empty}, but ${other.table} shows ${count(migrations.length, 'migration')} of this folder as applied.`;
+    if (migrations.length) return [{ migrations, message, remedy: `set ${other.setting} to go on with that history` }];
+  }
+  return [];
+}

@@ -1,0 +1,64 @@
+import { InputError, messageOf } from '../base/errors';
+import type { Secrets } from '../log/secrets';
+import { type Config, isObject, type ProjectConfig } from './project';
+import type { Target } from './target';
+import { resolveTls } from './tls';
+
+type Hook = (login: object) => unknown;
+
+/**
+ * Lets a password that is a function, and `beforeConnect`, fill in the login, as they do for a token from a cloud's
+ * IAM. They are asked now, for the first connection, and again for each later one.
+ */
+export async function withLoginHooks(
+  target: Target,
+  { source, config }: ProjectConfig,
+  cwd: string,
+  secrets: Secrets,
+): Promise<Target> {
+  const part = (from: Config, key: string): Config => (isObject(from[key]) ? from[key] : {});
+  const hooks = [part(config, 'hooks').beforeConnect ?? []].flat() as Hook[];
+  const getPassword = [part(config, 'dialectOptions'), part(part(config, 'replication'), 'write'), config]
+    .map(({ password }) => password)
+    .find((password) => typeof password === 'function');
+  if (hooks.length === 0 && !getPassword) return target;
+
+  const ask = async (): Promise<Target> => {
+    const { host, port, database, user: username, driverOptions, tls } = target;
+    const dialectOptions: Config = { ...driverOptions, ssl: isObject(tls.given) ? { ...tls.given } : tls.given };
+    const login = {
+      host,
+      port,
+      database,
+      username,
+      password: (target.password ?? getPassword) as unknown,
+      dialectOptions,
+    };
+    try {
+      for (const hook of hooks) await hook(login);
+      if (typeof login.password === 'function') login.password = await (login.password as () => unknown)();
+    } catch (error) {
+      throw new InputError(
+        `The beforeConnect hook or password function of ${source} failed: ${messageOf(error)}`,
+        'Correct it.',
+      );
+    }
+    secrets.add(login.password);
+    const { ssl, socketPath, ...options } = login.dialectOptions;
+    return {
+      ...target,
+      ...{
+        host: (socketPath ?? login.host) as string,
+        port: Number(login.port),
+        database: login.database,
+        user: login.username,
+      },
+      password: (login.password ?? undefined) as string | undefined,
+      driverOptions: options,
+      tls: resolveTls([{ given: ssl }, ...target.tlsRequests], target.dialect, cwd),
+    };
+  };
+
+  const unused = [await ask()];
+  return { ...unused[0]!, next: async () => unused.pop() ?? ask() };
+}

@@ -1,0 +1,76 @@
+import type { SqlPart } from './split';
+
+/** Where history and journal are. */
+export interface Books {
+  historyName: string;
+  /** On PostgreSQL. */
+  schema?: string;
+}
+
+type Text = Pick<SqlPart, 'text' | 'code'>;
+
+const NAME = String.raw`(?:"(?:[^"]|"")+"|\x60[^\x60]+\x60|\w+)`;
+const BEFORE_NAME = [
+  String.raw`(?:create|drop|alter|lock|comment on)\s+(?:tables?|schema)`,
+  String.raw`(?:insert|replace)(?:\s+ignore)?\s+into|copy|update|delete\s+from|truncate(?:\s+table)?`,
+  String.raw`(?:grant|revoke|create\s+(?:unique\s+)?index|create\s+trigger)\s[^;]{1,150}?\son(?:\s+table|\s+schema)?`,
+].join('|');
+const SUBJECT = new RegExp(
+  String.raw`^\s*(?:/\*!\d+ )?(${BEFORE_NAME})\s+(?:if (?:not )?exists\s+)?(?:only\s+)?(?:(${NAME})\.)?(${NAME})(\s*,)?`,
+  'i',
+);
+const unquote = (name = ''): string =>
+  (/^["`]/.test(name) ? name.slice(1, -1).replaceAll('""', '"') : name).toLowerCase();
+
+/** Which of Lockstep's tables, or their schemas, a statement is about, and about nothing else. */
+function subjectOf({ text }: Text, { historyName, schema: home }: Books): 'history' | 'journal' | 'home' | undefined {
+  const [, verb = '', schema, name, more] = SUBJECT.exec(text.slice(0, 400)) ?? [];
+  const [space, object] = [unquote(schema), unquote(name)];
+  if (more) return undefined;
+  if (/schema$/i.test(verb)) {
+    return !home ? undefined : object === 'lockstep' ? 'journal' : object === home.toLowerCase() ? 'home' : undefined;
+  }
+  if (space === 'lockstep' && object === 'journal') return 'journal';
+  if (space && home && space !== home.toLowerCase()) return undefined;
+  return object === 'lockstep_journal' ? 'journal' : object === historyName.toLowerCase() ? 'history' : undefined;
+}
+
+/** A loop over all tables gets to the journal too, which is not there under sequelize-cli. */
+export function changesJournal(statement: Text, books: Books): boolean {
+  return !/^(?:grant|revoke|lock|\w+ schema)/.test(statement.code) && subjectOf(statement, books) === 'journal';
+}
+
+export function mentionsBooks({ text, code }: Text, { historyName }: Books): boolean {
+  return (
+    /\bdrop (?:schema|database|owned)\b/.test(code) ||
+    text.includes(historyName) ||
+    /lockstep|sequelizemeta/i.test(text)
+  );
+}
+
+export function dropsBooks({ text, code }: Text, { historyName, schema = '' }: Books): boolean {
+  const names = /(?:^|;)drop schema/.test(code)
+    ? [schema, 'lockstep']
+    : /(?:^|;)drop table/.test(code)
+      ? [historyName]
+      : [];
+  return names.length > 0 && text.split(/["`\s,;.]+/).some((word) => names.includes(word));
+}
+
+/**
+ * A dump of a migrated database makes the history and the journal too, which stand already and are in use. So where
+ * a file creates one of them, all that it says about it is passed over, but for the history's rows and rights.
+ */
+export function withoutBooks<T extends Text>(statements: T[], books: Books): T[] {
+  const created = new Set(
+    statements.flatMap((part) => (/^create (?:table|schema)/.test(part.code) && subjectOf(part, books)) || []),
+  );
+  if (created.size === 0) return statements;
+  return statements.filter((part) => {
+    const subject = subjectOf(part, books);
+    if (!subject || !created.has(subject)) return true;
+    return subject === 'home'
+      ? !/^(?:create|drop)/.test(part.code)
+      : subject === 'history' && !/^(?:create|drop|alter)/.test(part.code);
+  });
+}

@@ -1,0 +1,189 @@
+// Folders and dumps that other tools have made.
+const { execFileSync } = require('node:child_process');
+const { existsSync, readdirSync, symlinkSync } = require('node:fs');
+const { join } = require('node:path');
+const { startPostgres } = require('./servers/postgres');
+const { findProgram } = require('./servers/process');
+const { createApp, onBothEngines, onMysql, onPostgres, ROOT } = require('./support');
+
+const [UP, DOWN] = ['CREATE TABLE a (id int);', 'DROP TABLE a;'];
+
+onBothEngines((engine) => {
+  test.each([
+    ['dbmate', { '1_a.sql': `--migrate:up\nCREATE TABLE a (id int)\n-- migrate:down transaction:false\n${DOWN}` }],
+    [
+      'goose',
+      { '1_a.sql': `-- +goose Up\n-- +goose StatementBegin\n${UP}\n-- +goose StatementEnd\n-- +goose Down\n${DOWN}` },
+    ],
+    ['node-pg-migrate', { '1_a.sql': `-- Down Migration\r\n${DOWN}\r\n---- Up Migration\r\n${UP}` }],
+    ['Postgrator', { '001.do.a.sql': UP, '001.undo.drop-a.sql': DOWN }],
+    ['Flyway', { 'V1_1__a.sql': UP, 'U1_1__drop_a.sql': DOWN }],
+    ['db-migrate', { '001_a_up.sql': UP, '001_a_down.sql': DOWN }],
+  ])("%s's up and down parts are told apart", async (_, files) => {
+    const app = await engine.app(files);
+    expect((await app.run()).summary.applied).toEqual(Object.keys(files).slice(0, 1));
+    expect(await app.tables()).toEqual(['a']);
+    expect(await app.run('undo')).toExit(0);
+    expect(await app.tables()).toEqual([]);
+  });
+
+  test('a marker in a string is text, and so are its line ends', async () => {
+    const text = 'x\r\n-- migrate:down\r\ny\rz';
+    const app = await engine.app({
+      '1_scale_down.sql': `CREATE TABLE a (word text);\r\nINSERT INTO a VALUES ('${text}');\r\n`,
+    });
+    expect(await app.run()).toExit(0);
+    expect(await app.values('SELECT word FROM a')).toEqual([text]);
+  });
+});
+
+onPostgres((engine) => {
+  test.each([
+    [{ '1_a.sql': `${UP}\n-- Rollback:\n${DOWN}` }, /line 2 may begin an undo/],
+    [{ '1_a.sql': `-- +goose Up\n-- +goose ENVSUB ON\n${UP}` }, /variables/],
+    [{ '1_a.sql': `${UP}\n\\connect other\n` }, /line 2 has \\connect/],
+    [{ 'V1__a.sql': UP, 'R__views.sql': 'SELECT 1' }, /repeatable/],
+    [{ '001.do.sql': UP, '002.undo.sql': DOWN }, /002\.undo\.sql.*named like an undo/],
+    [{ '1_a.sql': Buffer.from(`INSERT INTO a VALUES (_binary '\xff');`, 'latin1') }, /--hex-blob/],
+  ])('%j is refused with the cause', async (files, said) => {
+    const app = await engine.app(files);
+    const result = await app.run();
+    expect(result).toExit(2);
+    expect(result.said).toMatch(said);
+    expect(await app.allTables()).toEqual([]);
+  });
+
+  test('what only looks like a migration, is empty, or sorts oddly is named in a warning', async () => {
+    const app = await engine.app({ '2_x.sql': '', '10_y.sql': UP, '3_b.SQL': DOWN, '4_c/up.sql': DOWN });
+    const result = await app.run();
+    expect(result.summary.applied).toEqual(['10_y.sql', '2_x.sql']);
+    expect(result.events.filter(({ level }) => level === 'warn')).toMatchObject([
+      { event: 'files.passed-over', files: ['3_b.SQL', '4_c/'] },
+      { event: 'files.order', migrations: ['10_y.sql', '2_x.sql'] },
+      { event: 'file.empty', migration: '2_x.sql' },
+    ]);
+  });
+
+  test("the project's own require hook gets its files, with its aliases", async () => {
+    const app = await engine.app({
+      '1-a.js': `import { name } from '~/name';\nexport const up = (q, S) => q.createTable(name, { id: S.INTEGER });`,
+    });
+    symlinkSync(join(ROOT, 'node_modules'), join(app.dir, 'node_modules'));
+    app.write({
+      'lib/name.js': `export const name = 'a';`,
+      '.sequelizerc': `const alias = () => ({ visitor: { ImportDeclaration({ node }) { node.source.value = node.source.value.replace('~', __dirname + '/lib'); } } });
+        require('@babel/register')({ cache: false, plugins: [alias, '@babel/plugin-transform-modules-commonjs'] });`,
+    });
+    expect(await app.run()).toExit(0);
+    expect(await app.tables()).toEqual(['a']);
+  });
+
+  test('a tsconfig whose base is not installed still gives its paths', async () => {
+    const app = await engine.app({
+      '1-a.ts': `import { name } from '@lib/name';\nexport const up = (q: any, S: any) => q.createTable(name, { id: S.INTEGER });`,
+    });
+    app.write({
+      'lib/name.ts': `export const name: string = 'a';`,
+      'tsconfig.json':
+        '{ // ours\n "extends": "@tsconfig/absent/tsconfig.json", "compilerOptions": { "paths": { "@lib/*": ["./lib/*"], }, }, }',
+    });
+    expect(await app.run()).toExit(0);
+    expect(await app.tables()).toEqual(['a']);
+  });
+});
+
+// pg_dump takes no newer server than itself, so it gets one from its own installation.
+const INSTALLED = '/usr/lib/postgresql';
+const bin = (existsSync(INSTALLED) ? readdirSync(INSTALLED) : [])
+  .map((version) => join(INSTALLED, version, 'bin'))
+  .find((dir) => existsSync(join(dir, 'initdb')));
+
+(bin || process.env.CI ? test : test.skip)(
+  'an unedited pg_dump of a migrated database is a first migration, and its owner can dump it',
+  async () => {
+    const { address, remove } = await startPostgres({ bin });
+    try {
+      const schema = `CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE a (id serial PRIMARY KEY, mood mood, parent int REFERENCES a);
+      CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN NEW; END $$;
+      CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW EXECUTE FUNCTION f(); CREATE VIEW v AS SELECT id FROM a`;
+      const [source, app] = [
+        await createApp(address, { '1-a.sql': 'SELECT 1', '2-b.sql': schema }),
+        await createApp(address),
+      ];
+      const { user, env } = await source.createRole();
+      await source.query(
+        `ALTER DATABASE ${source.database} OWNER TO ${user}; GRANT CREATE ON SCHEMA public TO ${user}`,
+      );
+      await source.run('up --step 1');
+      await source.run('', env);
+      const dumpOf = (url, ...more) =>
+        execFileSync(join(bin, 'pg_dump'), ['--schema-only', ...more, url], { encoding: 'utf8' });
+      app.add({ '1-dump.sql': dumpOf(env.DATABASE_URL), '2-next.sql': 'INSERT INTO a DEFAULT VALUES' });
+      expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }, { atomic: true }]);
+      const [made, original] = [app, source].map(({ url }) => dumpOf(url, '--no-privileges').replace(/^\\.*/gm, ''));
+      expect(made).toBe(original);
+    } finally {
+      await remove();
+    }
+  },
+);
+
+onMysql((engine) => {
+  const BODIES = `CREATE TABLE a (id int, end int, begin int);
+    CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW IF NEW.id = 1 THEN SET NEW.end = IF(NEW.id, 5, 0); ELSE SET NEW.end = 6; END IF;
+    CREATE PROCEDURE p() work: BEGIN
+      DECLARE n int DEFAULT 0;
+      DECLARE CONTINUE HANDLER FOR SQLEXCEPTION IF n THEN SET n = 9; END IF;
+      REPEAT INSERT INTO a (id) SELECT COALESCE(MAX(end), 1) FROM a ORDER BY begin; SET n = n + 1; UNTIL n >= 2 END REPEAT;
+      WHILE CASE WHEN n = 2 THEN true END DO DROP TEMPORARY TABLE IF EXISTS b; SET n = 3; END WHILE;
+    END work;
+    CREATE FUNCTION f() RETURNS varchar(9) CHARACTER SET utf8mb4 DETERMINISTIC BEGIN RETURN 'x'; END;
+    CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DELETE FROM a;
+    ALTER EVENT e DO BEGIN DELETE FROM a; DELETE FROM a; END;
+    CREATE VIEW v AS SELECT id FROM a;`;
+
+  test('bodies need no DELIMITER, whatever their columns are called', async () => {
+    const app = await engine.app({ '1-a.sql': `${BODIES} CALL p();` });
+    expect(await app.run()).toExit(0);
+    expect(await app.query('SELECT id, end FROM a')).toEqual([
+      { id: 1, end: 5 },
+      { id: 5, end: 6 },
+    ]);
+  });
+
+  test('a body in dollar quotes is sent whole', async () => {
+    const text = 'CREATE FUNCTION f() RETURNS int LANGUAGE JAVASCRIPT AS $$ let a = 1; return a; $$';
+    const app = await engine.app({ '1-a.sql': `${text};` });
+    // Few servers can run it.
+    expect((await app.run('--debug')).all('sql')[0].msg).toBe(text);
+  });
+
+  (findProgram('mariadb-dump') ? test : test.skip)(
+    'an unedited mysqldump of a migrated database is a first migration',
+    async () => {
+      const [source, app] = [await engine.app({ '1-a.sql': BODIES }), await engine.app()];
+      await source.run();
+      const { host, port, user, password } = engine.server;
+      const args = [
+        '--no-defaults',
+        '--ssl',
+        `-h${host}`,
+        `-P${port}`,
+        `-u${user}`,
+        '--no-data',
+        '--events',
+        source.database,
+      ];
+      const [version] = await app.values('SELECT VERSION()');
+      // MariaDB's tool asks any server for its packages.
+      if (version.includes('MariaDB')) args.splice(1, 1, '--routines');
+      app.add({
+        '1-dump.sql': execFileSync(findProgram('mariadb-dump'), args, { env: { MYSQL_PWD: password } }),
+        '2-next.sql': 'INSERT INTO a (id) VALUES (1)',
+      });
+      expect(await app.run()).toExit(0);
+      expect([await app.tables(), await app.values('SELECT end FROM a')]).toEqual([['a', 'v'], [5]]);
+      expect(await app.states()).toEqual({ '1-dump.sql': 'applied', '2-next.sql': 'applied' });
+    },
+  );
+});
