@@ -115,6 +115,7 @@ onBothEngines((engine) => {
       ? [
           `ALTER ROLE nobody PASSWORD E'marker-e\\'s'`,
           'ALTER ROLE nobody PASSWORD $x$marker-dollar$x$',
+          `SELECT '{"password": "marker-json",}'::jsonb`,
           `DO $$ BEGIN INSERT INTO users VALUES (NULL, 'marker-block'); END $$`,
         ]
       : [`CREATE USER nobody IDENTIFY BY "marker-double"`]),

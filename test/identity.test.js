@@ -39,6 +39,25 @@ onBothEngines((engine) => {
     expect([await app.history(), await app.count('a')]).toEqual([history, rows]);
   });
 
+  test('a file that is renumbered to make room for a new one is a rename too', async () => {
+    const app = await engine.app({ ...tables('a'), '2.js': COUNT });
+    await app.run();
+    app.add({ '2.js': table('b'), '3.js': COUNT });
+    await app.run(commandIn((await app.run()).error, 'applied'));
+    expect((await app.run()).summary.applied).toEqual(['2.js']);
+    expect(await app.count('a')).toBe(1);
+  });
+
+  test('a mark is not lost when the history is renamed', async () => {
+    const app = await engine.app({ ...tables('a'), '2-half.js': HALF });
+    await app.run();
+    await app.query(`ALTER TABLE ${app.historyTable} RENAME TO renamed`);
+    const { error } = await app.run('--table renamed');
+    expect(error).toMatchObject({ exitCode: 5, msg: expect.stringContaining('2-half.js is half-applied') });
+    await app.run(commandIn(error, 'applied'));
+    expect((await app.run('--table renamed')).summary).toMatchObject({ exitCode: 0, applied: [] });
+  });
+
   test('a skeleton and a file that the project repeats are no renames', async () => {
     const skeleton = 'module.exports = { async up(queryInterface) {\n// await queryInterface.createTable();\n} };';
     const app = await engine.app({ ...tables('a'), '2-x.js': skeleton, '3-x.js': COUNT, '4-x.js': COUNT });
@@ -106,6 +125,15 @@ onPostgres((engine) => {
     expect(await app.allTables('other')).toEqual([]);
   });
 
+  test('so is a setting that moves only the history', async () => {
+    const app = await engine.app(tables('a'));
+    await app.run();
+    expect((await app.run('--table-schema meta')).error).toMatchObject({
+      exitCode: 5,
+      remedy: expect.stringContaining('MIGRATE_TABLE_SCHEMA=public'),
+    });
+  });
+
   test('a second tenant is no rename, whether a setting, the connection or its role chooses its schema', async () => {
     const app = await engine.app(tables('a'));
     const { user, env } = await app.createRole();
@@ -119,20 +147,24 @@ onPostgres((engine) => {
     for (const tenant of tenants) expect((await app.run('', tenant)).summary.applied).toEqual(['1-a.js']);
   });
 
-  test('a mark goes when an earlier dump is restored, and stays when the journal is restored with it', async () => {
+  test.each([
+    ['stays when only the history is restored', ['public.SequelizeMeta'], 6],
+    [
+      'stays when the journal is restored too',
+      ['public.SequelizeMeta', 'public.a', 'public.half', 'lockstep.journal'],
+      6,
+    ],
+    ['goes when the schema is restored without the journal', ['public.SequelizeMeta', 'public.a', 'public.half'], 0],
+  ])('a mark %s', async (_, restored, code) => {
     const app = await engine.app({ ...tables('a'), '2-half.js': HALF });
     await app.run();
-    const restore = (name) =>
-      app.query(`CREATE TABLE copy (LIKE ${name} INCLUDING ALL); INSERT INTO copy TABLE ${name}; DROP TABLE ${name}`);
-    const restoreHistory = () =>
-      restore(app.historyTable).then(() => app.query(`ALTER TABLE copy RENAME TO ${app.historyTable}`));
-    await restore('lockstep.journal');
-    await app.query('ALTER TABLE copy RENAME TO journal; ALTER TABLE journal SET SCHEMA lockstep');
-    await app.query(`ALTER TABLE ${app.historyTable} ALTER name TYPE varchar(200)`);
-    expect(await app.run()).toExit(6);
-    await restoreHistory();
+    for (const [schema, name] of restored.map((table) => table.split('.'))) {
+      await app.query(`CREATE TABLE ${schema}.copy (LIKE ${schema}."${name}" INCLUDING ALL); INSERT INTO ${schema}.copy TABLE ${schema}."${name}";
+        DROP TABLE ${schema}."${name}"; ALTER TABLE ${schema}.copy RENAME TO "${name}"`);
+    }
     app.add({ '2-half.js': table('half') });
-    expect((await app.run()).summary).toMatchObject({ exitCode: 0, applied: ['2-half.js'] });
+    const result = await app.run();
+    expect([result.code, result.all('mark.outlived').length]).toEqual([code, code ? 0 : 1]);
   });
 
   test('a file may drop the schema that holds the history', async () => {

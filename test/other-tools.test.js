@@ -16,6 +16,7 @@ onBothEngines((engine) => {
       { '1_a.sql': `-- +goose Up\n-- +goose StatementBegin\n${UP}\n-- +goose StatementEnd\n-- +goose Down\n${DOWN}` },
     ],
     ['node-pg-migrate', { '1_a.sql': `-- Down Migration\r\n${DOWN}\r\n---- Up Migration\r\n${UP}` }],
+    ['a hand-made file', { '1_a.sql': `-- migrate up\n${UP}\n-- migrate down\n${DOWN}` }],
     ['Postgrator', { '001.do.a.sql': UP, '001.undo.drop-a.sql': DOWN }],
     ['Flyway', { 'V1_1__a.sql': UP, 'U1_1__drop_a.sql': DOWN }],
     ['db-migrate', { '001_a_up.sql': UP, '001_a_down.sql': DOWN }],
@@ -25,6 +26,15 @@ onBothEngines((engine) => {
     expect(await app.tables()).toEqual(['a']);
     expect(await app.run('undo')).toExit(0);
     expect(await app.tables()).toEqual([]);
+  });
+
+  test('a comment or a name that only sounds like an undo is none', async () => {
+    const app = await engine.app({
+      '1_add_a.sql': `-- Down migration is not possible.\n${UP}`,
+      '1_revert_prices.sql': 'INSERT INTO a VALUES (1)',
+    });
+    expect(await app.run()).toExit(0);
+    expect(await app.count('a')).toBe(1);
   });
 
   test('a marker in a string is text, and so are its line ends', async () => {
@@ -43,6 +53,8 @@ onPostgres((engine) => {
     [{ '1_a.sql': `-- +goose Up\n-- +goose ENVSUB ON\n${UP}` }, /variables/],
     [{ '1_a.sql': `${UP}\n\\connect other\n` }, /line 2 has \\connect/],
     [{ 'V1__a.sql': UP, 'R__views.sql': 'SELECT 1' }, /repeatable/],
+    [{ '1_a.sql': `${UP}\n-- Down migration: drop it\n${DOWN}` }, /may begin an undo/],
+    [{ 'V1__a.sql': "SELECT '${env}'" }, /placeholder/],
     [{ '001.do.sql': UP, '002.undo.sql': DOWN }, /002\.undo\.sql.*named like an undo/],
     [{ '1_a.sql': Buffer.from(`INSERT INTO a VALUES (_binary '\xff');`, 'latin1') }, /--hex-blob/],
   ])('%j is refused with the cause', async (files, said) => {
@@ -54,11 +66,11 @@ onPostgres((engine) => {
   });
 
   test('what only looks like a migration, is empty, or sorts oddly is named in a warning', async () => {
-    const app = await engine.app({ '2_x.sql': '', '10_y.sql': UP, '3_b.SQL': DOWN, '4_c/up.sql': DOWN });
+    const app = await engine.app({ '2_x.sql': '', '10_y.sql': UP, '3_b.SQL': DOWN, '4_c/up.sql': DOWN, '5_d.go': '' });
     const result = await app.run();
     expect(result.summary.applied).toEqual(['10_y.sql', '2_x.sql']);
     expect(result.events.filter(({ level }) => level === 'warn')).toMatchObject([
-      { event: 'files.passed-over', files: ['3_b.SQL', '4_c/'] },
+      { event: 'files.passed-over', files: ['3_b.SQL', '4_c/', '5_d.go'] },
       { event: 'files.order', migrations: ['10_y.sql', '2_x.sql'] },
       { event: 'file.empty', migration: '2_x.sql' },
     ]);
@@ -149,6 +161,13 @@ onMysql((engine) => {
       { id: 1, end: 5 },
       { id: 5, end: 6 },
     ]);
+  });
+
+  test('a dump that goes over to its own database is refused', async () => {
+    const app = await engine.app({
+      '1-a.sql': 'CREATE DATABASE /*!32312 IF NOT EXISTS*/ `other`;\nUSE `other`;\nDROP TABLE IF EXISTS a;',
+    });
+    expect((await app.run()).error).toMatchObject({ exitCode: 2, remedy: expect.stringContaining('--databases') });
   });
 
   test('a body in dollar quotes is sent whole', async () => {

@@ -90,6 +90,11 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       ['verify-full takes an address in the certificate', { mode: 'verify-full', ca }, 'encrypted'],
       ['verify-full checks the name', { mode: 'verify-full', ca, login: { host: 'localhost' } }, 'exit 2'],
       ['verify-full does not trust a private CA unasked', { mode: 'verify-full' }, 'exit 2'],
+      [
+        'PGSSLMODE is a source too',
+        { mode: 'prefer', env: { PGSSLMODE: 'verify-full' } },
+        isPostgres ? 'exit 2' : 'encrypted',
+      ],
       ['the stricter of two modes wins', { mode: 'disable', ca, env: { DB_SSL_MODE: 'verify-full' } }, 'encrypted'],
       [
         'a client certificate logs in',

@@ -1,7 +1,7 @@
 import { withDatabase } from './with-database';
 import { InputError } from '../base/errors';
 import type { Database } from '../database/database';
-import { FRESH_START, type Store } from '../database/store';
+import type { Store } from '../database/store';
 import { listMigrations } from '../files/folder';
 import { count } from '../log/log';
 import { refuseHalfApplied } from '../plan/checks';
@@ -41,12 +41,12 @@ export function resolve(run: Run): Promise<void> {
 
 /** Moves the old record to the new name, or takes away what raised the doubt. */
 function settle(
-  { migrations: [migration], renamedFrom }: Doubt,
+  { migrations: [migration], renamedFrom, settledAs }: Doubt,
   verdict: 'applied' | 'pending',
   store: Store,
 ): string[] {
   if (!renamedFrom) {
-    return verdict === 'pending' ? store.putEntries([store.entryFor({ name: FRESH_START, recordedAs: [] })]) : [];
+    return settledAs ? store.putEntries([store.entryFor({ name: settledAs, recordedAs: [] })]) : [];
   }
   const entry = renamedFrom.entry!;
   if (verdict === 'pending') return store.putEntries([{ ...entry, checksum: null }]);

@@ -66,6 +66,7 @@ export interface Tables {
   /** The history table's bare name, and on PostgreSQL its schema. */
   readonly historyName: string;
   readonly schema?: string;
+  readonly database?: string;
   /** The server keeps table names in lower case. */
   readonly foldsNames?: boolean;
   /** Without writing or waiting long. A journal that is missing or not readable gives no rows. */
@@ -84,7 +85,7 @@ export interface Surroundings {
   /** In lower case, and none of Lockstep's. */
   tables: string[];
   /** History tables that may be the one that was meant, and the setting that would choose each. */
-  otherHistories: { key: string; table: string; setting: string }[];
+  otherHistories: { key: string; table: string; setting: string; isPathChanged?: boolean }[];
 }
 
 export interface Column {

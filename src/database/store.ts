@@ -8,8 +8,8 @@ import type { Column, Engine, Tables } from './engine';
 /** Every later format keeps the columns `format` and `history`, and at least one row with its number. */
 export const JOURNAL_FORMAT = 1;
 
-/** The name of a row that says: this history is not another one's continuation. */
-export const FRESH_START = '(fresh start)';
+/** Begins the name of a row that is no migration's, but a person's word that some doubt is settled. */
+export const SETTLED = '(settled) ';
 
 // The key is a hash, because history and name together would pass MySQL's 767 bytes.
 const JOURNAL_COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, history TEXT NOT NULL,
@@ -129,11 +129,15 @@ export class Store {
     await this.proveWritable(plan.some(({ recordedAs }) => recordedAs.length));
 
     const current = new Set(migrations.map(({ entry }) => entry));
-    const stale = history.entries.filter((entry) => !current.has(entry) && entry.name !== FRESH_START);
+    const stale = history.entries.filter((entry) => !current.has(entry) && !entry.name.startsWith(SETTLED));
     this.lastOrder = history.entries.reduce((last, entry) => Math.max(last, entry.apply_order), 0);
     const adopted = applied
       .filter(({ entry }) => !entry)
       .map((migration) => (migration.entry = this.entryFor(migration)));
+    for (const { name } of stale.filter(({ outlived, state }) => outlived && state !== 'applied')) {
+      const message = `${name} was half-applied, but the history has been dropped or restored since, so its mark is gone.`;
+      this.run.log.warn('mark.outlived', message, { migration: name });
+    }
     const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];
     if (statements.length) await this.write(statements);
   }
@@ -153,6 +157,18 @@ export class Store {
     // MySQL compares without case.
     migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => names.includes(name));
     return migration.recordedAs.length > 0;
+  }
+
+  /** The marks of the other histories that have this one's schema. */
+  async readOtherMarks(): Promise<(JournalEntry & { history: string })[]> {
+    const { historyKey } = this.tables;
+    const { journalRows } = await this.tables.read(
+      `history <> ${this.tables.literal(historyKey)} AND state = 'applying'`,
+    );
+    const schemaOf = (key: string): string => key.slice(0, key.lastIndexOf('.') + 1);
+    return (journalRows as (JournalEntry & { history: string })[]).filter(
+      ({ history }) => schemaOf(history) === schemaOf(historyKey),
+    );
   }
 
   /** What another history table holds, with the checksums that the journal has for it. */

@@ -27,3 +27,10 @@ export function tablesNamedBy(files: MigrationFile[]): Set<string> {
   const areAllNamed = created.length > 0 && !texts.some((text) => /createtable\s*\(\s*[a-z_]/.test(text));
   return new Set(areAllNamed ? created : texts.flatMap((text) => text.match(/[\w$]+/g) ?? []));
 }
+
+/** Whether files pick their schema themselves, as those do that are run once for each tenant. */
+export function choosesSchema(files: MigrationFile[]): boolean {
+  return files.some(({ path }) =>
+    /\bschema\s*[:,}]|search_?path|process\.env\.\w*(?:schema|tenant|prefix)/i.test(readText(path).content),
+  );
+}

@@ -9,7 +9,7 @@ import { readText } from './text';
 
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
-const LOOKALIKE = /^[^.].*\.(?:[cm]?[jt]sx?|coffee|(?:p|pg|my)?sql|ddl)(?:\.txt)?\s*$/is;
+const LOOKALIKE = /^[^.].*\.(?:[cm]?[jt]sx?|coffee|(?:p|pg|my)?sql|ddl)(?:\.txt)?\s*$|^v?\d.*\.(?:go|java|py|rb)$/is;
 const DECLARATION = /\.d\.[cm]?ts$/;
 const TAKEN_BY_SEQUELIZE_CLI = /\.(?:c?[jt]s|coffee)$/;
 
@@ -35,7 +35,7 @@ interface FolderSettings {
 export function listMigrations(settings: FolderSettings, log: Log): MigrationFile[] {
   const { dir } = settings;
   const names = choose(listCandidates(dir, log), settings, log);
-  const undos = pairUndoFiles(names, dir);
+  const undos = pairUndoFiles(names, dir, log);
   const undoNames = new Set(undos.values());
   const files = new Map<string, MigrationFile>();
 
@@ -89,10 +89,10 @@ export function listCandidates(dir: string, log?: Log): string[] {
       ? statSync(dir + sep + entry.name, { throwIfNoEntry: false })?.isFile() !== false
       : entry.isFile();
   const lookalikes = entries.flatMap((entry) => {
-    if (entry.isDirectory()) {
-      return /^v?\d/i.test(entry.name) && readdirSync(dir + sep + entry.name).some((name) => LOOKALIKE.test(name))
-        ? `${entry.name}/`
-        : [];
+    if (entry.isDirectory() && !entry.name.startsWith('.')) {
+      // A folder for each migration, or Flyway's files sorted into folders.
+      const inside = /^v?\d/i.test(entry.name) ? LOOKALIKE : /^V[\d._]+__.*\.sql$/;
+      return namesIn(dir + sep + entry.name).some((name) => inside.test(name)) ? `${entry.name}/` : [];
     }
     return LOOKALIKE.test(entry.name) && !CANDIDATE.test(entry.name) ? entry.name : [];
   });
@@ -126,4 +126,13 @@ function choose(names: string[], settings: FolderSettings, log: Log): string[] {
 
 function warnPassedOver(log: Log | undefined, files: string[], why: string): void {
   if (files.length) log?.warn('files.passed-over', `Passed over ${listSome(files)}: ${why}.`, { files });
+}
+
+function namesIn(dir: string): string[] {
+  try {
+    return readdirSync(dir);
+  } catch {
+    // Such as a volume's lost+found.
+    return [];
+  }
 }

@@ -6,7 +6,7 @@ import { type Books, withoutBooks } from '../sql/books';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
 import type { SequelizeCopy } from './sequelize-copy';
-import { type Direction, readSqlFile } from './sql-file';
+import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
 import { requireThroughHook } from './require-hook';
@@ -66,6 +66,7 @@ export class Loader {
     const path = isApart ? downPath : upPath;
     const sql = readSqlFile(path, this.dialect, direction, isApart ? 'down' : 'up');
     if (!sql) return undefined;
+    refuseMisreading(name, sql.statements, this.books);
     const statements = withoutBooks(sql.statements, this.books);
     const script: Script = {
       isSql: true,

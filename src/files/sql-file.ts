@@ -1,5 +1,6 @@
 import type { Dialect } from '../base/dialect';
 import { InputError } from '../base/errors';
+import type { Books } from '../sql/books';
 import { spansOf } from '../sql/spans';
 import { splitSql, type SqlPart } from '../sql/split';
 import { readExactText } from './text';
@@ -16,12 +17,12 @@ type Marker = Direction | 'statement' | 'statement end' | 'unsupported' | 'uncle
 
 // dbmate; goose and sql-migrate; node-pg-migrate; MyBatis; tern; Play; node-sqlite.
 const MARKERS: [Marker, RegExp][] = [
-  ['up', /^(?:migrate: ?up\b|\+(?:goose|migrate) +up\b|up +migration|!ups$|up$)/],
+  ['up', /^(?:migrate(?:: ?up\b| up$)|\+(?:goose|migrate) +up\b|up +migration|!ups$|up$)/],
   [
     'down',
-    /^(?:migrate: ?down\b|\+(?:goose|migrate) +down\b|down +migration|\/\/ ?@undo|create above \/ drop below|!downs$)/,
+    /^(?:migrate(?:: ?down\b| down$)|\+(?:goose|migrate) +down\b|down +migration$|\/\/ ?@undo|create above \/ drop below|!downs$)/,
   ],
-  ['unclear', /^(?:down|undo|rollback|revert)$/],
+  ['unclear', /^(?:down|undo|rollback|revert)$|^down +migration(?!.*\b(?:not?|none|impossible|irreversible)\b)/],
   ['statement', /^\+(?:goose|migrate) +statementbegin/],
   ['statement end', /^\+(?:goose|migrate) +statementend/],
   ['unsupported', /^\+goose +envsub +on/],
@@ -58,7 +59,7 @@ export function readSqlFile(
   for (const { words, start, end } of commentLines(sql, dialect)) {
     let marker = MARKERS.find(([, pattern]) => pattern.test(words))?.[0];
     const current = sections.at(-1)!.direction;
-    if (marker === 'unclear' && sections.length > 1 && words === 'down') marker = 'down';
+    if (marker === 'unclear' && sections.length > 1 && words.startsWith('down')) marker = 'down';
     if (marker === 'unsupported') {
       throw new InputError(
         `line ${lineOf(start)} asks goose to put variables into the SQL.`,
@@ -102,6 +103,30 @@ export function readSqlFile(
     statements: statements.filter(({ code }) => !code.startsWith('\\')),
     ...(optsOut && { transaction: false }),
   };
+}
+
+/** What another tool, or the dump's own client, would have read differently. */
+export function refuseMisreading(name: string, statements: SqlPart[], { database }: Books): void {
+  const placeholder = /^[VU][\d._]+__/.test(name) && statements.find(({ text }) => /\$\{[\w:.]+\}/.test(text));
+  if (placeholder) {
+    throw new InputError(
+      `line ${placeholder.line} has a placeholder, which only Flyway fills in.`,
+      'Write the value out, or use a script.',
+    );
+  }
+  const other = statements.find(
+    ({ code, text }, at) =>
+      /^use /.test(code) &&
+      /^create database/.test(statements[at - 1]?.code ?? '') &&
+      !text.includes(`\`${database}\``) &&
+      text.includes('`'),
+  );
+  if (other) {
+    throw new InputError(
+      `line ${other.line} goes over to the database that this dump was made from, and would replace its tables.`,
+      'Make the dump without --databases.',
+    );
+  }
 }
 
 /** The comments that have a line to themselves, in lower case and without their dashes. */

@@ -1,4 +1,5 @@
 import { InputError } from '../base/errors';
+import type { Log } from '../log/log';
 
 /** How other tools name an undo: its pattern, whose groups make the key, and the pattern of its partner. */
 const CONVENTIONS = [
@@ -10,12 +11,16 @@ const CONVENTIONS = [
   { undo: /^U([\d._]*\d)__.*\.sql$/, up: /^V([\d._]*\d)__.*\.sql$/, isCertain: true },
   // db-migrate, and by hand. But 5_scale_down.sql may be a migration like any other.
   { undo: /^(.+)[-_](?:down|rollback|undo|revert)\.sql$/i, up: /^(.+?)(?:[-_]up)?\.sql$/i, isCertain: false },
-  { undo: /^(v?\d+)[-_](?:down|rollback|undo|revert)[-_].+\.sql$/i, up: /^(v?\d+)[-_].+\.sql$/i, isCertain: false },
+  {
+    undo: /^(v?\d+)[-_](?:down|rollback|undo|revert)[-_].+\.sql$/i,
+    up: /^(v?\d+)[-_]up[-_].+\.sql$/i,
+    isCertain: false,
+  },
 ];
 const VERSION = /^\D?\d[\d._]*(?<=\d)/;
 
 /** Finds the undo files among a folder's names. Gives each by the name of the migration that it reverts. */
-export function pairUndoFiles(names: string[], dir: string): Map<string, string> {
+export function pairUndoFiles(names: string[], dir: string, log: Log): Map<string, string> {
   const sqlNames = names.filter((name) => name.endsWith('.sql'));
   const pairs = new Map<string, string>();
   const undos = new Map(
@@ -37,6 +42,11 @@ export function pairUndoFiles(names: string[], dir: string): Map<string, string>
     const sameVersion = findBy(VERSION, VERSION.exec(name)?.[0]);
     const partner =
       findBy(up, undo.exec(name)![1]) ?? (/[-_.](?:up|do)\./i.test(sameVersion ?? '') ? sameVersion : undefined);
+    if (partner && !isCertain && !findBy(up, undo.exec(name)![1])) {
+      log.warn('files.passed-over', `Taking ${name} for the undo of ${partner}. If it is not, rename it.`, {
+        files: [name],
+      });
+    }
     if (partner && !pairs.has(partner)) pairs.set(partner, name);
     else if (isCertain || partner || ups.some((other) => /\d.*[-_]up\.sql$/i.test(other) && pairs.size > 0)) {
       loners.push(name);

@@ -57,6 +57,10 @@ export class Secrets {
       }
     }
     if (this.failed.mayHoldSecret) result = result.replace(NEAR, `$1${HIDDEN}`);
+    result = result.replace(
+      /(JSON data, line \d+: ).*|(Token ").*(?=" is invalid)|(, but found ").*(?=")/g,
+      `$1$2$3${HIDDEN}`,
+    );
     return result
       .replace(ROW_IN_MESSAGE, `$1${HIDDEN}`)
       .replace(/(Duplicate entry ')(?![\d-]*')[^]*(?=' for key)/, `$1${HIDDEN}`);

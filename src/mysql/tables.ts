@@ -22,7 +22,7 @@ export class MysqlTables implements Tables {
   historyName: string;
   readonly literal = literal;
   readonly identifier = identifier;
-  private readonly database: string;
+  readonly database: string;
   private readonly missing = new Set<string>();
 
   constructor(

@@ -45,7 +45,7 @@ export function checkDrift({ migrations }: Survey, strict: boolean, log: Log): v
 /** Names sort as text, as under sequelize-cli, and that puts 10 before 2. */
 function warnOfOrder(migrations: Migration[], log: Log): void {
   const files = migrations.filter(({ file }) => file);
-  const versionOf = ({ name }: Migration): string => /^\D{0,12}\d+(?:\.\d+)*/.exec(name)?.[0] ?? '';
+  const versionOf = ({ name }: Migration): string => /^V\d+(?:[._]\d+)*|^\D{0,12}\d+(?:\.\d+)*/.exec(name)?.[0] ?? '';
   const at = files.findIndex((later, at) => {
     const earlier = files[at - 1];
     if (!earlier || (earlier.state !== 'pending' && later.state !== 'pending')) return false;

@@ -1,7 +1,7 @@
 import { HistoryMismatchError } from '../base/errors';
 import type { Database } from '../database/database';
-import { FRESH_START } from '../database/store';
-import { isSkeleton, tablesNamedBy } from '../files/effects';
+import { SETTLED } from '../database/store';
+import { choosesSchema, isSkeleton, tablesNamedBy } from '../files/effects';
 import { stemOf } from '../files/names';
 import { count, listSome } from '../log/log';
 import type { Settings } from '../settings/settings';
@@ -14,6 +14,8 @@ export interface Doubt {
   migrations: Migration[];
   /** The missing migration that has the same content. */
   renamedFrom?: Migration;
+  /** For a doubt that a verdict does not take away: the name under which the verdict is kept. */
+  settledAs?: string;
   message: string;
   /** A way on that needs no verdict. */
   remedy: string;
@@ -22,7 +24,13 @@ export interface Doubt {
 export async function findDoubts(survey: Survey, database: Database, settings: Settings): Promise<Doubt[]> {
   const pending = survey.migrations.filter(({ state }) => state === 'pending');
   if (pending.length === 0) return [];
-  return survey.history.names.length ? renames(survey, pending, settings) : lostHistories(survey, pending, database);
+  const doubts = [
+    ...(survey.history.names.length
+      ? renames(survey, pending, settings)
+      : await lostHistories(survey, pending, database)),
+    ...(await marksElsewhere(pending, database)),
+  ];
+  return doubts.filter(({ settledAs }) => !survey.history.entries.some(({ name }) => name === settledAs));
 }
 
 export function refuseDoubted(doubts: Doubt[], plan: Migration[], settings: Settings): void {
@@ -51,14 +59,14 @@ function renames({ migrations }: Survey, pending: Migration[], { target }: Setti
 
   return pending.flatMap((migration) => {
     const twins = applied.get(migration.file!.checksum) ?? [];
-    const missing = twins.filter((twin) => twin.state === 'missing' && !taken.has(twin));
+    const missing = twins.filter((twin) => twin.state !== 'applied' && !taken.has(twin));
     // A project that keeps a twin repeats this file on purpose, and only the same number makes it the same one.
-    const isRepeated = twins.some(({ file }) => file);
+    const isRepeated = twins.some(({ state }) => state === 'applied');
     const renamedFrom =
       missing.find((twin) => numberOf(twin) === numberOf(migration)) ?? (isRepeated ? undefined : missing[0]);
     if (!renamedFrom || isSkeleton(migration.file!, target.dialect)) return [];
     taken.add(renamedFrom);
-    const message = `${migration.name} has the content of ${renamedFrom.name}, which is applied and no longer here, so it may be that file renamed.`;
+    const message = `${migration.name} has the content of ${renamedFrom.name}, as that was when it was applied, so it may be that file renamed.`;
     return { migrations: [migration], renamedFrom, message, remedy: 'give it its old name' };
   });
 }
@@ -86,10 +94,31 @@ async function lostHistories({ history }: Survey, pending: Migration[], { engine
     return [{ migrations: journaled, message, remedy: "restore the history's rows" }];
   }
 
-  for (const other of history.entries.some(({ name }) => name === FRESH_START) ? [] : otherHistories) {
+  for (const other of otherHistories) {
+    if (!other.isPathChanged && choosesSchema(pending.map(({ file }) => file!))) continue;
     const migrations = among(await store.readOther(other));
     const message = `${empty}, but ${other.table} shows ${count(migrations.length, 'migration')} of this folder as applied.`;
-    if (migrations.length) return [{ migrations, message, remedy: `set ${other.setting} to go on with that history` }];
+    if (migrations.length) {
+      return [
+        {
+          migrations,
+          message,
+          remedy: `set ${other.setting} to go on with that history`,
+          settledAs: `${SETTLED}fresh start`,
+        },
+      ];
+    }
   }
   return [];
+}
+
+/** A mark belongs to its history's name, and so stays behind when the table is renamed. */
+async function marksElsewhere(pending: Migration[], { store }: Database): Promise<Doubt[]> {
+  return (await store.readOtherMarks()).flatMap(({ name, history, run_id }) => {
+    const migrations = pending.filter(({ stem, file }) => stem === stemOf(name) && !choosesSchema([file!]));
+    const message = `${name} is half-applied, or still running, under the history ${history}.`;
+    return migrations.length
+      ? { migrations, message, remedy: 'settle it under that history', settledAs: SETTLED + run_id }
+      : [];
+  });
 }

@@ -12,6 +12,7 @@ export const SHARED_JOURNAL = 'lockstep.journal';
 interface Rights {
   role: string;
   may_create: boolean;
+  may_create_beside: boolean;
   /** Null where there is no such schema. */
   may_use_ours: boolean | null;
   owns_shared: boolean | null;
@@ -34,16 +35,18 @@ export async function makeJournal(
   if (place === 'beside' || (can_write_journal && settings.journal !== 'beside')) return place;
   const [rights] = await main.query<Rights>(
     `SELECT current_user AS role, pg_catalog.has_database_privilege(current_database(), 'CREATE') AS may_create,
+            pg_catalog.has_schema_privilege(${literal(schema!)}, 'CREATE') AS may_create_beside,
             pg_catalog.has_schema_privilege(n.oid, 'CREATE') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE') AS may_use_ours,
             pg_catalog.pg_has_role(relowner, 'USAGE') AND pg_catalog.pg_has_role(nspowner, 'USAGE') AS owns_shared,
             pg_catalog.has_table_privilege(relowner, ${literal(history)}::regclass, 'INSERT') AS may_hold_marks
        FROM (SELECT) one LEFT JOIN pg_catalog.pg_namespace n ON nspname = 'lockstep'
        LEFT JOIN pg_catalog.pg_class ON relnamespace = n.oid AND relname = 'journal'`,
   );
-  const { role, may_create, may_use_ours, owns_shared, may_hold_marks } = rights!;
-  if (place && !can_read_journal && has_history && may_hold_marks) {
+  const { role, may_create, may_create_beside, may_use_ours, owns_shared, may_hold_marks } = rights!;
+  const isBlind = !can_read_journal && has_history && may_hold_marks;
+  if (place && (isBlind || (!may_create_beside && !can_write_journal))) {
     throw new InputError(
-      `This role may not read the journal ${SHARED_JOURNAL}, in which another may have marked a migration as half-applied.`,
+      `This role may not ${isBlind ? 'read' : 'write'} the journal ${SHARED_JOURNAL}, which says whether a migration is half-applied.`,
       `As the journal's owner, run: GRANT USAGE ON SCHEMA lockstep TO ${identifier(role)}; ` +
         `GRANT SELECT, INSERT, UPDATE, DELETE ON ${SHARED_JOURNAL} TO ${identifier(role)}`,
     );

@@ -1,4 +1,4 @@
-import { ignore, InputError } from '../base/errors';
+import { fieldOf, ignore, InputError } from '../base/errors';
 import type { Log } from '../log/log';
 import type { Settings } from '../settings/settings';
 import type { Column, Surroundings, Tables } from '../database/engine';
@@ -56,7 +56,8 @@ export class PostgresTables implements Tables {
   }
 
   /**
-   * Whether a mark is about an earlier history table, which has been dropped or restored since. A restore of the whole
+   * Whether a mark is about an earlier history table, which has been dropped since, or restored with all of its schema.
+   * A restore of the whole
    * database brings the journal with it, and so makes that anew too. A system column's row keeps its first xmin.
    */
   private get outlivedSql(): string {
@@ -65,7 +66,10 @@ export class PostgresTables implements Tables {
     const ageOf = (table?: string): string =>
       `(SELECT pg_catalog.age(xmin) FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = -1)`;
     return `CASE WHEN state = 'applied' THEN false ELSE ${history} > ${journal}
-      AND ${ageOf(history)} BETWEEN 0 AND pg_catalog.age(mark.xmin) - 1 AND ${ageOf(journal)} >= pg_catalog.age(mark.xmin) END`;
+      AND ${ageOf(history)} BETWEEN 0 AND pg_catalog.age(mark.xmin) - 1 AND ${ageOf(journal)} >= pg_catalog.age(mark.xmin)
+      AND NOT EXISTS (SELECT FROM pg_catalog.pg_class c WHERE relkind = 'r' AND relname <> 'lockstep_journal'
+                         AND relnamespace = (SELECT relnamespace FROM pg_catalog.pg_class WHERE oid = ${history})
+                         AND ${ageOf('c.oid')} >= pg_catalog.age(mark.xmin)) END`;
   }
 
   async create(journalColumns: string, log: Log): Promise<Column[]> {
@@ -131,14 +135,28 @@ export class PostgresTables implements Tables {
     const [home, table] = [literal(this.schema), literal(settings.table)];
     const isJournaled = server.can_read_journal ? `key IN (SELECT history FROM ${this.journal})` : 'false';
     // A tenant's schema is chosen by a setting, by the connection, or by being another role's.
+    // But a setting that moves only the history leaves the work in the default schema.
+    const movesWork =
+      settings.schema ??
+      settings.sequelizeOptions.schema ??
+      settings.sequelizeOptions.searchPath ??
+      fieldOf(settings.sequelizeOptions.define, 'schema');
     const wasPathChanged =
       (settings.tableSchema ?? settings.schema)
-        ? 'false'
+        ? `${!movesWork} AND relname = ${table} AND nspname = current_schema`
         : `relname = ${table} AND (
       SELECT source NOT IN ('client', 'session') AND (relowner::regrole::text = pg_catalog.quote_ident(current_user) OR (source = 'database' AND ${home} <> current_user))
         FROM pg_catalog.pg_settings WHERE name = 'search_path')`;
-    const rows = await this.main.query<{ key: string; nspname: string; relname: string; is_history: boolean }>(
-      `SELECT key, nspname, relname, is_readable AND CASE WHEN nspname = ${home} THEN ${isJournaled} ELSE ${wasPathChanged} END AS is_history
+    const rows = await this.main.query<{
+      key: string;
+      nspname: string;
+      relname: string;
+      is_history: boolean;
+      is_alone: boolean;
+    }>(
+      `SELECT key, nspname, relname,
+              NOT EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = nspname AND tablename NOT IN (relname, 'lockstep_journal')) AS is_alone,
+              is_readable AND CASE WHEN nspname = ${home} THEN ${isJournaled} ELSE ${wasPathChanged} END AS is_history
          FROM (SELECT '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' AS key, nspname, relname, relowner,
                       pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AS is_readable
                  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
@@ -154,10 +172,14 @@ export class PostgresTables implements Tables {
         .map(({ relname }) => relname.toLowerCase()),
       otherHistories: rows
         .filter((row) => row.is_history)
-        .map(({ key, nspname, relname }) => ({
+        .map(({ key, nspname, relname, is_alone }) => ({
           key,
           table: key,
-          setting: nspname === this.schema ? `MIGRATE_TABLE=${relname}` : `DB_SCHEMA=${nspname}`,
+          setting:
+            nspname === this.schema
+              ? `MIGRATE_TABLE=${relname}`
+              : `${is_alone || settings.tableSchema ? 'MIGRATE_TABLE_SCHEMA' : 'DB_SCHEMA'}=${nspname}`,
+          isPathChanged: nspname !== this.schema && !settings.tableSchema,
         })),
     };
   }

@@ -1,11 +1,11 @@
 import type { Secrets } from '../log/secrets';
 import { candidateOf, definedIn, driverOptionsOf } from './config-meaning';
-import type { Environment } from './environment';
+import { type Environment, tidyEnvironment } from './environment';
 import { Faults } from './faults';
 import { withLoginHooks } from './login-hooks';
 import type { ProjectConfig } from './project';
 import { type Candidate, namesDatabase, readTarget, type Target, tlsRequestOf } from './target';
-import { resolveTls, type TlsRequest } from './tls';
+import { resolveTls } from './tls';
 import { hidePasswordOf } from './url';
 
 export interface Sources {
@@ -89,9 +89,15 @@ export async function chooseTarget(
     );
     isConfigAbout ||= other === fromConfig;
   }
-  const { PGSSLMODE, PGSSLROOTCERT } = dialect === 'postgres' ? sources.environment : ({} as Environment);
-  const says = ({ modes, given }: TlsRequest): boolean => modes.some(Boolean) || given !== undefined;
-  if (!tlsRequests.some(says) && PGSSLMODE) tlsRequests.push({ modes: [PGSSLMODE], caFile: PGSSLROOTCERT });
+  // As they are now: the config file may have set them.
+  const { PGSSLMODE, PGSSLROOTCERT } = tidyEnvironment(dialect === 'postgres' ? sources.allVariables : {});
+  const demandsTls = [PGSSLMODE, ...tlsRequests.flatMap(({ modes }) => modes)].some((mode) =>
+    /^(?:require|verify)/.test(mode ?? ''),
+  );
+  tlsRequests.push({
+    modes: [PGSSLMODE ?? (demandsTls ? 'require' : undefined)],
+    caFile: demandsTls ? PGSSLROOTCERT : undefined,
+  });
   target.tls = faults.check(() => resolveTls(tlsRequests, dialect, cwd)) ?? target.tls;
 
   if (project) target.driverOptions = { ...driverOptionsOf(project.config, target), ...target.driverOptions };

@@ -5,6 +5,8 @@ export interface Books {
   historyName: string;
   /** On PostgreSQL. */
   schema?: string;
+  /** On MySQL. */
+  database?: string;
 }
 
 type Text = Pick<SqlPart, 'text' | 'code'>;
