@@ -48,6 +48,8 @@ const EVERYTHING = {
   priorityClassName: 'high',
 };
 
+const DERIVED = { MIGRATE_SHUTDOWN_LIMIT: '1800s', MIGRATE_TIMEOUT: '1680s', NODE_OPTIONS: '--max-old-space-size=384' };
+
 const podOf = (manifest) => manifest.spec.template.spec;
 const envOf = (container) =>
   Object.fromEntries(
@@ -81,6 +83,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
       'helm.sh/hook': 'pre-install,pre-upgrade',
       'helm.sh/hook-weight': '0',
       'helm.sh/hook-delete-policy': 'before-hook-creation',
+      'helm.sh/hook-output-log-policy': 'hook-failed',
     });
     expect(Job.spec).not.toHaveProperty('ttlSecondsAfterFinished');
     expect(Job.spec).toMatchObject({ activeDeadlineSeconds: 1800 });
@@ -88,7 +91,11 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
       { action: 'Ignore', onPodConditions: [{ type: 'DisruptionTarget' }] },
       {
         action: 'FailJob',
-        onExitCodes: { containerName: podOf(Job).containers[0].name, operator: 'In', values: [1, 2, 5, 6, 8] },
+        onExitCodes: {
+          containerName: podOf(Job).containers[0].name,
+          operator: 'In',
+          values: [1, 2, 5, 6, 8, 134, 139],
+        },
       },
     ]);
     expect(podOf(Job)).not.toHaveProperty('serviceAccountName');
@@ -97,7 +104,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
         restartPolicy: 'Never',
         enableServiceLinks: false,
         automountServiceAccountToken: false,
-        terminationGracePeriodSeconds: 35,
+        terminationGracePeriodSeconds: 1815,
       },
       securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
       containers: [
@@ -116,6 +123,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
       DATABASE_URL: 'DATABASE_URL,db',
       MIGRATE_COMMAND: 'up',
       MIGRATE_SHUTDOWN_GRACE: '20s',
+      ...DERIVED,
     });
   });
 
@@ -135,7 +143,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
     expect(podOf(Job)).toMatchObject({
       ...{ imagePullSecrets, nodeSelector, tolerations, affinity, topologySpreadConstraints, priorityClassName },
       serviceAccountName: ServiceAccount.metadata.name,
-      terminationGracePeriodSeconds: 105,
+      terminationGracePeriodSeconds: 1815,
       initContainers: [
         { name: 'proxy', restartPolicy: 'Always', securityContext: { allowPrivilegeEscalation: false } },
       ],
@@ -173,6 +181,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
       ...{
         MIGRATE_DDL_LOCK_TIMEOUT: '0',
         MIGRATE_SHUTDOWN_GRACE: '1.5m',
+        ...DERIVED,
         LOG_LEVEL: 'debug',
         BATCH: '5000000',
         TOKEN: 'other,token',
@@ -182,10 +191,10 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
 
   test('every key under migrate is a real setting', () => {
     const { migrate } = YAML.parse(readFileSync(join(CHART, 'values.yaml'), 'utf8'));
-    const filled = Object.fromEntries(Object.keys(migrate).map((key) => [key, key === 'shutdownGrace' ? '1' : 'x']));
+    const filled = Object.fromEntries(Object.keys(migrate).map((key) => [key, key.startsWith('shutdown') ? '1' : 'x']));
     const { Job } = render({ ...LEAST, migrate: filled }, { args: ['--skip-schema-validation'] });
     const variables = Object.keys(envOf(podOf(Job).containers[0]));
-    expect(variables).toHaveLength(Object.keys(migrate).length + 1);
+    expect(variables).toHaveLength(Object.keys(migrate).length + 2);
     expect(readFileSync(join(ROOT, '.env.example'), 'utf8').match(/\w+(?==)/g)).toEqual(
       expect.arrayContaining(variables),
     );
@@ -246,6 +255,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
     [{ extraEnv: [{ name: 'DB_PASSWORD', value: 'secret' }] }, /password/],
     [{ extraEnv: [{ name: 'DATABASE_URL', value: 'postgres://user:secret@host/db' }] }, /password/],
     [{ database: { existingSecret: 'db', password: 'secret' } }, /password/],
+    [{ args: ['undo'] }, /args may not say undo/],
     [{ database: {} }, /Set database.existingSecret/],
     [{ database: { host: 'db' } }, /database.dialect/],
     [{ image: { repository: 'r' } }, /image.tag/],
@@ -255,6 +265,157 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
     [{ job: { terminationGracePeriodSeconds: 20 } }, /must be longer/],
   ])('%j is refused', (values, said) => {
     expect(() => render({ ...LEAST, ...values })).toThrow(said);
+  });
+
+  const containerOf = (values) => podOf(render({ ...LEAST, ...values }).Job).containers[0];
+
+  test.each([
+    [{ job: { activeDeadlineSeconds: 60 } }, 75, '60s', '45s'],
+    [{ job: { terminationGracePeriodSeconds: 100 } }, 100, '85s', '1680s'],
+    [{ job: { terminationGracePeriodSeconds: 21 } }, 21, '20s', '1680s'],
+    [{ migrate: { shutdownLimit: '2h', timeout: 0 } }, 7215, '7200s', '0'],
+    [{ migrate: { shutdownGrace: '1h' }, extraEnv: [{ name: 'MIGRATE_TIMEOUT', value: '5m' }] }, 3615, '3600s', '5m'],
+  ])('with %j the pod outlasts a file that cannot be rolled back', (values, grace, limit, timeout) => {
+    const pod = podOf(render({ ...LEAST, ...values }).Job);
+    expect(pod.terminationGracePeriodSeconds).toBe(grace);
+    expect(envOf(pod.containers[0])).toMatchObject({ MIGRATE_SHUTDOWN_LIMIT: limit, MIGRATE_TIMEOUT: timeout });
+  });
+
+  test.each([
+    [{ resources: { limits: { memory: '1.5Gi' } } }, '--max-old-space-size=1152'],
+    [{ resources: { limits: { memory: 1e9 } } }, '--max-old-space-size=715'],
+    [{ resources: null }, undefined],
+    [{ heapPercent: 0 }, undefined],
+    [{ extraEnv: [{ name: 'NODE_OPTIONS', value: '-r mine' }] }, '-r mine'],
+  ])('with %j the heap is %s', (values, options) => {
+    expect(envOf(containerOf(values)).NODE_OPTIONS).toBe(options);
+  });
+
+  test('an existing ServiceAccount is left alone, whatever annotations are given', () => {
+    const { Job, ...others } = render({ ...LEAST, serviceAccount: { name: 'theirs', annotations: { a: 'b' } } });
+    expect([podOf(Job).serviceAccountName, others]).toEqual(['theirs', {}]);
+  });
+
+  test("only the named keys of a CA's Secret or ConfigMap are mounted", () => {
+    const podWith = (ssl) => podOf(render({ ...LEAST, database: { ...LEAST.database, ssl } }).Job);
+    const item = (key) => ({ key, path: key });
+    expect(podWith({ existingSecret: 'ca' }).volumes).toEqual([
+      { name: 'lockstep-tls', secret: { secretName: 'ca', items: [item('ca.crt')] } },
+    ]);
+    const pod = podWith({ existingConfigMap: 'ca', existingSecret: 'client', certKey: 'tls.crt', keyKey: 'tls.key' });
+    expect(pod.volumes).toMatchObject([
+      { secret: { items: [item('tls.crt'), item('tls.key')] } },
+      { configMap: { items: [item('ca.crt')] } },
+    ]);
+    expect(envOf(pod.containers[0])).toMatchObject({
+      DB_SSL_CA_FILE: '/etc/lockstep/ca/ca.crt',
+      DB_SSL_MODE: 'verify-full',
+    });
+  });
+
+  test("the ecosystem's habits", () => {
+    const { Job, ServiceAccount } = render({
+      ...LEAST,
+      global: { imageRegistry: 'mirror.example', imagePullSecrets: ['all', { name: 'pull' }] },
+      imagePullSecrets: [{ name: 'pull' }],
+      commonLabels: { team: 'shop' },
+      database: { existingSecret: '{{ .Release.Name }}-db' },
+      extraEnv: [
+        { name: 'RELEASE', value: '{{ .Release.Name }}' },
+        { name: 'GREETING', value: 'Hello {{ name }}' },
+        { name: 'TOKEN', valueFrom: { secretKeyRef: { name: '{{ .Release.Name }}', key: 'token' } } },
+      ],
+      job: {
+        nameSuffix: 'undo',
+        annotations: {
+          'helm.sh/hook': 'post-install',
+          'helm.sh/hook-weight': '5',
+          'helm.sh/hook-output-log-policy': '',
+        },
+      },
+      serviceAccount: { create: true },
+      sidecars: [{ name: 'proxy', image: 'proxy' }],
+      initContainers: [{ name: 'fetch', image: 'fetch' }],
+      ...{ args: ['cli.js'], workingDir: '/srv', migrations: { existingConfigMap: 'files' } },
+    });
+    const hook = { 'helm.sh/hook': 'post-install', 'helm.sh/hook-delete-policy': 'before-hook-creation' };
+    expect(Job.metadata.annotations).toEqual({ ...hook, 'helm.sh/hook-weight': '5' });
+    expect(ServiceAccount.metadata.annotations).toEqual({ ...hook, 'helm.sh/hook-weight': '4' });
+    for (const { metadata } of [Job, Job.spec.template, ServiceAccount]) expect(metadata.labels.team).toBe('shop');
+    expect([Job.metadata.name, ServiceAccount.metadata.name]).toEqual(['shop-lockstep-undo', 'shop-lockstep']);
+    expect(podOf(Job)).toMatchObject({
+      imagePullSecrets: [{ name: 'pull' }, { name: 'all' }],
+      containers: [{ image: 'mirror.example/shop-migrations:1.0', args: ['cli.js'], workingDir: '/srv' }],
+    });
+    expect(podOf(Job).initContainers.map(({ restartPolicy }) => restartPolicy)).toEqual(['Always', undefined]);
+    expect(envOf(podOf(Job).containers[0])).toMatchObject({
+      ...{ DATABASE_URL: 'DATABASE_URL,shop-db', MIGRATE_DIR: '/srv/migrations' },
+      ...{ RELEASE: 'shop', GREETING: 'Hello {{ name }}', TOKEN: 'shop,token' },
+    });
+    const image = { repository: 'own.example:5000/shop', tag: 'v1' };
+    expect(containerOf({ image, global: { imageRegistry: 'mirror.example' } }).image).toBe('own.example:5000/shop:v1');
+  });
+
+  test('extraEnvFrom can be the only source', () => {
+    const container = containerOf({ database: {}, extraEnvFrom: [{ secretRef: { name: '{{ .Release.Name }}-env' } }] });
+    expect(container.envFrom).toEqual([{ secretRef: { name: 'shop-env' } }]);
+    expect(envOf(container)).not.toHaveProperty('DATABASE_URL');
+  });
+
+  test('an init container with a Secret of its own gets nothing of the owner', () => {
+    const database = { host: 'db', dialect: 'postgres', name: 'shop', user: 'owner', passwordKey: 'password' };
+    const lockstep = { database, extraEnv: EVERYTHING.extraEnv, extraEnvFrom: [{ secretRef: { name: 'owner-env' } }] };
+    const initWith = (initContainer) =>
+      podOf(render({ lockstep: { ...lockstep, initContainer } }, { chart: helm.exampleChart() }).Deployment)
+        .initContainers[0];
+    expect(JSON.stringify(initWith({}))).not.toMatch(/owner|TOKEN/);
+    expect(envOf(initWith({ user: 'app' }))).toMatchObject({
+      DB_USER: 'app',
+      BATCH: '5000000',
+      MIGRATE_ENFORCE_COMMAND: 'true',
+    });
+  });
+
+  test('switched off, the example has neither Job nor init container', () => {
+    const { Deployment, ...others } = render({ lockstep: { enabled: false } }, { chart: helm.exampleChart() });
+    expect([others, podOf(Deployment).initContainers]).toEqual([{}, undefined]);
+  });
+
+  test("the manual's recipes render, and Argo CD's gives a new resource for a new tag", () => {
+    const page = readFileSync(join(ROOT, 'docs', 'kubernetes-job.md'), 'utf8');
+    const recipes = [...page.matchAll(/```yaml\n([^`]*)/g)]
+      .map(([, text]) => YAML.parse(text))
+      .filter(({ kind }) => !kind);
+    for (const recipe of recipes) expect(render({ ...LEAST, ...recipe })).toHaveProperty('Job');
+    const argo = recipes.find(({ job }) => job?.annotations);
+    const [one, two] = ['v1', 'v2'].map(
+      (tag) => render({ ...LEAST, ...argo, image: { repository: 'r', tag } }).Job.metadata,
+    );
+    expect([one.name === two.name, one.annotations['helm.sh/hook']]).toEqual([false, undefined]);
+  });
+
+  test("the runbook's commands select every attempt, and undo with the release's own values", () => {
+    const page = readFileSync(join(ROOT, 'docs', 'runbook.md'), 'utf8');
+    const chart = helm.exampleChart();
+    const labels = Object.fromEntries(
+      /kubectl logs -l (\S+)/
+        .exec(page)[1]
+        .split(',')
+        .map((pair) => pair.split('=')),
+    );
+    for (const hook of [true, false]) {
+      const own = { lockstep: { database: { schema: 'app' }, job: { hook } } };
+      expect(render(own, { chart }).Job.spec.template.metadata.labels).toMatchObject(labels);
+      const sets = [/--set (lockstep\.job\S+)/, /--set(?:-string)? (lockstep\.migrate\.command=undo\S+)/].map(
+        (set) => set.exec(page)[1],
+      );
+      const args = sets.flatMap((set) => ['--set', set]);
+      expect(envOf(podOf(render(own, { chart, args }).Job).containers[0])).toMatchObject({
+        MIGRATE_COMMAND: 'undo',
+        DB_SCHEMA: 'app',
+      });
+    }
+    expect(page).not.toMatch(/^helm rollback shop *$/m);
   });
 
   test('as a dependency it gives the Job and an init container, either of which can do the work', () => {
@@ -278,6 +439,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
     expect(envOf(podOf(alone.Deployment).initContainers[0])).toMatchObject({
       MIGRATE_COMMAND: 'up',
       MIGRATE_TO: '20260105090000',
+      MIGRATE_INIT_CONTAINER: 'true',
     });
 
     const undoing = render(

@@ -66,6 +66,39 @@ onBothEngines((engine) => {
     await expectRecoveryOrMark(app);
   });
 
+  test.each([
+    ['a signal', { MIGRATE_SHUTDOWN_GRACE: '100ms' }, 143],
+    ['MIGRATE_TIMEOUT', { MIGRATE_TIMEOUT: '4s' }, 1],
+  ])('after %s, a file that cannot be rolled back finishes, and the next run waits for it', async (_, env, code) => {
+    const app = await engine.app({
+      '1-a.js': migration(create('a') + gate(), '', 'transaction: false'),
+      '2-b.js': table('b'),
+    });
+    const runner = app.start('', { ...env, MIGRATE_SHUTDOWN_LIMIT: '1m' });
+    await app.reached();
+    if (code === 143) runner.kill('SIGTERM');
+    await runner.logged('stopping.deferred');
+    const retried = app.start();
+    await retried.logged('lock.waiting');
+    app.open();
+    expect((await runner.done).summary).toMatchObject({ exitCode: code, applied: ['1-a.js'] });
+    expect((await retried.done).summary).toMatchObject({ exitCode: 0, applied: ['2-b.js'] });
+  });
+
+  test.each([
+    ['that can be rolled back is cancelled after the grace period', true, '1h', 143],
+    ['that cannot is cancelled at the second limit', false, '500ms', 6],
+  ])('a file %s', async (_, transaction, limit, code) => {
+    const app = await engine.app({
+      ...tables('a'),
+      '2-b.js': migration(`await sql('INSERT INTO a VALUES (1)'); ${gate()}`, '', `transaction: ${transaction}`),
+    });
+    const runner = app.start('', { MIGRATE_SHUTDOWN_GRACE: '100ms', MIGRATE_SHUTDOWN_LIMIT: limit });
+    await app.reached();
+    runner.kill('SIGTERM');
+    expect(await runner.done).toExit(code);
+  });
+
   test('a signal ends the wait for the lock', async () => {
     const app = await engine.app({ '1-a.js': migration(gate()) });
     app.start();
@@ -161,6 +194,19 @@ onPostgres((engine) => {
     const proxy = await proxyFor(app, { onRequest: (_, data) => data.includes('SET CONSTRAINTS') && proxy.goSilent() });
     expect(await app.run('--timeout 5s', proxy.readableEnv)).toExit(3);
     expect(await app.history()).toEqual(['1-a.js']);
+  });
+
+  test('a concurrent index build outlasts the grace period', async () => {
+    const app = await engine.app({ '1-a.sql': 'CREATE INDEX CONCURRENTLY i ON a (id)' });
+    await app.query('CREATE TABLE a (id int)');
+    const writer = await app.session();
+    await writer.query('BEGIN; INSERT INTO a VALUES (1)');
+    const runner = app.start('--shutdown-grace 0 --shutdown-limit 1m');
+    await app.untilRunning('CONCURRENTLY');
+    runner.kill('SIGTERM');
+    await runner.logged('stopping.deferred');
+    await writer.query('COMMIT');
+    expect(await runner.done).toExit(0);
   });
 
   test('a statement that swallows its cancellation loses its connection', async () => {

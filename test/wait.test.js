@@ -35,6 +35,18 @@ onBothEngines((engine) => {
     expect(hasRead).toBe(true);
   });
 
+  test("the chart's command wins over an image's CMD, and a targeted undo needs a history", async () => {
+    const app = await engine.app(tables('a'));
+    const env = { MIGRATE_COMMAND: 'undo', MIGRATE_TO: '1-a', MIGRATE_ENFORCE_COMMAND: 'true' };
+    expect((await app.run('up', env)).error).toMatchObject({
+      exitCode: 5,
+      msg: expect.stringContaining('no history table'),
+    });
+    expect(await app.run('db:migrate', env)).toExit(2);
+    expect(await app.run('up', { ...env, MIGRATE_ENFORCE_COMMAND: '' })).toExit(0);
+    expect((await app.run('up', env)).summary.reverted).toEqual(['1-a.js']);
+  });
+
   test("a half-applied migration stops its own version's pods, but not an older one's", async () => {
     const app = await engine.app({
       ...tables('a'),
@@ -44,5 +56,10 @@ onBothEngines((engine) => {
     expect(await app.run('wait')).toExit(6);
     app.remove('2-b.js');
     expect(await app.run('wait')).toExit(0);
+    expect(await app.run('up')).toExit(6);
+    const init = await app.run('up --init-container');
+    expect([init.code, init.all('history.half-applied').length]).toEqual([0, 1]);
+    app.add({ '3-c.js': table('c') });
+    expect(await app.run('up --init-container')).toExit(6);
   });
 });

@@ -5,4 +5,5 @@ version: 0.1.0
 dependencies:
   - name: lockstep
     version: 0.1.0
+    condition: lockstep.enabled
     repository: file://../../helm/lockstep

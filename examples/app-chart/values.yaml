@@ -5,6 +5,7 @@ replicas: 2
 databaseSecret: shop-database
 
 lockstep:
+  enabled: true
   image:
     repository: shop-migrations
     tag: '1.0.0'

@@ -4,8 +4,12 @@
 enabled: true
 nameOverride: ''
 fullnameOverride: ''
+# On the Job, its pod and the ServiceAccount.
+commonLabels: {}
+# Also read: global.imageRegistry, for a repository that names no registry, and global.imagePullSecrets.
+# The names of Secrets, ConfigMaps and the ServiceAccount are templates: '{{ .Release.Name }}-database'.
 
-# Your image: Lockstep's, with your migrations added.
+# Your application's image with Lockstep in it, or Lockstep's with your migrations added.
 image:
   repository: ''
   # Quote it: YAML reads 1.10 as the number 1.1.
@@ -16,6 +20,9 @@ image:
 imagePullSecrets: []
 # Replaces the entry point, for an application image that has the package installed: [node_modules/.bin/lockstep]
 command: []
+# For an image whose entry point is Node, as distroless's is. What to do belongs in migrate.command.
+args: []
+workingDir: ''
 
 database:
   # For a hook, this Secret must exist before the release does.
@@ -43,6 +50,8 @@ database:
     mode: ''
     # A Secret with the CA and, if the server wants one, a client certificate and its key.
     existingSecret: ''
+    # Or a ConfigMap with the CA. Only the keys that are named here are mounted.
+    existingConfigMap: ''
     caKey: ca.crt
     certKey: ''
     keyKey: ''
@@ -74,8 +83,12 @@ migrate:
   ddlLockTimeout: ''
   ddlRetryFor: ''
   silenceTimeout: ''
+  # For the Job, empty is a little less than job.activeDeadlineSeconds, so that Lockstep ends first.
   timeout: ''
+  # After SIGTERM, for work that can be rolled back…
   shutdownGrace: 20s
+  # …and for work that cannot. For the Job, empty is job.activeDeadlineSeconds.
+  shutdownLimit: ''
   strict: ''
   allowEmpty: ''
   sql: ''
@@ -98,10 +111,13 @@ job:
   activeDeadlineSeconds: 1800
   # Empty keeps a finished Job, and its log, until the next run.
   ttlSecondsAfterFinished: ''
-  # Empty is migrate.shutdownGrace plus 15.
+  # Empty is migrate.shutdownLimit plus 15. One that is set also bounds that limit.
   terminationGracePeriodSeconds: ''
+  # These win over the chart's own, such as helm.sh/hook-delete-policy. An empty one takes the chart's away.
   annotations: {}
   labels: {}
+  # For a Job that a person starts beside the release's own, as the runbook does.
+  nameSuffix: ''
 
 # For the template "lockstep.initContainer".
 initContainer:
@@ -109,9 +125,14 @@ initContainer:
   command: wait
   # The application's own Secret, with the same keys. Empty is database.existingSecret.
   existingSecret: ''
+  # With a Secret of its own it gets these, and not database.user, extraEnvFrom, or a login or Secret in extraEnv.
+  # Without a user or database.userKey, that Secret's key "username" is tried.
+  user: ''
+  extraEnv: []
+  extraEnvFrom: []
 
 serviceAccount:
-  # One is also created where there are annotations. Otherwise `name` is an existing one, or empty for the default.
+  # Without `create`, a `name` is an existing account, which is left alone. With no name, annotations create one too.
   create: false
   name: ''
   annotations: {}
@@ -119,8 +140,12 @@ automountServiceAccountToken: false
 
 # Containers that run beside the Job and end with it, such as a SQL proxy. They need Kubernetes 1.29.
 sidecars: []
+# Ordinary ones, which run to their end after the sidecars have started.
+initContainers: []
 
+# A value is a template if it refers to .Release, .Values or .Chart, or has an include. Any other stays text.
 extraEnv: []
+# This can be the only source of the database's address.
 extraEnvFrom: []
 extraVolumes: []
 extraVolumeMounts: []
@@ -131,6 +156,9 @@ resources:
     memory: 128Mi
   limits:
     memory: 512Mi
+# The share of that limit for Node's heap, which by itself takes half. It is set through NODE_OPTIONS, unless extraEnv
+# has that. 0 keeps the NODE_OPTIONS of the image or of extraEnvFrom.
+heapPercent: 75
 
 podLabels: {}
 podAnnotations:
@@ -138,7 +166,7 @@ podAnnotations:
   sidecar.istio.io/nativeSidecar: 'true'
   config.alpha.linkerd.io/proxy-enable-native-sidecar: 'true'
 
-# The "restricted" Pod Security Standard. The image has a numeric user, and runs as any other too.
+# The "restricted" Pod Security Standard. For an image with `USER node`, or none, set securityContext.runAsUser: 1000.
 podSecurityContext:
   runAsNonRoot: true
   seccompProfile:

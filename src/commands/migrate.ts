@@ -9,6 +9,7 @@ import { namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
 import type { Run } from '../context/run';
+import type { Settings } from '../settings/settings';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 
@@ -20,7 +21,13 @@ export async function up(run: Run): Promise<void> {
     // The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug.
     const isDone = async (): Promise<boolean> => {
       const survey = await glance(database, files);
-      if (!survey || survey.migrations.some(needsAttention) || planUp(survey, run.settings).length) return false;
+      if (
+        !survey ||
+        survey.migrations.some((migration) => needsAttention(migration, run.settings)) ||
+        planUp(survey, run.settings).length
+      ) {
+        return false;
+      }
       checkDrift(survey, run.settings.strict, run.log);
       return true;
     };
@@ -38,8 +45,10 @@ export async function undo(run: Run): Promise<void> {
 }
 
 // An older image need not wait while a newer one applies a file that it does not have.
-function needsAttention(migration: Migration): boolean {
-  return isMarked(migration) && (migration.file !== undefined || migration.state === 'half-applied');
+function needsAttention(migration: Migration, { initContainer }: Settings): boolean {
+  return (
+    isMarked(migration) && (migration.file !== undefined || (migration.state === 'half-applied' && !initContainer))
+  );
 }
 
 async function checkedPlan(

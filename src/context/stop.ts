@@ -3,6 +3,12 @@ import { type LockstepError, MigrationFailedError, StoppedError, type StopSignal
 // A terminal and npm each pass on the same Ctrl-C.
 const SAME_SIGNAL_MS = 1000;
 
+interface Limits {
+  shutdownGrace: number;
+  shutdownLimit?: number;
+  timeout?: number;
+}
+
 /**
  * The two ways in which a run ends early. Once a stop is *requested*, nothing new starts. Once it is *cancelled*,
  * the current migration is ended too.
@@ -10,27 +16,39 @@ const SAME_SIGNAL_MS = 1000;
 export class Stop {
   /** The errors of this run's queries, to tell them from a host application's. */
   readonly queryErrors = new WeakSet<object>();
-  private signal?: { name: StopSignal; at: number };
+  /** Asked before the current migration is cancelled. It may go on, up to the second limit, if that would half-apply it. */
+  mustFinish: (remainingMs: number) => boolean = () => false;
+  private requested?: { reason: LockstepError; isTimeout: boolean };
+  private signalledAt?: number;
   private cancellation?: { reason: unknown; isTimeout: boolean };
-  private graceMs = 0;
+  private limits: Limits = { shutdownGrace: 0 };
   private readonly timers: NodeJS.Timeout[] = [];
   private readonly onRequest = new Set<() => void>();
   private readonly onCancel = new Set<(reason: unknown) => void>();
 
-  configure(graceMs: number, timeoutMs: number | undefined): void {
-    this.graceMs = graceMs;
-    if (!timeoutMs) return;
+  configure(limits: Limits): void {
+    this.limits = limits;
+    if (!limits.timeout) return;
     const remedy = 'Raise MIGRATE_TIMEOUT, or split the work into smaller migrations.';
-    this.later(timeoutMs, () =>
-      this.cancel(new MigrationFailedError('The run reached MIGRATE_TIMEOUT.', remedy), true),
+    this.later(limits.timeout, () =>
+      this.begin(new MigrationFailedError('The run reached MIGRATE_TIMEOUT.', remedy), 0, true),
     );
   }
 
-  /** A second signal does not wait for the grace period. */
+  /** A second signal waits for nothing. */
   request(name: StopSignal): void {
-    if (this.signal && Date.now() - this.signal.at < SAME_SIGNAL_MS) return;
-    this.later(this.signal ? 0 : this.graceMs, () => this.cancel(new StoppedError(name)));
-    this.signal ??= { name, at: Date.now() };
+    if (this.signalledAt === undefined) this.begin(new StoppedError(name), this.limits.shutdownGrace, false);
+    else if (Date.now() - this.signalledAt >= SAME_SIGNAL_MS) this.cancel(new StoppedError(name));
+    this.signalledAt ??= Date.now();
+  }
+
+  private begin(reason: LockstepError, graceMs: number, isTimeout: boolean): void {
+    const remainingMs = (this.limits.shutdownLimit ?? 0) - graceMs;
+    const cancel = (): void => this.cancel(reason, isTimeout);
+    this.requested ??= { reason, isTimeout };
+    this.later(graceMs, () =>
+      remainingMs > 0 && this.mustFinish(remainingMs) ? this.later(remainingMs, cancel) : cancel(),
+    );
     for (const listener of this.onRequest) listener();
   }
 
@@ -41,13 +59,13 @@ export class Stop {
   }
 
   get isRequested(): boolean {
-    return Boolean(this.signal ?? this.cancellation);
+    return Boolean(this.requested ?? this.cancellation);
   }
 
   /** `onTimeout` gives the error for MIGRATE_TIMEOUT, which depends on what was being waited for. */
   throwIfRequested(onTimeout?: () => LockstepError): void {
-    if (this.cancellation) throw this.cancellation.isTimeout && onTimeout ? onTimeout() : this.cancellation.reason;
-    if (this.signal) throw new StoppedError(this.signal.name);
+    const stop = this.cancellation ?? this.requested;
+    if (stop) throw stop.isTimeout && onTimeout ? onTimeout() : stop.reason;
   }
 
   /** A stop that came too late to matter is no failure, but an error that escaped from a migration is. */

@@ -69,8 +69,8 @@ export interface Tables {
   readonly database?: string;
   /** The server keeps table names in lower case. */
   readonly foldsNames?: boolean;
-  /** Without writing or waiting long. A journal that is missing or not readable gives no rows. */
-  read(journalFilter: string): Promise<{ names: string[]; journalRows: unknown[] }>;
+  /** Without writing or waiting long. A missing history gives no names, and a missing or unreadable journal no rows. */
+  read(journalFilter: string): Promise<{ names?: string[]; journalRows: unknown[] }>;
   /** Creates what the last `read` found missing, and gives the history table's columns. */
   create(journalColumns: string, log: Log): Promise<Column[]>;
   /** What lies around a history that is empty. */

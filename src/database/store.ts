@@ -46,6 +46,7 @@ const ENTRY_COLUMNS =
 const ROWS_PER_STATEMENT = 500;
 
 export interface History {
+  exists: boolean;
   names: string[];
   entries: JournalEntry[];
   /** Who holds the run lock now, and so whose marks are still being worked on. */
@@ -93,7 +94,13 @@ export class Store {
     const { names, journalRows } = await this.tables.read(filter);
     const rows = journalRows as (JournalEntry & { format: number })[];
     const newerFormat = rows.find(({ format }) => format > JOURNAL_FORMAT)?.format;
-    return { names, entries: newerFormat ? [] : rows, liveSessions: [], newerFormat };
+    return {
+      exists: Boolean(names),
+      names: names ?? [],
+      entries: newerFormat ? [] : rows,
+      liveSessions: [],
+      newerFormat,
+    };
   }
 
   async read(): Promise<History> {

@@ -32,7 +32,7 @@ export function announce({ settings, log }: Run<LocalSettings | Settings>): void
 
 export async function execute(run: Run<LocalSettings | Settings>): Promise<void> {
   const { settings, stop } = run;
-  stop.configure(settings.shutdownGrace, settings.timeout);
+  stop.configure(settings);
   try {
     const handler = await HANDLERS[settings.action]();
     await handler(run as Run);

@@ -26,6 +26,8 @@ export interface Options {
   silenceTimeout?: Duration;
   timeout?: Duration;
   shutdownGrace?: Duration;
+  shutdownLimit?: Duration;
+  initContainer?: boolean;
   strict?: boolean;
   allowEmpty?: boolean;
   sql?: boolean;

@@ -52,7 +52,7 @@ export class MysqlTables implements Tables {
     }
     const outlived = this.missing.has(this.history);
     return {
-      names: historyRows.map(({ name }) => String(name)),
+      names: outlived ? undefined : historyRows.map(({ name }) => String(name)),
       journalRows: journalRows.map((row) => ({ ...row, outlived })),
     };
   }

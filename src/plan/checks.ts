@@ -33,6 +33,11 @@ export function checkDrift({ migrations }: Survey, strict: boolean, log: Log): v
     .map((drift) => ({ ...drift, message: `${drift.says}: ${listSome(drift.names)}.` }));
   for (const { event, message, names } of found) log.warn(event, message, { migration: names[0], migrations: names });
   warnOfOrder(migrations, log);
+  for (const { name } of migrations.filter(({ state, file }) => state === 'half-applied' && !file)) {
+    log.warn('history.half-applied', `${name}, of a newer release, is half-applied and needs a person.`, {
+      migration: name,
+    });
+  }
   if (strict && found.length) {
     throw new HistoryMismatchError(
       found.map(({ message }) => message).join(' '),

@@ -20,9 +20,16 @@ export function planUp({ migrations }: Survey, request: Request): Migration[] {
 }
 
 /** What `undo` has to revert, in order. */
-export function planUndo({ migrations, applied }: Survey, request: Request): Migration[] {
+export function planUndo({ migrations, applied, history }: Survey, request: Request): Migration[] {
   const name = request.name ?? request.to;
   const target = name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli);
+  if (target && !history.exists) {
+    throw new HistoryMismatchError(
+      `Cannot undo ${target.name}: there is no history table here, so this is not where it was applied.`,
+      'Check the database, DB_SCHEMA and MIGRATE_TABLE against those of the run that applied it.',
+      { migration: target.name },
+    );
+  }
   const pick = (oldestFirst: Migration[]): Migration[] => {
     if (!target) return oldestFirst.slice(request.all ? 0 : -(request.step ?? 1)).reverse();
     if (!isApplied(target)) return [];

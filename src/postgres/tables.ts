@@ -52,7 +52,10 @@ export class PostgresTables implements Tables {
        ${list('entry', `(SELECT *, ${this.outlivedSql} AS outlived FROM ${this.journal} mark WHERE ${journalFilter}) entry`, this.server.can_read_journal)};
        ${list('name', this.history, this.server.has_history)}`,
     );
-    return { names: (history![0]!.items ?? []) as string[], journalRows: (journal![0]!.items ?? []) as unknown[] };
+    return {
+      names: this.server.has_history ? ((history![0]!.items ?? []) as string[]) : undefined,
+      journalRows: (journal![0]!.items ?? []) as unknown[],
+    };
   }
 
   /**

@@ -5,6 +5,7 @@ import type { Run } from '../context/run';
 import type { Database } from '../database/database';
 import type { Query, Sent, Work } from '../database/work';
 import type { Direction, Script } from '../files/loader';
+import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
 import { hasWork, isPostponed, type Sending, type Standing, type Wish } from '../policy/states';
 import { changesJournal, mentionsBooks } from '../sql/books';
@@ -61,6 +62,7 @@ export class Attempt {
     this.hasMetBooks = step.script.otherRoad !== undefined;
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
+    run.stop.mustFinish = (remainingMs) => this.mustFinish(remainingMs);
     if (database.connections.lost) this.abort(database.connections.lost);
   }
 
@@ -160,6 +162,14 @@ export class Attempt {
     if (this.isAborted || (this.stage.name === 'recording' && !isPostponed(this.router.main.phase))) return;
     this.stage = { name: 'failed', cause, halted: this.router.halt() };
     this.end();
+  }
+
+  private mustFinish(remainingMs: number): boolean {
+    const isInTransaction = this.router.lanes.every(({ phase }) => phase.name !== 'idle');
+    if (!this.isLive || !(this.standing.hasCommitted || (this.mark.isDurable && !isInTransaction))) return false;
+    const message = `${this.name} cannot be rolled back, so it may go on for ${formatDuration(remainingMs)} (MIGRATE_SHUTDOWN_LIMIT)`;
+    this.run.log.warn('stopping.deferred', message, { migration: this.name, remainingMs });
+    return true;
   }
 
   async assertLive(): Promise<void> {

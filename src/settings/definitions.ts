@@ -127,6 +127,16 @@ export const GENERAL_OPTIONS = {
   silenceTimeout: duration('MIGRATE_SILENCE_TIMEOUT', 'When a silent connection counts as lost; 0 is never', '30s'),
   timeout: duration('MIGRATE_TIMEOUT', 'The limit for the whole run'),
   shutdownGrace: duration('MIGRATE_SHUTDOWN_GRACE', 'How long a migration may go on after a signal', '20s'),
+  shutdownLimit: duration(
+    'MIGRATE_SHUTDOWN_LIMIT',
+    'The same for one that cannot be rolled back, also after MIGRATE_TIMEOUT',
+  ),
+  initContainer: yesNo(
+    'MIGRATE_INIT_CONTAINER',
+    "With nothing to apply, a newer release's half-applied migration is only a warning",
+    'false',
+  ),
+  enforceCommand: yesNo('MIGRATE_ENFORCE_COMMAND', "MIGRATE_COMMAND wins over an image's CMD", 'false'),
   strict: yesNo('MIGRATE_STRICT', 'Exit 5 on edited, missing or out-of-order migrations', 'false'),
   allowEmpty: yesNo('MIGRATE_ALLOW_EMPTY', 'Accept a folder with no migrations', 'false'),
   sql: yesNo('MIGRATE_SQL', 'Whether .sql files are migrations; --no-sql says that they are not'),

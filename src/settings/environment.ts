@@ -61,6 +61,7 @@ export function mergeVariables(
     warnings.push(`${option.variable}=${value} in .env is not one of Lockstep's, and is ignored.`);
     delete merged[option.variable];
   }
+  if (!withCommand) delete merged.MIGRATE_COMMAND;
   if (!withCommand) for (const { variable } of Object.values(COMMAND_OPTIONS)) delete merged[variable];
   warnings.push(...describeUnknownVariables(merged));
   return merged;

@@ -18,10 +18,19 @@ export class Request {
     private readonly variables: Environment,
     private readonly faults: Faults,
   ) {
-    const [spelling = 'up', ...operands] = words.length ? words : (variables.MIGRATE_COMMAND?.split(/\s+/) ?? []);
+    this.flags = { ...flags };
+    const asked = variables.MIGRATE_COMMAND?.split(/\s+/) ?? [];
+    const isEnforced = asked.length > 0 && this.parse('enforceCommand', variables.MIGRATE_ENFORCE_COMMAND) === true;
+    // An image's CMD ["up"] only spells out the default.
+    const [spelling = 'up', ...operands] = words.length && !(isEnforced && words.join() === 'up') ? words : asked;
+    if (isEnforced && findCommand(spelling).action !== findCommand(asked[0]!).action) {
+      faults.add(
+        `The container's arguments say ${spelling}, but MIGRATE_COMMAND says ${asked[0]}.`,
+        "Set the chart's `command` to Lockstep alone, which also drops the image's CMD.",
+      );
+    }
     this.spelling = spelling;
     this.command = findCommand(spelling);
-    this.flags = { ...flags };
     if (this.command.required?.includes('name') && operands.length) this.flags.name ??= operands.shift();
 
     const hint = this.takes('to') ? '; a migration is named with --to or --name' : '';

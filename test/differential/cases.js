@@ -50,7 +50,7 @@ function grammarOf({ groups, sessions }, { slow, held }) {
   // Only a case's last steps. Session state reaches sequelize-cli's next file, and after a Promise.all it is chance
   // which of the pool's connections a query gets.
   const finale = weighted(
-    [1, joined(oneOf(leaf('parallel')), listOf(leaf('simple'), 2, 0))],
+    [1, joined(oneOf(leaf('parallel', 'last')), listOf(leaf('simple'), 2, 0))],
     [1, oneOf(block(['sessionLeftSet'], listOf(inSession, 2), session))],
   );
   const steps = weighted([4, listOf(top, 3)], [2, listOf(top, 7)], [1, oneOf(sound)]);

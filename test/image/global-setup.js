@@ -27,6 +27,7 @@ function npmSecrets() {
 module.exports = async () => {
   const base = await baseImage();
   const args = ['--build-arg', `BASE_IMAGE=${base}`, ...npmSecrets()];
+  process.env.TEST_BUILD = JSON.stringify({ base, args });
   await build(IMAGE, ...args, ROOT);
   await build(EXAMPLE_IMAGE, ...args, '--target', 'example', ROOT);
   const [ours, theirs] = await Promise.all(

@@ -17,9 +17,15 @@ spec:
       enableServiceLinks: false
       # Longer than Lockstep's 20 s, in case the init container runs `up`.
       terminationGracePeriodSeconds: 35
+      {{- if .Values.lockstep.enabled }}
       {{- with include "lockstep.initContainer" . }}
       initContainers:
         {{- . | nindent 8 }}
+      {{- end }}
+      {{- with include "lockstep.volumes" . }}
+      volumes:
+        {{- . | nindent 8 }}
+      {{- end }}
       {{- end }}
       containers:
         - name: shop
@@ -33,7 +39,3 @@ spec:
                 secretKeyRef:
                   name: {{ .Values.databaseSecret | quote }}
                   key: DATABASE_URL
-      {{- with include "lockstep.volumes" . }}
-      volumes:
-        {{- . | nindent 8 }}
-      {{- end }}

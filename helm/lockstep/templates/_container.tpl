@@ -1,30 +1,24 @@
-{{/* The container of both the Job and the init container, for (dict "root" "name" "migrate" "secret"). */}}
+{{/*
+The container of both the Job and the init container, for a dict of "root", "name", and what differs between the two:
+"migrate", "database", "extraEnv" and "extraEnvFrom".
+*/}}
 {{- define "lockstep.container" -}}
 {{- $values := .root.Values -}}
 {{- include "lockstep.checkCommand" .root -}}
-{{- include "lockstep.checkExtraEnv" .root -}}
 - name: {{ .name }}
   image: {{ include "lockstep.image" .root | quote }}
   imagePullPolicy: {{ $values.image.pullPolicy }}
-  {{- with $values.command }}
-  command: {{ toJson . }}
-  {{- end }}
   env:
     {{- include "lockstep.env" . | trim | nindent 4 }}
-    {{- range $values.extraEnv }}
-    {{- $variable := deepCopy . }}
-    {{- if hasKey . "value" }}{{ $_ := set $variable "value" (include "lockstep.extraValue" .value) }}{{ end }}
-    - {{ toJson $variable }}
-    {{- end }}
+    {{- include "lockstep.extraEnv" . | nindent 4 }}
   {{- $mounts := list }}
-  {{- if $values.database.ssl.existingSecret }}
-  {{- $mounts = append $mounts (dict "name" "lockstep-tls" "mountPath" "/etc/lockstep/tls" "readOnly" true) }}
+  {{- range $name, $volume := include "lockstep.ownVolumes" .root | fromYaml }}
+  {{- $mounts = append $mounts (dict "name" $volume.source.name "mountPath" $volume.path "readOnly" true) }}
   {{- end }}
-  {{- if $values.migrations.existingConfigMap }}
-  {{- $mounts = append $mounts (dict "name" "lockstep-migrations" "mountPath" (include "lockstep.mountedDir" .root) "readOnly" true) }}
-  {{- end }}
-  {{- $optional := dict "envFrom" $values.extraEnvFrom "volumeMounts" (concat $mounts $values.extraVolumeMounts) }}
-  {{- $optional = merge $optional (pick $values "resources" "securityContext") }}
+  {{- $sources := list }}
+  {{- range .extraEnvFrom }}{{ $sources = append $sources (include "lockstep.withNames" (list $.root .) | fromJson) }}{{ end }}
+  {{- $optional := dict "envFrom" $sources "volumeMounts" (concat $mounts $values.extraVolumeMounts) }}
+  {{- $optional = merge $optional (pick $values "command" "args" "workingDir" "resources" "securityContext") }}
   {{- range $key, $value := $optional }}
   {{- if $value }}
   {{- dict $key $value | toYaml | nindent 2 }}
@@ -33,73 +27,41 @@
   terminationMessagePolicy: FallbackToLogsOnError
 {{- end -}}
 
-{{- define "lockstep.extraValue" -}}
-{{- if kindIs "float64" . }}{{ toJson . }}{{ else }}{{ include "lockstep.text" . }}{{ end -}}
-{{- end -}}
-
 {{- define "lockstep.mountedDir" -}}
 {{- $dir := .Values.migrate.dir | default "migrations" -}}
-{{- if hasPrefix "/" $dir }}{{ $dir }}{{ else }}/app/{{ $dir }}{{ end -}}
+{{- if hasPrefix "/" $dir }}{{ $dir }}{{ else }}{{ .Values.workingDir | default "/app" | trimSuffix "/" }}/{{ $dir }}{{ end -}}
 {{- end -}}
 
-{{- define "lockstep.env" -}}
-{{- $database := .root.Values.database -}}
-{{- $ssl := $database.ssl -}}
-{{- $plain := dict "DB_SSL_MODE" $ssl.mode -}}
-{{- range $key, $value := .migrate -}}
-{{- $name := printf "%s%s" (ternary "" "MIGRATE_" (hasPrefix "log" $key)) (snakecase $key | upper) -}}
-{{- $isName := has $key (list "to" "name") -}}
-{{- $isOff := and (has $key (list "dryRun" "check" "createDatabase")) (not $value) -}}
-{{- if $isName }}{{ $_ := set $plain $name (include "lockstep.exactText" (list (print "migrate." $key) $value)) }}
-{{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
+{{/* Each with its "source" and "path". A CA's Secret may hold the CA's key too, so only the named keys are taken. */}}
+{{- define "lockstep.ownVolumes" -}}
+{{- $ssl := .Values.database.ssl -}}
+{{- $items := list -}}
+{{- range list (ternary "" $ssl.caKey (not (empty $ssl.existingConfigMap))) $ssl.certKey $ssl.keyKey | compact | uniq -}}
+{{- $items = append $items (dict "key" . "path" .) -}}
 {{- end -}}
-{{- if .root.Values.migrations.existingConfigMap }}{{ $_ := set $plain "MIGRATE_DIR" (include "lockstep.mountedDir" .root) }}{{ end -}}
-{{- range list "dialect" "host" "port" "name" "user" "schema" "pooler" }}{{ $_ := set $plain (print "DB_" (upper .)) (get $database .) }}{{ end -}}
-
-{{- if $ssl.existingSecret -}}
-{{- range $name, $key := dict "CA" $ssl.caKey "CERT" $ssl.certKey "KEY" $ssl.keyKey -}}
-{{- if $key }}{{ $_ := set $plain (printf "DB_SSL_%s_FILE" $name) (print "/etc/lockstep/tls/" $key) }}{{ end -}}
-{{- end -}}
-{{- if and $ssl.caKey (not $ssl.mode) }}{{ $_ := set $plain "DB_SSL_MODE" "verify-full" }}{{ end -}}
-{{- end -}}
-
-{{- $keys := dict -}}
-{{- range list "host" "port" "name" "user" "password" -}}
-{{- $name := print "DB_" (upper .) -}}
-{{- with get $database (print . "Key") }}{{ $_ := set $keys $name . }}{{ $_ := unset $plain $name }}{{ end -}}
-{{- end -}}
-{{- if not (or $database.host $database.hostKey) -}}
-{{- with $database.urlKey }}{{ $_ := set $keys "DATABASE_URL" . }}{{ end -}}
-{{- else if not (and $database.dialect (or $database.name $database.nameKey)) -}}
-{{- fail "With a host in place of a URL, also set database.dialect, and database.name or database.nameKey." -}}
-{{- end -}}
-{{- if and $keys (not .secret) -}}
-{{- fail "Set database.existingSecret to a Secret that holds the database's URL under the key DATABASE_URL." -}}
-{{- end -}}
-
-{{- range $name, $key := $keys }}
-- name: {{ $name }}
-  valueFrom:
-    secretKeyRef:
-      name: {{ $.secret | quote }}
-      key: {{ $key | quote }}
+{{- if and $ssl.existingSecret $items }}
+1:
+  path: /etc/lockstep/tls
+  source: {{ dict "name" "lockstep-tls" "secret" (dict "secretName" (tpl $ssl.existingSecret .) "items" $items) | toJson }}
 {{- end }}
-{{- range $name, $value := $plain }}
-{{- with include "lockstep.text" $value }}
-{{- /* Kubernetes expands $(NAME) in a value, and reads $$ as $. */}}
-- name: {{ $name }}
-  value: {{ replace "$" "$$" . | toJson }}
+{{- if $ssl.existingConfigMap }}
+2:
+  path: /etc/lockstep/ca
+  source: {{ dict "name" "lockstep-ca" "configMap" (dict "name" (tpl $ssl.existingConfigMap .) "items" (list (dict "key" $ssl.caKey "path" $ssl.caKey))) | toJson }}
 {{- end }}
+{{- if .Values.migrations.existingConfigMap }}
+3:
+  path: {{ include "lockstep.mountedDir" . | toJson }}
+  source: {{ dict "name" "lockstep-migrations" "configMap" (dict "name" (tpl .Values.migrations.existingConfigMap .)) | toJson }}
 {{- end }}
 {{- end -}}
 
 {{/* The volumes that the container mounts. It takes the parent chart's root, or this chart's. */}}
 {{- define "lockstep.volumes" -}}
-{{- $values := (get (.Subcharts | default dict) "lockstep" | default .).Values -}}
+{{- $root := get (.Subcharts | default dict) "lockstep" | default . -}}
 {{- $volumes := list -}}
-{{- with $values.database.ssl.existingSecret }}{{ $volumes = append $volumes (dict "name" "lockstep-tls" "secret" (dict "secretName" .)) }}{{ end -}}
-{{- with $values.migrations.existingConfigMap }}{{ $volumes = append $volumes (dict "name" "lockstep-migrations" "configMap" (dict "name" .)) }}{{ end -}}
-{{- with concat $volumes $values.extraVolumes }}{{ toYaml . }}{{ end -}}
+{{- range include "lockstep.ownVolumes" $root | fromYaml }}{{ $volumes = append $volumes .source }}{{ end -}}
+{{- if $root.Values.enabled }}{{ with concat $volumes $root.Values.extraVolumes }}{{ toYaml . }}{{ end }}{{ end -}}
 {{- end -}}
 
 {{/*
@@ -109,13 +71,33 @@ A release that undoes gets none: it would wait for, or apply again, the very mig
 {{- define "lockstep.initContainer" -}}
 {{- $root := get (.Subcharts | default dict) "lockstep" | default . -}}
 {{- $values := $root.Values -}}
-{{- include "lockstep.checkCommand" $root -}}
-{{- if ne $values.migrate.command "undo" -}}
+{{- $own := $values.initContainer -}}
+{{- if $values.enabled }}{{ include "lockstep.checkCommand" $root }}{{ end -}}
+{{- if and $values.enabled (ne $values.migrate.command "undo") -}}
 {{- $migrate := omit $values.migrate "name" "as" "check" "dryRun" -}}
 {{- if ne $values.migrate.command "up" }}{{ $migrate = omit $migrate "to" }}{{ end -}}
-{{- if and $values.migrate.dryRun (eq $values.initContainer.command "up") }}{{ $_ := set $migrate "dryRun" true }}{{ end -}}
-{{- $_ := set $migrate "command" $values.initContainer.command -}}
-{{- $secret := $values.initContainer.existingSecret | default $values.database.existingSecret -}}
-{{- include "lockstep.container" (dict "root" $root "name" "lockstep" "migrate" $migrate "secret" $secret) -}}
+{{- if and $values.migrate.dryRun (eq $own.command "up") }}{{ $_ := set $migrate "dryRun" true }}{{ end -}}
+{{- $_ := set $migrate "command" $own.command -}}
+{{- if eq $own.command "up" }}{{ $_ := set $migrate "initContainer" true }}{{ end -}}
+
+{{- $database := deepCopy $values.database -}}
+{{- $extraEnv := $values.extraEnv -}}
+{{- $extraEnvFrom := $values.extraEnvFrom -}}
+{{- if and $own.existingSecret (ne $own.existingSecret $database.existingSecret) -}}
+{{- $_ := set $database "existingSecret" $own.existingSecret -}}
+{{- $_ := set $database "triesUserKey" (not (empty $database.user)) -}}
+{{- $_ := set $database "user" "" -}}
+{{- $extraEnvFrom = list -}}
+{{- $extraEnv = list -}}
+{{- range $values.extraEnv -}}
+{{- $isOwners := or (regexMatch "^(DATABASE_URL|(DB_|PG)(USER|PASSWORD))(_FILE)?$" .name) (hasKey (.valueFrom | default dict) "secretKeyRef") -}}
+{{- if not $isOwners }}{{ $extraEnv = append $extraEnv . }}{{ end -}}
+{{- end -}}
+{{- end -}}
+{{- with $own.user }}{{ $_ := set $database "user" . }}{{ $_ := set $database "userKey" "" }}{{ end -}}
+{{- $container := dict "root" $root "name" "lockstep" "migrate" $migrate "database" $database -}}
+{{- $_ := set $container "extraEnv" (concat $extraEnv ($own.extraEnv | default list)) -}}
+{{- $_ := set $container "extraEnvFrom" (concat $extraEnvFrom ($own.extraEnvFrom | default list)) -}}
+{{- include "lockstep.container" $container -}}
 {{- end -}}
 {{- end -}}

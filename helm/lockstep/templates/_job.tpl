@@ -1,5 +1,8 @@
 {{- define "lockstep.jobSpec" -}}
 {{- $values := .Values -}}
+{{- $limits := include "lockstep.limits" . | fromYaml -}}
+{{- $migrate := set (deepCopy $values.migrate) "shutdownLimit" (print $limits.shutdownLimit "s") -}}
+{{- if not (or (include "lockstep.text" $migrate.timeout) (eq $migrate.command "wait")) }}{{ $_ := set $migrate "timeout" (print $limits.timeout "s") }}{{ end -}}
 backoffLimit: {{ int $values.job.backoffLimit }}
 activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
 {{- with include "lockstep.text" $values.job.ttlSecondsAfterFinished }}
@@ -12,12 +15,12 @@ podFailurePolicy:
       onPodConditions:
         - type: DisruptionTarget
           status: "True"
-    {{- /* A failed migration, bad input, history and files at odds, half-applied, findings: no retry can help. */}}
+    {{- /* A failed migration, bad input, history and files at odds, half-applied, findings, a full heap: no retry can help. */}}
     - action: FailJob
       onExitCodes:
         containerName: migrate
         operator: In
-        values: [1, 2, 5, 6, 8]
+        values: [1, 2, 5, 6, 8, 134, 139]
 template:
   metadata:
     labels:
@@ -30,8 +33,15 @@ template:
     restartPolicy: Never
     enableServiceLinks: false
     automountServiceAccountToken: {{ $values.automountServiceAccountToken }}
-    terminationGracePeriodSeconds: {{ include "lockstep.terminationGrace" . }}
-    {{- $optional := pick $values "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
+    terminationGracePeriodSeconds: {{ $limits.pod }}
+    {{- $optional := pick $values "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
+    {{- $pullSecrets := list }}
+    {{- range concat $values.imagePullSecrets (dig "imagePullSecrets" list ($values.global | default dict) | default list) }}
+    {{- $name := . }}
+    {{- if kindIs "map" . }}{{ $name = .name }}{{ end }}
+    {{- $pullSecrets = append $pullSecrets (dict "name" (tpl (toString $name) $)) }}
+    {{- end }}
+    {{- $_ := set $optional "imagePullSecrets" (uniq $pullSecrets) }}
     {{- $_ := set $optional "securityContext" $values.podSecurityContext }}
     {{- $_ := set $optional "serviceAccountName" (include "lockstep.serviceAccountName" .) }}
     {{- range $key, $value := $optional }}
@@ -39,17 +49,19 @@ template:
     {{- dict $key $value | toYaml | nindent 4 }}
     {{- end }}
     {{- end }}
-    {{- with $values.sidecars }}
+    {{- $before := list }}
+    {{- /* restartPolicy: Always is what makes it a sidecar, which ends with the Job. */}}
+    {{- range $values.sidecars }}{{ $before = append $before (set (deepCopy .) "restartPolicy" "Always") }}{{ end }}
+    {{- with concat $before (deepCopy $values.initContainers) }}
     initContainers:
       {{- range . }}
-      {{- /* restartPolicy: Always is what makes it a sidecar, which ends with the Job. */}}
-      {{- $sidecar := set (deepCopy .) "restartPolicy" "Always" }}
-      {{- if not .securityContext }}{{ $_ := set $sidecar "securityContext" $values.securityContext }}{{ end }}
-      {{- list $sidecar | toYaml | nindent 6 }}
+      {{- if not .securityContext }}{{ $_ := set . "securityContext" $values.securityContext }}{{ end }}
+      {{- list . | toYaml | nindent 6 }}
       {{- end }}
     {{- end }}
     containers:
-      {{- include "lockstep.container" (dict "root" . "name" "migrate" "migrate" $values.migrate "secret" $values.database.existingSecret) | nindent 6 }}
+      {{- $container := dict "root" . "name" "migrate" "migrate" $migrate "database" $values.database "extraEnv" $values.extraEnv "extraEnvFrom" $values.extraEnvFrom }}
+      {{- include "lockstep.container" $container | nindent 6 }}
     {{- with include "lockstep.volumes" . }}
     volumes:
       {{- . | nindent 6 }}

@@ -18,41 +18,44 @@
 {{- if not (and $image.repository (or $tag $image.digest)) -}}
 {{- fail "Set image.repository and image.tag to the image that holds your migrations." -}}
 {{- end -}}
+{{- $registry := dig "imageRegistry" "" (.Values.global | default dict) -}}
+{{- if and $registry (not (regexMatch "^(localhost|[^/]*[.:][^/]*)/" $image.repository)) }}{{ trimSuffix "/" $registry }}/{{ end -}}
 {{- $image.repository }}{{ with $tag }}:{{ . }}{{ end }}{{ with $image.digest }}@{{ . }}{{ end -}}
 {{- end -}}
 
-{{/* Longer than Lockstep's own grace period, which is followed by the cancel and the rollback. */}}
-{{- define "lockstep.terminationGrace" -}}
-{{- $grace := include "lockstep.text" .Values.migrate.shutdownGrace | default "20s" -}}
-{{- $unit := get (dict "ms" 0.001 "s" 1 "m" 60 "h" 3600) (regexFind "[a-z]+" $grace | default "s") -}}
-{{- $ours := mulf (regexFind "[0-9.]+" $grace) $unit | ceil | int -}}
-{{- $pods := include "lockstep.text" .Values.job.terminationGracePeriodSeconds | default (add $ours 15) | int -}}
-{{- if le $pods $ours -}}
+{{- define "lockstep.seconds" -}}
+{{- $duration := include "lockstep.text" . -}}
+{{- $unit := get (dict "ms" 0.001 "s" 1 "m" 60 "h" 3600) (regexFind "[a-z]+" $duration | default "s") -}}
+{{- mulf (regexFind "[0-9.]+" $duration) $unit | ceil | int -}}
+{{- end -}}
+
+{{/* In seconds. The pod's grace is the longest, since each of Lockstep's limits is followed by a cancel and a rollback. */}}
+{{- define "lockstep.limits" -}}
+{{- $deadline := int .Values.job.activeDeadlineSeconds -}}
+{{- $grace := include "lockstep.seconds" (include "lockstep.text" .Values.migrate.shutdownGrace | default "20s") | int -}}
+{{- $limit := include "lockstep.seconds" (include "lockstep.text" .Values.migrate.shutdownLimit | default $deadline) | int | max $grace -}}
+{{- $pod := include "lockstep.text" .Values.job.terminationGracePeriodSeconds | default (add $limit 15) | int -}}
+{{- if le $pod $grace -}}
 {{- fail "job.terminationGracePeriodSeconds must be longer than migrate.shutdownGrace, or the pod is killed before it can roll back." -}}
 {{- end -}}
-{{- $pods -}}
+pod: {{ $pod | quote }}
+shutdownLimit: {{ min $limit (sub $pod 15) | max $grace | quote }}
+{{- /* The deadline also counts the time in which the pod is placed and its image pulled. */}}
+timeout: {{ sub $deadline (min 120 (div $deadline 4)) | quote }}
 {{- end -}}
 
 {{- define "lockstep.checkCommand" -}}
 {{- $migrate := .Values.migrate -}}
+{{- range .Values.args -}}
+{{- if regexMatch "^(undo|redo|resolve|db:drop|db:(migrate|seed):undo.*)$" . -}}
+{{- fail (printf "args may not say %s. Use migrate.command, which the chart can check." .) -}}
+{{- end -}}
+{{- end -}}
 {{- $targets := compact (list (include "lockstep.text" $migrate.to) (include "lockstep.text" $migrate.name)) -}}
 {{- if and (eq $migrate.command "undo") (ne (len $targets) 1) -}}
 {{- fail "migrate.command=undo needs either migrate.to or migrate.name. Without a target, a retried Job would revert one more." -}}
 {{- end -}}
 {{- if and (has $migrate.command (list "undo" "resolve")) (not (and .Values.job.enabled .Values.job.hook)) -}}
 {{- fail (printf "migrate.command=%s needs job.enabled and job.hook. A later helm rollback would run a plain Job again." $migrate.command) -}}
-{{- end -}}
-{{- end -}}
-
-{{- define "lockstep.checkExtraEnv" -}}
-{{- range .Values.extraEnv -}}
-{{- $value := include "lockstep.text" .value -}}
-{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|SHUTDOWN_GRACE)$" .name -}}
-{{- fail (printf "extraEnv may not set %s. Use the values under migrate, which the chart can check." .name) -}}
-{{- end -}}
-{{- $isPassword := and (regexMatch "^(DB_|PG)PASSWORD$" .name) (regexMatch "^[^$]" $value) -}}
-{{- if or $isPassword (regexMatch "://[^/:@]*:[^$/@][^@]*@|[?&]password=[^$]" $value) -}}
-{{- fail (printf "extraEnv would put the password of %s in the pod spec. Use database.existingSecret, or valueFrom." .name) -}}
-{{- end -}}
 {{- end -}}
 {{- end -}}

@@ -7,10 +7,10 @@ metadata:
   labels:
     {{- include "lockstep.labels" . | nindent 4 }}
   {{- /* A hook runs before any ordinary resource exists, so what it needs must be an earlier hook. */}}
-  {{- $hook := include "lockstep.hookAnnotations" (list . (sub (int .Values.job.hookWeight) 1)) | fromYaml }}
-  {{- with merge $hook .Values.serviceAccount.annotations }}
+  {{- $weight := get .Values.job.annotations "helm.sh/hook-weight" | default .Values.job.hookWeight | int }}
+  {{- with include "lockstep.annotations" (list . (sub $weight 1) .Values.serviceAccount.annotations) }}
   annotations:
-    {{- toYaml . | nindent 4 }}
+    {{- . | nindent 4 }}
   {{- end }}
 automountServiceAccountToken: false
 {{- end }}

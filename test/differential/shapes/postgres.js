@@ -208,12 +208,6 @@ const outside = {
     step.attempt(step.run(`INSERT INTO ${step.name} VALUES (1, 2)`)),
     step.run(`INSERT INTO ${step.name} VALUES (2, NULL)`),
   ],
-  caughtDeferredAtCommit: (step) => [
-    deferredKey(step),
-    step.attempt(
-      `await sequelize.transaction((transaction) => sequelize.query('INSERT INTO ${step.name} VALUES (1, 2)', { transaction }));`,
-    ),
-  ],
   alterAfterDeferred: (step) => [
     deferredKey(step),
     step.run(`INSERT INTO ${step.name} VALUES (1, 1)`),
@@ -292,6 +286,16 @@ const fatal = {
     run(`CREATE UNIQUE INDEX CONCURRENTLY ${name} ON ${table} ((amount * 0))`),
 };
 
+/** Only at a case's end. Sequelize drops the connection, and may then spread a raw transaction over two new ones. */
+const last = {
+  caughtDeferredAtCommit: (step) => [
+    deferredKey(step),
+    step.attempt(
+      `await sequelize.transaction((transaction) => sequelize.query('INSERT INTO ${step.name} VALUES (1, 2)', { transaction }));`,
+    ),
+  ],
+};
+
 const slow = {
   slowUpdate: ({ run, table }) =>
     run(`UPDATE ${table} SET amount = amount + 1 FROM (SELECT pg_sleep(1.5)) AS slowly WHERE id = 2`),
@@ -319,7 +323,7 @@ const sessions = {
 };
 
 module.exports = {
-  groups: { simple, anywhere, outside, inside, failing, fatal, slow },
+  groups: { simple, anywhere, outside, inside, failing, fatal, last, slow },
   sessions,
   settingsQuery: SETTINGS,
   rawTransactions: [['BEGIN'], ['START TRANSACTION'], ['BEGIN ISOLATION LEVEL SERIALIZABLE']],

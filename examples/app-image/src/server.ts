@@ -1,0 +1,3 @@
+import { Plan } from './plans';
+
+console.log(`Selling ${Object.values(Plan).join(' and ')}`);
