@@ -14,7 +14,7 @@ const LAYERS = [
   ['postgres', 'mysql', 'plan'],
   ['run'],
   ['commands'],
-  ['rehearse'],
+  ['rehearse', 'seeds'],
   ['entry'],
 ];
 

@@ -123,6 +123,21 @@ onBothEngines((engine) => {
     expect((await app.run()).summary.applied).toEqual(verdict === 'applied' ? ['2-b.js'] : ['1-a.js', '2-b.js']);
   });
 
+  test('redo reverts and applies an edited file, and undo --last-run reverts one run', async () => {
+    const app = await engine.app(tables('a', 'b', 'c'));
+    await app.run('up --step 1');
+    await app.run();
+    app.add({ '3-c.js': migration(create('d'), `await q.dropTable('c'); await q.dropTable('d');`) });
+    expect((await app.run('redo --step 2 --strict')).summary).toMatchObject({
+      reverted: ['3-c.js', '2-b.js'],
+      applied: ['2-b.js', '3-c.js'],
+    });
+    expect(await app.tables()).toEqual(['a', 'b', 'd']);
+    expect((await app.run('undo --last-run --strict')).summary.reverted).toEqual(['3-c.js', '2-b.js']);
+    await app.run('baseline --to 2-b');
+    expect(await app.run('undo --last-run')).toExit(5);
+  });
+
   test('baseline records files without running them', async () => {
     const app = await engine.app(tables('a', 'b', 'c'));
     expect(await app.run('baseline')).toExit(2);

@@ -73,6 +73,35 @@ onBothEngines((engine) => {
     expect(await app.allTables()).toEqual([]);
   });
 
+  test('db:drop drops, may be repeated, and is taken from no variable or file', async () => {
+    const app = await engine.app(tables('a'));
+    expect(await app.run('', { MIGRATE_COMMAND: 'db:drop' })).toExit(2);
+    expect(await app.run('db:drop', { MIGRATE_COMMAND: 'up' })).toExit(2);
+    expect(await app.run()).toExit(0);
+    for (let time = 0; time < 2; time++) expect(await app.run('db:drop')).toExit(0);
+    expect((await app.run()).said).toMatch(/does not exist/);
+  });
+
+  test("afterConnect's settings hold on every connection and for every file, and say where the history is", async () => {
+    const [set, get] = engine.isPostgres
+      ? ['SET search_path TO shop', `current_setting('search_path')`]
+      : ['SET @place = "shop"', '@place'];
+    const show = `console.log((await sql("SELECT ${get} AS place"))[0][0].place);`;
+    const app = await engine.app({
+      '1-a.js': migration(
+        `${show} await sql('${engine.isPostgres ? 'SET search_path TO public' : 'SET @place = 1'}');`,
+      ),
+      '2-b.js': migration(`${show} await q.sequelize.transaction(async () => { ${show} });`),
+    });
+    if (engine.isPostgres) await app.query('CREATE SCHEMA shop');
+    const hook = `(connection) => (connection.promise?.() ?? connection).query('${set}')`;
+    app.write({
+      'config/config.js': `module.exports = { ...${JSON.stringify(app.config)}, hooks: { afterConnect: ${hook} } };`,
+    });
+    expect((await app.run('db:migrate')).all('console').map(({ msg }) => msg)).toEqual(['shop', 'shop', 'shop']);
+    expect((await app.sequelizeCli('db:migrate:status')).stdout).toContain('up 2-b.js');
+  });
+
   test('timezone, define and dialectOptions apply', async () => {
     const [zone, option, dialectOptions] = engine.isPostgres
       ? [`to_char(now(), 'TZH:TZM')`, `current_setting('statement_timeout')`, { statement_timeout: 7000 }]
@@ -171,9 +200,8 @@ onPostgres((engine) => {
     ['up', { migrationStorage: 'json' }, /migrationStorage.*baseline/],
     ['up', { production: { migrationStorageTableName: 'history' } }, /no environment "development"/],
     ['db:migrate', { use_env_variable: 'UNSET' }, /UNSET, which is not set/],
-    ['db:seed:all', {}, /sequelize-cli for seeders/],
     ['model:generate --name User --attributes name:string', {}, /sequelize-cli to generate models/],
-    ['db:seed --seed one.js', {}, /sequelize-cli for seeders/],
+    ['db:seed --seed', {}, /--seed needs a value/],
   ])('%s with %j is exit 2, with what to use instead', async (args, config, said) => {
     const app = await engine.app(tables('a'));
     app.write({ 'config/config.json': config });
@@ -246,7 +274,9 @@ onPostgres((engine) => {
     const created = readdirSync(join(app.dir, 'migrations')).sort().at(-1);
     expect(created).toMatch(name);
     expect(readFileSync(join(app.dir, 'migrations', created), 'utf8')).toMatch(text);
-    expect((await app.run('up --coffee')).summary.applied).toContain(created);
+    const up = await app.run('up --coffee');
+    expect(up).toExit(0);
+    expect(up.summary.applied).toContain(created);
     expect((await app.run('undo --coffee')).summary.reverted).toEqual([created]);
   });
 

@@ -62,7 +62,7 @@ migrations:
 
 # Each is the MIGRATE_ variable of the same name. Empty leaves Lockstep's default.
 migrate:
-  # up, undo, status, wait, resolve or baseline. undo needs `to` or `name`; it and resolve run only as a hook.
+  # up, seed, undo, status, wait, resolve or baseline. undo needs `to` or `name`; it and resolve run only as a hook.
   command: up
   to: ''
   name: ''
@@ -70,6 +70,11 @@ migrate:
   dryRun: false
   check: false
   createDatabase: false
+  # After `up`, runs the seeders that have not run yet.
+  seed: false
+  # Turns undo, status, resolve and baseline to the seeders.
+  seeders: false
+  seedersPath: ''
   dir: ''
   config: ''
   env: ''

@@ -111,10 +111,17 @@ export function driverErrorOf(error: unknown): unknown {
   return fieldOf(error, 'original') ?? error;
 }
 
+/** Never empty, as some of Sequelize's errors and Node's AggregateError are. */
 export function messageOf(error: unknown): string {
   // Sequelize calls a duplicate key "Validation error"; the driver's message says more.
-  const message = fieldOf(driverErrorOf(error), 'message');
-  return typeof message === 'string' ? message || codeOf(error) : String(error);
+  const messages = [driverErrorOf(error), error].map((source) => fieldOf(source, 'message'));
+  const parts = fieldOf(error, 'errors');
+  const said = messages.find((message) => typeof message === 'string' && message.trim()) as string | undefined;
+  const listed = Array.isArray(parts) ? [...new Set(parts.map(messageOf))].join('; ') : '';
+  return (
+    said ??
+    (listed || codeOf(error) || String((fieldOf(error, 'name') as string | undefined) ?? error) || 'an empty error')
+  );
 }
 
 export function detailsOf(error: unknown): ErrorDetails {

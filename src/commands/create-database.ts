@@ -1,4 +1,6 @@
 import { connectPatiently, NoDatabaseError } from '../database/connect';
+import type { Connection } from '../database/connection';
+import type { Driver } from '../database/engine';
 import type { Database } from '../database/database';
 import { loadDriver, sessionLabel, withDatabase } from './with-database';
 import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
@@ -24,29 +26,48 @@ export async function withCreatedDatabase<T>(run: Run, work: (database: Database
   return withDatabase(run, work);
 }
 
+/** `db:drop`. */
+export async function dropDatabase(run: Run): Promise<void> {
+  const { database } = run.settings.target;
+  const remedy = 'Close the other connections to it, and use a role that may drop it.';
+  await fromOutside(run, 'drop', remedy, (driver, connection) => driver.dropDatabase(connection, database));
+  run.log.info('database.dropped', `Dropped the database ${database}`);
+  run.outcome.headline = `The database ${database} is gone`;
+}
+
 async function create(run: Run): Promise<void> {
-  const { settings, log } = run;
+  const remedy = 'Give this role the right to create databases, or create it with another role.';
+  const isNew = await fromOutside(run, 'create', remedy, (driver, connection) =>
+    driver.createDatabase(connection, run.settings),
+  );
+  if (isNew) run.log.info('database.created', `Created the database ${run.settings.target.database}`);
+}
+
+/** Works on the database from a connection to another. */
+async function fromOutside<T>(
+  run: Run,
+  verb: string,
+  remedy: string,
+  work: (driver: Driver, connection: Connection) => Promise<T>,
+): Promise<T> {
+  const { settings } = run;
   const { target } = settings;
   const driver = await loadDriver(target.dialect);
-  for (const database of driver.maintenanceDatabases) {
+  const failure = (why: string, details = {}): InputError =>
+    new InputError(`Cannot ${verb} the database "${target.database}": ${why}`, remedy, details);
+  for (const database of driver.maintenanceDatabases.filter((name) => name !== target.database)) {
     const elsewhere = { ...run, settings: { ...settings, target: { ...target, database } } };
     const connection = await connectPatiently(elsewhere, driver, sessionLabel(run)).catch((error) => {
       if (!(error instanceof NoDatabaseError)) throw error;
     });
     if (!connection) continue;
     try {
-      if (await driver.createDatabase(connection, settings)) {
-        log.info('database.created', `Created the database ${target.database}`);
-      }
-      return;
+      return await work(driver, connection);
     } catch (error) {
-      if (error instanceof LockstepError) throw error;
-      const remedy = 'Give this role the right to create databases, or create it with another role.';
-      throw new InputError(`Cannot create the database "${target.database}": ${messageOf(error)}`, remedy, {
-        database: detailsOf(error).database,
-      });
+      throw error instanceof LockstepError ? error : failure(messageOf(error), { database: detailsOf(error).database });
     } finally {
       await connection.close();
     }
   }
+  throw failure('there is no other to connect to.');
 }

@@ -5,7 +5,7 @@ import type { Direction } from '../files/loader';
 import { count } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../plan/checks';
 import { findDoubts, refuseDoubted } from '../plan/doubts';
-import { namesOf, planUndo, planUp } from '../plan/plan';
+import { findMigration, namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
 import type { Run } from '../context/run';
@@ -44,6 +44,24 @@ export async function undo(run: Run): Promise<void> {
   });
 }
 
+/** For the loop of editing and trying a file, where an edit is no surprise. */
+export async function redo(run: Run): Promise<void> {
+  const files = listMigrations(run.settings, run.log);
+  await withDatabase(run, async (database) => {
+    await acquireLock(run, database);
+    const { runPlan } = await import('../run/runner');
+    let survey = await lookLocked(database, files);
+    refuseHalfApplied(survey.migrations, run.settings);
+    const undone = planUndo(survey, run.settings);
+    if (undone.length === 0) return;
+    await runPlan(run, database, { survey, direction: 'down', migrations: undone });
+    survey = await lookLocked(database, files);
+    const migrations = undone.toReversed().map(({ name }) => findMigration(survey.migrations, name));
+    await runPlan(run, database, { survey, direction: 'up', migrations });
+    run.outcome.headline = `Reverted and applied ${count(migrations.length, 'migration')}`;
+  });
+}
+
 // An older image need not wait while a newer one applies a file that it does not have.
 function needsAttention(migration: Migration, { initContainer }: Settings): boolean {
   return (
@@ -68,12 +86,23 @@ async function carryOut(run: Run, database: Database, files: MigrationFile[], di
   const survey = await lookLocked(database, files);
   const migrations = await checkedPlan(run, database, survey, direction);
   if (migrations.length === 0) return;
+  const { seedsOf, seederPlace } = run.settings;
+  if (seedsOf && !survey.history.exists && seederPlace.storage !== 'sequelize') {
+    run.log.warn(
+      'seeds.untracked',
+      'No seeder is recorded here, so all are run. Where sequelize-cli has run them untracked, first record them with "lockstep baseline --seeders --to NAME".',
+    );
+  }
   const { runPlan } = await import('../run/runner');
   await runPlan(run, database, { survey, direction, migrations });
 }
 
 async function showPlan(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {
-  const planned = namesOf(await checkedPlan(run, database, await look(run, database, files), direction));
+  reportPlan(run, await checkedPlan(run, database, await look(run, database, files), direction), direction);
+}
+
+export function reportPlan(run: Run, migrations: Migration[], direction: Direction): void {
+  const planned = namesOf(migrations);
   const verb = direction === 'up' ? 'apply' : 'revert';
   for (const [at, migration] of planned.entries()) {
     run.log.info('plan', `Would ${verb} ${migration}`, { migration, direction, index: at + 1, total: planned.length });

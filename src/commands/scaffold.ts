@@ -40,7 +40,7 @@ export function create(run: Run<LocalSettings>): void {
     );
   }
   writeMigration(run, name);
-  run.outcome.headline = 'Fill it in, then run "lockstep up"';
+  run.outcome.headline = `Fill it in, then run "lockstep ${run.settings.command.startsWith('seed:') ? 'seed' : 'up'}"`;
 }
 
 function writeMigration(run: Run<LocalSettings>, name: string): void {

@@ -8,6 +8,7 @@ import type { Stop } from './stop';
 export interface Outcome {
   applied: string[];
   reverted: string[];
+  seeded?: string[];
   /** What a dry run would have done. */
   planned?: string[];
   /** Recorded without being run. */

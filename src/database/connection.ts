@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
-import { ConnectionError, detailsOf, ignore, messageOf } from '../base/errors';
+import { ConnectionError, detailsOf, fieldOf, ignore, InputError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { TransactionStatus } from '../policy/states';
+import type { Settings } from '../settings/settings';
 
 export type Row = Record<string, unknown>;
 
@@ -35,6 +36,12 @@ export function turnedReadOnly(error: unknown): ConnectionError {
     'Run it again, against the primary.',
     detailsOf(error),
   );
+}
+
+export function afterConnectHooks(
+  options: Settings['sequelizeOptions'],
+): ((client: object, config: object) => Promise<unknown>)[] {
+  return [fieldOf(options.hooks, 'afterConnect') ?? []].flat() as ReturnType<typeof afterConnectHooks>;
 }
 
 const GOODBYE_MS = 1000;
@@ -82,6 +89,20 @@ export abstract class Connection {
     const asking = this.askToCancel(aside);
     void this.queue.run(() => asking);
     return asking;
+  }
+
+  /** Runs a config's afterConnect hooks, as Sequelize does on each new session. */
+  async runHooks({ sequelizeOptions, target }: Settings): Promise<void> {
+    const { host, port, database, user: username, password, driverOptions: dialectOptions } = target;
+    for (const hook of afterConnectHooks(sequelizeOptions)) {
+      await this.request(async () =>
+        hook(this.driverClient, { host, port, database, username, password, dialectOptions }),
+      ).catch((error) => {
+        throw (
+          this.lost ?? new InputError(`The config's afterConnect hook failed: ${messageOf(error)}`, 'Correct the hook.')
+        );
+      });
+    }
   }
 
   /** Sends our own statements in turn, and leaves no transaction open if one fails. */

@@ -14,6 +14,8 @@ export interface Driver {
   maintenanceDatabases: string[];
   /** False if it was there already. */
   createDatabase(connection: Connection, settings: Settings): Promise<boolean>;
+  /** It need not be there. */
+  dropDatabase(connection: Connection, name: string): Promise<unknown>;
   open(main: Connection, connections: Connections, settings: Settings): Promise<Engine>;
 }
 

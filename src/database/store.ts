@@ -11,6 +11,9 @@ export const JOURNAL_FORMAT = 1;
 /** Begins the name of a row that is no migration's, but a person's word that some doubt is settled. */
 export const SETTLED = '(settled) ';
 
+/** The `error` of an applied row that has no row in the history: a seeder that ran untracked. */
+export const UNTRACKED = 'untracked';
+
 // The key is a hash, because history and name together would pass MySQL's 767 bytes.
 const JOURNAL_COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, history TEXT NOT NULL,
   name TEXT NOT NULL, state VARCHAR(16) NOT NULL, apply_order INTEGER NOT NULL, checksum VARCHAR(64),
@@ -75,7 +78,7 @@ export interface Holdings<T extends Stored = Stored> {
 
 /** The history table and the journal. Writes come back as SQL, for the caller to put in the right transaction. */
 export class Store {
-  private readonly tables: Tables;
+  protected readonly tables: Tables;
   private readonly runBy: string;
   private timestampColumns: string[] = [];
   private lastOrder = 0;
@@ -136,7 +139,9 @@ export class Store {
     await this.proveWritable(plan.some(({ recordedAs }) => recordedAs.length));
 
     const current = new Set(migrations.map(({ entry }) => entry));
-    const stale = history.entries.filter((entry) => !current.has(entry) && !entry.name.startsWith(SETTLED));
+    const stale = history.entries.filter(
+      (entry) => !current.has(entry) && !entry.name.startsWith(SETTLED) && entry.error !== UNTRACKED,
+    );
     this.lastOrder = history.entries.reduce((last, entry) => Math.max(last, entry.apply_order), 0);
     const adopted = applied
       .filter(({ entry }) => !entry)
@@ -191,6 +196,9 @@ export class Store {
     const rows = await this.engine.main.query<{ name: string }>(`SELECT name FROM ${table}`);
     return rows.map(({ name }) => ({ name, checksum: checksums.get(name) }));
   }
+
+  /** Called once a migration's record has committed. */
+  recorded(_migration: Stored, _isApplied: boolean): void {}
 
   write(statements: string[]): Promise<void> {
     return this.engine.work.keepBooks(statements);
@@ -297,13 +305,20 @@ export class Store {
     }
   }
 
+  protected historyProof(deletes: boolean): string[] {
+    const [{ history }, columns] = [this.tables, this.historyColumns];
+    return [
+      deletes
+        ? `DELETE FROM ${history} WHERE 1 = 0`
+        : `INSERT INTO ${history} (${columns}) SELECT ${columns} FROM ${history} WHERE 1 = 0`,
+    ];
+  }
+
   private async proveWritable(deletesHistory: boolean): Promise<void> {
     const { history, journal } = this.tables;
     try {
       await this.write([
-        deletesHistory
-          ? `DELETE FROM ${history} WHERE 1 = 0`
-          : `INSERT INTO ${history} (${this.historyColumns}) SELECT ${this.historyColumns} FROM ${history} WHERE 1 = 0`,
+        ...this.historyProof(deletesHistory),
         `INSERT INTO ${journal} SELECT * FROM ${journal} WHERE 1 = 0`,
         `UPDATE ${journal} SET state = state WHERE id = ''`,
         `DELETE FROM ${journal} WHERE id = ''`,

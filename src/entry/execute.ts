@@ -10,6 +10,11 @@ import { version } from '../base/version';
 const HANDLERS: Record<Action, () => Promise<(run: Run) => Promise<void> | void>> = {
   up: async () => (await import('../commands/migrate')).up,
   undo: async () => (await import('../commands/migrate')).undo,
+  redo: async () => (await import('../commands/migrate')).redo,
+  seed: async () => (await import('../seeds/seeds')).seed,
+  'run-seeders': async () => (await import('../seeds/seeds')).runSeeders,
+  'undo-seeders': async () => (await import('../seeds/seeds')).undoSeeders,
+  'drop-database': async () => (await import('../commands/create-database')).dropDatabase,
   status: async () => (await import('../commands/status')).status,
   wait: async () => (await import('../commands/wait')).wait,
   resolve: async () => (await import('../commands/record')).resolve,
@@ -34,8 +39,9 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
   const { settings, stop } = run;
   stop.configure(settings);
   try {
-    const handler = await HANDLERS[settings.action]();
-    await handler(run as Run);
+    const seeds = settings.seed || settings.seeders ? await import('../seeds/seeds') : undefined;
+    const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
+    await handler(settings.seeders ? seeds!.forSeeders(run as Run) : (run as Run));
   } finally {
     stop.dispose();
   }

@@ -9,6 +9,7 @@ export type Duration = `${number}${'ms' | 's' | 'm' | 'h'}`;
 export interface Options {
   url?: string;
   dir?: string;
+  seedersPath?: string;
   /** Where .env, .sequelizerc and relative paths are looked for. */
   cwd?: string;
   config?: string;
@@ -44,6 +45,20 @@ export interface MigrateOptions extends Options {
   step?: number;
   dryRun?: boolean;
   createDatabase?: boolean;
+  /** Then runs the seeders that have not run yet. */
+  seed?: boolean;
+}
+
+export interface SeedOptions extends Options {
+  to?: string;
+  name?: string;
+  dryRun?: boolean;
+}
+
+export interface RedoOptions extends Options {
+  to?: string;
+  name?: string;
+  step?: number;
 }
 
 export interface UndoOptions extends Options {
@@ -51,12 +66,16 @@ export interface UndoOptions extends Options {
   name?: string;
   step?: number;
   all?: boolean;
+  lastRun?: boolean;
+  seeders?: boolean;
   dryRun?: boolean;
 }
 
 export interface RunResult {
   applied: string[];
   reverted: string[];
+  /** Only where seeders were asked for. */
+  seeded?: string[];
   /** Only from a dry run. */
   planned?: string[];
 }
@@ -72,7 +91,9 @@ type QueryInterface = SequelizePackage.QueryInterface;
 
 /** A query interface that also serves Umzug 3's `({ context })`. */
 export type MigrationArgument = QueryInterface & {
-  context: QueryInterface & { queryInterface: QueryInterface };
+  queryInterface: QueryInterface;
+  DataTypes: typeof SequelizePackage.DataTypes;
+  context: QueryInterface & { queryInterface: QueryInterface; DataTypes: typeof SequelizePackage.DataTypes };
   name: string;
   path: string;
 };

@@ -8,7 +8,15 @@ import type { Outcome } from '../context/run';
 import { Stop } from '../context/stop';
 import { OPTIONS } from '../settings/definitions';
 import { readSettings } from '../settings/settings';
-import type { MigrateOptions, Options, RunResult, StatusResult, UndoOptions } from './library-types';
+import type {
+  MigrateOptions,
+  Options,
+  RedoOptions,
+  RunResult,
+  SeedOptions,
+  StatusResult,
+  UndoOptions,
+} from './library-types';
 import { watchHostProcess } from './strays';
 
 export {
@@ -38,6 +46,16 @@ export async function undo(options: UndoOptions = {}): Promise<RunResult> {
   return resultOf(await runCommand('undo', options));
 }
 
+/** Reverts migrations and applies them again; the last one by default. */
+export async function redo(options: RedoOptions = {}): Promise<RunResult> {
+  return resultOf(await runCommand('redo', options));
+}
+
+/** Runs the seeders that have not run yet, and records them. */
+export async function seed(options: SeedOptions = {}): Promise<RunResult> {
+  return resultOf(await runCommand('seed', options));
+}
+
 /** Reads the state of every migration. It takes no lock and writes nothing. */
 export async function status(options: Options = {}): Promise<StatusResult> {
   const { migrations = [] } = await runCommand('status', options);
@@ -46,8 +64,8 @@ export async function status(options: Options = {}): Promise<StatusResult> {
   return { migrations, applied: namesIn('applied', 'changed', 'missing'), pending: namesIn('pending') };
 }
 
-function resultOf({ applied, reverted, planned }: Outcome): RunResult {
-  return { applied, reverted, ...(planned && { planned }) };
+function resultOf({ applied, reverted, planned, seeded }: Outcome): RunResult {
+  return { applied, reverted, ...(planned && { planned }), ...(seeded && { seeded }) };
 }
 
 async function runCommand(command: string, { logger, signal, cwd = '.', ...given }: Options): Promise<Outcome> {

@@ -10,6 +10,7 @@ import { readText } from './text';
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
 const LOOKALIKE = /^[^.].*\.(?:[cm]?[jt]sx?|coffee|(?:p|pg|my)?sql|ddl)(?:\.txt)?\s*$|^v?\d.*\.(?:go|java|py|rb)$/is;
+const FOLDER_SETTING = { migrations: 'MIGRATE_DIR', seeders: 'MIGRATE_SEEDERS_PATH' };
 const DECLARATION = /\.d\.[cm]?ts$/;
 const TAKEN_BY_SEQUELIZE_CLI = /\.(?:c?[jt]s|coffee)$/;
 
@@ -29,12 +30,14 @@ interface FolderSettings {
   coffee: boolean;
   sql?: boolean;
   asSequelizeCli: boolean;
+  seedsOf?: object;
 }
 
 /** The folder's migrations, in the order in which they apply. */
 export function listMigrations(settings: FolderSettings, log: Log): MigrationFile[] {
   const { dir } = settings;
-  const names = choose(listCandidates(dir, log), settings, log);
+  const kind = settings.seedsOf ? 'seeders' : 'migrations';
+  const names = choose(listCandidates(dir, log, kind), settings, log);
   const undos = pairUndoFiles(names, dir, log);
   const undoNames = new Set(undos.values());
   const files = new Map<string, MigrationFile>();
@@ -61,21 +64,24 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
 
   if (files.size === 0 && !settings.allowEmpty) {
     throw new InputError(
-      `There are no migrations in ${dir}.`,
-      'Copy or mount them there, or point MIGRATE_DIR at them. If none is right, set MIGRATE_ALLOW_EMPTY=true.',
+      `There are no ${kind} in ${dir}.`,
+      `Copy or mount them there, or point ${FOLDER_SETTING[kind]} at them. If none is right, set MIGRATE_ALLOW_EMPTY=true.`,
     );
   }
   return [...files.values()].sort(byName);
 }
 
 /** The names of the files that could be migrations. The log is told of what only looks like one. */
-export function listCandidates(dir: string, log?: Log): string[] {
+export function listCandidates(dir: string, log?: Log, kind: 'migrations' | 'seeders' = 'migrations'): string[] {
   let entries: Dirent[];
   try {
     entries = readdirSync(dir, { withFileTypes: true });
   } catch (error) {
     const why = codeOf(error) === 'ENOENT' ? 'does not exist' : `cannot be read: ${messageOf(error)}`;
-    throw new InputError(`The migrations folder ${dir} ${why}.`, 'Copy or mount it there, or set MIGRATE_DIR.');
+    throw new InputError(
+      `The ${kind} folder ${dir} ${why}.`,
+      `Copy or mount it there, or set ${FOLDER_SETTING[kind]}.`,
+    );
   }
   if (entries.length > MAX_ENTRIES) {
     throw new InputError(

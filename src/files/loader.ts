@@ -1,11 +1,11 @@
 import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
-import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
+import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
 import { type Books, withoutBooks } from '../sql/books';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
-import type { SequelizeCopy } from './sequelize-copy';
+import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
 import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
@@ -19,6 +19,8 @@ export interface Script {
   run(queryInterface: QueryInterface, Sequelize: SequelizeCopy['Sequelize']): unknown;
   /** The file's own say on being wrapped in a transaction. */
   transaction?: boolean;
+  /** The name under which a project's own Umzug would have recorded it. */
+  umzugName?: string;
   isSql?: boolean;
   /** A SQL file with no statement. */
   isEmpty?: boolean;
@@ -87,12 +89,16 @@ export class Loader {
 
   private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
     const { source, tokens, isPlain } = this.read(path);
+    const found = scan(tokens);
+    if (found.imports.includes('@sequelize/core')) throw forSequelize7();
     const requireAfresh = (): unknown => this.requireAfresh(path);
     const transpile = (): Promise<unknown> => this.transpiler.evaluate(path, source);
     const exports = ((isPlain ? requireAfresh() : await requireThroughHook(path, requireAfresh, transpile)) ??
       {}) as Exports;
-    const holderOf = (key: string): Record<string, unknown> =>
-      exports.default?.[key] === undefined ? exports : exports.default;
+    // Its steps may be in its default export, or in its one named export that has them.
+    const objects = Object.values(exports).filter((value) => typeof fieldOf(value, 'up') === 'function') as Exports[];
+    const inner = exports.up === undefined && new Set(objects).size === 1 ? objects[0] : exports.default;
+    const holderOf = (key: string): Record<string, unknown> => (inner?.[key] === undefined ? exports : inner);
 
     if (typeof holderOf('up').up !== 'function') {
       throw new InputError(
@@ -110,11 +116,16 @@ export class Loader {
     const holder = holderOf(direction);
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
-    const found = scan(tokens);
     const otherRoad = this.otherRoadOf(path, found, new Set([path]));
     const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
     const mayReload = !otherRoad && !found.sharesState;
-    return { run: (step as Script['run']).bind(holder), transaction, otherRoad, ...(mayReload && { reload }) };
+    return {
+      run: (step as Script['run']).bind(holder),
+      transaction,
+      otherRoad,
+      umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
+      ...(mayReload && { reload }),
+    };
   }
 
   /** Plain CommonJS goes through Node's own `require`, as it does under sequelize-cli. */

@@ -11,7 +11,8 @@ const atStart = { ...hooks };
  */
 export function requireThroughHook(path: string, require: () => unknown, transpile: () => Promise<unknown>): unknown {
   const extension = extname(path);
-  if (hooks[extension] === atStart[extension]) return transpile();
+  // Merely loading coffeescript sets a hook, which only throws.
+  if (hooks[extension] === atStart[extension] || extension === '.coffee') return transpile();
   try {
     return require();
   } catch (error) {

@@ -1,12 +1,15 @@
+import { readFileSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Sequelize } from 'sequelize';
-import { ignore } from '../base/errors';
+import { ignore, InputError } from '../base/errors';
 
 export interface SequelizeCopy {
   Sequelize: typeof Sequelize;
   /** Whether another version lies near the files, which Node's own `import` would find first. */
   isShadowed: boolean;
+  /** The project's own version, where that is older than 6. */
+  olderVersion?: number;
   /** Ends the redirection of `require('sequelize')`. */
   release(): void;
 }
@@ -25,14 +28,46 @@ let nodeResolve: Resolve;
 export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCopy {
   const [nearFiles, nearCwd] = [migrationsDir, cwd].map((dir) => createRequire(join(dir, 'index.js')));
   const owner = [nearFiles, nearCwd].find((from) => versionSeenBy(from)?.startsWith('6.')) ?? createRequire(__filename);
+  const major = majorOf('sequelize', [nearFiles, nearCwd], cwd);
+  const isOn7 = major === 7 || (major !== 6 && majorOf('@sequelize/core', [nearFiles, nearCwd], cwd));
+  if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
-  return { Sequelize, isShadowed, release: owner === nearFiles ? ignore : redirectTo(owner) };
+  return {
+    Sequelize,
+    isShadowed,
+    olderVersion: major && major < 6 ? major : undefined,
+    release: owner === nearFiles ? ignore : redirectTo(owner),
+  };
 }
 
-function versionSeenBy(from: NodeJS.Require | undefined): string | undefined {
+export function forSequelize7(): InputError {
+  return new InputError(
+    'These migrations are for Sequelize 7, and Lockstep runs them on Sequelize 6.',
+    'Keep your present runner for this project.',
+  );
+}
+
+/** As installed or, in an image that has only the migrations, as package.json asks. */
+function majorOf(name: string, places: (NodeJS.Require | undefined)[], cwd: string): number | undefined {
+  let version = places.map((from) => versionSeenBy(from, name)).find(Boolean);
   try {
-    return (from?.('sequelize/package.json') as { version: string }).version;
+    const { dependencies, devDependencies } = JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8')) as Record<
+      string,
+      Record<string, string> | undefined
+    >;
+    // npm may have hoisted our own copy, or another package's.
+    const asked = /^[~^=v]?\d.*/.exec(dependencies?.[name] ?? devDependencies?.[name] ?? '')?.[0];
+    version = asked ?? version;
+  } catch {
+    // There is none.
+  }
+  return Number(/\d+/.exec(version ?? '')?.[0]) || undefined;
+}
+
+function versionSeenBy(from: NodeJS.Require | undefined, name = 'sequelize'): string | undefined {
+  try {
+    return (from?.(`${name}/package.json`) as { version: string }).version;
   } catch {
     return undefined;
   }

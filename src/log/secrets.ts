@@ -15,7 +15,9 @@ const SQL_FIELDS = new Set(['statement', 'sql', 'upSql', 'undoSql', 'internalQue
 const MOST_QUOTED = 2000;
 // Scripts read these, and they hold only names of our own or of migration files.
 const NAME_FIELDS = new Set(
-  'migration migrations applied reverted pending planned recorded state command direction rule severity'.split(' '),
+  'migration migrations applied reverted seeded pending planned recorded state command direction rule severity'.split(
+    ' ',
+  ),
 );
 
 /** Every password that the run has seen, whether or not it was used, and the values in a migration's statements. */

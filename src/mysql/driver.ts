@@ -58,6 +58,8 @@ export const mysql: Driver = {
     }
   },
 
+  dropDatabase: (connection, name) => connection.query(`DROP DATABASE IF EXISTS ${identifier(name)}`),
+
   async open(connection, connections, settings) {
     const main = connection as MysqlConnection;
     const login = await main.identify<
@@ -69,7 +71,11 @@ export const mysql: Driver = {
     );
     const { version } = login;
     const tables = new MysqlTables(main, settings, Number(login.folds) === 1);
-    const lock = new MysqlLock(main, tables.history, main.sessionId);
+    const lock = new MysqlLock(
+      main,
+      new MysqlTables(main, { ...settings, ...settings.seedsOf }, false).history,
+      main.sessionId,
+    );
     const around = { settings, login, aside: connections.aside };
     // So that a read never waits for long on a locked history table.
     await main.query('SET lock_wait_timeout = 1');

@@ -50,9 +50,11 @@ export class MysqlTables implements Tables {
       this.historyName = respelt ?? this.historyName;
       if (respelt) historyRows = await this.select('name', this.history, 'true', []);
     }
-    const outlived = this.missing.has(this.history);
+    const isMissing = this.missing.has(this.history);
+    // Seeders that are not tracked have no such table.
+    const outlived = isMissing && !this.settings.seedsOf;
     return {
-      names: outlived ? undefined : historyRows.map(({ name }) => String(name)),
+      names: isMissing ? undefined : historyRows.map(({ name }) => String(name)),
       journalRows: journalRows.map((row) => ({ ...row, outlived })),
     };
   }
@@ -99,7 +101,7 @@ export class MysqlTables implements Tables {
   }
 
   async create(journalColumns: string): Promise<Column[]> {
-    if (this.missing.has(this.history)) {
+    if (this.missing.has(this.history) && !this.settings.isUntracked) {
       const timestamps = this.settings.timestampColumns.map((name) => `${identifier(name)} DATETIME NOT NULL, `);
       // sequelize-cli's own shape. With three bytes a character, its key stays within 767 bytes.
       await this.main.query(
@@ -112,6 +114,7 @@ export class MysqlTables implements Tables {
         `CREATE TABLE IF NOT EXISTS ${this.journal} (${journalColumns}) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE utf8mb4_bin`,
       );
     }
+    if (this.settings.isUntracked) return [];
     const columns = await this.main.query<{
       Field: string;
       Type: string;

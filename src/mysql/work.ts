@@ -82,15 +82,17 @@ export class MysqlWork implements Work {
     const { silenceTimeout, sequelizeOptions } = this.around.settings;
     const silenceMs = allowsSilence ? 0 : silenceTimeout;
     if (silenceMs === this.silenceMs) return;
-    [this.silenceMs, this.lockWait] = [silenceMs, this.limitMs() / 1000];
+    const isNew = this.silenceMs === undefined;
+    this.silenceMs = silenceMs;
+    if (isNew) this.lockWait = this.limitMs() / 1000;
+    const zone = offsetOf(sequelizeOptions.timezone as string | undefined);
     const settings = [
-      'autocommit = 1',
-      `lock_wait_timeout = ${this.lockWait}`,
       `wait_timeout = ${seconds(silenceMs)}`,
-      !sequelizeOptions.keepDefaultTimezone &&
-        `time_zone = ${literal(offsetOf(sequelizeOptions.timezone as string | undefined))}`,
+      isNew && `autocommit = 1, lock_wait_timeout = ${this.lockWait}`,
+      isNew && !sequelizeOptions.keepDefaultTimezone && `time_zone = ${literal(zone)}`,
     ];
     await this.connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
+    if (isNew) await this.connection.runHooks(this.around.settings);
   }
 
   async classify(statement: Statement, wish: Wish): Promise<Query> {

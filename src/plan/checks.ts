@@ -83,8 +83,10 @@ export function describeProgress(entry: JournalEntry): string {
   return `${run} finished ${done}${last}${entry.error ? ` (${entry.error})` : ''}`;
 }
 
-export function resolveCommand(name: string, verdict: string, { placeFlags }: Settings): string {
-  return ['lockstep resolve', shellWord(name), '--as', verdict, ...placeFlags].join(' ');
+export function resolveCommand(name: string, verdict: string, { placeFlags, seedsOf }: Settings): string {
+  return ['lockstep resolve', shellWord(name), '--as', verdict, ...(seedsOf ? ['--seeders'] : []), ...placeFlags].join(
+    ' ',
+  );
 }
 
 export function remedyForHalfApplied(name: string, settings: Settings): string {

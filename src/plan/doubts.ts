@@ -1,6 +1,6 @@
 import { HistoryMismatchError } from '../base/errors';
 import type { Database } from '../database/database';
-import { SETTLED } from '../database/store';
+import { SETTLED, UNTRACKED } from '../database/store';
 import { choosesSchema, isSkeleton, tablesNamedBy } from '../files/effects';
 import { stemOf } from '../files/names';
 import { count, listSome } from '../log/log';
@@ -25,7 +25,8 @@ export async function findDoubts(survey: Survey, database: Database, settings: S
   const pending = survey.migrations.filter(({ state }) => state === 'pending');
   if (pending.length === 0) return [];
   const doubts = [
-    ...(survey.history.names.length
+    ...untrackedSeeds(survey, pending),
+    ...(survey.history.names.length || settings.seedsOf
       ? renames(survey, pending, settings)
       : await lostHistories(survey, pending, database)),
     ...(await marksElsewhere(pending, database)),
@@ -121,4 +122,11 @@ async function marksElsewhere(pending: Migration[], { store }: Database): Promis
       ? { migrations, message, remedy: 'settle it under that history', settledAs: SETTLED + run_id }
       : [];
   });
+}
+
+function untrackedSeeds({ history }: Survey, pending: Migration[]): Doubt[] {
+  const ran = new Set(history.entries.filter(({ error }) => error === UNTRACKED).map(({ name }) => stemOf(name)));
+  const migrations = pending.filter(({ stem }) => ran.has(stem));
+  const message = `${listSome(namesOf(migrations))} ran untracked, under one of sequelize-cli's commands.`;
+  return migrations.length ? [{ migrations, message, remedy: 'revert that with db:seed:undo:all' }] : [];
 }

@@ -4,7 +4,7 @@ import { listSome } from '../log/log';
 import type { Settings } from '../settings/settings';
 import { isApplied, type Migration, type Survey } from './survey';
 
-type Request = Pick<Settings, 'to' | 'from' | 'name' | 'step' | 'all' | 'asSequelizeCli'>;
+type Request = Pick<Settings, 'to' | 'from' | 'name' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'>;
 
 /** What `up` has to run, in order. */
 export function planUp({ migrations }: Survey, request: Request): Migration[] {
@@ -36,7 +36,13 @@ export function planUndo({ migrations, applied, history }: Survey, request: Requ
     return request.name ? [target] : oldestFirst.slice(oldestFirst.indexOf(target)).reverse();
   };
 
-  const plan = pick(applied);
+  const plan = withFiles(request.lastRun ? ofLastRun(applied) : pick(applied));
+  if (request.asSequelizeCli) refuseToDiffer(plan, pick(applied.toSorted(byName)));
+  return plan;
+}
+
+/** An undo's plan, if it can be carried out here. */
+export function withFiles(plan: Migration[]): Migration[] {
   const fileless = plan.filter(({ file }) => !file);
   if (fileless.length) {
     throw new HistoryMismatchError(
@@ -45,8 +51,18 @@ export function planUndo({ migrations, applied, history }: Survey, request: Requ
       { migration: fileless[0]!.name },
     );
   }
-  if (request.asSequelizeCli) refuseToDiffer(plan, pick(applied.toSorted(byName)));
   return plan;
+}
+
+function ofLastRun(applied: Migration[]): Migration[] {
+  const last = applied.at(-1);
+  if (last && !last.entry?.started_at) {
+    throw new HistoryMismatchError(
+      `${last.name} was applied last, but not by a run of Lockstep's, so nothing says what went with it.`,
+      'Use "undo --to NAME".',
+    );
+  }
+  return applied.filter(({ entry }) => entry?.started_at && entry.run_id === last?.entry?.run_id).reverse();
 }
 
 function refuseToDiffer(byApplyOrder: Migration[], byNameOrder: Migration[]): void {

@@ -2,16 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { isNetworkError } from '../database/connect';
-import type { Connection } from '../database/connection';
+import { afterConnectHooks, type Connection } from '../database/connection';
 import type { Driver, Notice } from '../database/engine';
 import { isCertificateError, negotiateTls } from '../database/tls-options';
 import type { Work } from '../database/work';
 import { postgresPolicy } from '../policy/postgres';
+import type { Settings } from '../settings/settings';
 import { PostgresConnection } from './connection';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';
 import { identifier, isBusy, literal } from './sql';
-import { locate } from './server';
+import { locate, type Server } from './server';
 import { PostgresTables } from './tables';
 import { PostgresWork } from './work';
 
@@ -58,6 +59,8 @@ export const postgres: Driver = {
     }
   },
 
+  dropDatabase: (connection, name) => connection.query(`DROP DATABASE IF EXISTS ${identifier(name)}`),
+
   async open(connection, connections, settings) {
     const main = connection as PostgresConnection;
     if (main.parameters.has('crdb_version')) {
@@ -66,14 +69,14 @@ export const postgres: Driver = {
         'Stay with sequelize-cli for it, and make sure that only one runs at a time.',
       );
     }
-    const server = await locate(main, settings);
-    const tables = new PostgresTables(main, settings, server);
+    const [server, tables] = await findTables(main, settings);
+    const { historyKey } = settings.seedsOf
+      ? (await findTables(main, { ...settings, ...settings.seedsOf }))[1]
+      : tables;
     const isPooled =
       settings.pooler === 'auto' ? String(server.pid) !== main.handshakeId : settings.pooler === 'transaction';
     if (!isPooled) main.sessionId = String(server.pid);
-    const lock = isPooled
-      ? new PooledLock(main, tables.historyKey, connections, server)
-      : new SessionLock(main, tables.historyKey);
+    const lock = isPooled ? new PooledLock(main, historyKey, connections, server) : new SessionLock(main, historyKey);
     const workOn = (connection: Connection): Work =>
       new (isPooled ? PooledWork : PostgresWork)(connection as PostgresConnection, {
         ...{ settings, server, lock },
@@ -108,3 +111,12 @@ export const postgres: Driver = {
     };
   },
 };
+
+/** A hook's search path says where the history is. Behind a pooler it must not stay, so it is tried in a transaction. */
+async function findTables(main: PostgresConnection, settings: Settings): Promise<[Server, PostgresTables]> {
+  const hasHooks = afterConnectHooks(settings.sequelizeOptions).length > 0;
+  if (hasHooks) await main.query('BEGIN').then(() => main.runHooks(settings));
+  const server = await locate(main, settings);
+  if (hasHooks) await main.query('ROLLBACK');
+  return [server, new PostgresTables(main, settings, server)];
+}

@@ -38,7 +38,7 @@ export async function makeJournal(
             pg_catalog.has_schema_privilege(${literal(schema!)}, 'CREATE') AS may_create_beside,
             pg_catalog.has_schema_privilege(n.oid, 'CREATE') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE') AS may_use_ours,
             pg_catalog.pg_has_role(relowner, 'USAGE') AND pg_catalog.pg_has_role(nspowner, 'USAGE') AS owns_shared,
-            pg_catalog.has_table_privilege(relowner, ${literal(history)}::regclass, 'INSERT') AS may_hold_marks
+            pg_catalog.has_table_privilege(relowner, pg_catalog.to_regclass(${literal(history)}), 'INSERT') AS may_hold_marks
        FROM (SELECT) one LEFT JOIN pg_catalog.pg_namespace n ON nspname = 'lockstep'
        LEFT JOIN pg_catalog.pg_class ON relnamespace = n.oid AND relname = 'journal'`,
   );
@@ -88,7 +88,7 @@ export async function shareJournal(main: Connection, { history, journal }: Table
         WHERE c.oid = ${literal(journal)}::regclass AND pg_catalog.pg_has_role(relowner, 'USAGE')
      ), writer AS (
        SELECT DISTINCT grantee FROM pg_catalog.pg_class, pg_catalog.aclexplode(COALESCE(relacl, pg_catalog.acldefault('r', relowner)))
-        WHERE oid = ${literal(history)}::regclass AND privilege_type = 'INSERT' AND grantee <> 0
+        WHERE oid = pg_catalog.to_regclass(${literal(history)}) AND privilege_type = 'INSERT' AND grantee <> 0
      )
      SELECT 'PUBLIC' AS role, 'SELECT' AS rights, grants_schema FROM journal
       WHERE relacl IS NULL OR ${isNew}

@@ -1,4 +1,5 @@
 import { codeOf, ignore, MigrationFailedError } from '../base/errors';
+import { afterConnectHooks } from '../database/connection';
 import type { Query } from '../database/work';
 import type { TransactionStatus, Wish } from '../policy/states';
 import { isTransactionControl, type Statement } from '../sql/statement';
@@ -51,6 +52,11 @@ export class PooledWork extends PostgresWork {
     if (this.pin) await this.close([...this.settings().values()]);
   }
 
+  protected override forgetFile(): Promise<void> {
+    this.file = {};
+    return Promise.resolve();
+  }
+
   private settings(): Map<string, string> {
     const settings = sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, false);
     return settings.set('application_name', `SET application_name = ${literal(this.connection.label)}`);
@@ -80,6 +86,10 @@ export class PooledWork extends PostgresWork {
     this.pin = { restoreSql: `SELECT ${restores.join()}`, namespace: String(after!.namespace) };
     this.connection.sessionId = String(after!.pid);
     this.isParked = true;
+    if (afterConnectHooks(this.around.settings.sequelizeOptions).length === 0) return;
+    this.hasSessionState = this.file.changedSession = true;
+    await this.connection.runHooks(this.around.settings);
+    await this.connection.query(`COMMIT; ${this.parkSql}`);
   }
 
   protected override async open(begin: string, fence = this.fence): Promise<void> {

@@ -9,6 +9,8 @@ export interface Server {
   is_linux: boolean;
   read_only: boolean;
   search_path: string;
+  /** "none", unless the login or a hook sets one. */
+  role: string;
   /** As SHOW gives it. */
   lock_timeout: string;
   lock_timeout_ms: number;
@@ -41,7 +43,7 @@ export async function locate(connection: Connection, settings: Settings, knownSc
             current_setting('transaction_read_only')::boolean AS read_only,
             current_setting('lock_timeout') AS lock_timeout, ${inMs('lock_timeout')} AS lock_timeout_ms,
             ${inMs('deadlock_timeout')} AS deadlock_ms,
-            current_setting('search_path') AS search_path, current_schema AS default_schema, home.schema,
+            current_setting('role') AS role, current_setting('search_path') AS search_path, current_schema AS default_schema, home.schema,
             EXISTS (SELECT FROM ${tableIn('home.schema', literal(settings.table))}) AS has_history,
             journal.place AS journal_place, journal.can_read AS can_read_journal,
             journal.can_read AND journal.can_write AS can_write_journal

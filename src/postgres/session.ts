@@ -2,9 +2,12 @@ import type { Settings } from '../settings/settings';
 import { literal } from './sql';
 import type { Server } from './server';
 
-export const AS_OURSELVES = 'SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE TO DEFAULT';
 export const RESET = 'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP; DEALLOCATE ALL';
 export const FIRE_DEFERRED = 'SET CONSTRAINTS ALL IMMEDIATE';
+
+export function asOurselves({ role }: Server): string {
+  return `SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE ${literal(role)}`;
+}
 
 /** A stricter level, or a limit on a transaction's length, would fail where each query by itself would not. */
 export function beginOurs({ major }: Server): string {

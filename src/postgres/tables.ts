@@ -64,7 +64,8 @@ export class PostgresTables implements Tables {
    * database brings the journal with it, and so makes that anew too. A system column's row keeps its first xmin.
    */
   private get outlivedSql(): string {
-    if (!this.server.has_history) return 'true';
+    // Seeders that are not tracked have no such table.
+    if (!this.server.has_history) return String(!this.settings.seedsOf);
     const [history, journal] = [this.history, this.journal].map((table) => `${literal(table)}::regclass`);
     const ageOf = (table?: string): string =>
       `(SELECT pg_catalog.age(xmin) FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = -1)`;
@@ -103,7 +104,7 @@ export class PostgresTables implements Tables {
       `SELECT attname AS name, attnotnull AND NOT atthasdef AND attidentity = '' AS required,
               typcategory = 'D' AS "isTime", CASE WHEN atttypmod > 4 THEN atttypmod - 4 END AS "maxLength"
          FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type t ON t.oid = atttypid
-        WHERE attrelid = ${literal(this.history)}::regclass AND attnum > 0 AND NOT attisdropped`,
+        WHERE attrelid = pg_catalog.to_regclass(${literal(this.history)}) AND attnum > 0 AND NOT attisdropped`,
     );
   }
 
@@ -123,7 +124,7 @@ export class PostgresTables implements Tables {
     const timestamps = settings.timestampColumns.map(
       (name) => `${identifier(name)} TIMESTAMP WITH TIME ZONE NOT NULL, `,
     );
-    if (!this.server.has_history) {
+    if (!this.server.has_history && !settings.isUntracked) {
       statements.push(
         `CREATE TABLE ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))`,
       );

@@ -10,7 +10,7 @@ import { findAfterStatement, findBeforeCommit } from './findings';
 import { IndexBuilds } from './index-builds';
 import type { PostgresLock } from './lock';
 import { Routines } from './routines';
-import { AS_OURSELVES, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
+import { asOurselves, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
 import { CANCELLED, DEADLOCK, isLockTimeout, isRefusal } from './sql';
 import type { Server } from './server';
 
@@ -77,8 +77,9 @@ export class PostgresWork implements Work {
     // Such a file may have made routines over a connection of its own.
     if (allowsSilence) this.routines.forget();
     if (silenceMs === this.silenceMs) return;
+    const isNew = this.silenceMs === undefined;
     this.silenceMs = silenceMs;
-    await this.applySettings();
+    await this.applySettings(isNew ? undefined : /^SET idle_/);
   }
 
   async classify(statement: Statement, wish: Wish): Promise<Query> {
@@ -233,25 +234,28 @@ export class PostgresWork implements Work {
   }
 
   async join(statements: string[]): Promise<void> {
-    await this.orRollBack(() => this.connection.query([FIRE_DEFERRED, AS_OURSELVES, ...statements].join(';')));
+    await this.orRollBack(() =>
+      this.connection.query([FIRE_DEFERRED, asOurselves(this.around.server), ...statements].join(';')),
+    );
   }
 
   // Deferred triggers belong to the file, so they fire before its settings are taken away.
   commit(statements: string[]): Promise<void> {
-    return this.close([FIRE_DEFERRED, AS_OURSELVES, ...this.asOurs(statements), 'COMMIT']);
+    return this.close([FIRE_DEFERRED, ...this.asOurs(statements), 'COMMIT']);
   }
 
   keepBooks(statements: string[]): Promise<void> {
     const begin = 'BEGIN ISOLATION LEVEL READ COMMITTED, READ WRITE';
     const limit = `SET LOCAL lock_timeout = ${this.around.settings.ddlLockTimeout}`;
-    return this.orRollBack(() => this.close([begin, AS_OURSELVES, limit, ...this.asOurs(statements), 'COMMIT']));
+    return this.orRollBack(() => this.close([begin, limit, ...this.asOurs(statements), 'COMMIT']));
   }
 
   async finish(statements: string[]): Promise<void> {
     // The server reads a whole message in the encoding that was in force when it arrived.
     if (this.file.setEncoding) await this.connection.query("SET client_encoding = 'UTF8'");
     await this.close([FIRE_DEFERRED, this.resetSql(), ...this.asOurs(statements), 'COMMIT'], 'file');
-    this.file = {};
+    // The file is recorded, so a failure here belongs to the next.
+    await this.forgetFile().catch((error) => this.connection.lose(error));
     this.builds.forget();
   }
 
@@ -261,7 +265,7 @@ export class PostgresWork implements Work {
     else this.routines.forget();
     const sql = this.resetSql();
     if (sql) await this.close([sql], 'file');
-    this.file = {};
+    await this.forgetFile();
   }
 
   /** A concurrent drop blocks nobody, but waits for every older transaction on its table. */
@@ -271,7 +275,7 @@ export class PostgresWork implements Work {
   }
 
   private asOurs(statements: string[]): string[] {
-    return [this.fence, 'SET LOCAL statement_timeout = 0', ...statements];
+    return [asOurselves(this.around.server), this.fence, 'SET LOCAL statement_timeout = 0', ...statements];
   }
 
   protected async orRollBack<T>(work: () => Promise<T>): Promise<T> {
@@ -289,13 +293,22 @@ export class PostgresWork implements Work {
     return this.around.isMain ? this.around.lock.fence : '';
   }
 
-  protected async applySettings(): Promise<void> {
-    const [row] = await this.connection.query(`${this.settingsSql()}; SELECT pg_catalog.pg_backend_pid() AS pid`);
+  /** With a filter, the session has had the rest, and the config's hooks, already. */
+  protected async applySettings(only?: RegExp): Promise<void> {
+    const [row] = await this.connection.query(`${this.settingsSql(only)}; SELECT pg_catalog.pg_backend_pid() AS pid`);
     this.connection.sessionId = String(row!.pid);
+    if (!only) await this.connection.runHooks(this.around.settings);
   }
 
-  private settingsSql(): string {
-    return [...sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, true).values()].join(';');
+  protected async forgetFile(): Promise<void> {
+    const wasReset = this.file.changedSession;
+    this.file = {};
+    if (wasReset) await this.connection.runHooks(this.around.settings);
+  }
+
+  private settingsSql(only = /^/): string {
+    const settings = sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, true);
+    return [...settings.values()].filter((sql) => only.test(sql)).join(';');
   }
 
   /** Undoes what a file did to the session. */

@@ -1,6 +1,8 @@
 import type { QueryInterface, Sequelize } from 'sequelize';
 import type { Tables } from '../database/engine';
 import type { SequelizeCopy } from '../files/sequelize-copy';
+import { fieldOf } from '../base/errors';
+import { giveOldPromises } from './legacy-promises';
 import { moderniseIndexOptions } from './legacy-options';
 import type { Run } from '../context/run';
 
@@ -20,6 +22,13 @@ export function adaptQueryInterface(
   around(queryInterface, 'addIndex', (addIndex, args) =>
     addIndex(...args.map((argument) => moderniseIndexOptions(argument, copy, run, file.name))),
   );
+
+  around(queryInterface, 'addConstraint', (addConstraint, [table, fields, options]) => {
+    if (!Array.isArray(fields)) return addConstraint(table, fields);
+    const message = `${file.name} gives addConstraint its fields apart, which is now addConstraint(table, { fields, … }). Applied as meant.`;
+    run.log.warn('legacy-option', message, { migration: file.name });
+    return addConstraint(table, { ...(options as object), fields });
+  });
 
   // Migrations loop over these lists, and what is Lockstep's is none of their business.
   const without = (hidden: string) => async (list: Method, args: unknown[]) =>
@@ -46,13 +55,16 @@ export function adaptQueryInterface(
     );
   }
 
-  // One argument serves both calling styles, so none has to be guessed: Umzug 3's files take `context` from it.
+  if (copy.olderVersion) giveOldPromises(sequelize);
+
+  // One argument serves every calling style, so none has to be guessed: Umzug's files take what they want from it.
+  const parts = { queryInterface, Sequelize: copy.Sequelize, DataTypes: fieldOf(copy.Sequelize, 'DataTypes') };
   const context = Object.assign(Object.create(queryInterface) as QueryInterface, {
-    queryInterface,
+    ...parts,
     getQueryInterface: () => queryInterface,
     query: sequelize.query.bind(sequelize),
   });
-  for (const [key, value] of Object.entries({ context, ...file })) {
+  for (const [key, value] of Object.entries({ context, ...parts, ...file })) {
     Object.defineProperty(queryInterface, key, { value, writable: true, configurable: true });
   }
   return queryInterface;

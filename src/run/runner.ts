@@ -1,14 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Umzug } from 'umzug';
 import type { Database } from '../database/database';
-import { fieldOf, HistoryMismatchError, LockstepError } from '../base/errors';
+import { fieldOf, HistoryMismatchError, ignore, LockstepError } from '../base/errors';
 import { cannotLoad, type Direction, Loader } from '../files/loader';
+import { stemOf } from '../files/names';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
 import type { Migration, Survey } from '../plan/survey';
 import { Attempt, type Observer, type Step } from './attempt';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
+import { lendBluebird } from './legacy-promises';
 import { SequelizeBridge } from './sequelize-bridge';
 
 export interface Plan {
@@ -38,6 +40,7 @@ const WORDS = {
 /** Carries out a plan. The caller holds the run lock, and took the survey under it. */
 export async function runPlan(run: Run, database: Database, plan: Plan, observer?: Observer): Promise<StepResult[]> {
   const copy = chooseSequelize(run.settings.dir, run.settings.cwd);
+  const forgetBluebird = copy.olderVersion ? lendBluebird(copy, run) : ignore;
   try {
     // Importing a whole application can block the event loop for long.
     await database.engine.work.configure(true);
@@ -45,6 +48,7 @@ export async function runPlan(run: Run, database: Database, plan: Plan, observer
     await database.store.prepare(plan.survey, plan.migrations);
     return await new Runner(run, database, copy, observer).drive(plan.direction, steps);
   } finally {
+    forgetBluebird();
     copy.release();
   }
 }
@@ -54,7 +58,7 @@ async function loadSteps(
   { settings, stop, log }: Run,
   { engine }: Database,
   copy: SequelizeCopy,
-  { direction, migrations }: Plan,
+  { direction, migrations, survey }: Plan,
 ): Promise<Step[]> {
   const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables);
   const steps: Step[] = [];
@@ -72,6 +76,17 @@ async function loadSteps(
       log.warn('file.empty', `${migration.name} has no statement, and will be recorded as applied.`, {
         migration: migration.name,
       });
+    }
+    const { umzugName = '' } = script ?? {};
+    if (
+      direction === 'up' &&
+      survey.migrations.some(({ stem, state }) => state === 'missing' && stem === stemOf(umzugName))
+    ) {
+      throw new HistoryMismatchError(
+        `${migration.name} calls itself ${umzugName}, and the history has that name.`,
+        `Rename the file to ${stemOf(umzugName)}, keeping its extension.`,
+        { migration: migration.name },
+      );
     }
     if (script) steps.push({ migration, direction, script });
     else withoutDown.push(migration.name);
@@ -161,6 +176,7 @@ class Runner {
     const attempt = this.current!;
     setImmediate(() => this.bridge.prepareNext());
     await attempt.record().catch((error) => attempt.abandon(error));
+    this.database.store.recorded(attempt.step.migration, direction === 'up');
     const { name: migration, durationMs } = attempt;
     const { done, Done } = WORDS[direction];
     const notAtomic = attempt.mark.isDurable ? attempt.notAtomic : undefined;

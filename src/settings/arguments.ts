@@ -10,10 +10,12 @@ export interface Invocation {
   /** The command and what follows it. */
   words: string[];
   flags: Flags;
+  /** The files that follow sequelize-cli's --seed. */
+  seedFiles?: string[];
 }
 
 // sequelize-cli takes these with every command, and they mean nothing to a migration.
-const IGNORED = ['models-path', 'seeders-path'];
+const IGNORED = ['models-path'];
 const SWITCHES = ['debug', 'help', 'version', 'underscored'];
 
 const NAMES = new Map<string, keyof Flags>([
@@ -27,7 +29,26 @@ function takesValue(flag: string): boolean {
   return name ? name === 'url' || OPTIONS[name].placeholder !== undefined : IGNORED.includes(flag);
 }
 
+/** With sequelize-cli's commands --seed takes a list of files, and with ours it is a switch. */
 export function parseArguments(argv: string[]): Invocation {
+  const isCommand = (word: string): boolean => /^db:seed(?::undo)?$/.test(word);
+  if (!argv.some(isCommand)) return parseFlags(argv);
+  const seedFiles: string[] = [];
+  let isInList = false;
+  const others = argv
+    .flatMap((word) => (word.startsWith('--seed=') ? ['--seed', word.slice('--seed='.length)] : word))
+    .filter((word) => {
+      if (word.startsWith('-')) isInList = word === '--seed';
+      else if (isInList && !isCommand(word)) seedFiles.push(word);
+      return !isInList || isCommand(word);
+    });
+  if (argv.includes('--seed') && !seedFiles.some(Boolean)) {
+    throw new InputError('--seed needs a value.', 'Give one. If it comes from a shell variable, that one is empty.');
+  }
+  return { ...parseFlags(others), seedFiles };
+}
+
+function parseFlags(argv: string[]): Invocation {
   const known = [...NAMES.keys(), ...IGNORED, ...SWITCHES];
   const options = Object.fromEntries(known.filter(takesValue).map((flag) => [flag, { type: 'string' as const }]));
   // sequelize-cli also takes --migrationsPath and the like.

@@ -5,7 +5,21 @@ import { likelyName } from './environment';
 export type CommandOption = keyof typeof COMMAND_OPTIONS;
 
 export type Action =
-  'up' | 'undo' | 'status' | 'wait' | 'resolve' | 'baseline' | 'rehearse' | 'create-database' | 'init' | 'create';
+  | 'up'
+  | 'undo'
+  | 'redo'
+  | 'status'
+  | 'wait'
+  | 'resolve'
+  | 'baseline'
+  | 'rehearse'
+  | 'seed'
+  | 'run-seeders'
+  | 'undo-seeders'
+  | 'create-database'
+  | 'drop-database'
+  | 'init'
+  | 'create';
 
 export interface Command {
   action: Action;
@@ -27,25 +41,35 @@ export const COMMANDS: Record<string, Command> = {
   up: {
     action: 'up',
     help: 'Apply the pending migrations (the default)',
-    options: ['to', 'step', 'from', 'name', 'dryRun', 'createDatabase', ...NEW_DATABASE],
+    options: ['to', 'step', 'from', 'name', 'seed', 'dryRun', 'createDatabase', ...NEW_DATABASE],
   },
   undo: {
     action: 'undo',
     help: 'Revert migrations, last applied first; one by default',
-    options: ['step', 'to', 'name', 'all', 'dryRun'],
+    options: ['step', 'to', 'name', 'all', 'lastRun', 'seeders', 'dryRun'],
   },
-  status: { action: 'status', help: 'List every migration with its state', options: ['check'] },
+  redo: {
+    action: 'redo',
+    help: 'Revert migrations and apply them again; the last one by default',
+    options: ['step', 'to', 'name'],
+  },
+  seed: {
+    action: 'seed',
+    help: 'Run the seeders that have not run yet, and record them',
+    options: ['to', 'name', 'dryRun'],
+  },
+  status: { action: 'status', help: 'List every migration with its state', options: ['check', 'seeders'] },
   wait: { action: 'wait', help: 'Block until every migration here is applied', options: ['to'] },
   resolve: {
     action: 'resolve',
     help: 'Record your verdict on a half-applied or edited migration',
-    options: ['name', 'as', 'dryRun'],
+    options: ['name', 'as', 'seeders', 'dryRun'],
     required: ['name', 'as'],
   },
   baseline: {
     action: 'baseline',
     help: 'Record migrations as applied without running them',
-    options: ['to', 'dryRun'],
+    options: ['to', 'seeders', 'dryRun'],
     required: ['to'],
   },
   rehearse: {
@@ -64,14 +88,29 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate:undo:all': { action: 'undo', help: 'Revert all migrations', options: ['to', 'dryRun'] },
   'db:migrate:status': { action: 'status', help: 'List every migration with its state', options: ['check'] },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },
+  'db:drop': { action: 'drop-database', help: 'Drop the database; only as a typed argument', options: [] },
+  'db:seed:all': {
+    action: 'run-seeders',
+    help: 'Run every seeder; again, unless seederStorage is set',
+    options: ['dryRun'],
+  },
+  'db:seed': { action: 'run-seeders', help: 'Run the seeders named by --seed FILE…', options: ['dryRun'] },
+  'db:seed:undo': {
+    action: 'undo-seeders',
+    help: 'Revert the last seeder, or those named by --seed FILE…',
+    options: ['dryRun'],
+  },
+  'db:seed:undo:all': { action: 'undo-seeders', help: 'Revert every seeder', options: ['dryRun'] },
+  'seed:generate': { ...create, help: 'Write a timestamped seeder skeleton' },
+  'seed:create': { ...create, help: 'Write a timestamped seeder skeleton' },
   'migration:create': create,
   'migration:generate': create,
 };
 
 const NOT_OURS: [RegExp, string][] = [
-  [/^(?:db:seed|seed:|init:seeders)/, 'Use sequelize-cli for seeders; it can share the database with Lockstep.'],
+  [/^init:seeders$/, 'Use "lockstep seed:generate --name NAME", which makes the folder.'],
   [/^(?:model:|init:models)/, 'Use sequelize-cli to generate models; Lockstep runs the migrations that it writes.'],
-  [/^db:(?:drop|migrate:schema:timestamps:add)$/, 'Use sequelize-cli for it.'],
+  [/^db:migrate:schema:timestamps:add$/, 'Use sequelize-cli for it.'],
   [/^init:/, 'Use "lockstep init", which writes only what is missing.'],
   [/^(?:down|rollback)$/, 'Use "lockstep undo".'],
 ];

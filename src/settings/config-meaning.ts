@@ -60,7 +60,11 @@ export interface HistoryPlace {
 }
 
 /** Where sequelize-cli keeps its history under this config. Besides the two named options, four others move it. */
-export function historyPlaceOf(config: Config, target: Target): HistoryPlace {
+export function historyPlaceOf(
+  config: Config,
+  target: Target,
+  kind: 'migration' | 'seeder' = 'migration',
+): HistoryPlace {
   const define = objectOf(config.define);
   const isPostgres = target.dialect === 'postgres';
   const fold = (name: string | undefined): string | undefined =>
@@ -72,10 +76,26 @@ export function historyPlaceOf(config: Config, target: Target): HistoryPlace {
       : undefined;
   const timestamps = define.underscored ? ['created_at', 'updated_at'] : ['createdAt', 'updatedAt'];
   return {
-    table: fold(textOf(config.migrationStorageTableName) ?? OPTIONS.table.fallback)!,
+    table: fold(
+      textOf(config[`${kind}StorageTableName`]) ?? (kind === 'seeder' ? 'SequelizeData' : OPTIONS.table.fallback),
+    )!,
     tableSchema:
-      fold(textOf(config.migrationStorageTableSchema) ?? textOf(define.schema) ?? textOf(config.schema)) ?? pathSchema,
-    timestampColumns: config.migrationTimestamps ? timestamps : [],
+      fold(textOf(config[`${kind}StorageTableSchema`]) ?? textOf(define.schema) ?? textOf(config.schema)) ?? pathSchema,
+    timestampColumns: config[`${kind}Timestamps`] ? timestamps : [],
+  };
+}
+
+/** Where the seeders' record is, and whether sequelize-cli's commands keep one. */
+export interface SeederPlace extends HistoryPlace {
+  storage: string;
+  jsonPath: string;
+}
+
+export function seederPlaceOf(config: Config, target: Target): SeederPlace {
+  return {
+    ...historyPlaceOf(config, target, 'seeder'),
+    storage: textOf(config.seederStorage) ?? 'none',
+    jsonPath: textOf(config.seederStoragePath) ?? 'sequelize-data.json',
   };
 }
 
@@ -84,12 +104,6 @@ export function checkSupported({ source, config }: ProjectConfig, faults: Faults
     faults.add(
       `${source} sets migrationStorage to "${textOf(config.migrationStorage)}", but Lockstep keeps history in the database.`,
       'Remove that option and run "lockstep baseline --to NAME" with the last applied migration, or stay with sequelize-cli.',
-    );
-  }
-  if (objectOf(config.hooks).afterConnect) {
-    faults.add(
-      `${source} has an afterConnect hook, which Lockstep cannot run on its own connection.`,
-      'Give migrations a config without it, and make its settings with DB_SCHEMA, dialectOptions.options or ALTER ROLE … SET.',
     );
   }
 }

@@ -72,6 +72,9 @@ export const COMMAND_OPTIONS = {
   name: text('NAME')('MIGRATE_NAME', 'The name of one migration'),
   step: count('MIGRATE_STEP', 'This many migrations'),
   all: yesNo('MIGRATE_ALL', 'Every applied migration', 'false'),
+  lastRun: yesNo('MIGRATE_LAST_RUN', 'All that the last run applied', 'false'),
+  seed: yesNo('MIGRATE_SEED', 'Then run the seeders that have not run yet', 'false'),
+  seeders: yesNo('MIGRATE_SEEDERS', 'The seeders, in place of the migrations', 'false'),
   dryRun: yesNo('MIGRATE_DRY_RUN', 'Show the plan and change nothing', 'false'),
   check: yesNo('MIGRATE_CHECK', 'Exit 7 if any are pending, 6 if one is half-applied', 'false'),
   as: oneOf('applied', 'pending')('MIGRATE_AS', 'The verdict'),
@@ -99,6 +102,7 @@ export const COMMAND_OPTIONS = {
 /** How to do it. Each is a flag and a variable, for every command. */
 export const GENERAL_OPTIONS = {
   dir: text('DIR')('MIGRATE_DIR', 'The migrations folder; also --migrations-path', 'migrations'),
+  seedersPath: text('DIR')('MIGRATE_SEEDERS_PATH', 'The seeders folder', 'seeders'),
   config: text('FILE')('MIGRATE_CONFIG', 'A sequelize-cli config file, or "none" (default: config/config.json)'),
   env: text('NAME')('MIGRATE_ENV', "The config file's section (default: NODE_ENV, else development)"),
   optionsPath: text('FILE')('MIGRATE_OPTIONS_PATH', 'A file of sequelize-cli options (default: .sequelizerc)'),

@@ -31,6 +31,13 @@ export class Request {
     }
     this.spelling = spelling;
     this.command = findCommand(spelling);
+    // The chart always sets the variable, so this keeps it out of a container's arguments too.
+    if (this.command.action === 'drop-database' && asked.length) {
+      faults.add(
+        'db:drop is taken only as a typed argument, with no MIGRATE_COMMAND set.',
+        'Unset it, and run "lockstep db:drop".',
+      );
+    }
     if (this.command.required?.includes('name') && operands.length) this.flags.name ??= operands.shift();
 
     const hint = this.takes('to') ? '; a migration is named with --to or --name' : '';
@@ -48,7 +55,8 @@ export class Request {
   /** @param rc is .sequelizerc, which fills in what was not given. */
   options(rc: Record<string, string>): Options {
     const fromRc = (name: OptionName): string | undefined => {
-      const isShared = name in COMMAND_OPTIONS ? this.takes(name) : ['dir', 'config', 'env', 'coffee'].includes(name);
+      const isShared =
+        name in COMMAND_OPTIONS ? this.takes(name) : ['dir', 'seedersPath', 'config', 'env', 'coffee'].includes(name);
       return isShared ? rc[name === 'dir' ? 'migrations-path' : flagOf(name)] : undefined;
     };
     const names = Object.keys(OPTIONS) as OptionName[];
@@ -67,7 +75,17 @@ export class Request {
   /** The flags that chose the database, the history and the files. `section` is the config file's, if that named it. */
   placeFlags(section: string | undefined): string[] {
     const flags: Flags = { env: section, ...this.flags, url: this.flags.url && 'URL' };
-    const names = ['url', 'config', 'env', 'optionsPath', 'dir', 'table', 'tableSchema', 'schema'] as const;
+    const names = [
+      'url',
+      'config',
+      'env',
+      'optionsPath',
+      'dir',
+      'seedersPath',
+      'table',
+      'tableSchema',
+      'schema',
+    ] as const;
     return names.filter((name) => flags[name]).map((name) => `--${flagOf(name)} ${shellWord(flags[name]!)}`);
   }
 
@@ -91,7 +109,7 @@ export class Request {
   private check(options: Options): void {
     const label = (name: CommandOption): string => `--${flagOf(name)} (${OPTIONS[name].variable})`;
     const exclusive: CommandOption[][] = [
-      ['to', 'step', 'name', 'all'],
+      ['to', 'step', 'name', 'all', 'lastRun'],
       ['from', 'name'],
     ];
     for (const given of exclusive.map((group) => group.filter((name) => options[name]))) {
@@ -103,7 +121,7 @@ export class Request {
       if (!options[name]) this.refuse(`needs ${label(name)}`);
     }
     // These must not be ignored: whoever set one expects less to change than then would.
-    for (const name of this.command.action === 'undo' ? (['to', 'name', 'step'] as const) : []) {
+    for (const name of this.command.action === 'undo' ? (['to', 'name', 'step', 'lastRun', 'seeders'] as const) : []) {
       if (!this.takes(name) && this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}`);
     }
     const writes = !['status', 'wait'].includes(this.command.action);

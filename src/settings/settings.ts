@@ -4,7 +4,7 @@ import type { Secrets } from '../log/secrets';
 import type { Invocation } from './arguments';
 import { chooseTarget } from './choose-target';
 import type { Action } from './commands';
-import { checkSupported, historyPlaceOf, sequelizeOptionsOf } from './config-meaning';
+import { checkSupported, historyPlaceOf, type SeederPlace, seederPlaceOf, sequelizeOptionsOf } from './config-meaning';
 import type { Options } from './definitions';
 import { type Environment, mergeVariables, readDotenv, tidyEnvironment } from './environment';
 import { Faults } from './faults';
@@ -19,6 +19,7 @@ export interface LocalSettings extends Options {
   asSequelizeCli: boolean;
   cwd: string;
   configFile?: string;
+  seedFiles: string[];
   warnings: string[];
 }
 
@@ -26,6 +27,11 @@ export interface Settings extends LocalSettings {
   target: Target;
   sequelizeOptions: Config;
   timestampColumns: string[];
+  seederPlace: SeederPlace;
+  /** Set where `dir` and `table` are the seeders'. They share the lock of this history. */
+  seedsOf?: Pick<Settings, 'table' | 'tableSchema'>;
+  /** No history table is to be made. */
+  isUntracked?: boolean;
   /** What a command that we suggest needs, to reach the same history. */
   placeFlags: string[];
 }
@@ -42,7 +48,7 @@ const LONGEST_NAME = { postgres: 63, mysql: 64 };
 
 /** Reads and checks every setting, before anything connects. */
 export async function readSettings(
-  { words, flags }: Invocation,
+  { words, flags, seedFiles = [] }: Invocation,
   { cwd, variables, readsCommandVariables }: Surroundings,
   secrets: Secrets,
 ): Promise<LocalSettings | Settings> {
@@ -62,7 +68,9 @@ export async function readSettings(
   const options = request.options(rc);
   const local: LocalSettings = {
     ...options,
-    dir: resolve(cwd, options.dir),
+    dir: resolve(cwd, request.spelling.startsWith('seed:') ? options.seedersPath : options.dir),
+    seedersPath: resolve(cwd, options.seedersPath),
+    seedFiles,
     command: request.spelling,
     action: request.command.action,
     asSequelizeCli: request.spelling.startsWith('db:'),
@@ -170,5 +178,6 @@ function withTarget(
     schema,
     sequelizeOptions: sequelizeOptionsOf(config),
     timestampColumns: place.timestampColumns,
+    seederPlace: seederPlaceOf(config, target),
   };
 }

@@ -6,7 +6,7 @@
 {{- range $key, $value := .migrate -}}
 {{- $name := printf "%s%s" (ternary "" "MIGRATE_" (hasPrefix "log" $key)) (snakecase $key | upper) -}}
 {{- $isName := has $key (list "to" "name") -}}
-{{- $isOff := and (has $key (list "dryRun" "check" "createDatabase")) (not $value) -}}
+{{- $isOff := and (has $key (list "dryRun" "check" "createDatabase" "seed" "seeders")) (not $value) -}}
 {{- if $isName }}{{ $_ := set $plain $name (include "lockstep.exactText" (list (print "migrate." $key) $value)) }}
 {{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- end -}}
@@ -14,7 +14,7 @@
 {{- range list "dialect" "host" "port" "name" "user" "schema" "pooler" }}{{ $_ := set $plain (print "DB_" (upper .)) (get $database .) }}{{ end -}}
 
 {{- if ne .migrate.command "up" }}{{ $_ := set $plain "MIGRATE_ENFORCE_COMMAND" true }}{{ end -}}
-{{- if has .migrate.command (list "up" "undo") -}}
+{{- if has .migrate.command (list "up" "seed" "undo") -}}
 {{- with include "lockstep.heap" .root }}{{ $_ := set $plain "NODE_OPTIONS" (print "--max-old-space-size=" .) }}{{ end -}}
 {{- end -}}
 
@@ -75,7 +75,7 @@
 {{- if regexMatch "\\{\\{[^}]*(\\.(Release|Values|Chart)\\b|include )" $value }}{{ $value = tpl $value $.root }}{{ end -}}
 {{- if hasKey . "value" }}{{ $_ := set $variable "value" $value }}{{ end -}}
 {{- with .valueFrom }}{{ $_ := set $variable "valueFrom" (include "lockstep.withNames" (list $.root .) | fromJson) }}{{ end -}}
-{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
+{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|LAST_RUN|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
 {{- fail (printf "extraEnv may not set %s. Use the values under migrate, which the chart can check." .name) -}}
 {{- end -}}
 {{- $isPassword := and (regexMatch "^(DB_|PG)PASSWORD$" .name) (regexMatch "^[^$]" $value) -}}

@@ -47,7 +47,7 @@ timeout: {{ sub $deadline (min 120 (div $deadline 4)) | quote }}
 {{- define "lockstep.checkCommand" -}}
 {{- $migrate := .Values.migrate -}}
 {{- range .Values.args -}}
-{{- if regexMatch "^(undo|redo|resolve|db:drop|db:(migrate|seed):undo.*)$" . -}}
+{{- if regexMatch "^(undo|redo|--last-run|resolve|db:drop|db:(migrate|seed):undo.*)$" . -}}
 {{- fail (printf "args may not say %s. Use migrate.command, which the chart can check." .) -}}
 {{- end -}}
 {{- end -}}

@@ -1,0 +1,67 @@
+import { createRequire } from 'node:module';
+import type { Sequelize } from 'sequelize';
+import type { Run } from '../context/run';
+import type { SequelizeCopy } from '../files/sequelize-copy';
+
+type Methods = Record<string, (...args: unknown[]) => unknown>;
+interface Bluebird {
+  prototype: Methods;
+  resolve(value: unknown): Methods;
+}
+
+/** Node's own promise, so that a rejection which nobody handles shows as soon as ever, with Bluebird's further methods. */
+class OldPromise extends Promise<unknown> {}
+
+const warned = new WeakSet<Run['log']>();
+
+/** Sequelize 3 to 5 gave Bluebird's promises, and Bluebird itself as `Sequelize.Promise`. Gives the way back. */
+export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }: Run): () => void {
+  if (!warned.has(log)) {
+    warned.add(log);
+    log.warn(
+      'sequelize.older',
+      `This project is on Sequelize ${olderVersion}, but its files run on Sequelize 6. Rehearse new ones first.`,
+    );
+  }
+  const bluebird = createRequire(__filename)('bluebird') as Bluebird;
+  for (const name of Object.keys(bluebird.prototype).filter(
+    (name) => !/^(?:_|then$|constructor$|toString$|toJSON$)/.test(name),
+  )) {
+    (OldPromise.prototype as unknown as Methods)[name] = function (this: Promise<unknown>, ...args) {
+      const isNative = name in Promise.prototype && args.length < 2;
+      return isNative
+        ? (Promise.prototype as unknown as Methods)[name]!.apply(this, args)
+        : bluebird.resolve(this)[name]!(...args);
+    };
+  }
+  Object.assign(Sequelize, { Promise: bluebird });
+  return () => Reflect.deleteProperty(Sequelize, 'Promise');
+}
+
+/** For what one file is given: its Sequelize, its query interface and the models that it defines. */
+export function giveOldPromises(sequelize: Sequelize): void {
+  const queryInterface = sequelize.getQueryInterface();
+  for (const object of [sequelize, queryInterface]) wrapMethods(object);
+  sequelize.addHook('afterDefine', (model) => [model, model.prototype].forEach(wrapMethods));
+  Object.assign(sequelize, { Promise: Reflect.get(sequelize.constructor, 'Promise') as unknown });
+  Object.assign(queryInterface, { QueryGenerator: queryInterface.queryGenerator });
+}
+
+function wrapMethods(object: object): void {
+  const seen = new Set(['constructor', 'Sequelize']);
+  for (
+    let from = object;
+    from !== Object.prototype && from !== Function.prototype;
+    from = Object.getPrototypeOf(from) as object
+  ) {
+    for (const [name, { value }] of Object.entries<{ value?: unknown }>(Object.getOwnPropertyDescriptors(from))) {
+      const isMethod = typeof value === 'function' && /^[a-z]/.test(name) && !seen.has(name);
+      seen.add(name);
+      if (!isMethod) continue;
+      (object as Methods)[name] = function (this: unknown, ...args) {
+        const result = (value as Methods[string]).apply(this, args);
+        return result instanceof Promise ? (Object.setPrototypeOf(result, OldPromise.prototype) as unknown) : result;
+      };
+    }
+  }
+}

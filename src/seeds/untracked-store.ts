@@ -1,0 +1,76 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { InputError, messageOf } from '../base/errors';
+import type { Run } from '../context/run';
+import type { Engine } from '../database/engine';
+import { type History, type JournalEntry, Store, type Stored, UNTRACKED } from '../database/store';
+import { readExactText } from '../files/text';
+
+/** For seeders with no table: sequelize-cli keeps their names in a JSON file, or nowhere. Marks are as ever. */
+export class UntrackedStore extends Store {
+  constructor(
+    engine: Engine,
+    run: Run,
+    private readonly jsonPath?: string,
+  ) {
+    super(engine, run);
+  }
+
+  override async readLocked(): Promise<History> {
+    const history = await super.readLocked();
+    const names = this.jsonPath ? readNames(this.jsonPath) : [];
+    // A mark must count whichever way it was going. The other rows are left as they are.
+    const entries = history.entries
+      .filter(({ state }) => state !== 'applied')
+      .map((entry) => ({
+        ...entry,
+        state: names.includes(entry.name) ? ('reverting' as const) : ('applying' as const),
+      }));
+    return { ...history, names, entries };
+  }
+
+  override prepare(holdings: Parameters<Store['prepare']>[0]): Promise<void> {
+    if (this.jsonPath) this.save(holdings.history.names);
+    return super.prepare({ ...holdings, applied: [] }, []);
+  }
+
+  protected override historyProof(): string[] {
+    return [];
+  }
+
+  override refresh({ recordedAs }: Stored): Promise<boolean> {
+    return Promise.resolve(recordedAs.length > 0);
+  }
+
+  override recordApplied(_seeder: Stored, entry?: JournalEntry): string[] {
+    return this.putEntries([{ ...entry!, error: UNTRACKED }]);
+  }
+
+  override recordPending({ name }: Stored): string[] {
+    return [this.removeEntry(name)];
+  }
+
+  override recorded({ name }: Stored, isApplied: boolean): void {
+    if (this.jsonPath) {
+      this.save([...readNames(this.jsonPath).filter((other) => other !== name), ...(isApplied ? [name] : [])]);
+    }
+  }
+
+  private save(names: string[]): void {
+    try {
+      writeFileSync(this.jsonPath!, JSON.stringify(names, null, 2));
+    } catch (error) {
+      throw new InputError(
+        `Cannot write the seeders' record: ${messageOf(error)}`,
+        "Set seederStorage to 'sequelize'.",
+      );
+    }
+  }
+}
+
+function readNames(path: string): string[] {
+  try {
+    return existsSync(path) ? (JSON.parse(readExactText(path)) as string[]).map(String) : [];
+  } catch {
+    throw new InputError(`${path} is not a JSON list of seeders.`, 'Restore it, or correct seederStoragePath.');
+  }
+}
