@@ -1,5 +1,8 @@
 // A rollback brings the old image back, onto a database that this version has used.
+const { cpSync } = require('node:fs');
+const { dirname, join } = require('node:path');
 const { create, gate, migration, onBothEngines, table, tables } = require('./support');
+const { CHART, HELM_VERSIONS, helmOf } = require('./support/helm');
 const { releasedCommand } = require('./support/released');
 
 const HALF = migration(
@@ -50,3 +53,15 @@ onBothEngines((engine) => {
     expect(await released()).toExit(6);
   });
 });
+
+test.each(HELM_VERSIONS)(
+  "Helm %s renders this chart with the release's own defaults, as --reuse-values does",
+  (version) => {
+    const helm = helmOf(version);
+    const chart = join(helm.scratch(), 'lockstep');
+    cpSync(CHART, chart, { recursive: true });
+    cpSync(join(dirname(releasedCommand()), '../helm/lockstep/values.yaml'), join(chart, 'values.yaml'));
+    const values = { image: { repository: 'shop', tag: 'v1' }, database: { existingSecret: 'db' } };
+    expect(JSON.stringify(helm.render(values, { chart }))).toContain('shop:v1');
+  },
+);

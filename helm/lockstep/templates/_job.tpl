@@ -52,7 +52,7 @@ template:
     {{- $before := list }}
     {{- /* restartPolicy: Always is what makes it a sidecar, which ends with the Job. */}}
     {{- range $values.sidecars }}{{ $before = append $before (set (deepCopy .) "restartPolicy" "Always") }}{{ end }}
-    {{- with concat $before (deepCopy $values.initContainers) }}
+    {{- with concat $before (deepCopy ($values.initContainers | default list)) }}
     initContainers:
       {{- range . }}
       {{- if not .securityContext }}{{ $_ := set . "securityContext" $values.securityContext }}{{ end }}
