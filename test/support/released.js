@@ -9,12 +9,16 @@ const RELEASED = '5cff69e';
 function releasedCommand() {
   const dir = join(ROOT, '.cache', `released-${RELEASED}`);
   const command = join(dir, 'dist', 'cli.js');
-  if (existsSync(command)) return command;
+  if (existsSync(command) && existsSync(join(dir, 'helm'))) return command;
   mkdirSync(dir, { recursive: true });
-  const archive = execFileSync('git', ['archive', RELEASED, 'src', 'scripts', 'package.json', 'tsconfig.json'], {
-    cwd: ROOT,
-    maxBuffer: 2 ** 26,
-  });
+  const archive = execFileSync(
+    'git',
+    ['archive', RELEASED, 'src', 'scripts', 'helm', 'package.json', 'tsconfig.json'],
+    {
+      cwd: ROOT,
+      maxBuffer: 2 ** 26,
+    },
+  );
   execFileSync('tar', ['-x'], { cwd: dir, input: archive });
   if (!existsSync(join(dir, 'node_modules'))) symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
   execFileSync(process.execPath, ['scripts/build.js'], { cwd: dir });
