@@ -10,6 +10,7 @@ onBothEngines((engine) => {
       'a.js': `const { DataTypes } = require('sequelize'); exports.up = ({ queryInterface }) => ${make('a')};`,
       'b.js': `exports.up = ({ sequelize, DataTypes }) => ${make('b', 'sequelize.getQueryInterface()')};`,
       'c.js': `exports.up = ({ context: { queryInterface, DataTypes } }) => ${make('c')};`,
+      'c2.js': `exports.up = ({ context: sequelize }) => sequelize.transaction((transaction) => sequelize.query('SELECT 1', { transaction }));`,
       'd.ts': `export const step = { name: 'd', up: ({ context: { queryInterface, DataTypes } }) => ${make('d')}, down: ({ context }) => context.dropTable('d') };`,
     });
     expect(await app.run()).toExit(0);
@@ -29,6 +30,26 @@ onBothEngines((engine) => {
     const result = await app.run();
     expect(result.all('console').map(({ msg }) => msg)).toEqual(['2', 'refused', '[ 1, 2 ]']);
     expect(result.all('sequelize.older')).toHaveLength(1);
+  });
+
+  test("on Sequelize 5, a chain that is not awaited counts, and the application's models load", async () => {
+    const unawaited = (table) =>
+      `exports.up = async (q) => { q.sequelize.query('SELECT 1').spread(() => q.bulkInsert('${table}', [{ id: 1 }])); };`;
+    const app = await engine.app({
+      ...tables('a'),
+      '2-b.js': unawaited('a'),
+      '3-c.js': `exports.up = ({ sequelize: { config, options } }) => {
+        const own = new (require('sequelize'))({ ...options, ...config });
+        const A = own.import(require('path').resolve('a-model.js'));
+        return A.findOrCreate({ where: { id: 2 } }).spread((row) => console.log(row.id)).finally(() => own.close()); };`,
+      '4-d.js': unawaited('nowhere'),
+    });
+    app.write({
+      'package.json': { dependencies: { sequelize: '^5.22.0' } },
+      'a-model.js': `module.exports = (sequelize, T) => sequelize.define('a', { id: { type: T.INTEGER, primaryKey: true } }, { tableName: 'a', timestamps: false });`,
+    });
+    expect(await app.run()).toExit(1);
+    expect([await app.count('a'), await app.history()]).toEqual([2, ['1-a.js', '2-b.js', '3-c.js']]);
   });
 });
 

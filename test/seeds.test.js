@@ -50,6 +50,31 @@ onBothEngines((engine) => {
     expect(ours).toEqual(theirs);
   });
 
+  test("seed runs again what sequelize-cli's command has undone", async () => {
+    const app = await seededApp();
+    const { seeded } = (await app.run('db:migrate', { MIGRATE_SEED: 'true' })).summary;
+    expect(await app.run('db:seed:undo:all')).toExit(0);
+    expect((await app.run('seed')).summary.seeded).toEqual(seeded);
+    expect(seeded).toHaveLength(3);
+  });
+
+  test('a half-applied seeder is settled in a JSON record by resolve, and with no record by its undo', async () => {
+    const app = await seededApp();
+    await app.run();
+    const half = migration(`await sql('INSERT INTO a VALUES (4)'); throw new Error('boom');`, '', 'transaction: false');
+    app.write({ 'seeders/4-half.js': half, 'json.json': { development: { ...app.config, seederStorage: 'json' } } });
+    for (const [command, code] of [
+      ['db:seed:all --config json.json', 6],
+      ['resolve 4-half --as applied --seeders --config json.json', 0],
+      ['db:seed:all --config json.json', 0],
+      ['db:seed --seed 4-half', 6],
+      ['db:seed:undo:all', 0],
+      ['db:seed --seed 1-one', 0],
+    ]) {
+      expect(await app.run(command)).toExit(code);
+    }
+  });
+
   test('five replicas with up --seed seed once, and sequelize-cli knows the record', async () => {
     const app = await seededApp();
     const results = await Promise.all([1, 2, 3, 4, 5].map(() => app.run('', { MIGRATE_SEED: 'true' })));

@@ -118,10 +118,10 @@ export function messageOf(error: unknown): string {
   const parts = fieldOf(error, 'errors');
   const said = messages.find((message) => typeof message === 'string' && message.trim()) as string | undefined;
   const listed = Array.isArray(parts) ? [...new Set(parts.map(messageOf))].join('; ') : '';
-  return (
-    said ??
-    (listed || codeOf(error) || String((fieldOf(error, 'name') as string | undefined) ?? error) || 'an empty error')
-  );
+  const name = fieldOf(error, 'name') as string | undefined;
+  if (said) return name === 'AggregateError' && listed && !said.includes(listed) ? `${said}: ${listed}` : said;
+  if (name === 'SequelizeEmptyResultError') return 'A query with rejectOnEmpty found no row';
+  return listed || codeOf(error) || String(name ?? error) || 'an empty error';
 }
 
 export function detailsOf(error: unknown): ErrorDetails {

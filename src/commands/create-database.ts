@@ -62,6 +62,7 @@ async function fromOutside<T>(
     });
     if (!connection) continue;
     try {
+      await connection.runHooks(settings);
       return await work(driver, connection);
     } catch (error) {
       throw error instanceof LockstepError ? error : failure(messageOf(error), { database: detailsOf(error).database });

@@ -40,7 +40,9 @@ export function create(run: Run<LocalSettings>): void {
     );
   }
   writeMigration(run, name);
-  run.outcome.headline = `Fill it in, then run "lockstep ${run.settings.command.startsWith('seed:') ? 'seed' : 'up'}"`;
+  run.outcome.headline = run.settings.command.startsWith('seed:')
+    ? 'Fill it in, then run it with db:seed:all or seed'
+    : 'Fill it in, then run "lockstep up"';
 }
 
 function writeMigration(run: Run<LocalSettings>, name: string): void {

@@ -41,7 +41,7 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
   try {
     const seeds = settings.seed || settings.seeders ? await import('../seeds/seeds') : undefined;
     const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
-    await handler(settings.seeders ? seeds!.forSeeders(run as Run) : (run as Run));
+    await (settings.seeders ? seeds!.onSeeders(run as Run, handler) : handler(run as Run));
   } finally {
     stop.dispose();
   }

@@ -29,7 +29,12 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
   const [nearFiles, nearCwd] = [migrationsDir, cwd].map((dir) => createRequire(join(dir, 'index.js')));
   const owner = [nearFiles, nearCwd].find((from) => versionSeenBy(from)?.startsWith('6.')) ?? createRequire(__filename);
   const major = majorOf('sequelize', [nearFiles, nearCwd], cwd);
-  const isOn7 = major === 7 || (major !== 6 && majorOf('@sequelize/core', [nearFiles, nearCwd], cwd));
+  // A Sequelize 6 that package.json does not ask for may be our own, hoisted.
+  const asksFor = (name: string): number | undefined => majorOf(name, [], cwd);
+  const isOn7 =
+    major === 7 ||
+    (asksFor('@sequelize/core') && !asksFor('sequelize')) ||
+    (major !== 6 && majorOf('@sequelize/core', [nearFiles, nearCwd], cwd));
   if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { AttemptOverError, ignore, MigrationFailedError, shorten } from '../base/errors';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
@@ -24,6 +24,8 @@ export interface Step {
   migration: Migration;
   direction: Direction;
   script: Script;
+  /** How long its promises may take to show that more is to come. Node's own take one turn. */
+  settlesMs?: number;
 }
 
 type Stage = { name: 'running' } | { name: 'recording' } | { name: 'failed'; cause: unknown; halted: Promise<void> };
@@ -43,6 +45,7 @@ export class Attempt {
   private stage: Stage = { name: 'running' };
   private readonly started = Date.now();
   private readonly unsettled = new Set<Promise<unknown>>();
+  private tracked = 0;
   private end: () => void = ignore;
   private readonly ended = new Promise<void>((resolve) => (this.end = resolve));
   private readonly stopListening: () => void;
@@ -94,11 +97,15 @@ export class Attempt {
       this.standing.hasCommitted = true;
     }
 
+    const { settlesMs } = this.step;
     const runAndSettle = async (): Promise<void> => {
       await callScript();
       // The turn lets an unawaited chain send its next query, and lets Node report a rejection that nobody handled.
-      do await Promise.all(this.unsettled).then(() => nextTurn());
-      while (this.unsettled.size);
+      for (let seen = -1; seen < this.tracked;) {
+        seen = this.tracked;
+        await Promise.all(this.unsettled);
+        await (settlesMs ? sleep(settlesMs) : nextTurn());
+      }
       await this.router.main.turns.idle;
     };
     await this.assertLive();
@@ -215,6 +222,7 @@ export class Attempt {
   track<T>(work: Promise<T>): Promise<T> {
     const settled: Promise<unknown> = work.catch(ignore).finally(() => this.unsettled.delete(settled));
     this.unsettled.add(settled);
+    this.tracked++;
     return work.then();
   }
 

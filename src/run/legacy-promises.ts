@@ -7,11 +7,17 @@ type Methods = Record<string, (...args: unknown[]) => unknown>;
 interface Bluebird {
   prototype: Methods;
   resolve(value: unknown): Methods;
+  getNewLibraryCopy(): Bluebird;
+  setScheduler(schedule: (task: () => void) => void): void;
 }
 
 /** Node's own promise, so that a rejection which nobody handles shows as soon as ever, with Bluebird's further methods. */
 class OldPromise extends Promise<unknown> {}
 
+/** Bluebird reports a rejection that nobody handles from a timer. */
+export const BLUEBIRD_SETTLES_MS = 5;
+
+const HOOK = 'lockstep';
 const warned = new WeakSet<Run['log']>();
 
 /** Sequelize 3 to 5 gave Bluebird's promises, and Bluebird itself as `Sequelize.Promise`. Gives the way back. */
@@ -23,7 +29,9 @@ export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }
       `This project is on Sequelize ${olderVersion}, but its files run on Sequelize 6. Rehearse new ones first.`,
     );
   }
-  const bluebird = createRequire(__filename)('bluebird') as Bluebird;
+  const bluebird = (createRequire(__filename)('bluebird') as Bluebird).getNewLibraryCopy();
+  // Otherwise a chain that is not awaited would go on only after its file had been recorded.
+  bluebird.setScheduler(queueMicrotask);
   for (const name of Object.keys(bluebird.prototype).filter(
     (name) => !/^(?:_|then$|constructor$|toString$|toJSON$)/.test(name),
   )) {
@@ -35,7 +43,26 @@ export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }
     };
   }
   Object.assign(Sequelize, { Promise: bluebird });
-  return () => Reflect.deleteProperty(Sequelize, 'Promise');
+  // A seeder may load the application's models, which make a Sequelize of their own.
+  Sequelize.addHook('afterInit', HOOK, (sequelize) => giveOldPromises(withImport(sequelize)));
+  return () => {
+    Reflect.deleteProperty(Sequelize, 'Promise');
+    Sequelize.removeHook('afterInit', HOOK);
+  };
+}
+
+/** The models/index.js of those versions loads each model so. */
+function withImport(sequelize: Sequelize): Sequelize {
+  type Define = (sequelize: Sequelize, types: unknown) => unknown;
+  const models = new Map<string, unknown>();
+  const load = (path: string): unknown => {
+    if (!models.has(path)) {
+      const define = createRequire(__filename)(path) as Define & { default?: Define };
+      models.set(path, (define.default ?? define)(sequelize, Reflect.get(sequelize.constructor, 'DataTypes')));
+    }
+    return models.get(path);
+  };
+  return Object.assign(sequelize, { import: load });
 }
 
 /** For what one file is given: its Sequelize, its query interface and the models that it defines. */

@@ -61,9 +61,12 @@ export function adaptQueryInterface(
   const parts = { queryInterface, Sequelize: copy.Sequelize, DataTypes: fieldOf(copy.Sequelize, 'DataTypes') };
   const context = Object.assign(Object.create(queryInterface) as QueryInterface, {
     ...parts,
-    getQueryInterface: () => queryInterface,
-    query: sequelize.query.bind(sequelize),
+    models: sequelize.models,
   });
+  for (const name of Object.getOwnPropertyNames(copy.Sequelize.prototype)) {
+    const method = (sequelize as unknown as Methods)[name];
+    if (!(name in context) && typeof method === 'function') Object.assign(context, { [name]: method.bind(sequelize) });
+  }
   for (const [key, value] of Object.entries({ context, ...parts, ...file })) {
     Object.defineProperty(queryInterface, key, { value, writable: true, configurable: true });
   }

@@ -10,7 +10,7 @@ import type { Migration, Survey } from '../plan/survey';
 import { Attempt, type Observer, type Step } from './attempt';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
-import { lendBluebird } from './legacy-promises';
+import { BLUEBIRD_SETTLES_MS, lendBluebird } from './legacy-promises';
 import { SequelizeBridge } from './sequelize-bridge';
 
 export interface Plan {
@@ -88,7 +88,7 @@ async function loadSteps(
         { migration: migration.name },
       );
     }
-    if (script) steps.push({ migration, direction, script });
+    if (script) steps.push({ migration, direction, script, settlesMs: copy.olderVersion && BLUEBIRD_SETTLES_MS });
     else withoutDown.push(migration.name);
   }
   if (withoutDown.length) {

@@ -13,10 +13,10 @@ import { findMigration, withFiles } from '../plan/plan';
 import { isApplied, type Migration, type Survey } from '../plan/survey';
 import { acquireLock } from '../run/lock';
 import type { Settings } from '../settings/settings';
-import { UntrackedStore } from './untracked-store';
+import { noteInJson, UntrackedStore } from './untracked-store';
 
 /** The same run, with the seeders' folder and table in the place of the migrations'. */
-export function forSeeders(run: Run): Run {
+function forSeeders(run: Run): Run {
   const { seederPlace, seedersPath, table, tableSchema, allowEmpty, asSequelizeCli } = run.settings;
   const place = {
     table: seederPlace.table,
@@ -25,6 +25,20 @@ export function forSeeders(run: Run): Run {
   };
   const settings = { ...run.settings, ...place, dir: seedersPath, seedsOf: { table, tableSchema } };
   return { ...run, settings: { ...settings, allowEmpty: allowEmpty || asSequelizeCli } };
+}
+
+/** A command under `--seeders`. What it decides goes into a JSON record too, which `db:seed:all` goes by. */
+export async function onSeeders(run: Run, command: (run: Run) => unknown): Promise<void> {
+  const { settings, outcome } = run;
+  try {
+    await command(forSeeders(run));
+  } finally {
+    if (settings.seederPlace.storage === 'json') {
+      const path = resolve(settings.cwd, settings.seederPlace.jsonPath);
+      noteInJson(path, outcome.recorded ?? [], settings.action === 'baseline' || settings.as === 'applied');
+      noteInJson(path, outcome.reverted, false);
+    }
+  }
 }
 
 /** `seed`: each seeder once, whatever the config says. */
@@ -80,11 +94,10 @@ async function asSequelizeCli(given: Run, direction: Direction): Promise<void> {
     const database = settings.isUntracked ? { ...opened, store: new UntrackedStore(opened.engine, run, path) } : opened;
     if (!settings.dryRun) await acquireLock(run, database);
     const survey = await (settings.dryRun ? look(run, database, files) : lookLocked(database, files));
-    refuseHalfApplied(survey.migrations, settings);
-    // With no record, any seeder may be undone.
+    // With no record, any seeder may be undone, however far it got.
     if (storage === 'none' && direction === 'down') {
       for (const seeder of survey.migrations) seeder.recordedAs = [seeder.name];
-    }
+    } else refuseHalfApplied(survey.migrations, settings);
     const migrations = choose(survey, settings, direction);
     if (direction === 'up' && !settings.isUntracked) {
       refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);

@@ -3,10 +3,14 @@ import { InputError, messageOf } from '../base/errors';
 import type { Run } from '../context/run';
 import type { Engine } from '../database/engine';
 import { type History, type JournalEntry, Store, type Stored, UNTRACKED } from '../database/store';
+import { stemOf } from '../files/names';
 import { readExactText } from '../files/text';
 
 /** For seeders with no table: sequelize-cli keeps their names in a JSON file, or nowhere. Marks are as ever. */
 export class UntrackedStore extends Store {
+  /** What `seed` has recorded, and must run again once it is undone here. */
+  private tracked: string[] = [];
+
   constructor(
     engine: Engine,
     run: Run,
@@ -17,6 +21,7 @@ export class UntrackedStore extends Store {
 
   override async readLocked(): Promise<History> {
     const history = await super.readLocked();
+    this.tracked = history.names;
     const names = this.jsonPath ? readNames(this.jsonPath) : [];
     // A mark must count whichever way it was going. The other rows are left as they are.
     const entries = history.entries
@@ -29,7 +34,7 @@ export class UntrackedStore extends Store {
   }
 
   override prepare(holdings: Parameters<Store['prepare']>[0]): Promise<void> {
-    if (this.jsonPath) this.save(holdings.history.names);
+    if (this.jsonPath) saveNames(this.jsonPath, holdings.history.names);
     return super.prepare({ ...holdings, applied: [] }, []);
   }
 
@@ -46,24 +51,24 @@ export class UntrackedStore extends Store {
   }
 
   override recordPending({ name }: Stored): string[] {
-    return [this.removeEntry(name)];
+    return super.recordPending({ name, recordedAs: this.tracked.filter((row) => stemOf(row) === stemOf(name)) });
   }
 
   override recorded({ name }: Stored, isApplied: boolean): void {
-    if (this.jsonPath) {
-      this.save([...readNames(this.jsonPath).filter((other) => other !== name), ...(isApplied ? [name] : [])]);
-    }
+    if (this.jsonPath) noteInJson(this.jsonPath, [name], isApplied);
   }
+}
 
-  private save(names: string[]): void {
-    try {
-      writeFileSync(this.jsonPath!, JSON.stringify(names, null, 2));
-    } catch (error) {
-      throw new InputError(
-        `Cannot write the seeders' record: ${messageOf(error)}`,
-        "Set seederStorage to 'sequelize'.",
-      );
-    }
+export function noteInJson(path: string, seeders: string[], areApplied: boolean): void {
+  if (seeders.length === 0) return;
+  saveNames(path, [...readNames(path).filter((name) => !seeders.includes(name)), ...(areApplied ? seeders : [])]);
+}
+
+function saveNames(path: string, names: string[]): void {
+  try {
+    writeFileSync(path, JSON.stringify(names, null, 2));
+  } catch (error) {
+    throw new InputError(`Cannot write the seeders' record: ${messageOf(error)}`, "Set seederStorage to 'sequelize'.");
   }
 }
 

@@ -82,7 +82,7 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
-    options: ['to', 'from', 'name', 'step', 'dryRun', 'createDatabase'],
+    options: ['to', 'from', 'name', 'step', 'dryRun', 'createDatabase', 'seed'],
   },
   'db:migrate:undo': { action: 'undo', help: 'Revert the last migration', options: ['name', 'dryRun'] },
   'db:migrate:undo:all': { action: 'undo', help: 'Revert all migrations', options: ['to', 'dryRun'] },
