@@ -14,6 +14,7 @@ const LAYERS = [
   ['postgres', 'mysql', 'plan'],
   ['run'],
   ['commands'],
+  ['resume'],
   ['rehearse', 'seeds'],
   ['entry'],
 ];

@@ -9,8 +9,8 @@ const SHRINK_MS = 20_000;
 const TEST_MS = 300_000;
 
 /** Waits are not judged here, where other tests load the machine. The soak judges them. */
-async function expectNoDifference(server, { count, ownsServer, where = () => true }) {
-  const judge = await Judge.start(server, { size: 3, ownsServer });
+async function expectNoDifference(server, { count, ownsServer, resume, where = () => true }) {
+  const judge = await Judge.start(server, { size: 3, ownsServer, resume });
   try {
     const ids = idsOf(SEED, count).filter((id) => where(judge.caseOf(id)));
     const results = await judge.tryAll(ids);
@@ -21,6 +21,7 @@ async function expectNoDifference(server, { count, ownsServer, where = () => tru
     }
     // Two tools that both fail on everything would agree too.
     expect(results.filter(({ outcome }) => outcome === 'same').length).toBeGreaterThan(ids.length / 2);
+    if (resume) expect(results.flatMap(({ resumes }) => resumes)).toContain('resumed');
   } finally {
     await judge.stop();
   }
@@ -30,6 +31,12 @@ onBothEngines(({ server, isPostgres }) => {
   test(
     'generated migrations give what sequelize-cli gives',
     () => expectNoDifference(server, { count: isPostgres ? 100 : 50 }),
+    TEST_MS,
+  );
+
+  test(
+    'broken at each query, corrected and resumed, they give what a clean run gives',
+    () => expectNoDifference(server, { count: 8, resume: true }),
     TEST_MS,
   );
 });

@@ -70,6 +70,8 @@ migrate:
   dryRun: false
   check: false
   createDatabase: false
+  # Takes up a half-applied migration at the statement that failed.
+  resume: false
   # After `up`, runs the seeders that have not run yet.
   seed: false
   # Turns undo, status, resolve and baseline to the seeders.

@@ -5,6 +5,8 @@ export interface ErrorDetails {
   migration?: string;
   durationMs?: number;
   statement?: string;
+  /** The changing statements of a half-applied migration that had committed. */
+  committed?: string[];
   database?: DatabaseReport;
   /** Where the migration's own code failed. */
   stack?: string;

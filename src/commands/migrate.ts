@@ -3,17 +3,21 @@ import { withDatabase } from './with-database';
 import { listMigrations, type MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { count } from '../log/log';
-import { checkDrift, refuseHalfApplied } from '../plan/checks';
+import { checkDrift, refuseHalfApplied, resuming } from '../plan/checks';
 import { findDoubts, refuseDoubted } from '../plan/doubts';
 import { findMigration, namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey } from '../plan/survey';
+import type { Accompany } from '../run/companion';
 import { acquireLock } from '../run/lock';
 import type { Run } from '../context/run';
 import type { Settings } from '../settings/settings';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 
-export async function up(run: Run): Promise<void> {
+/** Only a run that has files to run pays for loading it. */
+export type LoadCompanion = () => Promise<Accompany>;
+
+export async function up(run: Run, load: LoadCompanion): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withCreatedDatabase(run, async (database) => {
     if (run.settings.dryRun) return showPlan(run, database, files, 'up');
@@ -31,21 +35,23 @@ export async function up(run: Run): Promise<void> {
       checkDrift(survey, run.settings.strict, run.log);
       return true;
     };
-    if (!(await isDone()) && (await acquireLock(run, database, isDone))) await carryOut(run, database, files, 'up');
+    if (!(await isDone()) && (await acquireLock(run, database, isDone))) {
+      await carryOut(run, database, files, 'up', load);
+    }
   });
 }
 
-export async function undo(run: Run): Promise<void> {
+export async function undo(run: Run, load: LoadCompanion): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     if (run.settings.dryRun) return showPlan(run, database, files, 'down');
     await acquireLock(run, database);
-    await carryOut(run, database, files, 'down');
+    await carryOut(run, database, files, 'down', load);
   });
 }
 
 /** For the loop of editing and trying a file, where an edit is no surprise. */
-export async function redo(run: Run): Promise<void> {
+export async function redo(run: Run, load: LoadCompanion): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
@@ -54,10 +60,10 @@ export async function redo(run: Run): Promise<void> {
     refuseHalfApplied(survey.migrations, run.settings);
     const undone = planUndo(survey, run.settings);
     if (undone.length === 0) return;
-    await runPlan(run, database, { survey, direction: 'down', migrations: undone });
+    await runPlan(run, database, { survey, direction: 'down', migrations: undone }, await load());
     survey = await lookLocked(database, files);
     const migrations = undone.toReversed().map(({ name }) => findMigration(survey.migrations, name));
-    await runPlan(run, database, { survey, direction: 'up', migrations });
+    await runPlan(run, database, { survey, direction: 'up', migrations }, await load());
     run.outcome.headline = `Reverted and applied ${count(migrations.length, 'migration')}`;
   });
 }
@@ -75,14 +81,21 @@ async function checkedPlan(
   survey: Survey,
   direction: Direction,
 ): Promise<Migration[]> {
-  refuseHalfApplied(survey.migrations, settings);
-  const migrations = (direction === 'up' ? planUp : planUndo)(survey, settings);
+  if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
+  const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
+  const migrations = resuming(survey.migrations, asked, direction, settings);
   if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
   checkDrift(survey, settings.strict, log);
   return migrations;
 }
 
-async function carryOut(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {
+async function carryOut(
+  run: Run,
+  database: Database,
+  files: MigrationFile[],
+  direction: Direction,
+  load: LoadCompanion,
+): Promise<void> {
   const survey = await lookLocked(database, files);
   const migrations = await checkedPlan(run, database, survey, direction);
   if (migrations.length === 0) return;
@@ -94,7 +107,7 @@ async function carryOut(run: Run, database: Database, files: MigrationFile[], di
     );
   }
   const { runPlan } = await import('../run/runner');
-  await runPlan(run, database, { survey, direction, migrations });
+  await runPlan(run, database, { survey, direction, migrations }, await load());
 }
 
 async function showPlan(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {

@@ -81,6 +81,7 @@ async function record(
       await store.prepare(survey, migrations);
       await store.write([
         ...(before?.() ?? []),
+        ...migrations.flatMap(({ name, account }) => (account ? store.putAccount(name, undefined) : [])),
         ...migrations.flatMap((migration) =>
           verdict === 'applied' ? store.recordApplied(migration) : store.recordPending(migration),
         ),

@@ -2,7 +2,7 @@ import { withDatabase } from './with-database';
 import { PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count, formatDuration, listSome } from '../log/log';
-import { checkDrift, describeProgress, refuseHalfApplied } from '../plan/checks';
+import { checkDrift, committedIn, describeProgress, refuseHalfApplied } from '../plan/checks';
 import { findDoubts } from '../plan/doubts';
 import { namesOf } from '../plan/plan';
 import type { MigrationStatus } from '../context/status';
@@ -49,9 +49,16 @@ export async function status(run: Run): Promise<void> {
   }
 }
 
-function statusOf({ name, state, entry }: Migration): MigrationStatus {
+function statusOf({ name, state, entry, account }: Migration): MigrationStatus {
   if (!entry?.started_at) return { name, state };
-  return { name, state, startedAt: entry.started_at, durationMs: entry.duration_ms ?? undefined, runBy: entry.run_by };
+  return {
+    name,
+    state,
+    startedAt: entry.started_at,
+    durationMs: entry.duration_ms ?? undefined,
+    runBy: entry.run_by,
+    ...(state === 'half-applied' && account && { committed: committedIn(account) }),
+  };
 }
 
 function noteOn({ state, entry, outOfOrder }: Migration): string | undefined {

@@ -8,4 +8,6 @@ export interface MigrationStatus {
   startedAt?: string;
   durationMs?: number;
   runBy?: string;
+  /** Of a half-applied one: the changing statements that had committed. */
+  committed?: string[];
 }

@@ -11,6 +11,9 @@ export const JOURNAL_FORMAT = 1;
 /** Begins the name of a row that is no migration's, but a person's word that some doubt is settled. */
 export const SETTLED = '(settled) ';
 
+/** Begins the name of the row that says how far a marked migration got. Older releases take it for a stale one. */
+const ACCOUNT = '(progress) ';
+
 /** The `error` of an applied row that has no row in the history: a seeder that ran untracked. */
 export const UNTRACKED = 'untracked';
 
@@ -40,6 +43,23 @@ export interface JournalEntry {
   outlived?: boolean;
 }
 
+/** How far a marked migration got. */
+export interface Account {
+  /** Its changing statements, masked. */
+  committed: string[];
+  /** There were more. */
+  isCut: boolean;
+  /** Why it cannot be resumed. */
+  obstacle?: string;
+  /** What a resume needs. */
+  packed?: string;
+}
+
+export function accountIn(entries: JournalEntry[], migration: string): Account | undefined {
+  const row = entries.find(({ name }) => name === ACCOUNT + migration);
+  return row && { ...(JSON.parse(row.error!) as Account), packed: row.last_statement ?? undefined };
+}
+
 export type Progress = Pick<JournalEntry, 'statements_done' | 'last_statement' | 'error'>;
 
 const ENTRY_COLUMNS =
@@ -66,6 +86,8 @@ export interface Stored {
   recordedAs: string[];
   /** Only where the history bears it out. */
   entry?: JournalEntry;
+  /** Only beside a mark. */
+  account?: Account;
 }
 
 export interface Holdings<T extends Stored = Stored> {
@@ -139,8 +161,13 @@ export class Store {
     await this.proveWritable(plan.some(({ recordedAs }) => recordedAs.length));
 
     const current = new Set(migrations.map(({ entry }) => entry));
+    const accounts = migrations.flatMap(({ account, entry }) => (account ? ACCOUNT + entry!.name : []));
     const stale = history.entries.filter(
-      (entry) => !current.has(entry) && !entry.name.startsWith(SETTLED) && entry.error !== UNTRACKED,
+      (entry) =>
+        !current.has(entry) &&
+        !accounts.includes(entry.name) &&
+        !entry.name.startsWith(SETTLED) &&
+        entry.error !== UNTRACKED,
     );
     this.lastOrder = history.entries.reduce((last, entry) => Math.max(last, entry.apply_order), 0);
     const adopted = applied
@@ -253,6 +280,15 @@ export class Store {
       );
     }
     return statements;
+  }
+
+  /** One statement, which takes the account away where there is none. */
+  putAccount(migration: string, account: Account | undefined): string[] {
+    const name = ACCOUNT + migration;
+    if (!account) return [this.removeEntry(name)];
+    const { packed = null, ...told } = account;
+    const entry = this.entryFor({ name, recordedAs: [] });
+    return this.putEntries([{ ...entry, apply_order: 0, last_statement: packed, error: JSON.stringify(told) }]);
   }
 
   removeEntry(name: string): string {

@@ -1,13 +1,15 @@
 import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../base/errors';
 import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
+import type { LoadCompanion } from '../commands/migrate';
+import { loadResumer } from '../resume/accompany';
 import type { Action } from '../settings/commands';
 import type { LocalSettings, Settings } from '../settings/settings';
 import { describeTarget } from '../settings/target';
 import { version } from '../base/version';
 
 // Each command is loaded only when it is asked for.
-const HANDLERS: Record<Action, () => Promise<(run: Run) => Promise<void> | void>> = {
+const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadCompanion) => Promise<void> | void>> = {
   up: async () => (await import('../commands/migrate')).up,
   undo: async () => (await import('../commands/migrate')).undo,
   redo: async () => (await import('../commands/migrate')).redo,
@@ -41,7 +43,8 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
   try {
     const seeds = settings.seed || settings.seeders ? await import('../seeds/seeds') : undefined;
     const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
-    await (settings.seeders ? seeds!.onSeeders(run as Run, handler) : handler(run as Run));
+    const command = (run: Run): Promise<void> | void => handler(run, loadResumer);
+    await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
   } finally {
     stop.dispose();
   }

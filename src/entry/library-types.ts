@@ -45,11 +45,14 @@ export interface MigrateOptions extends Options {
   step?: number;
   dryRun?: boolean;
   createDatabase?: boolean;
+  /** Takes up a half-applied migration at the statement that failed. */
+  resume?: boolean;
   /** Then runs the seeders that have not run yet. */
   seed?: boolean;
 }
 
 export interface SeedOptions extends Options {
+  resume?: boolean;
   to?: string;
   name?: string;
   dryRun?: boolean;
@@ -67,6 +70,7 @@ export interface UndoOptions extends Options {
   step?: number;
   all?: boolean;
   lastRun?: boolean;
+  resume?: boolean;
   seeders?: boolean;
   dryRun?: boolean;
 }

@@ -38,13 +38,14 @@ export function prettyPrinter(coloured: boolean): (json: string) => string {
     return index ? `${paint('dim', `[${String(index).padStart(String(total).length)}/${total}]`)} ${msg}` : msg;
   }
 
-  function particulars({ level, statement, sql, database = {}, stack, remedy }: Line): string {
+  function particulars({ level, statement, committed, sql, database = {}, stack, remedy }: Line): string {
     const said = Object.entries(database).filter(([key]) => key !== 'message' && key !== 'severity');
     const ownFrames = stack
       ?.split('\n')
       .filter((frame) => !/node_modules|node:|<anonymous>\)|dist\/(?:command|umzug|mysql2)\.js/.test(frame));
     const rows = [
       ['statement', level === 'error' ? statement : undefined],
+      ['committed', committed?.join('\n')],
       ['sql', sql?.join('\n')],
       ...said,
       ['at', ownFrames?.map((frame) => frame.replace(/^ +at /, '')).join('\n')],
@@ -61,7 +62,9 @@ export function prettyPrinter(coloured: boolean): (json: string) => string {
   return (json) => {
     const line = JSON.parse(json) as Line;
     const isRow = line.event === 'status';
-    const text = isRow ? statusRow(line) : `${inTable ? '\n' : ''}${headline(line)}${particulars(line)}`;
+    const text = isRow
+      ? statusRow(line) + particulars(line)
+      : `${inTable ? '\n' : ''}${headline(line)}${particulars(line)}`;
     inTable = isRow;
     return `${text}\n`;
   };

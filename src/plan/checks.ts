@@ -1,4 +1,5 @@
-import type { JournalEntry } from '../database/store';
+import type { Account, JournalEntry } from '../database/store';
+import type { Direction } from '../files/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, listSome, type Log, shellWord } from '../log/log';
 import type { Settings } from '../settings/settings';
@@ -64,16 +65,51 @@ function warnOfOrder(migrations: Migration[], log: Log): void {
 }
 
 export function refuseHalfApplied(migrations: Migration[], settings: Settings): void {
-  const { name, entry } = migrations.find(({ state }) => state === 'half-applied') ?? {};
-  if (!name || !entry) return;
-  throw new HalfAppliedError(
-    `${name} is half-applied: ${describeProgress(entry)}.`,
-    remedyForHalfApplied(name, settings),
-    {
-      migration: name,
-      statement: entry.last_statement ?? undefined,
-    },
+  const migration = migrations.find(({ state }) => state === 'half-applied');
+  if (!migration?.entry) return;
+  const message = `${migration.name} is half-applied: ${describeProgress(migration.entry)}.`;
+  throw halfApplied(migration, directionOf(migration), settings, message);
+}
+
+/** Under --resume, the half-applied migration that this plan takes up. It goes first. */
+export function resuming(all: Migration[], plan: Migration[], direction: Direction, settings: Settings): Migration[] {
+  const isResumable = (migration: Migration): boolean =>
+    migration.state === 'half-applied' && directionOf(migration) === direction && !!migration.account?.packed;
+  const first = settings.resume ? plan.find(isResumable) : undefined;
+  refuseHalfApplied(
+    all.filter((migration) => migration !== first),
+    settings,
   );
+  return first ? [first, ...plan.filter((migration) => migration !== first)] : plan;
+}
+
+function directionOf({ entry }: Migration): Direction {
+  return entry?.state === 'reverting' ? 'down' : 'up';
+}
+
+export function halfApplied(
+  { name, entry, account }: Migration,
+  direction: Direction,
+  settings: Settings,
+  message: string,
+): HalfAppliedError {
+  const { seedsOf, placeFlags } = settings;
+  const undo = ['undo --name', shellWord(name), ...(seedsOf ? ['--seeders'] : [])].join(' ');
+  const command = ['lockstep', direction === 'down' ? undo : seedsOf ? 'seed' : 'up', '--resume', ...placeFlags];
+  const obstacle =
+    account?.obstacle ?? (account || !settings.resume ? undefined : 'nothing says which statements had committed');
+  const offer = account?.packed
+    ? `Correct what failed, and go on from there with "${command.join(' ')}". Or else: `
+    : '';
+  const remedy =
+    (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
+    remedyForHalfApplied(name, settings);
+  const details = { migration: name, statement: entry?.last_statement ?? undefined, committed: committedIn(account) };
+  return new HalfAppliedError(message, remedy, details);
+}
+
+export function committedIn(account: Account | undefined): string[] | undefined {
+  return account && [...account.committed, ...(account.isCut ? ['… and more'] : [])];
 }
 
 export function describeProgress(entry: JournalEntry): string {

@@ -1,4 +1,4 @@
-import type { History, Holdings, Stored } from '../database/store';
+import { accountIn, type History, type Holdings, type Stored } from '../database/store';
 import type { MigrationFile } from '../files/folder';
 import { byName, stemOf } from '../files/names';
 import type { MigrationState } from '../context/status';
@@ -48,6 +48,7 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
   const newestApplied = migrations.findLastIndex(isApplied);
   for (const [at, migration] of migrations.entries()) {
     migration.state = stateOf(migration, history);
+    if (isMarked(migration)) migration.account = accountIn(history.entries, migration.entry!.name);
     migration.outOfOrder = migration.state === 'pending' && at < newestApplied;
   }
   // Every writer journals all that it finds, so what has no entry was applied later than what has.

@@ -2,7 +2,7 @@ import type { Connection } from '../database/connection';
 import type { Sent } from '../database/work';
 import { isRefusal } from '../postgres/sql';
 import { fieldOf } from '../base/errors';
-import type { Observer } from '../run/attempt';
+import type { Observer } from '../run/companion';
 import { isTransactionControl, parseQuery } from '../sql/statement';
 import type { Finding } from './findings';
 import { type Schema, tablesIn } from './schema';

@@ -12,7 +12,7 @@ import type { MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { withProgress } from '../log/log';
 import { isApplied, type Survey } from '../plan/survey';
-import type { Observer } from '../run/attempt';
+import type { Observer } from '../run/companion';
 import type { Run } from '../context/run';
 import { runPlan } from '../run/runner';
 import { mysqlCatalog } from './mysql-catalog';
@@ -111,7 +111,9 @@ export class Stage {
     const survey = await this.survey();
     const migrations = survey.migrations.filter((migration) => migration.file === file);
     try {
-      const [result] = await runPlan(this.quiet, this.database, { survey, direction, migrations }, observer);
+      const [result] = await runPlan(this.quiet, this.database, { survey, direction, migrations }, () => ({
+        observe: observer,
+      }));
       return { sql, ...result! };
     } catch (error) {
       this.run.stop.forgetCrash();

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { AttemptOverError, ignore, MigrationFailedError, shorten } from '../base/errors';
+import { AttemptOverError, ignore, type LockstepError, MigrationFailedError, shorten } from '../base/errors';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
@@ -10,15 +10,13 @@ import type { Migration } from '../plan/survey';
 import { hasWork, isPostponed, type Sending, type Standing, type Wish } from '../policy/states';
 import { changesJournal, mentionsBooks } from '../sql/books';
 import { canWrite, type Statement } from '../sql/statement';
+import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
 import { Mark } from './mark';
 import { Router } from './router';
 
 // The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
 const PAUSE_WITH_LOCKS_MS = 200;
-
-/** Stands between a file's statement and the server. It must call `send`, and give back what that gives. */
-export type Observer = (work: Work, query: Query, send: () => Promise<Sent>) => Promise<Sent>;
 
 export interface Step {
   migration: Migration;
@@ -35,6 +33,7 @@ export class Attempt {
   readonly name: string;
   readonly mark: Mark;
   readonly router: Router;
+  readonly companion: Companion;
   standing: Standing;
   /** Why it runs without a transaction of Lockstep's. */
   notAtomic?: string;
@@ -54,7 +53,7 @@ export class Attempt {
     readonly run: Run,
     readonly database: Database,
     readonly step: Step,
-    private readonly observer?: Observer,
+    accompany?: Accompany,
   ) {
     this.name = step.migration.name;
     this.mark = new Mark(run, database, step.migration, step.direction);
@@ -62,6 +61,7 @@ export class Attempt {
     const [wish, because] = wishOf(step.script, run, database);
     this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
     this.notAtomic = because;
+    this.companion = accompany?.(this) ?? {};
     this.hasMetBooks = step.script.otherRoad !== undefined;
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
@@ -71,6 +71,10 @@ export class Attempt {
 
   get durationMs(): number {
     return Date.now() - this.started;
+  }
+
+  private get closingSql(): string[] {
+    return this.companion.closingSql?.() ?? [];
   }
 
   get isLive(): boolean {
@@ -87,6 +91,7 @@ export class Attempt {
     await this.assertLive();
     // Such a file may call execSync, and no heartbeat gets out meanwhile.
     await work.configure(otherRoad !== undefined);
+    await this.companion.begin?.();
     if (otherRoad && this.standing.wish === 'never') {
       if (hasTransactionalDdl && transaction === undefined && this.run.settings.transaction === 'auto') {
         const remedy = 'If that cannot reach the database, export "transaction: true" to give it one.';
@@ -114,51 +119,58 @@ export class Attempt {
     if (this.router.lanes.some((lane) => lane.hasOwnTransaction)) {
       throw new MigrationFailedError('It left a transaction of its own open.', 'Commit it, and await the commit.');
     }
+    this.companion.returned?.();
     this.stage = { name: 'recording' };
   }
 
   async record(): Promise<void> {
     const { engine, store } = this.database;
     const { main } = this.router;
+    const recordSql = (): string[] => [...this.mark.recordSql(this.durationMs), ...this.closingSql];
     await main.turns.idle;
     await this.router.close('commit');
     if (isPostponed(main.phase)) {
       if (this.hasMetBooks) await store.refresh(this.step.migration);
-      await this.mark.committing(engine.work.finish(this.mark.recordSql(this.durationMs)));
+      await this.mark.committing(engine.work.finish(recordSql()));
     } else {
       // With autocommit off, MySQL has work to commit here.
       this.standing.hasCommitted ||= hasWork(main.phase);
       await engine.work.reset('commit');
       if (this.hasMetBooks) await store.restoreTables().then(() => store.refresh(this.step.migration));
-      await this.writePatiently(() => this.mark.committing(store.write(this.mark.recordSql(this.durationMs))));
+      await this.writePatiently(() => this.mark.committing(store.write(recordSql())));
     }
     this.stopListening();
   }
 
   /** Rolls back what can be, settles the mark, and throws the error that says what is left. */
   async abandon(cause: unknown): Promise<never> {
-    const { mark, database } = this;
-    const { work } = database.engine;
+    const { mark, companion } = this;
+    const {
+      store,
+      engine: { work },
+    } = this.database;
     this.abort(cause);
     this.stopListening();
     const failure = this.stage.name === 'failed' ? this.stage : { cause, halted: undefined };
     await failure.halted;
     const reason = mark.lostInCommit ?? failure.cause;
 
-    let isMarked = mark.isDurable;
-    try {
+    const explain = (isMarked: boolean): LockstepError =>
+      explainFailure(reason, this, isMarked ? mark.progress : undefined);
+    const settle = async (): Promise<LockstepError> => {
       const areOthersClean = await this.router.close('rollback');
       await work.reset('rollback');
-      if (mark.isDurable) {
-        const isChanged = this.standing.hasCommitted || !(await work.cleanUp()) || !areOthersClean;
-        if (this.hasMetBooks) await database.store.restoreTables();
-        await database.store.write(isChanged ? mark.failureSql(reason) : mark.clearSql());
-        isMarked = isChanged;
-      }
-    } catch {
-      // The server rolls back when we disconnect, and a durable mark stays.
-    }
-    const error = explainFailure(reason, this, isMarked ? mark.progress : undefined);
+      if (!mark.isDurable) return explain(false);
+      const { hasCommitted } = this.standing;
+      const isRolledBack = (hasCommitted || (await work.cleanUp())) && areOthersClean;
+      if (this.hasMetBooks) await store.restoreTables();
+      const isChanged = hasCommitted || !isRolledBack;
+      if (isChanged && companion.halfApplied) return companion.halfApplied(reason, isRolledBack, explain(true));
+      await store.write(isChanged ? mark.failureSql(reason) : [...mark.clearSql(), ...this.closingSql]);
+      return explain(isChanged);
+    };
+    // The server rolls back when we disconnect, and a durable mark stays.
+    const error = await settle().catch(() => explain(mark.isDurable));
     error.details.durationMs = this.durationMs;
     throw error;
   }
@@ -245,7 +257,11 @@ export class Attempt {
       this.run.log.debug('sql', this.run.secrets.redactSql(shorten(query.text, 10_000)), { migration: this.name });
     }
     const send = (): Promise<Sent> => work.send(query, how);
-    return this.observer ? this.observer(work, query, send) : send();
+    return this.companion.observe?.(work, query, send) ?? send();
+  }
+
+  relay(statements: Statement[], execute: Execute): Promise<unknown> {
+    return this.companion.relay?.(statements, execute) ?? execute(statements);
   }
 
   /** Pauses before a statement is sent again, or ends the attempt. */

@@ -1,6 +1,7 @@
 import { ignore } from '../base/errors';
-import { parseQuery, type Statement } from '../sql/statement';
+import { parseQuery } from '../sql/statement';
 import type { Attempt } from './attempt';
+import type { Execute } from './companion';
 import type { Lane } from './lane';
 
 type Callback = (error: unknown, result?: unknown, fields?: unknown) => void;
@@ -27,11 +28,8 @@ export interface Facade {
   lane?: Lane;
 }
 
-export function facadeOf(
-  attempt: Attempt,
-  parsers: unknown,
-  execute: (statements: Statement[]) => Promise<unknown>,
-): Facade {
+export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Facade {
+  const execute: Execute = (statements) => attempt.relay(statements, route);
   const { dialect } = attempt.run.settings.target;
   const send = (isPrepared: boolean, given: string | QueryObject, rest: unknown[]): unknown => {
     const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;

@@ -1,11 +1,12 @@
 import { codeOf, ignore, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import { Backoff, TableBusyError } from '../context/backoff';
-import type { Query, Sent, Work } from '../database/work';
-import { type Action, type Event, IDLE, type Outcome, type Phase, type Sending, type Verdict } from '../policy/states';
+import type { Query, Work } from '../database/work';
+import { type Action, type Event, IDLE, type Phase, type Sending, type Verdict } from '../policy/states';
 import { dropsBooks } from '../sql/books';
 import { canWrite, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
+import type { Exchange } from './companion';
 import { Lookout } from './lookout';
 
 // Long enough for a file to return, and too short for the application to mind.
@@ -15,11 +16,6 @@ const SYNTAX_ERROR = '42601';
 const CANCELLED = '57014';
 // As either driver gives it.
 const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
-
-interface Exchange extends Partial<Sent> {
-  outcome: Outcome;
-  error?: unknown;
-}
 
 /** One connection's share of a file. It tells the policy what happens, and does what the policy says. */
 export class Lane {
@@ -103,7 +99,9 @@ export class Lane {
     if (canWrite(query)) attempt.mark.statementBegins(query.text);
 
     const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;
+    await attempt.ownWork(async () => attempt.companion.beforeSending?.(work, query));
     await attempt.assertLive();
+    const statusBefore = work.status;
     const exchange = await this.send(query, how, isRetry);
     const { outcome, finding, error } = exchange;
     if (outcome === 'done' && canWrite(query)) attempt.mark.statementDone();
@@ -112,7 +110,9 @@ export class Lane {
     const { holdsUp, interruption } = this.lookout;
     const said = outcome === 'refused' ? messageOf(error) : interruption?.because;
     const answer = { type: 'answer', query, outcome, status: work.status, finding, holdsUp, said } as const;
-    return { ...exchange, verdict: (await this.apply(answer)) as Verdict };
+    const tell = (verdict: Action | undefined): void =>
+      attempt.companion.answered?.(work, { ...exchange, query, how, statusBefore, isFinal: verdict === 'reply' });
+    return { ...exchange, verdict: (await this.apply(answer, undefined, tell)) as Verdict };
   }
 
   private async send(query: Query, how: Sending, isRetry: boolean): Promise<Exchange> {
@@ -139,7 +139,11 @@ export class Lane {
   }
 
   /** Takes one step of the policy. Gives the last action, which is for the caller if it is a sending or a verdict. */
-  private async apply(event: Event, query?: Query): Promise<Action | undefined> {
+  private async apply(
+    event: Event,
+    query?: Query,
+    tell?: (last: Action | undefined) => void,
+  ): Promise<Action | undefined> {
     const { attempt, work } = this;
     const before = this.phase;
     const { state, actions, because } = attempt.database.engine.policy({ ...attempt.standing, phase: before }, event);
@@ -148,12 +152,14 @@ export class Lane {
     attempt.advance(standing, because, event.type === 'answer' && event.outcome === 'interrupted');
     if (phase.name !== before.name) this.entered(phase);
 
+    tell?.(actions.at(-1));
     await attempt.ownWork(async () => {
       for (const action of actions) {
         if (action === 'begin') await work.begin();
         if (action === 'mark') await attempt.mark.save(work, query);
         if (action === 'commit-with-mark') await attempt.mark.commitWith((mark) => work.commit(mark));
         if (action === 'commit-empty') await work.commit([]);
+        if (action.startsWith('commit-')) attempt.companion.committed?.(work);
       }
     });
     return actions.at(-1);

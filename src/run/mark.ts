@@ -44,8 +44,8 @@ export class Mark {
     this.lastStatement = text;
   }
 
-  statementDone(): void {
-    this.entry.statements_done++;
+  statementDone(count = 1): void {
+    this.entry.statements_done += count;
   }
 
   /** Before something that may commit: makes the mark durable, or brings it up to date. */

@@ -7,7 +7,8 @@ import { stemOf } from '../files/names';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
 import type { Migration, Survey } from '../plan/survey';
-import { Attempt, type Observer, type Step } from './attempt';
+import { Attempt, type Step } from './attempt';
+import type { Accompany } from './companion';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import { BLUEBIRD_SETTLES_MS, lendBluebird } from './legacy-promises';
@@ -38,7 +39,7 @@ const WORDS = {
 } as const;
 
 /** Carries out a plan. The caller holds the run lock, and took the survey under it. */
-export async function runPlan(run: Run, database: Database, plan: Plan, observer?: Observer): Promise<StepResult[]> {
+export async function runPlan(run: Run, database: Database, plan: Plan, accompany?: Accompany): Promise<StepResult[]> {
   const copy = chooseSequelize(run.settings.dir, run.settings.cwd);
   const forgetBluebird = copy.olderVersion ? lendBluebird(copy, run) : ignore;
   try {
@@ -46,7 +47,7 @@ export async function runPlan(run: Run, database: Database, plan: Plan, observer
     await database.engine.work.configure(true);
     const steps = await withProgress(run.log, () => 'loading the migrations', {}, loadSteps(run, database, copy, plan));
     await database.store.prepare(plan.survey, plan.migrations);
-    return await new Runner(run, database, copy, observer).drive(plan.direction, steps);
+    return await new Runner(run, database, copy, accompany).drive(plan.direction, steps);
   } finally {
     forgetBluebird();
     copy.release();
@@ -110,7 +111,7 @@ class Runner {
     private readonly run: Run,
     private readonly database: Database,
     private readonly copy: SequelizeCopy,
-    private readonly observer?: Observer,
+    private readonly accompany?: Accompany,
   ) {
     this.bridge = new SequelizeBridge(run, database, copy);
   }
@@ -155,7 +156,7 @@ class Runner {
     log.info('migration.start', `${Doing} ${migration}`, { migration, direction: step.direction, ...position });
 
     for (;;) {
-      const attempt = (this.current = new Attempt(this.run, this.database, step, this.observer));
+      const attempt = (this.current = new Attempt(this.run, this.database, step, this.accompany));
       const call = (): unknown =>
         step.script.run(this.bridge.queryInterfaceFor(attempt, file!.path), this.copy.Sequelize);
       try {

@@ -11,6 +11,7 @@ import { refuseHalfApplied } from '../plan/checks';
 import { findDoubts, refuseDoubted } from '../plan/doubts';
 import { findMigration, withFiles } from '../plan/plan';
 import { isApplied, type Migration, type Survey } from '../plan/survey';
+import { loadResumer } from '../resume/accompany';
 import { acquireLock } from '../run/lock';
 import type { Settings } from '../settings/settings';
 import { noteInJson, UntrackedStore } from './untracked-store';
@@ -45,7 +46,7 @@ export async function onSeeders(run: Run, command: (run: Run) => unknown): Promi
 export async function seed(run: Run): Promise<void> {
   const { settings, outcome } = run;
   try {
-    await up(forSeeders(run));
+    await up(forSeeders(run), loadResumer);
   } catch (error) {
     if (error instanceof LockstepError && error.details.statement && settings.seederPlace.storage !== 'sequelize') {
       const baseline = [
@@ -67,7 +68,7 @@ export async function upAndSeed(run: Run): Promise<void> {
   const { settings, outcome } = run;
   // A seeders folder that is missing is found out before anything changes.
   listMigrations(forSeeders(run).settings, { ...run.log, warn: run.log.debug });
-  await up(run);
+  await up(run, loadResumer);
   const seeds: Run['outcome'] = { applied: (outcome.seeded = []), reverted: [] };
   const whole = { to: undefined, from: undefined, name: undefined, step: undefined };
   await seed({ ...run, settings: { ...settings, ...whole }, outcome: seeds });
@@ -105,7 +106,12 @@ async function asSequelizeCli(given: Run, direction: Direction): Promise<void> {
     if (settings.dryRun) return reportPlan(run, migrations, direction);
     if (migrations.length === 0) return;
     const { runPlan } = await import('../run/runner');
-    await runPlan(run, database, { survey, direction, migrations });
+    await runPlan(
+      run,
+      database,
+      { survey, direction, migrations },
+      settings.isUntracked ? undefined : await loadResumer(),
+    );
     run.outcome.headline = `${direction === 'up' ? 'Ran' : 'Reverted'} ${count(migrations.length, 'seeder')}`;
   });
 }

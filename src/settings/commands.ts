@@ -41,12 +41,12 @@ export const COMMANDS: Record<string, Command> = {
   up: {
     action: 'up',
     help: 'Apply the pending migrations (the default)',
-    options: ['to', 'step', 'from', 'name', 'seed', 'dryRun', 'createDatabase', ...NEW_DATABASE],
+    options: ['to', 'step', 'from', 'name', 'resume', 'seed', 'dryRun', 'createDatabase', ...NEW_DATABASE],
   },
   undo: {
     action: 'undo',
     help: 'Revert migrations, last applied first; one by default',
-    options: ['step', 'to', 'name', 'all', 'lastRun', 'seeders', 'dryRun'],
+    options: ['step', 'to', 'name', 'all', 'lastRun', 'resume', 'seeders', 'dryRun'],
   },
   redo: {
     action: 'redo',
@@ -56,7 +56,7 @@ export const COMMANDS: Record<string, Command> = {
   seed: {
     action: 'seed',
     help: 'Run the seeders that have not run yet, and record them',
-    options: ['to', 'name', 'dryRun'],
+    options: ['to', 'name', 'resume', 'dryRun'],
   },
   status: { action: 'status', help: 'List every migration with its state', options: ['check', 'seeders'] },
   wait: { action: 'wait', help: 'Block until every migration here is applied', options: ['to'] },
@@ -82,10 +82,10 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
-    options: ['to', 'from', 'name', 'step', 'dryRun', 'createDatabase', 'seed'],
+    options: ['to', 'from', 'name', 'step', 'resume', 'dryRun', 'createDatabase', 'seed'],
   },
-  'db:migrate:undo': { action: 'undo', help: 'Revert the last migration', options: ['name', 'dryRun'] },
-  'db:migrate:undo:all': { action: 'undo', help: 'Revert all migrations', options: ['to', 'dryRun'] },
+  'db:migrate:undo': { action: 'undo', help: 'Revert the last migration', options: ['name', 'resume', 'dryRun'] },
+  'db:migrate:undo:all': { action: 'undo', help: 'Revert all migrations', options: ['to', 'resume', 'dryRun'] },
   'db:migrate:status': { action: 'status', help: 'List every migration with its state', options: ['check'] },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },
   'db:drop': { action: 'drop-database', help: 'Drop the database; only as a typed argument', options: [] },

@@ -73,6 +73,7 @@ export const COMMAND_OPTIONS = {
   step: count('MIGRATE_STEP', 'This many migrations'),
   all: yesNo('MIGRATE_ALL', 'Every applied migration', 'false'),
   lastRun: yesNo('MIGRATE_LAST_RUN', 'All that the last run applied', 'false'),
+  resume: yesNo('MIGRATE_RESUME', 'Take up a half-applied migration at the statement that failed', 'false'),
   seed: yesNo('MIGRATE_SEED', 'Then run the seeders that have not run yet', 'false'),
   seeders: yesNo('MIGRATE_SEEDERS', 'The seeders, in place of the migrations', 'false'),
   dryRun: yesNo('MIGRATE_DRY_RUN', 'Show the plan and change nothing', 'false'),

@@ -18,7 +18,7 @@ async function startPoolers(server) {
 class Judge {
   /**
    * `ownsServer` allows defaults for the whole server, `judgesWaits` holds the busy client's waits to their limit, and
-   * `selfCheck` puts sequelize-cli in Lockstep's place.
+   * `selfCheck` puts sequelize-cli in Lockstep's place. `resume` tries resuming instead.
    */
   static async start(server, { size, ownsServer, ...how }) {
     const poolers = await startPoolers(server);

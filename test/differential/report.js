@@ -27,6 +27,9 @@ function tally(results) {
     const label = reason ? `${outcome}: ${reason}` : outcome;
     counts.set(label, (counts.get(label) ?? 0) + 1);
   }
+  for (const resume of results.flatMap(({ resumes }) => resumes ?? [])) {
+    counts.set(`break ${resume}`, (counts.get(`break ${resume}`) ?? 0) + 1);
+  }
   const sum = (field) => results.reduce((total, result) => total + (result[field] ?? 0), 0);
   const waits = results.flatMap(({ waits }) => waits ?? []);
   const longest = (of) => Math.max(0, ...waits.map(of));

@@ -57,30 +57,32 @@ async function runSequelizeCli({ cwd, asProcess }) {
   return { code, applied: stdout.match(/: migrated \(/g)?.length ?? 0, error: stderr.trim(), events: [] };
 }
 
-async function lockstepInProcess(cwd, env) {
+async function lockstepInProcess(cwd, env, resume) {
   const events = [];
   const keep = (fields, msg) => events.push({ ...fields, msg });
   const logger = { debug: () => {}, info: keep, warn: keep, error: keep };
   Object.assign(process.env, env);
   try {
-    await require(join(DIST, 'library.js')).migrate({ cwd, logger });
+    await require(join(DIST, 'library.js')).migrate({ cwd, logger, ...(resume && { resume }) });
     return { code: 0, events };
   } catch (error) {
-    return { code: error.exitCode, error: error.message, events };
+    return { code: error.exitCode, error: error.message, remedy: error.remedy, events };
   } finally {
     for (const name of Object.keys(env)) delete process.env[name];
     forgetModules(cwd + sep);
   }
 }
 
-async function lockstepAsProcess(cwd, env) {
-  const { code, stdout, stderr } = await startProgram(NODE, [join(DIST, 'cli.js'), 'up'], { cwd, env }).done;
+async function lockstepAsProcess(cwd, env, resume) {
+  const args = [join(DIST, 'cli.js'), 'up', ...(resume ? ['--resume'] : [])];
+  const { code, stdout, stderr } = await startProgram(NODE, args, { cwd, env }).done;
   const events = (stdout.match(/.+/g) ?? []).map((line) => JSON.parse(line));
-  return { code, error: events.find(({ event }) => event === 'error')?.msg ?? stderr, events };
+  const { msg = stderr, remedy } = events.find(({ event }) => event === 'error') ?? {};
+  return { code, error: msg, remedy, events };
 }
 
-async function runLockstep({ cwd, env, asProcess }) {
-  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)(cwd, env);
+async function runLockstep({ cwd, env, asProcess, resume }) {
+  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)(cwd, env, resume);
   return { ...result, applied: result.events.filter(({ event }) => event === 'migration.applied').length };
 }
 

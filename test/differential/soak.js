@@ -14,6 +14,7 @@ const USAGE = `node test/differential/soak.js [OPTIONS]
   --replay ID    Only this case, through the two commands
   --shrink N     Shrink at most so many differences. Default: 10
   --workers N    Cases at a time. Default: 6
+  --resume       Break each case at each query, correct it and resume. Default: a tenth of the cases
   --self-check   Run sequelize-cli against itself, to show that each case has one result
 LOCKSTEP_DIST names the dist folder of another build.`;
 
@@ -36,6 +37,7 @@ function readOptions() {
       replay: text(),
       shrink: text('10'),
       workers: text('6'),
+      resume: { type: 'boolean' },
       'self-check': { type: 'boolean' },
     },
   });
@@ -100,7 +102,7 @@ async function tryCases(name, judge, options) {
     console.log(describeResult(result));
     return [result];
   }
-  return tryWithProgress(judge, idsOf(options.seed, options.cases ?? ENGINES[name].cases));
+  return tryWithProgress(judge, idsOf(options.seed, options.cases ?? ENGINES[name].cases / (options.resume ? 10 : 1)));
 }
 
 async function soakEngine(name, options) {
@@ -109,7 +111,13 @@ async function soakEngine(name, options) {
   const server = await ENGINES[name].start();
   let judge;
   try {
-    const how = { size: options.workers, ownsServer: true, judgesWaits: true, selfCheck: options['self-check'] };
+    const how = {
+      size: options.workers,
+      ownsServer: true,
+      judgesWaits: true,
+      resume: options.resume,
+      selfCheck: options['self-check'],
+    };
     judge = await Judge.start(server.address, how);
     const results = await tryCases(name, judge, options);
     const failures = results.filter(({ outcome }) => outcome === 'difference');

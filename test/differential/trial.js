@@ -87,4 +87,4 @@ async function trial(bench, testCase, how) {
   }
 }
 
-module.exports = { trial };
+module.exports = { play, trial };

@@ -1,6 +1,7 @@
 // A process with a database of its own, which tries one case at a time.
 const { connect } = require('../servers/client');
 const { engines } = require('./engines');
+const { resumeTrial } = require('./resuming');
 const { trial } = require('./trial');
 
 async function openBench(setup) {
@@ -17,6 +18,6 @@ async function openBench(setup) {
 let bench;
 process.on('message', async ({ setup, testCase, how }) => {
   bench ??= await openBench(setup);
-  process.send(await trial(bench, testCase, how));
+  process.send(await (how.resume ? resumeTrial : trial)(bench, testCase, how));
 });
 process.on('disconnect', () => process.exit());

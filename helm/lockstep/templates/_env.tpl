@@ -6,7 +6,7 @@
 {{- range $key, $value := .migrate -}}
 {{- $name := printf "%s%s" (ternary "" "MIGRATE_" (hasPrefix "log" $key)) (snakecase $key | upper) -}}
 {{- $isName := has $key (list "to" "name") -}}
-{{- $isOff := and (has $key (list "dryRun" "check" "createDatabase" "seed" "seeders")) (not $value) -}}
+{{- $isOff := and (has $key (list "dryRun" "check" "createDatabase" "resume" "seed" "seeders")) (not $value) -}}
 {{- if $isName }}{{ $_ := set $plain $name (include "lockstep.exactText" (list (print "migrate." $key) $value)) }}
 {{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- end -}}

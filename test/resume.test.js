@@ -1,0 +1,206 @@
+const { create, gate, migration, onBothEngines, onMysql, onPostgres, table, until } = require('./support');
+const { releasedCommand } = require('./support/released');
+
+const BAD = `await sql('INSERT INTO nowhere VALUES (1)');`;
+const loose = (up, down) => migration(up, down, 'transaction: false');
+const insert = (id) => `await sql('INSERT INTO a (id) VALUES (${id})');`;
+const ids = (app) => app.values('SELECT id FROM a ORDER BY id');
+
+/** An app whose file has failed after `finished`. */
+async function halfApplied(engine, finished) {
+  const app = await engine.app({ '1-x.js': loose(finished + BAD), '2-z.js': table('z') });
+  const failure = await app.run();
+  expect(failure).toExit(6);
+  const resume = (up, args = '--resume') => (app.add({ '1-x.js': loose(up) }), app.run(args));
+  return Object.assign(app, { resume, failure: failure.all('error')[0] });
+}
+
+onBothEngines((engine) => {
+  test('the error and status list what committed, and a corrected file goes on from there', async () => {
+    const finished = `await q.createTable('a', { id: S.INTEGER, old: S.STRING, at: S.DATE });
+      await q.bulkInsert('a', [{ id: 1, old: 'marker-value', at: new Date() }]);
+      await q.renameColumn('a', 'old', 'name');
+      if (!(await q.describeTable('a')).extra) await q.addColumn('a', 'extra', S.INTEGER);`;
+    const app = await halfApplied(engine, finished);
+    const { committed, remedy } = app.failure;
+    expect(committed.map((sql) => sql.split(' ')[0])).toEqual(['CREATE', 'INSERT', 'ALTER', 'ALTER']);
+    expect(committed[1]).toContain("'***'");
+    expect(remedy).toContain('"lockstep up --resume"');
+    expect((await app.run('status')).all('status')[0].committed).toEqual(committed);
+    expect((await app.runPlain('status', { LOG_FORMAT: 'pretty' })).stdout).toContain(committed[3]);
+
+    expect(await app.resume(finished + insert(2), '')).toExit(6);
+    const resumed = await app.resume(finished + insert(2));
+    expect(resumed).toExit(0);
+    expect(resumed.summary.applied).toEqual(['1-x.js', '2-z.js']);
+    expect([await ids(app), await app.columns('a')]).toEqual([
+      [1, 2],
+      ['id', 'name', 'at', 'extra'],
+    ]);
+    expect(await app.count(app.journalTable)).toBe(2);
+    expect(await app.run('--resume --strict')).toExit(0);
+  });
+
+  test('a resume can fail and be resumed, with its settings, caught errors and transactions', async () => {
+    const zone = engine.isPostgres ? "SET TIME ZONE 'Asia/Tokyo'" : "SET time_zone = '+09:00'";
+    const hour = engine.isPostgres ? 'extract(hour FROM to_timestamp(0))' : 'HOUR(FROM_UNIXTIME(60))';
+    const first = `${create('a')} await sql("${zone}");
+      try { await sql('ALTER TABLE b ADD x int'); } catch { ${create('b')} }
+      await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
+    const inTransaction = (last) => `await q.sequelize.transaction(async (transaction) => {
+      await sql('INSERT INTO a VALUES (3)', { transaction }); await sql('${last}', { transaction }); });`;
+    const app = await halfApplied(engine, first);
+    const again = await app.resume(first + insert(2) + inTransaction('WRONG'));
+    expect(again.all('error')[0].committed).toHaveLength(4);
+    expect(await app.resume(first + insert(2) + inTransaction('SELECT 1') + insert(hour))).toExit(0);
+    expect([await ids(app), await app.columns('b')]).toEqual([[1, 2, 3, 9], ['id']]);
+  });
+
+  test('of several calls in a Promise.all, only the one that failed is sent', async () => {
+    const all = (type) => `${create('a')} const done = await Promise.allSettled(
+      [['x', 'int'], ['y', '${type}'], ['z', 'int']].map(([name, type]) => q.addColumn('a', name, type)));
+      for (const { reason } of done) if (reason) throw reason;`;
+    const app = await engine.app({ '1-x.js': loose(all('wrong')) });
+    expect(await app.run()).toExit(6);
+    app.add({ '1-x.js': loose(all('int')) });
+    expect(await app.run('', { MIGRATE_RESUME: 'true' })).toExit(0);
+    expect(await app.columns('a')).toEqual(['id', 'x', 'z', 'y']);
+  });
+
+  test('what an INSERT gave back is given again, and not stored', async () => {
+    const finished = `const A = q.sequelize.define('a', { name: S.STRING }, { tableName: 'a' }); await A.sync();
+      await A.create({ name: 'first' }); const made = await A.create({ name: 'marker-value' });`;
+    const app = await halfApplied(engine, finished);
+    const [packed] = await app.values(`SELECT last_statement FROM ${app.journalTable} WHERE apply_order = 0`);
+    expect(String(require('node:zlib').inflateRawSync(Buffer.from(packed, 'base64')))).not.toContain('marker-value');
+    expect(await app.resume(`${finished} await A.create({ name: made.name + made.id });`)).toExit(0);
+    expect(await app.values('SELECT name FROM a ORDER BY id')).toEqual(['first', 'marker-value', 'marker-value2']);
+  });
+
+  const START = create('a') + insert(1);
+  const COUNT = `await sql('SELECT COUNT(*) FROM a');`;
+  const MANY = `for (let id = 0; id < 2001; id++) await sql('SELECT ' + id);`;
+  test.each([
+    ['now differs', START, create('a') + insert(5) + insert(2)],
+    ['now differs', START, insert(0) + START],
+    ['is missing', START, create('a')],
+    ['a has been altered since', START, START + insert(2), 'ALTER TABLE a ADD x int'],
+    ['a has been altered since', START, START + insert(2), 'DROP TABLE a'],
+    ['temp table', `await sql('CREATE TEMPORARY TABLE t (id int)'); ${START}`],
+    ['connection of its own', `require('child_process'); ${START}`],
+    ['rows that it had read', START + COUNT + insert(3)],
+    ['grew past 2000 statements', START + MANY],
+    ['failed before it got there', START, `throw new Error('typo');`],
+  ])('it refuses, and changes nothing: %s', async (why, finished, corrected = finished + insert(2), byHand) => {
+    const app = await halfApplied(engine, finished);
+    if (byHand) await app.query(byHand);
+    const state = async () => [
+      await ids(app).catch(() => 'no table'),
+      await app.query(`SELECT * FROM ${app.journalTable} ORDER BY id`),
+    ];
+    const before = await state();
+    const refused = await app.resume(corrected);
+    expect(refused).toExit(6);
+    expect(JSON.stringify(refused.all('error'))).toContain(why);
+    expect(await state()).toEqual(before);
+  });
+
+  test('an undo is resumed by an undo, and a SQL file like a script', async () => {
+    const down = (last) => ({ '1-x.down.sql': `-- lockstep:no-transaction\nDROP TABLE b; DROP TABLE ${last};` });
+    const app = await engine.app({ '1-x.up.sql': 'CREATE TABLE a (id int); CREATE TABLE b (id int);', ...down('c') });
+    await app.run();
+    expect((await app.run('undo')).all('error')[0].remedy).toContain('"lockstep undo --name 1-x.up.sql --resume"');
+    app.add(down('a'));
+    expect(await app.run('up --resume')).toExit(6);
+    expect(await app.run('undo --resume')).toExit(0);
+    expect([await app.tables(), await app.count(app.journalTable)]).toEqual([[], 0]);
+  });
+
+  test('the released build sees the mark, and its resolve leaves no record for a later failure', async () => {
+    const app = await halfApplied(engine, START);
+    const released = (...args) => app.runNode([releasedCommand(), ...args]);
+    expect((await released('status')).stdout).not.toContain('(progress)');
+    expect(await released('up')).toExit(6);
+    expect(await released('resolve', '1-x', '--as', 'pending')).toExit(0);
+    expect(await released('up')).toExit(6);
+    const refused = await app.resume(START + insert(2));
+    expect(refused.all('error')[0].remedy).toContain('nothing says which statements had committed');
+  });
+
+  test('after a kill among changes to rows it needs a person', async () => {
+    const index = `await q.addIndex('a', ['id'], { concurrently: true });`;
+    const app = await engine.app({ '1-x.js': loose(create('a') + index + insert(1) + gate()) });
+    const runner = app.start();
+    await app.reached();
+    await runner.kill();
+    app.open();
+    expect(await app.run('--resume')).toExit(6);
+    expect(await ids(app)).toEqual([1]);
+  });
+
+  const isIndexed = async (app) =>
+    (
+      await app.query(
+        engine.isPostgres
+          ? `SELECT 1 FROM pg_index WHERE indrelid = 'a'::regclass AND indisvalid`
+          : 'SHOW INDEX FROM a',
+      )
+    ).length;
+  const INDEX = `await q.addIndex('a', ['id'], { concurrently: true });`;
+
+  test('after a kill, an index that the server finished is not built again', async () => {
+    const app = await engine.app({ '1-x.js': loose(START + INDEX + gate() + insert(2)) });
+    const runner = app.start();
+    await app.reached();
+    await runner.kill();
+    app.open();
+    expect(await app.run('--resume')).toExit(0);
+    expect([await ids(app), await isIndexed(app)]).toEqual([[1, 2], 1]);
+  });
+
+  test('after a kill, an index that the server did not finish is built', async () => {
+    const app = await engine.app({ '1-x.js': loose(START + gate() + INDEX + insert(2)) });
+    const runner = app.start('--ddl-lock-timeout 60s');
+    await app.reached();
+    const client = await app.session();
+    await client.query('BEGIN');
+    await client.query('UPDATE a SET id = 1');
+    app.open();
+    const session = await app.untilRunning('a_id');
+    if (engine.isPostgres) await until(() => app.values(`SELECT to_regclass('a_id')`).then(([id]) => id), 'the index');
+    await app.endSession(session);
+    expect(await runner.done).toExit(3);
+    await client.query('COMMIT');
+    expect(await app.run('--resume')).toExit(0);
+    expect([await ids(app), await isIndexed(app)]).toEqual([[1, 2], 1]);
+  });
+});
+
+onPostgres((engine) => {
+  test('a concurrent build that met duplicates is resumed once they are gone', async () => {
+    const index = `await q.addIndex('a', ['id'], { concurrently: true, unique: true });`;
+    const app = await engine.app({ '1-x.js': migration(create('a') + insert(1) + insert('2 - 1') + index) });
+    expect(await app.run()).toExit(6);
+    await app.query('TRUNCATE a');
+    expect(await app.run('--resume')).toExit(0);
+    expect(await app.values(`SELECT indisvalid FROM pg_index WHERE indrelid = 'a'::regclass`)).toEqual([true]);
+  });
+});
+
+onMysql((engine) => {
+  test('LAST_INSERT_ID() is that of the statement which was not sent again', async () => {
+    const finished = `${create('a')} await sql('CREATE TABLE p (id int AUTO_INCREMENT PRIMARY KEY) AUTO_INCREMENT = 7');
+      await sql('INSERT INTO p VALUES ()');`;
+    const app = await halfApplied(engine, finished);
+    expect(await app.resume(finished + insert('LAST_INSERT_ID()'))).toExit(0);
+    expect(await ids(app)).toEqual([7]);
+  });
+
+  test('a value that was read into a session variable cannot be had again', async () => {
+    const app = await halfApplied(
+      engine,
+      `${create('a')} await sql('SET @n = (SELECT COUNT(*) FROM a)'); ${insert(1)}`,
+    );
+    expect(app.failure.remedy).toContain('It cannot be resumed: it kept a value in a session variable.');
+  });
+});
