@@ -5,7 +5,7 @@ const TOKEN = /[\w$\x80-\uffff]+|[(),.;@]/g;
 const NAME = /^[^\d(),.;@]/;
 // Their rows are users' data, or secrets.
 const NOT_SCHEMA =
-  /^(?:pg_(?:stat|auth|shadow|user_mapping|largeobject|subscription|settings|locks)|processlist|innodb_|column_statistics|\w+_variables)/;
+  /^(?:pg_(?:stat(?!io)|auth|shadow|user_mapping|largeobject|subscription|settings|locks)|processlist|innodb_|column_statistics|\w+_variables)/;
 const ENDS_FROM = /^(?:where|group|having|order|limit|union|except|intersect|window|select|;)$/;
 
 /** Words, quoted names and punctuation, in lower case. Strings and comments are left out. */

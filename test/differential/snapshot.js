@@ -9,8 +9,12 @@ async function takeSnapshot(engine, admin) {
 /** Keeps the order of ids, but not the gaps between them. */
 function withoutGaps(rows) {
   const rankOf = ({ table, row }) => rows.filter((other) => other.table === table && other.row.id <= row.id).length;
+  // One shape writes the id of an earlier row into a text.
+  const inText = ({ table, row }) =>
+    row.what.replace(/(?<=^after )\d+$/, (id) => rankOf({ table, row: { id: Number(id) } }));
   return rows
     .filter(({ row }) => !row.step?.endsWith(' id'))
+    .map((entry) => (entry.row.what ? { ...entry, row: { ...entry.row, what: inText(entry) } } : entry))
     .map((entry) => ('id' in entry.row ? { ...entry, row: { ...entry.row, id: rankOf(entry) } } : entry));
 }
 
