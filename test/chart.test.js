@@ -401,7 +401,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
     const page = readFileSync(join(ROOT, 'docs', 'runbook.md'), 'utf8');
     const chart = helm.exampleChart();
     const labels = Object.fromEntries(
-      /kubectl logs -l (\S+)/
+      /-l '(\S+),job-name!=shop-lockstep-once'/
         .exec(page)[1]
         .split(',')
         .map((pair) => pair.split('=')),

@@ -67,6 +67,25 @@ onBothEngines((engine) => {
     expect(await app.columns('a')).toEqual(['id', 'x', 'z', 'y']);
   });
 
+  test('of two calls that failed side by side, neither error is given again', async () => {
+    const all = (type) => `await q.createTable('a', { id: S.INTEGER }); await Promise.allSettled([
+      q.addColumn('a', 'x', '${type}'), sql('INSERT INTO b VALUES (1)'), q.addColumn('a', 'y', 'int')]);`;
+    const app = await halfApplied(engine, all('wrong'));
+    await app.query('CREATE TABLE b (id int)');
+    expect(await app.resume(all('int'))).toExit(0);
+    expect([await app.columns('a'), await app.count('b')]).toEqual([['id', 'y', 'x'], 1]);
+  });
+
+  test("a time that a finished statement stored stays the file's now", async () => {
+    const finished = `const now = new Date(Date.now() + process.env.LATER * 1000); now.setMilliseconds(0);
+      await q.createTable('a', { id: S.INTEGER, at: S.DATE }); await q.bulkInsert('a', [{ id: 1, at: now }]);`;
+    const app = await engine.app({ '1-x.js': loose(finished + BAD) });
+    expect(await app.run('', { LATER: '0' })).toExit(6);
+    app.add({ '1-x.js': loose(`${finished} await q.bulkUpdate('a', { id: 2 }, { at: now });`) });
+    expect(await app.run('--resume', { LATER: '600' })).toExit(0);
+    expect(await ids(app)).toEqual([2]);
+  });
+
   test('what an INSERT gave back is given again, and not stored', async () => {
     const finished = `const A = q.sequelize.define('a', { name: S.STRING }, { tableName: 'a' }); await A.sync();
       await A.create({ name: 'first' }); const made = await A.create({ name: 'marker-value' });`;
@@ -86,6 +105,7 @@ onBothEngines((engine) => {
     ['is missing', START, create('a')],
     ['a has been altered since', START, START + insert(2), 'ALTER TABLE a ADD x int'],
     ['a has been altered since', START, START + insert(2), 'DROP TABLE a'],
+    ['b has been altered since', `await q.tableExists('b'); ${START}`, undefined, 'CREATE TABLE b (id int)'],
     ['temp table', `await sql('CREATE TEMPORARY TABLE t (id int)'); ${START}`],
     ['connection of its own', `require('child_process'); ${START}`],
     ['rows that it had read', START + COUNT + insert(3)],
@@ -194,6 +214,10 @@ onMysql((engine) => {
     const app = await halfApplied(engine, finished);
     expect(await app.resume(finished + insert('LAST_INSERT_ID()'))).toExit(0);
     expect(await ids(app)).toEqual([7]);
+
+    const withOwnId = `${finished} await sql('INSERT INTO p VALUES (50)');`;
+    const other = await halfApplied(engine, withOwnId);
+    expect((await other.resume(withOwnId + insert('LAST_INSERT_ID()'))).error.msg).toContain('is not known');
   });
 
   test('a value that was read into a session variable cannot be had again', async () => {
@@ -201,6 +225,6 @@ onMysql((engine) => {
       engine,
       `${create('a')} await sql('SET @n = (SELECT COUNT(*) FROM a)'); ${insert(1)}`,
     );
-    expect(app.failure.remedy).toContain('It cannot be resumed: it kept a value in a session variable.');
+    expect(app.failure.remedy).toContain('It cannot be resumed: it kept a value in a session variable: SET @n');
   });
 });

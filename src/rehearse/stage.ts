@@ -91,8 +91,9 @@ export class Stage {
   async take(file: MigrationFile, direction: Direction, watch?: Observer): Promise<Take> {
     const sql: string[] = [];
     const observer: Observer = async (work, statement, send) => {
-      const values =
-        statement.values && this.run.secrets.showsValues ? `\n-- with ${JSON.stringify(statement.values)}` : '';
+      const mask = (_key: string, value: unknown): unknown =>
+        typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;
+      const values = statement.values ? `\n-- with ${JSON.stringify(statement.values, mask)}` : '';
       const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
       try {
         const result = await (watch ? watch(work, statement, send) : send());

@@ -1,9 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Statement } from '../sql/statement';
+import { mapTimes } from './times';
 
-// A time in any zone is within this of now. One that is further off was written by the author, and counts.
-const NEAR_MS = 26 * 60 * 60 * 1000;
-const TIME = /(\d{4}-\d\d-\d\d)[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?: ?[+-]\d\d:?\d\d|Z)?|\b1\d{12}\b/g;
 // Sequelize names a savepoint after its transaction's random id.
 const TRANSACTION_ID = /[\da-f-]{20,36}(?=-sp-\d)/;
 
@@ -20,11 +18,7 @@ export function keyOf(salt: string, { text, values, kind }: Statement): string {
 }
 
 function withoutNow(text: string): string {
-  const now = Date.now();
-  return text.replace(TIME, (time, day?: string) => {
-    const ms = day ? Date.parse(`${day}T${time.slice(11, 19)}Z`) : Number(time);
-    return Math.abs(ms - now) < NEAR_MS ? 'now' : time;
-  });
+  return mapTimes(text, () => 'now');
 }
 
 function textOf(value: unknown): string {

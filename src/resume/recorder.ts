@@ -3,16 +3,22 @@ import { detailsOf, driverErrorOf, shorten } from '../base/errors';
 import type { Run } from '../context/run';
 import type { Query, Work } from '../database/work';
 import type { Answered } from '../run/companion';
-import { isConcurrentBuild } from '../sql/statement';
+import { isConcurrentBuild, type Statement } from '../sql/statement';
 import { digestOfRows, storedAnswer } from './answers';
 import { keyOf } from './keys';
 import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
 import { obstacleIn, roleOf } from './roles';
+import { timesIn } from './times';
 import { namesIn } from './tokens';
 
 const SHOWN_LENGTH = 300;
 // Masking needs to see more than is shown, and a statement's names may come late.
 const KEPT_LENGTH = { rows: 2000, other: 100_000 };
+
+const ISSUED_AT = Symbol('issued at');
+type Issued = Statement & { [ISSUED_AT]?: number };
+// As in: invalid input syntax for type integer: "a value of some row".
+const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
 
 /** An entry, with what is only worked out if the file fails. */
 interface Note extends Omit<Entry, 'shown'> {
@@ -22,6 +28,8 @@ interface Note extends Omit<Entry, 'shown'> {
   thrown?: unknown;
   /** The server may have committed it without a word. */
   isUncertain?: boolean;
+  /** How many notes there were when the file sent it. */
+  issuedAt: number;
   /** How many notes there were when its transaction ended. */
   endedAt?: number;
 }
@@ -51,6 +59,10 @@ export class Recorder {
     private readonly earlier?: Progress,
   ) {
     this.salt = earlier?.salt ?? randomUUID();
+  }
+
+  issued(statement: Issued): void {
+    statement[ISSUED_AT] = this.notes.length;
   }
 
   answered(work: Work, answer: Answered): void {
@@ -97,10 +109,18 @@ export class Recorder {
   summary(cause?: unknown, isBeforeNext = false): Summary {
     const { dialect } = this.run.settings.target;
     const upTo = isBeforeNext ? this.notes.length : this.committedUpTo;
-    // The failure itself is tried afresh.
-    const isFatal = ({ thrown, isRequired }: Note): boolean =>
-      !!thrown && thrown === driverErrorOf(cause) && !isRequired;
-    const notes = this.notes.slice(0, upTo).filter((note) => !isFatal(note));
+    // An error is given again only if the file went on from it. Any other is tried afresh.
+    const wentOnFrom = isBeforeNext
+      ? upTo
+      : Math.max(
+          ...this.notes
+            .slice(0, upTo)
+            .filter(isChange)
+            .map((note) => note.issuedAt),
+        );
+    const isFatal = ({ thrown, isRequired }: Note, at: number): boolean =>
+      !!thrown && !isRequired && (thrown === driverErrorOf(cause) || at >= wentOnFrom);
+    const notes = this.notes.slice(0, upTo).filter((note, at) => !isFatal(note, at));
     const unended = notes.filter((note) => isChange(note) && (note.endedAt ?? Infinity) > upTo);
     if (!isBeforeNext) this.takeBack([...this.open.values()].flat().filter(isChange));
     const blocking = notes.find((note) => note.obstacle);
@@ -111,12 +131,20 @@ export class Recorder {
 
     const namesOf = (isWanted: (note: Note) => boolean): string[] =>
       notes.filter((note) => note.role === 'change' && isWanted(note)).flatMap(({ text }) => namesIn(text, dialect));
-    const inBlocks = notes.flatMap(({ kind, text }) => (kind === 'other' && text.toLowerCase().match(/\w+/g)) || []);
+    // A block has its names in a string, and so has a question to the catalog.
+    const wordsOf = (isWanted: (note: Note) => boolean): string[] =>
+      notes.filter(isWanted).flatMap(({ text }) => text.toLowerCase().match(/\w+/g) ?? []);
     return {
       salt: this.salt,
       entries: [...(this.earlier?.entries ?? []), ...notes.map((note) => this.toEntry(note))],
-      names: [...new Set([...(this.earlier?.names ?? []), ...namesOf(({ kind }) => kind === 'schema')])],
-      guesses: [...new Set([...namesOf(({ kind }) => kind !== 'schema'), ...inBlocks])],
+      names: [
+        ...new Set([
+          ...(this.earlier?.names ?? []),
+          ...namesOf(({ kind }) => kind === 'schema'),
+          ...wordsOf(({ role }) => role === 'lookup'),
+        ]),
+      ],
+      guesses: [...new Set([...namesOf(({ kind }) => kind !== 'schema'), ...wordsOf(({ kind }) => kind === 'other')])],
       builds: this.builds,
       obstacle,
     };
@@ -161,6 +189,8 @@ export class Recorder {
       key: keyOf(this.salt, query),
       role,
       kind: query.kind,
+      times: role === 'change' ? timesIn(query) : [],
+      issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
       isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
       // A slice would keep the whole text in memory.
       text: query.text.length > length ? Buffer.from(query.text.slice(0, length)).toString() : query.text,
@@ -182,15 +212,15 @@ export class Recorder {
     return shorten(masked.replace(/\s+/g, ' ').trim().replace(/;$/, ''), SHOWN_LENGTH);
   }
 
-  private toEntry({ key, role, isRequired, answer, ends, isRolledBack, text, thrown }: Note): Entry {
+  private toEntry({ key, role, isRequired, answer, ends, isRolledBack, times, text, thrown }: Note): Entry {
     const { secrets } = this.run;
     const shown = isRequired || role === 'read' ? this.shown(text) : '';
-    const entry: Entry = { key, role, isRequired, answer, ends, isRolledBack, shown };
+    const entry: Entry = { key, role, isRequired, answer, ends, isRolledBack, times, shown };
     if (!thrown) return entry;
     const said = Object.entries(detailsOf(thrown).database ?? {}).filter(([field]) => !/where|internal/.test(field));
     const masked = said.map(([field, value]) => [
       field,
-      typeof value === 'string' ? secrets.redact(value, false) : value,
+      typeof value === 'string' ? secrets.redact(value, false).replace(QUOTED_VALUE, '***') : value,
     ]);
     return { ...entry, error: Object.fromEntries(masked) as Entry['error'] };
   }

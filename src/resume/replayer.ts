@@ -6,12 +6,15 @@ import { digestOfRows, revivedAnswer } from './answers';
 import { keyOf } from './keys';
 import type { Entry, Progress } from './record';
 import { isHarmless, settingsIn } from './roles';
+import { timesIn, withEarlierTimes } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
 
 interface Host {
   dialect: Dialect;
+  /** Whether the file's text speaks of LAST_INSERT_ID(). */
+  asksForLastId(): boolean;
   /** Ends the attempt, and throws. */
   refuse(why: string): Promise<never>;
   /** All in the record have come, and the first change is about to go out. */
@@ -25,7 +28,9 @@ export class Replayer {
   /** Statements that are being sent again. */
   private busy = 0;
   private live?: Promise<void>;
-  private lastInsertId?: unknown;
+  /** "unknown" where the statement may have given the id itself, which the server does not count. */
+  private lastInsertId?: string;
+  private readonly earlierTimes = new Map<number, number>();
   private hasJustSkipped = false;
 
   constructor(
@@ -40,7 +45,8 @@ export class Replayer {
     return this.left.find(({ isRequired }) => isRequired);
   }
 
-  async relay(statements: Statement[], execute: Execute): Promise<unknown> {
+  async relay(statements: Statement[], route: Execute): Promise<unknown> {
+    const execute: Execute = (some) => route(some.map((one) => withEarlierTimes(one, this.earlierTimes)));
     const results: unknown[] = [];
     for (const [at, statement] of statements.entries()) {
       const entry = await this.turnOf(statement);
@@ -106,7 +112,12 @@ export class Replayer {
     if (ends) await execute(parseQuery(ends, dialect));
     if (error) throw Object.assign(new Error(), error, { sqlMessage: error.message });
     const result = revivedAnswer(answer as Buffer, role === 'change' ? statement : undefined);
-    this.lastInsertId = fieldOf(result, 'insertId') || this.lastInsertId;
+    const id = String((fieldOf(result, 'insertId') as number | undefined) ?? 0);
+    const mayBeGiven =
+      new RegExp(`\\b${id}\\b`).test(`${statement.text} ${String(statement.values)}`) ||
+      /\bselect\b/.test(statement.code);
+    if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
+    timesIn(statement).forEach((time, at) => this.earlierTimes.set(time, entry.times[at] ?? time));
     return result;
   }
 
@@ -126,8 +137,10 @@ export class Replayer {
     if (this.hasJustSkipped && /\b(?:row_count|warning_count|warnings)\b/.test(first.code)) {
       await this.host.refuse('it asks the server about a statement that was not sent again');
     }
-    if (this.lastInsertId) {
-      const text = `DO LAST_INSERT_ID(${BigInt(this.lastInsertId as string)})`;
+    if (this.lastInsertId === 'unknown') {
+      if (this.host.asksForLastId()) await this.host.refuse('what LAST_INSERT_ID() would give is not known');
+    } else if (this.lastInsertId) {
+      const text = `DO LAST_INSERT_ID(${BigInt(this.lastInsertId)})`;
       await execute([{ text, code: 'select 1', kind: 'read', multiple: false }]);
     }
     await this.host.goLive();

@@ -1,6 +1,7 @@
 import { HalfAppliedError, ignore, type LockstepError, messageOf } from '../base/errors';
 import type { Account } from '../database/store';
 import type { Query, Work } from '../database/work';
+import { readText } from '../files/text';
 import { count } from '../log/log';
 import { halfApplied } from '../plan/checks';
 import type { Attempt } from '../run/attempt';
@@ -12,24 +13,24 @@ import { Replayer } from './replayer';
 import { canBeSettled, type Line, readLines, shapesOf } from './shapes';
 import { namesIn } from './tokens';
 
-type Stage = { name: 'recording' } | { name: 'checking' } | { name: 'replaying'; replayer: Replayer };
-
 /** Records how far a file gets and, where it is half-applied already, takes it past what had committed. */
 export class Resumer implements Companion {
-  private stage: Stage;
+  /** A resume is "replaying" until it is past what had committed. */
+  private stage: 'recording' | 'replaying';
+  private replayer?: Replayer;
   private recorder: Recorder;
   /** The journal has a record, which the next change would make untrue. */
   private isStored: boolean;
 
   constructor(private readonly attempt: Attempt) {
     const { state, account } = attempt.step.migration;
-    this.stage = { name: state === 'half-applied' ? 'checking' : 'recording' };
+    this.stage = state === 'half-applied' ? 'replaying' : 'recording';
     this.isStored = account !== undefined;
     this.recorder = new Recorder(attempt.run);
   }
 
   async begin(): Promise<void> {
-    if (this.stage.name === 'recording') return;
+    if (this.stage === 'recording') return;
     const { attempt } = this;
     const { run, database, name, step, mark } = attempt;
     attempt.standing = { wish: 'never', hasCommitted: true, mayReplay: false };
@@ -43,26 +44,29 @@ export class Resumer implements Companion {
     const done = progress.entries.filter(isCommittedChange).length;
     mark.statementDone(done);
     this.recorder = new Recorder(run, progress);
-    const replayer = new Replayer(progress, {
+    const file = step.migration.file!;
+    this.replayer = new Replayer(progress, {
       dialect: run.settings.target.dialect,
+      asksForLastId: () =>
+        /last_insert_id/i.test(readText((step.direction === 'down' && file.downPath) || file.path).content),
       refuse: (why) => this.refuse(why),
       goLive: async () => {
         await attempt.ownWork(() => this.dropLeftovers(progress, lines));
-        this.stage = { name: 'recording' };
+        this.stage = 'recording';
         const message = `Resuming ${name} after ${count(done, 'statement')} that had committed`;
         run.log.info('migration.resumed', message, { migration: name, statements: done });
       },
     });
-    this.stage = { name: 'replaying', replayer };
   }
 
   relay(statements: Statement[], execute: Execute): Promise<unknown> {
-    return this.stage.name === 'replaying' ? this.stage.replayer.relay(statements, execute) : execute(statements);
+    for (const statement of statements) this.recorder.issued(statement);
+    return this.replayer?.relay(statements, execute) ?? execute(statements);
   }
 
   /** A kill leaves no time to write, so the record is written before each statement that the server can settle. */
   async beforeSending(work: Work, query: Query): Promise<void> {
-    if (this.stage.name !== 'recording' || query.kind === 'read') return;
+    if (this.stage !== 'recording' || query.kind === 'read') return;
     const { database, router, name } = this.attempt;
     const mayKeep =
       router.lanes.length === 1 && !work.isDisturbed && canBeSettled(query, database.engine.hasTransactionalDdl);
@@ -78,7 +82,7 @@ export class Resumer implements Companion {
   }
 
   answered(work: Work, answer: Answered): void {
-    if (this.stage.name === 'recording') this.recorder.answered(work, answer);
+    if (this.stage === 'recording') this.recorder.answered(work, answer);
   }
 
   committed(work: Work): void {
@@ -86,7 +90,7 @@ export class Resumer implements Companion {
   }
 
   returned(): void {
-    const missing = this.stage.name === 'replaying' ? this.stage.replayer.missing : undefined;
+    const missing = this.replayer?.missing;
     if (missing) throw this.refusal(`a statement that had finished is missing now: ${missing.shown}`);
   }
 
@@ -97,7 +101,7 @@ export class Resumer implements Companion {
   async halfApplied(cause: unknown, isRolledBack: boolean, error: LockstepError): Promise<LockstepError> {
     const { database, mark, name, step, run } = this.attempt;
     const { store, engine } = database;
-    if (this.stage.name !== 'recording') {
+    if (this.stage !== 'recording') {
       await store.write(mark.clearSql());
       return cause instanceof HalfAppliedError
         ? cause
