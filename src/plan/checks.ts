@@ -1,4 +1,4 @@
-import type { Account, JournalEntry } from '../database/store';
+import type { Account, JournalEntry } from '../database/journal';
 import type { Direction } from '../files/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, listSome, type Log, shellWord } from '../log/log';

@@ -1,6 +1,6 @@
 import { HistoryMismatchError } from '../base/errors';
 import type { Database } from '../database/database';
-import { SETTLED, UNTRACKED } from '../database/store';
+import { SETTLED, UNTRACKED } from '../database/journal';
 import { choosesSchema, isSkeleton, tablesNamedBy } from '../files/effects';
 import { stemOf } from '../files/names';
 import { count, listSome } from '../log/log';

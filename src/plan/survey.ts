@@ -1,4 +1,5 @@
-import { accountIn, type History, type Holdings, type Stored } from '../database/store';
+import { accountIn } from '../database/journal';
+import { type History, type Holdings, type Stored } from '../database/store';
 import type { MigrationFile } from '../files/folder';
 import { byName, stemOf } from '../files/names';
 import type { MigrationState } from '../context/status';

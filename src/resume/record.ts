@@ -1,6 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import type { Account } from '../database/store';
+import type { Account } from '../database/journal';
 
 export const MOST_STATEMENTS = 2000;
 // MySQL's TEXT holds 65,535 bytes.

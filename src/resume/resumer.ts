@@ -1,5 +1,5 @@
 import { HalfAppliedError, ignore, type LockstepError, messageOf } from '../base/errors';
-import type { Account } from '../database/store';
+import type { Account } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import { readText } from '../files/text';
 import { count } from '../log/log';

@@ -1,5 +1,5 @@
 import { turnedReadOnly } from '../database/connection';
-import type { Progress } from '../database/store';
+import type { Progress } from '../database/journal';
 import {
   ConnectionError,
   detailsOf,

@@ -2,7 +2,7 @@ import { ConnectionError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
-import type { JournalEntry, Progress } from '../database/store';
+import type { JournalEntry, Progress } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import type { Direction } from '../files/loader';
 import type { Migration } from '../plan/survey';

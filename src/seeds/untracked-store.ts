@@ -2,7 +2,8 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { InputError, messageOf } from '../base/errors';
 import type { Run } from '../context/run';
 import type { Engine } from '../database/engine';
-import { type History, type JournalEntry, Store, type Stored, UNTRACKED } from '../database/store';
+import { type JournalEntry, UNTRACKED } from '../database/journal';
+import { type History, Store, type Stored } from '../database/store';
 import { stemOf } from '../files/names';
 import { readExactText } from '../files/text';
 
