@@ -137,15 +137,17 @@ export class Store {
     await this.tables.create(JOURNAL_COLUMNS, this.run.log);
   }
 
-  /** Asks the history about one migration again. Gives whether it is applied. */
-  async refresh(migration: Stored): Promise<boolean> {
-    const names = spellingsOf(stemOf(migration.name));
+  /** Asks the history about these again. */
+  async refresh(...migrations: Stored[]): Promise<void> {
+    const spellings = migrations.map(({ name }) => spellingsOf(stemOf(name)));
+    const names = spellings.flat().map((name) => this.tables.literal(name));
     const rows = await this.engine.main.query<{ name: string }>(
-      `SELECT name FROM ${this.tables.history} WHERE name IN (${names.map((name) => this.tables.literal(name)).join()}) LIMIT 99`,
+      `SELECT name FROM ${this.tables.history} WHERE name IN (${names.join()}) LIMIT 9999`,
     );
     // MySQL compares without case.
-    migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => names.includes(name));
-    return migration.recordedAs.length > 0;
+    for (const [at, migration] of migrations.entries()) {
+      migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => spellings[at]!.includes(name));
+    }
   }
 
   /** The marks of the other histories that have this one's schema. */

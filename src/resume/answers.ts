@@ -13,7 +13,7 @@ class ResultSetHeader {}
 type Result = { rows?: unknown[]; command?: string; rowCount?: number; fields?: unknown };
 
 /** Of either driver's result, or of several. */
-function rowsOf(result: unknown): unknown[] {
+export function rowsOf(result: unknown): unknown[] {
   if (!Array.isArray(result)) return (result as Result | undefined)?.rows ?? [];
   return result.flatMap((part: object) => (Array.isArray(part) || isHeader(part) ? rowsOf(part) : [part]));
 }

@@ -4,7 +4,7 @@ import type { Run } from '../context/run';
 import type { Query, Work } from '../database/work';
 import type { Answered } from '../run/companion';
 import { isConcurrentBuild, type Statement } from '../sql/statement';
-import { digestOfRows, storedAnswer } from './answers';
+import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
 import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
 import { obstacleIn, roleOf } from './roles';
@@ -26,6 +26,8 @@ interface Note extends Omit<Entry, 'shown'> {
   kind: Query['kind'];
   obstacle?: string;
   thrown?: unknown;
+  /** A result with no rows, which nobody will change. */
+  result?: unknown;
   /** The server may have committed it without a word. */
   isUncertain?: boolean;
   /** How many notes there were when the file sent it. */
@@ -199,9 +201,10 @@ export class Recorder {
 
     if (role === 'read') note.answer = digestOfRows(this.salt, result);
     if (role === 'change' || role === 'lookup') {
-      note.answer = storedAnswer(result, role === 'change' ? query : undefined);
+      if (rowsOf(result).length === 0) note.result = result;
+      else note.answer = storedAnswer(result, role === 'change' ? query : undefined);
     }
-    const isLost = !note.answer && role !== 'setting' && role !== 'control';
+    const isLost = !note.answer && !note.result && role !== 'setting' && role !== 'control';
     note.obstacle =
       obstacleIn(query, role, dialect) ?? (isLost ? 'it read rows that Lockstep cannot give it again' : undefined);
     return note;
@@ -212,10 +215,19 @@ export class Recorder {
     return shorten(masked.replace(/\s+/g, ' ').trim().replace(/;$/, ''), SHOWN_LENGTH);
   }
 
-  private toEntry({ key, role, isRequired, answer, ends, isRolledBack, times, text, thrown }: Note): Entry {
+  private toEntry({ key, role, isRequired, answer, ends, isRolledBack, times, text, thrown, result }: Note): Entry {
     const { secrets } = this.run;
     const shown = isRequired || role === 'read' ? this.shown(text) : '';
-    const entry: Entry = { key, role, isRequired, answer, ends, isRolledBack, times, shown };
+    const entry: Entry = {
+      key,
+      role,
+      isRequired,
+      answer: result ? storedAnswer(result) : answer,
+      ends,
+      isRolledBack,
+      times,
+      shown,
+    };
     if (!thrown) return entry;
     const said = Object.entries(detailsOf(thrown).database ?? {}).filter(([field]) => !/where|internal/.test(field));
     const masked = said.map(([field, value]) => [

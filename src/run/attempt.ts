@@ -39,6 +39,8 @@ export class Attempt {
   notAtomic?: string;
   /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
   readonly ownTimeouts = new Set<unknown>();
+  /** It has sent more than reads and schema changes, and a trigger or routine can reach any table. */
+  private hasChangedRows = false;
   /** It may have written its own history row, or dropped the tables. */
   private hasMetBooks: boolean;
   private stage: Stage = { name: 'running' };
@@ -75,6 +77,10 @@ export class Attempt {
 
   private get closingSql(): string[] {
     return this.companion.closingSql?.() ?? [];
+  }
+
+  get mayHaveChangedHistory(): boolean {
+    return this.hasMetBooks || this.hasChangedRows;
   }
 
   get isLive(): boolean {
@@ -207,6 +213,7 @@ export class Attempt {
   /** Whether a statement of the file's is to be sent at all. */
   admits(statement: Statement): boolean {
     const { tables } = this.database.engine;
+    this.hasChangedRows ||= statement.kind === 'rows' || statement.kind === 'other';
     if (!canWrite(statement) || !mentionsBooks(statement, tables)) return true;
     this.hasMetBooks = true;
     if (statement.multiple || !changesJournal(statement, tables)) return true;

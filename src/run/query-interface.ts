@@ -59,14 +59,13 @@ export function adaptQueryInterface(
 
   // One argument serves every calling style, so none has to be guessed: Umzug's files take what they want from it.
   const parts = { queryInterface, Sequelize: copy.Sequelize, DataTypes: fieldOf(copy.Sequelize, 'DataTypes') };
-  const context = Object.assign(Object.create(queryInterface) as QueryInterface, {
-    ...parts,
-    models: sequelize.models,
+  // A context may be taken for the query interface, for the Sequelize, or for an object that has both.
+  const context = new Proxy(queryInterface, {
+    get: (target, key): unknown => {
+      const value: unknown = Reflect.get(key in target ? target : sequelize, key);
+      return key in target || typeof value !== 'function' ? value : value.bind(sequelize);
+    },
   });
-  for (const name of Object.getOwnPropertyNames(copy.Sequelize.prototype)) {
-    const method = (sequelize as unknown as Methods)[name];
-    if (!(name in context) && typeof method === 'function') Object.assign(context, { [name]: method.bind(sequelize) });
-  }
   for (const [key, value] of Object.entries({ context, ...parts, ...file })) {
     Object.defineProperty(queryInterface, key, { value, writable: true, configurable: true });
   }

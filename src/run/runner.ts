@@ -6,7 +6,7 @@ import { cannotLoad, type Direction, Loader } from '../files/loader';
 import { stemOf } from '../files/names';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
-import type { Migration, Survey } from '../plan/survey';
+import { isApplied, type Migration, type Survey } from '../plan/survey';
 import { Attempt, type Step } from './attempt';
 import type { Accompany } from './companion';
 import { Backoff, TableBusyError } from '../context/backoff';
@@ -32,6 +32,9 @@ export interface Position {
   index: number;
   total: number;
 }
+
+// One answer of the history's serves a few quick files, where none of them can have changed it.
+const ANSWER_LASTS = { ms: 100, files: 20 };
 
 const WORDS = {
   up: { doing: 'applying', done: 'applied', Doing: 'Applying', Done: 'Applied' },
@@ -106,6 +109,7 @@ class Runner {
   private readonly bridge: SequelizeBridge;
   private readonly results: StepResult[] = [];
   private current?: Attempt;
+  private answer = { until: 0, upTo: 0 };
 
   constructor(
     private readonly run: Run,
@@ -116,7 +120,7 @@ class Runner {
     this.bridge = new SequelizeBridge(run, database, copy);
   }
 
-  /** Umzug gets the plan a file at a time, so that it asks the history before each: an earlier one may have changed it. */
+  /** Umzug gets the plan a file at a time, with the history as it is by then: an earlier file may have changed it. */
   async drive(direction: Direction, steps: Step[]): Promise<StepResult[]> {
     let step: Step;
     let position: Position;
@@ -125,7 +129,7 @@ class Runner {
     const umzug = new Umzug({
       migrations: () => [{ name: step.migration.name, up: perform, down: perform }],
       storage: {
-        executed: async () => ((await this.database.store.refresh(step.migration)) ? [step.migration.name] : []),
+        executed: () => Promise.resolve(isApplied(step.migration) ? [step.migration.name] : []),
         logMigration: record,
         unlogMigration: record,
       },
@@ -136,6 +140,7 @@ class Runner {
     for (const [at, next] of steps.entries()) {
       [step, position] = [next, { index: at + 1, total: steps.length }];
       const { name: migration } = step.migration;
+      await this.askHistory(steps, at);
       const done = await umzug[direction]({ migrations: [migration], rerun: 'SKIP' }).catch((error) => {
         throw error instanceof LockstepError ? error : (fieldOf(error, 'cause') ?? error);
       });
@@ -145,6 +150,13 @@ class Runner {
     }
     this.run.stop.throwIfCrashed();
     return this.results;
+  }
+
+  private async askHistory(steps: Step[], at: number): Promise<void> {
+    const { until, upTo } = this.answer;
+    if (performance.now() < until && at < upTo && !this.current?.mayHaveChangedHistory) return;
+    this.answer = { until: performance.now() + ANSWER_LASTS.ms, upTo: at + ANSWER_LASTS.files };
+    await this.database.store.refresh(...steps.slice(at, this.answer.upTo).map(({ migration }) => migration));
   }
 
   private async perform(step: Step, position: Position): Promise<void> {

@@ -43,9 +43,7 @@ export class UntrackedStore extends Store {
     return [];
   }
 
-  override refresh({ recordedAs }: Stored): Promise<boolean> {
-    return Promise.resolve(recordedAs.length > 0);
-  }
+  override async refresh(): Promise<void> {}
 
   override recordApplied(_seeder: Stored, entry?: JournalEntry): string[] {
     return this.putEntries([{ ...entry!, error: UNTRACKED }]);
