@@ -109,6 +109,11 @@ onBothEngines((engine) => {
     ['temp table', `await sql('CREATE TEMPORARY TABLE t (id int)'); ${START}`],
     ['connection of its own', `require('child_process'); ${START}`],
     ['rows that it had read', START + COUNT + insert(3)],
+    [
+      'rows that it had read',
+      `${create('a')} await q.sequelize.transaction(async (transaction) => {
+      await sql('INSERT INTO a VALUES (1)', { transaction }); ${COUNT} });`,
+    ],
     ['grew past 2000 statements', START + MANY],
     ['failed before it got there', START, `throw new Error('typo');`],
   ])('it refuses, and changes nothing: %s', async (why, finished, corrected = finished + insert(2), byHand) => {

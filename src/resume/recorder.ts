@@ -82,7 +82,8 @@ export class Recorder {
     if (note) {
       if (statusBefore !== 'none' && work.status === 'none') note.ends = ending;
       if (outcome === 'done' && /^rollback\b/.test(query.code)) this.rolledBackTo(note, open);
-      note.isRequired ||= ending === 'ROLLBACK' && open.some(isChange);
+      // Until then, another connection's reads had not seen the changes.
+      note.isRequired ||= (ending === 'ROLLBACK' || query.kind === 'commit') && open.some(isChange);
       this.notes.push(note);
       open.push(note);
     }

@@ -13,7 +13,7 @@ const PATIENCE_MS = 1000;
 
 interface Host {
   dialect: Dialect;
-  /** Whether the file's text speaks of LAST_INSERT_ID(). */
+  /** Whether the file's text asks the session for the last id that it made. */
   asksForLastId(): boolean;
   /** Ends the attempt, and throws. */
   refuse(why: string): Promise<never>;
@@ -116,6 +116,7 @@ export class Replayer {
     const mayBeGiven =
       new RegExp(`\\b${id}\\b`).test(`${statement.text} ${String(statement.values)}`) ||
       /\bselect\b/.test(statement.code);
+    if (dialect === 'postgres' && role === 'change' && statement.kind !== 'schema') this.lastInsertId = 'unknown';
     if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
     timesIn(statement).forEach((time, at) => this.earlierTimes.set(time, entry.times[at] ?? time));
     return result;
@@ -138,7 +139,8 @@ export class Replayer {
       await this.host.refuse('it asks the server about a statement that was not sent again');
     }
     if (this.lastInsertId === 'unknown') {
-      if (this.host.asksForLastId()) await this.host.refuse('what LAST_INSERT_ID() would give is not known');
+      if (this.host.asksForLastId())
+        await this.host.refuse('it asks for the last id that its session made, which is not known');
     } else if (this.lastInsertId) {
       const text = `DO LAST_INSERT_ID(${BigInt(this.lastInsertId)})`;
       await execute([{ text, code: 'select 1', kind: 'read', multiple: false }]);

@@ -48,7 +48,9 @@ export class Resumer implements Companion {
     this.replayer = new Replayer(progress, {
       dialect: run.settings.target.dialect,
       asksForLastId: () =>
-        /last_insert_id/i.test(readText((step.direction === 'down' && file.downPath) || file.path).content),
+        /last_insert_id|currval|lastval/i.test(
+          readText((step.direction === 'down' && file.downPath) || file.path).content,
+        ),
       refuse: (why) => this.refuse(why),
       goLive: async () => {
         await attempt.ownWork(() => this.dropLeftovers(progress, lines));
