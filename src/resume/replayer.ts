@@ -139,8 +139,9 @@ export class Replayer {
       await this.host.refuse('it asks the server about a statement that was not sent again');
     }
     if (this.lastInsertId === 'unknown') {
-      if (this.host.asksForLastId())
+      if (this.host.asksForLastId()) {
         await this.host.refuse('it asks for the last id that its session made, which is not known');
+      }
     } else if (this.lastInsertId) {
       const text = `DO LAST_INSERT_ID(${BigInt(this.lastInsertId)})`;
       await execute([{ text, code: 'select 1', kind: 'read', multiple: false }]);
