@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,replicas,trips] [--with-slow-peer]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,loop,inserts,large,replicas,trips] [--with-slow-peer]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -6,11 +6,13 @@ const { parseArgs } = require('node:util');
 const { queryOnce, urlOf } = require('../test/servers/client');
 const { hasMariadb, startMariadb } = require('../test/servers/mariadb');
 const { startPostgres } = require('../test/servers/postgres');
+const { findProgram } = require('../test/servers/process');
 const { App, uniqueName } = require('../test/support/app');
 const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
+const { judge } = require('./targets');
 const { timeProcess } = require('./tools');
-const { writeWorkload } = require('./workload');
+const { writeLoop, writeRows, writeWorkload } = require('./workload');
 
 const { values: options } = parseArgs({
   options: { engine: { type: 'string' }, only: { type: 'string' }, 'with-slow-peer': { type: 'boolean' } },
@@ -20,12 +22,16 @@ const MIGRATORS = ['Lockstep', 'sequelize-cli', 'Umzug', 'dbmate'];
 const ENGINES = {
   postgres: () => startPostgres({ settings: { fsync: 'on' } }),
   ...(hasMariadb && {
-    mariadb: () => startMariadb({ settings: { 'innodb-flush-log-at-trx-commit': 1, 'debug-no-sync': 0 } }),
+    mariadb: () =>
+      startMariadb({
+        settings: { 'innodb-flush-log-at-trx-commit': 1, 'debug-no-sync': 0, 'max-allowed-packet': '128M' },
+      }),
   }),
 };
 
 const scratch = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
 const workload = (count) => writeWorkload(join(scratch, String(count)), count);
+const newFolder = () => mkdtempSync(join(scratch, 'rows-'));
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
 
 async function emptyDatabase(address) {
@@ -65,14 +71,53 @@ async function nothingPending(address) {
   return inTurns('Nothing pending, 200 files', [...MIGRATORS, 'floor', 'node -e 0'], 21, measure);
 }
 
-function fromEmpty(address, count, tools, rounds) {
-  const dir = workload(count);
-  return inTurns(`${count} one-table migrations from empty`, tools, rounds, async (tool) => {
+function fromEmpty(address, title, dir, tools, rounds) {
+  return inTurns(title, tools, rounds, async (tool) => {
     const database = await emptyDatabase(address);
     const result = await timeProcess(tool, dir, urlOf(address, database));
     await queryOnce(address, `DROP DATABASE ${database}`);
     return result;
   });
+}
+
+function tables(address, count, tools, rounds) {
+  return fromEmpty(address, `${count} one-table migrations from empty`, workload(count), tools, rounds);
+}
+
+/** Beside a peer, and then alone at ten times the size. */
+async function withGrowth(address, what, count, write, peers) {
+  const results = await fromEmpty(address, `${count} ${what}`, write(count), ['Lockstep', ...peers], 5);
+  const { Lockstep } = await fromEmpty(address, `${count * 10} ${what}`, write(count * 10), ['Lockstep'], 1);
+  return { ...results, tenfold: Lockstep };
+}
+
+function loop(address) {
+  const write = (count) => writeLoop(newFolder(), count);
+  return withGrowth(address, 'single-row writes from a loop', 5000, write, ['sequelize-cli']);
+}
+
+function inserts(address) {
+  if (address.dialect !== 'postgres' || !findProgram('psql')) return undefined;
+  const write = (rows) => writeRows(newFolder(), 'statements', { rows });
+  return withGrowth(address, 'INSERTs in a SQL file', 40_000, write, ['psql']);
+}
+
+/** A file may have 64 MiB, so its growth is measured from a tenth. */
+async function large(address) {
+  const isPostgres = address.dialect === 'postgres';
+  // Half a million durable commits would take minutes, and add nothing to the memory.
+  const flush = (mode) => isPostgres || queryOnce(address, `SET GLOBAL innodb_flush_log_at_trx_commit = ${mode}`);
+  const results = {};
+  await flush(0);
+  for (const form of ['statements', 'one statement', ...(isPostgres ? ['COPY'] : [])]) {
+    const measure = async (megabytes) => {
+      const dir = writeRows(newFolder(), form, { megabytes });
+      return (await fromEmpty(address, `A SQL file of ${megabytes} MB, as ${form}`, dir, ['Lockstep'], 1)).Lockstep;
+    };
+    results[form] = { Lockstep: await measure(6), tenfold: await measure(60) };
+  }
+  await flush(1);
+  return results;
 }
 
 async function replicas(address) {
@@ -110,31 +155,16 @@ async function roundTrips(address) {
   }
 }
 
-function judge({ idle, 200: some, 2000: many, replicas }) {
-  const ratio = (results, peer) => results && results.Lockstep.seconds / results[peer].seconds;
-  const targets = [
-    ['Nothing pending, times sequelize-cli', ratio(idle, 'sequelize-cli'), 0.3],
-    ['Nothing pending, times dbmate', ratio(idle, 'dbmate'), 1.3],
-    ['Nothing pending, MB', idle?.Lockstep.megabytes, 60],
-    ['200, times sequelize-cli', ratio(some, 'sequelize-cli'), 0.4],
-    ['2000, times dbmate', ratio(many, 'dbmate'), 1.5],
-    ['2000, times our 200', some && many && many.Lockstep.seconds / some.Lockstep.seconds, 10],
-    ['2000, MB', many?.Lockstep.megabytes, 150],
-    ['Replicas, seconds', replicas, 1],
-  ];
-  console.log('\nTargets (set for PostgreSQL)');
-  for (const [name, value, limit] of targets.filter(([, value]) => value)) {
-    console.log(`  ${value <= limit ? 'met   ' : 'MISSED'} ${name}: ${value.toFixed(2)}, at most ${limit}`);
-  }
-}
-
 async function bench() {
   console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0].model}`);
   const atScale = MIGRATORS.filter((tool) => tool !== 'sequelize-cli' || options['with-slow-peer']);
   const parts = [
     ['idle', nothingPending],
-    ['200', (address) => fromEmpty(address, 200, MIGRATORS, 5)],
-    ['2000', (address) => fromEmpty(address, 2000, atScale, 3)],
+    ['200', (address) => tables(address, 200, MIGRATORS, 5)],
+    ['2000', (address) => tables(address, 2000, atScale, 3)],
+    ['loop', loop],
+    ['inserts', inserts],
+    ['large', large],
     ['replicas', replicas],
     ['trips', roundTrips],
   ].filter(([name]) => options.only?.split(',').includes(name) ?? true);
@@ -146,7 +176,7 @@ async function bench() {
       console.log(`\n=== ${version.split(' on ')[0]}`);
       const results = {};
       for (const [name, measure] of parts) results[name] = await measure(server.address);
-      judge(results);
+      judge(engine, results);
     } finally {
       await server.remove();
     }

@@ -1,6 +1,7 @@
 const { spawn } = require('node:child_process');
 const { existsSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
+const { findProgram } = require('../test/servers/process');
 const { CLI, NODE, ROOT } = require('../test/support/command');
 
 const GNU_TIME = '/usr/bin/time';
@@ -9,7 +10,7 @@ const dbmate = join(modules, '@dbmate', `${process.platform}-${process.arch}`, '
 
 /** Each gives the command line that applies the workload in the working folder. */
 const TOOLS = {
-  Lockstep: () => [NODE, CLI],
+  Lockstep: () => [NODE, process.env.LOCKSTEP_DIST ? join(process.env.LOCKSTEP_DIST, 'cli.js') : CLI],
   'sequelize-cli': (url) => [NODE, join(modules, 'sequelize-cli/lib/sequelize'), 'db:migrate', '--url', url],
   Umzug: () => [NODE, join(__dirname, 'umzug.js')],
   dbmate: (url) => [
@@ -21,6 +22,7 @@ const TOOLS = {
     '--no-dump-schema',
     'up',
   ],
+  psql: (url) => [findProgram('psql'), '-q', '-1', '-f', 'migrations/1-rows.sql', url],
   floor: () => [NODE, join(__dirname, 'floor.js')],
   'node -e 0': () => [NODE, '-e', '0'],
 };

@@ -27,4 +27,43 @@ function writeWorkload(dir, count) {
   return dir;
 }
 
-module.exports = { writeWorkload };
+const PEOPLE = 'CREATE TABLE people (id INTEGER PRIMARY KEY, name VARCHAR(200), email VARCHAR(200))';
+const LOOP = (count) => `module.exports = {
+  async up(queryInterface) {
+    await queryInterface.sequelize.query('${PEOPLE}');
+    for (let id = 1; id <= ${count}; id++) await queryInterface.bulkInsert('people', [{ id, name: 'Person ' + id }]);
+  },
+};
+`;
+// With a letter beyond Latin-1, for which Node keeps the whole text in two bytes a character.
+const cells = (id) => [id, `Łucja, who is person number ${id} of this table`, `person.${id}@example.com`];
+const row = (id) => cells(id).map((cell, at) => (at ? `'${cell}'` : cell));
+
+/** How a SQL file can hold rows: its start, each row, what stands between two, and its end. */
+const FORMS = {
+  statements: ['', (id) => `INSERT INTO people VALUES (${row(id).join(', ')})`, ';\n', ';\n'],
+  'one statement': ['INSERT INTO people VALUES\n', (id) => `(${row(id).join(', ')})`, ',\n', ';\n'],
+  COPY: ['COPY people FROM stdin;\n', (id) => cells(id).join('\t'), '\n', '\n\\.\n'],
+};
+
+function writeMigration(dir, name, text) {
+  mkdirSync(join(dir, 'migrations'), { recursive: true });
+  writeFileSync(join(dir, 'migrations', name), text);
+  return dir;
+}
+
+/** One script that writes so many rows, one at a time. */
+const writeLoop = (dir, count) => writeMigration(dir, '1-loop.js', LOOP(count));
+
+/** One SQL file with so many rows, or of so many megabytes. */
+function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
+  const [start, lineOf, between, end] = FORMS[form];
+  const lines = [];
+  for (let bytes = 0; lines.length < rows && bytes < megabytes * 1e6;) {
+    lines.push(lineOf(lines.length + 1));
+    bytes += Buffer.byteLength(lines.at(-1) + between);
+  }
+  return writeMigration(dir, '1-rows.sql', `${PEOPLE};\n${start}${lines.join(between)}${end}`);
+}
+
+module.exports = { writeLoop, writeRows, writeWorkload };

@@ -82,7 +82,10 @@ const MODELS = {
       }
       if (how === 'send') return [[{}, wrote], [{ outcome: 'failed' }, { ...world, status: 'failed' }], ...busy];
       return [
-        ...[undefined, 'deferred triggers', 'many locks'].map((finding) => [{ finding }, wrote]),
+        ...[undefined, 'deferred triggers', 'many locks', 'many subtransactions'].map((finding) => [
+          { finding },
+          wrote,
+        ]),
         ...['failed', 'refused', 'interrupted'].map((outcome) => [{ outcome }, world]),
         [{ outcome: 'failed' }, { ...world, status: 'failed' }],
         ...busy,

@@ -12,6 +12,8 @@ interface Blocker {
 export class TableBusyError extends LockTimeoutError {
   /** The time for trying again is used up. */
   isFinal = false;
+  /** The statement had no savepoint, so giving way has cost the whole transaction. */
+  isGivingWay = false;
 
   constructor(
     readonly blockers: Blocker[],

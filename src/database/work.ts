@@ -13,6 +13,10 @@ export interface Query extends Statement, Traits {
   hasOwnLimit?: boolean;
   /** "harmless" to cancel and send again, or "costly" as that would skip sequence values. Unset, it must run on. */
   cancelling?: 'harmless' | 'costly';
+  /** A write such as a loop repeats. One that "adds" rows locks hardly any of the application's. */
+  smallWrite?: 'adds' | 'changes';
+  /** It gets no savepoint, so its failure is that of the whole transaction. */
+  isUnguarded?: boolean;
   /** It asks about the statement before it, so nothing of ours may come between. */
   looksBack?: boolean;
 }

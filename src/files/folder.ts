@@ -1,11 +1,10 @@
-import { createHash } from 'node:crypto';
 import { type Dirent, readdirSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
 import { byName, stemOf } from './names';
 import { pairUndoFiles } from './sql-names';
-import { readText } from './text';
+import { checksumOf } from './text';
 
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
@@ -20,7 +19,6 @@ export interface MigrationFile {
   path: string;
   /** The undo file beside a SQL file. */
   downPath?: string;
-  /** Of the text, so that line ends, a byte-order mark and the encoding are no edit. */
   checksum: string;
 }
 
@@ -58,7 +56,7 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
       stem,
       path,
       downPath,
-      checksum: createHash('sha256').update(readText(path).content).digest('hex'),
+      checksum: checksumOf(path),
     });
   }
 

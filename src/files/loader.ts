@@ -5,6 +5,7 @@ import type { Dialect } from '../base/dialect';
 import { type Books, withoutBooks } from '../sql/books';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
+import { sendSql } from './send-sql';
 import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
 import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
@@ -26,6 +27,8 @@ export interface Script {
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
   otherRoad?: string;
+  /** It may catch a query's error, and go on. */
+  mayCatch?: boolean;
   /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
   reload?(): Promise<Script>;
 }
@@ -50,13 +53,16 @@ export class Loader {
   async load(file: MigrationFile, direction: Direction): Promise<Script | undefined> {
     try {
       if (!file.name.endsWith('.sql')) return await this.loadScript(file.path, direction);
-      return this.loadSql(file, direction);
+      return await this.loadSql(file, direction);
     } catch (error) {
       throw cannotLoad(file, error);
     }
   }
 
-  private loadSql({ name, path: upPath, downPath }: MigrationFile, direction: Direction): Script | undefined {
+  private async loadSql(
+    { name, path: upPath, downPath }: MigrationFile,
+    direction: Direction,
+  ): Promise<Script | undefined> {
     const role = flywayRole(name);
     if (role) {
       throw new InputError(
@@ -64,9 +70,10 @@ export class Loader {
         'Give it a version to run it once, or move it out of the folder.',
       );
     }
+    const { dialect } = this;
     const isApart = direction === 'down' && downPath !== undefined;
     const path = isApart ? downPath : upPath;
-    const sql = readSqlFile(path, this.dialect, direction, isApart ? 'down' : 'up');
+    const sql = await readSqlFile(path, dialect, direction, isApart ? 'down' : 'up', this.books);
     if (!sql) return undefined;
     refuseMisreading(name, sql.statements, this.books);
     const statements = withoutBooks(sql.statements, this.books);
@@ -75,14 +82,8 @@ export class Loader {
       isEmpty: sql.statements.length === 0,
       transaction: sql.transaction,
       reload: () => Promise.resolve(script),
-      async run({ sequelize }) {
-        for (const { text, line } of statements) {
-          await sequelize.query(text).catch((error: Error) => {
-            error.stack = `    at ${path}:${line}`;
-            throw error;
-          });
-        }
-      },
+      run: ({ sequelize }) =>
+        sendSql(sequelize, statements, { path, dialect, joins: dialect === 'postgres' && sql.transaction !== false }),
     };
     return script;
   }
@@ -116,13 +117,15 @@ export class Loader {
     const holder = holderOf(direction);
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
-    const otherRoad = this.otherRoadOf(path, found, new Set([path]));
+    const reached = new Set([path]);
+    const otherRoad = this.otherRoadOf(path, found, reached);
     const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
     const mayReload = !otherRoad && !found.sharesState;
     return {
       run: (step as Script['run']).bind(holder),
       transaction,
       otherRoad,
+      mayCatch: !!otherRoad || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
       umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
       ...(mayReload && { reload }),
     };

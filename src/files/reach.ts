@@ -15,6 +15,9 @@ const HARMLESS_PACKAGE = new RegExp(
 );
 const IMPORTERS = new Set(['require', 'import', 'jitiImport']);
 const OTHER_ROADS = new Set(['fetch', 'eval', 'global', 'globalThis', 'getBuiltinModule', 'WebSocket']);
+// With Sequelize's own ways to go on from an error, and Bluebird's.
+const CATCHES =
+  /^(?:catch|finally|then|allSettled|any|some|race|retry|findCreateFind|findOrCreate|reflect|asCallback|nodeify|stopOnError)$/;
 const DATA_TYPE = /^[A-Z][A-Z0-9]{2,}$/;
 
 export interface Scan {
@@ -22,6 +25,7 @@ export interface Scan {
   imports: string[];
   /** It imports something that can keep state from one run of the file to the next. */
   sharesState: boolean;
+  mayCatch: boolean;
   /** It could hand Sequelize on, under another name. */
   hasSequelize?: boolean;
   /** It makes an instance of a helper's class. */
@@ -47,7 +51,7 @@ export function usesModuleSyntax(tokens: string[]): boolean {
 
 /** Reads the code, because a `require` inside `up` must be known before `up` runs. Any doubt counts as a road. */
 export function scan(tokens: string[]): Scan {
-  const found: Scan = { imports: [], sharesState: false };
+  const found: Scan = { imports: [], sharesState: false, mayCatch: tokens.some((token) => CATCHES.test(token)) };
   for (const [at, token] of tokens.entries()) {
     if (IMPORTERS.has(token) && tokens[at + 1] !== ':' && tokens[at + 2] !== 'resolve') {
       const name = importedAt(tokens, at);

@@ -28,13 +28,16 @@ let nodeResolve: Resolve;
 export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCopy {
   const [nearFiles, nearCwd] = [migrationsDir, cwd].map((dir) => createRequire(join(dir, 'index.js')));
   const owner = [nearFiles, nearCwd].find((from) => versionSeenBy(from)?.startsWith('6.')) ?? createRequire(__filename);
-  const major = majorOf('sequelize', [nearFiles, nearCwd], cwd);
-  // A Sequelize 6 that package.json does not ask for may be our own, hoisted.
-  const asksFor = (name: string): number | undefined => majorOf(name, [], cwd);
+  const asked = dependenciesIn(cwd);
+  // As package.json asks, since npm may have hoisted our own copy, and an image may have only the migrations.
+  const asksFor = (name: string): number | undefined => majorOf(/^[~^=v]?\d.*/.exec(asked[name] ?? '')?.[0]);
+  const versionOf = (name: string): number | undefined =>
+    asksFor(name) ?? majorOf(versionSeenBy(nearFiles, name) ?? versionSeenBy(nearCwd, name));
+  const major = versionOf('sequelize');
   const isOn7 =
     major === 7 ||
     (asksFor('@sequelize/core') && !asksFor('sequelize')) ||
-    (major !== 6 && majorOf('@sequelize/core', [nearFiles, nearCwd], cwd));
+    (major !== 6 && versionOf('@sequelize/core'));
   if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
@@ -53,21 +56,20 @@ export function forSequelize7(): InputError {
   );
 }
 
-/** As installed or, in an image that has only the migrations, as package.json asks. */
-function majorOf(name: string, places: (NodeJS.Require | undefined)[], cwd: string): number | undefined {
-  let version = places.map((from) => versionSeenBy(from, name)).find(Boolean);
+function dependenciesIn(cwd: string): Record<string, string> {
   try {
-    const { dependencies, devDependencies } = JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8')) as Record<
+    const manifest = JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8')) as Record<
       string,
-      Record<string, string> | undefined
+      Record<string, string>
     >;
-    // npm may have hoisted our own copy, or another package's.
-    const asked = /^[~^=v]?\d.*/.exec(dependencies?.[name] ?? devDependencies?.[name] ?? '')?.[0];
-    version = asked ?? version;
+    return { ...manifest.devDependencies, ...manifest.dependencies };
   } catch {
-    // There is none.
+    return {};
   }
-  return Number(/\d+/.exec(version ?? '')?.[0]) || undefined;
+}
+
+function majorOf(version = ''): number | undefined {
+  return Number(/\d+/.exec(version)?.[0]) || undefined;
 }
 
 function versionSeenBy(from: NodeJS.Require | undefined, name = 'sequelize'): string | undefined {

@@ -1,15 +1,16 @@
 import type { Dialect } from '../base/dialect';
 import { InputError } from '../base/errors';
+import { Batches, type Piece } from '../sql/batches';
 import type { Books } from '../sql/books';
-import { spansOf } from '../sql/spans';
-import { splitSql, type SqlPart } from '../sql/split';
-import { readExactText } from './text';
+import type { Span } from '../sql/spans';
+import { splitLongSql, splitSql, type SqlPart } from '../sql/split';
+import { lineAt, readExactText } from './text';
 
 export type Direction = 'up' | 'down';
 
 /** One direction of a SQL file. */
 export interface SqlScript {
-  statements: SqlPart[];
+  statements: Piece[];
   transaction?: false;
 }
 
@@ -31,6 +32,12 @@ const OPTS_OUT =
   /^(?:(?:lockstep:? *|\+goose +)?(?:no[-_ ]?transaction|transaction *[:=] *false)|(?:migrate:|\+migrate ).*(?:transaction:false|notransaction).*)$/;
 const PSQL_GUARD = /^\\(?:un)?restrict\b/;
 
+interface Comment {
+  words: string;
+  start: number;
+  end: number;
+}
+
 interface Section {
   direction: Direction;
   start: number;
@@ -42,21 +49,29 @@ interface Section {
  * Gives nothing where the file has no such part.
  * @param unmarked is the direction of what stands before any marker.
  */
-export function readSqlFile(
+export async function readSqlFile(
   path: string,
   dialect: Dialect,
   direction: Direction,
   unmarked: Direction,
-): SqlScript | undefined {
+  books: Books,
+): Promise<SqlScript | undefined> {
   let sql = readExactText(path, 'kept');
   // A file that an old Mac saved. MySQL would take all of it for its first comment.
   if (!sql.includes('\n') && /(?:--|#).*\r/.test(sql)) sql = sql.replaceAll('\r', '\n');
-  const lineOf = (at: number): number => sql.slice(0, at).split('\n').length;
+  const lineOf = (at: number): number => lineAt(sql, at);
+  const piecesOf = async (text: string, firstLine: number, onComment?: (span: Span) => void): Promise<Piece[]> => {
+    const batches = new Batches(text, books);
+    await splitLongSql(text, dialect, (part) => batches.add(part), { firstLine, onComment });
+    return batches.pieces;
+  };
+  const comments: Comment[] = [];
+  const whole = await piecesOf(sql, 1, (span) => comments.push(...directiveIn(sql, span)));
   const sections: Section[] = [{ direction: unmarked, start: 0, isOneStatement: false }];
   let optsOut = false;
   let unclear: number | undefined;
 
-  for (const { words, start, end } of commentLines(sql, dialect)) {
+  for (const { words, start, end } of comments) {
     let marker = MARKERS.find(([, pattern]) => pattern.test(words))?.[0];
     const current = sections.at(-1)!.direction;
     if (marker === 'unclear' && sections.length > 1 && words.startsWith('down')) marker = 'down';
@@ -86,12 +101,13 @@ export function readSqlFile(
   }
   if (!sections.some((section) => section.direction === direction)) return undefined;
 
-  const statements = sections.flatMap(({ start, end, isOneStatement, ...section }) => {
-    if (section.direction !== direction) return [];
+  let statements: Piece[] = [];
+  for (const { start, end, isOneStatement } of sections.filter((section) => section.direction === direction)) {
     const text = sql.slice(start, end);
-    const parts = [...splitSql(text, dialect, lineOf(start))];
-    return isOneStatement && parts.length > 1 && dialect === 'mysql' ? [{ ...parts[0]!, text }] : parts;
-  });
+    const parts = sections.length === 1 ? whole : await piecesOf(text, lineOf(start));
+    const isJoined = isOneStatement && parts.length > 1 && dialect === 'mysql';
+    statements = statements.concat(isJoined ? { ...parts[0]!, text } : parts);
+  }
   const command = statements.find(({ code }) => code.startsWith('\\') && !PSQL_GUARD.test(code));
   if (command) {
     throw new InputError(
@@ -129,17 +145,13 @@ export function refuseMisreading(name: string, statements: SqlPart[], { database
   }
 }
 
-/** The comments that have a line to themselves, in lower case and without their dashes. */
-function* commentLines(sql: string, dialect: Dialect): Generator<{ words: string; start: number; end: number }> {
-  for (const { kind, start, end } of spansOf(sql, dialect)) {
-    if (kind !== 'comment' || end - start > 200 || sql.slice(sql.lastIndexOf('\n', start) + 1, start).trim()) continue;
-    yield {
-      words: sql
-        .slice(start, end)
-        .toLowerCase()
-        .replace(/^[-#/*=\s]*?(?=\/\/ ?@|[^-#/*=\s])|[-*/=:\s]+$/g, ''),
-      start,
-      end,
-    };
-  }
+/** A comment that has a line to itself and means something, in lower case and without its dashes. */
+function directiveIn(sql: string, { start, end }: Span): Comment[] {
+  if (end - start > 200) return [];
+  const words = sql
+    .slice(start, end)
+    .toLowerCase()
+    .replace(/^[-#/*=\s]*?(?=\/\/ ?@|[^-#/*=\s])|[-*/=:\s]+$/g, '');
+  const isKnown = OPTS_OUT.test(words) || MARKERS.some(([, pattern]) => pattern.test(words));
+  return isKnown && !sql.slice(sql.lastIndexOf('\n', start) + 1, start).trim() ? [{ words, start, end }] : [];
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { createHash } from 'node:crypto';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
 import { codeOf, InputError, messageOf } from '../base/errors';
 
@@ -14,10 +15,39 @@ export interface Text {
 
 /** The one place that turns a user's file into text. */
 export function readText(path: string, lineEnds?: 'kept'): Text {
+  return decode(path, readBytes(path), lineEnds);
+}
+
+/** Of the text as UTF-8, so that line ends, a byte-order mark and the encoding are no edit. */
+export function checksumOf(path: string): string {
   const bytes = readBytes(path);
+  const hash = createHash('sha256');
+  if (bytes[0]! > 0x7f || bytes.subarray(0, 2).includes(0) || !isUtf8(bytes)) {
+    return hash.update(decode(path, bytes).content).digest('hex');
+  }
+  // Not decoded, and a stretch of lines at a time, since a large file's text would take twice its size.
+  for (let at = 0, end; at < bytes.length; at = end) {
+    end = bytes.indexOf('\n', at + 2 ** 16) + 1 || bytes.length;
+    const lines = bytes.subarray(at, end);
+    hash.update(lines.includes('\r') ? Buffer.from(withLf(lines.toString('latin1')), 'latin1') : lines);
+  }
+  return hash.digest('hex');
+}
+
+export function lineAt(text: string, position: number): number {
+  let line = 1;
+  for (let at = text.indexOf('\n'); at >= 0 && at < position; at = text.indexOf('\n', at + 1)) line++;
+  return line;
+}
+
+function withLf(text: string): string {
+  return text.replace(/\r+\n|\r/g, '\n');
+}
+
+function decode(path: string, bytes: Buffer, lineEnds?: 'kept'): Text {
   const tidy = (text: string): string => {
     const bare = text.replace(/^\uFEFF+/, '');
-    return lineEnds ? bare : bare.replace(/\r+\n|\r/g, '\n');
+    return lineEnds ? bare : withLf(bare);
   };
   // With or without a mark, UTF-16 shows itself in the first character, which in these files is ASCII.
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
@@ -47,7 +77,7 @@ export function readExactText(path: string, lineEnds?: 'kept'): string {
 }
 
 export function unknownEncoding(path: string, content: string): InputError {
-  const line = content.slice(0, content.indexOf(UNREADABLE_CHARACTER)).split('\n').length;
+  const line = lineAt(content, content.indexOf(UNREADABLE_CHARACTER));
   return new InputError(
     `${path} is not UTF-8: line ${line} has a character from a legacy code page, such as Windows-1252.`,
     'Save it as UTF-8.',

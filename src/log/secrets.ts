@@ -10,9 +10,12 @@ const SQL_PASSWORD =
   /\b(password\s+|identified\s+(?:with\s+\w+\s+)?by\s+)(?:e'(?:[^'\\]|''|\\.)*(?:'|$)|'(?:[^']|'')*(?:'|$)|(\$\w*\$)[^]*?(?:\2|$))/gi;
 // How servers quote rows in their messages. A key that is a number stays, as it says which row is meant.
 const ROW_IN_MESSAGE = /(Failing row contains \(|\)=\((?![\d, .-]*\)))(?:(?!\)=\()[^])*(?=\))/g;
+// As in: invalid input syntax for type integer: "a value". And a line of a COPY.
+const CONVERTED =
+  /((?:invalid input (?:syntax|value) for |Incorrect \w+ value|^COPY .*?, line \d+)[^\n]*?: (['"]))[^]*(?=\2)/m;
 const NEAR = /( near ['"])[^]*(?=['"])/;
 const SQL_FIELDS = new Set(['statement', 'sql', 'upSql', 'undoSql', 'internalQuery']);
-const MOST_QUOTED = 2000;
+const MOST_QUOTED = 20_000;
 // Scripts read these, and they hold only names of our own or of migration files.
 const NAME_FIELDS = new Set(
   'migration migrations applied reverted seeded pending planned recorded state command direction rule severity'.split(
@@ -64,6 +67,7 @@ export class Secrets {
       `$1$2$3${HIDDEN}`,
     );
     return result
+      .replace(CONVERTED, `$1${HIDDEN}`)
       .replace(ROW_IN_MESSAGE, `$1${HIDDEN}`)
       .replace(/(Duplicate entry ')(?![\d-]*')[^]*(?=' for key)/, `$1${HIDDEN}`);
   }

@@ -1,26 +1,14 @@
 import type { Connection } from '../database/connection';
-import { spansOf } from '../sql/spans';
+import { isName, tokensOf } from '../sql/tokens';
 import { literal } from './tables';
 
-const WORD = /[a-z_$\x80-\uffff][\w$\x80-\uffff]*\.?/g;
 const ALL = 'LIMIT 4294967295';
 
 /** The words and quoted names of a statement, in lower case. One that qualifies another keeps its dot. */
 export function namesIn(sql: string): string[] {
-  const names = new Set<string>();
-  const add = (code: string): void =>
-    code
-      .toLowerCase()
-      .match(WORD)
-      ?.forEach((word) => names.add(word));
-  let at = 0;
-  for (const { kind, start, end } of spansOf(sql, 'mysql')) {
-    add(sql.slice(at, start));
-    if (kind === 'name') names.add(sql.slice(start + 1, end - 1).toLowerCase() + (sql[end] === '.' ? '.' : ''));
-    at = end;
-  }
-  add(sql.slice(at));
-  return [...names];
+  const tokens = tokensOf(sql, 'mysql');
+  const names = tokens.flatMap((token, at) => (isName(token) ? token + (tokens[at + 1] === '.' ? '.' : '') : []));
+  return [...new Set(names)];
 }
 
 /** The names that lead to a table whose engine cannot roll back: its own, and those of views, routines and triggers' tables. */

@@ -3,7 +3,7 @@ import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { parseQuery, type Statement } from '../sql/statement';
+import { gistOf, parseQuery, type Statement } from '../sql/statement';
 import { classify, mayLeavePart } from './classify';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
@@ -109,7 +109,7 @@ export class MysqlWork implements Work {
     if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
     if (query.code.startsWith('use ')) this.touched.add(`${namesIn(query.text).at(-1)}.`);
     if (query.kind !== 'rows' && !query.multiple) return query;
-    const names = namesIn((prepared ?? query).text);
+    const names = namesIn(gistOf(prepared ?? query));
     if (names.some((name) => name.endsWith('.') && !this.touched.has(name))) this.beyondRollback = undefined;
     for (const name of names) this.touched.add(name);
     if (wish === 'always' && (await this.mayEscapeRollback(names))) {
@@ -183,7 +183,11 @@ export class MysqlWork implements Work {
   }
 
   keepBooks(statements: string[]): Promise<void> {
-    return statements.length > 1 ? this.commit(['START TRANSACTION', ...statements]) : this.join(statements);
+    if (statements.length <= 1) return this.join(statements);
+    const all = ['START TRANSACTION', ...statements, COMMIT];
+    // MariaDB takes a block, which is one round trip.
+    const isBlock = this.around.login.version.includes('MariaDB') && statements.length <= 4;
+    return this.join(isBlock ? [`BEGIN NOT ATOMIC ${all.join('; ')}; END`] : all);
   }
 
   async finish(statements: string[]): Promise<void> {

@@ -4,6 +4,7 @@ import {
   type Answer,
   commit,
   committed,
+  type Finding,
   hasWork,
   IDLE,
   isPostponed,
@@ -24,6 +25,11 @@ const NOTICED: Record<Trace, string> = {
   timestamp: 'two queries would get the same now()',
   'enum value': 'a query may use a new enum value',
   'new routine': 'it changes rows after replacing a routine',
+};
+
+const BURDENS: Partial<Record<Finding, string>> = {
+  'many locks': "the server's table of locks is filling up",
+  'many subtransactions': 'a savepoint for each of its many writes would slow other sessions',
 };
 
 export const postgresPolicy: Policy = (state, event) => {
@@ -128,7 +134,7 @@ function afterWrapped(state: State, { query, finding }: Answer): Transition {
 
   const left = query.leavesState ?? (finding === 'deferred triggers' ? 'it set off a deferred trigger' : undefined);
   if (query.needsTransaction || (left && wish === 'sql')) return to(state, { name: 'holding', hasWork: work }, 'reply');
-  const because = left ?? (finding === 'many locks' ? "the server's table of locks is filling up" : undefined);
+  const because = left ?? (finding && BURDENS[finding]);
   if (because) return to(state, { name: 'due', hasWork: work, because }, 'reply');
   const traces = [...new Set([...phase.traces, ...(query.leaves ?? [])])];
   return to(state, { name: 'postponing', hasWork: work, traces }, 'reply');

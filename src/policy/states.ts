@@ -70,7 +70,7 @@ export type Outcome =
   | 'interrupted';
 
 /** What the server says of a transaction, when asked after a query. */
-export type Finding = 'deferred triggers' | 'many locks' | 'no writes' | 'serializable';
+export type Finding = 'deferred triggers' | 'many locks' | 'many subtransactions' | 'no writes' | 'serializable';
 
 export type TransactionStatus = 'none' | 'open' | 'failed';
 

@@ -1,6 +1,6 @@
 import type { Query } from '../database/work';
 import type { Trace, Wish } from '../policy/states';
-import { isConcurrentBuild, type Statement } from '../sql/statement';
+import { isConcurrentBuild, isPlainInsert, type Statement } from '../sql/statement';
 
 export interface PostgresQuery extends Query {
   /** Its code, with that of the blocks and routines which it runs. */
@@ -45,6 +45,7 @@ const COMPARES = /(?<![-<#=])>|<(?!>)|\b(?:between|overlaps|age|extract)\b/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
 // Reads and writes of rows share their table lock, so nobody queues behind their wait.
 const LOCKS_TABLES = /\b(?:alter|drop|create|truncate|lock|reindex|cluster|refresh|execute)\b/;
+const SMALL_WRITE_LENGTH = 1_000_000;
 const HANDLER = /\bexception when\b/;
 
 /** What the catalog says of the names in a statement. */
@@ -57,7 +58,7 @@ export interface Reach {
 
 /** The server is asked where it can say, and this is the rest. */
 export function classify(statement: Statement, reach: Reach = { code: '' }, wish: Wish = 'never'): PostgresQuery {
-  const { kind, code, text, multiple, stream } = statement;
+  const { kind, code, text, multiple, stream, batched, copyData } = statement;
   // The body of a block is a string, and so not in `code`.
   const own = /(?:^|;)do\b/.test(code) ? text.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ') : code;
   const source = `${own};${reach.code}`;
@@ -91,8 +92,19 @@ export function classify(statement: Statement, reach: Reach = { code: '' }, wish
   else if (/^vacuum\b.*\bfull\b/.test(code)) limit = 'server';
   else if (mayRepeat && (kind === 'rows' || kind === 'other') && LOCKS_TABLES.test(source)) limit = 'lookout';
 
+  const isSmallWrite =
+    kind === 'rows' &&
+    /^(?:insert|update|delete|copy)\b/.test(code) &&
+    mayRepeat &&
+    !limit &&
+    (copyData ?? text).length < SMALL_WRITE_LENGTH;
+  const onlyAdds = (): boolean =>
+    (!!batched || copyData !== undefined || (!multiple && isPlainInsert(code))) &&
+    !/\b(?:update|delete|merge|share)\b/.test(reach.code);
+
   return {
     ...statement,
+    smallWrite: isSmallWrite ? (onlyAdds() ? 'adds' : 'changes') : undefined,
     source,
     refusesTransaction: Boolean(refusal),
     changesSession: CHANGES_SESSION.test(source),

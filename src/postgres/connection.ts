@@ -6,6 +6,7 @@ import type { Statement } from '../sql/statement';
 import { type Activity, Connection, lostRunLock, type Row } from '../database/connection';
 import type { TlsOptions } from '../database/tls-options';
 import { activityOf } from './activity';
+import { copyIn } from './copy';
 import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
@@ -113,19 +114,42 @@ export class PostgresConnection extends Connection {
    * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
    * fails in a transaction, that is the error.
    */
-  send({ text, values, parsers, stream, options }: Statement, before?: string, after?: string): Promise<unknown> {
+  send(statement: Statement, before?: string, after?: string): Promise<unknown> {
+    const { text, values, parsers, stream, options, copyData, batched } = statement;
+    const ours = (text?: string): Promise<unknown> => (text ? this.exchange({ text }) : Promise.resolve());
     if (stream) return this.request(() => this.submit(stream as pg.Submittable));
     return this.request(async () => {
+      if (copyData !== undefined) {
+        await ours(before);
+        const result = await copyIn(text, copyData, (copy) => this.submit(copy));
+        return ours(after).then(() => result);
+      }
       const { stream: socket } = this.client.connection;
       socket.cork();
-      const steps = [before, { types: parsers, ...options, text, values } as pg.QueryConfig, after].map((step) =>
-        step ? this.exchange(typeof step === 'string' ? { text: step } : step) : Promise.resolve(),
-      );
+      const first = ours(before);
+      const query = batched
+        ? this.exchangeBatch(text)
+        : this.exchange({ types: parsers, ...options, text, values } as pg.QueryConfig);
+      const steps = [first, query, ours(after)];
       socket.uncork();
       await Promise.allSettled(steps);
       if (this.transaction === 'failed') for (const step of steps) await step;
-      return steps[1];
+      return query;
     });
+  }
+
+  /** Gives only the last result. An error says how many of the statements had finished. */
+  private async exchangeBatch(text: string): Promise<unknown> {
+    let finishedStatements = 0;
+    const count = ({ text }: { text: string }): number => (finishedStatements += Number(text.startsWith('INSERT')));
+    this.client.connection.on('commandComplete', count);
+    try {
+      return [await this.exchange({ text })].flat().at(-1);
+    } catch (error) {
+      throw Object.assign(error as Error, { finishedStatements });
+    } finally {
+      this.client.connection.off('commandComplete', count);
+    }
   }
 
   get driverClient(): object {

@@ -6,15 +6,15 @@ import type { Settings } from '../settings/settings';
 import { canWrite, isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
 import { classify, type PostgresQuery } from './classify';
 import type { PostgresConnection } from './connection';
-import { findAfterStatement, findBeforeCommit } from './findings';
+import { findBeforeCommit } from './findings';
 import { IndexBuilds } from './index-builds';
 import type { PostgresLock } from './lock';
 import { Routines } from './routines';
 import { asOurselves, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
 import { CANCELLED, DEADLOCK, isLockTimeout, isRefusal } from './sql';
 import type { Server } from './server';
+import { Wrapper } from './wrapper';
 
-const COUNT_LOCKS_EVERY_MS = 25;
 const CLEAN_UP_MS = 5000;
 // How far a wait outlasts deadlock_timeout, at which the server cancels autovacuum or breaks a deadlock.
 const PATIENCE_MS = 200;
@@ -46,10 +46,8 @@ export class PostgresWork implements Work {
   protected silenceMs?: number;
   private readonly routines: Routines;
   private readonly builds: IndexBuilds;
-  /** The latest savepoint is ours, and can go. Releasing them keeps the server from nesting ever deeper. */
-  private mayRelease = false;
-  private beganAt = 0;
-  private countedLocksAt = 0;
+  /** The latest. */
+  private wrapper: Wrapper;
   private lastLimitMs = 0;
 
   constructor(
@@ -57,6 +55,7 @@ export class PostgresWork implements Work {
     protected readonly around: Surroundings,
   ) {
     this.routines = new Routines(connection);
+    this.wrapper = new Wrapper(connection, this.routines);
     this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!)));
   }
 
@@ -104,7 +103,9 @@ export class PostgresWork implements Work {
 
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;
-    if (read && read === file.lastRead && performance.now() - this.beganAt > 1000) query.notices!.push('start time');
+    if (read && read === file.lastRead && performance.now() - this.wrapper.beganAt > 1000) {
+      query.notices!.push('start time');
+    }
     file.lastRead = read;
 
     query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
@@ -135,8 +136,7 @@ export class PostgresWork implements Work {
 
   async begin(): Promise<void> {
     await this.open(beginOurs(this.around.server));
-    this.mayRelease = false;
-    this.beganAt = this.countedLocksAt = performance.now();
+    this.wrapper = new Wrapper(this.connection, this.routines);
   }
 
   async send(query: PostgresQuery, how: Sending): Promise<Sent> {
@@ -163,28 +163,9 @@ export class PostgresWork implements Work {
     return sent;
   }
 
-  private async sendWrapped(query: PostgresQuery, how: Sending): Promise<Sent> {
-    const savepoint = `${this.mayRelease ? 'RELEASE lockstep;' : ''} SAVEPOINT lockstep`;
+  private sendWrapped(query: PostgresQuery, how: Sending): Promise<Sent> {
     const [setLimit = '', liftLimit] = this.limitSql(query, 'LOCAL');
-    try {
-      const result = await this.transmit(query, `${savepoint}; ${setLimit}`, liftLimit);
-      // Releasing ours would take a savepoint of the file's with it.
-      this.mayRelease = query.kind !== 'savepoint' && !query.code.includes('savepoint');
-      if (this.status === 'none') return { result };
-
-      const locks = performance.now() - this.countedLocksAt >= COUNT_LOCKS_EVERY_MS;
-      const changesRows = query.kind === 'rows' || query.kind === 'other';
-      const deferred = changesRows && (this.routines.hasDeferredTriggers || /\bdeferred\b/.test(query.source));
-      const finding = await findAfterStatement(this.connection, { deferred, locks });
-      if (locks) this.countedLocksAt = performance.now();
-      const fires = finding === 'deferred triggers' || /\bset constraints\b/.test(query.source);
-      if (fires && how === 'send-as-if-alone') await this.connection.query(FIRE_DEFERRED);
-      return { result, finding };
-    } catch (error) {
-      if (this.status === 'failed') await this.connection.query('ROLLBACK TO lockstep');
-      this.mayRelease = true;
-      throw error;
-    }
+    return this.wrapper.send(query, how, (savepoint) => this.transmit(query, savepoint + setLimit, liftLimit));
   }
 
   /** In the file's own transaction, where only a wait that we cut short is taken back. */
@@ -241,7 +222,11 @@ export class PostgresWork implements Work {
 
   // Deferred triggers belong to the file, so they fire before its settings are taken away.
   commit(statements: string[]): Promise<void> {
-    return this.close([FIRE_DEFERRED, ...this.asOurs(statements), 'COMMIT']);
+    // The rest of a long loop need not wait for the disk at each row: the file's record waits for all of them.
+    const hurry = this.wrapper.isBurden ? ['SET synchronous_commit = off'] : [];
+    this.file.changedSession ||= hurry.length > 0;
+    this.wrapper = new Wrapper(this.connection, this.routines);
+    return this.close([FIRE_DEFERRED, ...this.asOurs(statements), 'COMMIT', ...hurry]);
   }
 
   keepBooks(statements: string[]): Promise<void> {

@@ -4,12 +4,12 @@ import type { Run } from '../context/run';
 import type { Query, Work } from '../database/work';
 import type { Answered } from '../run/companion';
 import { isConcurrentBuild, type Statement } from '../sql/statement';
+import { namesIn } from '../sql/tokens';
 import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
 import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
 import { obstacleIn, roleOf } from './roles';
 import { timesIn } from './times';
-import { namesIn } from './tokens';
 
 const SHOWN_LENGTH = 300;
 // Masking needs to see more than is shown, and a statement's names may come late.
@@ -67,6 +67,10 @@ export class Recorder {
     statement[ISSUED_AT] = this.notes.length;
   }
 
+  obstruct(why: string): void {
+    this.obstacle ??= why;
+  }
+
   answered(work: Work, answer: Answered): void {
     const { query, outcome, statusBefore, isFinal } = answer;
     if (outcome === 'partial') this.obstacle ??= 'the statement that failed may have taken effect in part';
@@ -118,7 +122,7 @@ export class Recorder {
       : Math.max(
           ...this.notes
             .slice(0, upTo)
-            .filter(isChange)
+            .filter((note) => isChange(note) || (note.isRequired && note.role === 'control'))
             .map((note) => note.issuedAt),
         );
     const isFatal = ({ thrown, isRequired }: Note, at: number): boolean =>

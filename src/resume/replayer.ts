@@ -6,15 +6,21 @@ import { digestOfRows, revivedAnswer } from './answers';
 import { keyOf } from './keys';
 import type { Entry, Progress } from './record';
 import { isHarmless, settingsIn } from './roles';
-import { timesIn, withEarlierTimes } from './times';
+import { timesIn, timesInConditions } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
+const READS_ERROR = /\.(?:fields|errors|detail|sqlMessage)\b/;
+
+// MySQL's DATETIME has no fraction.
+const secondOf = (ms: number): number => Math.floor(ms / 1000);
 
 interface Host {
   dialect: Dialect;
-  /** Whether the file's text asks the session for the last id that it made. */
-  asksForLastId(): boolean;
+  /** Whether the file's text has this. */
+  mentions(pattern: RegExp): boolean;
+  /** Fails the file, and throws. */
+  stop(why: string): Promise<never>;
   /** Ends the attempt, and throws. */
   refuse(why: string): Promise<never>;
   /** All in the record have come, and the first change is about to go out. */
@@ -30,7 +36,8 @@ export class Replayer {
   private live?: Promise<void>;
   /** "unknown" where the statement may have given the id itself, which the server does not count. */
   private lastInsertId?: string;
-  private readonly earlierTimes = new Map<number, number>();
+  /** The seconds that the file takes for stored, where the failed run stored others. */
+  private readonly unstored = new Set<number>();
   private hasJustSkipped = false;
 
   constructor(
@@ -45,17 +52,18 @@ export class Replayer {
     return this.left.find(({ isRequired }) => isRequired);
   }
 
-  async relay(statements: Statement[], route: Execute): Promise<unknown> {
-    const execute: Execute = (some) => route(some.map((one) => withEarlierTimes(one, this.earlierTimes)));
+  async relay(statements: Statement[], execute: Execute): Promise<unknown> {
     const results: unknown[] = [];
     for (const [at, statement] of statements.entries()) {
       const entry = await this.turnOf(statement);
       if (entry === 'live') {
+        await this.checkTimes(statements.slice(at));
         await (this.live ??= this.goLive(statement, execute));
         const rest = await execute(statements.slice(at));
         return at === 0 ? rest : [...results, rest].flat();
       }
       try {
+        if (entry === 'new') await this.checkTimes([statement]);
         results.push(await (entry === 'new' ? execute([statement]) : this.answer(entry, statement, execute)));
       } finally {
         this.busy--;
@@ -63,6 +71,14 @@ export class Replayer {
       }
     }
     return results.length === 1 ? results[0] : results.flat();
+  }
+
+  /** Such a statement would miss the rows that it means, or hit others. */
+  private async checkTimes(statements: Statement[]): Promise<void> {
+    const times = this.unstored.size ? statements.flatMap(timesInConditions) : [];
+    if (!times.some((time) => this.unstored.has(secondOf(time)))) return;
+    const why = 'it picks rows by a time from a finished statement, which had stored an earlier one';
+    await (this.live ? this.host.stop(why) : this.host.refuse(why));
   }
 
   /** Unless it gives "live", it has counted the statement as busy. */
@@ -110,15 +126,18 @@ export class Replayer {
 
     if (!error) for (const setting of settingsIn(statement, dialect)) await this.sendAgain(entry, setting, execute);
     if (ends) await execute(parseQuery(ends, dialect));
+    if (String(error?.message).concat(String(error?.detail)).includes('***') && this.host.mentions(READS_ERROR)) {
+      await this.host.refuse('it looks into an error that it caught, whose values Lockstep does not store');
+    }
     if (error) throw Object.assign(new Error(), error, { sqlMessage: error.message });
     const result = revivedAnswer(answer as Buffer, role === 'change' ? statement : undefined);
     const id = String((fieldOf(result, 'insertId') as number | undefined) ?? 0);
     const mayBeGiven =
       new RegExp(`\\b${id}\\b`).test(`${statement.text} ${String(statement.values)}`) ||
-      /\bselect\b/.test(statement.code);
+      /\b(?:select|update)\b/.test(statement.code);
     if (dialect === 'postgres' && role === 'change' && statement.kind !== 'schema') this.lastInsertId = 'unknown';
     if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
-    timesIn(statement).forEach((time, at) => this.earlierTimes.set(time, entry.times[at] ?? time));
+    timesIn(statement).forEach((time, at) => time === entry.times[at] || this.unstored.add(secondOf(time)));
     return result;
   }
 
@@ -139,7 +158,7 @@ export class Replayer {
       await this.host.refuse('it asks the server about a statement that was not sent again');
     }
     if (this.lastInsertId === 'unknown') {
-      if (this.host.asksForLastId()) {
+      if (this.host.mentions(/last_insert_id|currval|lastval|@@identity/i)) {
         await this.host.refuse('it asks for the last id that its session made, which is not known');
       }
     } else if (this.lastInsertId) {

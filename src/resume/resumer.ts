@@ -1,4 +1,4 @@
-import { HalfAppliedError, ignore, type LockstepError, messageOf } from '../base/errors';
+import { HalfAppliedError, ignore, type LockstepError, messageOf, MigrationFailedError } from '../base/errors';
 import type { Account } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import { readText } from '../files/text';
@@ -7,11 +7,11 @@ import { halfApplied } from '../plan/checks';
 import type { Attempt } from '../run/attempt';
 import type { Answered, Companion, Execute } from '../run/companion';
 import type { Statement } from '../sql/statement';
+import { namesIn } from '../sql/tokens';
 import { accountOf, isCommittedChange, pack, type Progress, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
 import { Replayer } from './replayer';
 import { canBeSettled, type Line, readLines, shapesOf } from './shapes';
-import { namesIn } from './tokens';
 
 /** Records how far a file gets and, where it is half-applied already, takes it past what had committed. */
 export class Resumer implements Companion {
@@ -47,10 +47,11 @@ export class Resumer implements Companion {
     const file = step.migration.file!;
     this.replayer = new Replayer(progress, {
       dialect: run.settings.target.dialect,
-      asksForLastId: () =>
-        /last_insert_id|currval|lastval/i.test(
-          readText((step.direction === 'down' && file.downPath) || file.path).content,
-        ),
+      mentions: (pattern) => pattern.test(readText((step.direction === 'down' && file.downPath) || file.path).content),
+      stop: (why) => {
+        this.recorder.obstruct(why);
+        return this.end(new MigrationFailedError(`The resume stopped, because ${why}.`, ''));
+      },
       refuse: (why) => this.refuse(why),
       goLive: async () => {
         await attempt.ownWork(() => this.dropLeftovers(progress, lines));
@@ -181,8 +182,11 @@ export class Resumer implements Companion {
     return halfApplied({ ...step.migration, account }, step.direction, run.settings, message);
   }
 
-  private async refuse(why: string): Promise<never> {
-    const error = this.refusal(why);
+  private refuse(why: string): Promise<never> {
+    return this.end(this.refusal(why));
+  }
+
+  private async end(error: LockstepError): Promise<never> {
     this.attempt.abort(error);
     await this.attempt.assertLive();
     throw error;

@@ -1,8 +1,8 @@
 import type { Dialect } from '../base/dialect';
 import { splitSql } from '../sql/split';
 import { canWrite, kindOf, parseQuery, type Statement } from '../sql/statement';
+import { isLookup } from './lookups';
 import type { Role } from './record';
-import { isLookup } from './tokens';
 
 const TEMP_TABLE = /\bcreate (?:or replace |global |local )?temp(?:orary)?\b|\binto temp(?:orary)?\b|\bpg_temp\b/;
 const SETS_CONSTANT = /^select (?:pg_catalog\.)?set_config ?\('', ?'', ?\w+\)$/;

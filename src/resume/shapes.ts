@@ -1,7 +1,7 @@
 import type { Engine } from '../database/engine';
 import { isConcurrentBuild, type Statement } from '../sql/statement';
+import { namesIn } from '../sql/tokens';
 import { digestOf } from './keys';
-import { namesIn } from './tokens';
 
 /** A piece of a definition. */
 export interface Line {

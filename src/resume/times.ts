@@ -1,53 +1,39 @@
-import type { Statement } from '../sql/statement';
+import { gistOf, type Statement } from '../sql/statement';
 
 const MOST_TIMES = 20;
 // A time in any zone is within this of now. One that is further off was written by the author, and counts.
 const NEAR_MS = 26 * 60 * 60 * 1000;
-// Two spellings of one time differ by their zones, which go in such steps, and by a fraction that is left out.
-const ZONE_STEP_MS = 15 * 60 * 1000;
 const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|\b1\d{12}\b/g;
 
-/** Rewrites each time that is near now. `ms` reads it as UTC, whatever its zone. */
-export function mapTimes(text: string, map: (ms: number, time: string) => string): string {
-  const now = Date.now();
-  return text.replace(TIME, (time) => {
-    const ms = Number(time) || Date.parse(`${time.replace(' ', 'T')}Z`);
-    return Math.abs(ms - now) < NEAR_MS ? map(ms, time) : time;
-  });
+/** Reads it as UTC, whatever its zone. */
+const msOf = (time: string): number => Number(time) || Date.parse(`${time.replace(' ', 'T')}Z`);
+const isNear = (ms: number): boolean => Math.abs(ms - Date.now()) < NEAR_MS;
+
+export function withoutNow(text: string): string {
+  return text.replace(TIME, (time) => (isNear(msOf(time)) ? 'now' : time));
 }
 
 /** Its first times that are near now. */
-export function timesIn({ text, values }: Statement): number[] {
+export function timesIn(statement: Statement): number[] {
+  return nearTimes(gistOf(statement), statement.values);
+}
+
+/** Those by which it may pick rows. */
+export function timesInConditions(statement: Statement): number[] {
+  const [conditions = ''] = /\b(?:where|having|join|when)\b[^]*/i.exec(gistOf(statement)) ?? [];
+  if (!/\b(?:where|having|join|when)\b/.test(statement.code)) return [];
+  const values = [statement.values ?? []].flat();
+  const numbered = [...conditions.matchAll(/\$(\d+)/g)].map(([, number]) => values[Number(number) - 1]);
+  const marks = conditions.split('?').length - 1;
+  return nearTimes(conditions, [numbered, marks ? values.slice(-marks) : []]);
+}
+
+function nearTimes(text: string, values: unknown): number[] {
+  const cells = [values].flat(2).map((value) => (value instanceof Date ? value.toJSON() : value));
+  const bound = cells.filter((cell) => typeof cell === 'string' || typeof cell === 'number').join(' ');
   const times: number[] = [];
-  const note = (ms: number, time: string): string => {
-    if (times.length < MOST_TIMES) times.push(ms);
-    return time;
-  };
-  mapTimes(text, note);
-  mapValue(values, (part) => mapTimes(part, note));
+  for (const [time] of `${text} ${bound}`.matchAll(TIME)) {
+    if (isNear(msOf(time)) && times.push(msOf(time)) === MOST_TIMES) break;
+  }
   return times;
-}
-
-/** A file may compare with the `now` that it stored before it failed, so that one stays its now. */
-export function withEarlierTimes(statement: Statement, earlier: Map<number, number>): Statement {
-  if (earlier.size === 0) return statement;
-  const asBefore = (ms: number, time: string): string => {
-    const isSame = (known: number): boolean =>
-      (Math.floor(ms / 1000) - Math.floor(known / 1000)) % (ZONE_STEP_MS / 1000) === 0;
-    const known = earlier.has(ms) ? ms : [...earlier.keys()].find(isSame);
-    if (known === undefined) return time;
-    const shifted = ms + earlier.get(known)! - known;
-    return Number(time)
-      ? String(shifted)
-      : new Date(shifted).toISOString().slice(0, time.length).replace('T', time[10]!);
-  };
-  const inText = (text: string): string => mapTimes(text, asBefore);
-  return { ...statement, text: inText(statement.text), values: mapValue(statement.values, inText) };
-}
-
-function mapValue(value: unknown, map: (text: string) => string): unknown {
-  if (Array.isArray(value)) return value.map((part) => mapValue(part, map));
-  if (value instanceof Date) return value.toJSON() ? new Date(map(value.toJSON())) : value;
-  if (typeof value === 'number') return Number(map(String(value)));
-  return typeof value === 'string' ? map(value) : value;
 }

@@ -1,5 +1,12 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { AttemptOverError, ignore, type LockstepError, MigrationFailedError, shorten } from '../base/errors';
+import {
+  AttemptOverError,
+  driverErrorOf,
+  ignore,
+  type LockstepError,
+  MigrationFailedError,
+  shorten,
+} from '../base/errors';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
@@ -7,13 +14,15 @@ import type { Query, Sent, Work } from '../database/work';
 import type { Direction, Script } from '../files/loader';
 import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
-import { hasWork, isPostponed, type Sending, type Standing, type Wish } from '../policy/states';
+import { hasWork, isPostponed, type Sending, type Standing } from '../policy/states';
 import { changesJournal, mentionsBooks } from '../sql/books';
 import { canWrite, type Statement } from '../sql/statement';
 import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
+import { Loops } from './loops';
 import { Mark } from './mark';
 import { Router } from './router';
+import { wishOf } from './wish';
 
 // The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
 const PAUSE_WITH_LOCKS_MS = 200;
@@ -24,6 +33,8 @@ export interface Step {
   script: Script;
   /** How long its promises may take to show that more is to come. Node's own take one turn. */
   settlesMs?: number;
+  /** Why this try gets no transaction, where an earlier one had to give way. */
+  gaveWay?: string;
 }
 
 type Stage = { name: 'running' } | { name: 'recording' } | { name: 'failed'; cause: unknown; halted: Promise<void> };
@@ -33,6 +44,7 @@ export class Attempt {
   readonly name: string;
   readonly mark: Mark;
   readonly router: Router;
+  readonly loops: Loops;
   readonly companion: Companion;
   standing: Standing;
   /** Why it runs without a transaction of Lockstep's. */
@@ -60,7 +72,8 @@ export class Attempt {
     this.name = step.migration.name;
     this.mark = new Mark(run, database, step.migration, step.direction);
     this.router = new Router(this);
-    const [wish, because] = wishOf(step.script, run, database);
+    this.loops = new Loops({ ...step.script, ...(run.settings.sequelizeOptions.retry ? { mayCatch: true } : {}) });
+    const [wish, because] = wishOf(step, run.settings, database.engine);
     this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
     this.notAtomic = because;
     this.companion = accompany?.(this) ?? {};
@@ -120,7 +133,11 @@ export class Attempt {
       await this.router.main.turns.idle;
     };
     await this.assertLive();
-    await Promise.race([runAndSettle(), this.ended]);
+    const running = runAndSettle().catch((error) => {
+      if (this.stage.name === 'failed' && this.stage.cause === driverErrorOf(error)) this.stage.cause = error;
+      throw error;
+    });
+    await Promise.race([running, this.ended]);
     await this.assertLive();
     if (this.router.lanes.some((lane) => lane.hasOwnTransaction)) {
       throw new MigrationFailedError('It left a transaction of its own open.', 'Commit it, and await the commit.');
@@ -158,7 +175,7 @@ export class Attempt {
     this.abort(cause);
     this.stopListening();
     const failure = this.stage.name === 'failed' ? this.stage : { cause, halted: undefined };
-    await failure.halted;
+    await Promise.all([failure.halted, nextTurn()]);
     const reason = mark.lostInCommit ?? failure.cause;
 
     const explain = (isMarked: boolean): LockstepError =>
@@ -300,13 +317,4 @@ export class Attempt {
       }
     }
   }
-}
-
-/** The file's own say comes first, then the setting. For "never" it gives the reason too. */
-function wishOf({ transaction, otherRoad, isSql }: Script, { settings }: Run, { engine }: Database): [Wish, string?] {
-  if (transaction !== undefined) return transaction ? ['always'] : ['never', 'it opts out of the transaction'];
-  if (settings.transaction === 'always') return ['always'];
-  if (settings.transaction === 'never') return ['never', 'MIGRATE_TRANSACTION is never'];
-  if (!engine.hasTransactionalDdl) return ['never', 'MySQL cannot roll back a schema change'];
-  return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
 }

@@ -1,5 +1,6 @@
 import { ignore } from '../base/errors';
-import { parseQuery } from '../sql/statement';
+import type { TakesStatements } from '../files/send-sql';
+import { isLong, parseLongQuery, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Execute } from './companion';
 import type { Lane } from './lane';
@@ -22,7 +23,7 @@ interface Mysql2Client {
 }
 
 /** What Sequelize, or a file that asks for one, takes for a connection of pg or mysql2. */
-export interface Facade {
+export interface Facade extends TakesStatements {
   query: Send;
   execute: Send;
   lane?: Lane;
@@ -40,7 +41,6 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
       values = rest.find((argument) => argument !== done),
       ...options
     } = object;
-    const statements = parseQuery(text, dialect);
 
     const client = attempt.database.engine.main.driverClient as unknown as Mysql2Client;
     const stream = object.submit
@@ -48,7 +48,7 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
       : dialect === 'mysql' && !done && client.constructor.createQuery(given, values, done, client.config);
     if (stream) {
       // The driver gives a stream its errors.
-      attempt.track(execute([{ ...statements[0]!, stream }])).catch(ignore);
+      attempt.track(execute([{ ...parseQuery(text, dialect)[0]!, stream }])).catch(ignore);
       return stream;
     }
 
@@ -56,9 +56,10 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
     const call = { values, parsers, isPrepared, options, onFields: (given: unknown) => (fields = given) };
     // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
     const isMoot = attempt.isAborted && /^ROLLBACK\b/.test(text);
+    const run = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => ({ ...one, ...call })));
     const result = isMoot
       ? Promise.resolve({ rows: [] })
-      : attempt.track(execute(statements.map((statement) => ({ ...statement, ...call }))));
+      : attempt.track(isLong(text) ? parseLongQuery(text, dialect).then(run) : run(parseQuery(text, dialect)));
     if (!done) return result;
     result.then(
       (value) => done(null, value, fields),
@@ -69,5 +70,9 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
     );
     return { setMaxListeners: ignore };
   };
-  return { query: (given, ...rest) => send(false, given, rest), execute: (given, ...rest) => send(true, given, rest) };
+  return {
+    query: (given, ...rest) => send(false, given, rest),
+    execute: (given, ...rest) => send(true, given, rest),
+    send: (statement) => attempt.track(execute([statement])),
+  };
 }

@@ -82,7 +82,10 @@ export class Lane {
     for (let isRetry = false; ;) {
       const { verdict, outcome, result, error } = await this.turns.run(() => this.exchange(statement, isRetry));
       const busy = (): TableBusyError => new TableBusyError(work.connection.blockers, statement.text);
+      if (verdict === 'abort' && outcome === 'interrupted') attempt.abort(Object.assign(busy(), { isGivingWay: true }));
       if (verdict === 'abort' || error instanceof LockstepError) attempt.abort(outcome === 'busy' ? busy() : error);
+      // On its way through the file it gains the line that sent it.
+      if (verdict === 'abort' && outcome === 'failed') throw error;
       await attempt.assertLive();
       if (verdict === 'reply' && outcome === 'done') return result;
       if (verdict === 'reply') throw error;
@@ -99,12 +102,14 @@ export class Lane {
     if (canWrite(query)) attempt.mark.statementBegins(query.text);
 
     const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;
+    const isWrapped = how === 'send-wrapped' || how === 'send-as-if-alone';
+    query.isUnguarded = attempt.loops.needsNoSavepoint(query, attempt.standing.wish) && isWrapped;
     await attempt.ownWork(async () => attempt.companion.beforeSending?.(work, query));
     await attempt.assertLive();
     const statusBefore = work.status;
     const exchange = await this.send(query, how, isRetry);
     const { outcome, finding, error } = exchange;
-    if (outcome === 'done' && canWrite(query)) attempt.mark.statementDone();
+    if (outcome === 'done' && canWrite(query)) attempt.mark.statementDone(query.batched);
     this.hasBegun = work.status !== 'none' && (this.hasBegun || query.kind === 'begin');
 
     const { holdsUp, interruption } = this.lookout;
@@ -131,6 +136,9 @@ export class Lane {
         return { outcome: canWrite(query) || query.kind === 'commit' ? 'partial' : 'failed', error };
       }
       if (query.hasOwnLimit) attempt.ownTimeouts.add(error);
+      if (query.isUnguarded && !query.hasOwnLimit && attempt.database.engine.isBusy(error)) {
+        return { outcome: 'interrupted', error };
+      }
       const interruption = codeOf(error) === CANCELLED ? lookout.interruption : undefined;
       return { outcome: interruption?.outcome ?? work.outcomeOf(query, error), error };
     } finally {

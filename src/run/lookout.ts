@@ -94,7 +94,9 @@ export class Lookout {
 
     // Skipped ids are a price for a waiting application, but not for one that only may be.
     const mayCancel = running?.query.cancelling === 'harmless' || (running?.query.cancelling && isWaitedFor);
-    if (mayCancel && hasWork(lane.phase) && (isDeadlocked || now - running.since >= YOUNG_MS)) {
+    // Without a savepoint it takes all with it. Where that would fail the file, a small write is left to end.
+    const isCostly = running?.query.isUnguarded && !this.attempt.loops.mayRerun && !activity?.waitsFor;
+    if (mayCancel && !isCostly && hasWork(lane.phase) && (isDeadlocked || now - running.since >= YOUNG_MS)) {
       this.interrupt({ outcome: 'interrupted', because });
     }
   }

@@ -9,6 +9,8 @@ import type { Migration } from '../plan/survey';
 import { canWrite } from '../sql/statement';
 
 const JOURNAL_TEXT_LENGTH = 300;
+// A note is a durable commit, which would double the cost of a loop. There, one now and then tells a person as much.
+const LOOP = { afterNotes: 32, noteEveryMs: 250 };
 
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
@@ -20,6 +22,7 @@ export class Mark {
   private readonly writing = new Serial();
   private lastStatement?: string;
   private spareFailed = false;
+  private readonly noted = { count: 0, at: 0, openings: new Set<string>() };
 
   constructor(
     private readonly run: Run,
@@ -54,11 +57,23 @@ export class Mark {
     return this.commitWith(async (statements) => {
       if (statements.length) return work.keepBooks(statements);
       const mayCommit = next && (work.status === 'none' ? canWrite(next) : next.kind === 'commit' || next.outside);
-      if (!mayCommit || next.looksBack) return;
+      if (!mayCommit || next.looksBack || this.isInLoop(next)) return;
       const note = store.updateMark(this.migration.name, this.progress);
       if (!work.isDisturbed) await work.keepBooks([note]);
       else if (!this.spareFailed) this.spareFailed = !(await connections.aside((spare) => spare.query(note)));
     });
+  }
+
+  private isInLoop({ kind, text }: Query): boolean {
+    const { noted } = this;
+    const opening = text.slice(0, 100).replace(/[(='\d][^]*/, '');
+    const isRepeat =
+      (kind === 'rows' || kind === 'commit') && noted.count >= LOOP.afterNotes && noted.openings.has(opening);
+    if (isRepeat && performance.now() - noted.at < LOOP.noteEveryMs) return true;
+    noted.count++;
+    noted.at = performance.now();
+    noted.openings.add(opening);
+    return false;
   }
 
   /** `commit` gets the statements that write the mark, which are none if it is durable already. */

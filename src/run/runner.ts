@@ -175,7 +175,16 @@ class Runner {
         const performing = attempt.perform(call).catch((error) => attempt.abandon(error));
         return await withProgress(log, () => `${doing} ${migration}`, { migration }, performing);
       } catch (error) {
-        const mayReplay = error instanceof TableBusyError && !error.isFinal && attempt.standing.mayReplay;
+        if (!(error instanceof TableBusyError)) throw error;
+        if (error.isGivingWay && attempt.loops.mayRerun && attempt.standing.wish !== 'always') {
+          const gaveWay = 'another session is waiting for its locks';
+          const message = `${migration} was rolled back, and runs again without a transaction: ${gaveWay}`;
+          log.info('transaction.ended', message, { migration, cancelled: true });
+          stop.throwIfRequested();
+          step = { ...step, script: await step.script.reload!(), gaveWay };
+          continue;
+        }
+        const mayReplay = !error.isFinal && attempt.standing.mayReplay;
         const pause = mayReplay ? backoff.nextPause(error, 'migration') : undefined;
         if (pause === undefined) throw error;
         await stop.sleep(pause);

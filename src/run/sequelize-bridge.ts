@@ -99,7 +99,8 @@ export class SequelizeBridge {
       ...sequelizeOptions,
       ...{ dialect, host, port, database, username, password },
       ...(schema && { schema }),
-      dialectModule: library,
+      // Sequelize clones its options deeply, but not what they inherit.
+      dialectModule: Object.create(library) as object,
       dialectOptions: { ...target.driverOptions, ...(usesTls && { ssl }), ...socket },
       databaseVersion: [...version.match(/^[\d.]*\d/)![0].split('.'), 0, 0].slice(0, 3).join('.'),
       logging: false,

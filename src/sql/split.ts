@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Dialect } from '../base/dialect';
 import { Blocks } from './blocks';
 import { nextSpan, type Span } from './spans';
@@ -5,6 +6,10 @@ import { nextSpan, type Span } from './spans';
 export interface SqlPart {
   text: string;
   line: number;
+  /** Where it begins in what was split. */
+  start: number;
+  /** The lines that follow COPY … FROM stdin. */
+  copyData?: string;
   /**
    * The text in lower case, with comments gone and strings and quoted names emptied: safe to match words in. Far into
    * a long statement, what only repeats is left out.
@@ -13,9 +18,13 @@ export interface SqlPart {
 }
 
 const WHOLE_CODE_LENGTH = 20_000;
+// What is read between two turns of the event loop.
+const STRIDE = 200_000;
 const BLANKS = /\s*/y;
 // The mysql client's DELIMITER, and psql's commands.
 const CLIENT_COMMAND: Record<Dialect, RegExp> = { mysql: /delimiter[ \t]+(\S+).*/iy, postgres: /\\.*/y };
+const COPIES_IN = /^copy [^;]*\bfrom stdin\b/;
+const COPY_END = /(?<=\n)\\\.(?=\r?\n|$)/g;
 const STAND_IN: Record<Span['kind'], string> = { comment: ' ', string: "''", name: '"_"' };
 
 /** One statement's code, as it is read. */
@@ -35,10 +44,11 @@ class Code {
     if (this.text === '' && Blocks.mayHaveBody(code)) this.blocks = new Blocks(this.dialect, code);
     this.blocks?.read(code);
     if (!isLong) return this.append(code);
-    const words = code.replace(/\b\d+\b/g, '0');
-    if (this.seen?.has(words)) return;
-    (this.seen ??= new Set()).add(words);
-    this.text += words;
+    for (const words of code.replace(/\b\d+\b/g, '0').split(/(?<=\),)/)) {
+      if (this.seen?.has(words)) continue;
+      (this.seen ??= new Set()).add(words);
+      this.text += words;
+    }
   }
 
   append(code: string): void {
@@ -49,8 +59,32 @@ class Code {
 }
 
 /** Cuts SQL into statements. It knows quotes, comments and routine bodies. A line of psql's is a part of its own. */
-export function* splitSql(sql: string, dialect: Dialect, firstLine = 1): Generator<SqlPart> {
+export function* splitSql(sql: string, dialect: Dialect): Generator<SqlPart> {
+  for (const part of scan(sql, dialect, {})) if (part) yield part;
+}
+
+interface Reader {
+  firstLine?: number;
+  onComment?: (comment: Span) => void;
+}
+
+/** The same for a text of any length: heartbeats, signals and the watchdog get their turns meanwhile. */
+export async function splitLongSql(
+  sql: string,
+  dialect: Dialect,
+  onPart: (part: SqlPart) => void,
+  reader: Reader = {},
+): Promise<void> {
+  for (const part of scan(sql, dialect, reader)) {
+    if (part) onPart(part);
+    else await nextTurn();
+  }
+}
+
+/** Between the parts, it gives undefined after each stride. */
+function* scan(sql: string, dialect: Dialect, { firstLine = 1, onComment }: Reader): Generator<SqlPart | undefined> {
   let delimiter = ';';
+  let strideEnd = STRIDE;
   let [at, line, lineEnd] = [0, firstLine, sql.indexOf('\n')];
   // Each is looked for again only once it has been passed, which keeps the work linear.
   let span = nextSpan(sql, 0, dialect);
@@ -68,6 +102,7 @@ export function* splitSql(sql: string, dialect: Dialect, firstLine = 1): Generat
   while (at < sql.length) {
     moveTo(at + matchAt(BLANKS)![0].length);
     if (span?.start === at && span.kind === 'comment') {
+      onComment?.(span);
       moveTo(span.end);
       continue;
     }
@@ -76,26 +111,47 @@ export function* splitSql(sql: string, dialect: Dialect, firstLine = 1): Generat
     const command = matchAt(CLIENT_COMMAND[dialect]);
     if (command) {
       if (command[1]) [delimiter, stop] = [command[1], 0];
-      else yield { text: command[0], line, code: command[0] };
+      else yield { text: command[0], line, start, code: command[0] };
       moveTo(at + command[0].length);
       continue;
     }
 
     const code = new Code(dialect);
     for (;;) {
+      if (at > strideEnd) {
+        strideEnd = at + STRIDE;
+        yield undefined;
+      }
       const end = stop < 0 ? sql.length : stop;
-      code.add(sql.slice(at, Math.min(span?.start ?? end, end)));
-      if (span && span.start < end) {
+      const plain = sql.slice(at, Math.min(span?.start ?? end, end));
+      // Rows of numbers have no string to stop at.
+      const rowEnd = plain.length > WHOLE_CODE_LENGTH ? plain.indexOf('),', WHOLE_CODE_LENGTH / 2) : -1;
+      code.add(rowEnd < 0 ? plain : plain.slice(0, rowEnd + 2));
+      if (rowEnd >= 0) {
+        moveTo(at + rowEnd + 2);
+      } else if (span && span.start < end) {
+        if (span.kind === 'comment') onComment?.(span);
         code.append(STAND_IN[span.kind]);
         moveTo(span.end);
       } else if (stop >= 0 && delimiter === ';' && code.blocks?.endsAtSemicolon() === false) {
         code.append(';');
         moveTo(stop + 1);
       } else {
-        if (code.text) yield { text: sql.slice(start, end).trimEnd(), line, code: code.text.trimEnd() };
-        moveTo(end + delimiter.length);
+        const part = { text: sql.slice(start, end).trimEnd(), line, start, code: code.text.trimEnd() };
+        const data = dialect === 'postgres' && COPIES_IN.test(part.code) ? copyDataAfter(sql, end) : undefined;
+        if (data) yield { ...part, copyData: data.text };
+        else if (part.code) yield part;
+        moveTo(data?.next ?? end + delimiter.length);
         break;
       }
     }
   }
+}
+
+/** As psql reads it: from the next line on, up to a line of `\.` or the end. */
+function copyDataAfter(sql: string, statementEnd: number): { text: string; next: number } {
+  const start = sql.indexOf('\n', statementEnd) + 1 || sql.length;
+  COPY_END.lastIndex = start;
+  const end = COPY_END.exec(sql)?.index ?? sql.length;
+  return { text: sql.slice(start, end), next: end + 2 };
 }

@@ -1,5 +1,5 @@
 import type { Dialect } from '../base/dialect';
-import { splitSql } from './split';
+import { splitLongSql, splitSql, type SqlPart } from './split';
 
 /** "rows" changes rows, or calls a function that may. "other" is a block, a procedure, a mixture, or not known. */
 export type Kind = 'read' | 'setting' | 'savepoint' | 'begin' | 'commit' | 'rollback' | 'rows' | 'schema' | 'other';
@@ -22,6 +22,10 @@ export interface Statement {
   parsers?: unknown;
   /** A cursor or a COPY, which talks to the server by itself. */
   stream?: object;
+  /** The rows of a SQL file's COPY … FROM stdin. */
+  copyData?: string;
+  /** How many of a SQL file's statements it stands for. */
+  batched?: number;
 }
 
 const KINDS: [Kind, RegExp][] = [
@@ -34,7 +38,7 @@ const KINDS: [Kind, RegExp][] = [
     /^(?:set(?! (?:global|persist\w*|password|default role|statement|@@global)\b)|reset(?! (?:master|replica|slave))|use|lock|unlock|prepare|deallocate|drop prepare)\b/,
   ],
   ['read', /^(?:\( ?)*(?:select|show|describe|desc|with|values|table)\b/],
-  ['rows', /^(?:insert|update|delete|replace|merge)\b/],
+  ['rows', /^(?:insert|update|delete|replace|merge|copy .*\bfrom stdin)\b/],
   ['other', /^create (?:\w+ )*?(?:table|materialized view)\b.*\bselect\b/],
   ['schema', /^(?:create|alter|drop|rename|truncate|comment|grant|revoke|reindex|cluster|refresh)\b/],
 ];
@@ -53,13 +57,34 @@ const HARMLESS_CALL = new RegExp(
     '(?:obj|col|shobj)_description|enum_range|sleep|pg_sleep|pg_backend_pid|connection_id|row_count|found_rows',
   ].join('|')})$`,
 );
+const LONG_TEXT = 200_000;
 const CONCURRENT = /^(?:(?:create (?:unique )?|drop )index concurrently|(?:reindex|alter table)\b.*\bconcurrently)\b/;
 
 export function kindOf(code: string): Kind {
   const kind = KINDS.find(([, pattern]) => pattern.test(code))?.[0] ?? 'other';
   if ((kind !== 'read' && kind !== 'setting') || code.startsWith('prepare')) return kind;
   if (kind === 'read' && !code.startsWith('show') && WRITES_WHILE_READING.test(code)) return 'rows';
-  return [...code.matchAll(CALL)].every(([, name]) => HARMLESS_CALL.test(name!)) ? kind : 'rows';
+  return callsHarmlessly(code) ? kind : 'rows';
+}
+
+function callsHarmlessly(code: string): boolean {
+  return [...code.matchAll(CALL)].every(([, name]) => HARMLESS_CALL.test(name!));
+}
+
+/** It adds the rows that it spells out, and reads or changes no others. */
+export function isPlainInsert(code: string): boolean {
+  const values = /^insert (?:ignore )?into [^;]*?\bvalues\b/.exec(code)?.[0];
+  return !!values && !/\b(?:select|update)\b/.test(code) && callsHarmlessly(code.slice(values.length));
+}
+
+export function isLong(text: string): boolean {
+  return text.length > LONG_TEXT;
+}
+
+/** The text, for finding its names. Of a long INSERT, the later rows are left out, but for their words. */
+export function gistOf({ text, code, multiple }: Statement): string {
+  const isCut = isLong(text) && !multiple && isPlainInsert(code);
+  return isCut ? `${code}\n${text.slice(0, LONG_TEXT / 2)}` : text;
 }
 
 /**
@@ -67,12 +92,21 @@ export function kindOf(code: string): Kind {
  * comes back in pieces, so that the mark can be written between them.
  */
 export function parseQuery(text: string, dialect: Dialect): Statement[] {
-  const parts = [...splitSql(text, dialect)].map(({ text, code }) => ({
-    text,
-    code,
-    kind: kindOf(code),
-    multiple: false,
-  }));
+  return inPieces([...splitSql(text, dialect)].map(statementOf), text, dialect);
+}
+
+/** The same, without blocking the event loop. */
+export async function parseLongQuery(text: string, dialect: Dialect): Promise<Statement[]> {
+  const parts: Statement[] = [];
+  await splitLongSql(text, dialect, (part) => parts.push(statementOf(part)));
+  return inPieces(parts, text, dialect);
+}
+
+export function statementOf({ text, code }: Pick<SqlPart, 'text' | 'code'>): Statement {
+  return { text, code, kind: kindOf(code), multiple: false };
+}
+
+function inPieces(parts: Statement[], text: string, dialect: Dialect): Statement[] {
   if (parts.length === 1 || dialect === 'mysql' || !parts.some(isTransactionControl)) return [asOne(parts, text)];
 
   const pieces: Statement[] = [];

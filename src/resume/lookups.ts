@@ -1,32 +1,10 @@
 import type { Dialect } from '../base/dialect';
-import { spansOf } from '../sql/spans';
+import { tokensOf } from '../sql/tokens';
 
-const TOKEN = /[\w$\x80-\uffff]+|[(),.;@]/g;
-const NAME = /^[^\d(),.;@]/;
 // Their rows are users' data, or secrets.
 const NOT_SCHEMA =
   /^(?:pg_(?:stat(?!io)|auth|shadow|user_mapping|largeobject|subscription|settings|locks)|processlist|innodb_|column_statistics|\w+_variables)/;
 const ENDS_FROM = /^(?:where|group|having|order|limit|union|except|intersect|window|select|;)$/;
-
-/** Words, quoted names and punctuation, in lower case. Strings and comments are left out. */
-export function tokensOf(sql: string, dialect: Dialect): string[] {
-  const tokens: string[] = [];
-  const add = (code: string): void => {
-    for (const token of code.toLowerCase().match(TOKEN) ?? []) tokens.push(token);
-  };
-  let at = 0;
-  for (const { kind, start, end } of spansOf(sql, dialect)) {
-    add(sql.slice(at, start));
-    if (kind === 'name') tokens.push(sql.slice(start + 1, end - 1).toLowerCase());
-    at = end;
-  }
-  add(sql.slice(at));
-  return tokens;
-}
-
-export function namesIn(sql: string, dialect: Dialect): string[] {
-  return [...new Set(tokensOf(sql, dialect))].filter((token) => NAME.test(token));
-}
 
 /** Whether it reads nothing but the catalog. In doubt it does not. */
 export function isLookup(sql: string, dialect: Dialect): boolean {

@@ -1,0 +1,19 @@
+import type { Engine } from '../database/engine';
+import type { Script } from '../files/loader';
+import type { Wish } from '../policy/states';
+import type { Settings } from '../settings/settings';
+
+/** The file's own say comes first, then the setting. For "never" it gives the reason too. */
+export function wishOf(
+  { script, gaveWay }: { script: Script; gaveWay?: string },
+  settings: Settings,
+  engine: Engine,
+): [Wish, string?] {
+  const { transaction, otherRoad, isSql } = script;
+  if (transaction !== undefined) return transaction ? ['always'] : ['never', 'it opts out of the transaction'];
+  if (settings.transaction === 'always') return ['always'];
+  if (settings.transaction === 'never') return ['never', 'MIGRATE_TRANSACTION is never'];
+  if (!engine.hasTransactionalDdl) return ['never', 'MySQL cannot roll back a schema change'];
+  if (gaveWay) return ['never', gaveWay];
+  return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
+}
