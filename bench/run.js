@@ -93,7 +93,7 @@ async function withGrowth(address, what, count, write, peers) {
 
 function loop(address) {
   const write = (count) => writeLoop(newFolder(), count);
-  return withGrowth(address, 'single-row writes from a loop', 5000, write, ['sequelize-cli']);
+  return withGrowth(address, 'single-row writes from a loop', 5000, write, ['sequelize-cli', 'loop floor']);
 }
 
 function inserts(address) {

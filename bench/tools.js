@@ -12,6 +12,8 @@ const dbmate = join(modules, '@dbmate', `${process.platform}-${process.arch}`, '
 const TOOLS = {
   Lockstep: () => [NODE, process.env.LOCKSTEP_DIST ? join(process.env.LOCKSTEP_DIST, 'cli.js') : CLI],
   'sequelize-cli': (url) => [NODE, join(modules, 'sequelize-cli/lib/sequelize'), 'db:migrate', '--url', url],
+  // The least that a loop can take: Sequelize and the server, with one commit.
+  'loop floor': (url) => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS['sequelize-cli'](url)],
   Umzug: () => [NODE, join(__dirname, 'umzug.js')],
   dbmate: (url) => [
     dbmate,

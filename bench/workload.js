@@ -31,7 +31,11 @@ const PEOPLE = 'CREATE TABLE people (id INTEGER PRIMARY KEY, name VARCHAR(200), 
 const LOOP = (count) => `module.exports = {
   async up(queryInterface) {
     await queryInterface.sequelize.query('${PEOPLE}');
-    for (let id = 1; id <= ${count}; id++) await queryInterface.bulkInsert('people', [{ id, name: 'Person ' + id }]);
+    const transaction = process.env.OWN_TRANSACTION && (await queryInterface.sequelize.transaction());
+    for (let id = 1; id <= ${count}; id++) {
+      await queryInterface.bulkInsert('people', [{ id, name: 'Person ' + id }], { transaction });
+    }
+    await transaction?.commit();
   },
 };
 `;

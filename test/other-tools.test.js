@@ -117,7 +117,8 @@ const bin = (existsSync(INSTALLED) ? readdirSync(INSTALLED) : [])
     try {
       const schema = `CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE a (id serial PRIMARY KEY, mood mood, parent int REFERENCES a);
       CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN NEW; END $$;
-      CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW EXECUTE FUNCTION f(); CREATE VIEW v AS SELECT id FROM a`;
+      CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW EXECUTE FUNCTION f(); CREATE VIEW v AS SELECT id FROM a;
+      INSERT INTO a (mood) VALUES ('glad'), (NULL)`;
       const [source, app] = [
         await createApp(address, { '1-a.sql': 'SELECT 1', '2-b.sql': schema }),
         await createApp(address),
@@ -134,6 +135,17 @@ const bin = (existsSync(INSTALLED) ? readdirSync(INSTALLED) : [])
       expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }, { atomic: true }]);
       const [made, original] = [app, source].map(({ url }) => dumpOf(url, '--no-privileges').replace(/^\\.*/gm, ''));
       expect(made).toBe(original);
+
+      for (const form of [[], ['--inserts']]) {
+        const dump = execFileSync(join(bin, 'pg_dump'), [...form, env.DATABASE_URL], { encoding: 'utf8' });
+        const withData = await createApp(address, {
+          '0-dump.sql': dump,
+          '2-b.sql': schema,
+          '3-next.sql': 'INSERT INTO a DEFAULT VALUES',
+        });
+        expect((await withData.run()).summary.applied).toEqual(['0-dump.sql', '3-next.sql']);
+        expect(await withData.values('SELECT concat(id, mood) FROM a ORDER BY id')).toEqual(['1glad', '2', '3']);
+      }
     } finally {
       await remove();
     }

@@ -7,9 +7,9 @@ const ROOT = join(__dirname, '..');
 
 function loadPolicy(engine) {
   const entryPoints = [join(ROOT, 'src', 'policy', `${engine}.ts`)];
-  const [{ text }] = buildSync({ entryPoints, bundle: true, format: 'cjs', write: false }).outputFiles;
+  const [{ text }] = buildSync({ entryPoints, bundle: true, platform: 'node', write: false }).outputFiles;
   const module = {};
-  new Function('module', text)(module);
+  new Function('module', 'require', text)(module, require);
   return module.exports[`${engine}Policy`];
 }
 

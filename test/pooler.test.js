@@ -18,6 +18,14 @@ onPostgres((engine) =>
       return Object.assign(app, { directUrl: app.url, url: app.urlVia(pooler.address) });
     }
 
+    test.each(['', '-- lockstep:no-transaction'])('COPY and batches get through, %s', async (comment) => {
+      const inserts = 'INSERT INTO a VALUES (2);\n'.repeat(99);
+      const app = await pooledApp({
+        '1-a.sql': `${comment}\nCREATE TABLE a (id int);\nCOPY a FROM stdin;\n1\n\\.\n${inserts}`,
+      });
+      expect([(await app.run()).code, await app.count('a')]).toEqual([0, 100]);
+    });
+
     /** What each of the pooler's server connections would give the application. */
     async function pooledSettings(app, { address } = pooler) {
       const clients = await Promise.all([1, 2, 3, 4, 5, 6].map(() => connect(address, app.database)));

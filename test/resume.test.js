@@ -76,14 +76,55 @@ onBothEngines((engine) => {
     expect([await app.columns('a'), await app.count('b')]).toEqual([['id', 'y', 'x'], 1]);
   });
 
-  test("a time that a finished statement stored stays the file's now", async () => {
-    const finished = `const now = new Date(Date.now() + process.env.LATER * 1000); now.setMilliseconds(0);
-      await q.createTable('a', { id: S.INTEGER, at: S.DATE }); await q.bulkInsert('a', [{ id: 1, at: now }]);`;
-    const app = await engine.app({ '1-x.js': loose(finished + BAD) });
-    expect(await app.run('', { LATER: '0' })).toExit(6);
-    app.add({ '1-x.js': loose(`${finished} await q.bulkUpdate('a', { id: 2 }, { at: now });`) });
-    expect(await app.run('--resume', { LATER: '600' })).toExit(0);
-    expect(await ids(app)).toEqual([2]);
+  test('a resume writes times as the file gives them, and sends nothing that picks rows by one it did not store', async () => {
+    const finished = `const now = new Date(Number(process.env.NOW)); await q.createTable('a', { id: S.INTEGER, at: S.DATE });
+      await q.bulkInsert('a', [{ id: 1, at: now }]);`;
+    const start = Math.floor(Date.now() / 1000) * 1000;
+    const resumeWith = async (rest) => {
+      const app = await engine.app({ '1-x.js': loose(finished + BAD) });
+      await app.run('', { NOW: String(start) });
+      app.add({ '1-x.js': loose(finished + rest) });
+      const { code, error } = await app.run('--resume', { NOW: String(start + 900_000) });
+      const seconds = engine.isPostgres ? 'extract(epoch FROM at)' : "TIMESTAMPDIFF(SECOND, '1970-01-01', at)";
+      const times = (await app.values(`SELECT ${seconds} FROM a ORDER BY id`)).map((time) => time - start / 1000);
+      return [code, error?.msg, times];
+    };
+    const [again, pick] = [
+      `await q.bulkInsert('a', [{ id: 2, at: now }]);`,
+      `await q.bulkDelete('a', { at: { [S.Op.lt]: now } });`,
+    ];
+    expect(await resumeWith(again)).toEqual([0, undefined, [0, 900]]);
+    expect(await resumeWith(pick)).toEqual([
+      6,
+      expect.stringMatching(/picks rows by a time.*Nothing was changed/),
+      [0],
+    ]);
+    expect(await resumeWith(again + pick)).toEqual([6, expect.stringContaining('picks rows by a time'), [0, 900]]);
+  });
+
+  test('a file that reads the values of an error which it caught is refused, since they are not stored', async () => {
+    const finished = `await q.createTable('a', { id: { type: S.STRING, primaryKey: true } }); await q.bulkInsert('a', [{ id: 'taken' }]);
+      const id = await q.bulkInsert('a', [{ id: 'taken' }]).catch((error) => Object.values(error.fields) + '2'); ${create('b')}`;
+    const app = await halfApplied(engine, finished);
+    expect((await app.resume(`${finished} await q.bulkInsert('a', [{ id }]);`)).error.msg).toContain(
+      'an error that it caught',
+    );
+  });
+
+  test('a failure that it caught in a nested transaction is taken the same way', async () => {
+    const finished = `await sql('CREATE TABLE a (id int PRIMARY KEY)'); await q.sequelize.transaction(async (outer) => {
+      const add = (transaction) => q.bulkInsert('a', [{ id: 1 }], { transaction });
+      await add(outer); await q.sequelize.transaction({ transaction: outer }, add).catch(() => {}); });`;
+    const app = await halfApplied(engine, finished);
+    expect([(await app.resume(finished + insert(2))).code, await ids(app)]).toEqual([0, [1, 2]]);
+  });
+
+  test('a seeder is resumed too', async () => {
+    const app = await engine.app({ '1-a.js': table('a') });
+    app.write({ 'seeders/1-rows.js': loose(insert(1) + BAD) });
+    expect((await app.run('up --seed')).error.remedy).toContain('"lockstep seed --resume"');
+    app.write({ 'seeders/1-rows.js': loose(insert(1) + insert(2)) });
+    expect([(await app.run('seed --resume')).code, await ids(app)]).toEqual([0, [1, 2]]);
   });
 
   test('what an INSERT gave back is given again, and not stored', async () => {
@@ -223,6 +264,11 @@ onMysql((engine) => {
     const withOwnId = `${finished} await sql('INSERT INTO p VALUES (50)');`;
     const other = await halfApplied(engine, withOwnId);
     expect((await other.resume(withOwnId + insert('LAST_INSERT_ID()'))).error.msg).toContain('is not known');
+
+    const withUpsert = `${finished} await sql('ALTER TABLE p ADD k int UNIQUE DEFAULT 0, ADD n int'); await sql('INSERT INTO p (k) VALUES (1)');
+      await sql('INSERT INTO p (k) VALUES (0) ON DUPLICATE KEY UPDATE n = 1');`;
+    const third = await halfApplied(engine, withUpsert);
+    expect((await third.resume(withUpsert + insert('LAST_INSERT_ID()'))).error.msg).toContain('is not known');
   });
 
   test('a value that was read into a session variable cannot be had again', async () => {

@@ -22,13 +22,12 @@ export function classify(statement: Statement): Query {
   const staysInTransaction =
     ['read', 'savepoint', 'rows', 'setting'].includes(kind) &&
     (kind === 'read' || !code.split(';').some((part) => ENDS_TRANSACTION.test(part)));
-  return {
-    ...statement,
+  return Object.assign({}, statement, {
     kind,
     outside: staysInTransaction ? undefined : 'on MySQL only changes to rows can be in its transaction',
     limit: !multiple && (kind === 'schema' || /^lock tables?\b/.test(code)) ? 'server' : undefined,
     looksBack: LOOKS_BACK.test(code),
-  };
+  } satisfies Partial<Query>);
 }
 
 interface Failure {

@@ -88,7 +88,7 @@ export class MysqlConnection extends Connection {
   }
 
   async send({ text: sql, values, parsers, isPrepared, options, onFields, stream }: Statement): Promise<unknown> {
-    const query = { typeCast: parsers as mysql2.TypeCast, ...options, sql };
+    const query = Object.assign({ typeCast: parsers as mysql2.TypeCast }, options, { sql });
     let command: unknown;
     try {
       return await this.exchange((done) => {

@@ -3,7 +3,7 @@ import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { gistOf, parseQuery, type Statement } from '../sql/statement';
+import { gistOf, isPlainInsert, parseQuery, type Statement } from '../sql/statement';
 import { classify, mayLeavePart } from './classify';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
@@ -46,6 +46,7 @@ class FileState {
   changedSession = false;
   hasOwnLockTimeout = false;
   holdsTables = false;
+  lastInsert?: { head?: string; names: string[] };
   readonly prepared = new Map<string, Query>();
 }
 
@@ -109,7 +110,11 @@ export class MysqlWork implements Work {
     if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
     if (query.code.startsWith('use ')) this.touched.add(`${namesIn(query.text).at(-1)}.`);
     if (query.kind !== 'rows' && !query.multiple) return query;
-    const names = namesIn(gistOf(prepared ?? query));
+    const gist = gistOf(prepared ?? query);
+    // In a loop, only the values differ.
+    const head = isPlainInsert(query.code) ? /^[^']*?\)\s*values\b/i.exec(gist)?.[0] : undefined;
+    if (head === undefined || head !== file.lastInsert?.head) file.lastInsert = { head, names: namesIn(gist) };
+    const { names } = file.lastInsert;
     if (names.some((name) => name.endsWith('.') && !this.touched.has(name))) this.beyondRollback = undefined;
     for (const name of names) this.touched.add(name);
     if (wish === 'always' && (await this.mayEscapeRollback(names))) {

@@ -34,7 +34,7 @@ function onQuery(state: State, query: Traits): Transition {
   }
   if (kind === 'read' || kind === 'savepoint' || kind === 'rollback') return stay(state, 'send');
   // Also before a BEGIN or a setting, after which there may be no way to write it.
-  return { ...stay({ ...state, wish: 'never' }, 'mark', 'send'), because: outside };
+  return { because: outside, ...stay({ ...state, wish: 'never' }, 'mark', 'send') };
 }
 
 function onAnswer(state: State, { query, outcome, status }: Answer): Transition {

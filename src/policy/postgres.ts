@@ -59,7 +59,7 @@ function onQuery(state: State, query: Traits, status: TransactionStatus): Transi
       if (isTransactionControl(query)) return stay(state, 'send');
       if (query.kind === 'read' && (wish !== 'always' || query.outside)) return stay(state, 'send');
       if (wish === 'never' || query.outside) {
-        return { ...stay({ ...state, wish: 'never' }, 'mark', 'send'), because: query.outside };
+        return { because: query.outside, ...stay({ ...state, wish: 'never' }, 'mark', 'send') };
       }
       if (wish === 'always') return to(state, { name: 'holding', hasWork: false }, 'begin', 'send-wrapped');
       return to(state, { name: 'postponing', hasWork: false, traces: ['start time'] }, 'begin', sending(state));

@@ -1,6 +1,6 @@
 import type { Query } from '../database/work';
 import type { Trace, Wish } from '../policy/states';
-import { isConcurrentBuild, isPlainInsert, type Statement } from '../sql/statement';
+import { isConcurrentBuild, isPlainInsert, shapeOf, type Statement } from '../sql/statement';
 
 export interface PostgresQuery extends Query {
   /** Its code, with that of the blocks and routines which it runs. */
@@ -56,8 +56,25 @@ export interface Reach {
   replacesRoutine?: boolean;
 }
 
+type Findings = Omit<PostgresQuery, keyof Statement>;
+
+// A loop sends the same few statements over and over.
+const remembered = new Map<string, Findings>();
+const MOST_REMEMBERED = 100;
+
 /** The server is asked where it can say, and this is the rest. */
 export function classify(statement: Statement, reach: Reach = { code: '' }, wish: Wish = 'never'): PostgresQuery {
+  const { kind, code, text, multiple, stream, copyData } = statement;
+  const isSmall = kind === 'rows' && !multiple && !stream && copyData === undefined && text.length < 2000;
+  const key = isSmall ? `${wish} ${shapeOf(code)};${reach.code}` : '';
+  const findings = remembered.get(key) ?? examine(statement, reach, wish);
+  if (remembered.size >= MOST_REMEMBERED) remembered.clear();
+  if (key) remembered.set(key, findings);
+  // Not a spread: with so many more fields, that takes V8 as long as all the rest.
+  return Object.assign({}, statement, findings);
+}
+
+function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
   const { kind, code, text, multiple, stream, batched, copyData } = statement;
   // The body of a block is a string, and so not in `code`.
   const own = /(?:^|;)do\b/.test(code) ? text.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ') : code;
@@ -103,7 +120,6 @@ export function classify(statement: Statement, reach: Reach = { code: '' }, wish
     !/\b(?:update|delete|merge|share)\b/.test(reach.code);
 
   return {
-    ...statement,
     smallWrite: isSmallWrite ? (onlyAdds() ? 'adds' : 'changes') : undefined,
     source,
     refusesTransaction: Boolean(refusal),

@@ -117,6 +117,10 @@ export class PostgresConnection extends Connection {
   send(statement: Statement, before?: string, after?: string): Promise<unknown> {
     const { text, values, parsers, stream, options, copyData, batched } = statement;
     const ours = (text?: string): Promise<unknown> => (text ? this.exchange({ text }) : Promise.resolve());
+    const theirs = (): Promise<unknown> =>
+      batched
+        ? this.exchangeBatch(text)
+        : this.exchange(Object.assign({ types: parsers }, options, { text, values }) as pg.QueryConfig);
     if (stream) return this.request(() => this.submit(stream as pg.Submittable));
     return this.request(async () => {
       if (copyData !== undefined) {
@@ -124,17 +128,14 @@ export class PostgresConnection extends Connection {
         const result = await copyIn(text, copyData, (copy) => this.submit(copy));
         return ours(after).then(() => result);
       }
+      if (!before && !after) return theirs();
       const { stream: socket } = this.client.connection;
       socket.cork();
-      const first = ours(before);
-      const query = batched
-        ? this.exchangeBatch(text)
-        : this.exchange({ types: parsers, ...options, text, values } as pg.QueryConfig);
-      const steps = [first, query, ours(after)];
+      const steps = [ours(before), theirs(), ours(after)];
       socket.uncork();
       await Promise.allSettled(steps);
       if (this.transaction === 'failed') for (const step of steps) await step;
-      return query;
+      return steps[1];
     });
   }
 

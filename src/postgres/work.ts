@@ -96,16 +96,15 @@ export class PostgresWork implements Work {
 
     // Rows that two queries stamp in one table must not get the same time.
     const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
-    if (stamped && file.stamped?.has(stamped)) query.notices!.push('start time');
+    const isStampedAgain = stamped && file.stamped?.has(stamped);
     if (stamped) (file.stamped ??= new Set()).add(stamped);
 
     if (kind !== 'read') this.routines.forget(query.source);
 
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;
-    if (read && read === file.lastRead && performance.now() - this.wrapper.beganAt > 1000) {
-      query.notices!.push('start time');
-    }
+    const isPolling = read && read === file.lastRead && performance.now() - this.wrapper.beganAt > 1000;
+    if (isStampedAgain || isPolling) query.notices = [...query.notices!, 'start time'];
     file.lastRead = read;
 
     query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
@@ -115,7 +114,8 @@ export class PostgresWork implements Work {
     } else if (file.ownLockTimeout && /\b(?:reset all|discard all|rollback)\b/.test(code)) {
       file.ownLockTimeout = 'maybe';
     }
-    return this.around.settings.ddlLockTimeout && !query.hasOwnLimit ? query : { ...query, limit: undefined };
+    if (query.hasOwnLimit || !this.around.settings.ddlLockTimeout) query.limit = undefined;
+    return query;
   }
 
   private async hasOwnLockTimeout(): Promise<boolean> {

@@ -21,7 +21,8 @@ type Issued = Statement & { [ISSUED_AT]?: number };
 const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
 
 /** An entry, with what is only worked out if the file fails. */
-interface Note extends Omit<Entry, 'shown'> {
+interface Note extends Omit<Entry, 'shown' | 'key' | 'times'> {
+  identity(): Pick<Entry, 'key' | 'times'>;
   text: string;
   kind: Query['kind'];
   obstacle?: string;
@@ -192,11 +193,16 @@ export class Recorder {
     const { dialect } = this.run.settings.target;
     const role = roleOf(query, dialect);
     const length = KEPT_LENGTH[query.kind === 'rows' ? 'rows' : 'other'];
-    const note: Note = {
+    const identify = (): Pick<Entry, 'key' | 'times'> => ({
       key: keyOf(this.salt, query),
+      times: role === 'change' ? timesIn(query) : [],
+    });
+    // A long text is not kept, and the file may change its values.
+    const known = query.text.length > length || query.values || query.copyData ? identify() : undefined;
+    const note: Note = {
+      identity: known ? constant(known) : identify,
       role,
       kind: query.kind,
-      times: role === 'change' ? timesIn(query) : [],
       issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
       isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
       // A slice would keep the whole text in memory.
@@ -220,17 +226,17 @@ export class Recorder {
     return shorten(masked.replace(/\s+/g, ' ').trim().replace(/;$/, ''), SHOWN_LENGTH);
   }
 
-  private toEntry({ key, role, isRequired, answer, ends, isRolledBack, times, text, thrown, result }: Note): Entry {
+  private toEntry(note: Note): Entry {
+    const { role, isRequired, answer, ends, isRolledBack, text, thrown, result } = note;
     const { secrets } = this.run;
     const shown = isRequired || role === 'read' ? this.shown(text) : '';
     const entry: Entry = {
-      key,
+      ...note.identity(),
       role,
       isRequired,
       answer: result ? storedAnswer(result) : answer,
       ends,
       isRolledBack,
-      times,
       shown,
     };
     if (!thrown) return entry;
@@ -241,6 +247,11 @@ export class Recorder {
     ]);
     return { ...entry, error: Object.fromEntries(masked) as Entry['error'] };
   }
+}
+
+// Apart, since a closure of noteOf's would keep its statement.
+function constant<T>(value: T): () => T {
+  return () => value;
 }
 
 function isChange({ role, thrown }: Note): boolean {

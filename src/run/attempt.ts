@@ -16,6 +16,7 @@ import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
 import { hasWork, isPostponed, type Sending, type Standing } from '../policy/states';
 import { changesJournal, mentionsBooks } from '../sql/books';
+import { splitSql } from '../sql/split';
 import { canWrite, type Statement } from '../sql/statement';
 import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
@@ -277,8 +278,9 @@ export class Attempt {
   }
 
   observe(work: Work, query: Query, how: Sending): Promise<Sent> {
-    if (this.run.log.showsSql) {
-      this.run.log.debug('sql', this.run.secrets.redactSql(shorten(query.text, 10_000)), { migration: this.name });
+    const { log, secrets } = this.run;
+    for (const { text } of !log.showsSql ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
+      log.debug('sql', secrets.redactSql(shorten(text, 10_000)), { migration: this.name });
     }
     const send = (): Promise<Sent> => work.send(query, how);
     return this.companion.observe?.(work, query, send) ?? send();

@@ -35,12 +35,9 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
   const send = (isPrepared: boolean, given: string | QueryObject, rest: unknown[]): unknown => {
     const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
     const object = typeof given === 'string' ? { text: given } : given;
-    const {
-      sql,
-      text = sql ?? object.cursor?.text ?? '',
-      values = rest.find((argument) => argument !== done),
-      ...options
-    } = object;
+    const text = object.text ?? object.sql ?? object.cursor?.text ?? '';
+    const values = object.values ?? rest.find((argument) => argument !== done);
+    const options = typeof given === 'string' ? undefined : given;
 
     const client = attempt.database.engine.main.driverClient as unknown as Mysql2Client;
     const stream = object.submit
@@ -56,7 +53,7 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
     const call = { values, parsers, isPrepared, options, onFields: (given: unknown) => (fields = given) };
     // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
     const isMoot = attempt.isAborted && /^ROLLBACK\b/.test(text);
-    const run = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => ({ ...one, ...call })));
+    const run = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => Object.assign(one, call)));
     const result = isMoot
       ? Promise.resolve({ rows: [] })
       : attempt.track(isLong(text) ? parseLongQuery(text, dialect).then(run) : run(parseQuery(text, dialect)));

@@ -116,8 +116,8 @@ export class Lane {
     const said = outcome === 'refused' ? messageOf(error) : interruption?.because;
     const answer = { type: 'answer', query, outcome, status: work.status, finding, holdsUp, said } as const;
     const tell = (verdict: Action | undefined): void =>
-      attempt.companion.answered?.(work, { ...exchange, query, how, statusBefore, isFinal: verdict === 'reply' });
-    return { ...exchange, verdict: (await this.apply(answer, undefined, tell)) as Verdict };
+      attempt.companion.answered?.(work, { query, how, statusBefore, isFinal: verdict === 'reply', ...exchange });
+    return { verdict: (await this.apply(answer, undefined, tell)) as Verdict, ...exchange };
   }
 
   private async send(query: Query, how: Sending, isRetry: boolean): Promise<Exchange> {
@@ -154,13 +154,19 @@ export class Lane {
   ): Promise<Action | undefined> {
     const { attempt, work } = this;
     const before = this.phase;
-    const { state, actions, because } = attempt.database.engine.policy({ ...attempt.standing, phase: before }, event);
-    const { phase, ...standing } = state;
+    const { state, actions, because } = attempt.database.engine.policy({ phase: before, ...attempt.standing }, event);
+    const { phase, wish, hasCommitted, mayReplay } = state;
     this.phase = phase;
-    attempt.advance(standing, because, event.type === 'answer' && event.outcome === 'interrupted');
+    attempt.advance(
+      { wish, hasCommitted, mayReplay },
+      because,
+      event.type === 'answer' && event.outcome === 'interrupted',
+    );
     if (phase.name !== before.name) this.entered(phase);
 
     tell?.(actions.at(-1));
+    // Most steps have nothing but their last action.
+    if (!actions.some((action) => /^(?:begin|mark|commit-)/.test(action))) return actions.at(-1);
     await attempt.ownWork(async () => {
       for (const action of actions) {
         if (action === 'begin') await work.begin();

@@ -1,6 +1,6 @@
 import { type Books, mentionsBooks } from './books';
 import type { SqlPart } from './split';
-import { isPlainInsert } from './statement';
+import { isPlainInsert, shapeOf } from './statement';
 
 // So that a short file is sent, counted and resumed statement by statement.
 const SENT_SINGLY = 50;
@@ -26,7 +26,7 @@ export class Batches {
 
   add(part: SqlPart): void {
     const { text, start } = part;
-    const code = text.length < BATCH_LENGTH ? part.code.replace(/\b\d+\b/g, '0') : '';
+    const code = text.length < BATCH_LENGTH ? shapeOf(part.code) : '';
     const isInsert = this.open?.codes.has(code) || (isPlainInsert(code) && !/\breturning\b/.test(code));
     if (!isInsert || ++this.inserts <= SENT_SINGLY || mentionsBooks(part, this.books)) {
       this.open = undefined;

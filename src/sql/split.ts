@@ -137,7 +137,7 @@ function* scan(sql: string, dialect: Dialect, { firstLine = 1, onComment }: Read
         code.append(';');
         moveTo(stop + 1);
       } else {
-        const part = { text: sql.slice(start, end).trimEnd(), line, start, code: code.text.trimEnd() };
+        const part: SqlPart = { text: sql.slice(start, end).trimEnd(), line, start, code: code.text.trimEnd() };
         const data = dialect === 'postgres' && COPIES_IN.test(part.code) ? copyDataAfter(sql, end) : undefined;
         if (data) yield { ...part, copyData: data.text };
         else if (part.code) yield part;

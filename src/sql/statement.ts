@@ -77,6 +77,11 @@ export function isPlainInsert(code: string): boolean {
   return !!values && !/\b(?:select|update)\b/.test(code) && callsHarmlessly(code.slice(values.length));
 }
 
+/** The same for statements that differ only in their values. */
+export function shapeOf(code: string): string {
+  return code.replace(/\b\d+\b/g, '0');
+}
+
 export function isLong(text: string): boolean {
   return text.length > LONG_TEXT;
 }
@@ -129,7 +134,7 @@ function inPieces(parts: Statement[], text: string, dialect: Dialect): Statement
 
 // A statement may end in a line comment.
 function asOne(parts: Statement[], text = parts.map((part) => part.text).join('\n;')): Statement {
-  if (parts.length === 1) return { ...parts[0]!, text };
+  if (parts.length === 1) return Object.assign(parts[0]!, { text });
   const kinds = [...new Set(parts.map(({ kind }) => kind))].filter((kind) => kind !== 'read');
   const [first = 'read', second] = kinds.length > 1 ? kinds.filter((kind) => kind !== 'setting') : kinds;
   const isPlain = !second && !parts.some(isTransactionControl);

@@ -21,6 +21,10 @@ const simple = {
     for (const row of await sequelize.query('SELECT id, amount FROM ${table} WHERE id IN (1, 2, 3) ORDER BY id', ${options("type: 'SELECT'")})) {
       await sequelize.query('UPDATE ${table} SET amount = :amount + 7 WHERE id = :id', ${options('replacements: row')});
     }`,
+  insertLoop: ({ call, table, name }) =>
+    `for (let row = 0; row < 40; row++) ${call('bulkInsert', `'${table}', [{ name: '${name} ' + row, amount: row }]`)}`,
+  updateLoop: ({ run, table }) =>
+    `for (let row = 0; row < 40; row++) ${run(`UPDATE ${table} SET amount = amount + 1 WHERE id = 2`)}`,
   addColumn: ({ call, table, name, pick }) =>
     call(
       'addColumn',
