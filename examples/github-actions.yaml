@@ -20,8 +20,11 @@ jobs:
           DATABASE_URL: postgres://postgres:only-for-ci@127.0.0.1/postgres
           IMAGE: ${{ vars.LOCKSTEP_IMAGE }}
         run: |
-          export MIGRATE_FROM=$(git ls-tree --name-only "origin/$GITHUB_BASE_REF:migrations" | grep '^[0-9]' | tail -n 1)
+          base="$RUNNER_TEMP/base"
+          git worktree add --detach "$base" "$(git merge-base HEAD "origin/$GITHUB_BASE_REF")"
+          mkdir -p "$base/migrations"
           docker run --rm --network host --read-only --cap-drop ALL --user "$(id -u)" \
-            -e DATABASE_URL -e MIGRATE_FROM -e LOG_FORMAT=pretty \
-            -v "$PWD/migrations:/app/migrations:ro" -v "$GITHUB_STEP_SUMMARY:/report.md" \
-            "$IMAGE" rehearse --report /report.md
+            -e DATABASE_URL -e LOG_FORMAT=pretty \
+            -v "$PWD/migrations:/app/migrations:ro" -v "$base/migrations:/app/base:ro" \
+            -v "$GITHUB_STEP_SUMMARY:/report.md" \
+            "$IMAGE" rehearse --base /app/base --fail-on warning --report /report.md

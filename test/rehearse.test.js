@@ -1,6 +1,6 @@
 const { cpSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { create, migration, onBothEngines, onPostgres, ROOT, table, tables } = require('./support');
+const { create, migration, onBothEngines, onMysql, onPostgres, ROOT, table, tables } = require('./support');
 
 const send = (...statements) => statements.map((text) => `await sql(${JSON.stringify(text)});`).join(' ');
 const both = (up, down, extra) => migration(send(...[up].flat()), down === null ? null : send(...[down].flat()), extra);
@@ -65,7 +65,13 @@ onBothEngines((engine) => {
         'a constraint is not restored',
         both('CREATE TABLE f (id int, CONSTRAINT positive CHECK (id > 0))', 'DROP TABLE f'),
       ],
-      ['it is dropped for good', both('ALTER TABLE f DROP CONSTRAINT positive', []), 'undo-differs', 'undo-fails'],
+      [
+        'it is dropped for good',
+        both('ALTER TABLE f DROP CONSTRAINT positive', []),
+        'may-break-code',
+        'undo-differs',
+        'undo-fails',
+      ],
       ['no down', both('CREATE TABLE g (id int)', null), 'no-undo'],
       ['rows that down forgets', both('INSERT INTO g VALUES (1)', [])],
       [
@@ -158,7 +164,7 @@ onPostgres((engine) => {
         'table-rewrite',
       ],
       ['a constant default', both('ALTER TABLE a ADD s float DEFAULT 1', 'ALTER TABLE a DROP s')],
-      ['a truncate', both('TRUNCATE a', [])],
+      ['a truncate', both('TRUNCATE a', []), 'data-loss'],
       ['an index', both('CREATE INDEX i ON a (word)', 'DROP INDEX i'), 'blocking-index'],
       [
         'an index that is kept as it is',
@@ -220,6 +226,14 @@ onPostgres((engine) => {
           ['ALTER TABLE a ADD CONSTRAINT e CHECK (n > 1) NOT VALID', 'ALTER TABLE a VALIDATE CONSTRAINT e'],
           dropConstraint('e'),
         ),
+      ],
+      [
+        'and in one that keeps its locks',
+        both(
+          ['ALTER TABLE a ADD CONSTRAINT g CHECK (n > 2) NOT VALID', 'ALTER TABLE a VALIDATE CONSTRAINT g'],
+          dropConstraint('g'),
+          'transaction: true',
+        ),
         'blocking-index',
       ],
       [
@@ -231,11 +245,23 @@ onPostgres((engine) => {
         both('ALTER TABLE a ALTER word SET NOT NULL', 'ALTER TABLE a ALTER word DROP NOT NULL'),
         'blocking-index',
       ],
-      ['a backfill under the lock', both([ADD_X[0], 'UPDATE a SET x = 1'], ADD_X[1]), 'lock-held-over-writes'],
+      [
+        'a backfill under the lock',
+        both([ADD_X[0], 'UPDATE a SET x = 1'], ADD_X[1], 'transaction: true'),
+        'lock-held-over-writes',
+      ],
       [
         'one inside a block',
-        both(['ALTER TABLE a ADD y int', 'DO $$ BEGIN UPDATE a SET y = 1; END $$'], 'ALTER TABLE a DROP y'),
+        both(
+          ['ALTER TABLE a ADD y int', 'DO $$ BEGIN UPDATE a SET y = 1; END $$'],
+          'ALTER TABLE a DROP y',
+          'transaction: true',
+        ),
         'lock-held-over-writes',
+      ],
+      [
+        'one whose transaction gives way',
+        both(['ALTER TABLE a ADD v int', 'UPDATE a SET v = 1'], 'ALTER TABLE a DROP v'),
       ],
       ['a backfill before the lock', both('UPDATE a SET x = 2; ALTER TABLE a ADD z int', 'ALTER TABLE a DROP z')],
       [
@@ -258,18 +284,82 @@ onPostgres((engine) => {
       [
         'a trigger stays',
         both('CREATE OR REPLACE TRIGGER t BEFORE DELETE ON a FOR EACH ROW EXECUTE FUNCTION f()', []),
+        'brief-lock',
         'undo-differs',
       ],
       ['an index stays', both('CREATE INDEX CONCURRENTLY IF NOT EXISTS i ON a (n)', []), 'not-atomic', 'undo-differs'],
     ]);
     expect(result.all('finding')[0]).toMatchObject({
       object: 'enum type enum_b_kind',
+      severity: 'warning',
       remedy: expect.stringContaining('DROP TYPE enum_b_kind'),
     });
     expect(result.all('finding').find(({ rule }) => rule === 'not-atomic')).toMatchObject({
       severity: 'note',
       msg: expect.stringContaining('CONCURRENTLY'),
     });
+  });
+
+  test('what cannot be undone is no error, unless up then fails', async () => {
+    const result = await expectRules(engine, [
+      [
+        'an enum and a check',
+        both(
+          ["CREATE TYPE mood AS ENUM ('glad')", 'ALTER TABLE a ADD CONSTRAINT c CHECK (n > 0) NOT VALID'],
+          ['DROP TYPE mood', 'ALTER TABLE a DROP CONSTRAINT c'],
+        ),
+      ],
+      ['a new value', both("ALTER TYPE mood ADD VALUE IF NOT EXISTS 'sad' BEFORE 'glad'", [])],
+      ['one that is not guarded', both("ALTER TYPE mood ADD VALUE 'calm'", []), 'undo-fails'],
+      ['a validation', both('ALTER TABLE a VALIDATE CONSTRAINT c', [])],
+      [
+        'a type in the way',
+        both(["CREATE TYPE size AS ENUM ('big')", 'CREATE TABLE b (size size)'], 'DROP TABLE b'),
+        'undo-differs',
+        'undo-fails',
+      ],
+    ]);
+    expect(result.all('finding').map(({ severity }) => severity)).toEqual(['note', 'error', 'error']);
+  });
+
+  test('the rebuild survives an event trigger, and says so where it cannot be done', async () => {
+    const audit = [
+      'CREATE TABLE audit (tag text)',
+      'CREATE FUNCTION audit() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO audit VALUES (tg_tag); END $$',
+      'CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit()',
+    ];
+    await expectRules(engine, [
+      ['an audit', both(audit, null), 'no-undo'],
+      ['a broken undo', both('CREATE TABLE b (id int)', []), 'undo-differs', 'undo-fails'],
+      ['the next', table('c')],
+    ]);
+
+    const app = await engine.app();
+    app.add({ '1-a.js': both(`CREATE ROLE ${app.database}`, []), '2-b.js': table('b') });
+    const result = await app.run('rehearse');
+    expect([result.code, result.all('rehearsal.not-judged')[0].msg]).toEqual([
+      8,
+      expect.stringMatching(/rebuilding it failed: .*role/),
+    ]);
+  });
+
+  test('findings are grouped by file and rule, and the report has its result first and fits a comment', async () => {
+    const range = (count) => Array.from({ length: count }, (_, at) => at);
+    const files = range(25).map((at) => [`2-${100 + at}.js`, both(`SELECT '${'ł '.repeat(3000)}'`, [])]);
+    const app = await engine.app({
+      '1-a.js': both(`CREATE TABLE a (${range(250).map((at) => `c${at} int`)})`, null),
+      ...Object.fromEntries(files),
+      '3-c.js': both(`ALTER TABLE a ${range(234).map((at) => `DROP c${at}`)}`, null),
+    });
+    const { stdout } = await app.runPlain(
+      'rehearse --from 1-a --fail-on warning --report report.md --log-format pretty',
+    );
+    expect(stdout.match(/breaks-running-code/g)).toHaveLength(1);
+    expect(stdout).toMatch(/also: +column a\.c\d+, [^]*? and\s+228\s+more/);
+    const report = readFileSync(join(app.dir, 'report.md'), 'utf8');
+    expect(report).toMatch(/^## Migration rehearsal: failed\n\nRehearsed 26 migrations: 0 errors, 2 warnings/);
+    expect(report).toMatch(/The same goes for .* and 226 more[^]*There was no room for/);
+    expect(Buffer.byteLength(report)).toBeLessThan(65_000);
   });
 
   test('--fail-on warning gives exit 8, unless the file accepts the rule', async () => {
@@ -303,5 +393,40 @@ onPostgres((engine) => {
     expect(report).toContain('````sql\n-- up\nCREATE TABLE a (id int);\n');
     expect(report).toContain('-- with ["***"]\n````\n');
     expect(report).toContain('SELECT nope;\n-- failed: column "nope" does not exist');
+  });
+});
+
+onMysql((engine) => {
+  test('undo-differs sees expressions, kinds of index, charsets and events', async () => {
+    const isMariadb = /MariaDB/.test(await (await engine.app()).values('SELECT VERSION()'));
+    const remade = (name, definition) => [
+      `ALTER TABLE b DROP INDEX ${name}`,
+      `ALTER TABLE b ADD INDEX ${name} ${definition}`,
+    ];
+    const changes = [
+      ['column b.g', 'ALTER TABLE b MODIFY g int AS (id + 2) VIRTUAL'],
+      ['index i on b', ...remade('i', '(id DESC)')],
+      ['index i on b', `ALTER TABLE b ALTER INDEX i ${isMariadb ? 'IGNORED' : 'INVISIBLE'}`],
+      ['table b', 'ALTER TABLE b DEFAULT CHARSET latin1'],
+      ['event e', 'ALTER EVENT e ON SCHEDULE EVERY 2 DAY'],
+      ...(isMariadb
+        ? []
+        : [
+            ['index j on b', ...remade('j', '((id + 2))')],
+            ['constraint c on b', 'ALTER TABLE b ALTER CHECK c NOT ENFORCED'],
+          ]),
+    ];
+    const start = [
+      `CREATE TABLE b (id int, g int AS (id + 1) VIRTUAL, INDEX i (id), CONSTRAINT c CHECK (id > 0) ${isMariadb ? '' : ', INDEX j ((id + 1))'})`,
+      'CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DELETE FROM b',
+    ];
+    const app = await engine.app({
+      '0.js': both(start, []),
+      // Its undo is broken, so the database is rebuilt with an event in it.
+      '1.js': both('CREATE TABLE c (id int)', []),
+      ...Object.fromEntries(changes.map(([, ...statements], at) => [`2-${at}.js`, both(statements, [])])),
+    });
+    const differing = (await app.run('rehearse --from 0')).all('finding').filter(({ rule }) => rule === 'undo-differs');
+    expect(differing.map(({ object }) => object)).toEqual(['table c', ...changes.map(([object]) => object)]);
   });
 });

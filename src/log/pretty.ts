@@ -1,4 +1,5 @@
 import type { ErrorDetails } from '../base/errors';
+import { listSome } from './log';
 
 interface Line extends ErrorDetails {
   level: string;
@@ -10,6 +11,8 @@ interface Line extends ErrorDetails {
   state?: string;
   note?: string;
   sql?: string[];
+  objects?: string[];
+  repeats?: boolean;
   exitCode?: number;
 }
 
@@ -38,7 +41,7 @@ export function prettyPrinter(coloured: boolean): (json: string) => string {
     return index ? `${paint('dim', `[${String(index).padStart(String(total).length)}/${total}]`)} ${msg}` : msg;
   }
 
-  function particulars({ level, statement, committed, sql, database = {}, stack, remedy }: Line): string {
+  function particulars({ level, statement, committed, sql, objects, database = {}, stack, remedy }: Line): string {
     const said = Object.entries(database).filter(([key]) => key !== 'message' && key !== 'severity');
     const ownFrames = stack
       ?.split('\n')
@@ -47,6 +50,7 @@ export function prettyPrinter(coloured: boolean): (json: string) => string {
       ['statement', level === 'error' ? statement : undefined],
       ['committed', committed?.join('\n')],
       ['sql', sql?.join('\n')],
+      ['also', listSome(objects?.slice(1) ?? [])],
       ...said,
       ['at', ownFrames?.map((frame) => frame.replace(/^ +at /, '')).join('\n')],
       ['what to do', remedy],
@@ -61,6 +65,7 @@ export function prettyPrinter(coloured: boolean): (json: string) => string {
 
   return (json) => {
     const line = JSON.parse(json) as Line;
+    if (line.repeats) return '';
     const isRow = line.event === 'status';
     const text = isRow
       ? statusRow(line) + particulars(line)

@@ -1,22 +1,30 @@
 import type { MigrationFile } from '../files/folder';
 import { readText } from '../files/text';
-import { differences, labelOf, type Schema, tablesIn } from './schema';
 
+export type Severity = 'error' | 'warning' | 'note';
+
+/** A finding has its rule's severity, unless it says that it is milder. */
 export const SEVERITIES = {
+  'merged-file-changed': 'error',
   'undo-fails': 'error',
   'undo-differs': 'error',
+  'out-of-order': 'warning',
   'no-undo': 'warning',
+  'data-loss': 'warning',
+  'breaks-running-code': 'warning',
   'table-rewrite': 'warning',
   'blocking-index': 'warning',
   'lock-held-over-writes': 'warning',
-  'breaks-running-code': 'warning',
+  'may-break-code': 'note',
+  'brief-lock': 'note',
   'not-atomic': 'note',
-} as const;
+} as const satisfies Record<string, Severity>;
 
 export type Rule = keyof typeof SEVERITIES;
 
 export interface Finding {
   rule: Rule;
+  severity: Severity;
   object: string;
   message: string;
   /** The safe way to do it. */
@@ -25,51 +33,33 @@ export interface Finding {
   accepted?: boolean;
 }
 
+export function finding(
+  rule: Rule,
+  object: string,
+  message: string,
+  remedy: string,
+  severity: Severity = SEVERITIES[rule],
+): Finding {
+  return { rule, severity, object, message, remedy };
+}
+
+/** One file's findings by rule and severity, the gravest first. */
+export function grouped(findings: Finding[]): [Finding, ...Finding[]][] {
+  const groups = new Map<string, [Finding, ...Finding[]]>();
+  for (const each of findings.toSorted((a, b) => rankOf(a) - rankOf(b))) {
+    const key = `${each.rule} ${each.severity}`;
+    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
+  }
+  return [...groups.values()];
+}
+
+export function rankOf({ severity, accepted }: Finding): number {
+  return accepted ? 3 : ['error', 'warning', 'note'].indexOf(severity);
+}
+
 /** From comments such as `// lockstep:accept table-rewrite, no-undo`, which work in every format. */
 export function acceptedRules({ path, downPath }: MigrationFile): string[] {
   const text = [path, downPath].map((file) => (file ? readText(file).content : '')).join('\n');
   const lists = [...text.matchAll(/(?:\/\/|\/?\*|--|#) *lockstep:accept +([a-z-]+(?: *, *[a-z-]+)*)/g)];
   return lists.flatMap(([, list]) => list!.split(/ *, */));
-}
-
-export function undoDifferences(before: Schema, afterUndo: Schema): Finding[] {
-  return differences(before, afterUndo).map(({ object, says }) => ({
-    rule: 'undo-differs',
-    object: labelOf(object),
-    message: `After the undo, ${labelOf(object)} ${says}.`,
-    remedy:
-      object.kind === 'enum type' && says === 'is left behind'
-        ? `dropTable and removeColumn leave an enum's type. Add to "down": DROP TYPE ${object.name}.`
-        : 'Make "down" restore it exactly.',
-  }));
-}
-
-/** What the version that is still running during a deploy would trip over. */
-export function breakages(before: Schema, after: Schema): Finding[] {
-  const existing = new Set(tablesIn(before).map(({ name }) => name));
-  // A view under the old name keeps old code working.
-  const isStillThere = (table: string): boolean => after.has(`table ${table}`) || after.has(`view ${table}`);
-  const columnsOf = (schema: Schema): string[] =>
-    [...schema]
-      .filter(([, { kind, parent }]) => kind === 'column' && existing.has(parent!) && isStillThere(parent!))
-      .map(([label]) => label);
-
-  const gone = [
-    ...[...existing].filter((table) => !isStillThere(table)).map((table) => `table ${table}`),
-    ...columnsOf(before).filter((label) => !after.has(label)),
-  ];
-  const required = columnsOf(after).filter((label) => !before.has(label) && after.get(label)!.required);
-  return [
-    ...gone.map((object) => ({
-      object,
-      message: `The ${object} was dropped or renamed, and code that is still running may use it.`,
-      remedy:
-        'First deploy code that does not use it, and drop it in a later release. To rename, add the new one, write to both, then drop the old.',
-    })),
-    ...required.map((object) => ({
-      object,
-      message: `The new ${object} is required and has no default, so inserts by code that is still running fail.`,
-      remedy: 'Give it a default, or add it as nullable and require it in a later release.',
-    })),
-  ].map((finding) => ({ rule: 'breaks-running-code', ...finding }));
 }

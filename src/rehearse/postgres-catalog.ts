@@ -2,50 +2,78 @@ import type { Catalog, SchemaObject } from './schema';
 
 const notFromExtension = (oid: string): string =>
   `NOT EXISTS (SELECT FROM pg_depend WHERE objid = ${oid} AND deptype IN ('e', 'i'))`;
-const RELATION_KIND = `CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'S' THEN 'sequence' ELSE 'table' END`;
+const RELATION_KIND = `CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'S' THEN 'sequence'
+  WHEN 'f' THEN 'foreign table' ELSE 'table' END`;
+const labelsOf = (types: string): string =>
+  `(SELECT array_agg(enumlabel::text ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid IN (${types}))`;
+/** What is told apart by its name alone, and would stand in the way of a rebuild. */
+const NAMED = [
+  ['schema', 'space', 'nspname'],
+  ['extension', 'pg_extension', 'extname'],
+  ['publication', 'pg_publication', 'pubname'],
+  ['server', 'pg_foreign_server', 'srvname'],
+].map(([kind, from, name]) => `SELECT '${kind}', quote_ident(${name}), '', NULL, '${kind}', NULL, NULL FROM ${from}`);
+const NAMED_IN_SCHEMA = [
+  ['collation', 'pg_collation', 'coll'],
+  ['text search configuration', 'pg_ts_config', 'cfg'],
+  ['text search dictionary', 'pg_ts_dict', 'dict'],
+].map(
+  ([kind, from, prefix]) => `SELECT '${kind}', format('%I.%I', nspname, ${prefix}name), '', NULL, '${kind}', NULL, NULL
+     FROM ${from} o JOIN space ON space.oid = ${prefix}namespace WHERE ${notFromExtension('o.oid')}`,
+);
 
 export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
   main.query<SchemaObject>(`
     WITH space AS (
       SELECT oid, nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
     ), relation AS (
-      SELECT oid, oid::regclass::text AS name, relkind, ${RELATION_KIND} AS kind FROM pg_class
-       WHERE relnamespace IN (SELECT oid FROM space) AND relkind IN ('r', 'p', 'v', 'm', 'S')
+      SELECT oid, oid::regclass::text AS name, relname::text, relkind, ${RELATION_KIND} AS kind FROM pg_class
+       WHERE relnamespace IN (SELECT oid FROM space) AND relkind IN ('r', 'p', 'v', 'm', 'S', 'f')
          AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = pg_class.oid
                             AND (deptype = 'e' OR (relkind = 'S' AND deptype IN ('a', 'i'))))
          AND NOT EXISTS (SELECT FROM pg_namespace n WHERE n.oid = relnamespace AND (
                relname = 'lockstep_journal' OR (nspname = 'lockstep' AND relname = 'journal')
                OR '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' = ${tables.literal(tables.history)}))
-    ), whole (kind, name, definition, id, word) AS (
-      SELECT kind, name, CASE WHEN relkind IN ('v', 'm') THEN pg_get_viewdef(oid) ELSE '' END, oid, kind FROM relation
-      UNION ALL SELECT 'schema', quote_ident(nspname), '', NULL, 'schema' FROM space
-      UNION ALL SELECT 'extension', quote_ident(extname), '', NULL, 'extension' FROM pg_extension
+    ), whole (kind, name, definition, id, word, bare, labels) AS (
+      SELECT kind, name, CASE WHEN relkind IN ('v', 'm') THEN pg_get_viewdef(oid) ELSE '' END, oid, kind, relname, NULL::text[] FROM relation
+      UNION ALL ${[...NAMED, ...NAMED_IN_SCHEMA].join(' UNION ALL ')}
+      UNION ALL
+      SELECT 'event trigger', quote_ident(evtname), concat_ws(' ', evtevent, evtfoid::regproc, evttags, evtenabled), NULL, 'event trigger', NULL, NULL
+        FROM pg_event_trigger e WHERE ${notFromExtension('e.oid')}
       UNION ALL
       SELECT CASE typtype WHEN 'e' THEN 'enum type' ELSE 'type' END, t.oid::regtype::text,
-             COALESCE((SELECT string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid), ''),
-             NULL, 'type'
+             COALESCE((SELECT string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid),
+                      (SELECT string_agg(pg_get_constraintdef(oid), ' ' ORDER BY conname) FROM pg_constraint WHERE contypid = t.oid), ''),
+             NULL, 'type', typname, ${labelsOf('t.oid')}
         FROM pg_type t WHERE typnamespace IN (SELECT oid FROM space) AND ${notFromExtension('t.oid')}
       UNION ALL
-      SELECT 'function', p.oid::regprocedure::text, CASE WHEN prokind = 'a' THEN '' ELSE pg_get_functiondef(p.oid) END, NULL, 'routine'
+      SELECT 'function', p.oid::regprocedure::text, CASE WHEN prokind = 'a' THEN '' ELSE pg_get_functiondef(p.oid) END, NULL, 'routine', NULL, NULL
         FROM pg_proc p WHERE pronamespace IN (SELECT oid FROM space) AND ${notFromExtension('p.oid')}
+    ), part (kind, name, parent, definition) AS (
+      SELECT 'index', indexrelid::regclass::text, r.name, pg_get_indexdef(indexrelid) || CASE WHEN indisvalid THEN '' ELSE ' INVALID' END
+        FROM pg_index JOIN relation r ON r.oid = indrelid
+       WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND contype IN ('p', 'u', 'x'))
+      UNION ALL
+      SELECT 'constraint', quote_ident(conname), r.name, pg_get_constraintdef(c.oid)
+        FROM pg_constraint c JOIN relation r ON r.oid = conrelid WHERE contype NOT IN ('n', 't')
+      UNION ALL
+      SELECT 'trigger', quote_ident(tgname), r.name, pg_get_triggerdef(t.oid) || CASE tgenabled WHEN 'D' THEN ' DISABLED' ELSE '' END
+        FROM pg_trigger t JOIN relation r ON r.oid = tgrelid WHERE NOT tgisinternal
     )
-    SELECT kind, name, NULL AS parent, definition, id, NULL::boolean AS required,
+    SELECT kind, name, NULL AS parent, definition, id, bare, labels AS values, NULL::json AS column,
            format('DROP %s IF EXISTS %s CASCADE', word, name) AS drop_sql FROM whole
+    UNION ALL
+    SELECT *, NULL, NULL, NULL, NULL, NULL FROM part
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,
-                     'DEFAULT ' || pg_get_expr(adbin, adrelid), CASE WHEN attidentity <> '' THEN 'IDENTITY' END,
+                     'DEFAULT ' || NULLIF(filler, ''), CASE WHEN attidentity <> '' THEN 'IDENTITY' END,
                      (SELECT 'COLLATE ' || collname FROM pg_collation c WHERE c.oid = attcollation AND collname <> 'default')),
-           NULL, attnotnull AND NOT atthasdef AND attidentity = '', NULL
-      FROM pg_attribute JOIN relation r ON r.oid = attrelid LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
-     WHERE attnum > 0 AND NOT attisdropped AND relkind <> 'S'
-    UNION ALL
-    SELECT 'index', indexrelid::regclass::text, r.name, pg_get_indexdef(indexrelid) || CASE WHEN indisvalid THEN '' ELSE ' INVALID' END, NULL, NULL, NULL
-      FROM pg_index JOIN relation r ON r.oid = indrelid
-     WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND contype IN ('p', 'u', 'x'))
-    UNION ALL
-    SELECT 'constraint', quote_ident(conname), r.name, pg_get_constraintdef(c.oid), NULL, NULL, NULL
-      FROM pg_constraint c JOIN relation r ON r.oid = conrelid WHERE contype NOT IN ('n', 't')
-    UNION ALL
-    SELECT 'trigger', quote_ident(tgname), r.name, pg_get_triggerdef(t.oid) || CASE tgenabled WHEN 'D' THEN ' DISABLED' ELSE '' END, NULL, NULL, NULL
-      FROM pg_trigger t JOIN relation r ON r.oid = tgrelid WHERE NOT tgisinternal`);
+           NULL, attname, CASE WHEN typcategory IN ('E', 'A') THEN ${labelsOf('atttypid, typelem')} END,
+           json_build_object('type', format_type(atttypid, NULL), 'isNullable', NOT attnotnull,
+                             'hasDefault', filler <> '' OR attidentity <> '', 'isGenerated', attgenerated <> ''), NULL
+      FROM pg_attribute JOIN relation r ON r.oid = attrelid JOIN pg_type t ON t.oid = atttypid
+      LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum,
+           -- A default of NULL is no default.
+           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$', '') AS filler
+     WHERE attnum > 0 AND NOT attisdropped AND relkind <> 'S'`);

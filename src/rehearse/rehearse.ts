@@ -1,22 +1,20 @@
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { withCreatedDatabase } from '../commands/create-database';
 import { InputError, LockstepError, messageOf } from '../base/errors';
+import { withCreatedDatabase } from '../commands/create-database';
+import type { Run } from '../context/run';
 import { listMigrations, type MigrationFile } from '../files/folder';
-import { formatDuration, listSome } from '../log/log';
+import { listSome } from '../log/log';
 import { refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf } from '../plan/plan';
 import { isApplied } from '../plan/survey';
 import { acquireLock } from '../run/lock';
-import type { Run } from '../context/run';
-import type { Position } from '../run/runner';
-import { acceptedRules, SEVERITIES } from './findings';
-import { describeLocks, markdownReport, openFindings, tally, type Verdict } from './report';
+import { type Branch, compareWithBase } from './base';
+import { judgeEach, logFindings } from './judge';
+import { markdownReport, type Result } from './report';
 import { tablesIn } from './schema';
 import { Stage } from './stage';
-import { type Trial, tryMigration } from './trial';
-
-const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
+import { passes, tally, type Verdict } from './verdicts';
 
 class FindingsError extends LockstepError {
   readonly exitCode = 8;
@@ -25,13 +23,21 @@ class FindingsError extends LockstepError {
 export async function rehearse(run: Run): Promise<void> {
   const { settings, log, outcome } = run;
   const files = listMigrations(settings, log);
-  const verdicts: Verdict[] = [];
   // Before anything is created.
-  const from = settings.from === undefined ? undefined : findMigration(files, settings.from);
-  writeReport(run, verdicts);
+  const branch = settings.base === undefined ? cutAt(files, settings.from) : compareWithBase(run, files);
+  const verdictOn = ({ name }: MigrationFile, state: Verdict['state']): Verdict => ({
+    name,
+    state,
+    findings: branch.findings.has(name) ? [branch.findings.get(name)!] : [],
+  });
+  const verdicts = branch.merged
+    .filter(({ name }) => branch.findings.has(name))
+    .map((file) => verdictOn(file, 'merged'));
+  for (const verdict of verdicts) logFindings(run, verdict);
+  writeReport(run, 'not finished', verdicts);
 
   await withCreatedDatabase(run, async (database) => {
-    const stage = new Stage(run, database, files);
+    const stage = new Stage(run, database, [...branch.merged, ...branch.added]);
     // Before the lock too, so that a rehearsal pointed at production holds up no deploy.
     await isScratch(run, stage);
     await acquireLock(run, database);
@@ -39,30 +45,43 @@ export async function rehearse(run: Run): Promise<void> {
 
     const { migrations } = await stage.survey();
     refuseHalfApplied(migrations, settings);
-    const start = from ? migrations.findIndex(({ file }) => file === from) + 1 : 0;
-    const later = migrations.slice(start).flatMap((migration) => (isApplied(migration) ? [] : (migration.file ?? [])));
-    verdicts.push(...later.map(({ name }) => ({ name })));
+    const later = branch.added.filter((file) => !migrations.some((each) => each.file === file && isApplied(each)));
+    const pending = later.map((file) => [file, verdictOn(file, 'not judged')] as const);
+    verdicts.push(...pending.map(([, verdict]) => verdict));
 
+    let result: Result = 'failed';
     try {
       if (isEmpty) await stage.rememberAsBare();
-      await stage.apply(files.filter((file) => !later.includes(file)));
-      await judgeEach(run, stage, files, later, verdicts);
+      await applyMerged(stage, branch, files);
+      await judgeEach(run, stage, pending);
+      if (passes(verdicts, settings.failOn)) result = 'passed';
     } finally {
-      writeReport(run, verdicts);
+      writeReport(run, result, verdicts);
     }
   });
 
   outcome.headline = tally(verdicts);
-  const fatal = settings.failOn === 'warning' ? ['error', 'warning'] : ['error'];
-  if (
-    verdicts.some(
-      (verdict) => !verdict.trial || openFindings(verdict).some(({ rule }) => fatal.includes(SEVERITIES[rule])),
-    )
-  ) {
-    throw new FindingsError(
-      `${outcome.headline}.`,
-      'Correct the migrations, or accept a rule in one with a comment: lockstep:accept RULE',
-    );
+  if (passes(verdicts, settings.failOn)) return;
+  throw new FindingsError(
+    `${outcome.headline}.`,
+    'Correct the migrations, or accept a rule in one with a comment: lockstep:accept RULE',
+  );
+}
+
+function cutAt(files: MigrationFile[], from: string | undefined): Branch {
+  const start = from === undefined ? 0 : files.indexOf(findMigration(files, from)) + 1;
+  return { merged: files.slice(0, start), added: files.slice(start), findings: new Map() };
+}
+
+async function applyMerged(stage: Stage, { merged, added }: Branch, here: MigrationFile[]): Promise<void> {
+  try {
+    await stage.apply(merged);
+  } catch (error) {
+    if (!(error instanceof InputError) || merged.every((file) => here.includes(file))) throw error;
+    // The base's copy of a changed file cannot be loaded where it lies, so what is here has to stand in.
+    const standIns = here.filter((file) => !added.includes(file));
+    stage.files = [...standIns, ...added];
+    await stage.apply(standIns);
   }
 }
 
@@ -78,71 +97,10 @@ async function isScratch({ settings }: Run, stage: Stage): Promise<boolean> {
   return tables.length === 0;
 }
 
-async function judgeEach(
-  run: Run,
-  stage: Stage,
-  files: MigrationFile[],
-  later: MigrationFile[],
-  verdicts: Verdict[],
-): Promise<void> {
-  let isSound = true;
-  for (const [at, file] of later.entries()) {
-    const rebuild = (): Promise<void> => {
-      run.log.info('rehearsal.rebuild', `Rebuilding the database, so that no earlier undo affects ${file.name}`, {
-        migration: file.name,
-      });
-      return stage.rebuild(files.slice(0, files.indexOf(file)));
-    };
-    if (!isSound && !stage.canRebuild) {
-      for (const { name } of later.slice(at)) {
-        run.log.warn(
-          'rehearsal.not-judged',
-          `${name} was not judged: the undo of ${later[at - 1]!.name} spoilt this copy.`,
-          { migration: name },
-        );
-      }
-      return;
-    }
-
-    if (!isSound) await rebuild();
-    let tried = await tryMigration(stage, file);
-    // An earlier undo can also leave wrong rows, which no catalog shows.
-    if (tried.error && at > 0 && isSound && stage.canRebuild) {
-      tried = await rebuild().then(() => tryMigration(stage, file));
-    }
-    const { error, ...trial } = tried;
-
-    const rules = acceptedRules(file);
-    for (const unknown of rules.filter((rule) => !(rule in SEVERITIES))) {
-      run.log.warn('setting.ignored', `${file.name} accepts "${unknown}", which is not a rule.`, {
-        migration: file.name,
-      });
-    }
-    for (const finding of trial.findings) finding.accepted = rules.includes(finding.rule);
-    verdicts[at] = { name: file.name, trial: run.secrets.redactFields(trial) };
-    if (error) throw error;
-    logVerdict(run, file.name, trial, { index: at + 1, total: later.length });
-    isSound = trial.isSound;
-  }
-}
-
-function logVerdict({ log }: Run, migration: string, trial: Trial, position: Position): void {
-  const { upSql: sql, undoSql, durationMs, locks, findings } = trial;
-  const locked = describeLocks(trial);
-  const message = `Rehearsed ${migration} (${formatDuration(durationMs)})${locked && `, which locks ${locked}`}`;
-  log.info('rehearsal.done', message, { migration, durationMs, locks, sql, undoSql, ...position });
-
-  for (const { rule, object, message, remedy, accepted } of findings) {
-    const fields = { rule, severity: SEVERITIES[rule], migration, object };
-    if (accepted) log.info('finding.accepted', `Accepted: ${rule}: ${message}`, fields);
-    else log[LEVELS[fields.severity]]('finding', `${rule}: ${message}`, { ...fields, remedy });
-  }
-}
-
-function writeReport({ settings }: Run, verdicts: Verdict[]): void {
+function writeReport({ settings }: Run, result: Result, verdicts: Verdict[]): void {
   if (!settings.report) return;
   try {
-    writeFileSync(resolve(settings.cwd, settings.report), markdownReport(verdicts));
+    writeFileSync(resolve(settings.cwd, settings.report), markdownReport(result, verdicts));
   } catch (error) {
     throw new InputError(
       `Cannot write the report: ${messageOf(error)}`,

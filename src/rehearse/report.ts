@@ -1,59 +1,90 @@
-import { count, formatDuration } from '../log/log';
-import { type Finding, SEVERITIES } from './findings';
-import type { Trial } from './trial';
+import { shorten } from '../base/errors';
+import { count, formatDuration, listSome } from '../log/log';
+import { type Finding, grouped, rankOf } from './findings';
+import { describeLocks, openFindings, tally, type Verdict } from './verdicts';
 
-/** One migration's place in the report. One with no trial was not judged. */
-export interface Verdict {
-  name: string;
-  trial?: Trial;
+// A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.
+const MOST_BYTES = 64_000;
+const MOST_ROWS = 60;
+const MOST_SQL = 4000;
+const SPELLED_OUT = 3;
+
+export type Result = 'passed' | 'failed' | 'not finished';
+
+/** The result first, then the findings, the gravest first, and as much SQL as there is room for. */
+export function markdownReport(result: Result, verdicts: Verdict[]): string {
+  const rank = ({ state, findings }: Verdict): number =>
+    state === 'failed' ? -1 : Math.min(4, ...findings.map(rankOf));
+  const gravestFirst = verdicts.toSorted((a, b) => rank(a) - rank(b));
+  const head = [
+    `## Migration rehearsal: ${result}`,
+    `${tally(verdicts)}.`,
+    table(verdicts, gravestFirst.slice(0, MOST_ROWS)),
+  ];
+
+  let room = MOST_BYTES - Buffer.byteLength(head.join('\n\n'));
+  const fits = (block: string): boolean => {
+    const size = Buffer.byteLength(block) + 2;
+    return size <= room && (room -= size) >= 0;
+  };
+  const wanted = [...gravestFirst.map(findingsOf), ...gravestFirst.map(sqlOf)].filter(Boolean);
+  const shown = wanted.filter(fits);
+  const rest = wanted.length - shown.length;
+  const blocks = [
+    ...head,
+    ...shown,
+    rest ? `There was no room for ${count(rest, 'more section')}. The log has them all.` : '',
+  ];
+  return `${blocks.filter(Boolean).join('\n\n')}\n`;
 }
 
-export function openFindings({ trial }: Verdict): Finding[] {
-  return trial?.findings.filter(({ accepted }) => !accepted) ?? [];
+function table(verdicts: Verdict[], chosen: Verdict[]): string {
+  const rows = verdicts
+    .filter((verdict) => chosen.includes(verdict))
+    .map((verdict) => {
+      const { name, state, trial } = verdict;
+      const rules = grouped(openFindings(verdict)).map(([{ rule, severity }]) => `${rule} (${severity})`);
+      const result = [...(state === 'failed' || state === 'not judged' ? [state] : []), ...rules].join(', ') || 'clean';
+      const cells = [
+        name,
+        trial ? formatDuration(trial.durationMs) : '',
+        trial ? listSome(describeLocks(trial)) : '',
+        result,
+      ];
+      return `| ${cells.map((cell) => plain(cell.slice(0, 150))).join(' | ')} |`;
+    });
+  const more = verdicts.length > rows.length ? [`| and ${verdicts.length - rows.length} more | | | |`] : [];
+  return rows.length
+    ? ['| Migration | Time | Locks | Findings |', '| --- | --- | --- | --- |', ...rows, ...more].join('\n')
+    : '';
 }
 
-export function tally(verdicts: Verdict[]): string {
-  const severities = verdicts.flatMap(openFindings).map(({ rule }) => SEVERITIES[rule]);
-  const counts = ['error', 'warning', 'note'].map((severity) =>
-    count(severities.filter((each) => each === severity).length, severity),
-  );
-  const judged = verdicts.filter(({ trial }) => trial && !trial.failure).length;
-  const rest = judged < verdicts.length ? `; ${verdicts.length - judged} not judged` : '';
-  return `Rehearsed ${count(judged, 'migration')}: ${counts.join(', ')}${rest}`;
+function findingsOf({ name, trial, findings }: Verdict): string {
+  const blocks = [plain(shorten(trial?.failure ?? '', 1000)), grouped(findings).map(item).join('\n')].filter(Boolean);
+  return blocks.length ? [`### ${plain(name)}`, ...blocks].join('\n\n') : '';
 }
 
-export function describeLocks({ locks }: Trial): string {
-  return Object.entries(locks)
-    .map(([table, mode]) => `${table} (${mode.replace(/Lock$/, '')})`)
-    .join(', ');
+function item(group: [Finding, ...Finding[]]): string {
+  const [{ rule, severity, accepted }] = group;
+  const [first, others] = [group.slice(0, SPELLED_OUT), group.slice(SPELLED_OUT)];
+  const lines = [
+    ...first.map(({ message }) => shorten(message, 600)),
+    ...(others.length ? [`The same goes for ${listSome(others.map(({ object }) => object))}.`] : []),
+    ...(accepted ? [] : new Set(first.map(({ remedy }) => `What to do: ${remedy}`))),
+  ];
+  const title = accepted ? `${rule} (accepted)` : `**${rule}** (${severity})`;
+  return [`- ${title}`, ...lines.map((line) => `  - ${plain(line)}`)].join('\n');
 }
 
-export function markdownReport(verdicts: Verdict[]): string {
-  const rows = verdicts.map((verdict) => {
-    const { name, trial } = verdict;
-    const rules = [...new Set(openFindings(verdict).map(({ rule }) => `${rule} (${SEVERITIES[rule]})`))];
-    const result = !trial ? 'not judged' : trial.failure ? 'failed' : rules.join(', ') || 'clean';
-    return `| ${[name, trial ? formatDuration(trial.durationMs) : '', trial ? describeLocks(trial) : '', result].map(plain).join(' | ')} |`;
-  });
-  const table = ['| Migration | Time | Locks | Findings |', '| --- | --- | --- | --- |', ...rows].join('\n');
-  return `${['## Migration rehearsal', `${tally(verdicts)}.`, ...(rows.length ? [table] : []), ...verdicts.flatMap(section)].join('\n\n')}\n`;
-}
-
-function section({ name, trial }: Verdict): string[] {
-  if (!trial) return [];
-  const items = trial.findings.map(({ rule, message, remedy, accepted }) => {
-    return accepted
-      ? `- ${rule} (accepted): ${plain(message)}`
-      : `- **${rule}** (${SEVERITIES[rule]}): ${plain(message)} ${plain(remedy)}`;
-  });
+function sqlOf({ name, trial }: Verdict): string {
+  if (!trial) return '';
   const sql = [['-- up', ...trial.upSql], ...(trial.undoSql.length ? [['-- undo', ...trial.undoSql]] : [])]
-    .map((lines) => lines.join('\n'))
+    .map((lines) => shorten(lines.join('\n'), MOST_SQL))
     .join('\n\n');
   // Longer than any run of backticks in the SQL, which could otherwise end the block.
   const fence = '`'.repeat((sql.match(/`{3,}/g) ?? []).reduce((longest, run) => Math.max(longest, run.length + 1), 3));
-  return [`### ${plain(name)}`, plain(trial.failure ?? ''), items.join('\n'), `${fence}sql\n${sql}\n${fence}`].filter(
-    Boolean,
-  );
+  const title = name.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`).replace(/\s/g, ' ');
+  return `<details><summary>The SQL of ${title}</summary>\n\n${fence}sql\n${sql}\n${fence}\n\n</details>`;
 }
 
 /** Names and messages are the user's text, not Markdown. An underscore inside a word is safe. */

@@ -7,12 +7,23 @@ export interface SchemaObject {
   /** The table or view that it is part of. */
   parent: string | null;
   definition: string;
-  /** PostgreSQL's oid, for a table. */
+  /** With no quotes and no schema, as a query interface takes it. */
+  bare?: string;
+  /** PostgreSQL's oid, for a table or a view. */
   id?: number | null;
-  /** For a column: an INSERT must give it a value. */
-  required?: boolean | number | null;
+  column?: ColumnFacts | null;
+  /** Those of an enum type, or of a column that has one. */
+  values?: string[] | null;
   /** For what can be dropped by itself. */
   drop_sql?: string | null;
+}
+
+export interface ColumnFacts {
+  type: string;
+  isNullable: boolean;
+  /** It fills itself, by a default or a counter. */
+  hasDefault: boolean;
+  isGenerated: boolean;
 }
 
 /** By kind and name. History and journal are left out. */
@@ -36,7 +47,13 @@ export function tablesIn(schema: Schema): SchemaObject[] {
   return [...schema.values()].filter(({ kind }) => kind === 'table');
 }
 
+/** A table, or a view of either kind. */
+export function relationIn(schema: Schema, name: string): SchemaObject | undefined {
+  return schema.get(`table ${name}`) ?? schema.get(`view ${name}`) ?? schema.get(`materialized view ${name}`);
+}
+
 export interface Difference {
+  /** As expected or, if it is left behind, as found. */
   object: SchemaObject;
   says: string;
 }

@@ -12,14 +12,15 @@ import type { MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { withProgress } from '../log/log';
 import { isApplied, type Survey } from '../plan/survey';
-import type { Observer } from '../run/companion';
+import type { Companion, Observer } from '../run/companion';
 import type { Run } from '../context/run';
 import { runPlan } from '../run/runner';
 import { mysqlCatalog } from './mysql-catalog';
 import { postgresCatalog } from './postgres-catalog';
-import { readSchema, type Schema } from './schema';
+import { readSchema, type Schema, type SchemaObject } from './schema';
 
 const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /;
+const MOST_SHOWN = 1000;
 
 /** One direction of one file, as it went. */
 export interface Take {
@@ -38,7 +39,7 @@ export class Stage {
   constructor(
     private readonly run: Run,
     readonly database: Database,
-    private readonly files: MigrationFile[],
+    public files: MigrationFile[],
   ) {
     // A file runs three times, and the runner's own lines about each would drown the findings.
     const info: Run['log']['info'] = (event, ...rest) =>
@@ -64,11 +65,11 @@ export class Stage {
     return this.bare !== undefined;
   }
 
-  /** Applies what is pending of these, unwatched. */
+  /** Applies what is pending of these, in their order and unwatched. */
   async apply(files: MigrationFile[]): Promise<void> {
     const survey = await this.survey();
-    const wanted = new Set(files);
-    const migrations = survey.migrations.filter((migration) => wanted.has(migration.file!) && !isApplied(migration));
+    const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
+    const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
     if (migrations.length === 0) return;
     const applying = runPlan(this.quiet, this.database, { survey, direction: 'up', migrations });
     await withProgress(this.run.log, () => 'applying the earlier migrations', {}, applying);
@@ -77,9 +78,10 @@ export class Stage {
   /** Drops all that the rehearsal has made, and applies these afresh. */
   async rebuild(files: MigrationFile[]): Promise<void> {
     const { engine, store } = this.database;
-    const drops = [...(await this.schema())].flatMap(([label, { drop_sql }]) =>
-      drop_sql && !this.bare!.has(label) ? [drop_sql] : [],
-    );
+    const made = [...(await this.schema())].flatMap(([label, object]) => (this.bare!.has(label) ? [] : object));
+    // These run by themselves, and would trip over what is dropped before them.
+    const isActive = ({ kind }: SchemaObject): boolean => kind.startsWith('event');
+    const drops = [...made.filter(isActive), ...made].flatMap(({ drop_sql }) => drop_sql ?? []);
     const isMysql = this.run.settings.target.dialect === 'mysql';
     for (const sql of isMysql ? ['SET foreign_key_checks = 0', ...drops, 'SET foreign_key_checks = 1'] : drops) {
       await engine.main.query(sql);
@@ -88,16 +90,17 @@ export class Stage {
     await this.apply(files);
   }
 
-  async take(file: MigrationFile, direction: Direction, watch?: Observer): Promise<Take> {
+  async take(file: MigrationFile, direction: Direction, { observe, given }: Companion = {}): Promise<Take> {
     const sql: string[] = [];
-    const observer: Observer = async (work, statement, send) => {
+    const observer: Observer = async (work, statement, send, givesWay) => {
       const mask = (_key: string, value: unknown): unknown =>
         typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;
       const values = statement.values ? `\n-- with ${JSON.stringify(statement.values, mask)}` : '';
       const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
       try {
-        const result = await (watch ? watch(work, statement, send) : send());
-        if (statement.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(statement.code)) sql.push(text);
+        const result = await (observe?.(work, statement, send, givesWay) ?? send());
+        const isShown = statement.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(statement.code);
+        if (isShown && sql.length <= MOST_SHOWN) sql.push(sql.length < MOST_SHOWN ? text : '-- and more');
         return result;
       } catch (error) {
         // A statement that is refused inside the transaction comes again outside it.
@@ -114,6 +117,7 @@ export class Stage {
     try {
       const [result] = await runPlan(this.quiet, this.database, { survey, direction, migrations }, () => ({
         observe: observer,
+        given,
       }));
       return { sql, ...result! };
     } catch (error) {

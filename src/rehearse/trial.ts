@@ -1,9 +1,13 @@
 import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../base/errors';
 import type { MigrationFile } from '../files/folder';
-import { breakages, type Finding, undoDifferences } from './findings';
-import { LockWatcher } from './lock-watcher';
-import { differences } from './schema';
+import { breakages, ColumnChanges } from './breakage';
+import { type Finding, finding } from './findings';
+import { MysqlWatcher } from './mysql-watcher';
+import { PostgresWatcher } from './postgres-watcher';
+import { differences, type Schema, type SchemaObject } from './schema';
 import type { Stage } from './stage';
+import { undoDifferences } from './undo-check';
+import type { Watcher } from './watcher';
 
 /** What came of running one migration up, down and up again. */
 export interface Trial {
@@ -17,60 +21,104 @@ export interface Trial {
   failure?: string;
   /** Whether the schema is now as a plain `up` leaves it. */
   isSound: boolean;
+  /** The tables and views that it made from nothing. */
+  made: string[];
 }
 
-export async function tryMigration(stage: Stage, file: MigrationFile): Promise<Trial & { error?: LockstepError }> {
-  const { hasTransactionalDdl } = stage.database.engine;
+type Undone = Pick<Trial, 'undoSql' | 'findings' | 'isSound'>;
+
+const relationsIn = (schema: Schema): SchemaObject[] =>
+  [...schema.values()].filter(({ kind }) => /^table|view$/.test(kind));
+
+/** @param unreleased are the tables and views that production does not have yet. */
+export async function tryMigration(
+  stage: Stage,
+  file: MigrationFile,
+  unreleased: string[],
+): Promise<Trial & { error?: LockstepError }> {
   const before = await stage.schema();
-  const watcher = hasTransactionalDdl ? new LockWatcher(before) : undefined;
-  const up = await stage.take(file, 'up', watcher?.observe);
-  const durationMs = Math.max(up.durationMs - (watcher?.overheadMs ?? 0), 0);
-  const trial: Trial = {
-    upSql: up.sql,
-    undoSql: [],
-    durationMs,
-    locks: watcher?.locks ?? {},
-    findings: [],
-    isSound: false,
-  };
-  if (up.failure) return { ...trial, failure: up.failure.message, error: up.failure };
+  const inUse = relationsIn(before).filter(({ name }) => !unreleased.includes(name));
+  const watcher = watcherFor(stage, before, inUse);
+  const changes = new ColumnChanges();
+  const up = await stage.take(file, 'up', {
+    observe: watcher.observe,
+    given: (queryInterface) => changes.watch(queryInterface),
+  });
+  const run = { upSql: up.sql, durationMs: Math.max(up.durationMs - watcher.overheadMs, 0), locks: watcher.locks };
+  if (up.failure) {
+    return {
+      ...run,
+      undoSql: [],
+      findings: [],
+      made: [],
+      isSound: false,
+      failure: up.failure.message,
+      error: up.failure,
+    };
+  }
 
   const after = await stage.schema();
-  const add = (rule: Finding['rule'], message: string, remedy: string): number =>
-    trial.findings.push({ rule, object: file.name, message, remedy });
-  trial.findings.push(...(watcher?.findings ?? []), ...breakages(before, after));
+  const findings = [...watcher.findings(after), ...breakages(inUse, before, after, changes)];
   // On MySQL it would be true of every migration.
-  if (hasTransactionalDdl && up.notAtomic) {
-    add(
-      'not-atomic',
-      `A crash inside it would need a person: ${up.notAtomic}.`,
-      'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.',
+  if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
+    const remedy =
+      'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
+    findings.push(finding('not-atomic', file.name, `A crash inside it would need a person: ${up.notAtomic}.`, remedy));
+  }
+  const [old, now] = [before, after].map((schema) => relationsIn(schema).map(({ name }) => name)) as [
+    string[],
+    string[],
+  ];
+  // Where one has gone, a new one may be the same under another name.
+  const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
+    ? now.filter((name) => !old.includes(name))
+    : [];
+  const undone = await tryUndo(stage, file, before, after);
+  return { ...run, ...undone, made, findings: [...findings, ...undone.findings] };
+}
+
+function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: SchemaObject[]): Watcher {
+  const stored = inUse.filter(({ kind }) => kind !== 'view');
+  if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored);
+  return new MysqlWatcher(before, stored, !engine.version.includes('MariaDB') && parseInt(engine.version) >= 8);
+}
+
+async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after: Schema): Promise<Undone> {
+  const { sql: undoSql, failure } = await stage.take(file, 'down');
+  if (failure instanceof HistoryMismatchError) {
+    const none = finding(
+      'no-undo',
+      file.name,
+      'It has no "down", so it cannot be reverted.',
+      'Add one, or accept this rule in the file.',
     );
+    return { undoSql, findings: [none], isSound: true };
+  }
+  if (failure) {
+    const remedy = 'Correct "down". If it cannot be reverted, remove "down" or accept this rule in the file.';
+    return {
+      undoSql,
+      findings: [finding('undo-fails', file.name, failure.message, remedy)],
+      isSound: !(failure instanceof HalfAppliedError),
+    };
   }
 
-  const undo = await stage.take(file, 'down');
-  trial.undoSql = undo.sql;
-  if (undo.failure instanceof HistoryMismatchError) {
-    add('no-undo', 'It has no "down", so it cannot be reverted.', 'Add one, or accept this rule in the file.');
-    return { ...trial, isSound: true };
-  }
-  if (undo.failure) {
-    add(
-      'undo-fails',
-      undo.failure.message,
-      'Correct "down". If it cannot be reverted, remove "down" or accept this rule in the file.',
-    );
-    return { ...trial, isSound: !(undo.failure instanceof HalfAppliedError) };
-  }
+  const findings = undoDifferences(before, after, await stage.schema());
+  const again = (await stage.take(file, 'up')).failure;
+  if (!again) return { undoSql, findings, isSound: differences(after, await stage.schema()).length === 0 };
 
-  trial.findings.push(...undoDifferences(before, await stage.schema()));
-  const again = await stage.take(file, 'up');
-  if (again.failure) {
-    add(
-      'undo-fails',
-      `After the undo, "up" does not run again. ${again.failure.message}`,
-      'Make "down" remove all that "up" makes, rows included.',
-    );
-  }
-  return { ...trial, isSound: !again.failure && differences(after, await stage.schema()).length === 0 };
+  const message = `After the undo, "up" does not run again. ${again.message}`;
+  const meetsItsValue =
+    again.details.database?.code === '42710' && /\badd\s+value\b/i.test(again.details.statement ?? '');
+  const fails = meetsItsValue
+    ? finding(
+        'undo-fails',
+        file.name,
+        message,
+        'An enum value cannot be removed, so send ADD VALUE IF NOT EXISTS.',
+        'note',
+      )
+    : finding('undo-fails', file.name, message, 'Make "down" remove all that "up" makes, rows included.');
+  const left = meetsItsValue ? findings : findings.map((each) => ({ ...each, severity: 'error' as const }));
+  return { undoSql, findings: [...left, fails], isSound: false };
 }

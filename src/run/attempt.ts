@@ -10,7 +10,7 @@ import {
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
-import type { Query, Sent, Work } from '../database/work';
+import type { Query, Sent } from '../database/work';
 import type { Direction, Script } from '../files/loader';
 import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
@@ -20,6 +20,7 @@ import { splitSql } from '../sql/split';
 import { canWrite, type Statement } from '../sql/statement';
 import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
+import type { Lane } from './lane';
 import { Loops } from './loops';
 import { Mark } from './mark';
 import { Router } from './router';
@@ -277,13 +278,13 @@ export class Attempt {
     });
   }
 
-  observe(work: Work, query: Query, how: Sending): Promise<Sent> {
+  observe({ work, phase }: Lane, query: Query, how: Sending): Promise<Sent> {
     const { log, secrets } = this.run;
     for (const { text } of !log.showsSql ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
       log.debug('sql', secrets.redactSql(shorten(text, 10_000)), { migration: this.name });
     }
     const send = (): Promise<Sent> => work.send(query, how);
-    return this.companion.observe?.(work, query, send) ?? send();
+    return this.companion.observe?.(work, query, send, phase.name === 'postponing' && !!query.cancelling) ?? send();
   }
 
   relay(statements: Statement[], execute: Execute): Promise<unknown> {

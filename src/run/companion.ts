@@ -1,3 +1,4 @@
+import type { QueryInterface } from 'sequelize';
 import type { LockstepError } from '../base/errors';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, Sending, TransactionStatus } from '../policy/states';
@@ -6,8 +7,11 @@ import type { Attempt } from './attempt';
 
 export type Execute = (statements: Statement[]) => Promise<unknown>;
 
-/** Stands between a statement and the server. It must call `send`, and give back what that gives. */
-export type Observer = (work: Work, query: Query, send: () => Promise<Sent>) => Promise<Sent>;
+/**
+ * Stands between a statement and the server, and gives back what the server says.
+ * @param givesWay is whether the locks of earlier statements would be freed for a session that waits.
+ */
+export type Observer = (work: Work, query: Query, send: () => Promise<Sent>, givesWay: boolean) => Promise<Sent>;
 
 /** One sending of a statement, and how it ended. */
 export interface Exchange extends Partial<Sent> {
@@ -27,6 +31,8 @@ export interface Answered extends Exchange {
 export interface Companion {
   /** Before the file is called. */
   begin?(): Promise<void>;
+  /** The file is about to get this. */
+  given?: (queryInterface: QueryInterface) => void;
   /** Stands between a query of the file's and the router. It may answer by itself. */
   relay?(statements: Statement[], execute: Execute): Promise<unknown>;
   /** The policy has had its say, and the statement is about to go out. */

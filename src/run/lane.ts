@@ -124,7 +124,7 @@ export class Lane {
     const { attempt, work, lookout } = this;
     lookout.sending(query, work.limitMs(isRetry));
     try {
-      if (how !== 'send-with-mark') return { outcome: 'done', ...(await attempt.observe(work, query, how)) };
+      if (how !== 'send-with-mark') return { outcome: 'done', ...(await attempt.observe(this, query, how)) };
       return await attempt.mark.commitWith(async (mark) => {
         await work.join(mark);
         return { outcome: 'done', ...(await work.send(query, how)) };

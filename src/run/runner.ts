@@ -169,8 +169,11 @@ class Runner {
 
     for (;;) {
       const attempt = (this.current = new Attempt(this.run, this.database, step, this.accompany));
-      const call = (): unknown =>
-        step.script.run(this.bridge.queryInterfaceFor(attempt, file!.path), this.copy.Sequelize);
+      const call = (): unknown => {
+        const queryInterface = this.bridge.queryInterfaceFor(attempt, file!.path);
+        attempt.companion.given?.(queryInterface);
+        return step.script.run(queryInterface, this.copy.Sequelize);
+      };
       try {
         const performing = attempt.perform(call).catch((error) => attempt.abandon(error));
         return await withProgress(log, () => `${doing} ${migration}`, { migration }, performing);

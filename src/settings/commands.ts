@@ -75,7 +75,7 @@ export const COMMANDS: Record<string, Command> = {
   rehearse: {
     action: 'rehearse',
     help: 'Try up, undo and up on a scratch database, and report the risks',
-    options: ['from', 'failOn', 'report', 'disposable', 'createDatabase'],
+    options: ['base', 'from', 'failOn', 'report', 'disposable', 'createDatabase'],
   },
   init: { action: 'init', help: 'Scaffold a project, overwriting nothing', options: ['format'] },
   create,

@@ -95,6 +95,7 @@ export const COMMAND_OPTIONS = {
     'sql',
     'coffee',
   )('MIGRATE_FORMAT', 'Default: like the newest file'),
+  base: text('DIR')('MIGRATE_BASE', 'The migrations folder as it is on the main branch'),
   failOn: oneOf('error', 'warning')('MIGRATE_FAIL_ON', 'The least severity that gives exit 8', 'error'),
   report: text('FILE')('MIGRATE_REPORT', 'Write a Markdown report'),
   disposable: yesNo('MIGRATE_DISPOSABLE', 'The database has tables, but is a copy that may be ruined', 'false'),

@@ -110,7 +110,7 @@ export class Request {
     const label = (name: CommandOption): string => `--${flagOf(name)} (${OPTIONS[name].variable})`;
     const exclusive: CommandOption[][] = [
       ['to', 'step', 'name', 'all', 'lastRun'],
-      ['from', 'name'],
+      ['from', 'name', 'base'],
     ];
     for (const given of exclusive.map((group) => group.filter((name) => options[name]))) {
       if (given.length > 1) {

@@ -1,0 +1,169 @@
+import type { QueryInterface } from 'sequelize';
+import { fieldOf } from '../base/errors';
+import { listSome } from '../log/log';
+import { type Finding, finding } from './findings';
+import { labelOf, relationIn, type Schema, type SchemaObject } from './schema';
+
+/** What a file gave `changeColumn`, which drops whatever it is not given again. */
+export class ColumnChanges {
+  private readonly calls: { table: string; column: string; definition: object }[] = [];
+
+  watch(queryInterface: QueryInterface): void {
+    const changeColumn = queryInterface.changeColumn.bind(queryInterface);
+    queryInterface.changeColumn = (table, column, definition, options) => {
+      this.calls.push({
+        table: typeof table === 'string' ? table : table.tableName,
+        column,
+        definition: Object(definition) as object,
+      });
+      return changeColumn(table, column, definition, options);
+    };
+  }
+
+  /** The definitions that it was given for this column. */
+  of(table: SchemaObject, column: SchemaObject): object[] {
+    const isTable = (name: string): boolean => table.bare === name || table.bare!.endsWith(`.${name}`);
+    const isColumn = (name: string): boolean => name.toLowerCase() === column.bare!.toLowerCase();
+    return this.calls
+      .filter((call) => isTable(call.table) && isColumn(call.column))
+      .map(({ definition }) => definition);
+  }
+}
+
+const isRequired = ({ column }: SchemaObject): boolean =>
+  !column!.isNullable && !column!.hasDefault && !column!.isGenerated;
+const breaks = (object: SchemaObject, what: string, remedy: string): Finding =>
+  finding('breaks-running-code', labelOf(object), `The ${labelOf(object)} ${what}.`, remedy);
+const mayBreak = (object: SchemaObject, what: string, remedy: string): Finding =>
+  finding('may-break-code', labelOf(object), `The ${labelOf(object)} ${what}.`, remedy);
+const GONE = 'was dropped or renamed, and code that is still running may use it';
+
+/**
+ * What the version that is still running during a deploy would trip over.
+ * @param inUse are the tables and views that it knows.
+ */
+export function breakages(inUse: SchemaObject[], before: Schema, after: Schema, changes: ColumnChanges): Finding[] {
+  // A view under the old name keeps old code working.
+  const kept = new Map(
+    inUse.filter(({ name }) => relationIn(after, name)).map((relation) => [relation.name, relation]),
+  );
+  const partsOf = (schema: Schema): SchemaObject[] => [...schema.values()].filter(({ parent }) => kept.has(parent!));
+  const [old, now] = [partsOf(before), partsOf(after)];
+  const isColumn = ({ kind }: SchemaObject): boolean => kind === 'column';
+
+  return [
+    ...inUse
+      .filter(({ name }) => !kept.has(name))
+      .map((relation) =>
+        breaks(
+          relation,
+          GONE,
+          'First deploy code that does not use it, and drop it in a later release. After renameTable, a view can keep the old name.',
+        ),
+      ),
+    ...old.filter(isColumn).flatMap((column) => {
+      const changed = after.get(labelOf(column));
+      const table = kept.get(column.parent!)!;
+      if (changed) {
+        return after.has(labelOf(table)) && table.kind === 'table'
+          ? changedColumn(column, changed, changes.of(table, column))
+          : [];
+      }
+      return breaks(
+        column,
+        GONE,
+        'First deploy a model without it, and call removeColumn in a later release. To rename, call addColumn, write to both, then remove the old one.',
+      );
+    }),
+    ...now
+      .filter((column) => isColumn(column) && !before.has(labelOf(column)) && after.has(`table ${column.parent}`))
+      .flatMap((column) => newColumn(column, after)),
+    ...droppedRules(old, now, after),
+  ];
+}
+
+function newColumn(column: SchemaObject, after: Schema): Finding[] {
+  if (isRequired(column)) {
+    const what = 'is new, required and has no default, so inserts by code that is still running fail';
+    return [
+      breaks(column, what, 'Give addColumn a defaultValue, or allowNull: true and require it in a later release.'),
+    ];
+  }
+  // Only PostgreSQL's tables have an id.
+  if (column.column!.type !== 'json' || !relationIn(after, column.parent!)?.id) return [];
+  return [mayBreak(column, 'is of the type json, on which SELECT DISTINCT * and UNION fail', 'Use Sequelize.JSONB.')];
+}
+
+function changedColumn(was: SchemaObject, is: SchemaObject, definitions: object[]): Finding[] {
+  const findings: Finding[] = [];
+  const lostValues = is.values && was.values?.filter((value) => !is.values!.includes(value));
+  if (lostValues?.length) {
+    const what = `no longer takes ${listSome(lostValues.map((value) => `'${value}'`))}, which code that is still running may write`;
+    findings.push(
+      breaks(
+        was,
+        what,
+        'Add the new value beside the old one. Remove that in a later release, once no row or code has it.',
+      ),
+    );
+  }
+
+  const [before, after] = [was.column!, is.column!];
+  const losses = [
+    { isLost: !before.isNullable && after.isNullable, what: 'NOT NULL', options: ['allowNull'] },
+    {
+      isLost: before.hasDefault && !after.hasDefault && !after.isGenerated,
+      what: 'its default',
+      options: ['defaultValue', 'autoIncrement'],
+    },
+  ];
+  for (const { what, options } of losses.filter(({ isLost }) => isLost)) {
+    const isMeant = definitions.some((definition) =>
+      options.some((option) => fieldOf(definition, option) !== undefined),
+    );
+    if (definitions.length === 0 && (what === 'NOT NULL' || isRequired(is))) {
+      findings.push(
+        mayBreak(
+          was,
+          `lost ${what}, which code that is still running may count on`,
+          'First deploy code that does without it.',
+        ),
+      );
+    } else if (definitions.length && !isMeant) {
+      const [keep, drop] =
+        what === 'NOT NULL'
+          ? ['allowNull: false', 'allowNull: true']
+          : ['the defaultValue (or autoIncrement) that it had', 'defaultValue: null'];
+      findings.push(
+        breaks(
+          was,
+          `lost ${what}, since changeColumn drops what it is not given again`,
+          `Give changeColumn ${keep}. If the loss is meant, say ${drop}.`,
+        ),
+      );
+    }
+  }
+  return findings;
+}
+
+/** Keys and checks that a table has no more, under any name. */
+function droppedRules(old: SchemaObject[], now: SchemaObject[], after: Schema): Finding[] {
+  const isRule = ({ kind, definition }: SchemaObject): boolean =>
+    (kind === 'constraint' && !/^CHECK \(+\S+ IS NOT NULL\)+$/.test(definition)) ||
+    (kind === 'index' && /^(?:CREATE )?UNIQUE/.test(definition));
+  const countIn = (parts: SchemaObject[], table: string | null): number =>
+    parts.filter((part) => part.parent === table && isRule(part)).length;
+  const keepsColumns = (table: string | null): boolean =>
+    after.has(`table ${table}`) &&
+    old.every((part) => part.parent !== table || part.kind !== 'column' || after.has(labelOf(part)));
+  return old
+    .filter((part) => isRule(part) && !after.has(labelOf(part)))
+    .filter(({ parent }) => keepsColumns(parent) && countIn(now, parent) < countIn(old, parent))
+    .map((rule) =>
+      mayBreak(
+        rule,
+        'was dropped, and code that is still running may count on it',
+        'Add what replaces it first, or deploy code that does without it.',
+      ),
+    );
+}

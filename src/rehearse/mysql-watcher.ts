@@ -1,0 +1,149 @@
+import { errnoOf, messageOf } from '../base/errors';
+import type { Query, Sent, Work } from '../database/work';
+import type { Observer } from '../run/companion';
+import { splitSql } from '../sql/split';
+import { statementOf } from '../sql/statement';
+import { tokensOf } from '../sql/tokens';
+import { type Part, partsOf } from './parts';
+import { MYSQL_BLOCKING, remedyFor } from './remedies';
+import { labelOf, type Schema, type SchemaObject } from './schema';
+import { Watcher } from './watcher';
+
+// "LOCK=NONE is not supported", without a reason and with one.
+const NOT_ONLINE = [1845, 1846];
+const NAME = String.raw`(?:\x60(?:[^\x60]|\x60\x60)+\x60|"[^"]+"|[\w$\x80-\uffff]+)`;
+const TABLE = String.raw`(?:${NAME}\s*\.\s*)?(${NAME})`;
+const ALTER = new RegExp(
+  String.raw`^alter\s+(?:(?:online|ignore)\s+)*table\s+(?:if\s+exists\s+)?${TABLE}\s*(?:wait\s+\d+\s|nowait\s)?`,
+  'i',
+);
+const CREATE_INDEX = new RegExp(String.raw`^create\s+(?:\w+\s+){0,3}?index\s[^(]*?\bon\s+${TABLE}`, 'i');
+const ASKS_FOR_LOCK = /\block ?=? ?(?:shared|exclusive)\b/;
+// The server takes no LOCK beside these.
+const MOVES_PARTITIONS =
+  /\bpartition by\b|\bremove partitioning\b|\b(?:reorganize|coalesce|rebuild) partition\b|\badd partition partitions\b/;
+const IS_INSTANT =
+  /^alter table (?:if exists )?\S+ (?:rename (?:to |as )?\S+|(?:en|dis)able keys)$|\balgorithm ?=? ?instant\b/;
+
+/** Sends each change of a table with LOCK=NONE first. Where the server refuses that, the change blocks writes. */
+export class MysqlWatcher extends Watcher {
+  private locked: SchemaObject[] = [];
+
+  /** @param hasInstant is for MySQL 8, where LOCK=NONE would rule out the quickest way. */
+  constructor(
+    before: Schema,
+    tables: SchemaObject[],
+    private readonly hasInstant: boolean,
+  ) {
+    super(before, tables);
+  }
+
+  readonly observe: Observer = async (work, query, send) => {
+    const statements = /\b(?:alter|create|drop)\b/.test(query.code) ? [...splitSql(query.text, 'mysql')] : [];
+    const probes = statements.some(({ text }) => this.tableChangedBy(text));
+    let sent: Sent;
+    if (!probes) sent = await send();
+    else if (statements.length === 1) sent = await this.sendOnline(work, { ...query, text: statements[0]!.text }, send);
+    else sent = await this.sendEach(work, query, send);
+
+    const parts = partsOf(query, 'mysql');
+    this.noteRows(parts);
+    for (const part of parts) this.judge(part);
+    for (const { text } of statements) this.judgeDrops(text);
+    return sent;
+  };
+
+  private tableChangedBy(text: string): SchemaObject | undefined {
+    const [, name] = ALTER.exec(text) ?? CREATE_INDEX.exec(text) ?? [];
+    return name === undefined
+      ? undefined
+      : this.namedBy({ names: [name.replace(/^[`"]|[`"]$/g, '').toLowerCase()] })[0];
+  }
+
+  private async sendEach(work: Work, query: Query, send: () => Promise<Sent>): Promise<Sent> {
+    // A session that takes one statement at a time must fail the file, as it will in production.
+    const takesSeveral = await work.connection.query('DO 0; DO 0').then(
+      () => true,
+      () => false,
+    );
+    if (!takesSeveral || query.values) return send();
+    const result: unknown[] = [];
+    for (const part of splitSql(query.text, 'mysql')) {
+      const one = { ...query, ...statementOf(part) };
+      result.push((await this.sendOnline(work, one, () => work.send(one, 'send'))).result);
+    }
+    return { result };
+  }
+
+  private async sendOnline(work: Work, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
+    const { code } = query;
+    const text = query.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
+    const table = this.tableChangedBy(text);
+    if (!table || IS_INSTANT.test(code)) return sendAsWritten();
+    const clauses =
+      this.hasInstant && !/\b(?:algorithm|lock)\b/.test(code) ? ['ALGORITHM=INSTANT', 'LOCK=NONE'] : ['LOCK=NONE'];
+    let reason = ASKS_FOR_LOCK.test(code)
+      ? 'it asks for a lock'
+      : MOVES_PARTITIONS.test(code)
+        ? 'it moves rows between partitions'
+        : undefined;
+
+    for (const clause of reason ? [] : clauses) {
+      try {
+        const online = ALTER.test(text) ? text.replace(ALTER, (head) => `${head} ${clause}, `) : `${text}\n${clause}`;
+        return await work.send({ ...query, text: online }, 'send');
+      } catch (error) {
+        // Any other error is the statement's own, and comes again.
+        if (clause === 'LOCK=NONE' && NOT_ONLINE.includes(errnoOf(error))) {
+          reason = /Reason: (.*?)\.? Try/.exec(messageOf(error))?.[1] ?? 'the server copies the table';
+        }
+      }
+    }
+    const sent = await sendAsWritten();
+    if (!reason) return sent;
+    const isCheck =
+      /\b(?:fulltext|spatial|foreign key|check)\b|^create\b/.test(code) && !/\b(?:modify|change)\b/.test(code);
+    const message = `The change to the ${labelOf(table)} blocks writes for as long as it takes: ${reason}.`;
+    this.add(isCheck ? 'blocking-index' : 'table-rewrite', labelOf(table), message, remedyFor(code, MYSQL_BLOCKING));
+    return sent;
+  }
+
+  private judge(part: Part): void {
+    const { code } = part;
+    const named = this.namedBy(part);
+    if (/^(?:un)?lock tables?\b/.test(code)) this.locked = named;
+    for (const table of this.isHeavy(part) ? this.locked : []) {
+      this.heldOverWrites(table, 'LOCK TABLES', 'Leave out LOCK TABLES, and change the rows in batches.');
+    }
+    const [table] = named;
+    if (!table) return;
+    if (/^truncate\b/.test(code)) this.emptied(table);
+    if (/^alter table .*\b(?:drop|truncate) partition\b/.test(code)) {
+      this.emptied(table, 'The rows in a partition of the');
+    }
+    if (/^alter table .*\bprimary key\b/.test(code) && !this.has('table-rewrite', labelOf(table))) {
+      const message = `A new primary key rebuilds the ${labelOf(table)}. Writes go on, but replicas fall behind.`;
+      this.add(
+        'table-rewrite',
+        labelOf(table),
+        message,
+        'For a large table, use gh-ost or pt-online-schema-change.',
+        'note',
+      );
+    }
+  }
+
+  private judgeDrops(text: string): void {
+    const tokens = tokensOf(text, 'mysql');
+    const opening = tokens.slice(0, 4).join(' ');
+    if (/^drop tables? /.test(opening)) {
+      this.namedBy({ names: tokens.slice(2) }).forEach((table) => this.dropped(table));
+    }
+    if (opening === 'create or replace table') {
+      this.namedBy({ names: tokens.slice(4, 5) }).forEach((table) => this.dropped(table));
+    }
+    const table = this.tableChangedBy(text);
+    const clauses = table ? tokens.join('\0').matchAll(/\0drop\0(?:column\0)?(?:if\0exists\0)?([^\0]+)(?=\0,|$)/g) : [];
+    for (const [, column] of clauses) this.dropped(table!, column);
+  }
+}

@@ -1,0 +1,45 @@
+import type { Dialect } from '../base/dialect';
+import { fieldOf } from '../base/errors';
+import type { Query } from '../database/work';
+import { splitSql } from '../sql/split';
+import { isPlainInsert } from '../sql/statement';
+import { namesIn } from '../sql/tokens';
+
+/** One statement of a query, or of a block or routine that it runs. */
+export interface Part {
+  code: string;
+  /** In lower case. */
+  names: string[];
+}
+
+const VERB = /\b(?:alter|create|drop|update|delete|insert|merge|truncate|lock|refresh|reindex)\b/;
+
+/** Whether it only adds rows that it spells out, which takes no longer in production than here. */
+export function onlySeeds({ batched, copyData, multiple, code }: Query): boolean {
+  return !!batched || copyData !== undefined || (!multiple && isPlainInsert(code));
+}
+
+export function partsOf(query: Query, dialect: Dialect): Part[] {
+  if (onlySeeds(query)) return [];
+  const own = [...splitSql(query.text, dialect)].flatMap(({ code, text }) =>
+    /^do\b/.test(code) ? partsOfBody(text) : { code, names: namesIn(text, dialect) },
+  );
+  const source = fieldOf(query, 'source');
+  const callsRoutine = typeof source === 'string' && /^(?:call|select)\b/.test(query.code);
+  return callsRoutine ? [...own, ...partsOfBody(source.slice(query.code.length))] : own;
+}
+
+function partsOfBody(body: string): Part[] {
+  const statements = body.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ').split(';');
+  return statements
+    .filter((statement) => VERB.test(statement))
+    .map((statement) => statement.slice(statement.search(VERB)).trim())
+    .map((code) => ({ code, names: code.match(/[\w$\x80-\uffff]+/g) ?? [] }));
+}
+
+/** Whether its time grows with the tables that it names. */
+export function movesRows({ code }: Part): boolean {
+  return /^(?:update|delete|merge)\b|^with\b.*\b(?:insert|update|delete)\b|^(?:insert|replace|create (?:\w+ )*?(?:table|materialized view))\b.*\bselect\b/.test(
+    code,
+  );
+}

@@ -1,0 +1,77 @@
+import type { Item } from './postgres-look';
+
+export type Remedies = [statement: RegExp, remedy: string][];
+
+const NEW_COLUMN = 'call addColumn with the new type, fill it in batches, and switch over to it in a later release';
+const PLAIN_COLUMN =
+  'Call addColumn with allowNull: true and nothing computed. Then set the default with changeColumn, and fill the old rows in batches.';
+const NO_OTHER_WAY =
+  'It has no form that lets the application go on. Run it at a quiet time, and accept this rule in the file.';
+
+/** The first that fits the statement. */
+export function remedyFor(code: string, remedies: Remedies): string {
+  return remedies.find(([pattern]) => pattern.test(code))?.[1] ?? NO_OTHER_WAY;
+}
+
+export const POSTGRES_REWRITE: Remedies = [
+  [/\brefresh materialized view\b/, 'Give the view a unique index, and send REFRESH MATERIALIZED VIEW CONCURRENTLY.'],
+  [/\b(?:vacuum|cluster)\b/, 'Leave it out of the migration, and use pg_repack.'],
+  [/\balter (?:column )?\S+ (?:set data )?type\b/, `In place of changeColumn, ${NEW_COLUMN}.`],
+  [
+    /\bstored\b/,
+    'Call addColumn for a plain column, keep it up to date with a trigger, and fill the old rows in batches.',
+  ],
+  [/\badd\b/, PLAIN_COLUMN],
+];
+
+export const POSTGRES_SCAN: Remedies = [
+  [
+    /\balter domain\b/,
+    'Add it to the domain as NOT VALID. To check the old rows, give each table a CHECK … NOT VALID and validate that.',
+  ],
+  [
+    /\b(?:attach partition|partition of)\b/,
+    'First give this table a CHECK that proves its rows belong where they are, as NOT VALID, and validate it.',
+  ],
+];
+
+export const POSTGRES_BRIEF: Remedies = [
+  [/^drop index (?!concurrently)/, 'Call removeIndex with { concurrently: true }.'],
+  [/\bdetach partition (?!.*\b(?:concurrently|finalize)\b)/, 'Send DETACH PARTITION … CONCURRENTLY.'],
+  [/^create (?:\w+ )*?trigger\b/, 'It has no other form. Keep slow work out of its transaction.'],
+];
+
+export function remedyForItem({ kind, name, index }: Item, table: string, code: string): string {
+  const validate = 'with sequelize.query. Then send VALIDATE CONSTRAINT, outside any transaction of your own';
+  if (kind === 'NOT NULL') {
+    return `Before changeColumn, add CHECK (${name} IS NOT NULL) NOT VALID ${validate}. SET NOT NULL then needs no scan.`;
+  }
+  if (!index) return `addConstraint and "references" cannot put off the check, so add it as NOT VALID ${validate}.`;
+  if (/\breindex\b/.test(code)) return 'Send REINDEX … CONCURRENTLY.';
+  if (index.constraint === 'x') return NO_OTHER_WAY;
+
+  const fields = index.columns.map((column) => (column === null ? '…' : `'${column}'`)).join(', ');
+  const options = `name: '${name}', ${index.isUnique ? 'unique: true, ' : ''}concurrently: true`;
+  const build = `Call queryInterface.addIndex('${table}', [${fields}], { ${options} }), outside any transaction.`;
+  const constraint = index.constraint === 'p' ? 'PRIMARY KEY' : 'UNIQUE';
+  return index.constraint ? `${build} Then send ADD CONSTRAINT … ${constraint} USING INDEX.` : build;
+}
+
+const OTHER_TOOL =
+  'For a large table, use gh-ost or pt-online-schema-change. For a small one, accept this rule in the file.';
+
+export const MYSQL_BLOCKING: Remedies = [
+  [/\block ?=? ?(?:shared|exclusive)\b|\balgorithm ?=? ?copy\b/, 'Leave out its LOCK and ALGORITHM.'],
+  [
+    /\bforeign key\b/,
+    'Check the rows yourself. Then, in one sequelize.transaction, send SET foreign_key_checks = 0, call addConstraint, and set it back to 1.',
+  ],
+  [
+    /\b(?:modify|change)\b.*\b(?:enum|set) ?\(/,
+    'Give changeColumn the old values in their old order, and new ones after them.',
+  ],
+  [/\b(?:modify|change)\b/, `In place of changeColumn, ${NEW_COLUMN}. ${OTHER_TOOL}`],
+  [/\b(?:stored|persistent)\b/, 'Make the column VIRTUAL.'],
+  [/\badd\b.*\bdefault \(/, PLAIN_COLUMN],
+  [/^/, OTHER_TOOL],
+];

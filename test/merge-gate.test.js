@@ -1,0 +1,129 @@
+// `rehearse --base`, and the CI example that uses it.
+const { execFileSync } = require('node:child_process');
+const { chmodSync, readFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { parse } = require('yaml');
+const { CLI, migration, NODE, onBothEngines, onPostgres, ROOT, startProgram, table } = require('./support');
+
+const MERGED = { '2-a.js': table('a'), '4-b.js': table('b') };
+const inBase = (files) => Object.fromEntries(Object.entries(files).map(([name, text]) => [`base/${name}`, text]));
+const findingsOf = (result) =>
+  result.all('finding').map(({ migration, rule, severity }) => `${migration} ${rule} ${severity}`);
+
+onBothEngines((engine) => {
+  async function rehearse(files, base = MERGED) {
+    const app = await engine.app(files);
+    app.write(inBase(base));
+    return app.run('rehearse --base base');
+  }
+
+  test('a new file is rehearsed after all that is merged, whatever its name', async () => {
+    const early = migration(`await q.addColumn('b', 'n', S.INTEGER);`, `await q.removeColumn('b', 'n');`);
+    const result = await rehearse({ ...MERGED, '3-early.js': early, '5-c.js': table('c') });
+    expect(result.all('rehearsal.done').map(({ migration }) => migration)).toEqual(['3-early.js', '5-c.js']);
+    expect([result.code, findingsOf(result)]).toEqual([0, ['3-early.js out-of-order warning']]);
+  });
+
+  test('a merged file that is edited, renamed or removed is an error, and runs as it was merged', async () => {
+    const needsAll = migration(`await sql('SELECT * FROM a, b, c');`);
+    const result = await rehearse(
+      { '2-a.js': table('other'), '4-renamed.js': table('b'), '6-d.js': needsAll },
+      { ...MERGED, '5-c.js': table('c') },
+    );
+    expect([result.code, result.all('rehearsal.done').length]).toEqual([8, 1]);
+    expect(result.all('finding').map(({ msg }) => /merged-file-changed: .* and was (.*?)\. A/.exec(msg)[1])).toEqual([
+      'edited',
+      'renamed to 4-renamed.js',
+      'removed',
+    ]);
+  });
+
+  test('a table that is new in the same branch has no users yet', async () => {
+    const drop = (name) => migration(`await q.removeColumn('${name}', 'id');`, null);
+    const widen = (name) => `await q.addColumn('${name}', 'n', S.INTEGER);`;
+    const result = await rehearse({
+      ...MERGED,
+      '5-c.js': table('c'),
+      '6-d.js': migration(widen('a') + widen('c'), null),
+      '7-new.js': drop('c'),
+      '8-old.js': drop('a'),
+    });
+    expect(findingsOf(result).filter((line) => !line.includes('no-undo'))).toEqual([
+      '8-old.js breaks-running-code warning',
+    ]);
+  });
+});
+
+/** Runs the command as the image would, with each mounted path as it is here. */
+const DOCKER = `#!${NODE}
+const words = process.argv.slice(2);
+const mounts = words.filter((_, at) => words[at - 1] === '-v').map((mount) => mount.split(':'));
+const outside = (path) => mounts.find(([, inside]) => inside === path)?.[0] ?? path;
+const passed = words.filter((_, at) => words[at - 1] === '-e').map((pair) => pair.split('='));
+const env = Object.fromEntries(passed.map(([name, value = process.env[name]]) => [name, value]));
+const args = [...words.slice(words.indexOf('the-image') + 1), '--dir', '/app/migrations'].map(outside);
+process.exitCode = require('child_process').spawnSync(process.execPath, [${JSON.stringify(CLI)}, ...args], { env, stdio: 'inherit' }).status;`;
+
+onPostgres((engine) => {
+  test('an edit can be accepted, and a base copy that cannot be loaded does not stop the rest', async () => {
+    const text = (more) => `require('./lib/helper'); ${more}\n${table('a')}`;
+    const app = await engine.app({
+      '1-a.js': text('// lockstep:accept merged-file-changed'),
+      'lib/helper.js': '',
+      '2-b.js': table('b'),
+    });
+    expect((await app.run('rehearse --base base')).error).toMatchObject({
+      exitCode: 2,
+      remedy: expect.stringContaining('--base'),
+    });
+    app.write({ 'base/1-a.js': text('') });
+    const result = await app.run('rehearse', { MIGRATE_BASE: 'base' });
+    expect([result.code, result.all('finding.accepted').length, await app.tables()]).toEqual([0, 1, ['a', 'b']]);
+  });
+
+  test.each([
+    ['passes a sound one', MERGED, { '5-c.js': table('c') }, 0, 'passed'],
+    ['passes the first of all', {}, MERGED, 0, 'passed'],
+    [
+      'fails a broken one with an older timestamp',
+      MERGED,
+      { '1-c.js': migration(`await sql('SELECT nope');`) },
+      1,
+      'failed',
+    ],
+    [
+      'fails on a warning',
+      MERGED,
+      { '5-c.js': migration(`await q.addIndex('a', ['id']);`, `await q.removeIndex('a', ['id']);`) },
+      8,
+      'failed',
+    ],
+  ])('the CI example %s', async (_, merged, added, exitCode, result) => {
+    const app = await engine.app(merged);
+    const git = (...args) =>
+      execFileSync('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], { cwd: app.dir });
+    const commit = () => [git('add', '.'), git('commit', '-qm', 'test', '--allow-empty')];
+    git('init', '-q', '-b', 'feature');
+    commit();
+    git('update-ref', 'refs/remotes/origin/main', 'HEAD');
+    app.add(added);
+    commit();
+    app.write({ 'runner/docker': DOCKER, 'runner/summary.md': '' });
+    const runner = join(app.dir, 'runner');
+    chmodSync(join(runner, 'docker'), 0o755);
+
+    const { run } = parse(readFileSync(join(ROOT, 'examples', 'github-actions.yaml'), 'utf8')).jobs.rehearse.steps.at(
+      -1,
+    );
+    const env = {
+      ...{
+        PATH: `${runner}:${process.env.PATH}`,
+        RUNNER_TEMP: runner,
+        GITHUB_STEP_SUMMARY: join(runner, 'summary.md'),
+      },
+      ...{ GITHUB_BASE_REF: 'main', IMAGE: 'the-image', DATABASE_URL: app.url },
+    };
+    expect(await startProgram('bash', ['-ec', run], { cwd: app.dir, env }).done).toExit(exitCode);
+    expect(readFileSync(env.GITHUB_STEP_SUMMARY, 'utf8')).toMatch(`## Migration rehearsal: ${result}`);
+  });
+});
