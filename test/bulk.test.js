@@ -27,6 +27,14 @@ onBothEngines((engine) => {
     else expect([error.msg, await app.count('a')]).toEqual([expect.stringContaining('after 1500 statements'), 1499]);
   });
 
+  test.each(["O'Brien", "the dogs' bowl"])(
+    'an apostrophe that is not doubled, as in %s, shows no later row',
+    async (name) => {
+      const app = await engine.app({ '1-a.sql': rowsFile(200, { 100: `INSERT INTO a VALUES (100, '${name}')` }) });
+      expect((await app.run()).error.stack).toMatch(/1-a\.sql:101$/);
+    },
+  );
+
   test('a file that opts out of the transaction commits each INSERT, and is resumed', async () => {
     const text = (changed) => `${rowsFile(300, changed)}-- lockstep:no-transaction`;
     const app = await engine.app({ '1-a.sql': text({ 200: insertOf(1) }) });
@@ -143,6 +151,29 @@ onPostgres((engine) => {
   test('one that has used up ids is not run again: it exits 4, and leaves nothing', async () => {
     const app = await appWithRows(loop(500, `await q.bulkInsert('b', [{ a_id: id }]);`));
     expect([(await deadlockWith(app)).code, await app.count('b')]).toEqual([4, 0]);
+  });
+
+  test('INSERTs go out singly where a trigger, or a commit, could tell', async () => {
+    const trigger = `CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.name = length(current_query()) < 99; RETURN NEW; END $$;
+      CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW EXECUTE FUNCTION f()`;
+    const app = await engine.app({ '1-a.sql': rowsFile(200, { 1: trigger }) });
+    expect([(await app.run()).code, await app.values('SELECT DISTINCT name FROM a')]).toEqual([0, ['true']]);
+
+    const text = (changed) => rowsFile(400, { 200: 'CREATE INDEX CONCURRENTLY ON a (name)', ...changed });
+    const other = await engine.app({ '1-a.sql': text({ 300: insertOf(1) }) });
+    expect([(await other.run()).code, await other.count('a')]).toEqual([6, 298]);
+    other.add({ '1-a.sql': text() });
+    expect((await other.run('--resume')).all('migration.resumed')).toMatchObject([{ statements: 300 }]);
+    expect(await other.count('a')).toBe(399);
+  });
+
+  test('a long block needs a heap of little more than its size', async () => {
+    const inserts = range(30_000).map(
+      (id) => `INSERT INTO a VALUES (${id}, left('${'some words '.repeat(20)}${id}', 9));`,
+    );
+    const app = await engine.app({ '1-a.sql': `${TABLE}; DO $$ BEGIN\n${inserts.join('\n')}\nEND $$;` });
+    expect(await app.run('', { NODE_OPTIONS: '--max-old-space-size=60' })).toExit(0);
+    expect(await app.count('a')).toBe(inserts.length);
   });
 
   test('COPY takes its rows as psql does, whatever they look like', async () => {

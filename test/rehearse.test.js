@@ -311,6 +311,11 @@ onPostgres((engine) => {
       ],
       ['a new value', both("ALTER TYPE mood ADD VALUE IF NOT EXISTS 'sad' BEFORE 'glad'", [])],
       ['one that is not guarded', both("ALTER TYPE mood ADD VALUE 'calm'", []), 'undo-fails'],
+      [
+        'one whose down says so',
+        migration(send("ALTER TYPE mood ADD VALUE 'odd'"), `throw new Error('cannot');`),
+        'undo-fails',
+      ],
       ['a validation', both('ALTER TABLE a VALIDATE CONSTRAINT c', [])],
       [
         'a type in the way',
@@ -319,7 +324,7 @@ onPostgres((engine) => {
         'undo-fails',
       ],
     ]);
-    expect(result.all('finding').map(({ severity }) => severity)).toEqual(['note', 'error', 'error']);
+    expect(result.all('finding').map(({ severity }) => severity)).toEqual(['note', 'note', 'error', 'error']);
   });
 
   test('the rebuild survives an event trigger, and says so where it cannot be done', async () => {

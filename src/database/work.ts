@@ -39,6 +39,8 @@ export interface Work {
   configure(allowsSilence?: boolean): Promise<void>;
   /** Throws a LockstepError for what must not be sent. */
   classify(statement: Statement, wish: Wish): Promise<Query>;
+  /** Whether these INSERTs can go out as one query, and set off no code there. */
+  takesBatch(statement: Statement): Promise<boolean>;
   /** How long the next try may wait for a table, given who blocked the last. */
   limitMs(isRetry: boolean): number;
   begin(): Promise<void>;

@@ -82,8 +82,7 @@ export class Loader {
       isEmpty: sql.statements.length === 0,
       transaction: sql.transaction,
       reload: () => Promise.resolve(script),
-      run: ({ sequelize }) =>
-        sendSql(sequelize, statements, { path, dialect, joins: dialect === 'postgres' && sql.transaction !== false }),
+      run: ({ sequelize }) => sendSql(sequelize, statements, path, dialect),
     };
     return script;
   }

@@ -30,7 +30,7 @@ export class Secrets {
   showsValues = false;
   private forms: string[] = [];
   /** The values of the statement that failed last, which the server's message may quote. */
-  private failed?: { values: string[]; mayHoldSecret: boolean };
+  private failed?: { values: string[]; hasStrings: boolean; mayHoldSecret: boolean };
 
   add(secret: unknown): void {
     if (typeof secret !== 'string' || secret.length < SHORTEST_SECRET) return;
@@ -48,7 +48,7 @@ export class Secrets {
     const hidden = new Set([bound].flat().filter((value) => typeof value === 'string'));
     maskSql(statement, this.dialect, hidden);
     const values = [...hidden].filter(({ length }) => length >= SHORTEST_SECRET).slice(0, MOST_QUOTED);
-    this.failed = { values, mayHoldSecret: mayHoldSecret(statement) };
+    this.failed = { values, hasStrings: hidden.size > 0, mayHoldSecret: mayHoldSecret(statement) };
   }
 
   redact(text: string, showsValues = this.showsValues): string {
@@ -61,7 +61,9 @@ export class Secrets {
         result = result.replaceAll(quote + value + quote.at(-1), quote + HIDDEN + quote.at(-1));
       }
     }
-    if (this.failed.mayHoldSecret) result = result.replace(NEAR, `$1${HIDDEN}`);
+    // A syntax error quotes the statement from there on.
+    const quotesValues = this.failed.hasStrings && / near ['"][^]*'[^]*['"]/.test(result);
+    if (this.failed.mayHoldSecret || quotesValues) result = result.replace(NEAR, `$1${HIDDEN}`);
     result = result.replace(
       /(JSON data, line \d+: ).*|(Token ").*(?=" is invalid)|(, but found ").*(?=")/g,
       `$1$2$3${HIDDEN}`,

@@ -3,7 +3,8 @@ import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { gistOf, isPlainInsert, parseQuery, type Statement } from '../sql/statement';
+import { isPlainInsert, parseQuery, type Statement } from '../sql/statement';
+import { gistOf } from '../sql/gist';
 import { classify, mayLeavePart } from './classify';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
@@ -110,7 +111,7 @@ export class MysqlWork implements Work {
     if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
     if (query.code.startsWith('use ')) this.touched.add(`${namesIn(query.text).at(-1)}.`);
     if (query.kind !== 'rows' && !query.multiple) return query;
-    const gist = gistOf(prepared ?? query);
+    const gist = await gistOf(prepared ?? query);
     // In a loop, only the values differ.
     const head = isPlainInsert(query.code) ? /^[^']*?\)\s*values\b/i.exec(gist)?.[0] : undefined;
     if (head === undefined || head !== file.lastInsert?.head) file.lastInsert = { head, names: namesIn(gist) };
@@ -129,6 +130,10 @@ export class MysqlWork implements Work {
     const [row] = (source && (await this.connection.query(`SELECT ${source} AS text`).catch(ignore))) || [];
     if (typeof row?.text !== 'string') this.file.prepared.delete(name);
     else this.file.prepared.set(name, classify(parseQuery(row.text, 'mysql')[0]!));
+  }
+
+  takesBatch(): Promise<boolean> {
+    return Promise.resolve(false);
   }
 
   limitMs(): number {

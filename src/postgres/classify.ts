@@ -45,7 +45,7 @@ const COMPARES = /(?<![-<#=])>|<(?!>)|\b(?:between|overlaps|age|extract)\b/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
 // Reads and writes of rows share their table lock, so nobody queues behind their wait.
 const LOCKS_TABLES = /\b(?:alter|drop|create|truncate|lock|reindex|cluster|refresh|execute)\b/;
-const SMALL_WRITE_LENGTH = 1_000_000;
+const SMALL_COPY_LENGTH = 1_000_000;
 const HANDLER = /\bexception when\b/;
 
 /** What the catalog says of the names in a statement. */
@@ -114,7 +114,7 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
     /^(?:insert|update|delete|copy)\b/.test(code) &&
     mayRepeat &&
     !limit &&
-    (copyData ?? text).length < SMALL_WRITE_LENGTH;
+    (copyData ?? '').length < SMALL_COPY_LENGTH;
   const onlyAdds = (): boolean =>
     (!!batched || copyData !== undefined || (!multiple && isPlainInsert(code))) &&
     !/\b(?:update|delete|merge|share)\b/.test(reach.code);

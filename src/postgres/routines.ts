@@ -1,5 +1,5 @@
 import type { Connection } from '../database/connection';
-import { gistOf, type Statement } from '../sql/statement';
+import type { Statement } from '../sql/statement';
 import type { Reach } from './classify';
 
 // A stored expression that calls now(), transaction_timestamp(), or CURRENT_TIMESTAMP and its kind.
@@ -47,13 +47,12 @@ export class Routines {
   constructor(private readonly connection: Connection) {}
 
   /** The code of all that a statement names, and of all that this names. */
-  async reachOf(statement: Statement): Promise<Reach> {
-    const { text, kind, code } = statement;
+  async reachOf({ text, kind, code }: Statement): Promise<Reach> {
     const entries = await this.load();
     const replacesRoutine = entries.has(REPLACED.exec(text.slice(0, 5000))?.[1]?.toLowerCase() ?? '');
     // A read sets off no trigger, and a definition runs nothing yet.
     const isRead = kind === 'read' || code.startsWith('refresh');
-    const reached = new Set<string>(entries.size && (kind !== 'schema' || isRead) ? [gistOf(statement)] : []);
+    const reached = new Set<string>(entries.size && (kind !== 'schema' || isRead) ? [text] : []);
     for (const source of reached) {
       for (const [word] of source.matchAll(WORD)) {
         for (const entry of entries.get(word.toLowerCase()) ?? []) {

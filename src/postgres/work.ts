@@ -3,7 +3,8 @@ import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, Sending, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { canWrite, isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
+import { gistOf } from '../sql/gist';
+import { canWrite, isConcurrentBuild, isLong, parseQuery, type Statement } from '../sql/statement';
 import { classify, type PostgresQuery } from './classify';
 import type { PostgresConnection } from './connection';
 import { findBeforeCommit } from './findings';
@@ -91,7 +92,9 @@ export class PostgresWork implements Work {
     const runsCode = mayRunCode && this.status !== 'failed';
     // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
     if (kind === 'begin' && this.status === 'none') await this.routines.load();
-    const query = classify(statement, runsCode ? await this.routines.reachOf(statement) : undefined, wish);
+    const gist = isLong(text) ? { ...statement, text: await gistOf(statement) } : statement;
+    const query = classify(gist, runsCode ? await this.routines.reachOf(gist) : undefined, wish);
+    if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
     const { file } = this;
 
     // Rows that two queries stamp in one table must not get the same time.
@@ -116,6 +119,10 @@ export class PostgresWork implements Work {
     }
     if (query.hasOwnLimit || !this.around.settings.ddlLockTimeout) query.limit = undefined;
     return query;
+  }
+
+  async takesBatch(statement: Statement): Promise<boolean> {
+    return (await this.routines.reachOf(statement)).code === '';
   }
 
   private async hasOwnLockTimeout(): Promise<boolean> {

@@ -131,7 +131,7 @@ export class PostgresWatcher extends Watcher {
           ? `NOT NULL on ${table.name}.${item.name}`
           : `${item.kind} ${item.name} on ${table.name}`;
       const message = `The ${object} was ${item.index ? 'built' : 'validated'} under a lock that blocks writes (${mode}).`;
-      this.add('blocking-index', object, message, remedyForItem(item, table.bare!, code));
+      this.add('blocking-index', object, message, remedyForItem(item, is.tables[0]!.name, code));
     }
     if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([pattern]) => pattern.test(code))) {
       const message = `The ${label} was read through under a lock that blocks writes (${mode}).`;

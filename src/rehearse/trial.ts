@@ -6,7 +6,7 @@ import { MysqlWatcher } from './mysql-watcher';
 import { PostgresWatcher } from './postgres-watcher';
 import { differences, type Schema, type SchemaObject } from './schema';
 import type { Stage } from './stage';
-import { undoDifferences } from './undo-check';
+import { isIrreversible, undoDifferences } from './undo-check';
 import type { Watcher } from './watcher';
 
 /** What came of running one migration up, down and up again. */
@@ -85,22 +85,22 @@ function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: Sche
 
 async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after: Schema): Promise<Undone> {
   const { sql: undoSql, failure } = await stage.take(file, 'down');
+  const severity = isIrreversible(before, after) ? 'note' : undefined;
   if (failure instanceof HistoryMismatchError) {
-    const none = finding(
-      'no-undo',
-      file.name,
-      'It has no "down", so it cannot be reverted.',
-      'Add one, or accept this rule in the file.',
-    );
+    const remedy = 'Add one, or accept this rule in the file.';
+    const none = finding('no-undo', file.name, 'It has no "down", so it cannot be reverted.', remedy, severity);
     return { undoSql, findings: [none], isSound: true };
   }
   if (failure) {
     const remedy = 'Correct "down". If it cannot be reverted, remove "down" or accept this rule in the file.';
-    return {
-      undoSql,
-      findings: [finding('undo-fails', file.name, failure.message, remedy)],
-      isSound: !(failure instanceof HalfAppliedError),
-    };
+    const fails = finding(
+      'undo-fails',
+      file.name,
+      failure.message,
+      remedy,
+      failure.details.database ? undefined : severity,
+    );
+    return { undoSql, findings: [fails], isSound: !(failure instanceof HalfAppliedError) };
   }
 
   const findings = undoDifferences(before, after, await stage.schema());

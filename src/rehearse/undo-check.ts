@@ -26,6 +26,12 @@ export function undoDifferences(before: Schema, after: Schema, afterUndo: Schema
     });
 }
 
+/** Whether all that `up` changed is what no `down` could take back. */
+export function isIrreversible(before: Schema, after: Schema): boolean {
+  const changes = differences(before, after);
+  return changes.length > 0 && changes.every((change) => cannotBeUndone(change, after));
+}
+
 /** PostgreSQL has no way to take a value out of an enum, nor to make a constraint unchecked again. */
 function cannotBeUndone({ object }: Difference, afterUndo: Schema): boolean {
   const now = afterUndo.get(labelOf(object));

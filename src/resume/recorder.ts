@@ -3,7 +3,8 @@ import { detailsOf, driverErrorOf, shorten } from '../base/errors';
 import type { Run } from '../context/run';
 import type { Query, Work } from '../database/work';
 import type { Answered } from '../run/companion';
-import { isConcurrentBuild, type Statement } from '../sql/statement';
+import { splitSql } from '../sql/split';
+import { isConcurrentBuild, type Statement, statementOf } from '../sql/statement';
 import { namesIn } from '../sql/tokens';
 import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
@@ -74,6 +75,11 @@ export class Recorder {
 
   answered(work: Work, answer: Answered): void {
     const { query, outcome, statusBefore, isFinal } = answer;
+    if (query.batched && this.notes.length < MOST_STATEMENTS) {
+      const singles = outcome === 'done' ? [...splitSql(query.text, 'postgres')].map(statementOf) : [];
+      for (const single of singles) this.answered(work, { ...answer, query: single });
+      if (singles.length) return;
+    }
     if (outcome === 'partial') this.obstacle ??= 'the statement that failed may have taken effect in part';
     if (this.notes.length >= MOST_STATEMENTS) return void (this.obstacle = TOO_LONG);
     if (outcome !== 'done' && isConcurrentBuild(query)) this.builds.push(...namesIn(query.text, 'postgres'));

@@ -1,8 +1,10 @@
-import { gistOf, type Statement } from '../sql/statement';
+import type { Statement } from '../sql/statement';
 
 const MOST_TIMES = 20;
+const READ_LENGTH = 200_000;
 // A time in any zone is within this of now. One that is further off was written by the author, and counts.
 const NEAR_MS = 26 * 60 * 60 * 1000;
+const CONDITION = /\b(?:where|having|join|when)\b/i;
 const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|\b1\d{12}\b/g;
 
 /** Reads it as UTC, whatever its zone. */
@@ -15,13 +17,13 @@ export function withoutNow(text: string): string {
 
 /** Its first times that are near now. */
 export function timesIn(statement: Statement): number[] {
-  return nearTimes(gistOf(statement), statement.values);
+  return nearTimes(statement.text.slice(0, READ_LENGTH), statement.values);
 }
 
 /** Those by which it may pick rows. */
 export function timesInConditions(statement: Statement): number[] {
-  const [conditions = ''] = /\b(?:where|having|join|when)\b[^]*/i.exec(gistOf(statement)) ?? [];
-  if (!/\b(?:where|having|join|when)\b/.test(statement.code)) return [];
+  if (!CONDITION.test(statement.code)) return [];
+  const conditions = statement.text.slice(statement.text.search(CONDITION));
   const values = [statement.values ?? []].flat();
   const numbered = [...conditions.matchAll(/\$(\d+)/g)].map(([, number]) => values[Number(number) - 1]);
   const marks = conditions.split('?').length - 1;

@@ -71,5 +71,6 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
     query: (given, ...rest) => send(false, given, rest),
     execute: (given, ...rest) => send(true, given, rest),
     send: (statement) => attempt.track(execute([statement])),
+    takesBatch: (statement) => attempt.router.main.takesBatch(statement),
   };
 }

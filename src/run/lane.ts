@@ -59,6 +59,15 @@ export class Lane {
     });
   }
 
+  /** Outside a transaction each would commit by itself, and a resume answers them one by one. */
+  takesBatch(statement: Statement): Promise<boolean> {
+    return this.turns.run(async () => {
+      const isOpen = this.phase.name !== 'idle' && this.phase.name !== 'due' && this.work.status === 'open';
+      const isFresh = this.attempt.isLive && this.attempt.step.migration.state !== 'half-applied';
+      return isOpen && isFresh && (await this.attempt.ownWork(() => this.work.takesBatch(statement)));
+    });
+  }
+
   /** For an event that is no query. It waits for the gap between two statements. */
   notify(event: Event): Promise<void> {
     return this.turns.run(async () => {

@@ -2,22 +2,27 @@ import { type Books, mentionsBooks } from './books';
 import type { SqlPart } from './split';
 import { isPlainInsert, shapeOf } from './statement';
 
-// So that a short file is sent, counted and resumed statement by statement.
+// A short file gains nothing.
 const SENT_SINGLY = 50;
 const BATCH_LENGTH = 64_000;
+const WRITES_ROWS = /^(?:insert|replace|update|delete)\b/;
 // With anything else, such as a DELIMITER, the two would not split again as they did.
 const PLAIN_GAP = /^\s*;\s*(?:--[^\n]*\n\s*)*$/;
 
-/** A statement, or a run of INSERTs with their distinct codes. */
+/** A statement, or a run of them that write rows. */
 export interface Piece extends SqlPart {
-  batched?: number;
+  run?: {
+    statements: number;
+    /** They are plain INSERTs, which may go out as one query. `code` then has each distinct one. */
+    onlyAdds: boolean;
+  };
 }
 
-/** Collects the statements of a text. Runs of plain INSERTs become one piece, which costs no more than one statement. */
+/** Collects the statements of a text. A run of writes becomes one piece, which takes no more memory than one statement. */
 export class Batches {
   readonly pieces: Piece[] = [];
-  private inserts = 0;
-  private open?: { piece: Piece; codes: Set<string> };
+  private writes = 0;
+  private open?: { piece: Required<Pick<Piece, 'run'>> & Piece; codes: Set<string> };
 
   constructor(
     private readonly sql: string,
@@ -26,27 +31,27 @@ export class Batches {
 
   add(part: SqlPart): void {
     const { text, start } = part;
-    const code = text.length < BATCH_LENGTH ? shapeOf(part.code) : '';
-    const isInsert = this.open?.codes.has(code) || (isPlainInsert(code) && !/\breturning\b/.test(code));
-    if (!isInsert || ++this.inserts <= SENT_SINGLY || mentionsBooks(part, this.books)) {
+    const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code);
+    if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsBooks(part, this.books)) {
       this.open = undefined;
       this.pieces.push(part);
-    } else if (this.open && this.canJoin(this.open.piece, part)) {
-      const { piece, codes } = this.open;
-      if (!codes.has(code)) piece.code += `;${code}`;
-      codes.add(code);
-      piece.text = this.sql.slice(piece.start, start + text.length);
-      piece.batched!++;
-    } else {
-      this.open = { piece: { ...part, code, batched: 1 }, codes: new Set([code]) };
+      return;
+    }
+    if (!this.open || !this.canJoin(this.open.piece, part)) {
+      this.open = { piece: { ...part, code: '', run: { statements: 0, onlyAdds: true } }, codes: new Set() };
       this.pieces.push(this.open.piece);
     }
+    const { piece, codes } = this.open;
+    piece.text = this.sql.slice(piece.start, start + text.length);
+    piece.run.statements++;
+    const code = shapeOf(part.code);
+    if (!piece.run.onlyAdds || codes.has(code)) return;
+    piece.run.onlyAdds = isPlainInsert(code) && !/\breturning\b/.test(code);
+    piece.code += codes.size ? `;${code}` : code;
+    codes.add(code);
   }
 
-  private canJoin(piece: Piece, next: SqlPart): boolean {
-    const end = piece.start + piece.text.length;
-    return (
-      next.start + next.text.length - piece.start <= BATCH_LENGTH && PLAIN_GAP.test(this.sql.slice(end, next.start))
-    );
+  private canJoin({ start, text }: Piece, next: SqlPart): boolean {
+    return text.length < BATCH_LENGTH && PLAIN_GAP.test(this.sql.slice(start + text.length, next.start));
   }
 }

@@ -86,12 +86,6 @@ export function isLong(text: string): boolean {
   return text.length > LONG_TEXT;
 }
 
-/** The text, for finding its names. Of a long INSERT, the later rows are left out, but for their words. */
-export function gistOf({ text, code, multiple }: Statement): string {
-  const isCut = isLong(text) && !multiple && isPlainInsert(code);
-  return isCut ? `${code}\n${text.slice(0, LONG_TEXT / 2)}` : text;
-}
-
 /**
  * What a query is, as one statement. On PostgreSQL a query with BEGIN, COMMIT or ROLLBACK among other statements
  * comes back in pieces, so that the mark can be written between them.
