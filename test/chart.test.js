@@ -385,7 +385,7 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
   });
 
   test("the manual's recipes render, and Argo CD's gives a new resource for a new tag", () => {
-    const page = readFileSync(join(ROOT, 'docs', 'kubernetes-job.md'), 'utf8');
+    const page = readFileSync(join(ROOT, 'helm', 'lockstep', 'README.md'), 'utf8');
     const recipes = [...page.matchAll(/```yaml\n([^`]*)/g)]
       .map(([, text]) => YAML.parse(text))
       .filter(({ kind }) => !kind);

@@ -1,7 +1,6 @@
 const { cpSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { version } = require('../package.json');
-const { create, gate, migration, onBothEngines, onPostgres, ROOT, table, tables } = require('./support');
+const { create, gate, migration, onBothEngines, ROOT, table, tables } = require('./support');
 
 onBothEngines((engine) => {
   test('the example applies, is not applied again, and undoes to nothing', async () => {
@@ -138,51 +137,36 @@ onBothEngines((engine) => {
     expect(await app.run('undo --last-run')).toExit(5);
   });
 
+  test('undo NAME reverts that one alone', async () => {
+    const app = await engine.app(tables('a', 'b'));
+    await app.run();
+    expect((await app.run('undo 1-a')).summary.reverted).toEqual(['1-a.js']);
+    expect(await app.tables()).toEqual(['b']);
+  });
+
+  test.each([
+    ['js', {}],
+    ['ts', { 'tsconfig.json': {} }],
+  ])(
+    'a %s skeleton that was applied untouched gets a warning, and the redo that is offered runs it',
+    async (extension, files) => {
+      const app = await engine.app();
+      app.write(files);
+      await app.run('init');
+      const [{ migration: name }] = (await app.run()).all('file.empty');
+      expect(name).toMatch(`-initial.${extension}`);
+      app.add({ [name]: migration(create('a'), `await sql('DROP TABLE a');`) });
+      const [, offered] = /"lockstep (redo .*?)"/.exec((await app.run()).all('history.changed')[0].remedy);
+      expect(await app.run(offered)).toExit(0);
+      expect([await app.tables(), await app.states()]).toEqual([['a'], { [name]: 'applied' }]);
+    },
+  );
+
   test('baseline records files without running them', async () => {
     const app = await engine.app(tables('a', 'b', 'c'));
     expect(await app.run('baseline')).toExit(2);
     expect((await app.run('baseline --to 2-b')).summary.recorded).toEqual(['1-a.js', '2-b.js']);
     expect((await app.run()).summary.applied).toEqual(['3-c.js']);
     expect(await app.tables()).toEqual(['c']);
-  });
-});
-
-onPostgres((engine) => {
-  test('help and version need no database', async () => {
-    const app = await engine.app();
-    const text = async (args, env) => (await app.runPlain(args, { DATABASE_URL: '', ...env })).stdout;
-    expect(await text('version')).toBe(`${version}\n`);
-    expect(await text('', { MIGRATE_COMMAND: 'version' })).toBe(`${version}\n`);
-    expect(await text('--help')).toMatch(/undo +Revert[^]*Exit codes/);
-    expect(await text('help undo')).toMatch(/--all, MIGRATE_ALL[^]*MIGRATE_LOCK_TIMEOUT\n.*default: 15m/);
-    expect(await text('undo --help')).toBe(await text('help:undo'));
-    expect(await app.run('help nothing')).toExit(2);
-  });
-
-  test('.env.example and the settings page list every variable that help knows', async () => {
-    const app = await engine.app();
-    const commands = [...(await app.runPlain('help')).stdout.matchAll(/^ {2}([a-z][a-z:]+) {2,}[A-Z]/gm)].map(
-      ([, name]) => name,
-    );
-    const pages = await Promise.all(commands.map((name) => app.runPlain(['help', name])));
-    const variables = new Set(pages.flatMap(({ stdout }) => stdout.match(/\b(?:MIGRATE|DB|LOG|DATABASE)_[A-Z_]+/g)));
-    expect(variables.size).toBeGreaterThan(45);
-    for (const file of ['.env.example', 'docs/reference.md']) {
-      const listed = readFileSync(join(ROOT, file), 'utf8').match(/\w+/g);
-      expect([...variables].filter((name) => !listed.includes(name))).toEqual([]);
-    }
-  });
-
-  test('for a person it prints a count, a table and a readable error', async () => {
-    const app = await engine.app({ ...tables('a'), '2-b.js': migration(`await sql('SELECT nope FROM a');`) });
-    const failed = await app.runPlain('up', { LOG_FORMAT: 'pretty' });
-    expect(failed).toExit(1);
-    expect(failed.stdout).toMatch(/\[1\/2\] Applied 1-a\.js/);
-    expect(failed.stdout).toMatch(
-      /Error: 2-b\.js failed.*"nope".*\n +statement: +SELECT nope FROM a\n[^]*2-b\.js:4[^]*what to do: /,
-    );
-    expect(failed.stdout).not.toContain('command.js');
-    const status = await app.runPlain('status', { LOG_FORMAT: 'pretty' });
-    expect(status.stdout).toMatch(/STATE +MIGRATION\napplied +1-a\.js.*\npending +2-b\.js\n\n1 applied, 1 pending\n$/);
   });
 });

@@ -1,20 +1,33 @@
+import { wrap } from '../log/wrap';
 import { COMMANDS, findCommand } from '../settings/commands';
 import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../settings/definitions';
 
-const DATABASE = `The database:
-  DATABASE_URL or --url   postgres://user:password@host:5432/name, mysql://… or mariadb://…
-  DB_DIALECT, DB_HOST, DB_PORT, DB_NAME, DB_USER, DB_PASSWORD   Instead of a URL, or to fill it in
-  DATABASE_URL_FILE, DB_PASSWORD_FILE   The same, from a file
-  DB_SSL_MODE (default: prefer), DB_SSL_CA_FILE, DB_SSL_CERT_FILE, DB_SSL_KEY_FILE
-  They are also read from .env, and a sequelize-cli config file can name the database instead.`;
+const COMMON = ['dir', 'config', 'env', 'optionsPath', 'coffee'] as const;
+const EXIT_CODES = [
+  ['0', 'Done, or nothing to do'],
+  ['1', 'A migration failed and left nothing behind'],
+  ['2', 'A bad setting, login or file'],
+  ['3', 'The database is unreachable, or the connection was lost'],
+  ['4', 'Gave up waiting for a lock'],
+  ['5', 'The history and the files disagree'],
+  ['6', 'A migration is half-applied: resume or resolve it'],
+  ['7', 'Migrations are pending'],
+  ['8', 'rehearse has findings'],
+  ['130, 143', 'Stopped by a signal'],
+];
+const DATABASE = [
+  ['DATABASE_URL, --url', 'postgres://user:password@host:5432/name, mysql://… or mariadb://…'],
+  ['DB_DIALECT, DB_HOST, DB_PORT, DB_NAME, DB_USER, DB_PASSWORD', 'Instead of a URL, or to fill it in'],
+  ['DATABASE_URL_FILE, DB_PASSWORD_FILE', 'The same, from a file'],
+  ['DB_SSL_MODE, DB_SSL_CA_FILE, DB_SSL_CERT_FILE, DB_SSL_KEY_FILE', 'TLS (default mode: prefer)'],
+];
+const WHERE = wrap(
+  'The database comes from DATABASE_URL, --url, .env or a sequelize-cli config file. For the other settings, run "lockstep help settings".',
+);
 
-const EXIT_CODES = `Exit codes:
-  0 done    1 a migration failed and left nothing behind    2 bad setting, login or file
-  3 database unreachable or lost    4 gave up on a lock    5 history and files disagree
-  6 half-applied: run resolve    7 migrations are pending    8 rehearse has findings    130, 143 stopped`;
-
-export function helpText(spelling: string | undefined): string {
-  return `${(spelling && !['help', 'version'].includes(spelling) ? commandHelp(spelling) : overview()).join('\n\n')}\n`;
+export function helpText(topic: string | undefined): string {
+  const isOverview = !topic || topic === 'help' || topic === 'version';
+  return `${(isOverview ? overview() : topic === 'settings' ? settings() : commandHelp(topic)).join('\n\n')}\n`;
 }
 
 function overview(): string[] {
@@ -23,44 +36,50 @@ function overview(): string[] {
       .filter(([spelling]) => spelling.includes(':') === isSequelizeCli)
       .map(([spelling, { help }]) => [spelling, help]);
   return [
-    'Lockstep runs Sequelize migrations under a lock.\n\nUsage: lockstep [COMMAND] [OPTIONS], or MIGRATE_COMMAND=COMMAND lockstep',
-    table('Commands', [
-      ...rows(false),
-      ['help [COMMAND]', "A command's options and every setting"],
-      ['version', 'The version'],
-    ]),
+    'Lockstep runs Sequelize migrations under a lock.',
+    'Usage: lockstep [COMMAND] [OPTIONS], or MIGRATE_COMMAND=COMMAND lockstep',
+    table('Commands', [...rows(false), ['help', "With a command's name, its options"], ['version', 'The version']]),
     table('As sequelize-cli spells them', rows(true)),
-    DATABASE,
-    EXIT_CODES,
+    table('Exit codes', EXIT_CODES),
+    WHERE,
+  ];
+}
+
+function settings(): string[] {
+  return [
+    list('The database', DATABASE),
+    list('Settings, for every command', Object.entries(GENERAL_OPTIONS).map(describe)),
   ];
 }
 
 function commandHelp(spelling: string): string[] {
-  const { help, options, required = [] } = findCommand(spelling);
-  const usage = required.map((name) =>
-    name === 'name' && spelling === 'resolve' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`,
-  );
+  const { help, options, required = [], operand, example, means = {} } = findCommand(spelling);
+  const usage = required.map((name) => (name === 'name' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`));
+  if (operand && !required.includes('name')) usage.push('[NAME]');
+  const own = options.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
   return [
     `Usage: ${['lockstep', spelling, ...usage].join(' ')} [OPTIONS]`,
-    `${help}.`,
-    optionList(
-      'Options',
-      options.map((name) => [name, OPTIONS[name]]),
+    wrap(`${help}.`),
+    `Example:\n  lockstep ${spelling} ${example ?? '--env production'}`,
+    ...(own.length ? [list('Options', own)] : []),
+    list(
+      'Common settings',
+      COMMON.map((name) => describe([name, OPTIONS[name]])),
     ),
-    optionList('Settings', Object.entries(GENERAL_OPTIONS)),
-    DATABASE,
+    WHERE,
   ];
 }
 
-function optionList(title: string, options: [string, Definition][]): string {
-  const items = options.map(([name, { placeholder, variable, help, fallback }]) => {
-    const flag = `--${flagOf(name)}${placeholder ? ` ${placeholder}` : ''}`;
-    return `\n  ${flag}, ${variable}\n      ${help}${fallback && placeholder ? ` (default: ${fallback})` : ''}`;
-  });
-  return `${title}:${items.join('')}`;
+function describe([name, { placeholder, variable, help, fallback }]: [string, Definition]): string[] {
+  const flag = `--${flagOf(name)}${placeholder ? ` ${placeholder}` : ''}`;
+  return [`${flag}, ${variable}`, `${help}${fallback && placeholder ? ` (default: ${fallback})` : ''}`];
+}
+
+function list(title: string, items: string[][]): string {
+  return `${title}:${items.map(([name, help = '']) => `\n  ${name}\n      ${wrap(help, 6)}`).join('')}`;
 }
 
 function table(title: string, rows: string[][]): string {
   const width = Math.max(...rows.map(([name = '']) => name.length));
-  return `${title}:${rows.map(([name = '', help]) => `\n  ${name.padEnd(width)}  ${help}`).join('')}`;
+  return `${title}:${rows.map(([name = '', help = '']) => `\n  ${name.padEnd(width)}  ${wrap(help, width + 4)}`).join('')}`;
 }

@@ -13,6 +13,7 @@ import type { Run } from '../context/run';
 import type { Settings } from '../settings/settings';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
+import { isSkeletonChecksum } from './skeletons';
 
 /** Only a run that has files to run pays for loading it. */
 export type LoadCompanion = () => Promise<Accompany>;
@@ -32,7 +33,7 @@ export async function up(run: Run, load: LoadCompanion): Promise<void> {
       ) {
         return false;
       }
-      checkDrift(survey, run.settings.strict, run.log);
+      checkDrift(survey, run.settings, run.log);
       return true;
     };
     if (!(await isDone()) && (await acquireLock(run, database, isDone))) {
@@ -60,7 +61,15 @@ export async function redo(run: Run, load: LoadCompanion): Promise<void> {
     refuseHalfApplied(survey.migrations, run.settings);
     const undone = planUndo(survey, run.settings);
     if (undone.length === 0) return;
-    await runPlan(run, database, { survey, direction: 'down', migrations: undone }, await load());
+    // The "down" that has been filled in since would look for what was never made.
+    const empty = undone.filter(({ entry }) => isSkeletonChecksum(entry?.checksum));
+    await runPlan(
+      run,
+      database,
+      { survey, direction: 'down', migrations: undone.filter((each) => !empty.includes(each)) },
+      await load(),
+    );
+    if (empty.length) await database.store.write(empty.flatMap((migration) => database.store.recordPending(migration)));
     survey = await lookLocked(database, files);
     const migrations = undone.toReversed().map(({ name }) => findMigration(survey.migrations, name));
     await runPlan(run, database, { survey, direction: 'up', migrations }, await load());
@@ -85,7 +94,7 @@ async function checkedPlan(
   const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
   const migrations = resuming(survey.migrations, asked, direction, settings);
   if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
-  checkDrift(survey, settings.strict, log);
+  checkDrift(survey, settings, log);
   return migrations;
 }
 

@@ -72,11 +72,13 @@ function writeMigration(run: Run<LocalSettings>, name: string): void {
   }
 }
 
-/** As asked, or else like the folder's newest migration. */
-function styleOf({ dir, format, coffee, sql }: LocalSettings, existing: string[], given?: string): Style {
+/** As asked, or else like the folder's newest migration, or else like the project. */
+function styleOf({ dir, cwd, format, coffee, sql, command }: LocalSettings, existing: string[], given?: string): Style {
   const scripts = existing.filter((name) => !name.endsWith('.sql'));
   const model = (sql || scripts.length === 0 ? existing : scripts).at(-1);
-  const extension = format ?? given ?? (coffee ? 'coffee' : extname(model ?? 'new.js').slice(1));
+  // sequelize-cli's own spellings write JavaScript.
+  const language = !command.includes(':') && existsSync(join(cwd, 'tsconfig.json')) ? 'ts' : 'js';
+  const extension = format ?? given ?? (coffee ? 'coffee' : model ? extname(model).slice(1) : language);
   const sibling = existing.findLast((name) => name.endsWith(`.${extension}`));
   const tokens = sibling ? tokensOf(readText(join(dir, sibling)).content) : undefined;
 

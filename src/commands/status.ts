@@ -1,7 +1,7 @@
 import { withDatabase } from './with-database';
 import { PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
-import { count, formatDuration, listSome } from '../log/log';
+import { count, formatDuration, formatTime, listSome } from '../log/log';
 import { checkDrift, committedIn, describeProgress, refuseHalfApplied } from '../plan/checks';
 import { findDoubts } from '../plan/doubts';
 import { namesOf } from '../plan/plan';
@@ -39,7 +39,7 @@ export async function status(run: Run): Promise<void> {
   }
 
   if (settings.check) refuseHalfApplied(migrations, settings);
-  checkDrift(survey, settings.strict, log);
+  checkDrift(survey, settings, log);
   const pending = namesOf(migrations.filter(isOutstanding));
   if (settings.check && pending.length) {
     throw new PendingError(
@@ -67,6 +67,6 @@ function noteOn({ state, entry, outOfOrder }: Migration): string | undefined {
   if (state === 'missing') return 'applied, but there is no such file here';
   if (!entry?.started_at) return undefined;
   if (state === 'half-applied') return describeProgress(entry);
-  if (state === 'running') return `since ${entry.started_at}, by ${entry.run_by}`;
-  return `${entry.started_at.replace(/T(.{5}).*/, ' $1')} UTC, ${formatDuration(entry.duration_ms ?? 0)}`;
+  if (state === 'running') return `since ${formatTime(entry.started_at)} UTC, by ${entry.run_by}`;
+  return `${formatTime(entry.started_at)} UTC, ${formatDuration(entry.duration_ms ?? 0)}`;
 }

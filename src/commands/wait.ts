@@ -48,7 +48,7 @@ export async function wait(run: Run): Promise<void> {
         const awaited = migrations.slice(0, end).filter(isOutstanding);
         refuseHalfApplied(awaited, settings);
         pending = namesOf(awaited);
-        if (pending.length === 0) return checkDrift(survey, settings.strict, log);
+        if (pending.length === 0) return checkDrift(survey, settings, log);
       }
       await pause(pollPause(polled), `${count(pending.length, 'migration')}: ${listSome(pending)}`);
     }

@@ -35,9 +35,10 @@ export async function withDatabase<T>(run: Run, work: (database: Database) => Pr
   } catch (error) {
     const { statement, database } = detailsOf(error);
     if (error instanceof LockstepError || !database) throw error;
+    run.stop.throwIfCrashed();
     if (engine?.isReadOnly(error)) throw turnedReadOnly(error);
     // A migration's failure is explained before it gets here, so this one is about our own tables.
-    const message = `Cannot use the history or the journal: ${messageOf(error)}`;
+    const message = `Cannot use the history table, or Lockstep's own beside it: ${messageOf(error)}`;
     if (engine?.isBusy(error)) {
       throw new LockTimeoutError(message, 'Another session has locked them. Run it again.', { statement, database });
     }

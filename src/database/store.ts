@@ -124,7 +124,7 @@ export class Store {
       .filter(({ entry }) => !entry)
       .map((migration) => (migration.entry = this.entryFor(migration)));
     for (const { name } of stale.filter(({ outlived, state }) => outlived && state !== 'applied')) {
-      const message = `${name} was half-applied, but the history has been dropped or restored since, so its mark is gone.`;
+      const message = `${name} was half-applied, but the history has been dropped or restored since, so it counts as pending.`;
       this.run.log.warn('mark.outlived', message, { migration: name });
     }
     const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];

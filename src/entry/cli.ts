@@ -35,7 +35,7 @@ async function main(): Promise<void> {
   const settings = await stop.unlessRequested(readSettings(invocation, surroundings, secrets));
   if (!settings) return failWhileReadingSettings();
 
-  output = openOutput(id, secrets, settings.logLevel, settings.logFormat);
+  output = openOutput(id, secrets, settings);
   const run = { id, settings, log: output.log, secrets, stop, outcome };
   announce(run);
   for (const [level, line] of printedEarly) run.log[level]('console', line);
@@ -89,7 +89,7 @@ function finish(error?: LockstepError): void {
   const askedFormat =
     /--log-format[= ](json|pretty)/.exec(process.argv.join(' '))?.[1] ??
     process.env.LOG_FORMAT?.match(/json|pretty/i)?.[0];
-  output ??= openOutput(id, secrets, 'info', askedFormat?.toLowerCase());
+  output ??= openOutput(id, secrets, { logLevel: 'info', logFormat: askedFormat?.toLowerCase() });
   output.finish(outcome, error);
   const exitCode = error?.exitCode ?? 0;
   // Added last, so that no exit handler of a migration's has the final word.

@@ -2,8 +2,8 @@ import type * as SequelizePackage from 'sequelize';
 import type { Logger } from '../log/log';
 import type { MigrationStatus } from '../context/status';
 
-/** As on the command line: '500ms', '30s', '15m', '1h'. */
-export type Duration = `${number}${'ms' | 's' | 'm' | 'h'}`;
+/** As on the command line: '500ms', '30s', '15m', '1h', or a number of seconds. */
+export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | ''}` | number;
 
 /** Each is the setting of the same name. What is left out comes from the environment, as it does for the command. */
 export interface Options {
@@ -14,6 +14,7 @@ export interface Options {
   cwd?: string;
   config?: string;
   env?: string;
+  optionsPath?: string;
   table?: string;
   tableSchema?: string;
   journal?: 'auto' | 'beside';
@@ -29,11 +30,15 @@ export interface Options {
   shutdownGrace?: Duration;
   shutdownLimit?: Duration;
   initContainer?: boolean;
+  enforceCommand?: boolean;
   strict?: boolean;
   allowEmpty?: boolean;
   sql?: boolean;
   coffee?: boolean;
   legacyOptions?: 'apply' | 'ignore';
+  /** For `logger: console`. At debug, any logger gets the values in statements. */
+  logLevel?: 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal' | 'silent';
+  logFormat?: 'json' | 'pretty';
   /** Gets every event. Without one, nothing is logged. */
   logger?: Logger;
   /** Stops the run as SIGTERM stops the command. */
@@ -42,13 +47,26 @@ export interface Options {
 
 export interface MigrateOptions extends Options {
   to?: string;
+  from?: string;
+  name?: string;
   step?: number;
   dryRun?: boolean;
   createDatabase?: boolean;
+  charset?: string;
+  collate?: string;
+  encoding?: string;
+  ctype?: string;
+  template?: string;
   /** Takes up a half-applied migration at the statement that failed. */
   resume?: boolean;
   /** Then runs the seeders that have not run yet. */
   seed?: boolean;
+}
+
+export interface StatusOptions extends Options {
+  /** Throws if any is pending or half-applied. */
+  check?: boolean;
+  seeders?: boolean;
 }
 
 export interface SeedOptions extends Options {

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
+import { readableConsole } from './console-logger';
 import { announce, execute, presentable } from './execute';
 import { ignore, InputError } from '../base/errors';
 import { createLog } from '../log/log';
@@ -14,6 +15,7 @@ import type {
   RedoOptions,
   RunResult,
   SeedOptions,
+  StatusOptions,
   StatusResult,
   UndoOptions,
 } from './library-types';
@@ -57,7 +59,7 @@ export async function seed(options: SeedOptions = {}): Promise<RunResult> {
 }
 
 /** Reads the state of every migration. It takes no lock and writes nothing. */
-export async function status(options: Options = {}): Promise<StatusResult> {
+export async function status(options: StatusOptions = {}): Promise<StatusResult> {
   const { migrations = [] } = await runCommand('status', options);
   const namesIn = (...states: string[]): string[] =>
     migrations.filter(({ state }) => states.includes(state)).map(({ name }) => name);
@@ -79,16 +81,17 @@ async function runCommand(command: string, { logger, signal, cwd = '.', ...given
     const surroundings = { cwd: resolve(cwd), variables: process.env, readsCommandVariables: false };
     const settings = await readSettings({ words: [command], flags: flagsOf(given) }, surroundings, secrets);
     if (signal?.aborted) onAbort();
+    const readable = logger === console ? readableConsole(settings.logLevel, settings.cwd) : undefined;
     const run = {
       id: randomUUID(),
       settings,
-      log: createLog(logger ?? SILENT, secrets, Boolean(logger)),
+      log: createLog(readable ?? logger ?? SILENT, secrets, Boolean(logger)),
       secrets,
       stop,
       outcome,
     };
     announce(run);
-    await execute(run);
+    await execute(run).finally(() => readable?.flush());
     return outcome;
   } catch (error) {
     throw Object.assign(presentable(error, secrets), { applied: outcome.applied, reverted: outcome.reverted });

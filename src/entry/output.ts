@@ -3,7 +3,8 @@ import { isatty } from 'node:tty';
 import pino from 'pino';
 import type { LockstepError } from '../base/errors';
 import { count, createLog, formatDuration, type Level, type Log } from '../log/log';
-import { prettyPrinter } from '../log/pretty';
+import type { Line } from '../log/line';
+import { PrettyPrinter } from '../log/pretty';
 import type { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
 
@@ -11,6 +12,12 @@ const STDOUT = 1;
 const TERMINATION_LOG = '/dev/termination-log';
 // Kubernetes reads no more than this.
 const TERMINATION_LOG_BYTES = 4096;
+
+interface Looks {
+  logLevel: string;
+  logFormat?: string;
+  all?: boolean;
+}
 
 export interface Output {
   log: Log;
@@ -23,10 +30,19 @@ export function stdout(): pino.DestinationStream {
   return pino.destination({ fd: STDOUT, sync: true });
 }
 
-export function openOutput(runId: string, secrets: Secrets, level = 'info', format?: string): Output {
+export function openOutput(
+  runId: string,
+  secrets: Secrets,
+  { logLevel: level, logFormat: format, all }: Looks,
+): Output {
   const isTerminal = isatty(STDOUT);
   const isPretty = format ? format === 'pretty' : isTerminal;
-  const render = isPretty ? prettyPrinter(isTerminal && !process.env.NO_COLOR) : String;
+  const printer = new PrettyPrinter({
+    isColoured: isTerminal && !process.env.NO_COLOR,
+    isUnfolded: all,
+    cwd: process.cwd(),
+  });
+  const render = isPretty ? (json: string) => printer.print(JSON.parse(json) as Line) : String;
   const destination = stdout();
   const logger = pino(
     {

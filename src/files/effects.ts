@@ -11,9 +11,11 @@ const CREATED_TABLE =
 export function isSkeleton({ name, path }: MigrationFile, dialect: Dialect): boolean {
   const { content } = readText(path);
   if (name.endsWith('.sql')) return splitSql(content, dialect).next().done === true;
-  const code = tokensOf(content)
-    .join(' ')
-    .replace(/(?:Promise|console|Object) \. \w+|require \( .sequelize. \)/g, '');
+  return callsNothing(tokensOf(content));
+}
+
+export function callsNothing(tokens: string[]): boolean {
+  const code = tokens.join(' ').replace(/(?:Promise|console|Object) \. \w+|require \( .sequelize. \)/g, '');
   return !/\. \w+ (?:\(|['"`])|\b(?:await|require)\b|\bimport (?!type)(?![^;]*? from .sequelize)/.test(
     code.replace(/exports \. \w+ =/g, ''),
   );

@@ -3,6 +3,7 @@ import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
 import { type Books, withoutBooks } from '../sql/books';
+import { callsNothing } from './effects';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
 import { sendSql } from './send-sql';
@@ -23,7 +24,7 @@ export interface Script {
   /** The name under which a project's own Umzug would have recorded it. */
   umzugName?: string;
   isSql?: boolean;
-  /** A SQL file with no statement. */
+  /** A SQL file with no statement, or a skeleton that was never filled in. */
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
   otherRoad?: string;
@@ -32,6 +33,9 @@ export interface Script {
   /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
   reload?(): Promise<Script>;
 }
+
+// Ours, and sequelize-cli's.
+const SKELETON_HINT = /Make the change, and await|Add (?:altering|seed) commands here/;
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
 
@@ -124,6 +128,7 @@ export class Loader {
       run: (step as Script['run']).bind(holder),
       transaction,
       otherRoad,
+      isEmpty: SKELETON_HINT.test(source) && callsNothing(tokensOf(source)),
       mayCatch: !!otherRoad || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
       umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
       ...(mayReload && { reload }),

@@ -40,6 +40,11 @@ export function formatDuration(ms: number): string {
   return ms < 1000 ? `${Math.round(ms)} ms` : `${Number((ms / 1000).toFixed(1))} s`;
 }
 
+/** An ISO time, to the minute. It stays in UTC. */
+export function formatTime(time: string): string {
+  return time.replace(/T(.{5}).*/, ' $1');
+}
+
 export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }

@@ -1,76 +1,73 @@
-import type { ErrorDetails } from '../base/errors';
+import { COLOURS, type Line, type Paint } from './line';
 import { listSome } from './log';
+import { statusTable } from './status-table';
+import { wrap } from './wrap';
 
-interface Line extends ErrorDetails {
-  level: string;
-  event: string;
-  msg: string;
-  remedy?: string;
-  index?: number;
-  total?: number;
-  state?: string;
-  note?: string;
-  sql?: string[];
-  objects?: string[];
-  repeats?: boolean;
-  exitCode?: number;
+const LABEL_WIDTH = 12;
+const NOT_USERS_CODE = /node_modules|node:|<anonymous>\)|dist\/(?:command|library|umzug|mysql2)\.js/;
+
+export interface Looks {
+  isColoured?: boolean;
+  /** `status` shows every file. */
+  isUnfolded?: boolean;
+  /** Paths are shown from here. */
+  cwd?: string;
 }
 
-const COLOURS = { red: 31, green: 32, yellow: 33, dim: 2 };
-type Colour = keyof typeof COLOURS;
+/** Turns events into text for a person. */
+export class PrettyPrinter {
+  /** A table's widths are known only at its end. */
+  private readonly rows: Line[] = [];
 
-const STATE_COLOURS: Record<string, Colour> = { applied: 'green', 'half-applied': 'red' };
-const STATE_WIDTH = 'half-applied'.length + 2;
+  constructor(private readonly looks: Looks) {}
 
-/** Turns pino's lines into text for a person. */
-export function prettyPrinter(coloured: boolean): (json: string) => string {
-  const paint = (colour: Colour, text: string): string => (coloured ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text);
-  let inTable = false;
+  private readonly paint: Paint = (colour, text) =>
+    this.looks.isColoured ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
 
-  function statusRow({ state = '', migration, note }: Line): string {
-    const header = inTable ? '' : `\n${paint('dim', `${'STATE'.padEnd(STATE_WIDTH)}MIGRATION`)}\n`;
-    const cell = paint(STATE_COLOURS[state] ?? 'yellow', state.padEnd(STATE_WIDTH));
-    return `${header}${cell}${migration}${note ? paint('dim', `  ${note}`) : ''}`;
+  /** Gives nothing for a line that is held back, or left out. */
+  print(line: Line): string {
+    if (line.event === 'status') this.rows.push(line);
+    if (line.event === 'status' || line.repeats) return '';
+    return `${this.flush()}${this.headline(line)}${this.particulars(line)}\n`;
   }
 
-  function headline({ level, event, msg, index, total, exitCode }: Line): string {
-    if (event === 'summary') return exitCode ? paint('red', msg) : paint('green', msg);
-    if (level === 'error') return `${paint('red', 'Error:')} ${msg}`;
-    if (level === 'warn' && event !== 'console') return `${paint('yellow', 'Warning:')} ${msg}`;
-    if (level === 'debug') return paint('dim', msg);
-    return index ? `${paint('dim', `[${String(index).padStart(String(total).length)}/${total}]`)} ${msg}` : msg;
+  flush(): string {
+    return this.rows.length ? statusTable(this.rows.splice(0), this.paint, Boolean(this.looks.isUnfolded)) : '';
   }
 
-  function particulars({ level, statement, committed, sql, objects, database = {}, stack, remedy }: Line): string {
+  private headline({ level, event, msg, index, total, exitCode }: Line): string {
+    const after = (label: string, colour: keyof typeof COLOURS): string =>
+      `${this.paint(colour, label)} ${wrap(msg, label.length + 1, 2)}`;
+    if (event === 'summary') return this.paint(exitCode ? 'red' : 'green', wrap(msg));
+    // What a migration printed keeps its shape.
+    if (event === 'console') return msg;
+    if (level === 'error') return after('Error:', 'red');
+    if (level === 'warn') return after('Warning:', 'yellow');
+    if (level === 'debug') return this.paint('dim', msg);
+    return index ? after(`[${String(index).padStart(String(total).length)}/${total}]`, 'dim') : wrap(msg, 0, 2);
+  }
+
+  private particulars({ level, statement, committed, sql, objects, database = {}, stack, remedy }: Line): string {
     const said = Object.entries(database).filter(([key]) => key !== 'message' && key !== 'severity');
-    const ownFrames = stack
-      ?.split('\n')
-      .filter((frame) => !/node_modules|node:|<anonymous>\)|dist\/(?:command|umzug|mysql2)\.js/.test(frame));
+    const frames = (stack?.split('\n') ?? [])
+      .filter((frame) => !NOT_USERS_CODE.test(frame))
+      .map((frame) => /^ +at (?:.*? \()?(.*?)\)?$/.exec(frame)?.[1] ?? frame)
+      .map((place) => (this.looks.cwd ? place.replace(`${this.looks.cwd}/`, '') : place));
     const rows = [
       ['statement', level === 'error' ? statement : undefined],
       ['committed', committed?.join('\n')],
       ['sql', sql?.join('\n')],
       ['also', listSome(objects?.slice(1) ?? [])],
       ...said,
-      ['at', ownFrames?.map((frame) => frame.replace(/^ +at /, '')).join('\n')],
+      ['at', frames.join('\n')],
       ['what to do', remedy],
     ];
     return rows
       .filter(([, value]) => value)
       .map(
-        ([key, value]) => `\n  ${paint('dim', `${key}:`.padEnd(12))}${String(value).replaceAll('\n', '\n'.padEnd(15))}`,
+        ([key, value]) =>
+          `\n  ${this.paint('dim', `${key}: `.padEnd(LABEL_WIDTH))}${wrap(String(value), LABEL_WIDTH + 2)}`,
       )
       .join('');
   }
-
-  return (json) => {
-    const line = JSON.parse(json) as Line;
-    if (line.repeats) return '';
-    const isRow = line.event === 'status';
-    const text = isRow
-      ? statusRow(line) + particulars(line)
-      : `${inTable ? '\n' : ''}${headline(line)}${particulars(line)}`;
-    inTable = isRow;
-    return `${text}\n`;
-  };
 }

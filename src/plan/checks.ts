@@ -1,7 +1,7 @@
 import type { Account, JournalEntry } from '../database/journal';
 import type { Direction } from '../files/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
-import { count, listSome, type Log, shellWord } from '../log/log';
+import { count, formatTime, listSome, type Log, shellWord } from '../log/log';
 import type { Settings } from '../settings/settings';
 import { namesOf } from './plan';
 import type { Migration, Survey } from './survey';
@@ -28,24 +28,36 @@ const DRIFTS = [
 ];
 
 /** Warns where history and files have drifted apart, and refuses it when strict. */
-export function checkDrift({ migrations }: Survey, strict: boolean, log: Log): void {
+export function checkDrift({ migrations }: Survey, settings: Settings, log: Log): void {
   const found = DRIFTS.map((drift) => ({ ...drift, names: namesOf(migrations.filter(drift.concerns)) }))
     .filter(({ names }) => names.length)
     .map((drift) => ({ ...drift, message: `${drift.says}: ${listSome(drift.names)}.` }));
-  for (const { event, message, names } of found) log.warn(event, message, { migration: names[0], migrations: names });
+  for (const { event, message, names } of found) {
+    const remedy = event === 'history.changed' ? remedyForEdit(names.at(-1)!, settings) : undefined;
+    log.warn(event, message, { migration: names[0], migrations: names, remedy });
+  }
   warnOfOrder(migrations, log);
   for (const { name } of migrations.filter(({ state, file }) => state === 'half-applied' && !file)) {
     log.warn('history.half-applied', `${name}, of a newer release, is half-applied and needs a person.`, {
       migration: name,
     });
   }
-  if (strict && found.length) {
+  if (settings.strict && found.length) {
     throw new HistoryMismatchError(
       found.map(({ message }) => message).join(' '),
       `${found.map(({ remedy }) => remedy).join(' ')} Or run once with MIGRATE_STRICT=false.`,
       { migration: found[0]!.names[0] },
     );
   }
+}
+
+function remedyForEdit(name: string, settings: Settings): string {
+  const redo = settings.seedsOf ? '' : `To try it on a development database, run "${redoCommand(name, settings)}". `;
+  return `An edit is not run. ${redo}To accept it as it is, run "${resolveCommand(name, 'applied', settings)}".`;
+}
+
+export function redoCommand(name: string, { placeFlags }: Settings): string {
+  return ['lockstep redo', shellWord(name), ...placeFlags].join(' ');
 }
 
 /** Names sort as text, as under sequelize-cli, and that puts 10 before 2. */
@@ -113,7 +125,7 @@ export function committedIn(account: Account | undefined): string[] | undefined 
 }
 
 export function describeProgress(entry: JournalEntry): string {
-  const run = `the ${entry.state === 'applying' ? 'run' : 'undo'} by ${entry.run_by} at ${entry.started_at}`;
+  const run = `the ${entry.state === 'applying' ? 'run' : 'undo'} by ${entry.run_by} at ${formatTime(entry.started_at ?? '')} UTC`;
   const last = entry.last_statement ? `, and last began: ${entry.last_statement}` : '';
   const done = `${entry.error ? '' : 'at least '}${count(entry.statements_done, 'statement')}`;
   return `${run} finished ${done}${last}${entry.error ? ` (${entry.error})` : ''}`;

@@ -124,13 +124,15 @@ export class PostgresWatcher extends Watcher {
       this.heldOverWrites(table, `its ${mode}`, remedy);
     }
 
+    // Production would have given up an earlier statement's stronger lock.
+    const shown = wasLocked && !keepsLocks ? '' : ` (${mode})`;
     const built = builtBy(change, isKept || isTaken);
     for (const item of built) {
       const object =
         item.kind === 'NOT NULL'
           ? `NOT NULL on ${table.name}.${item.name}`
           : `${item.kind} ${item.name} on ${table.name}`;
-      const message = `The ${object} was ${item.index ? 'built' : 'validated'} under a lock that blocks writes (${mode}).`;
+      const message = `The ${object} was ${item.index ? 'built' : 'validated'} under a lock that blocks writes${shown}.`;
       this.add('blocking-index', object, message, remedyForItem(item, is.tables[0]!.name, code));
     }
     if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([pattern]) => pattern.test(code))) {

@@ -63,7 +63,14 @@ export async function tryMigration(
   if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
     const remedy =
       'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
-    findings.push(finding('not-atomic', file.name, `A crash inside it would need a person: ${up.notAtomic}.`, remedy));
+    findings.push(
+      finding(
+        'not-atomic',
+        file.name,
+        `It runs without a transaction, so a crash would leave it half-applied: ${up.notAtomic}.`,
+        remedy,
+      ),
+    );
   }
   const [old, now] = [before, after].map((schema) => relationsIn(schema).map(({ name }) => name)) as [
     string[],

@@ -33,7 +33,7 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
   }
 
   if (error instanceof ConnectionError) {
-    const next = marked ? ' It is marked as half-applied, so the next run will ask for "lockstep resolve".' : '';
+    const next = marked ? ' It is half-applied, so the next run will exit 6 and say what to do.' : '';
     return new ConnectionError(`${subject} was cut off. ${why}${next}`, error.remedy, details);
   }
   if (marked) {

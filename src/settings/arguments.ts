@@ -18,11 +18,20 @@ export interface Invocation {
 const IGNORED = ['models-path'];
 const SWITCHES = ['debug', 'help', 'version', 'underscored'];
 
+// What other tools mean by these.
+const LETTERS: Record<string, string> = { e: 'env', c: 'config', u: 'url', m: 'migrations-path', n: 'name', t: 'to' };
+
 const NAMES = new Map<string, keyof Flags>([
   ...(Object.keys(OPTIONS) as OptionName[]).map((name) => [flagOf(name), name] as const),
   ['migrations-path', 'dir'],
   ['url', 'url'],
 ]);
+
+/** The one option that begins so, or with which it begins, as --env is to --environment. */
+function sameStart(flag: string, known: string[]): string | undefined {
+  const [only, other] = known.filter((name) => name.length > 2 && (name.startsWith(flag) || flag.startsWith(name)));
+  return flag.length > 1 && !other ? only : undefined;
+}
 
 function takesValue(flag: string): boolean {
   const name = NAMES.get(flag);
@@ -75,7 +84,8 @@ function parseFlags(argv: string[]): Invocation {
     } else {
       // One of sequelize-cli's other commands is the better explanation.
       if (positionals[0]?.includes(':') && !positionals[0].startsWith('help')) findCommand(positionals[0]);
-      const likely = likelyName(flag, known);
+      const likely =
+        (flag.length === 1 ? LETTERS[flag] : undefined) ?? likelyName(flag, known) ?? sameStart(flag, known);
       const remedy = likely ? `Did you mean --${likely}?` : 'Run "lockstep help" for the options.';
       throw new InputError(`There is no option ${quoteArgument(token.rawName)}.`, remedy);
     }

@@ -26,14 +26,25 @@ export interface Command {
   help: string;
   options: CommandOption[];
   required?: CommandOption[];
+  /** A word after it is its --name. */
+  operand?: true;
+  /** What follows its spelling, in its help. */
+  example?: string;
+  /** Where an option means something else to it than to `up`. */
+  means?: Partial<Record<CommandOption, string>>;
 }
 
 const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
+const FILE = '20260105090000-create-customers';
+const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
 const create: Command = {
   action: 'create',
   help: 'Write a timestamped migration skeleton',
   options: ['name', 'format'],
   required: ['name'],
+  operand: true,
+  example: '--name add-locale',
+  means: { name: 'What the file is called, after its timestamp' },
 };
 
 /** Every spelling. Those with a colon are sequelize-cli's, and keep its meanings. */
@@ -41,16 +52,23 @@ export const COMMANDS: Record<string, Command> = {
   up: {
     action: 'up',
     help: 'Apply the pending migrations (the default)',
+    example: `--to ${FILE}`,
     options: ['to', 'step', 'from', 'name', 'resume', 'seed', 'dryRun', 'createDatabase', ...NEW_DATABASE],
   },
   undo: {
     action: 'undo',
     help: 'Revert migrations, last applied first; one by default',
+    operand: true,
+    example: `--to ${FILE}`,
+    means: UNDOES,
     options: ['step', 'to', 'name', 'all', 'lastRun', 'resume', 'seeders', 'dryRun'],
   },
   redo: {
     action: 'redo',
-    help: 'Revert migrations and apply them again; the last one by default',
+    help: 'Revert migrations and apply them again; the last by default',
+    operand: true,
+    example: FILE,
+    means: UNDOES,
     options: ['step', 'to', 'name'],
   },
   seed: {
@@ -58,26 +76,41 @@ export const COMMANDS: Record<string, Command> = {
     help: 'Run the seeders that have not run yet, and record them',
     options: ['to', 'name', 'resume', 'dryRun'],
   },
-  status: { action: 'status', help: 'List every migration with its state', options: ['check', 'seeders'] },
+  status: {
+    action: 'status',
+    help: 'List every migration with its state',
+    options: ['check', 'all', 'seeders'],
+    example: '--check',
+    means: { all: 'On a terminal, do not fold long runs of applied files' },
+  },
   wait: { action: 'wait', help: 'Block until every migration here is applied', options: ['to'] },
   resolve: {
     action: 'resolve',
     help: 'Record your verdict on a half-applied or edited migration',
     options: ['name', 'as', 'seeders', 'dryRun'],
     required: ['name', 'as'],
+    operand: true,
+    example: `${FILE} --as applied`,
   },
   baseline: {
     action: 'baseline',
     help: 'Record migrations as applied without running them',
     options: ['to', 'seeders', 'dryRun'],
     required: ['to'],
+    example: `--to ${FILE}`,
   },
   rehearse: {
     action: 'rehearse',
     help: 'Try up, undo and up on a scratch database, and report the risks',
+    example: '--base ../main/migrations --fail-on warning',
     options: ['base', 'from', 'failOn', 'report', 'disposable', 'createDatabase'],
   },
-  init: { action: 'init', help: 'Scaffold a project, overwriting nothing', options: ['format'] },
+  init: {
+    action: 'init',
+    help: 'Scaffold a project, overwriting nothing',
+    options: ['format'],
+    example: '--format ts',
+  },
   create,
   'db:migrate': {
     action: 'up',
@@ -85,8 +118,18 @@ export const COMMANDS: Record<string, Command> = {
     options: ['to', 'from', 'name', 'step', 'resume', 'dryRun', 'createDatabase', 'seed'],
   },
   'db:migrate:undo': { action: 'undo', help: 'Revert the last migration', options: ['name', 'resume', 'dryRun'] },
-  'db:migrate:undo:all': { action: 'undo', help: 'Revert all migrations', options: ['to', 'resume', 'dryRun'] },
-  'db:migrate:status': { action: 'status', help: 'List every migration with its state', options: ['check'] },
+  'db:migrate:undo:all': {
+    action: 'undo',
+    help: 'Revert all migrations',
+    options: ['to', 'resume', 'dryRun'],
+    means: UNDOES,
+  },
+  'db:migrate:status': {
+    action: 'status',
+    help: 'List every migration with its state',
+    options: ['check', 'all'],
+    means: { all: 'On a terminal, do not fold long runs of applied files' },
+  },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },
   'db:drop': { action: 'drop-database', help: 'Drop the database; only as a typed argument', options: [] },
   'db:seed:all': {
@@ -94,7 +137,12 @@ export const COMMANDS: Record<string, Command> = {
     help: 'Run every seeder; again, unless seederStorage is set',
     options: ['dryRun'],
   },
-  'db:seed': { action: 'run-seeders', help: 'Run the seeders named by --seed FILE…', options: ['dryRun'] },
+  'db:seed': {
+    action: 'run-seeders',
+    help: 'Run the seeders named by --seed FILE…',
+    options: ['dryRun'],
+    example: '--seed 1-roles.js',
+  },
   'db:seed:undo': {
     action: 'undo-seeders',
     help: 'Revert the last seeder, or those named by --seed FILE…',
@@ -112,7 +160,9 @@ const NOT_OURS: [RegExp, string][] = [
   [/^(?:model:|init:models)/, 'Use sequelize-cli to generate models; Lockstep runs the migrations that it writes.'],
   [/^db:migrate:schema:timestamps:add$/, 'Use sequelize-cli for it.'],
   [/^init:/, 'Use "lockstep init", which writes only what is missing.'],
-  [/^(?:down|rollback)$/, 'Use "lockstep undo".'],
+  [/^(?:down|rollback|revert)$/, 'Use "lockstep undo".'],
+  [/^(?:migrate|run|apply|deploy)$/, 'Use "lockstep up".'],
+  [/^(?:new|generate)$/, 'Use "lockstep create NAME".'],
 ];
 
 export function findCommand(spelling: string): Command {

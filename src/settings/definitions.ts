@@ -69,7 +69,7 @@ const count = kind('N', (value) => value.asCount());
 export const COMMAND_OPTIONS = {
   to: text('NAME')('MIGRATE_TO', 'Go as far as this migration, and include it'),
   from: text('NAME')('MIGRATE_FROM', 'Start after this migration'),
-  name: text('NAME')('MIGRATE_NAME', 'The name of one migration'),
+  name: text('NAME')('MIGRATE_NAME', 'Only this migration'),
   step: count('MIGRATE_STEP', 'This many migrations'),
   all: yesNo('MIGRATE_ALL', 'Every applied migration', 'false'),
   lastRun: yesNo('MIGRATE_LAST_RUN', 'All that the last run applied', 'false'),
@@ -94,7 +94,7 @@ export const COMMAND_OPTIONS = {
     'mts',
     'sql',
     'coffee',
-  )('MIGRATE_FORMAT', 'Default: like the newest file'),
+  )('MIGRATE_FORMAT', 'Default: like the newest file, or ts beside a tsconfig.json'),
   base: text('DIR')('MIGRATE_BASE', 'The migrations folder as it is on the main branch'),
   failOn: oneOf('error', 'warning')('MIGRATE_FAIL_ON', 'The least severity that gives exit 8', 'error'),
   report: text('FILE')('MIGRATE_REPORT', 'Write a Markdown report'),
@@ -112,7 +112,7 @@ export const GENERAL_OPTIONS = {
   tableSchema: text('NAME')('MIGRATE_TABLE_SCHEMA', "The history table's schema"),
   journal: oneOf('auto', 'beside')(
     'MIGRATE_JOURNAL',
-    "beside keeps PostgreSQL's journal in the history's schema",
+    "On PostgreSQL, beside keeps Lockstep's own table in the history table's schema",
     'auto',
   ),
   schema: text('NAME')('DB_SCHEMA', 'The PostgreSQL schema for migrations and history'),

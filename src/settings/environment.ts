@@ -43,7 +43,9 @@ export function readDotenv(cwd: string): Environment {
 
 export function likelyName(name: string, known: string[]): string | undefined {
   const nearest = closest(name, known);
-  return distance(name, nearest) <= Math.max(2, name.length / 5) ? nearest : undefined;
+  return distance(name, nearest) <= Math.max(name.length < 4 ? 1 : 2, name.length / 5) && name.length > 1
+    ? nearest
+    : undefined;
 }
 
 /** The environment, filled in from .env. */

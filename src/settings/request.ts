@@ -38,9 +38,12 @@ export class Request {
         'Unset it, and run "lockstep db:drop".',
       );
     }
-    if (this.command.required?.includes('name') && operands.length) this.flags.name ??= operands.shift();
+    if (this.command.operand && operands.length) this.flags.name ??= operands.shift();
 
-    const hint = this.takes('to') ? '; a migration is named with --to or --name' : '';
+    const namers = ['to', 'name']
+      .filter((name) => this.takes(name) && !this.command.operand)
+      .map((name) => `--${name}`);
+    const hint = namers.length ? `; a migration is named with ${namers.join(' or ')}` : '';
     if (operands.length) this.refuse(`takes no argument ${quoteArgument(operands[0]!)}${hint}`);
     for (const name of Object.keys(flags).filter((name) => !this.takes(name))) {
       this.refuse(`takes no --${flagOf(name)}`);
@@ -101,7 +104,7 @@ export class Request {
       const why = messageOf(error).replace(/^env-var: "\w+" /, '');
       return this.faults.add(
         `${label} ${why}, not "${text}".`,
-        `Correct the value: see "lockstep help ${this.spelling}".`,
+        `Correct the value: see "lockstep help ${name in COMMAND_OPTIONS ? this.spelling : 'settings'}".`,
       );
     }
   }

@@ -1,0 +1,21 @@
+import type { ErrorDetails } from '../base/errors';
+
+/** An event, as far as the printer for people looks at it. */
+export interface Line extends ErrorDetails {
+  level: string;
+  event: string;
+  msg: string;
+  remedy?: string;
+  index?: number;
+  total?: number;
+  state?: string;
+  startedAt?: string;
+  note?: string;
+  sql?: string[];
+  objects?: string[];
+  repeats?: boolean;
+  exitCode?: number;
+}
+
+export const COLOURS = { red: 31, green: 32, yellow: 33, dim: 2 };
+export type Paint = (colour: keyof typeof COLOURS, text: string) => string;
