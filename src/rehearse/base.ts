@@ -32,7 +32,7 @@ export function compareWithBase({ settings }: Run, files: MigrationFile[]): Bran
     const now = same ?? (twin < 0 ? undefined : added.splice(twin, 1)[0]);
     const what = !now ? 'removed' : now.name === old.name ? 'edited' : `renamed to ${now.name}`;
     const message = `${old.name} is merged, and was ${what}. A database that has applied it will not follow.`;
-    const remedy = 'Restore it, and put the change in a new migration.';
+    const remedy = twin < 0 ? 'Restore it, and put the change in a new migration.' : 'Give it its old name back.';
     const accepted = (now ? [now] : added).some((file) => acceptedRules(file).includes('merged-file-changed'));
     findings.set(old.name, { ...finding('merged-file-changed', old.name, message, remedy), accepted });
     return old;

@@ -108,6 +108,13 @@ function changedColumn(was: SchemaObject, is: SchemaObject, definitions: object[
     );
   }
 
+  const isStamped = ({ definition }: SchemaObject): boolean => /\bon update\b/i.test(definition);
+  if (definitions.length && isStamped(was) && !isStamped(is)) {
+    const remedy =
+      "Give changeColumn the whole clause, as defaultValue: Sequelize.literal('CURRENT_TIMESTAMP ON UPDATE CURRENT_TIMESTAMP').";
+    findings.push(breaks(was, 'lost its ON UPDATE, since changeColumn drops what it is not given again', remedy));
+  }
+
   const [before, after] = [was.column!, is.column!];
   const losses = [
     { isLost: !before.isNullable && after.isNullable, what: 'NOT NULL', options: ['allowNull'] },

@@ -39,7 +39,7 @@ export class MysqlWatcher extends Watcher {
   }
 
   readonly observe: Observer = async (work, query, send) => {
-    const statements = /\b(?:alter|create|drop)\b/.test(query.code) ? [...splitSql(query.text, 'mysql')] : [];
+    const statements = /\b(?:alter|create|drop|rename)\b/.test(query.code) ? [...splitSql(query.text, 'mysql')] : [];
     const probes = statements.some(({ text }) => this.tableChangedBy(text));
     let sent: Sent;
     if (!probes) sent = await send();
@@ -49,15 +49,13 @@ export class MysqlWatcher extends Watcher {
     const parts = partsOf(query, 'mysql');
     this.noteRows(parts);
     for (const part of parts) this.judge(part);
-    for (const { text } of statements) this.judgeDrops(text);
+    for (const { text } of statements) this.followNames(text);
     return sent;
   };
 
   private tableChangedBy(text: string): SchemaObject | undefined {
     const [, name] = ALTER.exec(text) ?? CREATE_INDEX.exec(text) ?? [];
-    return name === undefined
-      ? undefined
-      : this.namedBy({ names: [name.replace(/^[`"]|[`"]$/g, '').toLowerCase()] })[0];
+    return name === undefined ? undefined : this.called(name.replace(/^[`"]|[`"]$/g, ''));
   }
 
   private async sendEach(work: Work, query: Query, send: () => Promise<Sent>): Promise<Sent> {
@@ -117,6 +115,10 @@ export class MysqlWatcher extends Watcher {
     }
     const [table] = named;
     if (!table) return;
+    for (const each of /^optimize\b/.test(code) ? named.filter((one) => !this.isRebuiltOnline(one)) : []) {
+      const message = `OPTIMIZE copies the ${labelOf(each)}, and blocks writes for as long as that takes.`;
+      this.add('table-rewrite', labelOf(each), message, remedyFor(code, MYSQL_BLOCKING));
+    }
     if (/^truncate\b/.test(code)) this.emptied(table);
     if (/^alter table .*\b(?:drop|truncate) partition\b/.test(code)) {
       this.emptied(table, 'The rows in a partition of the');
@@ -133,17 +135,33 @@ export class MysqlWatcher extends Watcher {
     }
   }
 
-  private judgeDrops(text: string): void {
-    const tokens = tokensOf(text, 'mysql');
-    const opening = tokens.slice(0, 4).join(' ');
-    if (/^drop tables? /.test(opening)) {
-      this.namedBy({ names: tokens.slice(2) }).forEach((table) => this.dropped(table));
+  private isRebuiltOnline({ name, definition }: SchemaObject): boolean {
+    const isSpecial = (part: SchemaObject): boolean =>
+      part.parent === name && part.kind === 'index' && /^(?:FULLTEXT|SPATIAL)/.test(part.definition);
+    return definition.startsWith('InnoDB') && ![...this.before.values()].some(isSpecial);
+  }
+
+  private followNames(text: string): void {
+    // As one string, in which a name can hold no separator.
+    const tokens = `${tokensOf(text, 'mysql').join('\0')}\0,`;
+    const find = (pattern: string): string[][] =>
+      [...tokens.matchAll(new RegExp(pattern.replaceAll('NAME', '([^\0]+)').replaceAll(' ', '\0'), 'g'))].map((match) =>
+        match.slice(1),
+      );
+    const dropped = tokens.startsWith('drop\0table') ? find(' NAME(?= ,)') : find('^create or replace table NAME');
+    for (const table of dropped.flatMap(([name]) => this.called(name!) ?? [])) this.dropped(table, table);
+    for (const [from, to] of tokens.startsWith('rename') ? find(' NAME to NAME') : []) {
+      this.renamed(this.called(from!), to!);
     }
-    if (opening === 'create or replace table') {
-      this.namedBy({ names: tokens.slice(4, 5) }).forEach((table) => this.dropped(table));
-    }
+
     const table = this.tableChangedBy(text);
-    const clauses = table ? tokens.join('\0').matchAll(/\0drop\0(?:column\0)?(?:if\0exists\0)?([^\0]+)(?=\0,|$)/g) : [];
-    for (const [, column] of clauses) this.dropped(table!, column);
+    if (!table) return;
+    for (const [name] of find(' drop (?:column )?(?:if exists )?NAME(?= ,)')) {
+      this.dropped(table, this.called(name!, table));
+    }
+    for (const [from, to] of find(' (?:rename column|change(?: column)?) NAME (?:to )?NAME')) {
+      this.renamed(this.called(from!, table), to!);
+    }
+    for (const [name] of find(' rename (?:to |as )?NAME(?= ,)')) this.renamed(table, name!);
   }
 }

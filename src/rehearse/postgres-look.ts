@@ -18,17 +18,15 @@ export interface Item {
   isValid: boolean;
   /** For a foreign key: the server has read the other table. */
   isChecked?: boolean;
-  /** For an index. A column is null where it is an expression. */
-  index?: { columns: (string | null)[]; isUnique: boolean; constraint: 'p' | 'u' | 'x' | null };
+  /** For an index: the constraint that it is there for. */
+  index?: 'plain' | 'PRIMARY KEY' | 'UNIQUE' | 'EXCLUDE';
 }
 
 // PostgreSQL skips the check of a foreign key where it can. When it does check, it takes RowShare on the other table.
 const ITEMS = `
   SELECT indrelid::int8 AS table, 'index ' || relfilenode AS key, 'index' AS kind, relname AS name, true AS "isValid", NULL::boolean AS "isChecked",
-         json_build_object('isUnique', indisunique,
-           'columns', ARRAY(SELECT attname FROM unnest(indkey) WITH ORDINALITY k (number, place)
-                              LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number ORDER BY place),
-           'constraint', (SELECT contype FROM pg_constraint WHERE conrelid = indrelid AND conindid = indexrelid AND contype <> 'f')) AS index
+         CASE (SELECT contype FROM pg_constraint WHERE conrelid = indrelid AND conindid = indexrelid AND contype <> 'f')
+           WHEN 'p' THEN 'PRIMARY KEY' WHEN 'u' THEN 'UNIQUE' WHEN 'x' THEN 'EXCLUDE' ELSE 'plain' END AS index
     FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE indrelid = WATCHED AND relfilenode <> 0
   UNION ALL
   SELECT conrelid::int8, 'constraint ' || oid, CASE contype WHEN 'f' THEN 'foreign key' ELSE 'constraint' END, conname, convalidated,

@@ -84,17 +84,23 @@ export class PostgresWatcher extends Watcher {
       };
       const held = strengthOf(change.is);
       if (held > MODES.indexOf(this.locks[table.name] ?? '')) this.locks[table.name] = MODES[held]!;
-      this.judgeDrops(change);
+      this.followNames(change);
       if (change.was.tables.length && change.is.tables.length) this.judgeLocks(change);
     }
     return sent;
   }
 
-  private judgeDrops({ table, was, is }: Change): void {
-    if (was.tables[0]?.name !== table.bare) return;
-    if (is.tables.length === 0) return this.dropped(table);
-    for (const { number, name } of was.columns) {
-      if (!is.columns.some((column) => column.number === number)) this.dropped(table, name);
+  private followNames({ table, was, is }: Change): void {
+    const [before, after] = [was.tables[0], is.tables[0]];
+    if (!before) return;
+    if (!after) return this.dropped(table, table);
+    if (after.name !== before.name) this.renamed(table, after.name);
+    const changes = was.columns
+      .map(({ number, name }) => ({ name, now: is.columns.find((column) => column.number === number)?.name }))
+      .flatMap(({ name, now }) => (now === name ? [] : { column: this.called(name, table), now }));
+    for (const { column, now } of changes) {
+      if (now) this.renamed(column, now);
+      else this.dropped(table, column);
     }
   }
 
@@ -114,13 +120,15 @@ export class PostgresWatcher extends Watcher {
     const wasLocked = strengthOf(was) >= BLOCKS_WRITES;
     const isKept = wasLocked && keepsLocks;
     const isTaken = !wasLocked || lockedAt >= 0;
-    const heavyAt = parts.findLastIndex((part) => this.isHeavy(part));
+    const checksAnother = (part: Part): boolean =>
+      /\bvalidate constraint\b/.test(part.code) && !this.namedBy(part).includes(table);
+    const heavyAt = parts.findLastIndex((part) => this.isHeavy(part) || checksAnother(part));
     const isTakenFirst =
       isTaken && lockedAt < heavyAt && parts.slice(0, heavyAt).some((part) => TAKES_LOCK.test(part.code));
     if (heavyAt >= 0 && (isKept || isTakenFirst)) {
       const remedy = isKept
-        ? 'Take the change to the rows out of the transaction, or move it to a later migration.'
-        : 'Send the change to the rows as a query of its own.';
+        ? 'Take the work on the rows out of the transaction, or move it to a later migration.'
+        : 'Send the work on the rows as a query of its own.';
       this.heldOverWrites(table, `its ${mode}`, remedy);
     }
 
@@ -133,7 +141,7 @@ export class PostgresWatcher extends Watcher {
           ? `NOT NULL on ${table.name}.${item.name}`
           : `${item.kind} ${item.name} on ${table.name}`;
       const message = `The ${object} was ${item.index ? 'built' : 'validated'} under a lock that blocks writes${shown}.`;
-      this.add('blocking-index', object, message, remedyForItem(item, is.tables[0]!.name, code));
+      this.add('blocking-index', object, message, remedyForItem(item, code));
     }
     if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([pattern]) => pattern.test(code))) {
       const message = `The ${label} was read through under a lock that blocks writes (${mode}).`;

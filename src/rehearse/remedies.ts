@@ -2,6 +2,7 @@ import type { Item } from './postgres-look';
 
 export type Remedies = [statement: RegExp, remedy: string][];
 
+const CHANGES_TYPE = /\balter (?:column )?\S+ (?:set data )?type\b/;
 const NEW_COLUMN = 'call addColumn with the new type, fill it in batches, and switch over to it in a later release';
 const PLAIN_COLUMN =
   'Call addColumn with allowNull: true and nothing computed. Then set the default with changeColumn, and fill the old rows in batches.';
@@ -16,7 +17,7 @@ export function remedyFor(code: string, remedies: Remedies): string {
 export const POSTGRES_REWRITE: Remedies = [
   [/\brefresh materialized view\b/, 'Give the view a unique index, and send REFRESH MATERIALIZED VIEW CONCURRENTLY.'],
   [/\b(?:vacuum|cluster)\b/, 'Leave it out of the migration, and use pg_repack.'],
-  [/\balter (?:column )?\S+ (?:set data )?type\b/, `In place of changeColumn, ${NEW_COLUMN}.`],
+  [CHANGES_TYPE, `In place of changeColumn, ${NEW_COLUMN}.`],
   [
     /\bstored\b/,
     'Call addColumn for a plain column, keep it up to date with a trigger, and fill the old rows in batches.',
@@ -41,20 +42,21 @@ export const POSTGRES_BRIEF: Remedies = [
   [/^create (?:\w+ )*?trigger\b/, 'It has no other form. Keep slow work out of its transaction.'],
 ];
 
-export function remedyForItem({ kind, name, index }: Item, table: string, code: string): string {
-  const validate = 'with sequelize.query. Then send VALIDATE CONSTRAINT, outside any transaction of your own';
+export function remedyForItem({ kind, name, index }: Item, code: string): string {
+  const validate = 'with sequelize.query, and then send VALIDATE CONSTRAINT, outside any transaction of your own';
   if (kind === 'NOT NULL') {
-    return `Before changeColumn, add CHECK (${name} IS NOT NULL) NOT VALID ${validate}. SET NOT NULL then needs no scan.`;
+    return `Add CHECK ("${name}" IS NOT NULL) NOT VALID ${validate}. Then, in place of changeColumn, send ALTER COLUMN … SET NOT NULL.`;
   }
-  if (!index) return `addConstraint and "references" cannot put off the check, so add it as NOT VALID ${validate}.`;
   if (/\breindex\b/.test(code)) return 'Send REINDEX … CONCURRENTLY.';
-  if (index.constraint === 'x') return NO_OTHER_WAY;
-
-  const fields = index.columns.map((column) => (column === null ? '…' : `'${column}'`)).join(', ');
-  const options = `name: '${name}', ${index.isUnique ? 'unique: true, ' : ''}concurrently: true`;
-  const build = `Call queryInterface.addIndex('${table}', [${fields}], { ${options} }), outside any transaction.`;
-  const constraint = index.constraint === 'p' ? 'PRIMARY KEY' : 'UNIQUE';
-  return index.constraint ? `${build} Then send ADD CONSTRAINT … ${constraint} USING INDEX.` : build;
+  if (CHANGES_TYPE.test(code) && !/\badd\b/.test(code)) {
+    return 'changeColumn always sets the type, which checks the rows again. Send only what changes, such as ALTER COLUMN … SET DEFAULT.';
+  }
+  if (!index) return `addConstraint and "references" cannot put off the check. So add it as NOT VALID ${validate}.`;
+  if (index === 'plain') {
+    return 'Give addIndex the option concurrently: true, and no transaction. In SQL, that is CREATE INDEX CONCURRENTLY.';
+  }
+  if (index === 'EXCLUDE') return NO_OTHER_WAY;
+  return `First call addIndex with { name: '${name}', unique: true, concurrently: true }, and no transaction. Then send ALTER TABLE … ADD ${index} USING INDEX "${name}".`;
 }
 
 const OTHER_TOOL =

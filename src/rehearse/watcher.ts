@@ -14,6 +14,8 @@ export abstract class Watcher {
   /** The statements so far that may have copied rows to safety. */
   private readonly copies: Part[] = [];
   private readonly destroyed: string[] = [];
+  /** The names that a renamed table or column has had, in lower case. One that is dropped ends on "". */
+  private readonly renamings = new Map<SchemaObject, string[]>();
 
   constructor(
     protected readonly before: Schema,
@@ -43,7 +45,23 @@ export abstract class Watcher {
   }
 
   protected namedBy({ names }: Pick<Part, 'names'>): SchemaObject[] {
-    return this.tables.filter(({ bare }) => names.includes(bare!.toLowerCase()));
+    return this.tables.filter((table) => this.namesOf(table).some((name) => names.includes(name)));
+  }
+
+  /** The table, or the column of one, that goes by this name now. */
+  protected called(name: string, table?: SchemaObject): SchemaObject | undefined {
+    const among = table
+      ? [...this.before.values()].filter(({ kind, parent }) => kind === 'column' && parent === table.name)
+      : this.tables;
+    return among.find((object) => this.namesOf(object).at(-1) === name.toLowerCase());
+  }
+
+  protected renamed(object: SchemaObject | undefined, name: string): void {
+    if (object) this.renamings.set(object, [...this.namesOf(object), name.toLowerCase()]);
+  }
+
+  private namesOf(object: SchemaObject): string[] {
+    return this.renamings.get(object) ?? [object.bare!.toLowerCase()];
   }
 
   /** Whether it goes through rows of production's. */
@@ -59,7 +77,7 @@ export abstract class Watcher {
       if ((isRead || (movesRows(part) && !part.code.startsWith('delete'))) && (firstDrop < 0 || at < firstDrop)) {
         this.copies.push(part);
       }
-      if (/^delete from \S+$/.test(part.code)) {
+      if (/^delete from \S+(?: where (?:true|1 ?= ?1))?$/.test(part.code)) {
         this.namedBy(part)
           .slice(0, 1)
           .forEach((table) => this.emptied(table));
@@ -68,25 +86,22 @@ export abstract class Watcher {
   }
 
   protected emptied(table: SchemaObject, what = 'All rows of the'): void {
-    const remedy = `Delete only the rows that are meant, with queryInterface.bulkDelete('${table.bare}', where).`;
+    const remedy = 'Delete only the rows that are meant, by giving bulkDelete a condition.';
     this.add('data-loss', labelOf(table), `${what} ${labelOf(table)} were deleted.`, remedy);
   }
 
-  /** It was dropped under the name that it had before the file. */
-  protected dropped(table: SchemaObject, column?: string): void {
-    const wasCopied = this.copies.some(
-      (part) =>
-        this.namedBy(part).includes(table) &&
-        (!column || part.names.includes(column.toLowerCase()) || /select \S*\*/.test(part.code)),
-    );
-    const isIt = ({ kind, parent, bare }: SchemaObject): boolean =>
-      kind === 'column' && parent === table.name && bare!.toLowerCase() === column!.toLowerCase();
-    const object = column ? [...this.before.values()].find(isIt) : table;
-    if (object && !wasCopied && table.kind === 'table') this.destroyed.push(labelOf(object));
+  protected dropped(table: SchemaObject, object: SchemaObject | undefined): void {
+    if (!object || table.kind !== 'table') return;
+    const isTaken = ({ names, code }: Part): boolean =>
+      this.namesOf(object).some((name) => names.includes(name)) || /select \S*\*/.test(code);
+    if (!this.copies.some((part) => this.namedBy(part).includes(table) && isTaken(part))) {
+      this.destroyed.push(labelOf(object));
+    }
+    this.renamed(object, '');
   }
 
   protected heldOverWrites(table: SchemaObject, lock: string, remedy: string): void {
-    const message = `Rows were changed while ${table.name} was under ${lock}, which stalls its users until that ends.`;
+    const message = `Rows were changed, copied or checked while ${table.name} was under ${lock}, which stalls its users until that ends.`;
     this.add('lock-held-over-writes', labelOf(table), message, remedy);
   }
 }

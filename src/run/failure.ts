@@ -47,7 +47,8 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
     );
   }
   const verb = error instanceof StoppedError ? 'was cancelled' : 'failed';
-  return Object.assign(error, { message: `${subject} ${verb} and left nothing behind: ${why}`, details });
+  const result = step.direction === 'up' ? 'left nothing behind' : 'changed nothing';
+  return Object.assign(error, { message: `${subject} ${verb} and ${result}: ${why}`, details });
 }
 
 function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: Attempt): LockstepError {

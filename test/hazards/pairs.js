@@ -8,6 +8,13 @@ const inOwn = (...statements) =>
   `await q.sequelize.transaction(async (transaction) => { ${statements.map((text) => `await sql("${text}", { transaction });`).join(' ')} });`;
 const change = (definition) => `await q.changeColumn('TBL', 'must', { type: S.INTEGER, ${definition} });`;
 const withEnum = (values) => `await q.addColumn('TBL', 'kind', S.ENUM(${values}));`;
+const swapColumn = (...copy) => [
+  `await q.renameColumn('TBL', 'n', 'old');`,
+  `${ALTER} ADD n int`,
+  ...copy,
+  `${ALTER} DROP old`,
+];
+const swapTable = (...copy) => [`await q.renameTable('TBL', 'TBL_old');`, TABLE, ...copy, 'DROP TABLE TBL_old'];
 const pair = (rule, unsafe, safe, start = []) => ({ rule, unsafe, safe, start });
 
 const both = {
@@ -72,6 +79,8 @@ const both = {
     `await q.removeColumn('TBL', 'n'); await q.addColumn('TBL', 'n', S.BIGINT);`,
     [ADD, 'UPDATE TBL SET x = n', `${ALTER} DROP n`, `${ALTER} RENAME COLUMN x TO n`],
   ),
+  'swapping a column for a new one': pair('data-loss', swapColumn(), swapColumn('UPDATE TBL SET n = old')),
+  'swapping a table': pair('data-loss', swapTable(), swapTable('INSERT INTO TBL SELECT * FROM TBL_old')),
   'the same in one statement': pair(
     'data-loss',
     `${ALTER} DROP COLUMN n, ADD n bigint`,
@@ -212,6 +221,12 @@ const postgres = {
     `${ADD}; UPDATE TBL SET x = 1`,
     `UPDATE TBL SET n = 1; ${ADD}`,
   ),
+  'checking another table under the lock': pair(
+    'lock-held-over-writes',
+    inOwn('ALTER TABLE parent ADD TBL_x int', `${ALTER} VALIDATE CONSTRAINT TBL_c`),
+    ['ALTER TABLE parent ADD TBL_x int', `${ALTER} VALIDATE CONSTRAINT TBL_c`],
+    `${CHECK} NOT VALID`,
+  ),
   'one under LOCK': pair(
     'lock-held-over-writes',
     ['LOCK TBL', 'UPDATE TBL SET n = 1'],
@@ -276,6 +291,9 @@ const postgres = {
 };
 
 const changeKind = (type, values) => `${ALTER} MODIFY kind ${type}(${values})`;
+const ON_UPDATE = 'ON UPDATE CURRENT_TIMESTAMP';
+const changeStamp = (more) =>
+  `await q.changeColumn('TBL', 'at', { type: S.DATE, defaultValue: S.literal('CURRENT_TIMESTAMP ${more}') });`;
 const RANGES = `${ALTER} PARTITION BY RANGE (id) (PARTITION a VALUES LESS THAN (9), PARTITION b VALUES LESS THAN (99))`;
 const ADD_RANGE = `${ALTER} ADD PARTITION (PARTITION c VALUES LESS THAN (999))`;
 
@@ -370,6 +388,18 @@ const mysql = {
     'may-break-code',
     `${ALTER} MODIFY must int DEFAULT 1`,
     `${ALTER} ALTER must SET DEFAULT 2`,
+  ),
+  'optimizing with a full-text index': pair(
+    'table-rewrite',
+    'OPTIMIZE TABLE TBL',
+    'ANALYZE TABLE TBL',
+    'CREATE FULLTEXT INDEX i ON TBL (word)',
+  ),
+  'changeColumn drops ON UPDATE': pair(
+    'breaks-running-code',
+    changeStamp(''),
+    changeStamp(ON_UPDATE),
+    `${ALTER} ADD at datetime DEFAULT CURRENT_TIMESTAMP ${ON_UPDATE}`,
   ),
   'a backfill under LOCK TABLES': pair(
     'lock-held-over-writes',
