@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import { detailsOf, InputError, messageOf } from '../base/errors';
+import { InputError } from '../base/errors';
 import { spellingsOf, stemOf } from '../files/names';
 import type { Run } from '../context/run';
-import type { Column, Engine, Tables } from './engine';
+import type { Engine, Tables } from './engine';
 import {
   type Account,
   ACCOUNT,
@@ -15,6 +15,7 @@ import {
   SETTLED,
   UNTRACKED,
 } from './journal';
+import { proveWritable, refuseUnfitName, timestampColumnsOf } from './writable';
 
 const ROWS_PER_STATEMENT = 500;
 
@@ -107,8 +108,10 @@ export class Store {
         'Use the newer version of Lockstep that wrote it.',
       );
     }
-    this.checkHistory(await this.tables.create(JOURNAL_COLUMNS, this.run.log), plan);
-    await this.proveWritable(plan.some(({ recordedAs }) => recordedAs.length));
+    const columns = await this.tables.create(JOURNAL_COLUMNS, this.run.log);
+    this.timestampColumns = timestampColumnsOf(columns, this.tables);
+    refuseUnfitName(plan, columns, this.run.settings.target.dialect);
+    await proveWritable(this.engine, this.historyProof(plan.some(({ recordedAs }) => recordedAs.length)));
 
     const current = new Set(migrations.map(({ entry }) => entry));
     const accounts = migrations.flatMap(({ account, entry }) => (account ? ACCOUNT + entry!.name : []));
@@ -268,31 +271,6 @@ export class Store {
     return typeof value === 'string' ? this.tables.literal(value) : String(value ?? 'NULL');
   }
 
-  // Finding out after a migration has run that its row cannot be written would leave it half-applied.
-  private checkHistory(columns: Column[], plan: Stored[]): void {
-    const others = columns.filter(({ name, required }) => name !== 'name' && required);
-    const unfillable = others.find(({ isTime }) => !isTime);
-    if (unfillable) {
-      throw new InputError(
-        `The history table ${this.tables.history} requires a column "${unfillable.name}" that Lockstep cannot fill.`,
-        'Give the column a default, or check that MIGRATE_TABLE names the right table.',
-      );
-    }
-    this.timestampColumns = others.map(({ name }) => name);
-
-    const limit = columns.find(({ name }) => name === 'name')?.maxLength ?? Infinity;
-    // sequelize-cli's table on MySQL is utf8mb3, which has no emoji.
-    const isNarrow = this.run.settings.target.dialect === 'mysql';
-    const unfit = plan.find(({ name }) => name.length > limit || (isNarrow && /[^\0-\uFFFF]/u.test(name)));
-    if (unfit) {
-      throw new InputError(
-        `The name ${unfit.name} does not fit the history table, which takes ${limit} characters${isNarrow ? ' and no emoji' : ''}.`,
-        'Rename the file.',
-        { migration: unfit.name },
-      );
-    }
-  }
-
   protected historyProof(deletes: boolean): string[] {
     const [{ history }, columns] = [this.tables, this.historyColumns];
     return [
@@ -300,26 +278,5 @@ export class Store {
         ? `DELETE FROM ${history} WHERE 1 = 0`
         : `INSERT INTO ${history} (${columns}) SELECT ${columns} FROM ${history} WHERE 1 = 0`,
     ];
-  }
-
-  private async proveWritable(deletesHistory: boolean): Promise<void> {
-    const { history, journal } = this.tables;
-    try {
-      await this.write([
-        ...this.historyProof(deletesHistory),
-        `INSERT INTO ${journal} SELECT * FROM ${journal} WHERE 1 = 0`,
-        `UPDATE ${journal} SET state = state WHERE id = ''`,
-        `DELETE FROM ${journal} WHERE id = ''`,
-      ]);
-    } catch (error) {
-      const { database } = detailsOf(error);
-      if (!database || this.engine.isBusy(error) || this.engine.isReadOnly(error)) throw error;
-      throw new InputError(
-        `This role cannot write the history or the journal: ${messageOf(error)}`,
-        `Grant it SELECT, INSERT and DELETE on ${history}, and SELECT, INSERT, UPDATE and DELETE on ${journal} ` +
-          '(on PostgreSQL, with USAGE on their schemas).',
-        { database },
-      );
-    }
   }
 }

@@ -37,6 +37,8 @@ interface FileState {
   setEncoding?: boolean;
   /** "maybe" where the server has to be asked. */
   ownLockTimeout?: 'maybe' | 'certain';
+  /** Lockstep's latest transaction. */
+  wrapper?: Wrapper;
   lastRead?: string;
   stamped?: Set<string>;
 }
@@ -47,8 +49,6 @@ export class PostgresWork implements Work {
   protected silenceMs?: number;
   private readonly routines: Routines;
   private readonly builds: IndexBuilds;
-  /** The latest. */
-  private wrapper: Wrapper;
   private lastLimitMs = 0;
 
   constructor(
@@ -56,7 +56,6 @@ export class PostgresWork implements Work {
     protected readonly around: Surroundings,
   ) {
     this.routines = new Routines(connection);
-    this.wrapper = new Wrapper(connection, this.routines);
     this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!)));
   }
 
@@ -106,7 +105,7 @@ export class PostgresWork implements Work {
 
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;
-    const isPolling = read && read === file.lastRead && performance.now() - this.wrapper.beganAt > 1000;
+    const isPolling = read && read === file.lastRead && performance.now() - (file.wrapper?.beganAt ?? 0) > 1000;
     if (isStampedAgain || isPolling) query.notices = [...query.notices!, 'start time'];
     file.lastRead = read;
 
@@ -143,7 +142,7 @@ export class PostgresWork implements Work {
 
   async begin(): Promise<void> {
     await this.open(beginOurs(this.around.server));
-    this.wrapper = new Wrapper(this.connection, this.routines);
+    this.file.wrapper = new Wrapper(this.connection, this.routines);
   }
 
   async send(query: PostgresQuery, how: Sending): Promise<Sent> {
@@ -172,7 +171,7 @@ export class PostgresWork implements Work {
 
   private sendWrapped(query: PostgresQuery, how: Sending): Promise<Sent> {
     const [setLimit = '', liftLimit] = this.limitSql(query, 'LOCAL');
-    return this.wrapper.send(query, how, (savepoint) => this.transmit(query, savepoint + setLimit, liftLimit));
+    return this.file.wrapper!.send(query, how, (savepoint) => this.transmit(query, savepoint + setLimit, liftLimit));
   }
 
   /** In the file's own transaction, where only a wait that we cut short is taken back. */
@@ -230,9 +229,8 @@ export class PostgresWork implements Work {
   // Deferred triggers belong to the file, so they fire before its settings are taken away.
   commit(statements: string[]): Promise<void> {
     // The rest of a long loop need not wait for the disk at each row: the file's record waits for all of them.
-    const hurry = this.wrapper.isBurden ? ['SET synchronous_commit = off'] : [];
+    const hurry = this.file.wrapper?.isBurden ? ['SET synchronous_commit = off'] : [];
     this.file.changedSession ||= hurry.length > 0;
-    this.wrapper = new Wrapper(this.connection, this.routines);
     return this.close([FIRE_DEFERRED, ...this.asOurs(statements), 'COMMIT', ...hurry]);
   }
 

@@ -15,9 +15,9 @@ import type { Direction, Script } from '../files/loader';
 import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
 import { hasWork, isPostponed, type Sending, type Standing } from '../policy/states';
-import { changesJournal, mentionsBooks } from '../sql/books';
 import { splitSql } from '../sql/split';
-import { canWrite, type Statement } from '../sql/statement';
+import type { Statement } from '../sql/statement';
+import { BooksGuard } from './books-guard';
 import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
 import type { Lane } from './lane';
@@ -47,16 +47,13 @@ export class Attempt {
   readonly mark: Mark;
   readonly router: Router;
   readonly loops: Loops;
+  readonly books: BooksGuard;
   readonly companion: Companion;
   standing: Standing;
   /** Why it runs without a transaction of Lockstep's. */
   notAtomic?: string;
   /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
   readonly ownTimeouts = new Set<unknown>();
-  /** It has sent more than reads and schema changes, and a trigger or routine can reach any table. */
-  private hasChangedRows = false;
-  /** It may have written its own history row, or dropped the tables. */
-  private hasMetBooks: boolean;
   private stage: Stage = { name: 'running' };
   private readonly started = Date.now();
   private readonly unsettled = new Set<Promise<unknown>>();
@@ -79,7 +76,7 @@ export class Attempt {
     this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
     this.notAtomic = because;
     this.companion = accompany?.(this) ?? {};
-    this.hasMetBooks = step.script.otherRoad !== undefined;
+    this.books = new BooksGuard(run.log, database.engine.tables, this.name, step.script.otherRoad !== undefined);
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
     run.stop.mustFinish = (remainingMs) => this.mustFinish(remainingMs);
@@ -92,10 +89,6 @@ export class Attempt {
 
   private get closingSql(): string[] {
     return this.companion.closingSql?.() ?? [];
-  }
-
-  get mayHaveChangedHistory(): boolean {
-    return this.hasMetBooks || this.hasChangedRows;
   }
 
   get isLive(): boolean {
@@ -155,13 +148,13 @@ export class Attempt {
     await main.turns.idle;
     await this.router.close('commit');
     if (isPostponed(main.phase)) {
-      if (this.hasMetBooks) await store.refresh(this.step.migration);
+      if (this.books.wereMet) await store.refresh(this.step.migration);
       await this.mark.committing(engine.work.finish(recordSql()));
     } else {
       // With autocommit off, MySQL has work to commit here.
       this.standing.hasCommitted ||= hasWork(main.phase);
       await engine.work.reset('commit');
-      if (this.hasMetBooks) await store.restoreTables().then(() => store.refresh(this.step.migration));
+      if (this.books.wereMet) await store.restoreTables().then(() => store.refresh(this.step.migration));
       await this.writePatiently(() => this.mark.committing(store.write(recordSql())));
     }
     this.stopListening();
@@ -188,7 +181,7 @@ export class Attempt {
       if (!mark.isDurable) return explain(false);
       const { hasCommitted } = this.standing;
       const isRolledBack = (hasCommitted || (await work.cleanUp())) && areOthersClean;
-      if (this.hasMetBooks) await store.restoreTables();
+      if (this.books.wereMet) await store.restoreTables();
       const isChanged = hasCommitted || !isRolledBack;
       if (isChanged && companion.halfApplied) return companion.halfApplied(reason, isRolledBack, explain(true));
       await store.write(isChanged ? mark.failureSql(reason) : [...mark.clearSql(), ...this.closingSql]);
@@ -227,22 +220,6 @@ export class Attempt {
     );
     this.run.stop.cancel(late);
     throw new AttemptOverError(late.message);
-  }
-
-  /** Whether a statement of the file's is to be sent at all. */
-  admits(statement: Statement): boolean {
-    const { tables } = this.database.engine;
-    this.hasChangedRows ||= statement.kind === 'rows' || statement.kind === 'other';
-    if (!canWrite(statement) || !mentionsBooks(statement, tables)) return true;
-    this.hasMetBooks = true;
-    if (statement.multiple || !changesJournal(statement, tables)) return true;
-    const fields = { migration: this.name, statement: shorten(statement.text, 300) };
-    this.run.log.warn(
-      'statement.passed-over',
-      `Passed over a statement of ${this.name} that changes Lockstep's journal.`,
-      fields,
-    );
-    return false;
   }
 
   /** Lockstep's own SQL in the middle of a file. The file cannot catch its failure. */

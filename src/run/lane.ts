@@ -85,7 +85,7 @@ export class Lane {
 
   private async perform(statement: Statement): Promise<unknown> {
     const { attempt, work } = this;
-    if (!attempt.admits(statement)) return NOTHING_DONE;
+    if (!attempt.books.admits(statement)) return NOTHING_DONE;
     const backoff = new Backoff(attempt.run, attempt.name);
     this.lookout.statementBegins();
     for (let isRetry = false; ;) {

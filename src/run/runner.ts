@@ -159,7 +159,7 @@ class Runner {
 
   private async askHistory(steps: Step[], at: number): Promise<void> {
     const { until, upTo } = this.answer;
-    if (performance.now() < until && at < upTo && !this.current?.mayHaveChangedHistory) return;
+    if (performance.now() < until && at < upTo && !this.current?.books.mayHaveChanged) return;
     this.answer = { until: performance.now() + ANSWER_LASTS.ms, upTo: at + ANSWER_LASTS.files };
     await this.database.store.refresh(...steps.slice(at, this.answer.upTo).map(({ migration }) => migration));
   }
