@@ -162,6 +162,34 @@ onBothEngines((engine) => {
     },
   );
 
+  test("a seeder, or sequelize-cli's skeleton, that was filled in later runs without its down", async () => {
+    const app = await engine.app(tables('a'));
+    await app.sequelizeCli('migration:generate --name rows');
+    await app.run('seed:generate --name rows');
+    const [file, seeder] = (await app.run('up --seed')).all('file.empty').map(({ migration }) => migration);
+    await app.query('INSERT INTO a VALUES (1)');
+    const filled = (id) => migration(`await q.bulkInsert('a', [{ id: ${id} }]);`, `await q.bulkDelete('a', null);`);
+    app.write({ [`migrations/${file}`]: filled(2), [`seeders/${seeder}`]: filled(3) });
+    for (const { remedy } of (await app.run('up --seed')).all('history.changed')) {
+      expect(await app.run(/"lockstep (.*?)"/.exec(remedy)[1])).toExit(0);
+    }
+    expect([(await app.run('seed')).code, await app.values('SELECT id FROM a ORDER BY id')]).toEqual([0, [1, 2, 3]]);
+  });
+
+  test('a command that an error suggests reaches the same database and files', async () => {
+    const app = await engine.app(tables('a'), { exists: false });
+    await app.run('init');
+    expect((await app.run('db:drop --env test')).error.msg).toContain('TEST_DATABASE_URL');
+    const env = { TEST_DATABASE_URL: app.url, DATABASE_URL: `${app.url}_other` };
+    const [, suggested] = /"lockstep (.*?)"/.exec((await app.run('db:migrate --env test --no-sql', env)).error.remedy);
+    expect(suggested).toBe('up --create-database --env test --no-sql');
+    expect([(await app.run(suggested, env)).code, await app.tables()]).toEqual([0, ['a']]);
+    app.write({ 'seeders/1-a.js': migration('') });
+    expect((await app.run('db:seed --seed nope --env test', env)).said).toMatch(
+      /No seeder .*"lockstep status --seeders --env test"/,
+    );
+  });
+
   test('baseline records files without running them', async () => {
     const app = await engine.app(tables('a', 'b', 'c'));
     expect(await app.run('baseline')).toExit(2);

@@ -60,7 +60,8 @@ onPostgres((engine) => {
     ]);
     expect(tooLong(stdout).filter((line) => !/^ +(?:at: +\S+|"lockstep.*"\S?)$/.test(line))).toEqual([]);
     const status = (await app.runPlain('status', PRETTY)).stdout;
-    expect(status).toMatch(/half-applied[^]*committed: CREATE TABLE/);
+    expect(status).toMatch(/half-applied[^]*committed: CREATE TABLE[^]*what to do: /);
+    expect(tooLong(status).filter((line) => !line.includes('"lockstep'))).toEqual([]);
     expect(status).not.toMatch(/\dT\d/);
   });
 

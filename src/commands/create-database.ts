@@ -32,7 +32,7 @@ export async function dropDatabase(run: Run): Promise<void> {
   const remedy = 'Close the other connections to it, and use a role that may drop it.';
   await fromOutside(run, 'drop', remedy, (driver, connection) => driver.dropDatabase(connection, database));
   run.log.info('database.dropped', `Dropped the database ${database}`);
-  run.outcome.headline = `The database ${database} is gone`;
+  run.outcome.headline = 'Done';
 }
 
 async function create(run: Run): Promise<void> {

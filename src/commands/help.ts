@@ -57,6 +57,7 @@ function commandHelp(spelling: string): string[] {
   const usage = required.map((name) => (name === 'name' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`));
   if (operand && !required.includes('name')) usage.push('[NAME]');
   const own = options.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
+  if (help.includes('--seed')) own.unshift(['--seed FILE…', 'These seeders, in this order']);
   return [
     `Usage: ${['lockstep', spelling, ...usage].join(' ')} [OPTIONS]`,
     wrap(`${help}.`),

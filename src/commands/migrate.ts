@@ -6,14 +6,14 @@ import { count } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../plan/checks';
 import { findDoubts, refuseDoubted } from '../plan/doubts';
 import { findMigration, namesOf, planUndo, planUp } from '../plan/plan';
-import { isMarked, type Migration, type Survey } from '../plan/survey';
+import { isMarked, type Migration, type Survey, wasFilledInLater } from '../plan/survey';
 import type { Accompany } from '../run/companion';
 import { acquireLock } from '../run/lock';
 import type { Run } from '../context/run';
 import type { Settings } from '../settings/settings';
+import { withPlaceFlags } from '../settings/suggestions';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
-import { isSkeletonChecksum } from './skeletons';
 
 /** Only a run that has files to run pays for loading it. */
 export type LoadCompanion = () => Promise<Accompany>;
@@ -61,8 +61,7 @@ export async function redo(run: Run, load: LoadCompanion): Promise<void> {
     refuseHalfApplied(survey.migrations, run.settings);
     const undone = planUndo(survey, run.settings);
     if (undone.length === 0) return;
-    // The "down" that has been filled in since would look for what was never made.
-    const empty = undone.filter(({ entry }) => isSkeletonChecksum(entry?.checksum));
+    const empty = undone.filter(wasFilledInLater);
     await runPlan(
       run,
       database,
@@ -73,7 +72,7 @@ export async function redo(run: Run, load: LoadCompanion): Promise<void> {
     survey = await lookLocked(database, files);
     const migrations = undone.toReversed().map(({ name }) => findMigration(survey.migrations, name));
     await runPlan(run, database, { survey, direction: 'up', migrations }, await load());
-    run.outcome.headline = `Reverted and applied ${count(migrations.length, 'migration')}`;
+    run.outcome.headline = `Applied ${count(migrations.length, 'migration')} again`;
   });
 }
 
@@ -108,11 +107,14 @@ async function carryOut(
   const survey = await lookLocked(database, files);
   const migrations = await checkedPlan(run, database, survey, direction);
   if (migrations.length === 0) return;
-  const { seedsOf, seederPlace } = run.settings;
+  const { seedsOf, seederPlace, placeFlags } = run.settings;
   if (seedsOf && !survey.history.exists && seederPlace.storage !== 'sequelize') {
     run.log.warn(
       'seeds.untracked',
-      'No seeder is recorded here, so all are run. Where sequelize-cli has run them untracked, first record them with "lockstep baseline --seeders --to NAME".',
+      withPlaceFlags(
+        'No seeder is recorded here, so all are run. Where sequelize-cli has run them untracked, first record them with "lockstep baseline --seeders --to NAME".',
+        placeFlags,
+      ),
     );
   }
   const { runPlan } = await import('../run/runner');

@@ -11,12 +11,16 @@ import { skeleton, type Style } from './skeletons';
 
 // With the timestamp and the extension, it stays within a file system's 255 bytes.
 const LONGEST_NAME_BYTES = 200;
+const EXAMPLE = `DATABASE_URL=postgres://user:password@localhost:5432/app
+TEST_DATABASE_URL=postgres://user:password@localhost:5432/app_test
+`;
 const FROM_ENVIRONMENT = { use_env_variable: 'DATABASE_URL' };
 
 export function init(run: Run<LocalSettings>): void {
   const { dir, cwd, configFile = join(cwd, 'config', 'config.json') } = run.settings;
+  // So that "db:drop --env test" cannot reach the development database.
   const config = JSON.stringify(
-    { development: FROM_ENVIRONMENT, test: FROM_ENVIRONMENT, production: FROM_ENVIRONMENT },
+    { development: FROM_ENVIRONMENT, test: { use_env_variable: 'TEST_DATABASE_URL' }, production: FROM_ENVIRONMENT },
     null,
     2,
   );
@@ -25,7 +29,7 @@ export function init(run: Run<LocalSettings>): void {
   const asScript = `${isModule ? 'export default' : 'module.exports ='} ${config};\n`;
 
   writeIfMissing(run, configFile, configFile.endsWith('.json') ? `${config}\n` : asScript);
-  writeIfMissing(run, join(cwd, '.env.example'), 'DATABASE_URL=postgres://user:password@localhost:5432/app\n');
+  writeIfMissing(run, join(cwd, '.env.example'), EXAMPLE);
   // An empty folder would be refused.
   if (existingNames(dir).length === 0) writeMigration(run, 'initial');
   run.outcome.headline = 'Ready: set DATABASE_URL, fill in a migration, and run "lockstep up"';

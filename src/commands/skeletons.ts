@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-
 export interface Style {
   extension: string;
   isModule: boolean;
@@ -32,17 +30,4 @@ export function skeleton({ extension, isModule, takesContext }: Style): Record<s
   }
   const steps = STEPS.map(([name, hint]) => `  async ${name}${signature} {\n    // ${hint}\n  },\n`);
   return { [extension]: `${header || "'use strict';\n\n"}module.exports = {\n${steps.join('\n')}};\n` };
-}
-
-/** Whether it is that of a file just as `init` or `create` wrote it. */
-export function isSkeletonChecksum(checksum?: string | null): boolean {
-  const styles = ['js', 'ts', 'coffee', 'sql'].flatMap((extension) =>
-    [true, false].flatMap((isModule) => [true, false].map((takesContext) => ({ extension, isModule, takesContext }))),
-  );
-  return styles.some(
-    (style) =>
-      createHash('sha256')
-        .update(Object.values(skeleton(style))[0]!)
-        .digest('hex') === checksum,
-  );
 }

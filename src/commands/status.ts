@@ -2,7 +2,7 @@ import { withDatabase } from './with-database';
 import { PendingError } from '../base/errors';
 import { listMigrations } from '../files/folder';
 import { count, formatDuration, formatTime, listSome } from '../log/log';
-import { checkDrift, committedIn, describeProgress, refuseHalfApplied } from '../plan/checks';
+import { checkDrift, committedIn, describeProgress, directionOf, halfApplied, refuseHalfApplied } from '../plan/checks';
 import { findDoubts } from '../plan/doubts';
 import { namesOf } from '../plan/plan';
 import type { MigrationStatus } from '../context/status';
@@ -24,7 +24,9 @@ export async function status(run: Run): Promise<void> {
   for (const migration of migrations) {
     const { name, ...facts } = statusOf(migration);
     outcome.migrations.push({ name, ...facts });
-    log.info('status', `${facts.state} ${name}`, { migration: name, ...facts, note: noteOn(migration) });
+    const remedy =
+      facts.state === 'half-applied' ? halfApplied(migration, directionOf(migration), settings, '').remedy : undefined;
+    log.info('status', `${facts.state} ${name}`, { migration: name, ...facts, note: noteOn(migration), remedy });
     tally.set(facts.state, (tally.get(facts.state) ?? 0) + 1);
   }
   outcome.headline = [...tally].map(([state, number]) => `${number} ${state}`).join(', ') || 'No migrations';

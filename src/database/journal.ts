@@ -10,6 +10,9 @@ export const ACCOUNT = '(progress) ';
 /** The `error` of an applied row that has no row in the history: a seeder that ran untracked. */
 export const UNTRACKED = 'untracked';
 
+/** The `last_statement` of an applied row whose file sent none, as a skeleton does. */
+export const SENT_NOTHING = '(none)';
+
 // The key is a hash, because history and name together would pass MySQL's 767 bytes.
 export const JOURNAL_COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, history TEXT NOT NULL,
   name TEXT NOT NULL, state VARCHAR(16) NOT NULL, apply_order INTEGER NOT NULL, checksum VARCHAR(64),

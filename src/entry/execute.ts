@@ -5,6 +5,7 @@ import type { LoadCompanion } from '../commands/migrate';
 import { loadResumer } from '../resume/accompany';
 import type { Action } from '../settings/commands';
 import type { LocalSettings, Settings } from '../settings/settings';
+import { withPlaceFlags } from '../settings/suggestions';
 import { describeTarget } from '../settings/target';
 import { version } from '../base/version';
 
@@ -45,6 +46,10 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
     const command = (run: Run): Promise<void> | void => handler(run, loadResumer);
     await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
+  } catch (error) {
+    if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
+    if (settings.seeders || settings.action.includes('seed')) (await import('../seeds/wording')).speakOfSeeders(error);
+    throw Object.assign(error, { remedy: withPlaceFlags(error.remedy, settings.placeFlags) });
   } finally {
     stop.dispose();
   }

@@ -66,6 +66,8 @@ export interface MigrateOptions extends Options {
 export interface StatusOptions extends Options {
   /** Throws if any is pending or half-applied. */
   check?: boolean;
+  /** For `logger: console`, which otherwise folds long runs of applied files. */
+  all?: boolean;
   seeders?: boolean;
 }
 

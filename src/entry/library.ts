@@ -81,7 +81,7 @@ async function runCommand(command: string, { logger, signal, cwd = '.', ...given
     const surroundings = { cwd: resolve(cwd), variables: process.env, readsCommandVariables: false };
     const settings = await readSettings({ words: [command], flags: flagsOf(given) }, surroundings, secrets);
     if (signal?.aborted) onAbort();
-    const readable = logger === console ? readableConsole(settings.logLevel, settings.cwd) : undefined;
+    const readable = logger === console ? readableConsole(settings) : undefined;
     const run = {
       id: randomUUID(),
       settings,

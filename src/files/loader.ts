@@ -24,7 +24,7 @@ export interface Script {
   /** The name under which a project's own Umzug would have recorded it. */
   umzugName?: string;
   isSql?: boolean;
-  /** A SQL file with no statement, or a skeleton that was never filled in. */
+  /** A SQL file with no statement, or a script that calls nothing. */
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
   otherRoad?: string;
@@ -33,9 +33,6 @@ export interface Script {
   /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
   reload?(): Promise<Script>;
 }
-
-// Ours, and sequelize-cli's.
-const SKELETON_HINT = /Make the change, and await|Add (?:altering|seed) commands here/;
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
 
@@ -128,7 +125,7 @@ export class Loader {
       run: (step as Script['run']).bind(holder),
       transaction,
       otherRoad,
-      isEmpty: SKELETON_HINT.test(source) && callsNothing(tokensOf(source)),
+      isEmpty: callsNothing(isPlain ? tokens : tokensOf(source)),
       mayCatch: !!otherRoad || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
       umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
       ...(mayReload && { reload }),

@@ -3,6 +3,7 @@ import { formatDuration, formatTime } from './log';
 import { COLUMNS, wrap } from './wrap';
 
 const HEADS = ['STATE', 'MIGRATION', 'STARTED (UTC)', 'TOOK'];
+const GAP = 2;
 const FOLD = { from: 12, keepsLast: 3 };
 
 /** `status` for a person. Unless `unfolded`, a long run of applied files shows only its last few. */
@@ -15,11 +16,18 @@ export function statusTable(lines: Line[], paint: Paint, unfolded: boolean): str
     durationMs === undefined ? '' : formatDuration(durationMs),
   ];
   const all = [HEADS, ...rows.flatMap((row) => (typeof row === 'number' ? [] : [cellsOf(row)]))];
-  const widths = HEADS.map((_, at) => all.reduce((widest, cells) => Math.max(widest, cells[at]!.length), 0));
-  const fitsAll = widths.reduce((sum, width) => sum + width + 2, -2) <= COLUMNS;
+  const widthOf = (at: number, most = COLUMNS): number =>
+    all.reduce((widest, cells) => (cells[at]!.length <= most ? Math.max(widest, cells[at]!.length) : widest), 0) + GAP;
+  const indent = widthOf(0);
+  // A name that leaves no room for the date gets a line to itself.
+  const widths = [indent, widthOf(1, COLUMNS - indent - widthOf(2)), widthOf(2), widthOf(3)];
+  const fitsAll = widths.reduce((sum, width) => sum + width) - GAP <= COLUMNS;
   const aligned = (cells: string[]): string[] =>
-    cells.slice(0, fitsAll ? 4 : 3).map((cell, at) => cell.padEnd(widths[at]! + 2));
-  const indent = widths[0]! + 2;
+    cells
+      .slice(0, fitsAll ? 4 : 3)
+      .map((cell, at) =>
+        cell.length + GAP > widths[at]! ? `${cell}\n${' '.repeat(indent + widths[at]!)}` : cell.padEnd(widths[at]!),
+      );
 
   const texts = rows.map((row) => {
     if (typeof row === 'number') return paint('dim', `${'applied'.padEnd(indent)}… ${row} more, which --all shows`);
@@ -28,6 +36,7 @@ export function statusTable(lines: Line[], paint: Paint, unfolded: boolean): str
     const notes = [
       row.state === 'applied' ? undefined : row.note,
       ...(row.committed ?? []).map((sql) => `committed: ${sql}`),
+      row.remedy && `what to do: ${row.remedy}`,
     ];
     const below = notes.flatMap((note) => (note ? `\n${' '.repeat(indent + 2)}${wrap(note, indent + 2)}` : []));
     return paint(colour, state) + rest.join('').trimEnd() + below.join('');

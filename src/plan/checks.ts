@@ -4,7 +4,9 @@ import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, formatTime, listSome, type Log, shellWord } from '../log/log';
 import type { Settings } from '../settings/settings';
 import { namesOf } from './plan';
-import type { Migration, Survey } from './survey';
+import { type Migration, type Survey, wasFilledInLater } from './survey';
+
+export const BY_HAND = 'To repair it by hand';
 
 const DRIFTS = [
   {
@@ -32,8 +34,8 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
   const found = DRIFTS.map((drift) => ({ ...drift, names: namesOf(migrations.filter(drift.concerns)) }))
     .filter(({ names }) => names.length)
     .map((drift) => ({ ...drift, message: `${drift.says}: ${listSome(drift.names)}.` }));
-  for (const { event, message, names } of found) {
-    const remedy = event === 'history.changed' ? remedyForEdit(names.at(-1)!, settings) : undefined;
+  for (const { event, message, names, concerns } of found) {
+    const remedy = event === 'history.changed' ? remedyForEdit(migrations.findLast(concerns)!, settings) : undefined;
     log.warn(event, message, { migration: names[0], migrations: names, remedy });
   }
   warnOfOrder(migrations, log);
@@ -51,13 +53,16 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
   }
 }
 
-function remedyForEdit(name: string, settings: Settings): string {
-  const redo = settings.seedsOf ? '' : `To try it on a development database, run "${redoCommand(name, settings)}". `;
+function remedyForEdit(migration: Migration, settings: Settings): string {
+  const { name } = migration;
+  if (wasFilledInLater(migration)) return `It was empty then. To run it now, ${howToRunAgain(name, settings)}.`;
+  const redo = settings.seedsOf ? '' : `To try it on a development database, ${howToRunAgain(name, settings)}. `;
   return `An edit is not run. ${redo}To accept it as it is, run "${resolveCommand(name, 'applied', settings)}".`;
 }
 
-export function redoCommand(name: string, { placeFlags }: Settings): string {
-  return ['lockstep redo', shellWord(name), ...placeFlags].join(' ');
+export function howToRunAgain(name: string, settings: Settings): string {
+  if (settings.seedsOf) return `run "${resolveCommand(name, 'pending', settings)}" and seed again`;
+  return `run "${['lockstep redo', shellWord(name), ...settings.placeFlags].join(' ')}"`;
 }
 
 /** Names sort as text, as under sequelize-cli, and that puts 10 before 2. */
@@ -95,7 +100,7 @@ export function resuming(all: Migration[], plan: Migration[], direction: Directi
   return first ? [first, ...plan.filter((migration) => migration !== first)] : plan;
 }
 
-function directionOf({ entry }: Migration): Direction {
+export function directionOf({ entry }: Migration): Direction {
   return entry?.state === 'reverting' ? 'down' : 'up';
 }
 
@@ -110,9 +115,7 @@ export function halfApplied(
   const command = ['lockstep', direction === 'down' ? undo : seedsOf ? 'seed' : 'up', '--resume', ...placeFlags];
   const obstacle =
     account?.obstacle ?? (account || !settings.resume ? undefined : 'nothing says which statements had committed');
-  const offer = account?.packed
-    ? `Correct what failed, and go on from there with "${command.join(' ')}". Or else: `
-    : '';
+  const offer = account?.packed ? `Correct what failed, and go on from there with "${command.join(' ')}". ` : '';
   const remedy =
     (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
     remedyForHalfApplied(name, settings);
@@ -140,7 +143,7 @@ export function resolveCommand(name: string, verdict: string, { placeFlags, seed
 export function remedyForHalfApplied(name: string, settings: Settings): string {
   const resolve = (verdict: string): string => resolveCommand(name, verdict, settings);
   return (
-    'Compare the database with the file. Either bring it to the state after "up" by hand and run ' +
-    `"${resolve('applied')}", or to the state before it and run "${resolve('pending')}".`
+    `${BY_HAND}, bring the database to its state after "up" and run ` +
+    `"${resolve('applied')}", or to its state before that and run "${resolve('pending')}".`
   );
 }

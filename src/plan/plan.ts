@@ -59,7 +59,7 @@ function ofLastRun(applied: Migration[]): Migration[] {
   if (last && !last.entry?.started_at) {
     throw new HistoryMismatchError(
       `${last.name} was applied last, but not by a run of Lockstep's, so nothing says what went with it.`,
-      'Use "undo --to NAME".',
+      'Use "lockstep undo --to NAME".',
     );
   }
   return applied.filter(({ entry }) => entry?.started_at && entry.run_id === last?.entry?.run_id).reverse();
@@ -70,7 +70,7 @@ function refuseToDiffer(byApplyOrder: Migration[], byNameOrder: Migration[]): vo
   if (ours.size === byNameOrder.length && byNameOrder.every((migration) => ours.has(migration))) return;
   throw new HistoryMismatchError(
     `sequelize-cli would undo ${listSome(namesOf(byNameOrder))}, by name, but the last applied is ${listSome(namesOf(byApplyOrder))}.`,
-    'Say which you mean with "db:migrate:undo --name NAME", or use "lockstep undo", which follows the apply order.',
+    'Say which you mean with "lockstep db:migrate:undo --name NAME", or use "lockstep undo", which follows the apply order.',
   );
 }
 
@@ -85,6 +85,9 @@ export function findMigration<T extends { name: string; stem: string }>(
   const starting = migrations.filter((migration) => migration.name.startsWith(name));
   if (allowPrefix && starting.length === 1) return starting[0]!;
   const similar = migrations.filter((migration) => migration.name.includes(stemOf(name)));
+  if (/^\d{1,3}$/.test(name) && starting.length === 0) {
+    throw new InputError(`No migration is named "${name}".`, `For so many of them, say --step ${name}.`);
+  }
   throw new InputError(
     `No migration is named "${name}".`,
     similar.length ? `Did you mean ${listSome(namesOf(similar))}?` : 'Run "lockstep status" for the names.',

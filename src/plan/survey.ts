@@ -1,4 +1,4 @@
-import { accountIn } from '../database/journal';
+import { accountIn, SENT_NOTHING } from '../database/journal';
 import { type History, type Holdings, type Stored } from '../database/store';
 import type { MigrationFile } from '../files/folder';
 import { byName, stemOf } from '../files/names';
@@ -17,6 +17,11 @@ export type Survey = Holdings<Migration>;
 
 export function isApplied({ recordedAs }: Migration): boolean {
   return recordedAs.length > 0;
+}
+
+/** It was applied while it did nothing, so the "down" that it has now would undo what never ran. */
+export function wasFilledInLater({ state, entry }: Migration): boolean {
+  return state === 'changed' && entry?.last_statement === SENT_NOTHING;
 }
 
 export function isMarked({ state }: Migration): boolean {

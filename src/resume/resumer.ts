@@ -3,7 +3,7 @@ import type { Account } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import { readText } from '../files/text';
 import { count } from '../log/log';
-import { halfApplied } from '../plan/checks';
+import { BY_HAND, halfApplied } from '../plan/checks';
 import type { Attempt } from '../run/attempt';
 import type { Answered, Companion, Execute } from '../run/companion';
 import type { Statement } from '../sql/statement';
@@ -117,7 +117,7 @@ export class Resumer implements Companion {
     await store.write([...mark.failureSql(cause), ...store.putAccount(name, account)]);
     if (!(error instanceof HalfAppliedError)) return error;
     const { details, remedy } = halfApplied({ ...step.migration, account }, step.direction, run.settings, '');
-    const advice = error.remedy.slice(0, error.remedy.indexOf('Compare the database'));
+    const advice = error.remedy.slice(0, error.remedy.indexOf(BY_HAND));
     return Object.assign(error, {
       remedy: advice + remedy,
       details: { ...error.details, committed: details.committed },

@@ -144,7 +144,8 @@ export class Attempt {
   async record(): Promise<void> {
     const { engine, store } = this.database;
     const { main } = this.router;
-    const recordSql = (): string[] => [...this.mark.recordSql(this.durationMs), ...this.closingSql];
+    const hasSentNothing = this.tracked === 0 && !this.step.script.otherRoad;
+    const recordSql = (): string[] => [...this.mark.recordSql(this.durationMs, hasSentNothing), ...this.closingSql];
     await main.turns.idle;
     await this.router.close('commit');
     if (isPostponed(main.phase)) {

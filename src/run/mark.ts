@@ -2,7 +2,7 @@ import { ConnectionError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
-import type { JournalEntry, Progress } from '../database/journal';
+import { type JournalEntry, type Progress, SENT_NOTHING } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import type { Direction } from '../files/loader';
 import type { Migration } from '../plan/survey';
@@ -104,14 +104,14 @@ export class Mark {
   }
 
   /** Writes the history and takes the mark away, in one. */
-  recordSql(durationMs: number): string[] {
+  recordSql(durationMs: number, hasSentNothing: boolean): string[] {
     const { store } = this.database;
     if (this.direction === 'down') return store.recordPending(this.migration);
     return store.recordApplied(this.migration, {
       ...this.entry,
       state: 'applied',
       duration_ms: durationMs,
-      last_statement: null,
+      last_statement: hasSentNothing ? SENT_NOTHING : null,
     });
   }
 

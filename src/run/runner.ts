@@ -6,7 +6,7 @@ import { cannotLoad, type Direction, Loader } from '../files/loader';
 import { stemOf } from '../files/names';
 import { chooseSequelize, type SequelizeCopy } from '../files/sequelize-copy';
 import { formatDuration, listSome, withProgress } from '../log/log';
-import { redoCommand } from '../plan/checks';
+import { howToRunAgain } from '../plan/checks';
 import { isApplied, type Migration, type Survey } from '../plan/survey';
 import { Attempt, type Step } from './attempt';
 import type { Accompany } from './companion';
@@ -78,9 +78,7 @@ async function loadSteps(
     }
     stop.throwIfRequested();
     if (script?.isEmpty && direction === 'up') {
-      const remedy = settings.seedsOf
-        ? undefined
-        : `Once you have filled it in, run "${redoCommand(migration.name, settings)}".`;
+      const remedy = `If you fill it in later, ${howToRunAgain(migration.name, settings)}.`;
       log.warn('file.empty', `${migration.name} is empty, and will be recorded as applied.`, {
         migration: migration.name,
         remedy,

@@ -131,10 +131,10 @@ export const COMMANDS: Record<string, Command> = {
     means: { all: 'On a terminal, do not fold long runs of applied files' },
   },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },
-  'db:drop': { action: 'drop-database', help: 'Drop the database; only as a typed argument', options: [] },
+  'db:drop': { action: 'drop-database', help: 'Drop the database. Refused under MIGRATE_COMMAND', options: [] },
   'db:seed:all': {
     action: 'run-seeders',
-    help: 'Run every seeder; again, unless seederStorage is set',
+    help: 'Run the seeders that seederStorage does not record',
     options: ['dryRun'],
   },
   'db:seed': {

@@ -89,7 +89,11 @@ export class Request {
       'tableSchema',
       'schema',
     ] as const;
-    return names.filter((name) => flags[name]).map((name) => `--${flagOf(name)} ${shellWord(flags[name]!)}`);
+    const switches = (['sql', 'coffee'] as const).filter((name) => flags[name]);
+    return [
+      ...names.filter((name) => flags[name]).map((name) => `--${flagOf(name)} ${shellWord(flags[name]!)}`),
+      ...switches.map((name) => (this.parse(name, flags[name]) ? `--${name}` : `--no-${name}`)),
+    ];
   }
 
   private takes(name: string): boolean {
@@ -115,13 +119,13 @@ export class Request {
       ['to', 'step', 'name', 'all', 'lastRun'],
       ['from', 'name', 'base'],
     ];
-    for (const given of exclusive.map((group) => group.filter((name) => options[name]))) {
+    for (const given of exclusive.map((group) => group.filter((name) => options[name] && this.takes(name)))) {
       if (given.length > 1) {
         this.faults.add(`${given.map(label).join(' and ')} exclude each other.`, 'Give one of them.');
       }
     }
     for (const name of this.command.required ?? []) {
-      if (!options[name]) this.refuse(`needs ${label(name)}`);
+      if (!options[name]) this.refuse(`needs ${name === 'name' ? 'a NAME after it, or ' : ''}${label(name)}`);
     }
     // These must not be ignored: whoever set one expects less to change than then would.
     for (const name of this.command.action === 'undo' ? (['to', 'name', 'step', 'lastRun', 'seeders'] as const) : []) {
