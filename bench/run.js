@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,loop,inserts,large,replicas,trips] [--with-slow-peer]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,loop,inserts,large,replicas,trips] [--with-slow-peer]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -12,7 +12,7 @@ const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
 const { judge } = require('./targets');
 const { timeProcess } = require('./tools');
-const { writeLoop, writeRows, writeWorkload } = require('./workload');
+const { writeAlters, writeLoop, writeRows, writeWorkload } = require('./workload');
 
 const { values: options } = parseArgs({
   options: { engine: { type: 'string' }, only: { type: 'string' }, 'with-slow-peer': { type: 'boolean' } },
@@ -91,6 +91,11 @@ async function withGrowth(address, what, count, write, peers) {
   return { ...results, tenfold: Lockstep };
 }
 
+/** On MySQL these are the statements before which a run keeps a record for a resume. */
+function alters(address) {
+  return fromEmpty(address, '200 ALTERs in one file', writeAlters(newFolder(), 200), ['Lockstep', 'sequelize-cli'], 5);
+}
+
 function loop(address) {
   const write = (count) => writeLoop(newFolder(), count);
   return withGrowth(address, 'single-row writes from a loop', 5000, write, ['sequelize-cli', 'loop floor']);
@@ -162,6 +167,7 @@ async function bench() {
     ['idle', nothingPending],
     ['200', (address) => tables(address, 200, MIGRATORS, 5)],
     ['2000', (address) => tables(address, 2000, atScale, 3)],
+    ['alters', alters],
     ['loop', loop],
     ['inserts', inserts],
     ['large', large],

@@ -59,6 +59,17 @@ function writeMigration(dir, name, text) {
 /** One script that writes so many rows, one at a time. */
 const writeLoop = (dir, count) => writeMigration(dir, '1-loop.js', LOOP(count));
 
+/** One script that adds so many columns, one at a time, to twenty tables. */
+const writeAlters = (dir, count) =>
+  writeMigration(
+    dir,
+    '1-columns.js',
+    `exports.up = async (queryInterface, { INTEGER }) => {
+  for (let n = 0; n < 20; n++) await queryInterface.createTable('t' + n, { id: INTEGER });
+  for (let n = 0; n < ${count}; n++) await queryInterface.addColumn('t' + (n % 20), 'c' + n, INTEGER);
+};`,
+  );
+
 /** One SQL file with so many rows, or of so many megabytes. */
 function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
   const [start, lineOf, between, end] = FORMS[form];
@@ -70,4 +81,4 @@ function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
   return writeMigration(dir, '1-rows.sql', `${PEOPLE};\n${start}${lines.join(between)}${end}`);
 }
 
-module.exports = { writeLoop, writeRows, writeWorkload };
+module.exports = { writeAlters, writeLoop, writeRows, writeWorkload };

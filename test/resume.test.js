@@ -271,6 +271,21 @@ onMysql((engine) => {
     expect((await third.resume(withUpsert + insert('LAST_INSERT_ID()'))).error.msg).toContain('is not known');
   });
 
+  test.each([
+    [1001, 0],
+    [1, 6],
+  ])('after a kill late among many ALTERs, a table of %i rows gives exit %i', async (rows, exitCode) => {
+    const alters = `for (let n = 0; n < 7; n++) await q.addColumn('a', 'c' + n, S.INTEGER);`;
+    const app = await engine.app({ '1-x.js': loose(alters + gate()) });
+    await app.query(`CREATE TABLE a (id int); INSERT INTO a VALUES ${Array(rows).fill('(1)')}`);
+    const runner = app.start();
+    await app.reached();
+    await runner.kill();
+    app.open();
+    expect(await app.run('--resume')).toExit(exitCode);
+    expect(await app.columns('a')).toHaveLength(8);
+  });
+
   test('a value that was read into a session variable cannot be had again', async () => {
     const app = await halfApplied(
       engine,

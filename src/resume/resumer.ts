@@ -11,7 +11,10 @@ import { namesIn } from '../sql/tokens';
 import { accountOf, isCommittedChange, pack, type Progress, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
 import { Replayer } from './replayer';
-import { canBeSettled, type Line, readLines, shapesOf } from './shapes';
+import { canBeSettled, type Line, mayTakeLong, readLines, shapesOf } from './shapes';
+
+// A record costs more than a change to a small table, in which a kill is unlikely to fall.
+const ALWAYS_KEPT = 5;
 
 /** Records how far a file gets and, where it is half-applied already, takes it past what had committed. */
 export class Resumer implements Companion {
@@ -21,6 +24,7 @@ export class Resumer implements Companion {
   private recorder: Recorder;
   /** The journal has a record, which the next change would make untrue. */
   private isStored: boolean;
+  private kept = 0;
 
   constructor(private readonly attempt: Attempt) {
     const { state, account } = attempt.step.migration;
@@ -73,7 +77,8 @@ export class Resumer implements Companion {
     const { database, router, name } = this.attempt;
     const mayKeep =
       router.lanes.length === 1 && !work.isDisturbed && canBeSettled(query, database.engine.hasTransactionalDdl);
-    const account = mayKeep ? await this.accountOf(this.recorder.summary(undefined, true), query) : undefined;
+    const isWorthIt = mayKeep && (++this.kept <= ALWAYS_KEPT || (await mayTakeLong(query, database.engine)));
+    const account = isWorthIt ? await this.accountOf(this.recorder.summary(undefined, true), query) : undefined;
     if (!account?.packed && !this.isStored) return;
 
     const statements = database.store.putAccount(name, account?.packed ? account : undefined);

@@ -1,3 +1,4 @@
+import { ignore } from '../base/errors';
 import type { Engine } from '../database/engine';
 import { isConcurrentBuild, type Statement } from '../sql/statement';
 import { namesIn } from '../sql/tokens';
@@ -13,6 +14,7 @@ export interface Line {
   dropSql?: string;
 }
 
+const SMALL_TABLE_ROWS = 1000;
 const ROUTINE_WORDS = ['trigger', 'procedure', 'function', 'event'];
 const TABLE_OPTIONS = ['engine', 'charset', 'character', 'collate', 'comment', 'row_format'];
 
@@ -98,4 +100,12 @@ export function canBeSettled(statement: Statement, isPostgres: boolean): boolean
   const isInOtherDatabase = /^[^(]*\./.test(code);
   const changesOneTable = /^(?:alter table|create (?:\w+ )?index)\b/.test(code);
   return changesOneTable && !multiple && !isInOtherDatabase && !/\b(?:partition|tablespace)\b/.test(code);
+}
+
+/** For a statement that can be settled. In doubt it may. */
+export async function mayTakeLong({ text }: Statement, { main, hasTransactionalDdl }: Engine): Promise<boolean> {
+  const table = /\b(?:table|on)\s+(`[^`]+`|\w+)/i.exec(text)?.[1];
+  if (hasTransactionalDdl || !table) return true;
+  const rows = await main.query(`SELECT 1 FROM ${table} LIMIT 1 OFFSET ${SMALL_TABLE_ROWS}`).catch(ignore);
+  return rows?.length !== 0;
 }
