@@ -182,8 +182,8 @@ onBothEngines((engine) => {
     expect((await app.run('db:drop --env test')).error.msg).toContain('TEST_DATABASE_URL');
     const env = { TEST_DATABASE_URL: app.url, DATABASE_URL: `${app.url}_other` };
     const [, suggested] = /"lockstep (.*?)"/.exec((await app.run('db:migrate --env test --no-sql', env)).error.remedy);
-    expect(suggested).toBe('up --create-database --env test --no-sql');
-    expect([(await app.run(suggested, env)).code, await app.tables()]).toEqual([0, ['a']]);
+    expect(suggested).toBe('db:create --env test --no-sql');
+    expect([(await app.run(suggested, env)).code, await app.tables()]).toEqual([0, []]);
     app.write({ 'seeders/1-a.js': migration('') });
     expect((await app.run('db:seed --seed nope --env test', env)).said).toMatch(
       /No seeder .*"lockstep status --seeders --env test"/,

@@ -79,6 +79,7 @@ onPostgres((engine) => {
     [['undo', '--to', ''], {}, /--to needs a value/],
     [['undo', '--to', '1-a', '--all'], {}, /exclude each other/],
     [['db:migrate:undo', '1-a'], {}, /takes no argument "1-a"; a migration is named with --name/],
+    [['--evn', 'test'], {}, /Did you mean --env\?/],
     [['-e', 'test'], {}, /Did you mean --env\?/],
     [['--environment', 'test'], {}, /Did you mean --env\?/],
     [['-x'], {}, /Run "lockstep help"/],

@@ -38,6 +38,29 @@ onBothEngines((engine) => {
     ]);
   });
 
+  test('a column that is new in the same branch may go, but may not become required', async () => {
+    const add = (name) => `await q.addColumn('a', '${name}', S.INTEGER);`;
+    const result = await rehearse({
+      ...MERGED,
+      '5-add.js': migration(add('x') + add('y') + add('z'), null),
+      '6-go.js': migration(`await q.renameColumn('a', 'x', 'w'); await q.removeColumn('a', 'y');`, null),
+      '7-require.js': migration(`await q.changeColumn('a', 'z', { type: S.INTEGER, allowNull: false });`, null),
+    });
+    expect(findingsOf(result).filter((line) => line.includes('code'))).toEqual([
+      '7-require.js breaks-running-code warning',
+    ]);
+  });
+
+  test('a file that is left half-applied asks for no repair', async () => {
+    const broken = migration(
+      `await q.addColumn('a', 'x', S.INTEGER); await sql('SELECT nope');`,
+      '',
+      'transaction: false',
+    );
+    const { error } = await rehearse({ ...MERGED, '5-c.js': broken });
+    expect(error).toMatchObject({ exitCode: 6, remedy: 'Correct the migration, and rehearse on a new database.' });
+  });
+
   test('a table that is new in the same branch has no users yet', async () => {
     const drop = (name) => migration(`await q.removeColumn('${name}', 'id');`, null);
     const widen = (name) => `await q.addColumn('${name}', 'n', S.INTEGER);`;

@@ -72,7 +72,8 @@ export function isNetworkError(error: unknown): boolean {
 function explainRefusal(why: 'no-database' | 'tls' | 'login', error: unknown, target: Target): InputError {
   const { database } = detailsOf(error);
   if (why === 'no-database') {
-    const remedy = 'Check its name, or create it with "lockstep up --create-database".';
+    const remedy =
+      'Check its name. To create it, run "lockstep db:create", or add --create-database to "up" or "rehearse".';
     return new NoDatabaseError(`The database "${target.database}" does not exist.`, remedy, { database });
   }
   if (why === 'tls') {

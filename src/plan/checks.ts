@@ -110,17 +110,31 @@ export function halfApplied(
   settings: Settings,
   message: string,
 ): HalfAppliedError {
-  const { seedsOf, placeFlags } = settings;
-  const undo = ['undo --name', shellWord(name), ...(seedsOf ? ['--seeders'] : [])].join(' ');
-  const command = ['lockstep', direction === 'down' ? undo : seedsOf ? 'seed' : 'up', '--resume', ...placeFlags];
   const obstacle =
     account?.obstacle ?? (account || !settings.resume ? undefined : 'nothing says which statements had committed');
-  const offer = account?.packed ? `Correct what failed, and go on from there with "${command.join(' ')}". ` : '';
+  const offer = account?.packed
+    ? `Correct what failed, and go on from there with "${resumeCommand(name, direction, settings)}". `
+    : '';
   const remedy =
     (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
     remedyForHalfApplied(name, settings);
   const details = { migration: name, statement: entry?.last_statement ?? undefined, committed: committedIn(account) };
   return new HalfAppliedError(message, remedy, details);
+}
+
+/** It goes on to later files only where this run would have. */
+function resumeCommand(name: string, direction: Direction, settings: Settings): string {
+  const { action, seedsOf, placeFlags } = settings;
+  const isLimited = [settings.to, settings.from, settings.name, settings.step].some((limit) => limit !== undefined);
+  const runsAll = direction === 'up' && (action === 'up' || action === 'seed') && !isLimited;
+  return [
+    'lockstep',
+    direction === 'down' ? 'undo' : seedsOf ? 'seed' : 'up',
+    ...(runsAll ? [] : ['--name', shellWord(name)]),
+    ...(direction === 'down' && seedsOf ? ['--seeders'] : []),
+    '--resume',
+    ...placeFlags,
+  ].join(' ');
 }
 
 export function committedIn(account: Account | undefined): string[] | undefined {

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { HistoryMismatchError, InputError } from '../base/errors';
 import { byName, stemOf } from '../files/names';
 import { listSome } from '../log/log';
@@ -84,9 +85,11 @@ export function findMigration<T extends { name: string; stem: string }>(
   if (exact) return exact;
   const starting = migrations.filter((migration) => migration.name.startsWith(name));
   if (allowPrefix && starting.length === 1) return starting[0]!;
-  const similar = migrations.filter((migration) => migration.name.includes(stemOf(name)));
+  const similar = migrations.filter((migration) => migration.name.includes(stemOf(basename(name))));
   if (/^\d{1,3}$/.test(name) && starting.length === 0) {
-    throw new InputError(`No migration is named "${name}".`, `For so many of them, say --step ${name}.`);
+    // Umzug's "to: 0".
+    const remedy = Number(name) ? `For so many of them, say --step ${name}.` : 'To undo them all, say --all.';
+    throw new InputError(`No migration is named "${name}".`, remedy);
   }
   throw new InputError(
     `No migration is named "${name}".`,

@@ -30,6 +30,13 @@ export class ColumnChanges {
   }
 }
 
+interface Schemas {
+  /** Production's, which lacks what earlier files of the branch have added. */
+  released: Schema;
+  before: Schema;
+  after: Schema;
+}
+
 const isRequired = ({ column }: SchemaObject): boolean =>
   !column!.isNullable && !column!.hasDefault && !column!.isGenerated;
 const breaks = (object: SchemaObject, what: string, remedy: string): Finding =>
@@ -42,7 +49,11 @@ const GONE = 'was dropped or renamed, and code that is still running may use it'
  * What the version that is still running during a deploy would trip over.
  * @param inUse are the tables and views that it knows.
  */
-export function breakages(inUse: SchemaObject[], before: Schema, after: Schema, changes: ColumnChanges): Finding[] {
+export function breakages(
+  inUse: SchemaObject[],
+  { released, before, after }: Schemas,
+  changes: ColumnChanges,
+): Finding[] {
   // A view under the old name keeps old code working.
   const kept = new Map(
     inUse.filter(({ name }) => relationIn(after, name)).map((relation) => [relation.name, relation]),
@@ -50,6 +61,7 @@ export function breakages(inUse: SchemaObject[], before: Schema, after: Schema, 
   const partsOf = (schema: Schema): SchemaObject[] => [...schema.values()].filter(({ parent }) => kept.has(parent!));
   const [old, now] = [partsOf(before), partsOf(after)];
   const isColumn = ({ kind }: SchemaObject): boolean => kind === 'column';
+  const isKnown = (part: SchemaObject): boolean => released.has(labelOf(part)) || !relationIn(released, part.parent!);
 
   return [
     ...inUse
@@ -64,6 +76,9 @@ export function breakages(inUse: SchemaObject[], before: Schema, after: Schema, 
     ...old.filter(isColumn).flatMap((column) => {
       const changed = after.get(labelOf(column));
       const table = kept.get(column.parent!)!;
+      if (!isKnown(column)) {
+        return changed && isRequired(changed) && !isRequired(column) ? newColumn(changed, after) : [];
+      }
       if (changed) {
         return after.has(labelOf(table)) && table.kind === 'table'
           ? changedColumn(column, changed, changes.of(table, column))
@@ -78,16 +93,14 @@ export function breakages(inUse: SchemaObject[], before: Schema, after: Schema, 
     ...now
       .filter((column) => isColumn(column) && !before.has(labelOf(column)) && after.has(`table ${column.parent}`))
       .flatMap((column) => newColumn(column, after)),
-    ...droppedRules(old, now, after),
+    ...droppedRules(old.filter(isKnown), now, after),
   ];
 }
 
 function newColumn(column: SchemaObject, after: Schema): Finding[] {
   if (isRequired(column)) {
     const what = 'is new, required and has no default, so inserts by code that is still running fail';
-    return [
-      breaks(column, what, 'Give addColumn a defaultValue, or allowNull: true and require it in a later release.'),
-    ];
+    return [breaks(column, what, 'Give it a defaultValue, or allowNull: true and require it in a later release.')];
   }
   // Only PostgreSQL's tables have an id.
   if (column.column!.type !== 'json' || !relationIn(after, column.parent!)?.id) return [];
@@ -139,13 +152,16 @@ function changedColumn(was: SchemaObject, is: SchemaObject, definitions: object[
     } else if (definitions.length && !isMeant) {
       const [keep, drop] =
         what === 'NOT NULL'
-          ? ['allowNull: false', 'allowNull: true']
-          : ['the defaultValue (or autoIncrement) that it had', 'defaultValue: null'];
+          ? ['allowNull: false', 'say allowNull: true']
+          : [
+              'the defaultValue (or autoIncrement) that it had',
+              after.isNullable ? 'say defaultValue: null' : 'accept this rule in the file',
+            ];
       findings.push(
         breaks(
           was,
           `lost ${what}, since changeColumn drops what it is not given again`,
-          `Give changeColumn ${keep}. If the loss is meant, say ${drop}.`,
+          `Give changeColumn ${keep}. If the loss is meant, ${drop}.`,
         ),
       );
     }

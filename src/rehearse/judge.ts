@@ -5,14 +5,17 @@ import { formatDuration } from '../log/log';
 import type { Position } from '../run/runner';
 import { acceptedRules, grouped, SEVERITIES } from './findings';
 import type { Stage } from './stage';
-import { type Trial, tryMigration } from './trial';
+import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';
 
 const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
 
 /** Tries each file on a sound database, and fills in its verdict. */
 export async function judgeEach(run: Run, stage: Stage, pending: (readonly [MigrationFile, Verdict])[]): Promise<void> {
-  const unreleased: string[] = [];
+  const unreleased: Unreleased = {
+    base: run.settings.base === undefined ? undefined : await stage.schema(),
+    relations: [],
+  };
   let isSound = true;
   for (const [at, [file, verdict]] of pending.entries()) {
     const obstacle = isSound ? undefined : await rebuildFor(run, stage, file);
@@ -30,7 +33,7 @@ export async function judgeEach(run: Run, stage: Stage, pending: (readonly [Migr
       tried = await tryMigration(stage, file, unreleased);
     }
     const { error, ...trial } = tried;
-    if (run.settings.base !== undefined) unreleased.push(...trial.made);
+    if (unreleased.base) unreleased.relations.push(...trial.made);
 
     const rules = acceptedRules(file);
     for (const unknown of rules.filter((rule) => !Object.hasOwn(SEVERITIES, rule))) {

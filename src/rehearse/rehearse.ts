@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { InputError, LockstepError, messageOf } from '../base/errors';
+import { HalfAppliedError, InputError, LockstepError, messageOf } from '../base/errors';
 import { withCreatedDatabase } from '../commands/create-database';
 import type { Run } from '../context/run';
 import { listMigrations, type MigrationFile } from '../files/folder';
 import { listSome } from '../log/log';
-import { refuseHalfApplied } from '../plan/checks';
+import { BY_HAND, refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf } from '../plan/plan';
 import { isApplied } from '../plan/survey';
 import { acquireLock } from '../run/lock';
@@ -55,6 +55,12 @@ export async function rehearse(run: Run): Promise<void> {
       await applyMerged(stage, branch, files);
       await judgeEach(run, stage, pending);
       if (passes(verdicts, settings.failOn)) result = 'passed';
+    } catch (error) {
+      // Nobody repairs a scratch database.
+      if (error instanceof HalfAppliedError) {
+        error.remedy = `${error.remedy.split(BY_HAND)[0]}Correct the migration, and rehearse on a new database.`;
+      }
+      throw error;
     } finally {
       writeReport(run, result, verdicts);
     }

@@ -22,6 +22,10 @@ export const POSTGRES_REWRITE: Remedies = [
     /\bstored\b/,
     'Call addColumn for a plain column, keep it up to date with a trigger, and fill the old rows in batches.',
   ],
+  [
+    /\badd\b.*\b(?:(?:big|small)?serial|as identity)\b/,
+    "Call addColumn for a plain integer. Then send CREATE SEQUENCE and ALTER COLUMN … SET DEFAULT nextval('…'), and fill the old rows in batches.",
+  ],
   [/\badd\b/, PLAIN_COLUMN],
 ];
 
@@ -49,6 +53,7 @@ export function remedyForItem({ kind, name, index }: Item, code: string): string
   }
   if (/\breindex\b/.test(code)) return 'Send REINDEX … CONCURRENTLY.';
   if (CHANGES_TYPE.test(code) && !/\badd\b/.test(code)) {
+    if (/\bcollate\b/.test(code)) return `A new collation builds the column's indexes again. Instead, ${NEW_COLUMN}.`;
     return 'changeColumn always sets the type, which checks the rows again. Send only what changes, such as ALTER COLUMN … SET DEFAULT.';
   }
   if (!index) return `addConstraint and "references" cannot put off the check. So add it as NOT VALID ${validate}.`;

@@ -30,14 +30,20 @@ type Undone = Pick<Trial, 'undoSql' | 'findings' | 'isSound'>;
 const relationsIn = (schema: Schema): SchemaObject[] =>
   [...schema.values()].filter(({ kind }) => /^table|view$/.test(kind));
 
-/** @param unreleased are the tables and views that production does not have yet. */
+/** What the earlier files of a branch have made, and production does not have yet. */
+export interface Unreleased {
+  /** The schema before them. Without it, each file is taken as a release of its own. */
+  base?: Schema;
+  relations: string[];
+}
+
 export async function tryMigration(
   stage: Stage,
   file: MigrationFile,
-  unreleased: string[],
+  unreleased: Unreleased,
 ): Promise<Trial & { error?: LockstepError }> {
   const before = await stage.schema();
-  const inUse = relationsIn(before).filter(({ name }) => !unreleased.includes(name));
+  const inUse = relationsIn(before).filter(({ name }) => !unreleased.relations.includes(name));
   const watcher = watcherFor(stage, before, inUse);
   const changes = new ColumnChanges();
   const up = await stage.take(file, 'up', {
@@ -58,11 +64,16 @@ export async function tryMigration(
   }
 
   const after = await stage.schema();
-  const findings = [...watcher.findings(after), ...breakages(inUse, before, after, changes)];
+  const findings = [
+    ...watcher.findings(after),
+    ...breakages(inUse, { released: unreleased.base ?? before, before, after }, changes),
+  ];
   // On MySQL it would be true of every migration.
   if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
     const remedy =
-      'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
+      up.sql.length === 1
+        ? 'Nothing, since that statement has a migration to itself.'
+        : 'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
     findings.push(
       finding(
         'not-atomic',

@@ -42,6 +42,9 @@ export function readDotenv(cwd: string): Environment {
 }
 
 export function likelyName(name: string, known: string[]): string | undefined {
+  const letters = (word: string): string => [...word].sort().join('');
+  const shuffled = known.find((word) => letters(word) === letters(name));
+  if (shuffled) return shuffled;
   const nearest = closest(name, known);
   return distance(name, nearest) <= Math.max(name.length < 4 ? 1 : 2, name.length / 5) && name.length > 1
     ? nearest
