@@ -92,6 +92,34 @@ onPostgres((engine) => {
     expect(await subtransactions(app)).toBeLessThan(64);
   });
 
+  test('so is a SQL file of upserts', async () => {
+    const upserts = range(500).map((id) => `${insertOf(id)} ON CONFLICT (id) DO UPDATE SET name = 'again'`);
+    const app = await engine.app({ '1-a.sql': [TABLE, ...upserts, 'SELECT pg_sleep(0.5)', insertOf(501)].join(';\n') });
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await subtransactions(app)).toBeLessThan(64);
+  });
+
+  test('a SQL file that sweeps away the rows which it has not stamped keeps its now(), whoever waits', async () => {
+    const app = await engine.app({
+      '1-a.sql': 'UPDATE a SET seen = now() WHERE id = 1; SELECT pg_sleep(1.5); DELETE FROM a WHERE seen < now();',
+    });
+    await app.query(
+      "CREATE TABLE a (id int, seen timestamptz); INSERT INTO a VALUES (1, '2020-01-01'), (2, '2020-01-01')",
+    );
+    const runner = app.start();
+    await until(
+      async () =>
+        (
+          await app.values(
+            "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'",
+          )
+        ).length,
+      'the pause',
+    );
+    await app.query('UPDATE a SET id = id WHERE id = 1');
+    expect([(await runner.done).code, await app.values('SELECT id FROM a')]).toEqual([0, [1]]);
+  });
+
   test('a failure late in such a loop leaves nothing behind, and names its line', async () => {
     const body = `await sql('${TABLE}');\n${loop(200, `await q.bulkInsert('a', [{ id: id % 150 }]);`)}`;
     const app = await engine.app({ '1-a.js': migration(body) });

@@ -16,6 +16,14 @@ async function halfApplied(engine, finished) {
 }
 
 onBothEngines((engine) => {
+  test('the command that it offers runs no file that was held back', async () => {
+    const app = await engine.app({ '1-x.js': loose(create('a') + BAD), '2-z.js': table('z') });
+    const [, offered] = /"lockstep (.*?)"/.exec((await app.run('up --to 1-x')).error.remedy);
+    expect((await app.run('status')).all('status')[0].remedy).toContain(`"lockstep ${offered}"`);
+    app.add({ '1-x.js': loose(create('a')) });
+    expect((await app.run(offered)).summary.applied).toEqual(['1-x.js']);
+  });
+
   test('the error and status list what committed, and a corrected file goes on from there', async () => {
     const finished = `await q.createTable('a', { id: S.INTEGER, old: S.STRING, at: S.DATE });
       await q.bulkInsert('a', [{ id: 1, old: 'marker-value', at: new Date() }]);
@@ -100,6 +108,29 @@ onBothEngines((engine) => {
       [0],
     ]);
     expect(await resumeWith(again + pick)).toEqual([6, expect.stringContaining('picks rows by a time'), [0, 900]]);
+  });
+
+  test.each([
+    [
+      'the server stamped them',
+      "await q.bulkInsert('a', [{ id: 1, at: S.fn('NOW') }]);",
+      "await q.bulkDelete('a', { at: { [S.Op.lt]: start } });",
+    ],
+    [
+      'the time is bound',
+      "await q.bulkInsert('a', [{ id: 1, at: start }]);",
+      "await sql('DELETE FROM a WHERE at <> $1', { bind: [start] });",
+    ],
+    [
+      'the server picks them',
+      "await q.bulkInsert('a', [{ id: 1, at: start }]);",
+      "await sql('DELETE FROM a WHERE at < NOW()');",
+    ],
+  ])('nor does it pick rows by the clock where %s', async (_, stamp, sweep) => {
+    const finished = `const start = new Date(); await q.createTable('a', { id: S.INTEGER, at: S.DATE }); ${stamp}`;
+    const app = await halfApplied(engine, finished);
+    expect((await app.resume(finished + sweep)).error.msg).toMatch(/picks rows by a time.*Nothing was changed/);
+    expect(await ids(app)).toEqual([1]);
   });
 
   test('a file that reads the values of an error which it caught is refused, since they are not stored', async () => {
@@ -286,11 +317,18 @@ onMysql((engine) => {
     expect(await app.columns('a')).toHaveLength(8);
   });
 
-  test('a value that was read into a session variable cannot be had again', async () => {
-    const app = await halfApplied(
-      engine,
-      `${create('a')} await sql('SET @n = (SELECT COUNT(*) FROM a)'); ${insert(1)}`,
-    );
-    expect(app.failure.remedy).toContain('It cannot be resumed: it kept a value in a session variable: SET @n');
+  test('the last id is not guessed after a procedure that inserts', async () => {
+    const finished = `await sql('CREATE TABLE a (id int AUTO_INCREMENT PRIMARY KEY)'); ${insert('NULL')}
+      await sql('CREATE PROCEDURE more() BEGIN INSERT INTO a VALUES (NULL); DO 0; END'); await sql('CALL more()');`;
+    const app = await halfApplied(engine, finished);
+    expect((await app.resume(finished + insert('LAST_INSERT_ID() + 10'))).error.msg).toContain('the last id');
   });
+
+  test.each(['(SELECT COUNT(*) FROM a)', 'CURRENT_TIMESTAMP', '@@IDENTITY'])(
+    '%s in a session variable cannot be had again',
+    async (value) => {
+      const app = await halfApplied(engine, `${create('a')} await sql('SET @n = ${value}'); ${insert(1)}`);
+      expect(app.failure.remedy).toContain('It cannot be resumed: it kept a value in a session variable: SET @n');
+    },
+  );
 });

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
+import { countsOnStillClock } from '../sql/clock';
 import { type Books, withoutBooks } from '../sql/books';
 import { callsNothing } from './effects';
 import type { MigrationFile } from './folder';
@@ -24,6 +25,8 @@ export interface Script {
   /** The name under which a project's own Umzug would have recorded it. */
   umzugName?: string;
   isSql?: boolean;
+  /** A SQL file whose result would change if `now()` moved on inside it. */
+  needsStillClock?: boolean;
   /** A SQL file with no statement, or a script that calls nothing. */
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
@@ -80,6 +83,7 @@ export class Loader {
     const statements = withoutBooks(sql.statements, this.books);
     const script: Script = {
       isSql: true,
+      needsStillClock: countsOnStillClock(statements),
       isEmpty: sql.statements.length === 0,
       transaction: sql.transaction,
       reload: () => Promise.resolve(script),

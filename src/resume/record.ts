@@ -24,7 +24,6 @@ export interface Entry {
   shown: string;
   /** What a change or a lookup gave, or the digest of what a read gave. */
   answer?: Buffer | string;
-  times: number[];
   /** The server's error, which the file caught. */
   error?: Record<string, string | number>;
   /** How it ended the file's transaction, by the way. */

@@ -10,7 +10,6 @@ import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
 import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
 import { obstacleIn, roleOf } from './roles';
-import { timesIn } from './times';
 
 const SHOWN_LENGTH = 300;
 // Masking needs to see more than is shown, and a statement's names may come late.
@@ -22,8 +21,8 @@ type Issued = Statement & { [ISSUED_AT]?: number };
 const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
 
 /** An entry, with what is only worked out if the file fails. */
-interface Note extends Omit<Entry, 'shown' | 'key' | 'times'> {
-  identity(): Pick<Entry, 'key' | 'times'>;
+interface Note extends Omit<Entry, 'shown' | 'key'> {
+  key(): string;
   text: string;
   kind: Query['kind'];
   obstacle?: string;
@@ -199,14 +198,11 @@ export class Recorder {
     const { dialect } = this.run.settings.target;
     const role = roleOf(query, dialect);
     const length = KEPT_LENGTH[query.kind === 'rows' ? 'rows' : 'other'];
-    const identify = (): Pick<Entry, 'key' | 'times'> => ({
-      key: keyOf(this.salt, query),
-      times: role === 'change' ? timesIn(query) : [],
-    });
+    const identify = (): string => keyOf(this.salt, query);
     // A long text is not kept, and the file may change its values.
     const known = query.text.length > length || query.values || query.copyData ? identify() : undefined;
     const note: Note = {
-      identity: known ? constant(known) : identify,
+      key: known ? constant(known) : identify,
       role,
       kind: query.kind,
       issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
@@ -237,7 +233,7 @@ export class Recorder {
     const { secrets } = this.run;
     const shown = isRequired || role === 'read' ? this.shown(text) : '';
     const entry: Entry = {
-      ...note.identity(),
+      key: note.key(),
       role,
       isRequired,
       answer: result ? storedAnswer(result) : answer,

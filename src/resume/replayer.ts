@@ -6,14 +6,11 @@ import { digestOfRows, revivedAnswer } from './answers';
 import { keyOf } from './keys';
 import type { Entry, Progress } from './record';
 import { isHarmless, settingsIn } from './roles';
-import { timesIn, timesInConditions } from './times';
+import { mayDependOnClock, picksRowsByClock } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
 const READS_ERROR = /\.(?:fields|errors|detail|sqlMessage)\b/;
-
-// MySQL's DATETIME has no fraction.
-const secondOf = (ms: number): number => Math.floor(ms / 1000);
 
 interface Host {
   dialect: Dialect;
@@ -36,8 +33,8 @@ export class Replayer {
   private live?: Promise<void>;
   /** "unknown" where the statement may have given the id itself, which the server does not count. */
   private lastInsertId?: string;
-  /** The seconds that the file takes for stored, where the failed run stored others. */
-  private readonly unstored = new Set<number>();
+  /** Rows may have been stamped, or picked, by the failed run's clock. */
+  private hasOlderClock = false;
   private hasJustSkipped = false;
 
   constructor(
@@ -75,9 +72,8 @@ export class Replayer {
 
   /** Such a statement would miss the rows that it means, or hit others. */
   private async checkTimes(statements: Statement[]): Promise<void> {
-    const times = this.unstored.size ? statements.flatMap(timesInConditions) : [];
-    if (!times.some((time) => this.unstored.has(secondOf(time)))) return;
-    const why = 'it picks rows by a time from a finished statement, which had stored an earlier one';
+    if (!this.hasOlderClock || !statements.some(picksRowsByClock)) return;
+    const why = 'it picks rows by a time, and its finished statements ran at an earlier one';
     await (this.live ? this.host.stop(why) : this.host.refuse(why));
   }
 
@@ -131,13 +127,16 @@ export class Replayer {
     }
     if (error) throw Object.assign(new Error(), error, { sqlMessage: error.message });
     const result = revivedAnswer(answer as Buffer, role === 'change' ? statement : undefined);
-    const id = String((fieldOf(result, 'insertId') as number | undefined) ?? 0);
+    if (role !== 'change') return result;
+    this.hasOlderClock ||= mayDependOnClock(statement);
+    // PostgreSQL gives none, nor does MySQL with RETURNING, or for what a routine inserts.
+    const given = statement.kind === 'other' ? undefined : (fieldOf(result, 'insertId') as number | undefined);
+    const id = String(given ?? 0);
     const mayBeGiven =
       new RegExp(`\\b${id}\\b`).test(`${statement.text} ${String(statement.values)}`) ||
       /\b(?:select|update)\b/.test(statement.code);
-    if (dialect === 'postgres' && role === 'change' && statement.kind !== 'schema') this.lastInsertId = 'unknown';
+    if (given === undefined && statement.kind !== 'schema') this.lastInsertId = 'unknown';
     if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
-    timesIn(statement).forEach((time, at) => time === entry.times[at] || this.unstored.add(secondOf(time)));
     return result;
   }
 

@@ -8,8 +8,11 @@ const TEMP_TABLE = /\bcreate (?:or replace |global |local )?temp(?:orary)?\b|\bi
 const SETS_CONSTANT = /^select (?:pg_catalog\.)?set_config ?\('', ?'', ?\w+\)$/;
 const SETS_SESSION =
   /\b(?:set_config|setseed|get_lock|pg_(?:try_)?advisory_lock\w*) ?\(|^(?:listen|load|discard|declare|handler|xa)\b|\b(?:begin|then|else|loop|;|execute (?:format ?\( ?)?') ?(?:set(?! local| constraints)|reset|prepare)\b/;
-const ASSIGNS_VARIABLE =
-  /(?<!@)@[\w$."']+ ?:=|\binto @|^(?:call|execute)\b.*(?<!@)@|(?:^|;)set\b[^;]*(?<!@)@[^;]*(?:\(|\bselect\b)/;
+const ASSIGNS_VARIABLE = /(?<!@)@[\w$."']+ ?:=|\binto @|^(?:call|execute)\b.*(?<!@)@/;
+const SETS_VARIABLE = /(?:^|;)set\b[^;]*?(?<!@)@(?!@)[^;]*/g;
+// Sent again, these would give another value.
+const COMPUTES =
+  /\(|(?<![@\w])(?:select|value for|(?:next|curr)val|(?:current|utc)_(?:date|time\w*)|localtime\w*|sysdate)\b|@@(?:\w+\.)?(?:identity|\w*insert_id|timestamp|\w+_count|last_gtid)\b/;
 // With one of these, the same text could mean another statement.
 const CHANGES_MEANING = /^(?:use|prepare)\b|\b(?:search_path|schema|role|authorization|set_config)\b|(?<!@)@(?!@)/;
 
@@ -31,9 +34,13 @@ export function obstacleIn(
   const { code, source = code, stream } = statement;
   if (stream) return 'it used a cursor or a stream';
   if (TEMP_TABLE.test(source)) return 'it relied on a temp table';
-  if (dialect === 'mysql' && ASSIGNS_VARIABLE.test(code)) return 'it kept a value in a session variable';
+  if (dialect === 'mysql' && keepsValue(code)) return 'it kept a value in a session variable';
   const runsCode = statement.kind !== 'schema' && role === 'change';
   return runsCode && SETS_SESSION.test(source) ? 'a changing statement also changed its session' : undefined;
+}
+
+function keepsValue(code: string): boolean {
+  return ASSIGNS_VARIABLE.test(code) || (code.match(SETS_VARIABLE) ?? []).some((set) => COMPUTES.test(set));
 }
 
 /** Whether a statement that the record lacks can go out before all in the record have come. */

@@ -9,11 +9,12 @@ export function wishOf(
   settings: Settings,
   engine: Engine,
 ): [Wish, string?] {
-  const { transaction, otherRoad, isSql } = script;
+  const { transaction, otherRoad, isSql, needsStillClock } = script;
   if (transaction !== undefined) return transaction ? ['always'] : ['never', 'it opts out of the transaction'];
   if (settings.transaction === 'always') return ['always'];
   if (settings.transaction === 'never') return ['never', 'MIGRATE_TRANSACTION is never'];
   if (!engine.hasTransactionalDdl) return ['never', 'MySQL cannot roll back a schema change'];
   if (gaveWay) return ['never', gaveWay];
+  if (needsStillClock) return ['always'];
   return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
 }

@@ -1,4 +1,5 @@
 import { type Books, mentionsBooks } from './books';
+import { picksRowsByNow } from './clock';
 import type { SqlPart } from './split';
 import { isPlainInsert, shapeOf } from './statement';
 
@@ -31,7 +32,7 @@ export class Batches {
 
   add(part: SqlPart): void {
     const { text, start } = part;
-    const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code);
+    const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code) && !picksRowsByNow(part.code);
     if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsBooks(part, this.books)) {
       this.open = undefined;
       this.pieces.push(part);
