@@ -44,7 +44,7 @@ onBothEngines((engine) => {
     expect(result.error.msg).toMatch(
       engine.isPostgres ? new RegExp(`pid \\d+ \\(lockstep .*${runId.slice(0, 8)}`) : /connection \d+ \(\w+@/,
     );
-    expect(await app.run('', { MIGRATE_TIMEOUT: '1s' })).toExit(4);
+    expect(await app.run('', { MIGRATE_TIMEOUT: '4s' })).toExit(4);
   });
 
   test('a waiter leaves once its own files are applied, though the lock is still held', async () => {

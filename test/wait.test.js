@@ -5,7 +5,7 @@ onBothEngines((engine) => {
     const app = await engine.app({ '1-a.js': table('a'), '2-b.js': migration(create('b') + gate()) });
     await app.run('up --step 1');
     const { env } = await app.createReader();
-    expect((await app.run('wait --timeout 1s', env)).error).toMatchObject({
+    expect((await app.run('wait --timeout 4s', env)).error).toMatchObject({
       exitCode: 7,
       msg: expect.stringContaining('2-b.js'),
     });

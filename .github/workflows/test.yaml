@@ -28,7 +28,7 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends mariadb-server pgbouncer
       - run: npm ci
       - run: npm run lint && npm run typecheck
-      - run: npm test
+      - run: npm test && npm run test:install
         env:
           TEST_SERVERS: containers
           POSTGRES_IMAGE: postgres:17

@@ -7,10 +7,13 @@ const SOURCES =
   'package.json package-lock.json .npmrc .gitignore tsconfig.json README.md src scripts docs examples helm migrations';
 const AUTHOR = { NAME: 'test', EMAIL: 'test@example.invalid' };
 
-/** A user's shell. npm passes its own settings to scripts, and they would tie an inner npm to this project. */
+/**
+ * A user's shell. npm passes its own settings to scripts, and they would tie an inner npm to this project.
+ * Jest sets NODE_ENV.
+ */
 const usersEnv = Object.fromEntries([
   ...Object.entries(process.env).filter(
-    ([name]) => !/^npm_(package|lifecycle|command|config_local_prefix)|^(MIGRATE|DB|LOG)_/.test(name),
+    ([name]) => !/^npm_(package|lifecycle|command|config_local_prefix)|^(MIGRATE|DB|LOG)_|^NODE_ENV$/.test(name),
   ),
   ...Object.entries(AUTHOR).flatMap(([part, value]) =>
     ['AUTHOR', 'COMMITTER'].map((role) => [`GIT_${role}_${part}`, value]),

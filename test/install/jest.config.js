@@ -1,0 +1,7 @@
+module.exports = {
+  ...require('../../jest.config'),
+  rootDir: '../..',
+  testMatch: ['<rootDir>/test/install/*.test.js'],
+  // Each installs and builds the whole project.
+  testTimeout: 600_000,
+};
