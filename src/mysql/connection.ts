@@ -102,6 +102,8 @@ export class MysqlConnection extends Connection {
             .on('error', done)
             .on('end', () => done(null));
         } else if (isPrepared) command = this.client.execute(query, values as string[], answer);
+        // From an object, mysql2 makes V8 a new hidden class each time: 250 MB for half a million statements.
+        else if (!parsers && !options) command = this.client.query(sql, values as string[], answer);
         else command = this.client.query(query, values as string[], answer);
       });
     } catch (error) {
