@@ -1,8 +1,8 @@
 // Folders and dumps that other tools have made.
 const { execFileSync } = require('node:child_process');
-const { existsSync, readdirSync, symlinkSync } = require('node:fs');
+const { symlinkSync } = require('node:fs');
 const { join } = require('node:path');
-const { startPostgres } = require('./servers/postgres');
+const { debianBin, startPostgres } = require('./servers/postgres');
 const { findProgram } = require('./servers/process');
 const { createApp, onBothEngines, onMysql, onPostgres, ROOT } = require('./support');
 
@@ -105,10 +105,7 @@ onPostgres((engine) => {
 });
 
 // pg_dump takes no newer server than itself, so it gets one from its own installation.
-const INSTALLED = '/usr/lib/postgresql';
-const bin = (existsSync(INSTALLED) ? readdirSync(INSTALLED) : [])
-  .map((version) => join(INSTALLED, version, 'bin'))
-  .find((dir) => existsSync(join(dir, 'initdb')));
+const bin = debianBin;
 
 (bin || process.env.CI ? test : test.skip)(
   'an unedited pg_dump of a migrated database is a first migration, and its owner can dump it',

@@ -16,6 +16,8 @@ const context = mkdtempSync(join(process.env.TEST_SCRATCH, 'app-image-'));
 /** Node and its libraries, with no shell, as in a distroless image. */
 const DISTROLESS_STAND_IN = `FROM ${base} AS full
 RUN mkdir -p /bare/nodejs/bin && cp /usr/local/bin/node /bare/nodejs/bin && cp --parents $(ldd /usr/local/bin/node | grep -o '/[^ ]*') /bare
+# A Node that is built with shared libraries looks for them beside its own folder.
+RUN ln -s /usr/local/lib /bare/nodejs/lib
 FROM scratch
 COPY --from=full /bare /
 USER 65532

@@ -6,6 +6,7 @@ const { hasMariadb, startMariadb } = require('../servers/mariadb');
 const { startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
 const { startPostgres } = require('../servers/postgres');
+const { installHelm } = require('./helm');
 
 const LOCAL = {
   // MD5 spares each of thousands of logins its key derivation. Other tests' servers use SCRAM.
@@ -28,6 +29,7 @@ async function start(dialect) {
 }
 
 module.exports = async () => {
+  installHelm();
   const started = await Promise.allSettled(['postgres', 'mysql'].map(start));
   const [postgres, mysql] = started.map(({ value }) => value);
   globalThis.servers = [postgres, mysql].filter(Boolean);
