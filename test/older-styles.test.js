@@ -51,6 +51,20 @@ onBothEngines((engine) => {
     expect(await app.run()).toExit(1);
     expect([await app.count('a'), await app.history()]).toEqual([2, ['1-a.js', '2-b.js', '3-c.js']]);
   });
+
+  test('on Sequelize 5, a chain that is not awaited fails its file, however slowly its error travels', async () => {
+    const app = await engine.app({
+      '1-a.js': `exports.up = async (q) => {
+        q.sequelize.query('SELECT 1').spread(() => q.bulkInsert('nowhere', [{ id: 1 }])).catch((error) => {
+          for (const end = Date.now() + 50; Date.now() < end; );
+          throw error;
+        });
+      };`,
+    });
+    app.write({ 'package.json': { dependencies: { sequelize: '^5.22.0' } } });
+    expect(await app.run()).toExit(1);
+    expect(await app.history()).toEqual([]);
+  });
 });
 
 onPostgres((engine) => {

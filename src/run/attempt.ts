@@ -123,7 +123,8 @@ export class Attempt {
       for (let seen = -1; seen < this.tracked;) {
         seen = this.tracked;
         await Promise.all(this.unsettled);
-        await (settlesMs ? sleep(settlesMs) : nextTurn());
+        await nextTurn();
+        if (settlesMs) await sleep(settlesMs);
       }
       await this.router.main.turns.idle;
     };
