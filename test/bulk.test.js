@@ -12,6 +12,11 @@ const loop = (count, body) => `for (let id = 1; id <= ${count}; id++) ${body}`;
 const INSERT = `await q.bulkInsert('a', [{ id }]);`;
 const UPDATE = `await q.bulkUpdate('a', { name: 'done' }, { id });`;
 
+function untilWaiting(app, condition) {
+  const sessions = `SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND ${condition}`;
+  return until(async () => (await app.values(sessions)).length, `a session with ${condition}`);
+}
+
 onBothEngines((engine) => {
   test.each([
     ['a duplicate', insertOf(7)],
@@ -107,15 +112,7 @@ onPostgres((engine) => {
       "CREATE TABLE a (id int, seen timestamptz); INSERT INTO a VALUES (1, '2020-01-01'), (2, '2020-01-01')",
     );
     const runner = app.start();
-    await until(
-      async () =>
-        (
-          await app.values(
-            "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'",
-          )
-        ).length,
-      'the pause',
-    );
+    await untilWaiting(app, "wait_event = 'PgSleep'");
     await app.query('UPDATE a SET id = id WHERE id = 1');
     expect([(await runner.done).code, await app.values('SELECT id FROM a')]).toEqual([0, [1]]);
   });
@@ -157,14 +154,7 @@ onPostgres((engine) => {
     const client = await app.session();
     await client.query('BEGIN; SELECT FROM a WHERE id = 400 FOR UPDATE');
     const runner = app.start();
-    await until(
-      async () =>
-        (
-          await app.values(
-            "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'",
-          )
-        ).length,
-    );
+    await untilWaiting(app, "wait_event_type = 'Lock'");
     await client.query('SELECT FROM a WHERE id = 1 FOR UPDATE; COMMIT');
     return runner.done;
   }

@@ -1,10 +1,9 @@
 const { execFileSync, spawnSync } = require('node:child_process');
-const { cpSync, writeFileSync } = require('node:fs');
+const { cpSync } = require('node:fs');
 const { join, resolve } = require('node:path');
-const { queryOnce } = require('./client');
-const { daemon, freePort, giveToServer, serverFolder, serverUser } = require('./process');
+const { startMysqld } = require('./mysqld');
+const { serverFolder, serverUser } = require('./process');
 
-const PASSWORD = 'marker-admin-password';
 const UNPACKED = join(__dirname, '..', '..', '.cache', 'mysql');
 
 /** Fetches MySQL if need be, and tells whether there is one. The script says why not. */
@@ -37,36 +36,16 @@ function findMysqld(dir) {
 /** Oracle's MySQL, 5.7 or later, of our own and on loopback. Unlike MariaDB it offers TLS unasked. */
 async function startMysql({ settings = {}, host = '127.0.0.1' } = {}) {
   const dir = serverFolder('mysql');
-  const [data, socket] = [join(dir, 'data'), join(dir, 'mysql.sock')];
-  const address = { dialect: 'mysql', host: '127.0.0.1', port: await freePort(), user: 'admin', password: PASSWORD };
+  const data = join(dir, 'data');
   const [program, ...base] = findMysqld(dir);
   const run = (args) => execFileSync(program, args, { ...serverUser, cwd: dir, stdio: 'pipe', encoding: 'utf8' });
   const is57 = / Ver 5\.7\./.test(run([...base, '--version']));
   const common = [...base, `--datadir=${data}`, `--tmpdir=${dir}`, '--secure-file-priv=NULL', '--skip-log-bin'];
   run([...common, '--initialize-insecure']);
 
-  const init = `CREATE USER IF NOT EXISTS admin IDENTIFIED BY '${PASSWORD}';\nGRANT ALL ON *.* TO admin WITH GRANT OPTION;\n`;
-  writeFileSync(join(dir, 'init.sql'), init);
-  const all = {
-    port: address.port,
-    socket,
-    // 5.7 takes one address.
-    'bind-address': is57 ? host.split(',')[0] : host,
-    'init-file': giveToServer(join(dir, 'init.sql')),
-    'character-set-server': 'utf8mb4',
-    'innodb-flush-log-at-trx-commit': 0,
-    'loose-mysqlx': 'OFF',
-    ...settings,
-  };
-  const server = daemon({
-    program,
-    args: [...common, ...Object.entries(all).map(([name, value]) => `--${name}=${value}`)],
-    dir,
-    stopSignal: 'SIGTERM',
-    isReady: () => queryOnce(address, 'SELECT 1'),
-  });
-  await server.start();
-  return { ...server, address, socket };
+  // 5.7 takes one address.
+  const own = { 'bind-address': is57 ? host.split(',')[0] : host, 'loose-mysqlx': 'OFF' };
+  return startMysqld({ program, args: common, dir, settings: { ...own, ...settings } });
 }
 
 module.exports = { obtainMysql, startMysql };
