@@ -1,26 +1,25 @@
-import { codeOf, fieldOf, ignore } from '../base/errors';
+import { codeOf, ignore } from '../base/errors';
 import type { Aside } from '../database/connection';
 import type { Query, Sent, Work } from '../database/work';
 import type { Outcome, Sending, TransactionStatus, Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
-import { gistOf } from '../sql/gist';
-import { canWrite, isConcurrentBuild, isLong, parseQuery, type Statement } from '../sql/statement';
+import { isConcurrentBuild, parseQuery, type Statement } from '../sql/statement';
 import { classify, type PostgresQuery } from './classify';
 import type { PostgresConnection } from './connection';
+import { Examiner } from './examiner';
 import { findBeforeCommit } from './findings';
 import { IndexBuilds } from './index-builds';
 import type { PostgresLock } from './lock';
+import { outcomeOf } from './outcome';
 import { Routines } from './routines';
 import { asOurselves, beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session';
-import { CANCELLED, DEADLOCK, isLockTimeout, isRefusal } from './sql';
+import { CANCELLED } from './sql';
 import type { Server } from './server';
 import { Wrapper } from './wrapper';
 
 const CLEAN_UP_MS = 5000;
 // How far a wait outlasts deadlock_timeout, at which the server cancels autovacuum or breaks a deadlock.
 const PATIENCE_MS = 200;
-// In a transaction, a syntax error, no such table, column or operator class, a name that is taken, a partitioned table.
-const FOUND_BEFORE_WORK = ['25001', '42601', '42P01', '42703', '42704', '42P07', '0A000'];
 const HELD_COMMIT = { command: 'COMMIT', rowCount: null, rows: [], fields: [] };
 
 export interface Surroundings {
@@ -35,12 +34,9 @@ export interface Surroundings {
 interface FileState {
   changedSession?: boolean;
   setEncoding?: boolean;
-  /** "maybe" where the server has to be asked. */
-  ownLockTimeout?: 'maybe' | 'certain';
+  examiner?: Examiner;
   /** Lockstep's latest transaction. */
   wrapper?: Wrapper;
-  lastRead?: string;
-  stamped?: Set<string>;
 }
 
 /** For a connection whose session is ours alone. */
@@ -81,53 +77,13 @@ export class PostgresWork implements Work {
     await this.applySettings(isNew ? undefined : /^SET idle_/);
   }
 
-  async classify(statement: Statement, wish: Wish): Promise<Query> {
-    const { kind, code, text } = statement;
-    const mayRunCode =
-      kind === 'rows' ||
-      kind === 'other' ||
-      (kind === 'read' && this.status === 'open') ||
-      /^(?:refresh|create or replace)/.test(code);
-    const runsCode = mayRunCode && this.status !== 'failed';
-    // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
-    if (kind === 'begin' && this.status === 'none') await this.routines.load();
-    const gist = isLong(text) ? { ...statement, text: await gistOf(statement) } : statement;
-    const query = classify(gist, runsCode ? await this.routines.reachOf(gist) : undefined, wish);
-    if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
-    const { file } = this;
-
-    // Rows that two queries stamp in one table must not get the same time.
-    const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
-    const isStampedAgain = stamped && file.stamped?.has(stamped);
-    if (stamped) (file.stamped ??= new Set()).add(stamped);
-
-    if (kind !== 'read') this.routines.forget(query.source);
-
-    // A file that polls is waiting for somebody to react to its work.
-    const read = kind === 'read' ? text + String(statement.values) : undefined;
-    const isPolling = read && read === file.lastRead && performance.now() - (file.wrapper?.beganAt ?? 0) > 1000;
-    if (isStampedAgain || isPolling) query.notices = [...query.notices!, 'start time'];
-    file.lastRead = read;
-
-    query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
-    if (/lock_timeout/.test(query.source) || (code.includes('set_config') && /lock_timeout/i.test(text))) {
-      query.hasOwnLimit = true;
-      file.ownLockTimeout = /^set (?:session )?lock_timeout(?!.*default)/.test(code) ? 'certain' : 'maybe';
-    } else if (file.ownLockTimeout && /\b(?:reset all|discard all|rollback)\b/.test(code)) {
-      file.ownLockTimeout = 'maybe';
-    }
-    if (query.hasOwnLimit || !this.around.settings.ddlLockTimeout) query.limit = undefined;
-    return query;
+  classify(statement: Statement, wish: Wish): Promise<Query> {
+    this.file.examiner ??= new Examiner(this, this.routines, this.around);
+    return this.file.examiner.examine(statement, wish, this.file.wrapper?.beganAt);
   }
 
   async takesBatch(statement: Statement): Promise<boolean> {
     return (await this.routines.reachOf(statement)).code === '';
-  }
-
-  private async hasOwnLockTimeout(): Promise<boolean> {
-    if (this.file.ownLockTimeout !== 'maybe' || this.status === 'failed') return this.file.ownLockTimeout === 'certain';
-    const [row] = await this.connection.query('SHOW lock_timeout');
-    return row?.lock_timeout !== this.around.server.lock_timeout;
   }
 
   limitMs(isRetry: boolean): number {
@@ -202,22 +158,7 @@ export class PostgresWork implements Work {
   }
 
   outcomeOf(query: PostgresQuery, error: unknown): Outcome {
-    const code = codeOf(error);
-    if (query.limit === 'server' && isLockTimeout(error)) return 'busy';
-    if (this.status === 'open') {
-      // Several statements in one query are a transaction anyway, and would be refused outside ours too.
-      return isRefusal(error) && !(query.multiple && code === '25001') ? 'refused' : 'failed';
-    }
-    if (this.status === 'failed') return 'failed';
-    if (code === DEADLOCK && query.cancelling === 'harmless') return 'busy';
-    if (!isConcurrentBuild(query)) {
-      return query.refusesTransaction && query.kind === 'other' && !query.code.startsWith('vacuum')
-        ? 'partial'
-        : 'failed';
-    }
-    // The same codes can come from a function in the middle of the build, and then say where.
-    const neverBegan = FOUND_BEFORE_WORK.includes(code) && fieldOf(error, 'where') === undefined;
-    return neverBegan || IndexBuilds.canFollow(query) ? 'failed' : 'partial';
+    return outcomeOf(query, error, this.status);
   }
 
   async join(statements: string[]): Promise<void> {

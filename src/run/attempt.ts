@@ -1,26 +1,16 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import {
-  AttemptOverError,
-  driverErrorOf,
-  ignore,
-  type LockstepError,
-  MigrationFailedError,
-  shorten,
-} from '../base/errors';
+import { AttemptOverError, driverErrorOf, ignore, type LockstepError, MigrationFailedError } from '../base/errors';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import type { Database } from '../database/database';
-import type { Query, Sent } from '../database/work';
 import type { Direction, Script } from '../files/loader';
 import { formatDuration } from '../log/log';
 import type { Migration } from '../plan/survey';
-import { hasWork, isPostponed, type Sending, type Standing } from '../policy/states';
-import { splitSql } from '../sql/split';
+import { hasWork, isPostponed, type Standing } from '../policy/states';
 import type { Statement } from '../sql/statement';
 import { BooksGuard } from './books-guard';
 import type { Accompany, Companion, Execute } from './companion';
 import { explainFailure } from './failure';
-import type { Lane } from './lane';
 import { Loops } from './loops';
 import { Mark } from './mark';
 import { Router } from './router';
@@ -255,15 +245,6 @@ export class Attempt {
       migration: this.name,
       cancelled,
     });
-  }
-
-  observe({ work, phase }: Lane, query: Query, how: Sending): Promise<Sent> {
-    const { log, secrets } = this.run;
-    for (const { text } of !log.showsSql ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
-      log.debug('sql', secrets.redactSql(shorten(text, 10_000)), { migration: this.name });
-    }
-    const send = (): Promise<Sent> => work.send(query, how);
-    return this.companion.observe?.(work, query, send, phase.name === 'postponing' && !!query.cancelling) ?? send();
   }
 
   relay(statements: Statement[], execute: Execute): Promise<unknown> {

@@ -1,9 +1,10 @@
 import { codeOf, ignore, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import { Backoff, TableBusyError } from '../context/backoff';
-import type { Query, Work } from '../database/work';
+import type { Query, Sent, Work } from '../database/work';
 import { type Action, type Event, IDLE, type Phase, type Sending, type Verdict } from '../policy/states';
 import { dropsBooks } from '../sql/books';
+import { splitSql } from '../sql/split';
 import { canWrite, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Exchange } from './companion';
@@ -133,7 +134,7 @@ export class Lane {
     const { attempt, work, lookout } = this;
     lookout.sending(query, work.limitMs(isRetry));
     try {
-      if (how !== 'send-with-mark') return { outcome: 'done', ...(await attempt.observe(this, query, how)) };
+      if (how !== 'send-with-mark') return { outcome: 'done', ...(await this.observe(query, how)) };
       return await attempt.mark.commitWith(async (mark) => {
         await work.join(mark);
         return { outcome: 'done', ...(await work.send(query, how)) };
@@ -153,6 +154,16 @@ export class Lane {
     } finally {
       lookout.answered();
     }
+  }
+
+  private observe(query: Query, how: Sending): Promise<Sent> {
+    const { attempt, work, phase } = this;
+    const { log, secrets } = attempt.run;
+    for (const { text } of !log.showsSql ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
+      log.debug('sql', secrets.redactSql(shorten(text, 10_000)), { migration: attempt.name });
+    }
+    const send = (): Promise<Sent> => work.send(query, how);
+    return attempt.companion.observe?.(work, query, send, phase.name === 'postponing' && !!query.cancelling) ?? send();
   }
 
   /** Takes one step of the policy. Gives the last action, which is for the caller if it is a sending or a verdict. */

@@ -1,0 +1,67 @@
+import type { Query, Work } from '../database/work';
+import type { Wish } from '../policy/states';
+import type { Settings } from '../settings/settings';
+import { gistOf } from '../sql/gist';
+import { canWrite, isLong, type Statement } from '../sql/statement';
+import { classify } from './classify';
+import type { Routines } from './routines';
+import type { Server } from './server';
+
+/** Classifies one file's statements, with what only the catalog and its earlier statements can tell. */
+export class Examiner {
+  /** "maybe" where the server has to be asked. */
+  private ownLockTimeout?: 'maybe' | 'certain';
+  private lastRead?: string;
+  private readonly stamped = new Set<string>();
+
+  constructor(
+    private readonly work: Pick<Work, 'status' | 'connection'>,
+    private readonly routines: Routines,
+    private readonly around: { settings: Settings; server: Server },
+  ) {}
+
+  /** @param beganAt is when Lockstep's latest transaction began. */
+  async examine(statement: Statement, wish: Wish, beganAt = 0): Promise<Query> {
+    const { kind, code, text } = statement;
+    const mayRunCode =
+      kind === 'rows' ||
+      kind === 'other' ||
+      (kind === 'read' && this.work.status === 'open') ||
+      /^(?:refresh|create or replace)/.test(code);
+    const runsCode = mayRunCode && this.work.status !== 'failed';
+    // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
+    if (kind === 'begin' && this.work.status === 'none') await this.routines.load();
+    const gist = isLong(text) ? { ...statement, text: await gistOf(statement) } : statement;
+    const query = classify(gist, runsCode ? await this.routines.reachOf(gist) : undefined, wish);
+    if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
+
+    // Rows that two queries stamp in one table must not get the same time.
+    const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
+    const isStampedAgain = stamped && this.stamped.has(stamped);
+    if (stamped) this.stamped.add(stamped);
+
+    if (kind !== 'read') this.routines.forget(query.source);
+
+    // A file that polls is waiting for somebody to react to its work.
+    const read = kind === 'read' ? text + String(statement.values) : undefined;
+    const isPolling = read && read === this.lastRead && performance.now() - beganAt > 1000;
+    if (isStampedAgain || isPolling) query.notices = [...query.notices!, 'start time'];
+    this.lastRead = read;
+
+    query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
+    if (/lock_timeout/.test(query.source) || (code.includes('set_config') && /lock_timeout/i.test(text))) {
+      query.hasOwnLimit = true;
+      this.ownLockTimeout = /^set (?:session )?lock_timeout(?!.*default)/.test(code) ? 'certain' : 'maybe';
+    } else if (this.ownLockTimeout && /\b(?:reset all|discard all|rollback)\b/.test(code)) {
+      this.ownLockTimeout = 'maybe';
+    }
+    if (query.hasOwnLimit || !this.around.settings.ddlLockTimeout) query.limit = undefined;
+    return query;
+  }
+
+  private async hasOwnLockTimeout(): Promise<boolean> {
+    if (this.ownLockTimeout !== 'maybe' || this.work.status === 'failed') return this.ownLockTimeout === 'certain';
+    const [row] = await this.work.connection.query('SHOW lock_timeout');
+    return row?.lock_timeout !== this.around.server.lock_timeout;
+  }
+}
