@@ -40,9 +40,9 @@ export function pairUndoFiles(names: string[], dir: string, log: Log): Map<strin
   for (const [name, { undo, up, isCertain }] of undos) {
     // Two files with one version are a pair even where their descriptions differ.
     const sameVersion = findBy(VERSION, VERSION.exec(name)?.[0]);
-    const partner =
-      findBy(up, undo.exec(name)![1]) ?? (/[-_.](?:up|do)\./i.test(sameVersion ?? '') ? sameVersion : undefined);
-    if (partner && !isCertain && !findBy(up, undo.exec(name)![1])) {
+    const sameKey = findBy(up, undo.exec(name)![1]);
+    const partner = sameKey ?? (/[-_.](?:up|do)\./i.test(sameVersion ?? '') ? sameVersion : undefined);
+    if (partner && !isCertain && !sameKey) {
       log.warn('files.passed-over', `Taking ${name} for the undo of ${partner}. If it is not, rename it.`, {
         files: [name],
       });

@@ -10,6 +10,7 @@ import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
 import { namesBeyondRollback, namesIn } from './rollback-reach';
 import { identifier, literal } from './tables';
+import { isMariadb, isMysql8OrLater } from './version';
 
 const LOCK_WAIT_TIMEOUT = 1205;
 const DEADLOCK = 1213;
@@ -167,19 +168,17 @@ export class MysqlWork implements Work {
   private async currentRole(): Promise<string> {
     const [row] = await this.connection.query<{ name: string | null }>('SELECT CURRENT_ROLE() AS name');
     // MySQL gives a list that is quoted already.
-    return !row?.name ? 'NONE' : this.around.login.version.includes('MariaDB') ? identifier(row.name) : row.name;
+    return !row?.name ? 'NONE' : isMariadb(this.around.login.version) ? identifier(row.name) : row.name;
   }
 
   outcomeOf(query: Query, error: unknown): Outcome {
     // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
     if (query.limit && isBusy(error)) return 'busy';
-    const { version } = this.around.login;
-    const hasAtomicDdl = !version.includes('MariaDB') && parseInt(version) >= 8;
     const failure = {
       error,
       finished: this.connection.finishedStatements,
       isInTransaction: this.status !== 'none',
-      hasAtomicDdl,
+      hasAtomicDdl: isMysql8OrLater(this.around.login.version),
     };
     return mayLeavePart(query, failure) ? 'partial' : 'failed';
   }
@@ -196,7 +195,7 @@ export class MysqlWork implements Work {
     if (statements.length <= 1) return this.join(statements);
     const all = ['START TRANSACTION', ...statements, COMMIT];
     // MariaDB takes a block, which is one round trip.
-    const isBlock = this.around.login.version.includes('MariaDB') && statements.length <= 4;
+    const isBlock = isMariadb(this.around.login.version) && statements.length <= 4;
     return this.join(isBlock ? [`BEGIN NOT ATOMIC ${all.join('; ')}; END`] : all);
   }
 

@@ -1,4 +1,5 @@
 import type { Connection } from '../database/connection';
+import { isMariadb } from '../mysql/version';
 import type { Catalog, SchemaObject } from './schema';
 
 const dropSql = (word: string, name: string): string =>
@@ -87,14 +88,14 @@ async function indexes(connection: Connection): Promise<SchemaObject[]> {
   return [...found.values()];
 }
 
-async function checks(connection: Connection, isMariadb: boolean): Promise<SchemaObject[]> {
+async function checks(connection: Connection, version: string): Promise<SchemaObject[]> {
   // MySQL before 8.0.16 parses a check and drops it, and has no table to list them in.
   if ((await connection.query("SHOW TABLES FROM information_schema LIKE 'CHECK_CONSTRAINTS'")).length === 0) return [];
   // MariaDB names a check within its table, and MySQL within the database.
   const rows = await describe(
     connection,
     `information_schema.table_constraints t JOIN information_schema.check_constraints c
-       ON c.constraint_schema = DATABASE() AND c.constraint_name = t.constraint_name ${isMariadb ? 'AND c.table_name = t.table_name' : ''}
+       ON c.constraint_schema = DATABASE() AND c.constraint_name = t.constraint_name ${isMariadb(version) ? 'AND c.table_name = t.table_name' : ''}
     WHERE t.table_schema = DATABASE() AND t.constraint_type = 'CHECK'`,
   );
   return rows.map((row) => ({
@@ -110,7 +111,7 @@ export const mysqlCatalog: Catalog = async ({ engine: { main, tables, version } 
     ...QUERIES.map((sql) => main.query<SchemaObject>(sql)),
     columns(main),
     indexes(main),
-    checks(main, version.includes('MariaDB')),
+    checks(main, version),
   ]);
   const ours = [tables.historyName.toLowerCase(), 'lockstep_journal'];
   return lists

@@ -1,5 +1,6 @@
 import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../base/errors';
 import type { MigrationFile } from '../files/folder';
+import { isMysql8OrLater } from '../mysql/version';
 import { breakages, ColumnChanges } from './breakage';
 import { type Finding, finding } from './findings';
 import { MysqlWatcher } from './mysql-watcher';
@@ -98,7 +99,7 @@ export async function tryMigration(
 function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: SchemaObject[]): Watcher {
   const stored = inUse.filter(({ kind }) => kind !== 'view');
   if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored);
-  return new MysqlWatcher(before, stored, !engine.version.includes('MariaDB') && parseInt(engine.version) >= 8);
+  return new MysqlWatcher(before, stored, isMysql8OrLater(engine.version));
 }
 
 async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after: Schema): Promise<Undone> {

@@ -10,7 +10,7 @@ const SEQUELIZE_OPTIONS =
   'define query timezone keepDefaultTimezone quoteIdentifiers omitNull typeValidation minifyAliases operatorsAliases ' +
   'isolationLevel schema searchPath retry hooks pool attributeBehavior standardConformingStrings';
 
-const objectOf = (value: unknown): Config => (isObject(value) ? value : {});
+export const objectOf = (value: unknown): Config => (isObject(value) ? value : {});
 export const definedIn = <T>(values: Record<string, T>): Record<string, T> =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
 const textOf = (value: unknown): string | undefined =>

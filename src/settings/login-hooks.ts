@@ -1,5 +1,6 @@
 import { InputError, messageOf } from '../base/errors';
 import type { Secrets } from '../log/secrets';
+import { objectOf } from './config-meaning';
 import { type Config, isObject, type ProjectConfig } from './project';
 import type { Target } from './target';
 import { resolveTls } from './tls';
@@ -16,9 +17,8 @@ export async function withLoginHooks(
   cwd: string,
   secrets: Secrets,
 ): Promise<Target> {
-  const part = (from: Config, key: string): Config => (isObject(from[key]) ? from[key] : {});
-  const hooks = [part(config, 'hooks').beforeConnect ?? []].flat() as Hook[];
-  const getPassword = [part(config, 'dialectOptions'), part(part(config, 'replication'), 'write'), config]
+  const hooks = [objectOf(config.hooks).beforeConnect ?? []].flat() as Hook[];
+  const getPassword = [objectOf(config.dialectOptions), objectOf(objectOf(config.replication).write), config]
     .map(({ password }) => password)
     .find((password) => typeof password === 'function');
   if (hooks.length === 0 && !getPassword) return target;
