@@ -20,6 +20,9 @@ onBothEngines((engine) => {
     { seederStorage: 'json', seederStoragePath: 'seeds.json' },
   ])('with %j, the seed commands do what they do under sequelize-cli', async (options) => {
     const commands = [
+      // One file first: given two, sequelize-cli creates its table twice at once, and can fail on PostgreSQL.
+      'db:seed --seed 2-two',
+      'db:seed:undo:all',
       'db:seed --seed seeders/3-three.js 1-one',
       'db:seed:all',
       'db:seed:undo',
