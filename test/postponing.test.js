@@ -92,6 +92,18 @@ onPostgres((engine) => {
       ['1:2'],
     ],
     ...[
+      ['itself', 'INSERT INTO versions VALUES (NEW.id, now())'],
+      ['through a default', 'INSERT INTO versions (id) VALUES (NEW.id)'],
+      ['in dynamic SQL', `EXECUTE format('INSERT INTO %I VALUES ($1, $2)', 'versions') USING NEW.id, now()`],
+    ].map(([how, insert]) => [
+      `it also moves on for a trigger that keeps a row's versions, and stamps them ${how}`,
+      `CREATE TABLE versions (id int, at timestamptz DEFAULT now(), PRIMARY KEY (id, at));
+       CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${insert}; RETURN NEW; END $$;
+       CREATE TRIGGER keep AFTER INSERT OR UPDATE ON a FOR EACH ROW EXECUTE FUNCTION keep()`,
+      send('INSERT INTO a VALUES (1)', 'UPDATE a SET id = id', note('SELECT count(*) FROM versions')),
+      ['1:2'],
+    ]),
+    ...[
       ['the query', '', `UPDATE posts SET touched = now(), live = at <= now()`],
       ['a check', 'ALTER TABLE posts ADD CHECK (at <= now())', 'UPDATE posts SET live = true'],
       [

@@ -40,7 +40,7 @@ const LEAVES_STATE: Rules = [
 const NEEDS_TRANSACTION = /^(?:lock|savepoint|declare(?!.* with hold))\b/;
 const CHANGES_SESSION =
   /(?:^|;|\b(?:begin|then|else|loop) |execute (?:format ?\( ?)?') ?(?:set(?! local| transaction| constraints)|reset|prepare|listen|declare \S+ .*with hold|load|discard)\b|\b(?:temp|temporary|pg_temp|set_config|setseed|pg_(?:try_)?advisory_lock\w*)\b/;
-const CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
+export const STILL_CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
 const COMPARES = /(?<![-<#=])>|<(?!>)|\b(?:between|overlaps|age|extract)\b/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
 // Reads and writes of rows share their table lock, so nobody queues behind their wait.
@@ -93,8 +93,8 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
     !refusal && !stream && !/\b(?:query_canceled|57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
 
   const notices: Trace[] = [];
-  const stamps = !isPlainDdl && CLOCK.test(own);
-  const comparesClock = (part: string): boolean => CLOCK.test(part) && COMPARES.test(part);
+  const stamps = !isPlainDdl && STILL_CLOCK.test(own);
+  const comparesClock = (part: string): boolean => STILL_CLOCK.test(part) && COMPARES.test(part);
   const isDefinition = isPlainDdl && !/^(?:alter table|refresh)/.test(code);
   const readsClock = (stamps && code.startsWith('select')) || (!isDefinition && source.split(';').some(comparesClock));
   if (readsClock || (!isPlainDdl && ASKS_ABOUT_TRANSACTION.test(source))) notices.push('start time');

@@ -32,13 +32,14 @@ export class Examiner {
     // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
     if (kind === 'begin' && this.work.status === 'none') await this.routines.load();
     const gist = isLong(text) ? { ...statement, text: await gistOf(statement) } : statement;
-    const query = classify(gist, runsCode ? await this.routines.reachOf(gist) : undefined, wish);
+    const reach = runsCode ? await this.routines.reachOf(gist) : undefined;
+    const query = classify(gist, reach, wish);
     if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
 
     // Rows that two queries stamp in one table must not get the same time.
-    const stamped = runsCode ? this.routines.stampedBy(text) : undefined;
-    const isStampedAgain = stamped && this.stamped.has(stamped);
-    if (stamped) this.stamped.add(stamped);
+    const stamped = reach ? this.routines.stampedBy(text, reach) : [];
+    const isStampedAgain = stamped.some((table) => this.stamped.has(table));
+    for (const table of stamped) this.stamped.add(table);
 
     if (kind !== 'read') this.routines.forget(query.source);
 

@@ -1,6 +1,6 @@
 import type { Connection } from '../database/connection';
 import type { Statement } from '../sql/statement';
-import type { Reach } from './classify';
+import { type Reach, STILL_CLOCK } from './classify';
 
 // A stored expression that calls now(), transaction_timestamp(), or CURRENT_TIMESTAMP and its kind.
 const CLOCK = `::text ~ ':funcid (1299|2647) |SQLVALUEFUNCTION :op [1-8] '`;
@@ -27,7 +27,7 @@ const CATALOG = `
     ) part ON c.oid = owner
   ) everything`;
 const REPLACED = /\bcreate\s+or\s+replace\s+(?:function|procedure)\s+(?:"?\w+"?\.)?"?(\w+)/i;
-const INSERT = /\binsert\s+into\s+(?:"?\w+"?\.)?"?(\w+)"?\s*(\([^)]*\))?/i;
+const INSERT = /\binsert\s+into\s+(?:"?\w+"?\.)?"?(\w+)"?\s*(\([^)]*\))?/g;
 const MAY_CHANGE_CATALOG =
   /\b(?:function|procedure|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time)/;
 const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/gi;
@@ -63,10 +63,16 @@ export class Routines {
     return { code: [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' '), replacesRoutine };
   }
 
-  /** The table into which a statement inserts, if it leaves a column there to the clock. */
-  stampedBy(text: string): string | undefined {
-    const [, table = '', columns = ''] = INSERT.exec(text.slice(0, 5000).toLowerCase()) ?? [];
-    return this.entries?.get(table)?.find(({ kind, source }) => kind === 'default' && !columns.includes(source))?.name;
+  /** The tables that get new rows with the time in them, by a default. "" stands for any that a routine stamps. */
+  stampedBy(text: string, { code }: Reach): string[] {
+    const { entries } = this;
+    if (!entries?.size) return [];
+    const byDefault = [...`${text.slice(0, 5000).toLowerCase()};${code}`.matchAll(INSERT)]
+      .filter(([, table, columns = '']) =>
+        entries.get(table!)?.some(({ kind, source }) => kind === 'default' && !columns.includes(source)),
+      )
+      .map(([, table]) => table!);
+    return /\binsert\b/.test(code) && STILL_CLOCK.test(code) ? [...byDefault, ''] : byDefault;
   }
 
   /** Without a statement's source, for whatever may have happened. */
