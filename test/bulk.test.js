@@ -32,6 +32,15 @@ onBothEngines((engine) => {
     else expect([error.msg, await app.count('a')]).toEqual([expect.stringContaining('after 1500 statements'), 1499]);
   });
 
+  test.each([
+    ['alone', 1],
+    ['among thousands', 1500],
+  ])('an error in an INSERT of many lines, %s, is given with the line of its row', async (_, at) => {
+    const rows = `INSERT INTO a VALUES\n(-1, '😀😀😀😀😀😀😀😀😀😀😀😀'),\n(-2 ''),\n(-3, '')`;
+    const app = await engine.app({ '1-a.sql': rowsFile(2500, { [at]: rows }) });
+    expect((await app.run()).error.stack.split('/').at(-1)).toBe(`1-a.sql:${at + 3}`);
+  });
+
   test.each(["O'Brien", "the dogs' bowl"])(
     'an apostrophe that is not doubled, as in %s, shows no later row',
     async (name) => {

@@ -4,6 +4,7 @@ import { driverErrorOf, fieldOf } from '../base/errors';
 import type { Piece } from '../sql/batches';
 import { splitSql } from '../sql/split';
 import { isLong, type Statement, statementOf } from '../sql/statement';
+import { lineAt } from './text';
 
 /** What the runner gives Sequelize in place of a connection. It also takes statements that are split already. */
 export interface TakesStatements {
@@ -43,11 +44,25 @@ export async function sendSql(sequelize: Sequelize, pieces: Piece[], path: strin
   }
 }
 
-function blame(error: Error, { text, line, copyData }: Piece, path: string): never {
-  const row = copyData && /^COPY .*?, \S+ (\d+)/m.exec(String(fieldOf(error, 'where')))?.[1];
-  Object.assign(driverErrorOf(error) as object, { sql: text });
-  error.stack = `    at ${path}:${row ? line + text.split('\n').length - 1 + Number(row) : line}`;
+function blame(error: Error, piece: Piece, path: string): never {
+  const cause = Object.assign(driverErrorOf(error) as Error, { sql: piece.text });
+  error.stack = `    at ${path}:${piece.line + lineWithin(piece, cause) - 1}`;
   throw error;
+}
+
+/** The line of a statement at which the server points, or else its first. */
+function lineWithin({ text, copyData }: Piece, error: Error): number {
+  const row = copyData && /^COPY .*?, \S+ (\d+)/m.exec(String(fieldOf(error, 'where')))?.[1];
+  if (row) return lineAt(text, text.length) + Number(row);
+  let position = Number(fieldOf(error, 'position'));
+  if (!position) return Number(/ near '[^]*' at line (\d+)$/.exec(error.message)?.[1] ?? 1);
+  let line = 1;
+  // By character, as the server counts.
+  for (const character of text) {
+    if (--position === 0) break;
+    if (character === '\n') line++;
+  }
+  return line;
 }
 
 /** PostgreSQL parses a whole query before it runs any of it. So an error has either a position, or a count. */
