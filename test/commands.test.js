@@ -162,6 +162,14 @@ onBothEngines((engine) => {
     },
   );
 
+  test('an applied file that a command passes over is not said to be absent', async () => {
+    const app = await engine.app({ ...tables('a'), '2-b.sql': 'CREATE TABLE b (id int)' });
+    await app.run('up --sql');
+    expect((await app.run('up --no-sql')).all('history.ahead')).toMatchObject([
+      { msg: 'Applied, but passed over by this command: 2-b.sql.' },
+    ]);
+  });
+
   test("a seeder, or sequelize-cli's skeleton, that was filled in later runs without its down", async () => {
     const app = await engine.app(tables('a'));
     await app.sequelizeCli('migration:generate --name rows');

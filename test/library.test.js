@@ -83,6 +83,14 @@ onPostgres((engine) => {
     expect(await app.tables()).toEqual([]);
   });
 
+  test('its errors name options, not flags', async () => {
+    const result = await runApplication(
+      await engine.app(tables('a')),
+      `await lockstep.migrate({ lockTimeout: '--step', to: '1-a', step: 1 }).catch((error) => console.log(error.message));`,
+    );
+    expect(result.stdout).toMatch(/`lockTimeout` .*not "--step"[^]*`to` \(MIGRATE_TO\) and `step`/);
+  });
+
   test("the application's own unhandled rejection still crashes it", async () => {
     const app = await engine.app({ '1-a.js': migration(gate()) });
     const result = await runApplication(

@@ -19,15 +19,17 @@ export function skeleton({ extension, isModule, takesContext }: Style): Record<s
   const typed = takesContext ? `${untyped}: { context: QueryInterface }` : 'queryInterface: QueryInterface';
   const signature = isTyped ? `(${typed}): Promise<void>` : `(${untyped})`;
   const header = isTyped ? "import type { QueryInterface } from 'sequelize';\n\n" : '';
+  // Under noUnusedParameters, tsc would refuse an empty body.
+  const use = isTyped ? 'void queryInterface; ' : '';
 
   if (extension === 'coffee') {
     const steps = STEPS.map(([name, hint]) => `  ${name}: ${signature} ->\n    # ${hint}\n    Promise.resolve()\n`);
     return { coffee: `module.exports =\n${steps.join('\n')}` };
   }
   if (isModule) {
-    const steps = STEPS.map(([name, hint]) => `export async function ${name}${signature} {\n  // ${hint}\n}\n`);
+    const steps = STEPS.map(([name, hint]) => `export async function ${name}${signature} {\n  ${use}// ${hint}\n}\n`);
     return { [extension]: header + steps.join('\n') };
   }
-  const steps = STEPS.map(([name, hint]) => `  async ${name}${signature} {\n    // ${hint}\n  },\n`);
+  const steps = STEPS.map(([name, hint]) => `  async ${name}${signature} {\n    ${use}// ${hint}\n  },\n`);
   return { [extension]: `${header || "'use strict';\n\n"}module.exports = {\n${steps.join('\n')}};\n` };
 }

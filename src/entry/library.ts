@@ -7,7 +7,7 @@ import { createLog } from '../log/log';
 import { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
 import { Stop } from '../context/stop';
-import { OPTIONS } from '../settings/definitions';
+import { flagOf, OPTIONS } from '../settings/definitions';
 import { readSettings } from '../settings/settings';
 import type {
   MigrateOptions,
@@ -94,11 +94,22 @@ async function runCommand(command: string, { logger, signal, cwd = '.', ...given
     await execute(run).finally(() => readable?.flush());
     return outcome;
   } catch (error) {
+    if (error instanceof InputError) {
+      Object.assign(error, { message: withOptionNames(error.message), remedy: withOptionNames(error.remedy) });
+    }
     throw Object.assign(presentable(error, secrets), { applied: outcome.applied, reverted: outcome.reverted });
   } finally {
     signal?.removeEventListener('abort', onAbort);
     stopWatching();
   }
+}
+
+/** Code has options where the command has flags. What stands in quotes is a command to copy, or a user's value. */
+function withOptionNames(text: string): string {
+  return text.replace(/"[^"]*"|(?<=^|\s)--([a-z-]+)/g, (whole, flag?: string) => {
+    const name = ['url', ...Object.keys(OPTIONS)].find((name) => flagOf(name) === flag);
+    return name ? `\`${name}\`` : whole;
+  });
 }
 
 function flagsOf(options: object): Record<string, string> {

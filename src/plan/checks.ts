@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Account, JournalEntry } from '../database/journal';
 import type { Direction } from '../files/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
@@ -8,12 +10,20 @@ import { type Migration, type Survey, wasFilledInLater } from './survey';
 
 export const BY_HAND = 'To repair it by hand';
 
+const isIn = (dir: string, { name }: Migration): boolean => existsSync(join(dir, name));
+
 const DRIFTS = [
   {
     event: 'history.ahead',
-    concerns: ({ state }: Migration) => state === 'missing',
+    concerns: (migration: Migration, dir: string) => migration.state === 'missing' && !isIn(dir, migration),
     says: 'The database is ahead of the files. Applied, but not here',
     remedy: 'Deploy a version that has the missing files.',
+  },
+  {
+    event: 'history.ahead',
+    concerns: (migration: Migration, dir: string) => migration.state === 'missing' && isIn(dir, migration),
+    says: 'Applied, but passed over by this command',
+    remedy: 'Run it with the command and settings that applied the files.',
   },
   {
     event: 'history.out-of-order',
@@ -31,11 +41,15 @@ const DRIFTS = [
 
 /** Warns where history and files have drifted apart, and refuses it when strict. */
 export function checkDrift({ migrations }: Survey, settings: Settings, log: Log): void {
-  const found = DRIFTS.map((drift) => ({ ...drift, names: namesOf(migrations.filter(drift.concerns)) }))
-    .filter(({ names }) => names.length)
-    .map((drift) => ({ ...drift, message: `${drift.says}: ${listSome(drift.names)}.` }));
-  for (const { event, message, names, concerns } of found) {
-    const remedy = event === 'history.changed' ? remedyForEdit(migrations.findLast(concerns)!, settings) : undefined;
+  const found = DRIFTS.flatMap((drift) => {
+    const drifted = migrations.filter((migration) => drift.concerns(migration, settings.dir));
+    const names = namesOf(drifted);
+    return names.length
+      ? { ...drift, names, last: drifted.at(-1)!, message: `${drift.says}: ${listSome(names)}.` }
+      : [];
+  });
+  for (const { event, message, names, last } of found) {
+    const remedy = event === 'history.changed' ? remedyForEdit(last, settings) : undefined;
     log.warn(event, message, { migration: names[0], migrations: names, remedy });
   }
   warnOfOrder(migrations, log);

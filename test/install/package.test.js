@@ -60,7 +60,9 @@ onPostgres((engine) => {
       'use.mts': `import { status, type StatusResult } from 'sequelize-lockstep';\nconst result: StatusResult = await status({ lockTimeout: 0, connectTimeout: '1s', optionsPath: undefined });\nconsole.log(result.applied.length);`,
       'use.cts': `import lockstep = require('sequelize-lockstep');\n// @ts-expect-error A misspelt option.\nvoid (() => lockstep.migrate({ dryrun: true }));\nvoid lockstep.undo().then(({ reverted }) => console.log(reverted[0]));`,
     });
-    const options = '--strict --module nodenext --target es2022 --outDir out use.mts use.cts migrations/2-b.ts';
+    await app.run('create empty --dir more --format ts');
+    const skeleton = `more/${readdirSync(join(app.dir, 'more'))[0]}`;
+    const options = `--strict --noUnusedParameters --module nodenext --target es2022 --outDir out use.mts use.cts migrations/2-b.ts ${skeleton}`;
     expect(await app.runNode([require.resolve('typescript/bin/tsc'), ...options.split(' ')])).toExit(0);
     expect((await app.runNode(['out/use.mjs'])).stdout).toBe('3\n');
     expect((await app.runNode(['out/use.cjs'])).stdout).toBe('3-c.js\n');
