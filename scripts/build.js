@@ -17,16 +17,16 @@ const BUNDLE = {
   external: ['sequelize', 'pg-native', 'pg-cloudflare'],
 };
 
-/** Puts an empty module in the place of one that is never used. */
-function leaveOut(filter, importer) {
-  const namespace = `left out ${filter.source}`;
+/** Puts other code in the place of a module, or none where it is never used. */
+function replace(filter, importer, contents = '') {
+  const namespace = `replaced ${filter.source}`;
   return {
     name: namespace,
     setup(build) {
       build.onResolve({ filter }, (module) =>
         importer.test(module.importer) ? { path: module.path, namespace } : undefined,
       );
-      build.onLoad({ filter, namespace }, () => ({ contents: '' }));
+      build.onLoad({ filter, namespace }, () => ({ contents }));
     },
   };
 }
@@ -47,18 +47,29 @@ function bytecodeOf(filename) {
 
 async function build() {
   rmSync('dist', { recursive: true, force: true });
+  const pgCrypto = readFileSync('scripts/pg-crypto.js');
   const ours = {
     ...BUNDLE,
     // pg tests for Cloudflare by touching Response, which makes Node 20 load all of fetch.
     define: { LOCKSTEP_VERSION: JSON.stringify(version), Response: 'undefined' },
     supported: { 'dynamic-import': false },
-    plugins: [...['mysql2', 'umzug', 'import-natively'].map(apart), leaveOut(/\/transport$/, /pino/)],
+    plugins: [
+      ...['mysql2', 'umzug', 'pg-copy-streams', 'import-natively'].map(apart),
+      replace(/\/transport$|^worker_threads$/, /node_modules.pino\b/),
+      replace(/^assert$/, /sonic-boom/, "module.exports = (...args) => require('node:assert')(...args);"),
+      replace(/^\.\/crypto\/utils$/, /pg.lib.client\.js$/, pgCrypto),
+      replace(/^\.\/utils$/, /pg.lib.crypto.sasl\.js$/, pgCrypto),
+    ],
   };
   const results = await Promise.all([
     esbuild.build({ ...ours, entryPoints: ['src/entry/library.ts'] }),
     esbuild.build({
       ...ours,
       entryPoints: { command: 'src/entry/cli.ts' },
+      // Fewer bytes to read. Names stay, for stack traces.
+      minifyWhitespace: true,
+      minifySyntax: true,
+      lineLimit: 200,
       banner: { js: '(function (require, __filename) {' },
       footer: { js: '})' },
     }),
@@ -67,13 +78,14 @@ async function build() {
       entryPoints: {
         mysql2: require.resolve('mysql2'),
         umzug: require.resolve('umzug/lib/umzug'),
+        'pg-copy-streams': require.resolve('pg-copy-streams'),
         'import-natively': 'src/files/import-natively.ts',
         // More than half of mysql2's bytes, and seldom needed.
         encodings: require.resolve('iconv-lite/encodings'),
         'aws-ssl-profiles': require.resolve('aws-ssl-profiles'),
       },
       // Umzug's own command line and file search are not used.
-      plugins: [leaveOut(/^(\.\/cli|tinyglobby)$/, /umzug/), apart('encodings'), apart('aws-ssl-profiles')],
+      plugins: [replace(/^(\.\/cli|tinyglobby)$/, /umzug/), apart('encodings'), apart('aws-ssl-profiles')],
     }),
   ]);
   // As pure ASCII it can be read without decoding.

@@ -4,7 +4,6 @@ import { listMigrations, type MigrationFile } from '../files/folder';
 import type { Direction } from '../files/loader';
 import { count } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../plan/checks';
-import { findDoubts, refuseDoubted } from '../plan/doubts';
 import { findMigration, namesOf, planUndo, planUp } from '../plan/plan';
 import { isMarked, type Migration, type Survey, wasFilledInLater } from '../plan/survey';
 import type { Accompany } from '../run/companion';
@@ -92,6 +91,7 @@ async function checkedPlan(
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
   const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
   const migrations = resuming(survey.migrations, asked, direction, settings);
+  const { findDoubts, refuseDoubted } = await import('../plan/doubts');
   if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
   checkDrift(survey, settings, log);
   return migrations;

@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readFileSync, readSync } from 'node:fs';
 import { codeOf, InputError, messageOf } from '../base/errors';
 
 const MAX_FILE_MIB = 64;
 export const UNREADABLE_CHARACTER = '\uFFFD';
+const scratch = Buffer.allocUnsafe(2 ** 16);
 
 export interface Text {
   /** With no byte-order mark. Its line ends are LF, unless they were to be kept. */
@@ -20,7 +21,7 @@ export function readText(path: string, lineEnds?: 'kept'): Text {
 
 /** Of the text as UTF-8, so that line ends, a byte-order mark and the encoding are no edit. */
 export function checksumOf(path: string): string {
-  const bytes = readBytes(path);
+  const bytes = readBytes(path, readIfSmall);
   const hash = createHash('sha256');
   if (bytes[0]! > 0x7f || bytes.subarray(0, 2).includes(0) || !isUtf8(bytes)) {
     return hash.update(decode(path, bytes).content).digest('hex');
@@ -84,10 +85,22 @@ export function unknownEncoding(path: string, content: string): InputError {
   );
 }
 
-function readBytes(path: string): Buffer {
+/** Every start reads every migration, and a file's size costs more to ask for than a small one does to read. */
+function readIfSmall(file: number): Buffer | undefined {
+  for (let size = 0; size < scratch.length;) {
+    const read = readSync(file, scratch, size, scratch.length - size, size);
+    if (read === 0) return scratch.subarray(0, size);
+    size += read;
+  }
+  return undefined;
+}
+
+function readBytes(path: string, shortcut?: typeof readIfSmall): Buffer {
   let file: number | undefined;
   try {
     file = openSync(path, 'r');
+    const bytes = shortcut?.(file);
+    if (bytes) return bytes;
     if (fstatSync(file).size <= MAX_FILE_MIB * 2 ** 20) return readFileSync(file);
   } catch (error) {
     const why = codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);

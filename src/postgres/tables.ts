@@ -44,12 +44,19 @@ export class PostgresTables implements Tables {
   async read(journalFilter: string): ReturnType<Tables['read']> {
     if (!this.isFresh) await this.relocate();
     this.isFresh = false;
+    const read = await this.readWith(journalFilter, 'false');
+    // Merely planning that question takes as long as the rest, and there is seldom a mark to ask it of.
+    const hasMark = read.journalRows.some((row) => fieldOf(row, 'state') !== 'applied');
+    return hasMark ? this.readWith(journalFilter, this.outlivedSql) : read;
+  }
+
+  private async readWith(journalFilter: string, outlived: string): ReturnType<Tables['read']> {
     // As JSON, which Node parses far faster than it does a row at a time.
     const list = (item: string, from: string, isThere: boolean | null): string =>
       `SELECT ${isThere ? `pg_catalog.json_agg(${item}) AS items FROM ${from}` : 'NULL AS items'}`;
     const [, journal, history] = await this.main.queryAll(
       `SET LOCAL lock_timeout = 1000;
-       ${list('entry', `(SELECT *, ${this.outlivedSql} AS outlived FROM ${this.journal} mark WHERE ${journalFilter}) entry`, this.server.can_read_journal)};
+       ${list('entry', `(SELECT *, ${outlived} AS outlived FROM ${this.journal} mark WHERE ${journalFilter}) entry`, this.server.can_read_journal)};
        ${list('name', this.history, this.server.has_history)}`,
     );
     return {
@@ -60,8 +67,8 @@ export class PostgresTables implements Tables {
 
   /**
    * Whether a mark is about an earlier history table, which has been dropped since, or restored with all of its schema.
-   * A restore of the whole
-   * database brings the journal with it, and so makes that anew too. A system column's row keeps its first xmin.
+   * A restore of the whole database brings the journal with it, and so makes that anew too. A system column's row
+   * keeps its first xmin.
    */
   private get outlivedSql(): string {
     // Seeders that are not tracked have no such table.
