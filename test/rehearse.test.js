@@ -129,6 +129,50 @@ onBothEngines((engine) => {
     ]);
   });
 
+  test('data-loss in a down concerns what is older than its up', async () => {
+    const remakeP = ['DROP TABLE p', 'CREATE TABLE p (id int PRIMARY KEY)'];
+    const rename = (from, to) => `ALTER TABLE a RENAME COLUMN ${from} TO ${to}`;
+    const result = await expectRules(engine, [
+      ['it truncates', both([], 'TRUNCATE a'), 'data-loss'],
+      ['it deletes every row', migration('', `await q.bulkDelete('p', null);`), 'data-loss'],
+      ['it remakes a table', both([], remakeP), 'data-loss'],
+      ['it remakes a column', both([], ['ALTER TABLE a DROP n', 'ALTER TABLE a ADD n int']), 'data-loss'],
+      [
+        'it remakes what up renamed',
+        both(rename('n', 'm'), ['ALTER TABLE a DROP m', 'ALTER TABLE a ADD n int']),
+        'breaks-running-code',
+        'data-loss',
+      ],
+      [
+        'it copies first',
+        both([], ['ALTER TABLE a ADD n int', 'UPDATE a SET n = m', 'ALTER TABLE a DROP m', rename('n', 'm')]),
+      ],
+      ['it empties its own table', both('CREATE TABLE b (id int)', ['TRUNCATE b', 'DROP TABLE b'])],
+      [
+        'it drops its own column, which has an old name',
+        both(
+          [rename('m', 'old'), 'ALTER TABLE a ADD m int', 'UPDATE a SET m = old'],
+          ['ALTER TABLE a DROP m', rename('old', 'm')],
+        ),
+      ],
+      ['it deletes the only rows, its own', migration(`await q.bulkInsert('p', [{ id: 1 }]);`, send('DELETE FROM p'))],
+      ['it picks its own', both('INSERT INTO p VALUES (2)', 'DELETE FROM p WHERE id = 2')],
+      ['it takes older rows with them', both('INSERT INTO p VALUES (3)', 'DELETE FROM p'), 'data-loss'],
+      [
+        'it remakes a table that up renamed',
+        both('ALTER TABLE p RENAME TO r', ['DROP TABLE r', remakeP[1]]),
+        'breaks-running-code',
+        'data-loss',
+      ],
+      ['it is accepted', `// lockstep:accept data-loss\n${both([], 'TRUNCATE a')}`],
+    ]);
+    expect(result.all('finding').flatMap(({ rule, msg }) => (rule === 'data-loss' ? msg : []))).toEqual(
+      ['table a', 'table p', 'table p', 'column a.n', 'column a.n', 'table p', 'table p'].map((object) =>
+        expect.stringMatching(`"down" .* the ${object}\\b`),
+      ),
+    );
+  });
+
   test('it refuses a database with tables; on a disposable copy it says what it could not judge', async () => {
     const app = await engine.app(tables('a'));
     await app.run();
@@ -402,6 +446,15 @@ onPostgres((engine) => {
 });
 
 onMysql((engine) => {
+  test('a down may drop the partition that its up added, and empty no other', async () => {
+    const part = (name, end) => `(PARTITION ${name} VALUES LESS THAN (${end}))`;
+    await expectRules(engine, [
+      ['a table', both(`CREATE TABLE b (id int) PARTITION BY RANGE (id) ${part('x', 9)}`, 'DROP TABLE b')],
+      ['its own', both(`ALTER TABLE b ADD PARTITION ${part('y', 99)}`, 'ALTER TABLE b DROP PARTITION y')],
+      ['an older one', both([], 'ALTER TABLE b TRUNCATE PARTITION x'), 'data-loss'],
+    ]);
+  });
+
   test('undo-differs sees expressions, kinds of index, charsets and events', async () => {
     const isMariadb = /MariaDB/.test(await (await engine.app()).values('SELECT VERSION()'));
     const remade = (name, definition) => [

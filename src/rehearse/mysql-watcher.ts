@@ -6,7 +6,7 @@ import { statementOf } from '../sql/statement';
 import { tokensOf } from '../sql/tokens';
 import { type Part, partsOf } from './parts';
 import { MYSQL_BLOCKING, remedyFor } from './remedies';
-import { labelOf, type Schema, type SchemaObject } from './schema';
+import { labelOf, partsIn, type Schema, type SchemaObject } from './schema';
 import { Watcher } from './watcher';
 
 // "LOCK=NONE is not supported", without a reason and with one.
@@ -47,7 +47,8 @@ export class MysqlWatcher extends Watcher {
     else sent = await this.sendEach(work, query, send);
 
     const parts = partsOf(query, 'mysql');
-    this.noteRows(parts);
+    this.losses.noteInserts(query);
+    this.losses.noteRows(parts);
     for (const part of parts) this.judge(part);
     for (const { text } of statements) this.followNames(text);
     return sent;
@@ -55,7 +56,7 @@ export class MysqlWatcher extends Watcher {
 
   private tableChangedBy(text: string): SchemaObject | undefined {
     const [, name] = ALTER.exec(text) ?? CREATE_INDEX.exec(text) ?? [];
-    return name === undefined ? undefined : this.called(name.replace(/^[`"]|[`"]$/g, ''));
+    return name === undefined ? undefined : this.names.called(name.replace(/^[`"]|[`"]$/g, ''));
   }
 
   private async sendEach(work: Work, query: Query, send: () => Promise<Sent>): Promise<Sent> {
@@ -108,7 +109,7 @@ export class MysqlWatcher extends Watcher {
 
   private judge(part: Part): void {
     const { code } = part;
-    const named = this.namedBy(part);
+    const named = this.names.tablesOf(part);
     if (/^(?:un)?lock tables?\b/.test(code)) this.locked = named;
     for (const table of this.isHeavy(part) ? this.locked : []) {
       this.heldOverWrites(table, 'LOCK TABLES', 'Leave out LOCK TABLES, and change the rows in batches.');
@@ -119,9 +120,11 @@ export class MysqlWatcher extends Watcher {
       const message = `OPTIMIZE copies the ${labelOf(each)}, and blocks writes for as long as that takes.`;
       this.add('table-rewrite', labelOf(each), message, remedyFor(code, MYSQL_BLOCKING));
     }
-    if (/^truncate\b/.test(code)) this.emptied(table);
+    if (/^truncate\b/.test(code)) this.losses.emptiedBy(part);
     if (/^alter table .*\b(?:drop|truncate) partition\b/.test(code)) {
-      this.emptied(table, 'The rows in a partition of the');
+      for (const each of partsIn(this.before, table, 'partition')) {
+        if (/ partition all$/.test(code) || part.names.includes(each.name.toLowerCase())) this.losses.emptied.add(each);
+      }
     }
     if (/^alter table .*\bprimary key\b/.test(code) && !this.has('table-rewrite', labelOf(table))) {
       const message = `A new primary key rebuilds the ${labelOf(table)}. Writes go on, but replicas fall behind.`;
@@ -148,20 +151,24 @@ export class MysqlWatcher extends Watcher {
       [...tokens.matchAll(new RegExp(pattern.replaceAll('NAME', '([^\0]+)').replaceAll(' ', '\0'), 'g'))].map((match) =>
         match.slice(1),
       );
-    const dropped = tokens.startsWith('drop\0table') ? find(' NAME(?= ,)') : find('^create or replace table NAME');
-    for (const table of dropped.flatMap(([name]) => this.called(name!) ?? [])) this.dropped(table, table);
+    const dropped = tokens.startsWith('drop\0table')
+      ? find(' NAME(?=(?: cascade| restrict)? ,)')
+      : find('^create or replace table NAME');
+    for (const table of dropped.flatMap(([name]) => this.names.called(name!) ?? [])) this.losses.dropped(table);
     for (const [from, to] of tokens.startsWith('rename') ? find(' NAME to NAME') : []) {
-      this.renamed(this.called(from!), to!);
+      this.names.renamed(this.names.called(from!), to!);
     }
 
     const table = this.tableChangedBy(text);
     if (!table) return;
     for (const [name] of find(' drop (?:column )?(?:if exists )?NAME(?= ,)')) {
-      this.dropped(table, this.called(name!, table));
+      this.losses.dropped(this.names.called(name!, table));
     }
-    for (const [from, to] of find(' (?:rename column|change(?: column)?) NAME (?:to )?NAME')) {
-      this.renamed(this.called(from!, table), to!);
-    }
-    for (const [name] of find(' rename (?:to |as )?NAME(?= ,)')) this.renamed(table, name!);
+    // The clauses of one statement all mean the names from before it.
+    const renames = find(' (?:rename column|change(?: column)?) (?:if exists )?NAME (?:to )?NAME').map(
+      ([from, to]) => [this.names.called(from!, table), to!] as const,
+    );
+    for (const [column, to] of renames) this.names.renamed(column, to);
+    for (const [name] of find(' rename (?:to |as )?NAME(?= ,)')) this.names.renamed(table, name!);
   }
 }

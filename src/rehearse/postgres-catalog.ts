@@ -44,7 +44,7 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
       SELECT CASE typtype WHEN 'e' THEN 'enum type' ELSE 'type' END, t.oid::regtype::text,
              COALESCE((SELECT string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid),
                       (SELECT string_agg(pg_get_constraintdef(oid), ' ' ORDER BY conname) FROM pg_constraint WHERE contypid = t.oid), ''),
-             NULL, 'type', typname, ${labelsOf('t.oid')}
+             t.oid, 'type', typname, ${labelsOf('t.oid')}
         FROM pg_type t WHERE typnamespace IN (SELECT oid FROM space) AND ${notFromExtension('t.oid')}
       UNION ALL
       SELECT 'function', p.oid::regprocedure::text, CASE WHEN prokind = 'a' THEN '' ELSE pg_get_functiondef(p.oid) END, NULL, 'routine', NULL, NULL
@@ -67,7 +67,7 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,
-                     'DEFAULT ' || NULLIF(filler, ''), CASE WHEN attidentity <> '' THEN 'IDENTITY' END,
+                     'DEFAULT ' || NULLIF(filler, ''), CASE attidentity WHEN 'a' THEN 'ALWAYS AS IDENTITY' WHEN 'd' THEN 'IDENTITY' END,
                      (SELECT 'COLLATE ' || collname FROM pg_collation c WHERE c.oid = attcollation AND collname <> 'default')),
            NULL, attname, CASE WHEN typcategory IN ('E', 'A') THEN ${labelsOf('atttypid, typelem')} END,
            json_build_object('type', format_type(atttypid, NULL), 'isNullable', NOT attnotnull,

@@ -42,6 +42,7 @@ export class PostgresWatcher extends Watcher {
   private seeds = 0;
 
   readonly observe: Observer = async (work, query, send, givesWay) => {
+    this.losses.noteInserts(query);
     const takesNoLocks =
       isTransactionControl(query) || query.kind === 'savepoint' || /^(?:re)?set\b[^;]*$/.test(query.code);
     if (takesNoLocks || work.status === 'failed' || (onlySeeds(query) && ++this.seeds > SEEDS_WATCHED)) return send();
@@ -73,7 +74,7 @@ export class PostgresWatcher extends Watcher {
     const sent = await send();
     const after = await this.look(connection);
     const parts = partsOf(query, 'postgres');
-    this.noteRows(parts);
+    this.losses.noteRows(parts);
     for (const table of this.tables) {
       const change = {
         table,
@@ -93,14 +94,14 @@ export class PostgresWatcher extends Watcher {
   private followNames({ table, was, is }: Change): void {
     const [before, after] = [was.tables[0], is.tables[0]];
     if (!before) return;
-    if (!after) return this.dropped(table, table);
-    if (after.name !== before.name) this.renamed(table, after.name);
+    if (!after) return this.losses.dropped(table);
+    if (after.name !== before.name) this.names.renamed(table, after.name);
     const changes = was.columns
       .map(({ number, name }) => ({ name, now: is.columns.find((column) => column.number === number)?.name }))
-      .flatMap(({ name, now }) => (now === name ? [] : { column: this.called(name, table), now }));
+      .flatMap(({ name, now }) => (now === name ? [] : { column: this.names.called(name, table), now }));
     for (const { column, now } of changes) {
-      if (now) this.renamed(column, now);
-      else this.dropped(table, column);
+      if (now) this.names.renamed(column, now);
+      else this.losses.dropped(column);
     }
   }
 
@@ -109,19 +110,19 @@ export class PostgresWatcher extends Watcher {
     const [label, mode] = [labelOf(table), MODES[strengthOf(is)]];
     const code = parts.map((part) => part.code).join(';');
     if (was.tables[0]!.file !== is.tables[0]!.file) {
-      if (/\btruncate\b/.test(code)) return this.emptied(table);
+      if (/\btruncate\b/.test(code)) return void this.losses.emptied.add(table);
       const message = `The ${label} was rewritten, which blocks reads and writes for as long as that takes.`;
       return this.add('table-rewrite', label, message, remedyFor(code, POSTGRES_REWRITE));
     }
     // The application does not write to a view.
     if (strengthOf(is) < BLOCKS_WRITES || table.kind !== 'table') return;
 
-    const lockedAt = parts.findIndex((part) => TAKES_LOCK.test(part.code) && this.namedBy(part).includes(table));
+    const lockedAt = parts.findIndex((part) => TAKES_LOCK.test(part.code) && this.names.tablesOf(part).includes(table));
     const wasLocked = strengthOf(was) >= BLOCKS_WRITES;
     const isKept = wasLocked && keepsLocks;
     const isTaken = !wasLocked || lockedAt >= 0;
     const checksAnother = (part: Part): boolean =>
-      /\bvalidate constraint\b/.test(part.code) && !this.namedBy(part).includes(table);
+      /\bvalidate constraint\b/.test(part.code) && !this.names.tablesOf(part).includes(table);
     const heavyAt = parts.findLastIndex((part) => this.isHeavy(part) || checksAnother(part));
     const isTakenFirst =
       isTaken && lockedAt < heavyAt && parts.slice(0, heavyAt).some((part) => TAKES_LOCK.test(part.code));

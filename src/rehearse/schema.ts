@@ -9,7 +9,7 @@ export interface SchemaObject {
   definition: string;
   /** With no quotes and no schema, as a query interface takes it. */
   bare?: string;
-  /** PostgreSQL's oid, for a table or a view. */
+  /** PostgreSQL's oid, for a table, a view or a type. */
   id?: number | null;
   column?: ColumnFacts | null;
   /** Those of an enum type, or of a column that has one. */
@@ -29,6 +29,14 @@ export interface ColumnFacts {
 /** By kind and name. History and journal are left out. */
 export type Schema = Map<string, SchemaObject>;
 
+/** Around one `up`. */
+export interface Schemas {
+  /** Production's, which lacks what earlier files of the branch have added. */
+  released: Schema;
+  before: Schema;
+  after: Schema;
+}
+
 export type Catalog = (database: Database) => Promise<SchemaObject[]>;
 
 // Migrations create these "if not exists" and rightly leave them, since others may need them.
@@ -45,6 +53,10 @@ export function labelOf({ kind, name, parent }: SchemaObject): string {
 
 export function tablesIn(schema: Schema): SchemaObject[] {
   return [...schema.values()].filter(({ kind }) => kind === 'table');
+}
+
+export function partsIn(schema: Schema, table: SchemaObject, kind: string): SchemaObject[] {
+  return [...schema.values()].filter((part) => part.parent === table.name && part.kind === kind);
 }
 
 /** A table, or a view of either kind. */

@@ -51,6 +51,21 @@ export class Stage {
     return readSchema(this.run.settings.target.dialect === 'postgres' ? postgresCatalog : mysqlCatalog, this.database);
   }
 
+  /** Those of the tables that have no rows. */
+  async emptyOf(tables: SchemaObject[]): Promise<SchemaObject[]> {
+    if (tables.length === 0) return [];
+    // PostgreSQL's names come quoted.
+    const probes = tables.map(
+      ({ id, name }, at) =>
+        `SELECT ${at} AS place FROM (SELECT 1 FROM ${id ? name : `\`${name.replaceAll('`', '``')}\``} LIMIT 1) one`,
+    );
+    return this.database.engine.main.query<{ place: number }>(probes.join(' UNION ALL ')).then(
+      (rows) => tables.filter((_, at) => !rows.some(({ place }) => Number(place) === at)),
+      // A copy may have a table that this user cannot read. Then none is known to be empty.
+      () => [],
+    );
+  }
+
   survey(): Promise<Survey> {
     return lookLocked(this.database, this.files);
   }

@@ -2,10 +2,11 @@ import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../b
 import type { MigrationFile } from '../files/folder';
 import { isMysql8OrLater } from '../mysql/version';
 import { breakages, ColumnChanges } from './breakage';
+import { lostDependencies } from './dependencies';
 import { type Finding, finding } from './findings';
 import { MysqlWatcher } from './mysql-watcher';
 import { PostgresWatcher } from './postgres-watcher';
-import { differences, type Schema, type SchemaObject } from './schema';
+import { differences, type Schema, type Schemas, type SchemaObject } from './schema';
 import type { Stage } from './stage';
 import { isIrreversible, undoDifferences } from './undo-check';
 import type { Watcher } from './watcher';
@@ -46,6 +47,7 @@ export async function tryMigration(
   const before = await stage.schema();
   const inUse = relationsIn(before).filter(({ name }) => !unreleased.relations.includes(name));
   const watcher = watcherFor(stage, before, inUse);
+  const wereEmpty = await stage.emptyOf(inUse.filter(({ kind }) => kind === 'table'));
   const changes = new ColumnChanges();
   const up = await stage.take(file, 'up', {
     observe: watcher.observe,
@@ -65,9 +67,11 @@ export async function tryMigration(
   }
 
   const after = await stage.schema();
+  const schemas = { released: unreleased.base ?? before, before, after };
   const findings = [
     ...watcher.findings(after),
-    ...breakages(inUse, { released: unreleased.base ?? before, before, after }, changes),
+    ...breakages(inUse, schemas, changes, watcher.names),
+    ...lostDependencies(schemas),
   ];
   // On MySQL it would be true of every migration.
   if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
@@ -92,7 +96,7 @@ export async function tryMigration(
   const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
     ? now.filter((name) => !old.includes(name))
     : [];
-  const undone = await tryUndo(stage, file, before, after);
+  const undone = await tryUndo(stage, file, schemas, watcher, wereEmpty);
   return { ...run, ...undone, made, findings: [...findings, ...undone.findings] };
 }
 
@@ -102,8 +106,20 @@ function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: Sche
   return new MysqlWatcher(before, stored, isMysql8OrLater(engine.version));
 }
 
-async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after: Schema): Promise<Undone> {
-  const { sql: undoSql, failure } = await stage.take(file, 'down');
+async function tryUndo(
+  stage: Stage,
+  file: MigrationFile,
+  { before, after }: Schemas,
+  up: Watcher,
+  wereEmpty: SchemaObject[],
+): Promise<Undone> {
+  const heirs = up.names.heirs(after);
+  const down = watcherFor(
+    stage,
+    after,
+    [...new Set(heirs.values())].filter(({ kind }) => kind === 'table'),
+  );
+  const { sql: undoSql, failure } = await stage.take(file, 'down', { observe: down.observe });
   const severity = isIrreversible(before, after) ? 'note' : undefined;
   if (failure instanceof HistoryMismatchError) {
     const remedy = 'Add one, or accept this rule in the file.';
@@ -122,9 +138,17 @@ async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after:
     return { undoSql, findings: [fails], isSound: !(failure instanceof HalfAppliedError) };
   }
 
-  const findings = undoDifferences(before, after, await stage.schema());
+  const afterUndo = await stage.schema();
+  const losses = down.losses.ofDown(up.losses, heirs, wereEmpty, afterUndo);
+  const findings = undoDifferences(before, after, afterUndo);
   const again = (await stage.take(file, 'up')).failure;
-  if (!again) return { undoSql, findings, isSound: differences(after, await stage.schema()).length === 0 };
+  if (!again) {
+    return {
+      undoSql,
+      findings: [...findings, ...losses],
+      isSound: differences(after, await stage.schema()).length === 0,
+    };
+  }
 
   const message = `After the undo, "up" does not run again. ${again.message}`;
   const meetsItsValue =
@@ -139,5 +163,5 @@ async function tryUndo(stage: Stage, file: MigrationFile, before: Schema, after:
       )
     : finding('undo-fails', file.name, message, 'Make "down" remove all that "up" makes, rows included.');
   const left = meetsItsValue ? findings : findings.map((each) => ({ ...each, severity: 'error' as const }));
-  return { undoSql, findings: [...left, fails], isSound: false };
+  return { undoSql, findings: [...left, fails, ...losses], isSound: false };
 }

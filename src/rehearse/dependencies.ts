@@ -1,0 +1,40 @@
+import { type Finding, finding } from './findings';
+import { labelOf, partsIn, type Schemas, type SchemaObject } from './schema';
+
+const ORDER = 'First deploy code that does without it.';
+
+/** What running code may count on besides tables and views, and finds no more: routines, sequences, types, triggers. */
+export function lostDependencies({ released, before, after }: Schemas): Finding[] {
+  const now = [...after.values()];
+  return [...before].flatMap(([label, object]) => {
+    if (!released.has(label)) return [];
+    const { kind, name, definition, id } = object;
+    const say = (rule: Finding['rule'], what: string, remedy = ORDER): Finding =>
+      finding(rule, label, `The ${label} ${what}.`, remedy);
+
+    if (kind === 'trigger') {
+      const table = after.get(`table ${object.parent}`);
+      const fires = (trigger: SchemaObject): boolean => !trigger.definition.endsWith(' DISABLED');
+      const firing = [before, after].map((schema) => (table ? partsIn(schema, table, kind).filter(fires) : []));
+      // One that is replaced under another name is not lost.
+      const isLost = firing[1]!.length < firing[0]!.length && !firing[1]!.some((each) => labelOf(each) === label);
+      if (!isLost || !fires(object)) return [];
+      return say('may-break-code', 'was dropped or disabled, and code that is still running may count on it');
+    }
+    if (after.has(label)) return [];
+
+    if (kind.endsWith('type')) {
+      if (!now.some((each) => each.id === id && each.kind === kind)) return [];
+      return say('may-break-code', 'was renamed, so SQL that casts to the old name fails');
+    }
+    // A sequence that a column has come to own is not listed by itself. No code can call a trigger's function.
+    const isGone =
+      kind === 'sequence'
+        ? !now.some((each) => each.definition.includes(`nextval('${name}'`))
+        : /^(?:function|procedure)$/.test(kind) && !/^ RETURNS (?:event_)?trigger$/m.test(definition);
+    if (!isGone) return [];
+    return now.some((each) => each.kind === kind && each.name.split('(')[0] === name.split('(')[0])
+      ? say('may-break-code', 'takes other arguments now, and code that is still running may give the old ones')
+      : say('breaks-running-code', 'was dropped or renamed, and code that is still running may use it');
+  });
+}

@@ -1,0 +1,118 @@
+import type { Query } from '../database/work';
+import { type Finding, finding } from './findings';
+import type { Names } from './names';
+import { movesRows, type Part } from './parts';
+import { labelOf, type Schema, type SchemaObject } from './schema';
+
+const DELETES_ALL = /^delete from (?:only )?\S+(?: (?:as )?\S+)??(?: where (?:true|1(?: ?= ?1)?))?$/;
+// In the text, since seeds are not taken apart.
+const INSERTS = /\b(?:into|copy)\s+(?:[^\s.(]+\.)?(?:["`]([^"`]+)|([^\s(]+))/gi;
+
+const lost = (object: SchemaObject, message: string, remedy: string): Finding =>
+  finding('data-loss', object.kind === 'partition' ? `table ${object.parent}` : labelOf(object), message, remedy);
+const remedyForDrop = ({ kind }: SchemaObject): string =>
+  kind === 'column'
+    ? 'Use changeColumn, or add a new column and copy the values before removeColumn.'
+    : 'Change it with addColumn and changeColumn, or copy its rows before dropTable.';
+
+/** The data that one direction of a file destroys. */
+export class Losses {
+  /** Tables and partitions. */
+  readonly emptied = new Set<SchemaObject>();
+  private readonly destroyed = new Set<SchemaObject>();
+  private readonly filled = new Set<SchemaObject | undefined>();
+  /** The statements so far that may have copied rows to safety. */
+  private readonly copies: Part[] = [];
+  /** Those that came behind a DROP in their query, and so too late for what it dropped. */
+  private readonly lateCopies: Part[] = [];
+
+  constructor(private readonly names: Names) {}
+
+  noteInserts({ text }: Query): void {
+    for (const [, quoted, plain] of text.matchAll(INSERTS)) this.filled.add(this.names.called(quoted ?? plain!));
+  }
+
+  /** To be told of each statement that ran, before what it destroyed. */
+  noteRows(parts: Part[]): void {
+    const firstDrop = parts.findIndex(({ code }) => /\bdrop\b/.test(code));
+    for (const [at, part] of parts.entries()) {
+      const isRead = /^select\b(?! count\b)|\battach partition\b/.test(part.code);
+      if (isRead || (movesRows(part) && !part.code.startsWith('delete'))) {
+        (firstDrop < 0 || at < firstDrop ? this.copies : this.lateCopies).push(part);
+      }
+      if (DELETES_ALL.test(part.code)) this.emptiedBy(part);
+    }
+  }
+
+  emptiedBy(part: Part): void {
+    // After a swap, two tables have had the name.
+    const table = part.names.map((name) => this.names.called(name)).find(Boolean) ?? this.names.tablesOf(part)[0];
+    if (table) this.emptied.add(table);
+  }
+
+  dropped(object: SchemaObject | undefined): void {
+    if (!object || this.names.tableOf(object).kind !== 'table') return;
+    if (!object.column?.isGenerated && !this.isCopied(object, this.copies)) this.destroyed.add(object);
+    this.names.renamed(object, '');
+  }
+
+  ofUp(after: Schema): Finding[] {
+    const isHollow = (object: SchemaObject): boolean =>
+      this.names.tableOf(object).kind === 'table' &&
+      [object, after.get(labelOf(object))].every((each) => each && !each.column?.isGenerated) &&
+      !this.names.takerOf(object) &&
+      !this.isCopied(object, [...this.copies, ...this.lateCopies]);
+    return [
+      ...[...this.emptied].map((object) =>
+        lost(
+          object,
+          `All rows of the ${labelOf(object)} were deleted.`,
+          'Delete only the rows that are meant, by giving bulkDelete a condition.',
+        ),
+      ),
+      ...[...this.destroyed]
+        .filter((object) => after.has(labelOf(object)))
+        .map((object) =>
+          lost(
+            object,
+            `The ${labelOf(object)} was dropped and made again, so its data is gone.`,
+            remedyForDrop(object),
+          ),
+        ),
+      ...this.names
+        .moved()
+        .filter(isHollow)
+        .map((object) =>
+          lost(
+            object,
+            `The ${labelOf(object)} was renamed and a new one has its name, so its users no longer see their data.`,
+            'Copy the data into the new one, in the same file.',
+          ),
+        ),
+    ];
+  }
+
+  /**
+   * What `down` destroyed of the data that is older than its `up`.
+   * @param heirs lead from what was there before `up` to what `down` found.
+   * @param wereEmpty are the tables that had no rows before `up`.
+   */
+  ofDown(up: Losses, heirs: Map<SchemaObject, SchemaObject>, wereEmpty: SchemaObject[], afterUndo: Schema): Finding[] {
+    return [...heirs].flatMap(([object, heir]) => {
+      const [label, table] = [labelOf(object), up.names.tableOf(object)];
+      if ([object, table].some((each) => up.emptied.has(each) || up.destroyed.has(each))) return [];
+      if (this.emptied.has(heir) && !(up.filled.has(table) && wereEmpty.includes(table))) {
+        const remedy = 'In "down", delete only the rows that "up" inserted, by giving bulkDelete a condition.';
+        return lost(object, `"down" deletes all rows of the ${label}, which is older than this file.`, remedy);
+      }
+      if (!this.destroyed.has(heir) || !afterUndo.has(label)) return [];
+      return lost(object, `"down" drops the ${label} and makes it again, so its data is gone.`, remedyForDrop(object));
+    });
+  }
+
+  private isCopied(object: SchemaObject, copies: Part[]): boolean {
+    const isTaken = ({ names, code }: Part): boolean =>
+      this.names.of(object).some((name) => names.includes(name)) || /select \S*\*/.test(code);
+    return copies.some((part) => this.names.tablesOf(part).includes(this.names.tableOf(object)) && isTaken(part));
+  }
+}

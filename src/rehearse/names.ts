@@ -1,0 +1,72 @@
+import type { Part } from './parts';
+import { partsIn, type Schema, type SchemaObject, tablesIn } from './schema';
+
+const bareOf = ({ bare }: SchemaObject): string => bare!.toLowerCase();
+
+/** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
+export class Names {
+  /** All the names that each has had. One that is dropped ends on "". */
+  private readonly renamings = new Map<SchemaObject, string[]>();
+
+  constructor(
+    private readonly before: Schema,
+    private readonly tables: SchemaObject[],
+  ) {}
+
+  of(object: SchemaObject): string[] {
+    return this.renamings.get(object) ?? [bareOf(object)];
+  }
+
+  tablesOf({ names }: Part): SchemaObject[] {
+    return this.tables.filter((table) => this.of(table).some((name) => names.includes(name)));
+  }
+
+  /** The table, or the column of one, that goes by this name now. */
+  called(name: string, table?: SchemaObject): SchemaObject | undefined {
+    const among = table ? partsIn(this.before, table, 'column') : this.tables;
+    return among.find((object) => this.of(object).at(-1) === name.toLowerCase());
+  }
+
+  renamed(object: SchemaObject | undefined, name: string): void {
+    if (object) this.renamings.set(object, [...this.of(object), name.toLowerCase()]);
+  }
+
+  /** What is still there, under another name. */
+  moved(): SchemaObject[] {
+    return [...this.renamings.keys()].filter((object) => !['', bareOf(object)].includes(this.of(object).at(-1)!));
+  }
+
+  tableOf(object: SchemaObject): SchemaObject {
+    return this.tables.find(({ name }) => name === (object.parent ?? object.name))!;
+  }
+
+  /** The other one of production's that has taken the name of one that moved. */
+  takerOf(object: SchemaObject): SchemaObject | undefined {
+    if (!this.moved().includes(object)) return undefined;
+    const taker = this.called(bareOf(object), object.parent ? this.tableOf(object) : undefined);
+    return taker && this.renamings.has(taker) ? taker : undefined;
+  }
+
+  /** For each table, column and partition: what holds its data after the file. For one that was dropped, its namesake. */
+  heirs(after: Schema): Map<SchemaObject, SchemaObject> {
+    const heirs = new Map<SchemaObject, SchemaObject>();
+    const candidates = tablesIn(after);
+    const named = (object: SchemaObject, among: SchemaObject[]): SchemaObject | undefined =>
+      among.find((each) => bareOf(each) === (this.of(object).at(-1) || bareOf(object)));
+    for (const table of this.tables.filter(({ kind }) => kind === 'table')) {
+      const heir =
+        candidates.find(({ id }) => id && id === table.id) ??
+        (this.moved().includes(table) ? named(table, candidates) : after.get(`table ${table.name}`));
+      if (!heir) continue;
+      heirs.set(table, heir);
+      for (const kind of ['column', 'partition']) {
+        const parts = partsIn(after, heir, kind);
+        for (const part of partsIn(this.before, table, kind)) {
+          const found = named(part, parts);
+          if (found) heirs.set(part, found);
+        }
+      }
+    }
+    return heirs;
+  }
+}
