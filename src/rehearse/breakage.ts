@@ -138,10 +138,16 @@ function changedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject,
   }
 
   const [before, after] = [was.column!, is.column!];
+  // On PostgreSQL that is blocking, unless a check has held the code to it already.
+  if (!table.id && before.isNullable && isRequired(is)) {
+    const what = 'is now required, so inserts without it by code that is still running fail';
+    findings.push(mayBreak(was, what, 'First deploy code that always fills it.'));
+  }
+
   const cast = `enum_${table.bare}_${was.bare}[]`;
   const takesCast = ({ type }: ColumnFacts): boolean => type.replaceAll('"', '').split('.').at(-1) === cast;
   if (takesCast(before) && !takesCast(after)) {
-    const what = `is no longer of the type ${cast}, to which Sequelize casts each value that it writes there`;
+    const what = `is no longer of the type ${cast}, to which Sequelize casts its values in a bulk insert`;
     findings.push(breaks(was, what, "Keep the type's name, and send ALTER TYPE … ADD VALUE for a new value."));
   }
 

@@ -15,16 +15,20 @@ const remedyForDrop = ({ kind }: SchemaObject): string =>
     ? 'Use changeColumn, or add a new column and copy the values before removeColumn.'
     : 'Change it with addColumn and changeColumn, or copy its rows before dropTable.';
 
+/** A statement that may have taken data to safety, though not that of what it `overwrites`. */
+interface Copy extends Part {
+  overwrites: (SchemaObject | undefined)[];
+}
+
 /** The data that one direction of a file destroys. */
 export class Losses {
   /** Tables and partitions. */
   readonly emptied = new Set<SchemaObject>();
   private readonly destroyed = new Set<SchemaObject>();
   private readonly filled = new Set<SchemaObject | undefined>();
-  /** The statements so far that may have copied rows to safety. */
-  private readonly copies: Part[] = [];
+  private readonly copies: Copy[] = [];
   /** Those that came behind a DROP in their query, and so too late for what it dropped. */
-  private readonly lateCopies: Part[] = [];
+  private readonly lateCopies: Copy[] = [];
 
   constructor(private readonly names: Names) {}
 
@@ -38,7 +42,9 @@ export class Losses {
     for (const [at, part] of parts.entries()) {
       const isRead = /^select\b(?! count\b)|\battach partition\b/.test(part.code);
       if (isRead || (movesRows(part) && !part.code.startsWith('delete'))) {
-        (firstDrop < 0 || at < firstDrop ? this.copies : this.lateCopies).push(part);
+        // Within a query of several statements, the names may not be up to date.
+        const overwrites = parts.length === 1 ? this.targetsOf(part) : [];
+        (firstDrop < 0 || at < firstDrop ? this.copies : this.lateCopies).push({ ...part, overwrites });
       }
       if (DELETES_ALL.test(part.code)) this.emptiedBy(part);
     }
@@ -110,9 +116,18 @@ export class Losses {
     });
   }
 
-  private isCopied(object: SchemaObject, copies: Part[]): boolean {
-    const isTaken = ({ names, code }: Part): boolean =>
-      this.names.of(object).some((name) => names.includes(name)) || /select \S*\*/.test(code);
+  /** The table and column of an UPDATE that sets one column. */
+  private targetsOf({ code, names }: Part): Copy['overwrites'] {
+    const [, name, , column] = names;
+    if (!name || !column || !/^update [^\s.]+ set (?!.*, ?\S+ ?=)/.test(code)) return [];
+    const table = this.names.called(name);
+    return table ? [table, this.names.called(column, table)] : [];
+  }
+
+  private isCopied(object: SchemaObject, copies: Copy[]): boolean {
+    const isTaken = ({ names, code, overwrites }: Copy): boolean =>
+      !overwrites.includes(object) &&
+      (this.names.of(object).some((name) => names.includes(name)) || /select \S*\*/.test(code));
     return copies.some((part) => this.names.tablesOf(part).includes(this.names.tableOf(object)) && isTaken(part));
   }
 }

@@ -77,6 +77,11 @@ const both = {
     `await q.removeColumn('TBL', 'n'); await q.addColumn('TBL', 'n', S.BIGINT);`,
     [ADD, 'UPDATE TBL SET x = n', `${ALTER} DROP n`, `${ALTER} RENAME COLUMN x TO n`],
   ),
+  'after an UPDATE that copies nothing': pair(
+    'data-loss',
+    ['UPDATE TBL SET n = 0 WHERE n < 0', `${ALTER} DROP n`, `${ALTER} ADD n int`],
+    [ADD, 'UPDATE TBL SET n = 0, x = n', `${ALTER} DROP n`, `${ALTER} RENAME COLUMN x TO n`],
+  ),
   'swapping a column for a new one': pair('data-loss', swapColumn(), swapColumn('UPDATE TBL SET n = old')),
   'swapping a table': pair('data-loss', swapTable(), swapTable('INSERT INTO TBL SELECT * FROM TBL_old')),
   'setting a column aside': pair('data-loss', setAside, [...setAside, 'UPDATE TBL SET n = old']),
@@ -361,6 +366,11 @@ const mysql = {
     `${ALTER} CHANGE n x int, CHANGE x n int`,
     `${ALTER} CHANGE n n int, CHANGE x x int`,
     ADD,
+  ),
+  'requiring a column': pair(
+    'may-break-code',
+    `${ALTER} MODIFY n int NOT NULL`,
+    `${ALTER} MODIFY n int NOT NULL DEFAULT 0`,
   ),
   'dropping a procedure': pair(
     'breaks-running-code',
