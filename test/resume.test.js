@@ -85,21 +85,23 @@ onBothEngines((engine) => {
   });
 
   test('a resume writes times as the file gives them, and sends nothing that picks rows by one it did not store', async () => {
-    const finished = `const now = new Date(Number(process.env.NOW)); await q.createTable('a', { id: S.INTEGER, at: S.DATE });
-      await q.bulkInsert('a', [{ id: 1, at: now }]);`;
+    const finished = `const now = new Date(Number(process.env.NOW)); await q.createTable('a', { id: S.INTEGER, createdAt: S.DATE });
+      await q.bulkInsert('a', [{ id: 1, createdAt: now }]);`;
     const start = Math.floor(Date.now() / 1000) * 1000;
     const resumeWith = async (rest) => {
       const app = await engine.app({ '1-x.js': loose(finished + BAD) });
       await app.run('', { NOW: String(start) });
       app.add({ '1-x.js': loose(finished + rest) });
       const { code, error } = await app.run('--resume', { NOW: String(start + 900_000) });
-      const seconds = engine.isPostgres ? 'extract(epoch FROM at)' : "TIMESTAMPDIFF(SECOND, '1970-01-01', at)";
+      const seconds = engine.isPostgres
+        ? 'extract(epoch FROM "createdAt")'
+        : "TIMESTAMPDIFF(SECOND, '1970-01-01', createdAt)";
       const times = (await app.values(`SELECT ${seconds} FROM a ORDER BY id`)).map((time) => time - start / 1000);
       return [code, error?.msg, times];
     };
     const [again, pick] = [
-      `await q.bulkInsert('a', [{ id: 2, at: now }]);`,
-      `await q.bulkDelete('a', { at: { [S.Op.lt]: now } });`,
+      `await q.bulkInsert('a', [{ id: 2, createdAt: now }]);`,
+      `await q.bulkDelete('a', { createdAt: { [S.Op.lt]: now } });`,
     ];
     expect(await resumeWith(again)).toEqual([0, undefined, [0, 900]]);
     expect(await resumeWith(pick)).toEqual([
@@ -126,11 +128,38 @@ onBothEngines((engine) => {
       "await q.bulkInsert('a', [{ id: 1, at: start }]);",
       "await sql('DELETE FROM a WHERE at < NOW()');",
     ],
+    ['it is only the date', insert(1), "await sql('DELETE FROM a WHERE at < CURRENT_DATE');"],
+    ['a value is a comparison', insert(1), "await sql('UPDATE a SET id = CAST(NOW() > at AS CHAR)');"],
+    ['a subquery gives it', insert(1), "await sql('DELETE FROM a WHERE at = (SELECT NOW())');"],
   ])('nor does it pick rows by the clock where %s', async (_, stamp, sweep) => {
     const finished = `const start = new Date(); await q.createTable('a', { id: S.INTEGER, at: S.DATE }); ${stamp}`;
     const app = await halfApplied(engine, finished);
     expect((await app.resume(finished + sweep)).error.msg).toMatch(/picks rows by a time.*Nothing was changed/);
     expect(await ids(app)).toEqual([1]);
+  });
+
+  test('now() as a mere value is no reason to stop, even after a condition', async () => {
+    const finished = `await q.createTable('a', { id: S.INTEGER, at: S.DATE }); ${insert(1)}`;
+    const app = await halfApplied(engine, finished);
+    const rest = `await sql('UPDATE a SET id = CASE WHEN id < 2 THEN 2 END, at = NOW() WHERE id > 0');
+      await sql("INSERT INTO a VALUES ((SELECT 3 FROM (SELECT 1 AS n) one WHERE n = 1), NOW())");`;
+    expect([(await app.resume(finished + rest)).code, await ids(app)]).toEqual([0, [2, 3]]);
+  });
+
+  test.each([
+    ['the ends of a period', 'new Date()'],
+    ["a batch's number", "'import_' + Date.now()"],
+  ])('it stops before it parts %s, and goes on once that statement is gone', async (_, value) => {
+    const tie = (id) => `await q.bulkInsert('a', [{ id: ${id}, tie }]);`;
+    const finished = `const tie = ${value}; await q.createTable('a', { id: S.INTEGER, tie: S.STRING }); ${tie(1)}`;
+    const app = await halfApplied(engine, finished);
+    const { error } = await app.resume(finished + insert(2) + tie(3));
+    expect(error).toMatchObject({
+      exitCode: 6,
+      msg: expect.stringContaining('one time in two statements'),
+      statement: expect.stringContaining("(3,'***')"),
+    });
+    expect([(await app.resume(finished + insert(2))).code, await ids(app)]).toEqual([0, [1, 2]]);
   });
 
   test('a file that reads the values of an error which it caught is refused, since they are not stored', async () => {

@@ -68,10 +68,6 @@ export class Recorder {
     statement[ISSUED_AT] = this.notes.length;
   }
 
-  obstruct(why: string): void {
-    this.obstacle ??= why;
-  }
-
   answered(work: Work, answer: Answered): void {
     const { query, outcome, statusBefore, isFinal } = answer;
     if (query.batched && this.notes.length < MOST_STATEMENTS) {

@@ -6,7 +6,7 @@ import { digestOfRows, revivedAnswer } from './answers';
 import { keyOf } from './keys';
 import type { Entry, Progress } from './record';
 import { isHarmless, settingsIn } from './roles';
-import { mayDependOnClock, picksRowsByClock } from './times';
+import { MovedClock } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
@@ -17,9 +17,9 @@ interface Host {
   /** Whether the file's text has this. */
   mentions(pattern: RegExp): boolean;
   /** Fails the file, and throws. */
-  stop(why: string): Promise<never>;
+  stop(why: string, before: Statement): Promise<never>;
   /** Ends the attempt, and throws. */
-  refuse(why: string): Promise<never>;
+  refuse(why: string, before?: Statement): Promise<never>;
   /** All in the record have come, and the first change is about to go out. */
   goLive(): Promise<void>;
 }
@@ -33,8 +33,7 @@ export class Replayer {
   private live?: Promise<void>;
   /** "unknown" where the statement may have given the id itself, which the server does not count. */
   private lastInsertId?: string;
-  /** Rows may have been stamped, or picked, by the failed run's clock. */
-  private hasOlderClock = false;
+  private readonly clock = new MovedClock();
   private hasJustSkipped = false;
 
   constructor(
@@ -70,11 +69,11 @@ export class Replayer {
     return results.length === 1 ? results[0] : results.flat();
   }
 
-  /** Such a statement would miss the rows that it means, or hit others. */
   private async checkTimes(statements: Statement[]): Promise<void> {
-    if (!this.hasOlderClock || !statements.some(picksRowsByClock)) return;
-    const why = 'it picks rows by a time, and its finished statements ran at an earlier one';
-    await (this.live ? this.host.stop(why) : this.host.refuse(why));
+    for (const statement of statements) {
+      const why = this.clock.objectionTo(statement, this.host.dialect);
+      if (why) await this.host[this.live ? 'stop' : 'refuse'](why, statement);
+    }
   }
 
   /** Unless it gives "live", it has counted the statement as busy. */
@@ -97,7 +96,8 @@ export class Replayer {
         return 'new';
       }
       if (isStalled) {
-        await this.host.refuse(`a statement that had finished now differs or is missing: ${missing.shown}`);
+        const why = 'a statement that had finished now differs or is missing, if only in a random value or a date';
+        await this.host.refuse(`${why}: ${missing.shown}`);
       }
     }
   }
@@ -128,7 +128,7 @@ export class Replayer {
     if (error) throw Object.assign(new Error(), error, { sqlMessage: error.message });
     const result = revivedAnswer(answer as Buffer, role === 'change' ? statement : undefined);
     if (role !== 'change') return result;
-    this.hasOlderClock ||= mayDependOnClock(statement);
+    this.clock.skipped(statement);
     // PostgreSQL gives none, nor does MySQL with RETURNING, or for what a routine inserts.
     const given = statement.kind === 'other' ? undefined : (fieldOf(result, 'insertId') as number | undefined);
     const id = String(given ?? 0);
@@ -147,7 +147,9 @@ export class Replayer {
       this.host.refuse(`a statement that has to be sent again now fails (${messageOf(error)})`),
     );
     if (role === 'read' && digestOfRows(this.progress.salt, result) !== answer) {
-      await this.host.refuse(`the rows that it had read are others now, and Lockstep stores none: ${shown}`);
+      await this.host.refuse(
+        `the rows that it had read have changed, perhaps by its own writes, and Lockstep stores none: ${shown}`,
+      );
     }
     return result;
   }

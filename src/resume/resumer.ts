@@ -1,4 +1,4 @@
-import { HalfAppliedError, ignore, type LockstepError, messageOf, MigrationFailedError } from '../base/errors';
+import { HalfAppliedError, ignore, type LockstepError, messageOf, MigrationFailedError, shorten } from '../base/errors';
 import type { Account } from '../database/journal';
 import type { Query, Work } from '../database/work';
 import { readText } from '../files/text';
@@ -52,11 +52,9 @@ export class Resumer implements Companion {
     this.replayer = new Replayer(progress, {
       dialect: run.settings.target.dialect,
       mentions: (pattern) => pattern.test(readText((step.direction === 'down' && file.downPath) || file.path).content),
-      stop: (why) => {
-        this.recorder.obstruct(why);
-        return this.end(new MigrationFailedError(`The resume stopped, because ${why}.`, ''));
-      },
-      refuse: (why) => this.refuse(why),
+      stop: (why, before) =>
+        this.end(withClockAdvice(new MigrationFailedError(`The resume stopped, because ${why}.`, ''), before)),
+      refuse: (why, before) => this.end(before ? withClockAdvice(this.refusal(why), before) : this.refusal(why)),
       goLive: async () => {
         await attempt.ownWork(() => this.dropLeftovers(progress, lines));
         this.stage = 'recording';
@@ -196,4 +194,10 @@ export class Resumer implements Companion {
     await this.attempt.assertLive();
     throw error;
   }
+}
+
+function withClockAdvice(error: LockstepError, { text }: Statement): LockstepError {
+  const advice = 'If the later time does this statement no harm, move it to a new migration, and resume without it.';
+  error.details.statement = shorten(text, 10_000);
+  return Object.assign(error, { remedy: `${advice} ${error.remedy}`.trim() });
 }

@@ -1,38 +1,56 @@
-import { conditionsIn, readsClock } from '../sql/clock';
+import type { Dialect } from '../base/dialect';
+import { readsClock } from '../sql/clock';
 import type { Statement } from '../sql/statement';
+import { conditionsOf, textOf } from './conditions';
 
 // A time in any zone is within this of now. One that is further off was written by the author, and counts.
 const NEAR_MS = 26 * 60 * 60 * 1000;
-const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|\b1\d{12}\b/g;
-const EPOCH_SECONDS = /\b1\d{9}\b/g;
+const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|(?<!\d)1\d{9}(?:\d{3})?(?!\d)/g;
+const CALENDAR = /\b(?:(?:current|utc)_date\b|(?:curdate|age|timeofday) ?\()|'(?:now|today|yesterday|tomorrow)'/i;
+const MAY_PICK = /\b(?:where|having|on|when|select|between)\b|[<>]/;
+const BOOKKEEPING = /(?:creat|updat|modifi|insert)ed/i;
 
 /** Reads it as UTC, whatever its zone. */
-const msOf = (time: string): number => Number(time) || Date.parse(`${time.replace(' ', 'T')}Z`);
+const msOf = (time: string): number => Number(time.padEnd(13, '0')) || Date.parse(`${time.replace(' ', 'T')}Z`);
 const isNear = (time: string): boolean => Math.abs(msOf(time) - Date.now()) < NEAR_MS;
+const nearTimesIn = (text: string): string[] => (text.match(TIME) ?? []).filter(isNear);
 
 export function withoutNow(text: string): string {
   return text.replace(TIME, (time) => (isNear(time) ? 'now' : time));
 }
 
-/** Any change to rows may have, through a default or a trigger. */
-export function mayDependOnClock({ kind, text }: Statement): boolean {
-  return kind !== 'schema' || (/^\s*alter\b/i.test(text) && tellsTime(text));
+/** The clock has moved on since the failed run. This follows a resume, and says when that would change its result. */
+export class MovedClock {
+  /** Rows may have been stamped, or picked, by the failed run's clock. */
+  private wasUsed = false;
+  /** What the file believes that it has stored. The database has the failed run's times in their place. */
+  private readonly unstored = new Set<string>();
+
+  /** A change that had committed. Any to rows may have used the clock, through a default or a trigger. */
+  skipped(statement: Statement): void {
+    const { kind, text } = statement;
+    this.wasUsed ||= kind !== 'schema' || (/^\s*alter\b/i.test(text) && tellsTime(text));
+    for (const time of linkingTimesIn(statement)) this.unstored.add(time);
+  }
+
+  /** Why a statement must not be sent. */
+  objectionTo(statement: Statement, dialect: Dialect): string | undefined {
+    const { kind, code } = statement;
+    if (!this.wasUsed || kind === 'schema') return undefined;
+    if ((kind === 'other' || MAY_PICK.test(code)) && tellsTime(conditionsOf(statement, dialect))) {
+      return 'it picks rows by a time, and its finished statements ran at an earlier one';
+    }
+    const isShared = this.unstored.size > 0 && linkingTimesIn(statement).some((time) => this.unstored.has(time));
+    return isShared ? 'it uses one time in two statements, and the finished one has stored an earlier' : undefined;
+  }
 }
 
-export function picksRowsByClock({ kind, code, text, values }: Statement): boolean {
-  // The body of a block is not in `code`.
-  if (kind === 'schema' || (kind !== 'other' && !conditionsIn(code))) return false;
-  const conditions = conditionsIn(text);
-  const all = [values ?? []].flat();
-  const numbered = [...conditions.matchAll(/\$(\d+)/g)].map(([, number]) => all[Number(number) - 1]);
-  const marks = conditions.split('?').length - 1;
-  const bound = [...numbered, ...(marks ? all.slice(-marks) : [])]
-    .flat()
-    .map((value) => (value instanceof Date ? value.toJSON() : value))
-    .filter((value) => typeof value === 'string' || typeof value === 'number');
-  return tellsTime([conditions, ...bound].join(' '));
+/** Those that may tie two rows together, as a batch's number or the ends of a period do. A createdAt does not. */
+function linkingTimesIn({ text, values }: Statement): string[] {
+  const times = nearTimesIn([text, ...[values].flat().map(textOf)].join(' '));
+  return BOOKKEEPING.test(text) ? times.filter((time) => /^\d{13}$/.test(time)) : times;
 }
 
 function tellsTime(sql: string): boolean {
-  return readsClock(sql) || (sql.replace(EPOCH_SECONDS, '$&000').match(TIME) ?? []).some(isNear);
+  return readsClock(sql) || CALENDAR.test(sql) || nearTimesIn(sql).length > 0;
 }

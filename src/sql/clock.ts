@@ -5,7 +5,7 @@ const WRITES_ROWS = /^(?:insert|update|delete|merge|copy|with)\b/;
 const UNSHIFTED_CLOCK = new RegExp(`${CLOCK.source}(?! ?[-+])`);
 
 /** The part of a statement that may pick rows: all from its first condition on. */
-export function conditionsIn(sql: string): string {
+function conditionsIn(sql: string): string {
   const at = sql.search(CONDITION);
   return at < 0 ? '' : sql.slice(at);
 }
