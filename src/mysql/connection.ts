@@ -3,8 +3,9 @@ import mysql2 from 'mysql2';
 import { errnoOf, fieldOf, ignore, messageOf } from '../base/errors';
 import type { Settings } from '../settings/settings';
 import type { Statement } from '../sql/statement';
-import { type Activity, type Aside, Connection, type Row, type Session } from '../database/connection';
+import { type Activity, type Aside, Connection, type Row } from '../database/connection';
 import type { TlsOptions } from '../database/tls-options';
+import { activityOf, type View } from './activity';
 
 const IN_TRANSACTION = 1;
 // Server shutdown, and a killed connection (MariaDB). On MariaDB the code for inactivity means something else.
@@ -16,13 +17,6 @@ const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: (_: unknow
 const SERVER = 'CONCAT(@@hostname, @@port)';
 
 type Callback = (error: Error | null, result?: unknown) => void;
-
-interface Process {
-  command: string | null;
-  state: string | null;
-  seconds: number;
-  server: string;
-}
 
 export class MysqlConnection extends Connection {
   /** How many statements of the latest query had finished when it ended. */
@@ -136,41 +130,17 @@ export class MysqlConnection extends Connection {
   }
 
   async activity(observer: Connection): Promise<Activity> {
-    const own = await this.lookFrom(observer);
-    if (!own) return { state: 'unknown', blockers: [] };
-    const state = !own.command ? 'gone' : own.command === 'Sleep' ? 'idle' : 'working';
-    const others = `id NOT IN (${this.sessionId}, CONNECTION_ID())`;
-    const waits = (view: string): string =>
-      `id IN (SELECT blocking_pid FROM sys.${view} WHERE waiting_pid = ${this.sessionId})`;
-    const isTableWait = /lock/i.test(own.state ?? '') && own.state !== 'User lock';
-    // From exact to likely, as far as the server and the role's rights allow. A wait for a row shows in no state.
-    const sources = isTableWait
-      ? [
-          ['', waits('schema_table_lock_waits')],
-          ['probably ', 'id IN (SELECT trx_mysql_thread_id FROM information_schema.innodb_trx)'],
-          ['perhaps ', 'db = DATABASE()'],
-        ]
-      : own.seconds >= 1
-        ? [['', waits('innodb_lock_waits')]]
-        : [];
-    for (const [certainty, filter] of sources) {
-      const sessions = await findSessions(observer, `${others} AND ${filter}`).catch(ignore);
-      const blockers = sessions?.map(({ id, description }) => ({ id, description: certainty + description }));
-      if (blockers?.length) return { state, blockers, waitsFor: 'other' };
-    }
-    return { state, blockers: [], waitsFor: isTableWait ? 'other' : undefined };
+    const view = await this.viewFrom(observer);
+    return view ? activityOf(this.sessionId, observer, view) : { state: 'unknown', blockers: [] };
   }
 
-  private async lookFrom(observer: Connection): Promise<Process | undefined> {
-    const [own] = await observer.query<Process>(
-      `SELECT p.command AS command, p.state AS state, p.time AS seconds, ${SERVER} AS server
-         FROM (SELECT 1) one LEFT JOIN information_schema.processlist p ON p.id = ${this.sessionId || 0}`,
-    );
-    return String(own?.server) === this.server ? own : undefined;
+  private async viewFrom(observer: Connection): Promise<View | undefined> {
+    const [view] = await observer.query<View>(`SELECT ${SERVER} AS server, CONNECTION_ID() AS id, DATABASE() AS db`);
+    return String(view!.server) === this.server ? view : undefined;
   }
 
   protected askToCancel(aside: Aside): Promise<unknown> {
-    return aside(async (spare) => (await this.lookFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`));
+    return aside(async (spare) => (await this.viewFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`));
   }
 
   protected sayGoodbye(): Promise<unknown> {
@@ -178,15 +148,4 @@ export class MysqlConnection extends Connection {
     this.client.end(ignore);
     return new Promise((resolve) => this.socket.once('close', resolve));
   }
-}
-
-export async function findSessions(observer: Connection, filter: string): Promise<Session[]> {
-  const rows = await observer.query<{ id: number; login: string; command: string; seconds: number }>(
-    `SELECT id AS id, CONCAT(user, '@', host) AS login, command AS command, time AS seconds
-       FROM information_schema.processlist WHERE ${filter} ORDER BY time DESC LIMIT 5`,
-  );
-  return rows.map(({ id, login, command, seconds }) => ({
-    id: String(id),
-    description: `connection ${id} (${login}, ${command === 'Sleep' ? 'idle' : 'active'} for ${seconds} s)`,
-  }));
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type Aside, type Connection, lostRunLock, type Session } from '../database/connection';
 import type { RunLock } from '../database/engine';
-import { findSessions } from './connection';
+import { describeProcess, listProcesses } from './activity';
 
 const RETAKE_SECONDS = 10;
 
@@ -36,8 +36,9 @@ export class MysqlLock implements RunLock {
       );
       if (held?.guard && looks < 20) continue;
       if (!held?.id) return [];
-      const [session] = await findSessions(this.main, `id = ${held.id}`);
-      return [session ?? { id: String(held.id), description: `connection ${held.id}` }];
+      const id = String(held.id);
+      const holder = (await listProcesses(this.main)).find(({ Id }) => String(Id) === id);
+      return [holder ? describeProcess(holder) : { id, description: `connection ${id}` }];
     }
   }
 

@@ -91,7 +91,7 @@ export class MysqlWork implements Work {
     const zone = offsetOf(sequelizeOptions.timezone as string | undefined);
     const settings = [
       `wait_timeout = ${seconds(silenceMs)}`,
-      isNew && `autocommit = 1, lock_wait_timeout = ${this.lockWait}`,
+      isNew && `autocommit = 1, completion_type = 0, lock_wait_timeout = ${this.lockWait}`,
       isNew && !sequelizeOptions.keepDefaultTimezone && `time_zone = ${literal(zone)}`,
     ];
     await this.connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
