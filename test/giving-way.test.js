@@ -19,6 +19,11 @@ onPostgres((engine) => {
   test.each([
     ['a slow UPDATE', { '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE) }, 'slow()'],
     [
+      'one with a number that is also an error code',
+      { '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE.replace('n = 1', 'n = 57014')) },
+      'slow()',
+    ],
+    [
       'a slow UPDATE in a SQL file',
       { '1-a.sql': 'ALTER TABLE users ADD n int; UPDATE users SET n = 1 WHERE slow()' },
       'slow()',
@@ -73,6 +78,19 @@ onPostgres((engine) => {
     });
     expect(await app.run()).toExit(1);
     expect(await app.columns('users')).toEqual(['id']);
+  });
+
+  test("under a short lock_timeout of the database's there is no transaction, and under its own there is", async () => {
+    const app = await appWith({ '1-a.js': migration(`${ADD_COLUMN} throw new Error('boom');`) });
+    await app.query(`ALTER ROLE CURRENT_USER IN DATABASE ${app.database} SET lock_timeout = 900`);
+    expect(await app.run()).toExit(1);
+
+    await app.query(`ALTER ROLE CURRENT_USER IN DATABASE ${app.database} RESET lock_timeout;
+      ALTER DATABASE ${app.database} SET lock_timeout = 900`);
+    app.add({ '1-a.js': migration(ADD_COLUMN + gate()) });
+    app.start();
+    await app.reached();
+    await app.query('SET lock_timeout = 1; SELECT n FROM users');
   });
 
   test('it gives way under a role that the login sets', async () => {

@@ -92,6 +92,43 @@ onPostgres((engine) => {
       ['1:2'],
     ],
     ...[
+      ['a column with a longer name is given', '(at_least) VALUES (1)'],
+      ['it is asked for', '(at) VALUES (DEFAULT)'],
+    ].map(([when, row]) => [
+      `so does a default of now(), where ${when}`,
+      'CREATE TABLE times (at timestamptz DEFAULT now() PRIMARY KEY, at_least int)',
+      send(`INSERT INTO times ${row}`, `INSERT INTO times ${row}`, note('SELECT count(*) FROM times')),
+      ['1:2'],
+    ]),
+    [
+      "and a default of the transaction's id",
+      'CREATE TABLE ids (n int, id bigint DEFAULT txid_current() PRIMARY KEY)',
+      send('INSERT INTO ids (n) VALUES (1)', 'INSERT INTO ids (n) VALUES (1)', note('SELECT count(*) FROM ids')),
+      ['1:2'],
+    ],
+    ...[
+      ['a query', '', 'UPDATE posts SET touched = now()'],
+      [
+        'a trigger',
+        `CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.touched = now(); RETURN NEW; END';
+         CREATE TRIGGER touch BEFORE UPDATE ON posts FOR EACH ROW EXECUTE FUNCTION touch()`,
+        'UPDATE posts SET at = at',
+      ],
+      ['a new column', 'ALTER TABLE posts DROP touched', 'ALTER TABLE posts ADD touched timestamptz DEFAULT now()'],
+    ].flatMap(([what, setUp, stamp]) =>
+      [
+        ["the file's Date", `await q.bulkInsert('posts', [{ at: new Date() }]);`],
+        ['a slow step', send('SELECT pg_sleep(0.25)', 'INSERT INTO posts (at) VALUES (clock_timestamp())')],
+      ].map(([after, insert]) => [
+        `the now() that ${what} stores is not from before ${after}`,
+        `CREATE TABLE posts (at timestamptz, touched timestamptz); ${setUp}`,
+        send('INSERT INTO a VALUES (1)', 'SELECT pg_sleep(0.01)') +
+          insert +
+          send(stamp, note('SELECT touched >= at FROM posts')),
+        ['1:true'],
+      ]),
+    ),
+    ...[
       ['itself', 'INSERT INTO versions VALUES (NEW.id, now())'],
       ['through a default', 'INSERT INTO versions (id) VALUES (NEW.id)'],
       ['in dynamic SQL', `EXECUTE format('INSERT INTO %I VALUES ($1, $2)', 'versions') USING NEW.id, now()`],
@@ -220,6 +257,14 @@ onPostgres((engine) => {
     });
     expect((await app.run()).all('transaction.ended')[0].msg).toMatch(/table of locks/);
     expect(await app.tables()).toHaveLength(600);
+  });
+
+  test('a LATIN1 database takes the mark of a long statement', async () => {
+    const columns = Array.from({ length: 60 }, (_, at) => `c${at} int`).join(', ');
+    const files = { '1-a.js': migration(send(`CREATE TABLE a (${columns})`), '', 'transaction: false') };
+    const app = await engine.app(files, { exists: false });
+    expect(await app.run('--create-database --encoding LATIN1 --template template0 --collate C --ctype C')).toExit(0);
+    expect(await app.columns('a')).toHaveLength(60);
   });
 
   test('our transaction is READ COMMITTED whatever the default', async () => {

@@ -8,7 +8,7 @@ const { hasMariadb, startMariadb } = require('./servers/mariadb');
 const { startMysql } = require('./servers/mysql');
 const { startPostgres } = require('./servers/postgres');
 const { freePort } = require('./servers/process');
-const { createApp, gate, migration, tables } = require('./support');
+const { createApp, gate, migration, tables, until } = require('./support');
 
 const GALERA = '/usr/lib/galera/libgalera_smm.so';
 const isOracle = process.env.TEST_SERVERS === 'oracle';
@@ -193,6 +193,32 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
         expect(result).toExit(0);
         expect(await app.count('a')).toBe(1);
       });
+
+      test('a server on which every COMMIT begins a transaction', async () => {
+        const insert = `await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
+        const app = await createApp(secure.address, { ...tables('a'), '2-b.js': migration(insert) });
+        await app.query("SET GLOBAL completion_type = 'CHAIN'");
+        const result = await app.run();
+        await app.query('SET GLOBAL completion_type = DEFAULT');
+        expect(result).toExit(0);
+        expect([await app.count('a'), await app.history()]).toEqual([1, ['1-a.js', '2-b.js']]);
+      });
+
+      // On a server of its own, as such a statement would fail other tests' looks at the process list.
+      test("another session's emoji does not hide who holds the run lock", async () => {
+        const app = await createApp(secure.address, {
+          '1-a.js': migration(`${gate()} await sql("SELECT '😀', SLEEP(60)");`),
+        });
+        const first = app.start();
+        await app.reached();
+        app.open();
+        const sleeper = async () => (await app.query('SHOW PROCESSLIST')).find(({ Info }) => /SLEEP\(60/.test(Info));
+        const { Id } = await until(sleeper);
+        const { holder } = await app.start().logged('lock.waiting');
+        expect(holder).toContain(`connection ${Id} (`);
+        await app.query(`KILL QUERY ${Id}`);
+        await first.done;
+      });
     }
 
     test('a restart is exit 3; the next run waits for the server, then recovers or finds the mark', async () => {
@@ -329,5 +355,30 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
     await server.stop();
     await server.start([`--${option}`]);
     expect((await app.run()).error).toMatchObject({ exitCode: 2, msg: expect.stringMatching(name) });
+  });
+});
+
+// Beside any older transaction the server would index such rows under sequelize-cli too.
+describe('on a PostgreSQL where nothing else runs', () => {
+  let server;
+  beforeAll(async () => (server = await startPostgres({ settings: { autovacuum: 'off' } })));
+  afterAll(() => server.remove());
+
+  test.each([
+    ['a row that was deleted does not fail an index', "DELETE FROM a WHERE n = 'x'", 'CREATE INDEX ON a ((n::int))', 0],
+    [
+      'nor one that was corrected',
+      "UPDATE a SET n = '2' WHERE n = 'x'",
+      'ALTER TABLE a ADD EXCLUDE ((n::int) WITH =)',
+      0,
+    ],
+    ['a duplicate does, and nothing stays', "UPDATE a SET n = '1'", 'CREATE UNIQUE INDEX ON a (n)', 1],
+  ])('%s', async (_, change, index, code) => {
+    const app = await createApp(server.address, {
+      '1-a.js': migration(`await sql("${change}"); await sql("${index}");`),
+    });
+    await app.query(`CREATE TABLE a (n text); CREATE INDEX ON a (n); INSERT INTO a VALUES ('1'), ('x')`);
+    expect(await app.run()).toExit(code);
+    expect(await app.count("a WHERE n = 'x'")).toBe(code);
   });
 });

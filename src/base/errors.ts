@@ -146,8 +146,8 @@ export function detailsOf(error: unknown): ErrorDetails {
 
 export function shorten(text: string, length: number): string {
   if (text.length <= length) return text;
-  // Ends on a blank, so that no secret is cut to a part that redaction would miss.
-  return `${text.slice(0, Math.max(text.lastIndexOf(' ', length), 0))} …`;
+  // Ends on a blank, so that no secret is cut to a part that redaction would miss. ASCII, as a LATIN1 journal needs.
+  return `${text.slice(0, Math.max(text.lastIndexOf(' ', length), 0))} ...`;
 }
 
 export function ignore(): undefined {

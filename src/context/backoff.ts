@@ -23,6 +23,11 @@ export class TableBusyError extends LockTimeoutError {
       statement: statement && shorten(statement, 10_000),
     });
   }
+
+  asGivingWay(): this {
+    const remedy = 'Its loop and the application blocked each other. Run it again, or export "transaction: false".';
+    return Object.assign(this, { isGivingWay: true, remedy });
+  }
 }
 
 /** The pauses between tries for a busy table, in which the application gets its turn. */

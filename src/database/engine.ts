@@ -33,6 +33,8 @@ export interface Engine {
   policy: Policy;
   /** Whether a rollback undoes a schema change. */
   hasTransactionalDdl: boolean;
+  /** Every session gives up on a lock sooner than a transaction could give way. */
+  isImpatient?: boolean;
   /** The main connection's. */
   work: Work;
   /** For a further connection, which a file needs beside a transaction of its own. */

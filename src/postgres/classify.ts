@@ -8,6 +8,10 @@ export interface PostgresQuery extends Query {
   /** The server runs it in no transaction block. */
   refusesTransaction: boolean;
   changesSession: boolean;
+  /** It evaluates now(), itself or in code that it sets off. */
+  usesClock: boolean;
+  /** It may build an index over rows that an earlier statement has removed, which a commit would have hidden. */
+  mayMeetOldRows?: boolean;
 }
 
 type Rules = [because: string, pattern: RegExp][];
@@ -90,7 +94,9 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
   const isPlainDdl = kind === 'schema' || /^lock\b[^;]*$/.test(code);
   const draws = isPlainDdl ? /\bnextval\b/.test(code) : DRAWS_SEQUENCE.test(source);
   const mayRepeat =
-    !refusal && !stream && !/\b(?:query_canceled|57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
+    !refusal &&
+    !stream &&
+    !/\b(?:query_canceled|sqlstate '57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
 
   const notices: Trace[] = [];
   const stamps = !isPlainDdl && STILL_CLOCK.test(own);
@@ -123,6 +129,7 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
     smallWrite: isSmallWrite ? (onlyAdds() ? 'adds' : 'changes') : undefined,
     source,
     refusesTransaction: Boolean(refusal),
+    usesClock: STILL_CLOCK.test(source) && (!isPlainDdl || /^(?:alter table\b.*\b(?:add|using)|refresh)\b/.test(code)),
     changesSession: CHANGES_SESSION.test(source),
     outside:
       refusal ||

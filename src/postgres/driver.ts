@@ -12,7 +12,7 @@ import { PostgresConnection } from './connection';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';
 import { identifier, isBusy, literal } from './sql';
-import { locate, type Server } from './server';
+import { isImpatient, locate, type Server } from './server';
 import { PostgresTables } from './tables';
 import { PostgresWork } from './work';
 
@@ -98,6 +98,7 @@ export const postgres: Driver = {
       tables,
       policy: postgresPolicy,
       hasTransactionalDdl: true,
+      isImpatient: await isImpatient(main, server),
       work: workOn(main),
       async openWork() {
         const connection = await connections.open();

@@ -6,13 +6,18 @@ import { canWrite, isLong, type Statement } from '../sql/statement';
 import { classify } from './classify';
 import type { Routines } from './routines';
 import type { Server } from './server';
+import { StillClock } from './still-clock';
+
+const LEAVES_OLD_ROWS = /\b(?:update|delete|merge)\b/;
+const BUILDS_INDEX = /\b(?:create (?:unique )?index|reindex|exclude|unique|primary key)\b/;
 
 /** Classifies one file's statements, with what only the catalog and its earlier statements can tell. */
 export class Examiner {
   /** "maybe" where the server has to be asked. */
   private ownLockTimeout?: 'maybe' | 'certain';
   private lastRead?: string;
-  private readonly stamped = new Set<string>();
+  private hasOldRows = false;
+  private readonly clock = new StillClock();
 
   constructor(
     private readonly work: Pick<Work, 'status' | 'connection'>,
@@ -36,17 +41,17 @@ export class Examiner {
     const query = classify(gist, reach, wish);
     if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
 
-    // Rows that two queries stamp in one table must not get the same time.
-    const stamped = reach ? this.routines.stampedBy(text, reach) : [];
-    const isStampedAgain = stamped.some((table) => this.stamped.has(table));
-    for (const table of stamped) this.stamped.add(table);
+    const ageMs = performance.now() - beganAt;
+    const seesStillClock = this.clock.wouldShow(query, reach ? this.routines.stampedBy(text, reach) : [], ageMs);
+    query.mayMeetOldRows = this.hasOldRows && wish !== 'always' && BUILDS_INDEX.test(query.source);
+    this.hasOldRows ||= kind !== 'schema' && LEAVES_OLD_ROWS.test(query.source);
 
     if (kind !== 'read') this.routines.forget(query.source);
 
     // A file that polls is waiting for somebody to react to its work.
     const read = kind === 'read' ? text + String(statement.values) : undefined;
-    const isPolling = read && read === this.lastRead && performance.now() - beganAt > 1000;
-    if (isStampedAgain || isPolling) query.notices = [...query.notices!, 'start time'];
+    const isPolling = read && read === this.lastRead && ageMs > 1000;
+    if (seesStillClock || isPolling) query.notices = [...query.notices!, 'start time'];
     this.lastRead = read;
 
     query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());

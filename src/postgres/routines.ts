@@ -2,8 +2,10 @@ import type { Connection } from '../database/connection';
 import type { Statement } from '../sql/statement';
 import { type Reach, STILL_CLOCK } from './classify';
 
-// A stored expression that calls now(), transaction_timestamp(), or CURRENT_TIMESTAMP and its kind.
-const CLOCK = `::text ~ ':funcid (1299|2647) |SQLVALUEFUNCTION :op [1-8] '`;
+export const BY_ROUTINE = '';
+
+// A stored expression that is the same throughout a transaction: now() and its kind, or the transaction's id.
+const CLOCK = `::text ~ ':funcid (1299|2647|2943|5059) |SQLVALUEFUNCTION :op [1-8] '`;
 // Objects that came with the server have lower oids. Languages 12 and 13 are "internal" and "c".
 const CATALOG = `
   SELECT pg_catalog.lower(name) AS name, pg_catalog.lower(source) AS source, kind FROM (
@@ -29,7 +31,7 @@ const CATALOG = `
 const REPLACED = /\bcreate\s+or\s+replace\s+(?:function|procedure)\s+(?:"?\w+"?\.)?"?(\w+)/i;
 const INSERT = /\binsert\s+into\s+(?:"?\w+"?\.)?"?(\w+)"?\s*(\([^)]*\))?/g;
 const MAY_CHANGE_CATALOG =
-  /\b(?:function|procedure|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time)/;
+  /\b(?:function|procedure|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time|localtime|transaction_time|txid_|xact_id)/;
 const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/gi;
 
 interface Entry {
@@ -63,16 +65,19 @@ export class Routines {
     return { code: [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' '), replacesRoutine };
   }
 
-  /** The tables that get new rows with the time in them, by a default. "" stands for any that a routine stamps. */
+  /** The tables that get new rows with the time in them, by a default. BY_ROUTINE stands for any that one stamps. */
   stampedBy(text: string, { code }: Reach): string[] {
     const { entries } = this;
     if (!entries?.size) return [];
-    const byDefault = [...`${text.slice(0, 5000).toLowerCase()};${code}`.matchAll(INSERT)]
-      .filter(([, table, columns = '']) =>
-        entries.get(table!)?.some(({ kind, source }) => kind === 'default' && !columns.includes(source)),
+    const sql = `${text.slice(0, 5000).toLowerCase()};${code}`;
+    const isLeftOut = (column: string, columns = ''): boolean =>
+      /\bdefault\b/.test(sql) || !columns.split(/[\s(),"]+/).includes(column);
+    const byDefault = [...sql.matchAll(INSERT)]
+      .filter(([, table, columns]) =>
+        entries.get(table!)?.some(({ kind, source }) => kind === 'default' && isLeftOut(source, columns)),
       )
       .map(([, table]) => table!);
-    return /\binsert\b/.test(code) && STILL_CLOCK.test(code) ? [...byDefault, ''] : byDefault;
+    return /\binsert\b/.test(code) && STILL_CLOCK.test(code) ? [...byDefault, BY_ROUTINE] : byDefault;
   }
 
   /** Without a statement's source, for whatever may have happened. */

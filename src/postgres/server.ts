@@ -2,6 +2,8 @@ import type { Settings } from '../settings/settings';
 import type { Connection } from '../database/connection';
 import { identifier, literal } from './sql';
 
+const GIVES_WAY_WITHIN_MS = 1000;
+
 export interface Server {
   pid: number;
   version: string;
@@ -55,4 +57,11 @@ export async function locate(connection: Connection, settings: Settings, knownSc
        ) journal ON true`,
   );
   return server!;
+}
+
+/** A limit that only our own role or connection has is none of the application's. */
+export async function isImpatient(connection: Connection, { lock_timeout_ms: ms }: Server): Promise<boolean> {
+  if (ms === 0 || ms >= GIVES_WAY_WITHIN_MS) return false;
+  const [row] = await connection.query(`SELECT source FROM pg_catalog.pg_settings WHERE name = 'lock_timeout'`);
+  return ['database', 'global', 'configuration file', 'command line'].includes(String(row?.source));
 }

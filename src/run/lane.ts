@@ -92,7 +92,7 @@ export class Lane {
     for (let isRetry = false; ;) {
       const { verdict, outcome, result, error } = await this.turns.run(() => this.exchange(statement, isRetry));
       const busy = (): TableBusyError => new TableBusyError(work.connection.blockers, statement.text);
-      if (verdict === 'abort' && outcome === 'interrupted') attempt.abort(Object.assign(busy(), { isGivingWay: true }));
+      if (verdict === 'abort' && outcome === 'interrupted') attempt.abort(busy().asGivingWay());
       if (verdict === 'abort' || error instanceof LockstepError) attempt.abort(outcome === 'busy' ? busy() : error);
       // On its way through the file it gains the line that sent it.
       if (verdict === 'abort' && outcome === 'failed') throw error;

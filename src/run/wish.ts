@@ -16,5 +16,6 @@ export function wishOf(
   if (!engine.hasTransactionalDdl) return ['never', 'MySQL cannot roll back a schema change'];
   if (gaveWay) return ['never', gaveWay];
   if (needsStillClock) return ['always'];
+  if (engine.isImpatient && !isSql) return ['never', "the database's lock_timeout is too short to give way in"];
   return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
 }

@@ -23,7 +23,7 @@ export function maskSql(sql: string, dialect: Dialect, hidden?: Set<string>): st
     for (const { kind, start, end } of spansOf(text, dialect)) {
       if (kind !== 'string') continue;
       // After an apostrophe that was not doubled, what looks like code is somebody's data.
-      if (at > 0 && QUOTE_IN_WORD.test(text.slice(at, start))) return `${masked} …`;
+      if (at > 0 && QUOTE_IN_WORD.test(text.slice(at, start))) return `${masked} ...`;
       const [, tag, content = ''] = /^(?:(\$.*?\$)|e?.)([^]*?)(?:\1|['"])?$/i.exec(text.slice(start, end))!;
       // A block's or routine's body is code, with strings of its own.
       const isBody =
