@@ -56,6 +56,7 @@ async function build() {
     plugins: [
       ...['mysql2', 'umzug', 'pg-copy-streams', 'import-natively'].map(apart),
       replace(/\/transport$|^worker_threads$/, /node_modules.pino\b/),
+      replace(/^dns$/, /pg.lib.connection-parameters/),
       replace(/^assert$/, /sonic-boom/, "module.exports = (...args) => require('node:assert')(...args);"),
       replace(/^\.\/crypto\/utils$/, /pg.lib.client\.js$/, pgCrypto),
       replace(/^\.\/utils$/, /pg.lib.crypto.sasl\.js$/, pgCrypto),

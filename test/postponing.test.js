@@ -267,6 +267,26 @@ onPostgres((engine) => {
     expect(await app.columns('a')).toHaveLength(60);
   });
 
+  test.each([
+    [
+      'a BEGIN of its own',
+      send(
+        'BEGIN ISOLATION LEVEL SERIALIZABLE',
+        note(`current_setting('transaction_isolation') = 'serializable'`),
+        'COMMIT',
+      ),
+    ],
+    ['a concurrent build', send('CREATE INDEX CONCURRENTLY ON a (id)', note('true'))],
+    [
+      'its now()',
+      `const at = new Date(Date.now() + 2); while (Date.now() < at); await sql("${note('now() >= $1::timestamptz')}", { bind: [at] });`,
+    ],
+  ])('the transaction that stands ready after one file does not show in the next, in %s', async (_, body) => {
+    const app = await appWith('', { '1-a.js': migration(create('b')), '2-b.js': migration(body) });
+    expect(await app.run()).toExit(0);
+    expect(await seenIn(app)).toEqual(['1:true']);
+  });
+
   test('our transaction is READ COMMITTED whatever the default', async () => {
     const app = await appWith('', {
       '1-a.js': migration(send('INSERT INTO a VALUES (1)') + gate() + send(note('SELECT count(*) FROM a'))),

@@ -43,7 +43,7 @@ export interface Work {
   takesBatch(statement: Statement): Promise<boolean>;
   /** How long the next try may wait for a table, given who blocked the last. */
   limitMs(isRetry: boolean): number;
-  begin(): Promise<void>;
+  begin(first: Query): Promise<void>;
   send(query: Query, how: Sending): Promise<Sent>;
   outcomeOf(query: Query, error: unknown): Outcome;
   /** Adds our statements to a transaction of the file's, which is about to commit. */

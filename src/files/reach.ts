@@ -18,6 +18,13 @@ const OTHER_ROADS = new Set(['fetch', 'eval', 'global', 'globalThis', 'getBuilti
 // With Sequelize's own ways to go on from an error, and Bluebird's.
 const CATCHES =
   /^(?:catch|finally|then|allSettled|any|some|race|retry|findCreateFind|findOrCreate|reflect|asCallback|nodeify|stopOnError)$/;
+const BLANK_TOKENS = new Set([
+  'WhiteSpace',
+  'LineTerminatorSequence',
+  'SingleLineComment',
+  'MultiLineComment',
+  'HashbangComment',
+]);
 const DATA_TYPE = /^[A-Z][A-Z0-9]{2,}$/;
 
 export interface Scan {
@@ -38,7 +45,7 @@ export interface Scan {
 export function tokensOf(code: string): string[] {
   const tokens: string[] = [];
   for (const { type, value } of jsTokens(code)) {
-    if (!/Comment|WhiteSpace|LineTerminator/.test(type)) tokens.push(value);
+    if (!BLANK_TOKENS.has(type)) tokens.push(value);
   }
   return tokens;
 }

@@ -1,8 +1,7 @@
-import Module from 'node:module';
 import { extname } from 'node:path';
 import { codeOf } from '../base/errors';
 
-const hooks = (Module as unknown as { _extensions: Record<string, unknown> })._extensions;
+const hooks = require.extensions;
 const atStart = { ...hooks };
 
 /**

@@ -10,6 +10,7 @@ import { copyIn } from './copy';
 import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
+const AHEAD_LASTS_MS = 20;
 
 /** What pg has, but its types do not show. */
 interface Client extends pg.Client {
@@ -26,6 +27,8 @@ interface CancelChannel extends pg.Connection {
 export class PostgresConnection extends Connection {
   private readonly client: Client;
   private lastError?: unknown;
+  /** Since when an empty transaction has stood ready. Any request ends it, so only `adoptAhead` can tell. */
+  private aheadSince?: number;
   /** What the server says of itself at the login. */
   readonly parameters = new Map<string, string>();
 
@@ -91,7 +94,7 @@ export class PostgresConnection extends Connection {
   }
 
   get transaction(): Connection['transaction'] {
-    const status = this.client.getTransactionStatus();
+    const status = this.aheadSince === undefined && this.client.getTransactionStatus();
     return status === 'T' ? 'open' : status === 'E' ? 'failed' : 'none';
   }
 
@@ -99,10 +102,15 @@ export class PostgresConnection extends Connection {
     return (await this.queryAll(sql)).at(-1) as T[];
   }
 
-  /** The rows of each statement. */
-  async queryAll(text: string): Promise<Row[][]> {
+  /**
+   * The rows of each statement.
+   * @param beginAhead follows statements that end in a COMMIT, and saves the next transaction a round trip.
+   */
+  async queryAll(text: string, beginAhead?: string): Promise<Row[][]> {
     try {
-      const results = await this.request(() => this.exchange({ text }));
+      const results = await this.request(() =>
+        beginAhead ? this.exchangeAndBegin(text, beginAhead) : this.exchange({ text }),
+      );
       return [results as pg.QueryResult<Row>].flat().map(({ rows }) => rows);
     } catch (error) {
       if (!messageOf(error).includes(LOST_LOCK)) throw error;
@@ -121,7 +129,8 @@ export class PostgresConnection extends Connection {
       batched
         ? this.exchangeBatch(text)
         : this.exchange(Object.assign({ types: parsers }, options, { text, values }) as pg.QueryConfig);
-    if (stream) return this.request(() => this.submit(stream as pg.Submittable));
+    // A stream must have the connection to itself.
+    if (stream) return this.ping().then(() => this.request(() => this.submit(stream as pg.Submittable)));
     return this.request(async () => {
       if (copyData !== undefined) {
         await ours(before);
@@ -136,6 +145,33 @@ export class PostgresConnection extends Connection {
       await Promise.allSettled(steps);
       if (this.transaction === 'failed') for (const step of steps) await step;
       return steps[1];
+    });
+  }
+
+  /** In a message of its own, so that its failure is not taken for the commit's. */
+  private async exchangeAndBegin(text: string, begin: string): Promise<unknown> {
+    this.client.connection.stream.cork();
+    const steps = [this.exchange({ text }), this.exchange({ text: begin })];
+    this.client.connection.stream.uncork();
+    const [first] = await Promise.allSettled(steps);
+    if (first!.status === 'fulfilled' && this.transaction !== 'none') this.aheadSince = performance.now();
+    return steps[0];
+  }
+
+  /** Whether the transaction that was begun ahead is now open, as if begun just now. */
+  adoptAhead(): boolean {
+    const isFresh = performance.now() - (this.aheadSince ?? -Infinity) < AHEAD_LASTS_MS;
+    if (!isFresh || this.busy || this.client.getTransactionStatus() !== 'T') return false;
+    this.aheadSince = undefined;
+    return true;
+  }
+
+  protected override request<T>(work: () => Promise<T>): Promise<T> {
+    return super.request(() => {
+      const forget = (): undefined => (this.aheadSince = undefined);
+      // Not awaited: were it to fail, the server would refuse what follows.
+      if (this.aheadSince !== undefined) this.exchange({ text: 'ROLLBACK' }).then(forget, forget);
+      return work();
     });
   }
 

@@ -10,18 +10,18 @@ const TIME_OF_DAY = /\d\d:\d\d:\d\d/;
 export class StillClock {
   private readonly stamped = new Set<string>();
   private wasRead = false;
-  /** The file has written a time of its own, which may be later than now(). */
+  /** The file has sent a time of its own, which may be later than now(). */
   private isOvertaken = false;
 
   /** @param stamped are the tables whose new rows get the time without the statement saying so. */
   wouldShow({ kind, text, values, usesClock }: PostgresQuery, stamped: string[], ageMs: number): boolean {
+    this.isOvertaken ||= kind === 'rows' && (isTime(text) || (Array.isArray(values) && values.some(isTime)));
     const reads = usesClock || stamped.length > 0;
     const isRepeated = stamped.some((table) => (table === BY_ROUTINE ? this.wasRead : this.stamped.has(table)));
     const shows = isRepeated || (reads && (this.isOvertaken || ageMs > STALE_MS));
 
     for (const table of stamped) this.stamped.add(table);
     this.wasRead ||= reads;
-    this.isOvertaken ||= kind === 'rows' && [text, values].flat().some(isTime);
     return shows;
   }
 }

@@ -96,8 +96,9 @@ export class PostgresWork implements Work {
     return (this.lastLimitMs = isRetry && isPatient ? Math.max(limitMs, server.deadlock_ms + PATIENCE_MS) : limitMs);
   }
 
-  async begin(): Promise<void> {
-    await this.open(beginOurs(this.around.server));
+  async begin({ kind, usesClock }: PostgresQuery): Promise<void> {
+    const isBegun = kind === 'schema' && !usesClock && this.connection.adoptAhead();
+    if (!isBegun) await this.open(beginOurs(this.around.server));
     this.file.wrapper = new Wrapper(this.connection, this.routines);
   }
 
@@ -252,8 +253,9 @@ export class PostgresWork implements Work {
   }
 
   /** Our statements, after which no transaction is open. */
-  protected async close(statements: string[], _ends?: 'file'): Promise<void> {
-    await this.connection.query(statements.join(';'));
+  protected async close(statements: string[], ends?: 'file'): Promise<void> {
+    const isRecord = ends && statements.at(-1) === 'COMMIT';
+    await this.connection.queryAll(statements.join(';'), isRecord ? beginOurs(this.around.server) : undefined);
   }
 
   protected transmit(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {

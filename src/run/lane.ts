@@ -189,7 +189,7 @@ export class Lane {
     if (!actions.some((action) => /^(?:begin|mark|commit-)/.test(action))) return actions.at(-1);
     await attempt.ownWork(async () => {
       for (const action of actions) {
-        if (action === 'begin') await work.begin();
+        if (action === 'begin') await work.begin(query!);
         if (action === 'mark') await attempt.mark.save(work, query);
         if (action === 'commit-with-mark') await attempt.mark.commitWith((mark) => work.commit(mark));
         if (action === 'commit-empty') await work.commit([]);

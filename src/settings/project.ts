@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -97,6 +96,7 @@ async function loadExport(path: string): Promise<unknown> {
 
   let exports: unknown;
   const isModule = path.endsWith('.mjs') || /^\s*export\s/m.test(content);
+  const { createRequire } = await import('node:module');
   const { isInModulePackage, Transpiler } = await import('../files/transpiler');
   const nodeSeesModule = path.endsWith('.mjs') || (path.endsWith('.js') && isInModulePackage(dirname(path)));
   if (/\.[cm]?ts$/.test(path) || encoding === 'utf-16' || isModule !== nodeSeesModule) {
