@@ -1,4 +1,5 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,loop,inserts,large,replicas,trips] [--with-slow-peer]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,loop,inserts,large,replicas,trips]
+//   [--with-slow-peer] [--with-release] [--rounds TIMES]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -15,9 +16,21 @@ const { timeProcess } = require('./tools');
 const { writeAlters, writeLoop, writeRows, writeWorkload } = require('./workload');
 
 const { values: options } = parseArgs({
-  options: { engine: { type: 'string' }, only: { type: 'string' }, 'with-slow-peer': { type: 'boolean' } },
+  options: {
+    engine: { type: 'string' },
+    only: { type: 'string' },
+    'with-slow-peer': { type: 'boolean' },
+    'with-release': { type: 'boolean' },
+    rounds: { type: 'string', default: '1' },
+  },
 });
-const MIGRATORS = ['Lockstep', 'sequelize-cli', 'Umzug', 'dbmate'];
+const MIGRATORS = [
+  'Lockstep',
+  ...(options['with-release'] ? ['last release'] : []),
+  'sequelize-cli',
+  'Umzug',
+  'dbmate',
+];
 // Unlike the tests' servers, these make every commit durable.
 const ENGINES = {
   postgres: () => startPostgres({ settings: { fsync: 'on' } }),
@@ -41,7 +54,8 @@ async function emptyDatabase(address) {
 }
 
 /** The tools take turns, so that whatever else the machine does falls on all of them. */
-async function inTurns(title, tools, rounds, measure) {
+async function inTurns(title, tools, usualRounds, measure) {
+  const rounds = usualRounds > 1 ? usualRounds * Number(options.rounds) : 1;
   const samples = Object.fromEntries(tools.map((tool) => [tool, []]));
   for (let round = 0; round < rounds; round++) {
     for (const tool of tools) samples[tool].push(await measure(tool));
@@ -55,7 +69,7 @@ async function inTurns(title, tools, rounds, measure) {
       megabytes: median(samples[tool].map((run) => run.megabytes)),
     });
     const range = `${Math.min(...times).toFixed(3)} to ${Math.max(...times).toFixed(3)}`;
-    console.log(`  ${tool.padEnd(14)} ${seconds.toFixed(3)} s (${range})  ${megabytes.toFixed(1)} MB`);
+    console.log(`  ${tool.padEnd(15)} ${seconds.toFixed(3)} s (${range})  ${megabytes.toFixed(1)} MB`);
   }
   return results;
 }
@@ -98,7 +112,11 @@ function alters(address) {
 
 function loop(address) {
   const write = (count) => writeLoop(newFolder(), count);
-  return withGrowth(address, 'single-row writes from a loop', 5000, write, ['sequelize-cli', 'loop floor']);
+  return withGrowth(address, 'single-row writes from a loop', 5000, write, [
+    'sequelize-cli',
+    'loop floor',
+    'own transaction',
+  ]);
 }
 
 function inserts(address) {
@@ -156,7 +174,7 @@ async function roundTrips(address) {
     };
     const [small, large] = [await emptyDatabase(address), await emptyDatabase(address)];
     const each = ((await count(30, large)) - (await count(10, small))) / 20;
-    console.log(`  ${tool.padEnd(14)} ${each.toFixed(1)}  ${await count(30, large)}`);
+    console.log(`  ${tool.padEnd(15)} ${each.toFixed(1)}  ${await count(30, large)}`);
   }
 }
 

@@ -3,6 +3,7 @@ const { existsSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { findProgram } = require('../test/servers/process');
 const { CLI, NODE, ROOT } = require('../test/support/command');
+const { releasedCommand } = require('../test/support/released');
 
 const GNU_TIME = '/usr/bin/time';
 const modules = join(ROOT, 'node_modules');
@@ -14,6 +15,8 @@ const TOOLS = {
   'sequelize-cli': (url) => [NODE, join(modules, 'sequelize-cli/lib/sequelize'), 'db:migrate', '--url', url],
   // The least that a loop can take: Sequelize and the server, with one commit.
   'loop floor': (url) => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS['sequelize-cli'](url)],
+  'own transaction': () => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS.Lockstep()],
+  'last release': () => [NODE, releasedCommand()],
   Umzug: () => [NODE, join(__dirname, 'umzug.js')],
   dbmate: (url) => [
     dbmate,
