@@ -142,8 +142,9 @@ onBothEngines((engine) => {
     const finished = `await q.createTable('a', { id: S.INTEGER, at: S.DATE }); ${insert(1)}`;
     const app = await halfApplied(engine, finished);
     const rest = `await sql('UPDATE a SET id = CASE WHEN id < 2 THEN 2 END, at = NOW() WHERE id > 0');
-      await sql("INSERT INTO a VALUES ((SELECT 3 FROM (SELECT 1 AS n) one WHERE n = 1), NOW())");`;
-    expect([(await app.resume(finished + rest)).code, await ids(app)]).toEqual([0, [2, 3]]);
+      await sql("INSERT INTO a VALUES ((SELECT 3 FROM (SELECT 1 AS n) one WHERE n = 1), NOW())");
+      await sql('INSERT INTO a (id, at) (SELECT 4, NOW())');`;
+    expect([(await app.resume(finished + rest)).code, await ids(app)]).toEqual([0, [2, 3, 4]]);
   });
 
   test.each([
@@ -151,7 +152,8 @@ onBothEngines((engine) => {
     ["a batch's number", "'import_' + Date.now()"],
   ])('it stops before it parts %s, and goes on once that statement is gone', async (_, value) => {
     const tie = (id) => `await q.bulkInsert('a', [{ id: ${id}, tie }]);`;
-    const finished = `const tie = ${value}; await q.createTable('a', { id: S.INTEGER, tie: S.STRING }); ${tie(1)}`;
+    const finished = `const tie = ${value}; await q.createTable('a', { id: S.INTEGER, tie: S.STRING }); ${insert(1)}
+      await q.bulkUpdate('a', { tie }, {});`;
     const app = await halfApplied(engine, finished);
     const { error } = await app.resume(finished + insert(2) + tie(3));
     expect(error).toMatchObject({

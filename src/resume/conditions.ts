@@ -20,12 +20,13 @@ export function conditionsOf({ kind, text, values }: Statement, dialect: Dialect
   const bound = [values ?? []].flat();
   const places: Place[] = [{ isInherited: false, inClause: false, inWhen: false }];
   const [all, conditions]: [string[], string[]] = [[], []];
-  let [marks, comparesElsewhere] = [0, false];
+  let [marks, comparesElsewhere, hasCondition] = [0, false, false];
   for (const token of tokensAndStrings(text, dialect)) {
     const word = token.toLowerCase();
     const place = places.at(-1)!;
     if (OPENS_CLAUSE.test(word) || CLOSES_CLAUSE.test(word)) place.inClause = OPENS_CLAUSE.test(word);
     if (word === 'when' || word === 'then') place.inWhen = word === 'when';
+    hasCondition ||= place.inClause || place.inWhen;
     // What a subquery gives may be compared outside it.
     place.isInherited ||= word === 'select' && places.length > 1;
     const isCondition = place.isInherited || place.inClause || place.inWhen;
@@ -39,7 +40,7 @@ export function conditionsOf({ kind, text, values }: Statement, dialect: Dialect
     // A block may keep the time in a variable, or its body in a string.
     comparesElsewhere ||= kind === 'other' ? /\b(?:where|if)\b|[<>]/.test(word) : !isCondition && COMPARES.test(word);
   }
-  return (comparesElsewhere ? all : conditions).join(' ');
+  return (comparesElsewhere ? all : hasCondition ? conditions : []).join(' ');
 }
 
 function* tokensAndStrings(sql: string, dialect: Dialect): Generator<string> {

@@ -8,7 +8,9 @@ const NEAR_MS = 26 * 60 * 60 * 1000;
 const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|(?<!\d)1\d{9}(?:\d{3})?(?!\d)/g;
 const CALENDAR = /\b(?:(?:current|utc)_date\b|(?:curdate|age|timeofday) ?\()|'(?:now|today|yesterday|tomorrow)'/i;
 const MAY_PICK = /\b(?:where|having|on|when|select|between)\b|[<>]/;
-const BOOKKEEPING = /(?:creat|updat|modifi|insert)ed/i;
+const BOOKKEEPING = /(?:creat|updat|delet|modifi|insert)ed/i;
+const PERIOD = /valid_?(?:from|to)|effective|until|start|expir|\bend(?:s|ed)?(?:_|at|date|time)/i;
+const ZONE_STEP_S = 15 * 60;
 
 /** Reads it as UTC, whatever its zone. */
 const msOf = (time: string): number => Number(time.padEnd(13, '0')) || Date.parse(`${time.replace(' ', 'T')}Z`);
@@ -40,7 +42,9 @@ export class MovedClock {
     if ((kind === 'other' || MAY_PICK.test(code)) && tellsTime(conditionsOf(statement, dialect))) {
       return 'it picks rows by a time, and its finished statements ran at an earlier one';
     }
-    const isShared = this.unstored.size > 0 && linkingTimesIn(statement).some((time) => this.unstored.has(time));
+    const isShared =
+      this.unstored.size > 0 &&
+      linkingTimesIn(statement).some((time) => [...this.unstored].some((other) => isSame(time, other)));
     return isShared ? 'it uses one time in two statements, and the finished one has stored an earlier' : undefined;
   }
 }
@@ -48,7 +52,15 @@ export class MovedClock {
 /** Those that may tie two rows together, as a batch's number or the ends of a period do. A createdAt does not. */
 function linkingTimesIn({ text, values }: Statement): string[] {
   const times = nearTimesIn([text, ...[values].flat().map(textOf)].join(' '));
-  return BOOKKEEPING.test(text) ? times.filter((time) => /^\d{13}$/.test(time)) : times;
+  const isBookkeeping = BOOKKEEPING.test(text) && !PERIOD.test(text);
+  return [...new Set(times)].filter((time) => !isBookkeeping || /^\d{13}$/.test(time));
+}
+
+/** In whatever zones the two are written, and to the second unless both say more. */
+function isSame(...times: [string, string]): boolean {
+  const unit = times.every((time) => /\.|\d{13}/.test(time)) ? 1 : 1000;
+  const [first, second] = times.map((time) => Math.floor((msOf(time) % (ZONE_STEP_S * 1000)) / unit));
+  return first === second;
 }
 
 function tellsTime(sql: string): boolean {
