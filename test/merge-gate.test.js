@@ -51,6 +51,22 @@ onBothEngines((engine) => {
     ]);
   });
 
+  test('it may be made again, and a default that changes type with its column is as it was', async () => {
+    const retype = (type) => `await q.changeColumn('a', 'word', { type: S.${type}, defaultValue: 'x' });`;
+    const remake = (type) =>
+      `await q.removeColumn('a', 'word'); await q.addColumn('a', 'word', { type: ${type}, defaultValue: 'x' });`;
+    const result = await rehearse({
+      ...MERGED,
+      '5-add.js': migration(
+        `await q.addColumn('a', 'word', { type: S.CHAR(1), defaultValue: 'x' });`,
+        `await q.removeColumn('a', 'word');`,
+      ),
+      '6-again.js': migration(remake('S.STRING'), remake('S.CHAR(1)')),
+      '7-widen.js': migration(retype(engine.isPostgres ? 'TEXT' : 'STRING(300)'), retype('STRING')),
+    });
+    expect(findingsOf(result).filter((line) => /data-loss|undo/.test(line))).toEqual([]);
+  });
+
   test('a file that is left half-applied asks for no repair', async () => {
     const broken = migration(
       `await q.addColumn('a', 'x', S.INTEGER); await sql('SELECT nope');`,

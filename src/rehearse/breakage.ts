@@ -138,6 +138,9 @@ function changedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject,
   }
 
   const [before, after] = [was.column!, is.column!];
+  if (before.isGenerated && !after.isGenerated) {
+    findings.push(mayBreak(was, 'is no longer computed for new rows', 'First deploy code that fills it.'));
+  }
   // On PostgreSQL that is blocking, unless a check has held the code to it already.
   if (!table.id && before.isNullable && isRequired(is)) {
     const what = 'is now required, so inserts without it by code that is still running fail';

@@ -3,7 +3,7 @@ import { labelOf, partsIn, type Schemas, type SchemaObject } from './schema';
 
 const ORDER = 'First deploy code that does without it.';
 
-/** What running code may count on besides tables and views, and finds no more: routines, sequences, types, triggers. */
+/** What running code may count on besides tables and views, and finds no more: routines, types and the like. */
 export function lostDependencies({ released, before, after }: Schemas): Finding[] {
   const now = [...after.values()];
   return [...before].flatMap(([label, object]) => {
@@ -23,6 +23,7 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
     }
     if (after.has(label)) return [];
 
+    if (kind === 'extension') return say('may-break-code', 'was dropped, and code that is still running may call it');
     if (kind.endsWith('type')) {
       if (!now.some((each) => each.id === id && each.kind === kind)) return [];
       return say('may-break-code', 'was renamed, so SQL that casts to the old name fails');

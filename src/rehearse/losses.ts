@@ -65,6 +65,7 @@ export class Losses {
   ofUp(after: Schema): Finding[] {
     const isHollow = (object: SchemaObject): boolean =>
       this.names.tableOf(object).kind === 'table' &&
+      after.has(labelOf(this.names.tableOf(object))) &&
       [object, after.get(labelOf(object))].every((each) => each && !each.column?.isGenerated) &&
       !this.names.takerOf(object) &&
       !this.isCopied(object, [...this.copies, ...this.lateCopies]);

@@ -74,6 +74,6 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
                              'hasDefault', filler <> '' OR attidentity <> '', 'isGenerated', attgenerated <> ''), NULL
       FROM pg_attribute JOIN relation r ON r.oid = attrelid JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum,
-           -- A default of NULL is no default.
-           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$', '') AS filler
+           -- A default of NULL is no default, and a constant keeps the cast of whichever type the column had.
+           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$|^(''[^'']*'')::[a-z ]+$', E'\\\\1') AS filler
      WHERE attnum > 0 AND NOT attisdropped AND relkind <> 'S'`);

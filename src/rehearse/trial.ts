@@ -97,7 +97,14 @@ export async function tryMigration(
     ? now.filter((name) => !old.includes(name))
     : [];
   const undone = await tryUndo(stage, file, schemas, watcher, wereEmpty);
-  return { ...run, ...undone, made, findings: [...findings, ...undone.findings] };
+  const losesNothingOld = ({ rule, object }: Finding): boolean =>
+    rule === 'data-loss' && object.startsWith('column ') && !schemas.released.has(object);
+  return {
+    ...run,
+    ...undone,
+    made,
+    findings: [...findings, ...undone.findings].filter((each) => !losesNothingOld(each)),
+  };
 }
 
 function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: SchemaObject[]): Watcher {

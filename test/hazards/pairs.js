@@ -29,6 +29,15 @@ const both = {
     `await q.renameTable('TBL', 'TBL_new');`,
     'CREATE VIEW TBL AS SELECT * FROM TBL_new',
   ]),
+  'renaming a table and its column': pair(
+    'breaks-running-code',
+    [`${ALTER} RENAME TO TBL_new`, `await q.renameColumn('TBL_new', 'n', 'x');`],
+    [
+      `${ALTER} RENAME TO TBL_new`,
+      `await q.renameColumn('TBL_new', 'n', 'x');`,
+      'CREATE VIEW TBL AS SELECT id, x AS n, word, must FROM TBL_new',
+    ],
+  ),
   'dropping a view': pair(
     'breaks-running-code',
     'DROP VIEW TBL_v',
@@ -317,6 +326,18 @@ const postgres = {
     'DROP SEQUENCE TBL_s',
     [`${ALTER} ALTER n SET DEFAULT nextval('TBL_s')`, 'ALTER SEQUENCE TBL_s OWNED BY TBL.n'],
     'CREATE SEQUENCE TBL_s',
+  ),
+  'a column that is computed no more': pair(
+    'may-break-code',
+    `${ALTER} ALTER x DROP EXPRESSION`,
+    `${ALTER} ALTER x SET STATISTICS 50`,
+    `${ADD} GENERATED ALWAYS AS (n * 2) STORED`,
+  ),
+  'dropping an extension': pair(
+    'may-break-code',
+    'DROP EXTENSION tablefunc',
+    'CREATE EXTENSION citext',
+    'CREATE EXTENSION IF NOT EXISTS tablefunc',
   ),
   'disabling a trigger': pair(
     'may-break-code',
