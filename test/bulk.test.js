@@ -83,6 +83,11 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test('an error inside a block is given with its own line', async () => {
+    const app = await engine.app({ '1-a.sql': `${TABLE};\nDO\n$$ BEGIN\n  PERFORM 1;\n  RAISE 'no';\nEND $$;` });
+    expect((await app.run()).error.stack).toMatch(/1-a\.sql:5$/);
+  });
+
   const subtransactions = async (app) => Number(await app.values('SELECT count(DISTINCT xmin::text) FROM a'));
   async function appWithRows(body, extra) {
     const app = await engine.app({ '1-a.js': migration(body, '', extra) });

@@ -54,7 +54,9 @@ function blame(error: Error, piece: Piece, path: string): never {
 function lineWithin({ text, copyData }: Piece, error: Error): number {
   const row = copyData && /^COPY .*?, \S+ (\d+)/m.exec(String(fieldOf(error, 'where')))?.[1];
   if (row) return lineAt(text, text.length) + Number(row);
+  const inBlock = /inline_code_block \S+ (\d+)/.exec(String(fieldOf(error, 'where')))?.[1];
   let position = Number(fieldOf(error, 'position'));
+  if (!position && inBlock) return lineAt(text, text.search(/[$']/)) + Number(inBlock) - 1;
   if (!position) return Number(/ near '[^]*' at line (\d+)$/.exec(error.message)?.[1] ?? 1);
   let line = 1;
   // By character, as the server counts.
