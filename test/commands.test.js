@@ -162,6 +162,25 @@ onBothEngines((engine) => {
     },
   );
 
+  test('a file that is redone keeps its place, so a bare undo still takes the newest', async () => {
+    const app = await engine.app(tables('a', 'b'));
+    await app.run();
+    expect(await app.run('redo 1-a')).toExit(0);
+    expect((await app.run('db:migrate:undo')).summary.reverted).toEqual(['2-b.js']);
+  });
+
+  test('of two skeletons that were filled in, the earlier is offered first', async () => {
+    const app = await engine.app({ '1-a.js': 'exports.up = () => {};', '2-b.js': 'exports.up = () => {};' });
+    await app.run();
+    app.add(tables('a', 'b'));
+    expect((await app.run()).all('history.changed')[0].remedy).toContain('"lockstep redo 1-a.js"');
+  });
+
+  test("sequelize-cli's generator suggests the command that reads its config", async () => {
+    const app = await engine.app();
+    expect((await app.run('migration:generate --name a')).summary.msg).toContain('"lockstep db:migrate"');
+  });
+
   test('an applied file that a command passes over is not said to be absent', async () => {
     const app = await engine.app({ ...tables('a'), '2-b.sql': 'CREATE TABLE b (id int)' });
     await app.run('up --sql');

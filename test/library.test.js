@@ -83,6 +83,18 @@ onPostgres((engine) => {
     expect(await app.tables()).toEqual([]);
   });
 
+  test('options of the wrong kind are an InputError that says so', async () => {
+    const wrong = `['a', null, { logger: console.log }, { signal: new AbortController() }, { config: {} }, { dryrun: true }]`;
+    const { stdout } = await runApplication(
+      await engine.app(tables('a')),
+      `for (const options of ${wrong}) await lockstep.migrate(options).catch((error) => console.log(error.exitCode, error.remedy));
+       console.log((await lockstep.migrate({ logger: false, dir: new URL('file://' + process.cwd() + '/migrations') })).applied[0]);`,
+    );
+    expect(stdout).toMatch(
+      /^(?:2 .*by name.*\n){2}2 .*console.*\n2 .*signal.*\n2 .*path.*\n2 .*"dryRun".*\n1-a\.js\n$/,
+    );
+  });
+
   test('its errors name options, not flags', async () => {
     const result = await runApplication(
       await engine.app(tables('a')),

@@ -9,7 +9,7 @@ import type { Run } from '../context/run';
 /** `db:create`. */
 export async function createDatabase(run: Run): Promise<void> {
   await withCreatedDatabase({ ...run, settings: { ...run.settings, createDatabase: true } }, () => Promise.resolve());
-  run.outcome.headline = `The database ${run.settings.target.database} is there`;
+  run.outcome.headline = `The database ${run.settings.target.database} is ready`;
 }
 
 /** Tries the database itself first, so that a role which may not create one is fine once it exists. */

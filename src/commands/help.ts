@@ -1,5 +1,5 @@
 import { wrap } from '../log/wrap';
-import { COMMANDS, findCommand } from '../settings/commands';
+import { COMMANDS, findCommand, NEW_DATABASE } from '../settings/commands';
 import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../settings/definitions';
 
 const COMMON = ['dir', 'config', 'env', 'optionsPath', 'coffee'] as const;
@@ -56,7 +56,8 @@ function commandHelp(spelling: string): string[] {
   const { help, options, required = [], operand, example, means = {} } = findCommand(spelling);
   const usage = required.map((name) => (name === 'name' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`));
   if (operand && !required.includes('name')) usage.push('[NAME]');
-  const own = options.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
+  const shown = options.filter((name) => spelling === 'db:create' || !NEW_DATABASE.includes(name));
+  const own = shown.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
   if (help.includes('--seed')) own.unshift(['--seed FILE…', 'These seeders, in this order']);
   return [
     `Usage: ${['lockstep', spelling, ...usage].join(' ')} [OPTIONS]`,

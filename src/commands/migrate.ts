@@ -69,7 +69,9 @@ export async function redo(run: Run, load: LoadCompanion): Promise<void> {
     );
     if (empty.length) await database.store.write(empty.flatMap((migration) => database.store.recordPending(migration)));
     survey = await lookLocked(database, files);
-    const migrations = undone.toReversed().map(({ name }) => findMigration(survey.migrations, name));
+    const migrations = undone
+      .toReversed()
+      .map(({ name, entry }) => Object.assign(findMigration(survey.migrations, name), { place: entry?.apply_order }));
     await runPlan(run, database, { survey, direction: 'up', migrations }, await load());
     run.outcome.headline = `Applied ${count(migrations.length, 'migration')} again`;
   });

@@ -28,11 +28,14 @@ export function init(run: Run<LocalSettings>): void {
     /\.m[jt]s$/.test(configFile) || (configFile.endsWith('.js') && isInModulePackage(dirname(configFile)));
   const asScript = `${isModule ? 'export default' : 'module.exports ='} ${config};\n`;
 
+  const hasConfig = existsSync(configFile);
   writeIfMissing(run, configFile, configFile.endsWith('.json') ? `${config}\n` : asScript);
   writeIfMissing(run, join(cwd, '.env.example'), EXAMPLE);
   // An empty folder would be refused.
   if (existingNames(dir).length === 0) writeMigration(run, 'initial');
-  run.outcome.headline = 'Ready: set DATABASE_URL, fill in a migration, and run "lockstep up"';
+  run.outcome.headline = hasConfig
+    ? 'Ready: fill in a migration, and run "lockstep db:migrate"'
+    : 'Ready: set DATABASE_URL, fill in a migration, and run "lockstep up"';
 }
 
 export function create(run: Run<LocalSettings>): void {
@@ -44,9 +47,12 @@ export function create(run: Run<LocalSettings>): void {
     );
   }
   writeMigration(run, name);
-  run.outcome.headline = run.settings.command.startsWith('seed:')
+  const { command } = run.settings;
+  // The two may take the database from different places.
+  const next = command.includes(':') ? 'db:migrate' : 'up';
+  run.outcome.headline = command.startsWith('seed:')
     ? 'Fill it in, then run it with db:seed:all or seed'
-    : 'Fill it in, then run "lockstep up"';
+    : `Fill it in, then run "lockstep ${next}"`;
 }
 
 function writeMigration(run: Run<LocalSettings>, name: string): void {

@@ -37,6 +37,8 @@ export interface Stored {
   recordedAs: string[];
   /** Only where the history bears it out. */
   entry?: JournalEntry;
+  /** Its place in the apply order, where a redo has just taken its entry away. */
+  place?: number;
   /** Only beside a mark. */
   account?: Account;
 }
@@ -187,11 +189,11 @@ export class Store {
   }
 
   /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
-  entryFor({ name, file, entry }: Stored): JournalEntry {
+  entryFor({ name, file, entry, place }: Stored): JournalEntry {
     return {
       name,
       state: 'applied',
-      apply_order: entry?.apply_order ?? ++this.lastOrder,
+      apply_order: entry?.apply_order ?? place ?? ++this.lastOrder,
       checksum: file?.checksum ?? entry?.checksum ?? null,
       started_at: null,
       duration_ms: null,

@@ -7,8 +7,8 @@ import { createLog } from '../log/log';
 import { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
 import { Stop } from '../context/stop';
-import { flagOf, OPTIONS } from '../settings/definitions';
 import { readSettings } from '../settings/settings';
+import { checkOptions, flagsOf, withOptionNames } from './library-options';
 import type {
   MigrateOptions,
   Options,
@@ -70,7 +70,8 @@ function resultOf({ applied, reverted, planned, seeded }: Outcome): RunResult {
   return { applied, reverted, ...(planned && { planned }), ...(seeded && { seeded }) };
 }
 
-async function runCommand(command: string, { logger, signal, cwd = '.', ...given }: Options): Promise<Outcome> {
+async function runCommand(command: string, options: Options): Promise<Outcome> {
+  const { logger, signal, cwd = '.', ...given } = checkOptions(options);
   const secrets = new Secrets();
   const stop = new Stop();
   const outcome: Outcome = { applied: [], reverted: [] };
@@ -102,25 +103,4 @@ async function runCommand(command: string, { logger, signal, cwd = '.', ...given
     signal?.removeEventListener('abort', onAbort);
     stopWatching();
   }
-}
-
-/** Code has options where the command has flags. What stands in quotes is a command to copy, or a user's value. */
-function withOptionNames(text: string): string {
-  return text.replace(/"[^"]*"|(?<=^|\s)--([a-z-]+)/g, (whole, flag?: string) => {
-    const name = ['url', ...Object.keys(OPTIONS)].find((name) => flagOf(name) === flag);
-    return name ? `\`${name}\`` : whole;
-  });
-}
-
-function flagsOf(options: object): Record<string, string> {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  for (const [name, value] of given) {
-    if (name !== 'url' && !(name in OPTIONS)) {
-      throw new InputError(`There is no option "${name}".`, 'Check its spelling.');
-    }
-    if (value === '' || value === null) {
-      throw new InputError(`The option "${name}" is empty.`, 'Give it a value, or leave it out.');
-    }
-  }
-  return Object.fromEntries(given.map(([name, value]) => [name, String(value)]));
 }

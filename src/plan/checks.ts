@@ -44,12 +44,12 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
   const found = DRIFTS.flatMap((drift) => {
     const drifted = migrations.filter((migration) => drift.concerns(migration, settings.dir));
     const names = namesOf(drifted);
-    return names.length
-      ? { ...drift, names, last: drifted.at(-1)!, message: `${drift.says}: ${listSome(names)}.` }
-      : [];
+    // A later skeleton may need what an earlier one makes.
+    const example = drifted.find(wasFilledInLater) ?? drifted.at(-1)!;
+    return names.length ? { ...drift, names, example, message: `${drift.says}: ${listSome(names)}.` } : [];
   });
-  for (const { event, message, names, last } of found) {
-    const remedy = event === 'history.changed' ? remedyForEdit(last, settings) : undefined;
+  for (const { event, message, names, example } of found) {
+    const remedy = event === 'history.changed' ? remedyForEdit(example, settings) : undefined;
     log.warn(event, message, { migration: names[0], migrations: names, remedy });
   }
   warnOfOrder(migrations, log);

@@ -48,7 +48,8 @@ export function withFiles(plan: Migration[]): Migration[] {
   if (fileless.length) {
     throw new HistoryMismatchError(
       `Cannot undo ${listSome(namesOf(fileless))}: there is no such file here, or it was passed over.`,
-      'Run the undo with the image or checkout that has the file, and roll back to the older one after that.',
+      'Run the undo with the image or checkout that has the file, and roll back to the older one after that. ' +
+        'If it is gone for good, and so is its work, run "lockstep resolve NAME --as pending".',
       { migration: fileless[0]!.name },
     );
   }
@@ -86,7 +87,7 @@ export function findMigration<T extends { name: string; stem: string }>(
   const starting = migrations.filter((migration) => migration.name.startsWith(name));
   if (allowPrefix && starting.length === 1) return starting[0]!;
   const similar = migrations.filter((migration) => migration.name.includes(stemOf(basename(name))));
-  if (/^\d{1,3}$/.test(name) && starting.length === 0) {
+  if (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0) {
     // Umzug's "to: 0".
     const remedy = Number(name) ? `For so many of them, say --step ${name}.` : 'To undo them all, say --all.';
     throw new InputError(`No migration is named "${name}".`, remedy);

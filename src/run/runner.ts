@@ -78,10 +78,10 @@ async function loadSteps(
     }
     stop.throwIfRequested();
     if (script?.isEmpty && direction === 'up') {
-      const remedy = `If you fill it in later, ${howToRunAgain(migration.name, settings)}.`;
-      log.warn('file.empty', `${migration.name} is empty, and will be recorded as applied.`, {
+      const isRecorded = !settings.isUntracked || settings.seederPlace.storage === 'json';
+      log.warn('file.empty', `${migration.name} is empty${isRecorded ? ', and will be recorded as applied' : ''}.`, {
         migration: migration.name,
-        remedy,
+        remedy: isRecorded ? `If you fill it in later, ${howToRunAgain(migration.name, settings)}.` : undefined,
       });
     }
     const { umzugName = '' } = script ?? {};

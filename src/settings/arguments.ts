@@ -19,7 +19,18 @@ const IGNORED = ['models-path'];
 const SWITCHES = ['debug', 'help', 'version', 'underscored'];
 
 // What other tools mean by these.
-const LETTERS: Record<string, string> = { e: 'env', c: 'config', u: 'url', m: 'migrations-path', n: 'name', t: 'to' };
+const MEANINGS = new Map(
+  Object.entries({
+    e: 'env',
+    c: 'config',
+    u: 'url',
+    m: 'migrations-path',
+    n: 'name',
+    t: 'to',
+    verbose: 'debug',
+    json: 'log-format json',
+  }),
+);
 
 const NAMES = new Map<string, keyof Flags>([
   ...(Object.keys(OPTIONS) as OptionName[]).map((name) => [flagOf(name), name] as const),
@@ -84,9 +95,10 @@ function parseFlags(argv: string[]): Invocation {
     } else {
       // One of sequelize-cli's other commands is the better explanation.
       if (positionals[0]?.includes(':') && !positionals[0].startsWith('help')) findCommand(positionals[0]);
-      const likely =
-        (flag.length === 1 ? LETTERS[flag] : undefined) ?? likelyName(flag, known) ?? sameStart(flag, known);
-      const remedy = likely ? `Did you mean --${likely}?` : 'Run "lockstep help" for the options.';
+      const likely = MEANINGS.get(flag) ?? likelyName(flag, known) ?? sameStart(flag, known);
+      const remedy = likely
+        ? `Did you mean --${likely}?`
+        : 'Run "lockstep help" with a command, or "lockstep help settings".';
       throw new InputError(`There is no option ${quoteArgument(token.rawName)}.`, remedy);
     }
   }

@@ -34,7 +34,7 @@ export interface Command {
   means?: Partial<Record<CommandOption, string>>;
 }
 
-const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
+export const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
 const FILE = '20260105090000-create-customers';
 const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
 const create: Command = {
@@ -86,7 +86,7 @@ export const COMMANDS: Record<string, Command> = {
   wait: { action: 'wait', help: 'Block until every migration here is applied', options: ['to'] },
   resolve: {
     action: 'resolve',
-    help: 'Record your verdict on a half-applied or edited migration',
+    help: 'Record your verdict on a half-applied, edited or missing migration',
     options: ['name', 'as', 'seeders', 'dryRun'],
     required: ['name', 'as'],
     operand: true,
@@ -161,6 +161,8 @@ const NOT_OURS: [RegExp, string][] = [
   [/^db:migrate:schema:timestamps:add$/, 'Use sequelize-cli for it.'],
   [/^init:/, 'Use "lockstep init", which writes only what is missing.'],
   [/^(?:down|rollback|revert)$/, 'Use "lockstep undo".'],
+  [/^db:(?:migrate:)?(?:down|rollback|revert)$|^db:undo$/, 'Use "lockstep db:migrate:undo".'],
+  [/^db:status$/, 'Use "lockstep db:migrate:status".'],
   [/^(?:migrate|run|apply|deploy)$/, 'Use "lockstep up".'],
   [/^(?:new|generate)$/, 'Use "lockstep create NAME".'],
 ];

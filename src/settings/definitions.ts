@@ -79,7 +79,11 @@ export const COMMAND_OPTIONS = {
   dryRun: yesNo('MIGRATE_DRY_RUN', 'Show the plan and change nothing', 'false'),
   check: yesNo('MIGRATE_CHECK', 'Exit 7 if any are pending, 6 if one is half-applied', 'false'),
   as: oneOf('applied', 'pending')('MIGRATE_AS', 'The verdict'),
-  createDatabase: yesNo('MIGRATE_CREATE_DATABASE', 'First create the database, unless it exists', 'false'),
+  createDatabase: yesNo(
+    'MIGRATE_CREATE_DATABASE',
+    'First create the database, as db:create does and with its options',
+    'false',
+  ),
   charset: text('NAME')('MIGRATE_CHARSET', "A new database's character set (MySQL)"),
   collate: text('NAME')('MIGRATE_COLLATE', "A new database's collation"),
   encoding: text('NAME')('MIGRATE_ENCODING', "A new database's encoding (PostgreSQL)"),

@@ -125,7 +125,9 @@ export class Request {
       }
     }
     for (const name of this.command.required ?? []) {
-      if (!options[name]) this.refuse(`needs ${name === 'name' ? 'a NAME after it, or ' : ''}${label(name)}`);
+      if (!options[name] && !this.given(name)) {
+        this.refuse(`needs ${name === 'name' ? 'a NAME after it, or ' : ''}${label(name)}`);
+      }
     }
     // These must not be ignored: whoever set one expects less to change than then would.
     for (const name of this.command.action === 'undo' ? (['to', 'name', 'step', 'lastRun', 'seeders'] as const) : []) {
