@@ -100,6 +100,18 @@ onPostgres((engine) => {
       send(`INSERT INTO times ${row}`, `INSERT INTO times ${row}`, note('SELECT count(*) FROM times')),
       ['1:2'],
     ]),
+    ...[
+      ['a default that calls a function', 'at timestamptz DEFAULT utc_now()', 'INSERT INTO "the-times" (n) VALUES (1)'],
+      ["a domain's default", 'at stamp', 'INSERT INTO "the-times" (n) VALUES (1)'],
+      ['the text NOW()', 'at timestamptz', `INSERT INTO "the-times" VALUES (1, 'NOW()')`],
+      ['an UPDATE to the default', 'at timestamptz DEFAULT now()', 'UPDATE "the-times" SET at = DEFAULT WHERE n = 0'],
+    ].map(([what, column, write]) => [
+      `and ${what}`,
+      `CREATE FUNCTION utc_now() RETURNS timestamptz LANGUAGE sql AS 'SELECT now()'; CREATE DOMAIN stamp AS timestamptz DEFAULT now();
+       CREATE TABLE "the-times" (n int, ${column} UNIQUE); INSERT INTO "the-times" VALUES (0, NULL)`,
+      send('INSERT INTO "the-times" VALUES (2, now())', write, note('SELECT count(at) FROM "the-times"')),
+      ['1:2'],
+    ]),
     [
       "and a default of the transaction's id",
       'CREATE TABLE ids (n int, id bigint DEFAULT txid_current() PRIMARY KEY)',

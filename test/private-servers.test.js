@@ -372,6 +372,12 @@ describe('on a PostgreSQL where nothing else runs', () => {
       'ALTER TABLE a ADD EXCLUDE ((n::int) WITH =)',
       0,
     ],
+    [
+      'nor does a handler meet one',
+      "DELETE FROM a WHERE n = 'x'",
+      "DO $$ BEGIN CREATE INDEX ON a ((n::int)); EXCEPTION WHEN others THEN INSERT INTO a VALUES ('x'); END $$",
+      0,
+    ],
     ['a duplicate does, and nothing stays', "UPDATE a SET n = '1'", 'CREATE UNIQUE INDEX ON a (n)', 1],
   ])('%s', async (_, change, index, code) => {
     const app = await createApp(server.address, {

@@ -49,7 +49,15 @@ export async function activityOf(sessionId: string, observer: Connection, view: 
     ? [
         ['', () => blocking('schema_table_lock_waits')],
         ['probably ', () => among('SELECT trx_mysql_thread_id AS id FROM information_schema.innodb_trx')],
-        ['perhaps ', () => others.filter(({ db }) => db === view.db)],
+        // Those that were active last, as a pool's spare connections idle for long.
+        [
+          'perhaps ',
+          () =>
+            others
+              .filter(({ db }) => db === view.db)
+              .sort((a, b) => a.Time - b.Time)
+              .slice(0, MOST_BLOCKERS),
+        ],
       ]
     : own.Time >= 1
       ? [['', () => blocking('innodb_lock_waits')]]

@@ -44,18 +44,20 @@ const LEAVES_STATE: Rules = [
 const NEEDS_TRANSACTION = /^(?:lock|savepoint|declare(?!.* with hold))\b/;
 const CHANGES_SESSION =
   /(?:^|;|\b(?:begin|then|else|loop) |execute (?:format ?\( ?)?') ?(?:set(?! local| transaction| constraints)|reset|prepare|listen|declare \S+ .*with hold|load|discard)\b|\b(?:temp|temporary|pg_temp|set_config|setseed|pg_(?:try_)?advisory_lock\w*)\b/;
-export const STILL_CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b)/;
+const CLOCK = /\b(?:now ?\(|current_(?:timestamp|time)\b|localtime(?:stamp)?\b|transaction_timestamp\b|moddatetime\b)/;
 const COMPARES = /(?<![-<#=])>|<(?!>)|\b(?:between|overlaps|age|extract)\b/;
 const DRAWS_SEQUENCE = /\b(?:insert|merge|copy|nextval|setval|execute)\b|= ?default\b/;
 // Reads and writes of rows share their table lock, so nobody queues behind their wait.
 const LOCKS_TABLES = /\b(?:alter|drop|create|truncate|lock|reindex|cluster|refresh|execute)\b/;
 const SMALL_COPY_LENGTH = 1_000_000;
-const HANDLER = /\bexception when\b/;
+export const HANDLER = /\bexception when\b/;
 
 /** What the catalog says of the names in a statement. */
 export interface Reach {
   /** The code that it can get to. */
   code: string;
+  /** It stores the time by a default, or by the text 'now'. */
+  stamps?: boolean;
   /** It replaces a routine that the application may be using. */
   replacesRoutine?: boolean;
 }
@@ -70,7 +72,7 @@ const MOST_REMEMBERED = 100;
 export function classify(statement: Statement, reach: Reach = { code: '' }, wish: Wish = 'never'): PostgresQuery {
   const { kind, code, text, multiple, stream, copyData } = statement;
   const isSmall = kind === 'rows' && !multiple && !stream && copyData === undefined && text.length < 2000;
-  const key = isSmall ? `${wish} ${shapeOf(code)};${reach.code}` : '';
+  const key = isSmall ? `${wish} ${reach.stamps} ${shapeOf(code)};${reach.code}` : '';
   const findings = remembered.get(key) ?? examine(statement, reach, wish);
   if (remembered.size >= MOST_REMEMBERED) remembered.clear();
   if (key) remembered.set(key, findings);
@@ -99,10 +101,12 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
     !/\b(?:query_canceled|sqlstate '57014|dblink)|(?:^|;)(?:savepoint|release|rollback)\b/.test(source);
 
   const notices: Trace[] = [];
-  const stamps = !isPlainDdl && STILL_CLOCK.test(own);
-  const comparesClock = (part: string): boolean => STILL_CLOCK.test(part) && COMPARES.test(part);
+  const evaluates = !isPlainDdl || /^(?:alter table\b.*\b(?:add|using)|refresh)\b/.test(code);
+  const stamps = evaluates && (Boolean(reach.stamps) || CLOCK.test(source));
+  const comparesClock = (part: string): boolean => CLOCK.test(part) && COMPARES.test(part);
   const isDefinition = isPlainDdl && !/^(?:alter table|refresh)/.test(code);
-  const readsClock = (stamps && code.startsWith('select')) || (!isDefinition && source.split(';').some(comparesClock));
+  const readsClock =
+    (CLOCK.test(own) && code.startsWith('select')) || (!isDefinition && source.split(';').some(comparesClock));
   if (readsClock || (!isPlainDdl && ASKS_ABOUT_TRANSACTION.test(source))) notices.push('start time');
   if (stamps) notices.push('timestamp');
   // A backfill counts on the application's rows going through the new code by now.
@@ -129,7 +133,7 @@ function examine(statement: Statement, reach: Reach, wish: Wish): Findings {
     smallWrite: isSmallWrite ? (onlyAdds() ? 'adds' : 'changes') : undefined,
     source,
     refusesTransaction: Boolean(refusal),
-    usesClock: STILL_CLOCK.test(source) && (!isPlainDdl || /^(?:alter table\b.*\b(?:add|using)|refresh)\b/.test(code)),
+    usesClock: stamps,
     changesSession: CHANGES_SESSION.test(source),
     outside:
       refusal ||

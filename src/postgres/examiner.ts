@@ -3,11 +3,14 @@ import type { Wish } from '../policy/states';
 import type { Settings } from '../settings/settings';
 import { gistOf } from '../sql/gist';
 import { canWrite, isLong, type Statement } from '../sql/statement';
-import { classify } from './classify';
+import { classify, HANDLER, type PostgresQuery } from './classify';
 import type { Routines } from './routines';
 import type { Server } from './server';
-import { StillClock } from './still-clock';
 
+// Under sequelize-cli too, now() is older than some rows that its query meets, but only by moments.
+const STALE_MS = 200;
+const POLLING_MS = 1000;
+const TIME_OF_DAY = /\d\d:\d\d:\d\d/;
 const LEAVES_OLD_ROWS = /\b(?:update|delete|merge)\b/;
 const BUILDS_INDEX = /\b(?:create (?:unique )?index|reindex|exclude|unique|primary key)\b/;
 
@@ -17,7 +20,8 @@ export class Examiner {
   private ownLockTimeout?: 'maybe' | 'certain';
   private lastRead?: string;
   private hasOldRows = false;
-  private readonly clock = new StillClock();
+  /** A time of the file's own, which may be later than now(). */
+  private hasSentTime = false;
 
   constructor(
     private readonly work: Pick<Work, 'status' | 'connection'>,
@@ -37,22 +41,13 @@ export class Examiner {
     // Later, asking would fix the snapshot of the file's transaction before it has chosen its properties.
     if (kind === 'begin' && this.work.status === 'none') await this.routines.load();
     const gist = isLong(text) ? { ...statement, text: await gistOf(statement) } : statement;
-    const reach = runsCode ? await this.routines.reachOf(gist) : undefined;
-    const query = classify(gist, reach, wish);
+    const query = classify(gist, runsCode ? await this.routines.reachOf(gist) : undefined, wish);
     if (gist !== statement) Object.assign(query, { text, smallWrite: undefined });
 
-    const ageMs = performance.now() - beganAt;
-    const seesStillClock = this.clock.wouldShow(query, reach ? this.routines.stampedBy(text, reach) : [], ageMs);
     query.mayMeetOldRows = this.hasOldRows && wish !== 'always' && BUILDS_INDEX.test(query.source);
     this.hasOldRows ||= kind !== 'schema' && LEAVES_OLD_ROWS.test(query.source);
-
+    if (this.couldTell(query, performance.now() - beganAt)) query.notices = [...query.notices!, 'start time'];
     if (kind !== 'read') this.routines.forget(query.source);
-
-    // A file that polls is waiting for somebody to react to its work.
-    const read = kind === 'read' ? text + String(statement.values) : undefined;
-    const isPolling = read && read === this.lastRead && ageMs > 1000;
-    if (seesStillClock || isPolling) query.notices = [...query.notices!, 'start time'];
-    this.lastRead = read;
 
     query.hasOwnLimit = (canWrite(query) || Boolean(query.limit)) && (await this.hasOwnLockTimeout());
     if (/lock_timeout/.test(query.source) || (code.includes('set_config') && /lock_timeout/i.test(text))) {
@@ -65,9 +60,25 @@ export class Examiner {
     return query;
   }
 
+  /** Whether it could tell, given the earlier statements, that a transaction of this age is open. */
+  private couldTell({ kind, text, values, source, usesClock, mayMeetOldRows }: PostgresQuery, ageMs: number): boolean {
+    // A file that polls is waiting for somebody to react to its work.
+    const read = kind === 'read' ? text + String(values) : undefined;
+    const isPolling = read !== undefined && read === this.lastRead && ageMs > POLLING_MS;
+    this.lastRead = read;
+    this.hasSentTime ||= kind === 'rows' && (isTime(text) || (Array.isArray(values) && values.some(isTime)));
+    const isClockStale = usesClock && (this.hasSentTime || ageMs > STALE_MS);
+    // Any other such build is tried, and sent again if it fails.
+    return isPolling || isClockStale || Boolean(mayMeetOldRows && HANDLER.test(source));
+  }
+
   private async hasOwnLockTimeout(): Promise<boolean> {
     if (this.ownLockTimeout !== 'maybe' || this.work.status === 'failed') return this.ownLockTimeout === 'certain';
     const [row] = await this.work.connection.query('SHOW lock_timeout');
     return row?.lock_timeout !== this.around.server.lock_timeout;
   }
+}
+
+function isTime(value: unknown): boolean {
+  return value instanceof Date || (typeof value === 'string' && TIME_OF_DAY.test(value.slice(0, 5000)));
 }

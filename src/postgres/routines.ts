@@ -1,11 +1,11 @@
 import type { Connection } from '../database/connection';
 import type { Statement } from '../sql/statement';
-import { type Reach, STILL_CLOCK } from './classify';
-
-export const BY_ROUTINE = '';
+import type { Reach } from './classify';
 
 // A stored expression that is the same throughout a transaction: now() and its kind, or the transaction's id.
 const CLOCK = `::text ~ ':funcid (1299|2647|2943|5059) |SQLVALUEFUNCTION :op [1-8] '`;
+const CALLS_CLOCK = `SELECT objid FROM pg_catalog.pg_depend JOIN pg_catalog.pg_proc p ON refclassid = p.tableoid AND refobjid = p.oid
+  WHERE p.oid >= 16384 AND prosrc ~* 'now|current_time|localtime|transaction_time'`;
 // Objects that came with the server have lower oids. Languages 12 and 13 are "internal" and "c".
 const CATALOG = `
   SELECT pg_catalog.lower(name) AS name, pg_catalog.lower(source) AS source, kind FROM (
@@ -16,8 +16,11 @@ const CATALOG = `
       SELECT tgrelid AS owner, tgfoid::regproc::text AS source, CASE WHEN tginitdeferred THEN 'deferred' ELSE 'trigger' END AS kind
         FROM pg_catalog.pg_trigger WHERE tginitdeferred OR NOT tgisinternal
       UNION ALL
-      SELECT adrelid, attname, 'default' FROM pg_catalog.pg_attrdef
-        JOIN pg_catalog.pg_attribute ON attrelid = adrelid AND attnum = adnum WHERE adbin${CLOCK}
+      SELECT adrelid, attname, 'default' FROM pg_catalog.pg_attrdef d
+        JOIN pg_catalog.pg_attribute ON attrelid = adrelid AND attnum = adnum WHERE adbin${CLOCK} OR d.oid IN (${CALLS_CLOCK})
+      UNION ALL
+      SELECT attrelid, attname, 'default' FROM pg_catalog.pg_type t
+        JOIN pg_catalog.pg_attribute ON atttypid = t.oid WHERE typdefaultbin${CLOCK}
       UNION ALL
       SELECT conrelid, '< now()', 'check' FROM pg_catalog.pg_constraint WHERE conbin${CLOCK}
       UNION ALL
@@ -29,10 +32,12 @@ const CATALOG = `
     ) part ON c.oid = owner
   ) everything`;
 const REPLACED = /\bcreate\s+or\s+replace\s+(?:function|procedure)\s+(?:"?\w+"?\.)?"?(\w+)/i;
-const INSERT = /\binsert\s+into\s+(?:"?\w+"?\.)?"?(\w+)"?\s*(\([^)]*\))?/g;
+const WRITE = /\b((?:insert|merge)\s+into|update)\s+(?:(?:"[^"]+"|\w+)\.)?(?:"([^"]+)"|(\w+))\s*(\([^)]*\))?/g;
+// The server reads this text as the time of the transaction.
+const NOW_AS_TEXT = /'now(?:\(\))?'/i;
 const MAY_CHANGE_CATALOG =
-  /\b(?:function|procedure|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time|localtime|transaction_time|txid_|xact_id)/;
-const WORD = /[a-z_\x80-\uffff][\w$\x80-\uffff]*/gi;
+  /\b(?:function|procedure|domain|trigger|view|extension|rename|deferred|partition|rollback|abort|execute)\b|\b(?:create|alter) .*(?:\blike\b|\bnow\b|current_time|localtime|transaction_time|txid_|xact_id)/;
+const WORD = /(?<=")\w+[- ][\w -]+(?=")|[a-z_\x80-\uffff][\w$\x80-\uffff]*/gi;
 
 interface Entry {
   name: string;
@@ -62,22 +67,20 @@ export class Routines {
         }
       }
     }
-    return { code: [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' '), replacesRoutine };
+    const reach = [...reached].slice(1).join(';').replace(/--.*/g, '').replace(/\s+/g, ' ');
+    const start = text.slice(0, 5000);
+    const stamps =
+      NOW_AS_TEXT.test(start) || (reached.size > 0 && this.leavesToClock(`${start.toLowerCase()};${reach}`));
+    return { code: reach, stamps, replacesRoutine };
   }
 
-  /** The tables that get new rows with the time in them, by a default. BY_ROUTINE stands for any that one stamps. */
-  stampedBy(text: string, { code }: Reach): string[] {
-    const { entries } = this;
-    if (!entries?.size) return [];
-    const sql = `${text.slice(0, 5000).toLowerCase()};${code}`;
-    const isLeftOut = (column: string, columns = ''): boolean =>
-      /\bdefault\b/.test(sql) || !columns.split(/[\s(),"]+/).includes(column);
-    const byDefault = [...sql.matchAll(INSERT)]
-      .filter(([, table, columns]) =>
-        entries.get(table!)?.some(({ kind, source }) => kind === 'default' && isLeftOut(source, columns)),
-      )
-      .map(([, table]) => table!);
-    return /\binsert\b/.test(code) && STILL_CLOCK.test(code) ? [...byDefault, BY_ROUTINE] : byDefault;
+  /** Whether it leaves a column to a default that reads the clock. */
+  private leavesToClock(sql: string): boolean {
+    return [...sql.matchAll(WRITE)].some(([, verb, quoted, plain, columns = '']) => {
+      const isLeft = (column: string): boolean =>
+        /\bdefault\b/.test(sql) || (verb !== 'update' && !columns.split(/[\s(),"]+/).includes(column));
+      return this.entries!.get(quoted ?? plain!)?.some(({ kind, source }) => kind === 'default' && isLeft(source));
+    });
   }
 
   /** Without a statement's source, for whatever may have happened. */
