@@ -81,6 +81,7 @@ export const postgres: Driver = {
       new (isPooled ? PooledWork : PostgresWork)(connection as PostgresConnection, {
         ...{ settings, server, lock },
         aside: connections.aside,
+        spareIsIdle: connections.spareIsIdle,
         isMain: connection === main,
       });
     const pooler: Notice = {

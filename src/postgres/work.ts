@@ -27,6 +27,7 @@ export interface Surroundings {
   server: Server;
   lock: PostgresLock;
   aside: Aside;
+  spareIsIdle: () => Promise<unknown>;
   isMain: boolean;
 }
 
@@ -111,6 +112,9 @@ export class PostgresWork implements Work {
     // Code that could not be read may have done so too.
     this.file.changedSession ||= changesSession || Boolean(leavesState) || kind === 'setting' || kind === 'other';
     this.file.setEncoding ||= changesSession && /encoding|names/.test(code);
+
+    // A look of ours from before the last commit would keep the old rows in the build's way.
+    if (query.mayMeetOldRows && this.status === 'none') await this.around.spareIsIdle();
 
     let sent: Sent;
     if (how === 'send-wrapped' || how === 'send-as-if-alone') sent = await this.sendWrapped(query, how);
