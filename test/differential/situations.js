@@ -16,7 +16,7 @@ async function startHold({ engine, first: holder, second: pinner }, hold, holdMs
   const holding = (async () => {
     for (let before = [], releaseAt = Infinity; !isOver && Date.now() < releaseAt; await sleep(LOOK_EVERY_MS)) {
       if (releaseAt < Infinity) continue;
-      const waiters = (await holder.query(engine.waiters)).map((row) => JSON.stringify(row));
+      const waiters = (await engine.waiters(holder)).map((row) => JSON.stringify(row));
       if (waiters.some((waiter) => before.includes(waiter))) releaseAt = Date.now() + holdMs;
       before = waiters;
     }

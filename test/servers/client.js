@@ -31,4 +31,10 @@ function urlOf({ dialect, host, port, user, password }, database) {
   return `${dialect}://${user}:${encodeURIComponent(password)}@${host}:${port}/${database}`;
 }
 
-module.exports = { connect, queryOnce, urlOf };
+/** What other sessions are running there. MySQL's information_schema fails while any statement has an emoji. */
+async function mysqlStatements(client, database) {
+  const sql = 'SHOW FULL PROCESSLIST';
+  return (await client.query(sql)).filter(({ db, Info }) => db === database && Info && Info !== sql);
+}
+
+module.exports = { connect, mysqlStatements, queryOnce, urlOf };

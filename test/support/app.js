@@ -2,7 +2,7 @@ const { randomBytes } = require('node:crypto');
 const { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
-const { connect, queryOnce, urlOf } = require('../servers/client');
+const { connect, mysqlStatements, queryOnce, urlOf } = require('../servers/client');
 const { CLI, NODE, ROOT, startLockstep, startProgram, until } = require('./command');
 
 const uniqueName = (prefix) => `${prefix}_${randomBytes(5).toString('hex')}`;
@@ -139,13 +139,19 @@ class App {
   }
 
   /** The ids of the other sessions that are running such a statement. */
-  running(text) {
-    return this.values(
-      this.isPostgres
-        ? `SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'
-             AND query LIKE '%${text}%' AND pid <> pg_backend_pid()`
-        : `SELECT id FROM information_schema.processlist WHERE db = DATABASE() AND info LIKE '%${text}%' AND id <> CONNECTION_ID()`,
+  async running(text) {
+    if (this.isPostgres) {
+      return this.values(`SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'
+        AND query LIKE '%${text}%' AND pid <> pg_backend_pid()`);
+    }
+    const like = new RegExp(
+      text
+        .replace(/[^\w %]/g, '\\$&')
+        .replaceAll('_', '.')
+        .replaceAll('%', '.*'),
+      'is',
     );
+    return (await mysqlStatements(this, this.database)).filter(({ Info }) => like.test(Info)).map(({ Id }) => Id);
   }
 
   untilRunning(text) {

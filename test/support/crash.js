@@ -34,7 +34,8 @@ function crashTest(dialect) {
           const onRequest = (link, data) => {
             // Not a statement: the handshake, and the watchdog's looks, which come at no fixed point.
             const isStatement = data[engine.isPostgres ? 0 : 4] === (engine.isPostgres ? 0x51 : 0x03);
-            if (isStatement && !/own_state|processlist/.test(data) && ++requests === boundary) link.cut(abruptly);
+            const isLook = /own_state|PROCESSLIST|DATABASE\(\) AS db/.test(data);
+            if (isStatement && !isLook && ++requests === boundary) link.cut(abruptly);
           };
           const proxy = await proxyFor(app, { onRequest });
           // A process for each of some 200 cuts would take minutes, so most go through the built library.

@@ -1,3 +1,4 @@
+const { mysqlStatements } = require('../../servers/client');
 const { baseRows } = require('./base-rows');
 
 const mainTable = (name) => `
@@ -83,8 +84,10 @@ module.exports = {
   },
   release: 'ROLLBACK; UNLOCK TABLES',
   // Not innodb_trx, which is never refreshed while it is polled. Any statement that lingers counts as waiting.
-  waiters: `SELECT id, info FROM information_schema.processlist
-    WHERE db = DATABASE() AND id <> CONNECTION_ID() AND info IS NOT NULL`,
+  async waiters(client) {
+    const [{ name }] = await client.query('SELECT DATABASE() AS name');
+    return (await mysqlStatements(client, name)).map(({ Id, Info }) => [Id, Info]);
+  },
   ddlLockTimeoutMs: 1000,
   holdMs: 1400,
 };

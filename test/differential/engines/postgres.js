@@ -97,7 +97,8 @@ module.exports = {
     writes: 'BEGIN; LOCK TABLE accounts IN SHARE MODE',
   },
   release: 'ROLLBACK',
-  waiters: 'SELECT pid FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))',
+  waiters: (client) =>
+    client.query('SELECT pid FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))'),
   ddlLockTimeoutMs: 150,
   holdMs: 500,
 };
