@@ -33,20 +33,26 @@ module.exports = typescript.config(
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
-  { files: ['test/**'], languageOptions: { globals: globals.jest } },
+  { files: ['test/**'], languageOptions: { globals: { ...globals.jest, requireShared: 'readonly' } } },
   {
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/entry/**'],
-    rules: { 'no-restricted-globals': ['error', { name: 'process', message: 'Only src/entry touches the process.' }] },
+    ignores: ['src/cli.ts', 'src/entry/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        { name: 'process', message: 'Only src/cli.ts and src/entry touch the process.' },
+      ],
+    },
   },
   // So that a new folder must be given its place.
   { ...importsOneWay('', []), files: ['src/**'] },

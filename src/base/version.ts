@@ -1,4 +1,3 @@
-// Filled in by the build, from package.json.
-declare const LOCKSTEP_VERSION: string;
+import { createRequire } from 'node:module';
 
-export const version: string = LOCKSTEP_VERSION;
+export const { version } = createRequire(__filename)('../../package.json') as { version: string };

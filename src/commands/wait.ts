@@ -2,8 +2,9 @@ import { NoDatabaseError, UnreachableError } from '../database/connect';
 import type { Database } from '../database/database';
 import { withDatabase } from './with-database';
 import { ConnectionError, PendingError } from '../base/errors';
+import { timeLimits } from '../base/time-limits';
 import { listMigrations } from '../files/folder';
-import { count, formatDuration, listSome, PROGRESS_EVERY_MS } from '../log/log';
+import { count, formatDuration, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../plan/checks';
 import { findMigration, namesOf } from '../plan/plan';
 import { isOutstanding } from '../plan/survey';
@@ -28,7 +29,7 @@ export async function wait(run: Run): Promise<void> {
     );
   const pause = async (ms: number, what: string): Promise<void> => {
     if (Date.now() >= deadline) throw outOfTime();
-    if (Date.now() - reported >= PROGRESS_EVERY_MS) {
+    if (Date.now() - reported >= timeLimits.progressEvery) {
       reported = Date.now();
       log.info('wait.pending', `Waiting for ${what}`, { pending, elapsedMs: reported - started });
     }

@@ -6,10 +6,12 @@ import { connectPatiently } from '../database/connect';
 import { turnedReadOnly } from '../database/connection';
 import { Connections } from '../database/connections';
 import type { Database } from '../database/database';
+import { refuseOlderDriver } from '../database/driver-version';
 import type { Driver, Engine } from '../database/engine';
 import { Store } from '../database/store';
 
 export async function loadDriver(dialect: Dialect): Promise<Driver> {
+  refuseOlderDriver(dialect === 'postgres' ? 'pg' : 'mysql2');
   return dialect === 'postgres'
     ? (await import('../postgres/driver')).postgres
     : (await import('../mysql/driver')).mysql;

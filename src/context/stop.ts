@@ -1,7 +1,5 @@
 import { type LockstepError, MigrationFailedError, StoppedError, type StopSignal } from '../base/errors';
-
-// A terminal and npm each pass on the same Ctrl-C.
-const SAME_SIGNAL_MS = 1000;
+import { timeLimits } from '../base/time-limits';
 
 interface Limits {
   shutdownGrace: number;
@@ -38,7 +36,7 @@ export class Stop {
   /** A second signal waits for nothing. */
   request(name: StopSignal): void {
     if (this.signalledAt === undefined) this.begin(new StoppedError(name), this.limits.shutdownGrace, false);
-    else if (Date.now() - this.signalledAt >= SAME_SIGNAL_MS) this.cancel(new StoppedError(name));
+    else if (Date.now() - this.signalledAt >= timeLimits.sameSignal) this.cancel(new StoppedError(name));
     this.signalledAt ??= Date.now();
   }
 

@@ -1,5 +1,6 @@
 import { codeOf, ConnectionError, detailsOf, ignore, InputError, messageOf } from '../base/errors';
-import { formatDuration, PROGRESS_EVERY_MS } from '../log/log';
+import { timeLimits } from '../base/time-limits';
+import { formatDuration } from '../log/log';
 import type { Run } from '../context/run';
 import type { Settings } from '../settings/settings';
 import { describeTarget, type Target } from '../settings/target';
@@ -44,7 +45,7 @@ export async function connectPatiently(
 
     stop.throwIfRequested(unreachable);
     if (remaining() <= 0) throw unreachable();
-    if (Date.now() - reported >= PROGRESS_EVERY_MS) {
+    if (Date.now() - reported >= timeLimits.progressEvery) {
       reported = Date.now();
       log.info('connect.waiting', `Waiting for the database: ${reason}`, { elapsedMs: reported - started });
     }

@@ -25,17 +25,24 @@ export interface Output {
   finish(outcome: Outcome, error?: LockstepError): void;
 }
 
+export interface Destination {
+  write(text: string): void;
+  isTerminal: boolean;
+}
+
 /** Synchronous, so that nothing is lost at exit, however slow the pipe. */
-export function stdout(): pino.DestinationStream {
-  return pino.destination({ fd: STDOUT, sync: true });
+export function stdout(): Destination {
+  const stream = pino.destination({ fd: STDOUT, sync: true });
+  return { write: (text) => stream.write(text), isTerminal: isatty(STDOUT) };
 }
 
 export function openOutput(
+  destination: Destination,
   runId: string,
   secrets: Secrets,
   { logLevel: level, logFormat: format, all }: Looks,
 ): Output {
-  const isTerminal = isatty(STDOUT);
+  const { isTerminal } = destination;
   const isPretty = format ? format === 'pretty' : isTerminal;
   const printer = new PrettyPrinter({
     isColoured: isTerminal && !process.env.NO_COLOR,
@@ -43,7 +50,6 @@ export function openOutput(
     cwd: process.cwd(),
   });
   const render = isPretty ? (json: string) => printer.print(JSON.parse(json) as Line) : String;
-  const destination = stdout();
   const logger = pino(
     {
       level,

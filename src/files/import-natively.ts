@@ -1,4 +1,3 @@
-/** Node's own `import()`. The build keeps this file apart, since code that starts from cached bytecode has none. */
-export function importNatively(url: string): Promise<unknown> {
-  return import(url);
-}
+/** Node's own `import()`. It is in a string because the compiler turns any other into a `require`. */
+// eslint-disable-next-line @typescript-eslint/no-implied-eval
+export const importNatively = new Function('url', 'return import(url)') as (url: string) => Promise<unknown>;

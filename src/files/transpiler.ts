@@ -2,7 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type * as JitiPackage from 'jiti';
+import type * as JitiPackage from 'jiti' with { 'resolution-mode': 'import' };
 import { InputError } from '../base/errors';
 import { tokensOf } from './reach';
 import type { SequelizeCopy } from './sequelize-copy';

@@ -1,3 +1,4 @@
+import { timeLimits } from '../base/time-limits';
 import type { Secrets } from './secrets';
 
 export type Level = 'debug' | 'info' | 'warn' | 'error';
@@ -10,8 +11,6 @@ export type Log = Record<Level, (event: string, message: string, fields?: Fields
   /** Whether every statement is to be logged. */
   showsSql: boolean;
 };
-
-export const PROGRESS_EVERY_MS = 10_000;
 
 /** The one road to the output, so that nothing can pass by the redaction. */
 export function createLog(logger: Logger, secrets: Secrets, showsSql: boolean): Log {
@@ -28,7 +27,7 @@ export async function withProgress<T>(log: Log, doing: () => string, fields: Fie
   const timer = setInterval(() => {
     const elapsedMs = Date.now() - started;
     log.info('progress', `Still ${doing()} (${formatDuration(elapsedMs)})`, { ...fields, elapsedMs });
-  }, PROGRESS_EVERY_MS).unref();
+  }, timeLimits.progressEvery).unref();
   try {
     return await work;
   } finally {

@@ -1,10 +1,13 @@
+import { join, sep } from 'node:path';
 import { COLOURS, type Line, type Paint } from './line';
 import { listSome } from './log';
 import { statusTable } from './status-table';
 import { wrap } from './wrap';
 
 const LABEL_WIDTH = 12;
-const NOT_USERS_CODE = /node_modules|node:|<anonymous>\)|dist\/(?:command|library|umzug|mysql2)\.js/;
+const NOT_USERS_CODE = /node_modules|node:|<anonymous>\)/;
+// In the image and in a clone, Lockstep's own files are under no node_modules.
+const OWN_FOLDER = join(__dirname, '..', sep);
 
 export interface Looks {
   isColoured?: boolean;
@@ -50,7 +53,7 @@ export class PrettyPrinter {
   private particulars({ level, statement, committed, sql, objects, database = {}, stack, remedy }: Line): string {
     const said = Object.entries(database).filter(([key]) => key !== 'message' && key !== 'severity');
     const frames = (stack?.split('\n') ?? [])
-      .filter((frame) => !NOT_USERS_CODE.test(frame))
+      .filter((frame) => !NOT_USERS_CODE.test(frame) && !frame.includes(OWN_FOLDER))
       .map((frame) => /^ +at (?:.*? \()?(.*?)\)?$/.exec(frame)?.[1] ?? frame)
       .map((place) => (this.looks.cwd ? place.replace(`${this.looks.cwd}/`, '') : place));
     const rows = [

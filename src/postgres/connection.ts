@@ -8,6 +8,7 @@ import type { TlsOptions } from '../database/tls-options';
 import { activityOf } from './activity';
 import { insistOnChannelBinding } from './channel-binding';
 import { copyIn } from './copy';
+import { OWN_TYPES } from './own-types';
 import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
@@ -222,8 +223,9 @@ export class PostgresConnection extends Connection {
   }
 
   private exchange(query: string | pg.QueryConfig): Promise<unknown> {
+    const config = typeof query === 'string' ? { text: query, types: OWN_TYPES } : query;
     return new Promise((resolve, reject) => {
-      this.client.query(query as pg.QueryConfig, (error: Error | null, result) => {
+      this.client.query(config, (error: Error | null, result) => {
         if (!error) return resolve(result);
         this.lastError = error;
         // The transaction's state comes in a later message. After a fatal error it never does, and `lose` ends this.

@@ -1,6 +1,7 @@
 import type { Database } from '../database/database';
 import { InputError, LockTimeoutError } from '../base/errors';
-import { formatDuration, PROGRESS_EVERY_MS } from '../log/log';
+import { timeLimits } from '../base/time-limits';
+import { formatDuration } from '../log/log';
 import type { Run } from '../context/run';
 
 const POLL_MS = 200;
@@ -37,7 +38,7 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
     if (await isDone?.()) return false;
 
     const isLate = Date.now() - started >= settings.lockTimeout;
-    if (isLate || Date.now() - reported >= PROGRESS_EVERY_MS) {
+    if (isLate || Date.now() - reported >= timeLimits.progressEvery) {
       reported = Date.now();
       holder = (await engine.lock.holders()).map(({ description }) => description).join(' and ') || holder;
       if (isLate) throw gaveUp();

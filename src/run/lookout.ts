@@ -1,8 +1,8 @@
 import { ignore, MigrationFailedError, shorten } from '../base/errors';
+import { timeLimits } from '../base/time-limits';
 import { describeBlockers, TableBusyError } from '../context/backoff';
 import type { Activity } from '../database/connection';
 import type { Query } from '../database/work';
-import { PROGRESS_EVERY_MS } from '../log/log';
 import { hasWork } from '../policy/states';
 import type { Attempt } from './attempt';
 import type { Lane } from './lane';
@@ -13,8 +13,6 @@ const WAITER_MS = 300;
 const BLIND = { ticks: 6, ms: 500 };
 // A younger statement is likely to end by itself.
 const YOUNG_MS = 200;
-const REPORT_AFTER_MS = 1000;
-const SELF_BLOCKED_MS = 3000;
 
 interface Running {
   query: Query;
@@ -41,7 +39,7 @@ export class Lookout {
   ) {
     lane.work.connection.onWatch = (activity) => {
       const { sessionId, busy, since } = lane.work.connection;
-      if (!sessionId && busy && performance.now() - since >= SELF_BLOCKED_MS) attempt.router.failIfStarved(lane);
+      if (!sessionId && busy && performance.now() - since >= timeLimits.selfBlocked) attempt.router.failIfStarved(lane);
       this.watchApplication(activity);
       if (activity && this.running) this.watchWait(this.running, activity);
     };
@@ -111,8 +109,8 @@ export class Lookout {
     }
 
     if (
-      now - this.beganAt >= SELF_BLOCKED_MS &&
-      attempt.router.isBlockedBySelf(lane, blockers, now - SELF_BLOCKED_MS)
+      now - this.beganAt >= timeLimits.selfBlocked &&
+      attempt.router.isBlockedBySelf(lane, blockers, now - timeLimits.selfBlocked)
     ) {
       attempt.abort(
         new MigrationFailedError(
@@ -127,8 +125,8 @@ export class Lookout {
       attempt.abort(Object.assign(new TableBusyError(blockers, query.text), { isFinal: true }));
     } else if (
       query.limit !== 'server' &&
-      now - running.freeAt >= REPORT_AFTER_MS &&
-      now - this.reportedAt >= PROGRESS_EVERY_MS
+      now - running.freeAt >= timeLimits.reportWaitAfter &&
+      now - this.reportedAt >= timeLimits.progressEvery
     ) {
       this.reportedAt = now;
       attempt.run.log.warn('statement.waiting', `Waiting for a lock, ${describeBlockers(blockers)}.`, {

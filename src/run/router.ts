@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, MigrationFailedError } from '../base/errors';
+import { timeLimits } from '../base/time-limits';
 import type { Session } from '../database/connection';
 import { isPostponed } from '../policy/states';
 import type { Statement } from '../sql/statement';
@@ -8,8 +9,6 @@ import { Lane } from './lane';
 
 // Sequelize's default pool size.
 const DEFAULT_CONNECTIONS = 5;
-const CANCEL_FOR_MS = 5000;
-const STARVED_MS = 5000;
 const OVERLAP = 'it uses a second connection';
 
 /**
@@ -99,7 +98,7 @@ export class Router {
   failIfStarved(waiter?: Lane): void {
     const holders = this.lanes.filter((lane) => lane !== waiter && lane.work.holdsLocks);
     const isStuck =
-      holders.length > 0 && holders.every(({ lookout }) => lookout.isIdleSince(performance.now() - STARVED_MS));
+      holders.length > 0 && holders.every(({ lookout }) => lookout.isIdleSince(performance.now() - timeLimits.starved));
     if (!isStuck || (!waiter && this.waiting.length === 0)) return;
     this.attempt.abort(
       new MigrationFailedError(
@@ -112,7 +111,7 @@ export class Router {
   /** Cancels on the server whatever is still running, and drops a connection that will not stop. */
   async halt(): Promise<void> {
     const { aside } = this.attempt.database.connections;
-    const deadline = Date.now() + CANCEL_FOR_MS;
+    const deadline = Date.now() + timeLimits.cancelFor;
     await Promise.all(
       this.lanes.map(async ({ work: { connection }, queue, turns, lookout }) => {
         const isIdle = (ms: number): Promise<boolean> =>
@@ -140,7 +139,7 @@ export class Router {
 
   private async openLane(): Promise<void> {
     const { engine, connections } = this.attempt.database;
-    const starving = setInterval(() => this.failIfStarved(), STARVED_MS).unref();
+    const starving = setInterval(() => this.failIfStarved(), timeLimits.starved).unref();
     const work = await engine.openWork().finally(() => clearInterval(starving));
     await work.configure(true);
     if (this.isClosed) return connections.release(work.connection);
