@@ -1,11 +1,13 @@
 module.exports = {
-  testMatch: ['<rootDir>/test/*.test.js'],
+  testMatch: ['<rootDir>/test/{unit,integration,process,differential,chart}/**/*.test.js'],
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
-  modulePathIgnorePatterns: ['<rootDir>/.cache'],
+  testEnvironment: '<rootDir>/test/support/environment.js',
+  roots: ['<rootDir>/test'],
   testSequencer: '<rootDir>/test/support/sequencer.js',
   transform: {},
   testTimeout: 90_000,
-  // Most tests wait for a process or a lock, so more workers than cores still helps.
-  maxWorkers: 5,
+  // Most tests wait for a server or a lock, so more workers than cores still helps.
+  maxWorkers: 4,
+  maxConcurrency: 4,
 };

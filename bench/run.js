@@ -147,9 +147,9 @@ async function replicas(address) {
   const app = await App.create(address, {
     '1-slow.js': migration(`await q.createTable('a', { id: S.INTEGER }); ${gate()}`),
   });
-  const first = app.start();
+  const first = app.startProcess();
   await app.reached();
-  const waiters = Array.from({ length: 19 }, () => app.start());
+  const waiters = Array.from({ length: 19 }, () => app.startProcess());
   await Promise.all(waiters.map((waiter) => waiter.logged('lock.waiting')));
   // The commit comes after this, so the figure errs on the long side.
   const released = performance.now();

@@ -77,11 +77,17 @@ function simpleFiles(catalogue) {
   return filesOf(joined(listOf(leaf('simple'), 3), oneOf(leaf('slow')), listOf(leaf('simple'), 2, 0)));
 }
 
+/** These read no rows and keep no session state, so nothing in them is a reason to refuse a resume. */
+const RESUMABLE_SHAPES =
+  `insert update backfill remove log bulkInsert bulkUpdate bulkDelete boundValues addColumn addAndFill
+  renameColumn removeColumn changeColumn addIndex addCheck rawAlter addUnlessThere createTable`.split(/\s+/);
+
 /**
- * Every case for a dialect. `hasPooler` and `ownsServer` say whether there is a PgBouncer, and whether defaults may be
- * set for the whole server.
+ * The cases for a dialect, by kind: `any`, those with a client that is `entangled` with the file's rows, and those that
+ * are `resumable` wherever they break. `hasPooler` and `ownsServer` say whether there is a PgBouncer, and whether
+ * defaults may be set for the whole server.
  */
-function arbitraryCase({ dialect, hasPooler, ownsServer }) {
+function arbitraryCases({ dialect, hasPooler, ownsServer }) {
   const catalogue = catalogues[dialect];
   const engine = engines[dialect];
   const allowsDefaults = ownsServer || !engine.setServerDefaults;
@@ -97,7 +103,16 @@ function arbitraryCase({ dialect, hasPooler, ownsServer }) {
       ...more,
       files,
     });
-  return weighted(
+  const entangled = family(simpleFiles(catalogue), {
+    client: fc.constant('entangled'),
+    // Above READ COMMITTED, a row that the client writes too would fail sequelize-cli by chance.
+    defaults: defaultsAmong(defaultNames.filter((name) => !/serializable|repeatable/i.test(name))),
+  });
+  const resumable = fc.record({
+    dialect: fc.constant(dialect),
+    files: oneOf(fc.record({ steps: listOf(stepOf(RESUMABLE_SHAPES), 4, 3), optsOut: fc.constant(true) })),
+  });
+  const any = weighted(
     [83, family(anyFiles(catalogue))],
     [
       12,
@@ -107,15 +122,9 @@ function arbitraryCase({ dialect, hasPooler, ownsServer }) {
       }),
     ],
     [2, family(anyFiles(catalogue, { slow: true }), { client: fc.constant('apart') })],
-    [
-      3,
-      family(simpleFiles(catalogue), {
-        client: fc.constant('entangled'),
-        // Above READ COMMITTED, a row that the client writes too would fail sequelize-cli by chance.
-        defaults: defaultsAmong(defaultNames.filter((name) => !/serializable|repeatable/i.test(name))),
-      }),
-    ],
+    [3, entangled],
   );
+  return { any, entangled, resumable };
 }
 
 /** With these, fast-check generates the one case that has this id. */
@@ -137,4 +146,4 @@ function traitsOf({ defaults, pooler, hold, outlastsRetries, client, files }) {
   ].filter(Boolean);
 }
 
-module.exports = { arbitraryCase, caseOf, idsOf, parametersFor, traitsOf };
+module.exports = { arbitraryCases, caseOf, idsOf, parametersFor, traitsOf };

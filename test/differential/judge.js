@@ -1,7 +1,7 @@
 // Generates migrations, runs each under sequelize-cli and under Lockstep, and compares what they leave.
 const fc = require('fast-check');
 const { hasPgbouncer, startPgbouncer } = require('../servers/pgbouncer');
-const { arbitraryCase, caseOf, parametersFor, traitsOf } = require('./cases');
+const { arbitraryCases, caseOf, parametersFor, traitsOf } = require('./cases');
 const { render } = require('./render');
 const { ShrinkingCases } = require('./shrinking');
 const { Workers } = require('./workers');
@@ -17,8 +17,8 @@ async function startPoolers(server) {
 
 class Judge {
   /**
-   * `ownsServer` allows defaults for the whole server, `judgesWaits` holds the busy client's waits to their limit, and
-   * `selfCheck` puts sequelize-cli in Lockstep's place. `resume` tries resuming instead.
+   * `ownsServer` allows defaults for the whole server, and `selfCheck` puts sequelize-cli in Lockstep's place. `resume`
+   * tries resuming instead. `kind` is one of those of `arbitraryCases`, and `env` holds further settings for Lockstep.
    */
   static async start(server, { size, ownsServer, ...how }) {
     const poolers = await startPoolers(server);
@@ -27,8 +27,17 @@ class Judge {
       how,
       poolers,
       workers: await Workers.start({ server, poolers: addresses, size }),
-      arbitrary: arbitraryCase({ dialect: server.dialect, hasPooler: 'session' in poolers, ownsServer }),
+      arbitraries: arbitraryCases({ dialect: server.dialect, hasPooler: 'session' in poolers, ownsServer }),
     });
+  }
+
+  /** A judge that goes about it in another way, with the same workers. */
+  with(how) {
+    return Object.assign(new Judge(), this, { how: { ...this.how, ...how } });
+  }
+
+  get arbitrary() {
+    return this.arbitraries[this.how.kind ?? 'any'];
   }
 
   caseOf(id) {

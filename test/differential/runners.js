@@ -1,59 +1,22 @@
-const { dirname, join, resolve, sep } = require('node:path');
-const { format } = require('node:util');
-const Sequelize = require('sequelize');
+const { join, resolve, sep } = require('node:path');
 const { NODE, ROOT, startProgram } = require('../support/command');
+const { forgetModules, SEQUELIZE_CLI, sequelizeCliInProcess } = require('../support/sequelize-cli');
 
 const DIST = resolve(process.env.LOCKSTEP_DIST ?? join(ROOT, 'dist'));
-const SEQUELIZE_CLI = require.resolve('sequelize-cli/lib/sequelize');
-// Only yargs's entry, which makes the instance that holds the arguments.
-const YARGS = require.resolve('yargs', { paths: [dirname(SEQUELIZE_CLI)] });
 
-function forgetModules(...prefixes) {
-  const isMeant = (path) => prefixes.some((prefix) => path.startsWith(prefix));
-  for (const path of Object.keys(require.cache).filter(isMeant)) delete require.cache[path];
-  module.children = module.children.filter(({ id }) => !isMeant(id));
-}
-
-/** Replaces some of an object's properties, and gives the function that puts them back. */
-function replace(object, properties) {
-  const before = Object.fromEntries(Object.keys(properties).map((key) => [key, object[key]]));
-  Object.assign(object, properties);
-  return () => Object.assign(object, before);
-}
-
-/** The command's own code, loaded afresh. A new process would spend most of a case's time on loading Sequelize. */
-async function sequelizeCliInProcess(cwd) {
-  const instances = [];
-  const result = { stdout: '', stderr: '' };
-  const writerTo =
-    (stream) =>
-    (...args) =>
-      (result[stream] += `${format(...args)}\n`);
-  let exit;
-  const exited = new Promise((resolve) => (exit = resolve));
-  const restorers = [
-    replace(console, { log: writerTo('stdout'), warn: writerTo('stdout'), error: writerTo('stderr') }),
-    replace(process, { exit, argv: [process.execPath, SEQUELIZE_CLI, 'db:migrate'] }),
-  ];
-  Sequelize.addHook('afterInit', 'judge', (instance) => instances.push(instance));
+/** A new process would spend most of a case's time on loading Sequelize. */
+function migrateInProcess(cwd) {
   process.chdir(cwd);
-  try {
-    require(SEQUELIZE_CLI);
-    result.code = await exited;
-    await Promise.all(instances.map((instance) => instance.close()));
-    return result;
-  } finally {
+  return sequelizeCliInProcess(['db:migrate']).finally(() => {
     process.chdir(ROOT);
-    Sequelize.removeHook('afterInit', 'judge');
-    restorers.forEach((restore) => restore());
-    forgetModules(dirname(SEQUELIZE_CLI) + sep, YARGS, cwd + sep);
-  }
+    forgetModules(cwd + sep);
+  });
 }
 
 async function runSequelizeCli({ cwd, asProcess }) {
   const { code, stdout, stderr } = await (asProcess
     ? startProgram(NODE, [SEQUELIZE_CLI, 'db:migrate'], { cwd }).done
-    : sequelizeCliInProcess(cwd));
+    : migrateInProcess(cwd));
   return { code, applied: stdout.match(/: migrated \(/g)?.length ?? 0, error: stderr.trim(), events: [] };
 }
 

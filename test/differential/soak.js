@@ -114,7 +114,6 @@ async function soakEngine(name, options) {
     const how = {
       size: options.workers,
       ownsServer: true,
-      judgesWaits: true,
       resume: options.resume,
       selfCheck: options['self-check'],
     };

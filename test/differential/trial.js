@@ -61,7 +61,7 @@ async function runSequelizeCliAgain(how) {
   return { ...result, code: result.code && 6 };
 }
 
-async function tryOnce(bench, testCase, { asProcess, judgesWaits, selfCheck }) {
+async function tryOnce(bench, testCase, { asProcess, selfCheck, env }) {
   const { engine } = bench;
   const migrations = Object.entries(render(testCase));
   const asReference = (count, how) =>
@@ -72,18 +72,18 @@ async function tryOnce(bench, testCase, { asProcess, judgesWaits, selfCheck }) {
     ...(selfCheck ? { runner: runSequelizeCliAgain } : { runner: runLockstep, pooler: testCase.pooler }),
     migrations,
     asProcess,
-    env: settingsFor(engine, testCase),
+    env: { ...settingsFor(engine, testCase), ...env },
     holdMs: engine.holdMs * (testCase.outlastsRetries ? 3 : 1),
   });
   const stateAfter = async (count) => (await asReference(count)).snapshot;
-  return verdictOn(testCase, { reference, run, stateAfter, judgesWaits });
+  return verdictOn(testCase, { reference, run, stateAfter });
 }
 
 /** Runs a case under both tools, and gives the verdict. */
 async function trial(bench, testCase, how) {
   for (let tries = 1; ; tries++) {
     const verdict = await tryOnce(bench, testCase, how);
-    if (!verdict.dependsOnLoad || tries === TRIES_BEFORE_BLAME) return verdict;
+    if (!verdict.dependsOnLoad || tries === (how.tries ?? TRIES_BEFORE_BLAME)) return verdict;
   }
 }
 

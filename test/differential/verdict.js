@@ -64,19 +64,19 @@ async function judgeData(testCase, reference, run, stateAfter) {
 }
 
 /** A file's own statements and transactions hold the client up under sequelize-cli too, so only the excess counts. */
-function judgeClient(reference, run, judgesWaits) {
+function judgeClient(reference, run) {
   if (!run.client) return undefined;
   if (run.client.errors.length) return fault('the client gets an error', run.client.errors[0]);
   const [theirs, ours] = [reference, run].map(({ client }) => client.longestWaitMs);
-  if (!judgesWaits || ours <= theirs + CLIENT_LIMIT_MS) return undefined;
+  if (ours <= theirs + CLIENT_LIMIT_MS) return undefined;
   return { ...fault('the client is held up', `${ours} ms, against ${theirs} ms`), dependsOnLoad: true };
 }
 
-async function verdictOn(testCase, { reference, run, stateAfter, judgesWaits }) {
+async function verdictOn(testCase, { reference, run, stateAfter }) {
   const onData = await judgeData(testCase, reference, run, stateAfter);
   const applied = logged(run, 'migration.applied');
   return {
-    ...(onData.outcome === 'difference' ? onData : (judgeClient(reference, run, judgesWaits) ?? onData)),
+    ...(onData.outcome === 'difference' ? onData : (judgeClient(reference, run) ?? onData)),
     filesApplied: applied.length,
     filesAtomic: applied.filter(({ atomic }) => atomic).length,
     waits: run.client && { reference: reference.client.longestWaitMs, run: run.client.longestWaitMs },

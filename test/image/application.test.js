@@ -1,9 +1,9 @@
-const { execFileSync } = require('node:child_process');
 const { cpSync, mkdtempSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const YAML = require('yaml');
 const { checkedResult, migration, onPostgres, ROOT } = require('../support');
 const { HELM_VERSIONS, helmOf } = require('../support/helm');
+const { packBuild } = require('../support/sources');
 const { play, resourceName } = require('./kube');
 const { build, IMAGE, podman } = require('./podman');
 
@@ -43,13 +43,10 @@ async function runJob(app, image, values, files) {
 onPostgres((engine) => {
   beforeAll(async () => {
     cpSync(join(ROOT, 'examples', 'app-image'), context, { recursive: true });
-    // A copy, because packing builds again, and the other tests are using dist.
-    const copy = mkdtempSync(join(process.env.TEST_SCRATCH, 'package-'));
-    cpSync(join(ROOT, 'dist'), join(copy, 'dist'), { recursive: true });
-    writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...require('../../package.json'), scripts: {} }));
-    execFileSync('npm', ['pack', '--silent', '--pack-destination', context], { cwd: copy });
-    writeFileSync(join(copy, 'Dockerfile'), DISTROLESS_STAND_IN);
-    await build(DISTROLESS, copy);
+    packBuild(context);
+    const bare = mkdtempSync(join(process.env.TEST_SCRATCH, 'distroless-'));
+    writeFileSync(join(bare, 'Dockerfile'), DISTROLESS_STAND_IN);
+    await build(DISTROLESS, bare);
   }, BUILD_MS);
 
   test.each(['packed', 'copied', 'distroless'])(

@@ -1,9 +1,10 @@
 const { randomBytes } = require('node:crypto');
-const { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
 const { connect, mysqlStatements, queryOnce, urlOf } = require('../servers/client');
-const { CLI, NODE, ROOT, startLockstep, startProgram, until } = require('./command');
+const { NODE, ROOT, startLockstep, startLockstepProcess, startProgram, until } = require('./command');
+const { startInHost } = require('./hosts');
 
 const uniqueName = (prefix) => `${prefix}_${randomBytes(5).toString('hex')}`;
 const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' ').filter(Boolean));
@@ -46,33 +47,48 @@ class App {
     this.write(Object.fromEntries(Object.entries(migrations).map(([name, text]) => [`migrations/${name}`, text])));
   }
 
+  /** Lets its files import every package that this project has. */
+  linkPackages() {
+    symlinkSync(join(ROOT, 'node_modules'), join(this.dir, 'node_modules'));
+  }
+
   remove(migration) {
     rmSync(join(this.dir, 'migrations', migration));
   }
 
-  start(args = '', env = {}) {
-    return this.track(startLockstep(wordsOf(args), { cwd: this.dir, env: { DATABASE_URL: this.url, ...env } }));
+  /** The command, in process. `limits` replaces some of the time limits of src/base/time-limits.ts. */
+  start(args = '', env = {}, limits = undefined) {
+    return this.track(startLockstep(wordsOf(args), this.surroundings(env, limits)));
   }
 
-  run(args, env) {
-    return this.start(args, env).done;
+  run(...how) {
+    return this.start(...how).done;
   }
 
   /** For output that is not JSON. */
   runPlain(args, env) {
-    return this.runNode([CLI, ...wordsOf(args)], env);
-  }
-
-  runNode(args, env) {
-    return this.track(startProgram(NODE, args, { cwd: this.dir, env: { DATABASE_URL: this.url, ...env } })).done;
+    return this.track(startInHost('lockstep', wordsOf(args), this.surroundings(env))).done;
   }
 
   sequelizeCli(args, env) {
-    const modules = join(ROOT, 'node_modules');
-    return this.runNode([join(modules, 'sequelize-cli/lib/sequelize'), ...wordsOf(args)], {
-      NODE_PATH: modules,
-      ...env,
-    });
+    return this.track(startInHost('sequelize-cli', wordsOf(args), this.surroundings(env))).done;
+  }
+
+  /** The command as a process of its own, which can be signalled and killed. */
+  startProcess(args = '', env = {}, limits = undefined) {
+    return this.track(startLockstepProcess(wordsOf(args), this.surroundings(env, limits)));
+  }
+
+  runProcess(...how) {
+    return this.startProcess(...how).done;
+  }
+
+  runNode(args, env) {
+    return this.track(startProgram(NODE, args, this.surroundings(env))).done;
+  }
+
+  surroundings(env, limits) {
+    return { cwd: this.dir, env: { DATABASE_URL: this.url, ...env }, limits };
   }
 
   /** As a sequelize-cli config file names this database. */
@@ -158,6 +174,20 @@ class App {
     return until(async () => (await this.running(text))[0], `a statement with ${text}`);
   }
 
+  /** By the server's clock, which starts again if the statement is sent again. */
+  async untilRunningFor(text, seconds) {
+    const id = await this.untilRunning(text);
+    const age = async () =>
+      this.isPostgres
+        ? (
+            await this.values(
+              `SELECT EXTRACT(epoch FROM now() - query_start) FROM pg_stat_activity WHERE pid = ${id} AND state = 'active'`,
+            )
+          )[0]
+        : (await mysqlStatements(this, this.database)).find(({ Id }) => Id === id)?.Time;
+    await until(async () => (await age()) >= seconds, `a statement with ${text} running for ${seconds} s`);
+  }
+
   endSession(id) {
     return this.query(this.isPostgres ? `SELECT pg_terminate_backend(${id})` : `KILL ${id}`);
   }
@@ -184,7 +214,7 @@ class App {
   }
 
   track(running) {
-    this.cleanups.push(() => running.kill());
+    this.cleanups.push(() => running.abandon());
     return running;
   }
 

@@ -2,11 +2,8 @@ const assert = require('node:assert/strict');
 const { spawn } = require('node:child_process');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
-
-const ROOT = join(__dirname, '..', '..');
-const CLI = join(ROOT, 'dist', 'cli.js');
-/** TEST_NODE runs the command under another version of Node. */
-const NODE = process.env.TEST_NODE ?? process.execPath;
+const { startInHost } = require('./hosts');
+const { CLI, NODE, ROOT } = require('./paths');
 
 async function until(check, what = String(check)) {
   for (const deadline = Date.now() + 45_000; Date.now() < deadline; await sleep(25)) {
@@ -23,7 +20,8 @@ function startProgram(program, args, { cwd, env }) {
     env: { PATH: process.env.PATH, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
-  const running = { child, stdout: '', stderr: '', kill: (signal = 'SIGKILL') => child.kill(signal) };
+  const kill = (signal = 'SIGKILL') => child.kill(signal);
+  const running = { child, stdout: '', stderr: '', kill, abandon: kill };
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => (running[name] += text));
   }
@@ -56,16 +54,25 @@ function checkedResult({ code, stdout, stderr }) {
   return { code, stdout, events, summary, all, error, said: error && `${error.msg} ${error.remedy}` };
 }
 
-/** The built command. */
-function startLockstep(args, options) {
-  const running = startProgram(NODE, [CLI, ...args], options);
-  const logged = (name, matching = {}) => {
+/** Adds `logged`, which waits for an event, and checks the result. */
+function watched(running) {
+  const logged = (name, matching = {}, times = 1) => {
     const matches = (line) => Object.entries({ event: name, ...matching }).every(([key, value]) => line[key] === value);
-    return until(() => eventsIn(running.stdout).find(matches), `the event ${name}`).catch((error) => {
+    return until(() => eventsIn(running.stdout).filter(matches)[times - 1], `the event ${name}`).catch((error) => {
       throw new Error(`${error.message}\n${running.stdout}`);
     });
   };
-  return { child: running.child, kill: running.kill, logged, done: running.done.then(checkedResult) };
+  return Object.assign(running, { logged, done: running.done.then(checkedResult) });
 }
 
-module.exports = { checkedResult, CLI, NODE, ROOT, sleep, startLockstep, startProgram, until };
+/** The command's code, in a host. */
+const startLockstep = (args, options) => watched(startInHost('lockstep', args, options));
+
+/** The built command, as a process of its own. */
+function startLockstepProcess(args, { cwd, env, limits }) {
+  const preload = limits ? ['--require', join(__dirname, 'shorten-limits.js')] : [];
+  const variables = { ...env, TEST_TIME_LIMITS: limits && JSON.stringify(limits) };
+  return watched(startProgram(NODE, [...preload, CLI, ...args], { cwd, env: variables }));
+}
+
+module.exports = { checkedResult, CLI, NODE, ROOT, startLockstep, startLockstepProcess, startProgram, until };

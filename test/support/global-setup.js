@@ -49,6 +49,7 @@ module.exports = async () => {
 
   for (const { address } of globalThis.servers) {
     const [{ version }] = await queryOnce(address, 'SELECT version() AS version');
+    address.version = version;
     console.log(`\nTesting against ${version.split(' on ')[0]}`);
   }
   process.env.TEST_ADDRESSES = JSON.stringify({ postgres: postgres?.address, mysql: mysql?.address });

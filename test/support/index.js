@@ -1,12 +1,28 @@
-const { App, uniqueName } = require('./app');
-const command = require('./command');
+const { AsyncLocalStorage } = require('node:async_hooks');
+const { App, uniqueName } = requireShared('./app');
+const command = requireShared('./command');
 const migrations = require('./migrations');
-const { startProxy } = require('./proxy');
+const { connect, queryOnce } = requireShared('../servers/client');
+const { startProxy } = requireShared('./proxy');
 
 const addresses = JSON.parse(process.env.TEST_ADDRESSES);
-const apps = [];
+const serialApps = [];
+const concurrentApps = new AsyncLocalStorage();
+const dispose = (apps) => Promise.all(apps.splice(0).map((app) => app.dispose()));
 
-afterEach(() => Promise.all(apps.splice(0).map((app) => app.dispose())));
+afterEach(() => dispose(serialApps));
+
+/** Jest runs no afterEach for a concurrent test, so each keeps a list of its own apps. */
+function withOwnApps(body) {
+  return async (...row) => {
+    const apps = [];
+    await concurrentApps.run(apps, async () => body(...row)).finally(() => dispose(apps));
+  };
+}
+
+/** Like `test`, for cases that mostly wait. Those of one `describe` run side by side. */
+const waitingTest = (name, body) => test.concurrent(name, withOwnApps(body));
+waitingTest.each = (rows) => (name, body) => test.concurrent.each(rows)(name, withOwnApps(body));
 
 expect.extend({
   toExit(result, code) {
@@ -19,7 +35,7 @@ expect.extend({
 
 async function createApp(server, files, options) {
   const app = await App.create(server, files, options);
-  apps.push(app);
+  (concurrentApps.getStore() ?? serialApps).push(app);
   return app;
 }
 
@@ -50,9 +66,12 @@ function onEngine(dialect, define) {
 module.exports = {
   ...command,
   ...migrations,
+  connect,
   createApp,
   proxyFor,
+  queryOnce,
   uniqueName,
+  waitingTest,
   onPostgres: (define) => onEngine('postgres', define),
   onMysql: (define) => onEngine('mysql', define),
   onBothEngines: (define) => ['postgres', 'mysql'].forEach((dialect) => onEngine(dialect, define)),

@@ -1,28 +1,27 @@
 const { execFileSync } = require('node:child_process');
-const { existsSync, mkdirSync, symlinkSync } = require('node:fs');
+const { existsSync, mkdirSync, symlinkSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { ROOT } = require('./command');
+const { ROOT } = require('./paths');
 
-const RELEASED = '5cff69e';
+/** The commits that were released, oldest first. */
+const RELEASES = ['5cff69e', 'e9a7c1f'];
 
-/** The command of the last release, built from the repository's history. */
-function releasedCommand() {
-  const dir = join(ROOT, '.cache', `released-${RELEASED}`);
-  const command = join(dir, 'dist', 'cli.js');
-  if (existsSync(command) && existsSync(join(dir, 'helm'))) return command;
+const git = (...args) => execFileSync('git', args, { cwd: ROOT, maxBuffer: 2 ** 26 });
+
+const releasedFile = (release, path) => git('show', `${release}:${path}`);
+
+/** A release's command, built once from the repository's history. */
+function releasedCommand(release = RELEASES.at(-1)) {
+  const dir = join(ROOT, '.cache', `released-${release}`);
+  const [command, built] = [join(dir, 'dist', 'cli.js'), join(dir, '.built')];
+  if (existsSync(built)) return command;
   mkdirSync(dir, { recursive: true });
-  const archive = execFileSync(
-    'git',
-    ['archive', RELEASED, 'src', 'scripts', 'helm', 'package.json', 'tsconfig.json'],
-    {
-      cwd: ROOT,
-      maxBuffer: 2 ** 26,
-    },
-  );
+  const archive = git('archive', release, 'src', 'scripts', 'package.json', 'tsconfig.json');
   execFileSync('tar', ['-x'], { cwd: dir, input: archive });
   if (!existsSync(join(dir, 'node_modules'))) symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
   execFileSync(process.execPath, ['scripts/build.js'], { cwd: dir });
+  writeFileSync(built, '');
   return command;
 }
 
-module.exports = { releasedCommand };
+module.exports = { releasedCommand, releasedFile, RELEASES };

@@ -1,5 +1,5 @@
 const { execFileSync } = require('node:child_process');
-const { cpSync, mkdirSync } = require('node:fs');
+const { cpSync, mkdirSync, mkdtempSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { ROOT } = require('./command');
 
@@ -29,4 +29,17 @@ function freshClone(dir) {
   return dir;
 }
 
-module.exports = { freshClone, usersEnv };
+/** Packs the build that is here, and gives the tarball's path. It packs a copy with no scripts, which would build again. */
+function packBuild(destination) {
+  const manifest = require('../../package.json');
+  const copy = mkdtempSync(join(process.env.TEST_SCRATCH, 'package-'));
+  for (const name of [...manifest.files, 'README.md']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
+  const options = { cwd: copy, env: usersEnv, encoding: 'utf8' };
+  return join(
+    destination,
+    execFileSync('npm', ['pack', '--silent', '--pack-destination', destination], options).trim(),
+  );
+}
+
+module.exports = { freshClone, packBuild, usersEnv };

@@ -1,0 +1,18 @@
+const { cpSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { CHART, HELM_VERSIONS, helmOf } = require('../support/helm');
+const { releasedFile, RELEASES } = require('../support/released');
+
+for (const version of HELM_VERSIONS) {
+  test.each(RELEASES)(
+    `Helm ${version} renders this chart with the defaults of %s, as --reuse-values does`,
+    (release) => {
+      const helm = helmOf(version);
+      const chart = join(helm.scratch(), 'lockstep');
+      cpSync(CHART, chart, { recursive: true });
+      writeFileSync(join(chart, 'values.yaml'), releasedFile(release, 'helm/lockstep/values.yaml'));
+      const values = { image: { repository: 'shop', tag: 'v1' }, database: { existingSecret: 'db' } };
+      expect(JSON.stringify(helm.render(values, { chart }))).toContain('shop:v1');
+    },
+  );
+}

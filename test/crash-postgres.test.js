@@ -1,1 +1,0 @@
-require('./support/crash').crashTest('postgres');

@@ -1,0 +1,97 @@
+const { gate, migration, onBothEngines, onPostgres, proxyFor, tables, waitingTest } = require('../../support');
+
+const TABLE = 'CREATE TABLE a (id int PRIMARY KEY, name varchar(30))';
+const loop = (count, body) => `for (let id = 1; id <= ${count}; id++) ${body}`;
+const INSERT = `await q.bulkInsert('a', [{ id }]);`;
+
+onBothEngines((engine) => {
+  waitingTest('a loop does not note each of its writes, but a kill after it names the next statement', async () => {
+    const body = `await sql('${TABLE}'); ${loop(600, INSERT)} await sql('DELETE FROM a WHERE id = 1'); ${gate()}`;
+    const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: false') });
+    let notes = 0;
+    const proxy = await proxyFor(app, { onRequest: (_, data) => (notes += Number(/SET statements_done/.test(data))) });
+    const runner = app.startProcess('', proxy.readableEnv);
+    await app.reached();
+    runner.kill();
+    await runner.done;
+    expect(notes).toBeLessThan(300);
+    expect((await app.run()).error.msg).toContain('at least 601 statements, and last began: DELETE FROM a');
+  });
+});
+
+onPostgres((engine) => {
+  async function appWith(setUp, files) {
+    const app = await engine.app(files);
+    await app.query(`CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE seen (id serial, what text); ${setUp}`);
+    return app;
+  }
+
+  const ownTransaction = `await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
+
+  waitingTest("a kill just after the file's own COMMIT leaves it not applied at all", async () => {
+    const app = await appWith('', { '1-a.js': migration(`${ownTransaction} process.kill(process.pid, 'SIGKILL');`) });
+    await app.runProcess();
+    app.add({ '1-a.js': migration(ownTransaction) });
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.count('a')).toBe(1);
+  });
+});
+
+onBothEngines((engine) => {
+  const { isPostgres } = engine;
+  /** A change, then a statement that takes long, which the file tries to catch. */
+  const slowApp = (seconds = 60) =>
+    engine.app({
+      ...tables('a'),
+      '2-b.js': migration(
+        `await sql('INSERT INTO a VALUES (7)'); await sql('${engine.slowInsert('a', seconds)}').catch(() => {}); await sql('INSERT INTO a VALUES (8)');`,
+      ),
+    });
+
+  async function expectRecoveryOrMark(app) {
+    const rowsBefore = await app.values('SELECT id FROM a WHERE id > 1');
+    app.add({ '2-b.js': migration(`await sql('INSERT INTO a VALUES (7)');`) });
+    const next = await app.run('--lock-timeout 20s');
+    expect(next).toExit(isPostgres ? 0 : 6);
+    expect(rowsBefore).toEqual(isPostgres ? [] : [7]);
+    expect(await app.values('SELECT id FROM a WHERE id > 1')).toEqual([7]);
+    return next;
+  }
+
+  waitingTest('after SIGKILL in a long statement, the next run recovers or shows how far it got', async () => {
+    const app = await slowApp(isPostgres ? 60 : 4);
+    const runner = app.startProcess();
+    await app.untilRunning('AS slow');
+    runner.kill();
+    const next = await expectRecoveryOrMark(app);
+    expect(await app.running('AS slow')).toEqual([]);
+    if (!isPostgres) {
+      expect(next.error.msg).toMatch(/finished at least 1 statement, and last began: INSERT INTO a SELECT/);
+    }
+  });
+
+  waitingTest('after SIGKILL, a file of rows that asked for a transaction has left nothing', async () => {
+    const insert = `await sql('INSERT INTO a VALUES (7)');`;
+    const app = await engine.app({ ...tables('a'), '2-b.js': migration(insert + gate(), '', 'transaction: true') });
+    const runner = app.startProcess();
+    await app.reached();
+    runner.kill();
+    await runner.done;
+    app.open();
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.count('a')).toBe(1);
+  });
+
+  waitingTest('the next run never works beside an orphaned statement', async () => {
+    const app = await slowApp();
+    const proxy = await proxyFor(app);
+    const runner = app.startProcess('', proxy.env);
+    const orphan = await app.untilRunning('AS slow');
+    proxy.goSilent();
+    runner.kill();
+    const next = await app.run('--lock-timeout 500ms');
+    expect(next).toExit(4);
+    expect(next.error.msg).toContain(` ${orphan} (`);
+    await app.endSession(orphan);
+  });
+});
