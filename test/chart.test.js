@@ -3,7 +3,7 @@ const { join } = require('node:path');
 const YAML = require('yaml');
 const { version } = require('../package.json');
 const { ROOT } = require('./support/command');
-const { CHART, HELM_VERSIONS, helmOf } = require('./support/helm');
+const { CHART, hasHelm, HELM_VERSIONS, helmOf } = require('./support/helm');
 const { typeErrorsIn, validate } = require('./support/kubernetes');
 
 const LEAST = { image: { repository: 'shop-migrations', tag: '1.0' }, database: { existingSecret: 'db' } };
@@ -60,7 +60,7 @@ const envOf = (container) =>
   );
 const rendered = [];
 
-describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
+(hasHelm ? describe : describe.skip).each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
   const helm = helmOf(helmVersion);
   function render(values, options) {
     const manifests = helm.render(values, options);
@@ -453,8 +453,11 @@ describe.each(HELM_VERSIONS)('Helm %s', (helmVersion) => {
   });
 });
 
-test('nothing that was rendered has a field that Kubernetes does not know, and a misspelt one would show', () => {
-  const [job] = helmOf(HELM_VERSIONS[0]).render(LEAST);
-  const misspelt = JSON.parse(JSON.stringify(job).replace('readOnlyRootFilesystem', 'readOnlyRootFileSystem'));
-  expect(typeErrorsIn([...rendered, job, misspelt])).toEqual([expect.stringContaining('readOnlyRootFileSystem')]);
-});
+(hasHelm ? test : test.skip)(
+  'nothing that was rendered has a field that Kubernetes does not know, and a misspelt one would show',
+  () => {
+    const [job] = helmOf(HELM_VERSIONS[0]).render(LEAST);
+    const misspelt = JSON.parse(JSON.stringify(job).replace('readOnlyRootFilesystem', 'readOnlyRootFileSystem'));
+    expect(typeErrorsIn([...rendered, job, misspelt])).toEqual([expect.stringContaining('readOnlyRootFileSystem')]);
+  },
+);

@@ -15,7 +15,7 @@ function fromCondaForge(name, version) {
   const args = ['create', '-qy', '-p', prefix, '--override-channels', '-c', 'conda-forge', `${name}=${version}`];
   const { status, stderr } = spawnSync('micromamba', args, { encoding: 'utf8' });
   if (status !== 0) {
-    console.warn(`Could not install ${name} ${version} from conda-forge, so another build is used.\n${stderr}`);
+    console.warn(`Could not install ${name} ${version} from conda-forge.\n${stderr}`);
     return undefined;
   }
   writeFileSync(installed, '');

@@ -29,7 +29,7 @@ async function start(dialect) {
 }
 
 module.exports = async () => {
-  installHelm();
+  const helms = installHelm();
   const started = await Promise.allSettled(['postgres', 'mysql'].map(start));
   const [postgres, mysql] = started.map(({ value }) => value);
   globalThis.servers = [postgres, mysql].filter(Boolean);
@@ -39,6 +39,7 @@ module.exports = async () => {
       !hasMariadb &&
       'NO LOCAL MARIADB: the MySQL tests for TLS and restarts are SKIPPED. Install mariadb-server.',
     !hasPgbouncer && 'NO PGBOUNCER: the pooler tests are SKIPPED. Install pgbouncer.',
+    !helms.length && 'NO HELM: the chart tests are SKIPPED. Install helm or micromamba.',
   ].filter((notice) => notice && process.env.TEST_SERVERS !== 'oracle');
 
   const failure = started.find(({ reason }) => reason)?.reason;
