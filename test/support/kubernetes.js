@@ -33,11 +33,13 @@ function validate(manifest) {
 /** The schemas let an unknown field through. TypeScript, given the same models as interfaces, does not. */
 function typeErrorsIn(manifests) {
   const file = join(__dirname, 'manifests.ts');
+  // Both Helms render the same, and many tests do too, so most manifests come several times.
+  const distinct = new Set(manifests.map((manifest) => `I${manifest.kind} = ${JSON.stringify(manifest)}`));
   const source = [
     `import type { IJob } from 'kubernetes-models/batch/v1/Job';`,
     `import type { IDeployment } from 'kubernetes-models/apps/v1/Deployment';`,
     `import type { IServiceAccount } from 'kubernetes-models/v1/ServiceAccount';`,
-    ...manifests.map((manifest, at) => `export const manifest${at}: I${manifest.kind} = ${JSON.stringify(manifest)};`),
+    ...[...distinct].map((typeAndValue, at) => `export const manifest${at}: ${typeAndValue};`),
   ].join('\n');
   const options = {
     strict: true,
