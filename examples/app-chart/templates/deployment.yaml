@@ -33,6 +33,10 @@ spec:
           {{- with .Values.command }}
           command: {{ toJson . }}
           {{- end }}
+          {{- with .Values.securityContext }}
+          securityContext:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
           env:
             - name: DATABASE_URL
               valueFrom:
