@@ -227,6 +227,11 @@ const rendered = [];
     expect(Job.spec.template.metadata.annotations.note).toBe(text);
   });
 
+  test('the line breaks of a variable are kept', () => {
+    const extraEnv = [{ name: 'CERTIFICATE', value: ' one\ntwo\n\n' }];
+    expect(podOf(render({ ...LEAST, extraEnv }).Job).containers[0].env.at(-1)).toEqual(extraEnv[0]);
+  });
+
   test('a tag that looks like a number is kept exactly, or refused where YAML may have changed it', () => {
     const inFile = (tag) =>
       podOf(render(`image: { repository: r, tag: ${tag} }\ndatabase: { existingSecret: db }`).Job).containers[0].image;
@@ -266,6 +271,7 @@ const rendered = [];
     [{ migrate: { lockTimout: '1s' } }, /lockTimout/],
     [{ migrate: { timeout: 'soon' } }, /timeout/],
     [{ job: { terminationGracePeriodSeconds: 20 } }, /must be longer/],
+    [{ job: { hook: false, ttlSecondsAfterFinished: 0 } }, /ttlSecondsAfterFinished may not be 0/],
   ])('%j is refused', (values, said) => {
     expect(() => render({ ...LEAST, ...values })).toThrow(said);
   });
@@ -292,6 +298,82 @@ const rendered = [];
     [{ extraEnv: [{ name: 'NODE_OPTIONS', value: '-r mine' }] }, '-r mine'],
   ])('with %j the heap is %s', (values, options) => {
     expect(envOf(containerOf(values)).NODE_OPTIONS).toBe(options);
+  });
+
+  test.each([
+    { hook: true, ttlSecondsAfterFinished: 0 },
+    { hook: false, ttlSecondsAfterFinished: 3600 },
+  ])('a Job with %j has that TTL', (job) => {
+    expect(render({ ...LEAST, job }).Job.spec.ttlSecondsAfterFinished).toBe(job.ttlSecondsAfterFinished);
+  });
+
+  describe('a variable that is set twice', () => {
+    const variables = (...pairs) => pairs.map(([name, value]) => ({ name, value }));
+    const secret = (name, more) => ({ secretKeyRef: { name, key: 'key', ...more } });
+
+    test("is there once, with extraEnv's value in place of the chart's", () => {
+      const extraEnv = [
+        ...['DATABASE_URL', 'DB_PASSWORD'].map((name) => ({ name, valueFrom: secret('mine') })),
+        ...variables(['DB_USER', 'me'], ['DB_SCHEMA', 'mine'], ['A', 'first'], ['A', 'last']),
+      ];
+      const database = { existingSecret: 'db', userKey: 'user', passwordKey: 'password', schema: 'app' };
+      const container = containerOf({ database, extraEnv });
+      // The failure policy and the runbook find the container by this name.
+      expect(container.name).toBe('migrate');
+      expect(envOf(container)).toEqual({
+        ...{ MIGRATE_COMMAND: 'up', MIGRATE_SHUTDOWN_GRACE: '20s', ...DERIVED },
+        ...{ DATABASE_URL: 'key,mine', DB_PASSWORD: 'key,mine', DB_USER: 'me', DB_SCHEMA: 'mine', A: 'last' },
+      });
+    });
+
+    test('has the value of initContainer.extraEnv in the init container alone, which gets another name', () => {
+      const renderWith = (extraEnv) =>
+        render(
+          { lockstep: { extraEnv: variables(['A', 'all']), initContainer: { extraEnv } } },
+          { chart: helm.exampleChart() },
+        );
+      const { Job, Deployment } = renderWith(variables(['A', 'init']));
+      const [init] = podOf(Deployment).initContainers;
+      expect([envOf(podOf(Job).containers[0]).A, envOf(init).A, init.name]).toEqual(['all', 'init', 'lockstep-merged']);
+      expect(podOf(renderWith(variables(['B', 'init'])).Deployment).initContainers[0].name).toBe('lockstep');
+    });
+
+    test('keeps each value that a reference reads, in its place and under another name', () => {
+      const extraEnv = variables(
+        ['A', '1'],
+        ['B', '$(A) $$(A) $$$(A) $(AB)'],
+        ['A', '$(A)2'],
+        ['A', '$(A)3'],
+        ['C', '$(A)'],
+      );
+      expect(containerOf({ extraEnv }).env.slice(-5)).toEqual(
+        variables(
+          ['OVERRIDDEN_2_A', '1'],
+          ['B', '$(OVERRIDDEN_2_A) $$(A) $$$(OVERRIDDEN_2_A) $(AB)'],
+          ['OVERRIDDEN_1_A', '$(OVERRIDDEN_2_A)2'],
+          ['A', '$(OVERRIDDEN_1_A)3'],
+          ['C', '$(A)'],
+        ),
+      );
+    });
+
+    test("leaves $(NODE_OPTIONS) to extraEnvFrom, and does not fill in the chart's", () => {
+      const extraEnv = variables(['NODE_OPTIONS', '$(NODE_OPTIONS) -r mine']);
+      expect(containerOf({ extraEnv }).env.filter(({ name }) => name.includes('NODE_OPTIONS'))).toEqual(extraEnv);
+    });
+
+    test('stays twice only where an optional key needs an earlier entry to fall back on', () => {
+      const extraEnv = ['DATABASE_URL', 'DB_SCHEMA'].map((name) => ({
+        name,
+        valueFrom: secret('mine', { optional: true }),
+      }));
+      // This is not `render`, which refuses any repeat.
+      const [job] = helm.render({ ...LEAST, database: { existingSecret: 'db', schema: 'app' }, extraEnv });
+      expect(podOf(job).containers[0].env.filter(({ name }) => /^(DATABASE|DB)_/.test(name))).toEqual([
+        { name: 'DATABASE_URL', valueFrom: secret('db', { key: 'DATABASE_URL' }) },
+        ...extraEnv,
+      ]);
+    });
   });
 
   test('an existing ServiceAccount is left alone, whatever annotations are given', () => {

@@ -116,7 +116,7 @@ job:
   backoffLimit: 3
   # Give Helm a --timeout at least as long as you expect to need; its default is 5m.
   activeDeadlineSeconds: 1800
-  # Empty keeps a finished Job, and its log, until the next run.
+  # Empty keeps a finished Job, and its log, until the next run. Without `hook`, make it longer than Helm's --timeout.
   ttlSecondsAfterFinished: ''
   # Empty is migrate.shutdownLimit plus 15. One that is set also bounds that limit.
   terminationGracePeriodSeconds: ''
@@ -151,6 +151,7 @@ sidecars: []
 initContainers: []
 
 # A value is a template if it refers to .Release, .Values or .Chart, or has an include. Any other stays text.
+# A variable here wins over the chart's own, and one in initContainer.extraEnv wins over both.
 extraEnv: []
 # This can be the only source of the database's address.
 extraEnvFrom: []

@@ -1,16 +1,19 @@
 {{/*
 The container of both the Job and the init container, for a dict of "root", "name", and what differs between the two:
-"migrate", "database", "extraEnv" and "extraEnvFrom".
+"migrate", "database", "extraEnv" and "extraEnvFrom". It is called "nameIfMerged", if given, where a variable was set twice.
 */}}
 {{- define "lockstep.container" -}}
 {{- $values := .root.Values -}}
 {{- include "lockstep.checkCommand" .root -}}
-- name: {{ .name }}
+{{- $given := concat (include "lockstep.env" . | fromYamlArray) (include "lockstep.extraEnv" . | fromYamlArray) -}}
+{{- $variables := include "lockstep.eachOnce" (deepCopy $given) | fromJsonArray -}}
+- name: {{ ternary .name (.nameIfMerged | default .name) (deepEqual $variables $given) }}
   image: {{ include "lockstep.image" .root | quote }}
   imagePullPolicy: {{ $values.image.pullPolicy }}
   env:
-    {{- include "lockstep.env" . | trim | nindent 4 }}
-    {{- include "lockstep.extraEnv" . | nindent 4 }}
+    {{- range $variables }}
+    - {{ toJson . }}
+    {{- end }}
   {{- $mounts := list }}
   {{- range $name, $volume := include "lockstep.ownVolumes" .root | fromYaml }}
   {{- $mounts = append $mounts (dict "name" $volume.source.name "mountPath" $volume.path "readOnly" true) }}
@@ -96,6 +99,11 @@ A release that undoes gets none: it would wait for, or apply again, the very mig
 {{- end -}}
 {{- with $own.user }}{{ $_ := set $database "user" . }}{{ $_ := set $database "userKey" "" }}{{ end -}}
 {{- $container := dict "root" $root "name" "lockstep" "migrate" $migrate "database" $database -}}
+{{- /*
+A running Deployment may still list a variable twice. Helm 3 and `kubectl apply` patch that list by name, so in taking
+one entry away they would delete both. A container with another name is replaced whole.
+*/ -}}
+{{- $_ := set $container "nameIfMerged" "lockstep-merged" -}}
 {{- $_ := set $container "extraEnv" (concat $extraEnv ($own.extraEnv | default list)) -}}
 {{- $_ := set $container "extraEnvFrom" (concat $extraEnvFrom ($own.extraEnvFrom | default list)) -}}
 {{- include "lockstep.container" $container -}}

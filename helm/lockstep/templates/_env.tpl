@@ -28,7 +28,11 @@
 {{- $hasOtherSource := not (empty .extraEnvFrom) -}}
 {{- range .extraEnv -}}
 {{- $hasOtherSource = or $hasOtherSource (has .name (list "DATABASE_URL" "DATABASE_URL_FILE" "DB_HOST")) -}}
-{{- $_ := unset $plain .name -}}
+{{- /*
+"lockstep.eachOnce" settles most repeats, but two are settled here. It would keep the chart's value beside an optional
+key, and it would point $(NODE_OPTIONS) at the chart's heap setting, where the user means that of extraEnvFrom.
+*/ -}}
+{{- if or (eq .name "NODE_OPTIONS") (include "lockstep.isOptional" .) }}{{ $_ := unset $plain .name }}{{ end -}}
 {{- end -}}
 
 {{- $keys := dict -}}
@@ -66,7 +70,6 @@
 {{- end }}
 {{- end }}
 {{- end -}}
-
 
 {{- define "lockstep.extraEnv" -}}
 {{- range .extraEnv -}}

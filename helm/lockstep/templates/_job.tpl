@@ -6,6 +6,9 @@
 backoffLimit: {{ int $values.job.backoffLimit }}
 activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
 {{- with include "lockstep.text" $values.job.ttlSecondsAfterFinished }}
+{{- if and (eq . "0") (not $values.job.hook) }}
+{{- fail "With job.hook=false, job.ttlSecondsAfterFinished may not be 0: the Job can be gone before Helm has seen it succeed. Leave it empty, or make it longer than Helm's --timeout." }}
+{{- end }}
 ttlSecondsAfterFinished: {{ . }}
 {{- end }}
 podFailurePolicy:
