@@ -1,10 +1,10 @@
 const { cpSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { CHART, HELM_VERSIONS, helmOf } = require('../support/helm');
+const { CHART, hasHelm, HELM_VERSIONS, helmOf } = require('../support/helm');
 const { releasedFile, RELEASES } = require('../support/released');
 
 for (const version of HELM_VERSIONS) {
-  test.each(RELEASES)(
+  (hasHelm ? test : test.skip).each(RELEASES)(
     `Helm ${version} renders this chart with the defaults of %s, as --reuse-values does`,
     (release) => {
       const helm = helmOf(version);

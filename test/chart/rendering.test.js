@@ -1,10 +1,10 @@
 const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const YAML = require('yaml');
-const { version } = require('../package.json');
-const { ROOT } = require('./support/command');
-const { CHART, hasHelm, HELM_VERSIONS, helmOf } = require('./support/helm');
-const { typeErrorsIn, validate } = require('./support/kubernetes');
+const { version } = require('../../package.json');
+const { ROOT } = require('../support/command');
+const { CHART, hasHelm, HELM_VERSIONS, helmOf } = require('../support/helm');
+const { typeErrorsIn, validate } = require('../support/kubernetes');
 
 const LEAST = { image: { repository: 'shop-migrations', tag: '1.0' }, database: { existingSecret: 'db' } };
 const EVERYTHING = {
