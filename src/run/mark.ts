@@ -21,7 +21,7 @@ export class Mark {
   /** Two connections may come to write it at once. */
   private readonly writing = new Serial();
   private lastStatement?: string;
-  private spareFailed = false;
+  private spare: 'usable' | 'awaited' | 'failed' = 'usable';
   private readonly noted = { count: 0, at: 0, openings: new Set<string>() };
 
   constructor(
@@ -53,15 +53,25 @@ export class Mark {
 
   /** Before something that may commit: makes the mark durable, or brings it up to date. */
   save(work: Work, next?: Query): Promise<void> {
-    const { connections, store } = this.database;
+    const { store } = this.database;
     return this.commitWith(async (statements) => {
       if (statements.length) return work.keepBooks(statements);
       const mayCommit = next && (work.status === 'none' ? canWrite(next) : next.kind === 'commit' || next.outside);
       if (!mayCommit || next.looksBack || this.isInLoop(next)) return;
       const note = store.updateMark(this.migration.name, this.progress);
       if (!work.isDisturbed) await work.keepBooks([note]);
-      else if (!this.spareFailed) this.spareFailed = !(await connections.aside((spare) => spare.query(note)));
+      else if (this.spare === 'usable') await this.noteOnSpare(note);
     });
+  }
+
+  /** Whether the file's statements are held back for a note, which waits only so long for the spare connection. */
+  get isAwaitingSpare(): boolean {
+    return this.spare === 'awaited';
+  }
+
+  private async noteOnSpare(note: string): Promise<void> {
+    this.spare = 'awaited';
+    this.spare = (await this.database.connections.aside((spare) => spare.query(note))) ? 'usable' : 'failed';
   }
 
   private isInLoop({ kind, text }: Query): boolean {

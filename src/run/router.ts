@@ -96,6 +96,8 @@ export class Router {
 
   /** Behind a pooler: the file waits for a server connection, while its own transactions keep theirs and their locks. */
   failIfStarved(waiter?: Lane): void {
+    // While a note waits, it is Lockstep and not the file that keeps those transactions from ending.
+    if (this.attempt.mark.isAwaitingSpare) return;
     const holders = this.lanes.filter((lane) => lane !== waiter && lane.work.holdsLocks);
     const isStuck =
       holders.length > 0 && holders.every(({ lookout }) => lookout.isIdleSince(performance.now() - timeLimits.starved));

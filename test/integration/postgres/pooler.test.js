@@ -84,11 +84,7 @@ onPostgres((engine) =>
       });
       app.cleanups.push(() => small.remove());
       expect(
-        await app.run(
-          '',
-          { DATABASE_URL: app.urlVia(small.address) },
-          code ? { starved: 1500, selfBlocked: 1000 } : {},
-        ),
+        await app.run('', { DATABASE_URL: app.urlVia(small.address) }, { starved: 1500, selfBlocked: 1000 }),
       ).toExit(code);
       expect(await app.count('a')).toBe(code ? 0 : 4);
     });
