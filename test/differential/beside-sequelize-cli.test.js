@@ -2,11 +2,13 @@ const { onBothEngines } = require('../support');
 const { idsOf } = requireShared('../differential/cases');
 const { Judge } = requireShared('../differential/judge');
 const { describeResult, headline } = requireShared('../differential/report');
+const { triesAll } = require('../support/depth');
 const { hasMariadb, isOracle, startMariadb } = require('../support/own-servers');
 
 const SEED = process.env.SEED ?? '1';
 const SHRINK_MS = 20_000;
-const WORKERS = 3;
+const WORKERS = 2;
+const idsFor = (count) => idsOf(SEED, triesAll ? count : Math.ceil(count / 3));
 
 jest.setTimeout(300_000);
 
@@ -29,11 +31,12 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   afterAll(() => judge.stop());
 
   test('generated migrations give what sequelize-cli gives', () =>
-    expectNoDifference(judge, idsOf(SEED, isPostgres ? 100 : 50)));
+    expectNoDifference(judge, idsFor(isPostgres ? 100 : 50)));
 
   test('a client that writes the same rows gets no error, and waits at most a second longer', async () => {
-    const results = await expectNoDifference(judge.with({ kind: 'entangled' }), idsOf(SEED, 6));
-    expect(results.filter(({ waits }) => waits?.run >= 0)).toHaveLength(6);
+    const ids = idsFor(9);
+    const results = await expectNoDifference(judge.with({ kind: 'entangled' }), ids);
+    expect(results.filter(({ waits }) => waits?.run >= 0)).toHaveLength(ids.length);
   });
 
   test('the judge sees it when a client is held up', async () => {
@@ -43,14 +46,18 @@ onBothEngines(({ server, dialect, isPostgres }) => {
     expect(verdict).toMatchObject({ outcome: 'difference', reason: 'the client is held up' });
   });
 
-  test('broken at each query, corrected and resumed, they give what a clean run gives, or a refusal', async () => {
-    const results = await expectNoDifference(judge.with({ resume: true }), idsOf(SEED, 8));
-    expect(results.flatMap(({ resumes }) => resumes)).toContain('resumed');
-  });
+  (triesAll ? test : test.skip)(
+    'broken at each query, corrected and resumed, they give what a clean run gives, or a refusal',
+    async () => {
+      const results = await expectNoDifference(judge.with({ resume: true }), idsOf(SEED, 8));
+      expect(results.flatMap(({ resumes }) => resumes)).toContain('resumed');
+    },
+  );
 
   test('files of plain changes are resumed wherever they break', async () => {
-    const results = await expectNoDifference(judge.with({ resume: true, kind: 'resumable' }), idsOf(SEED, 6));
-    expect(results.map(({ resumes }) => [...new Set(resumes)])).toEqual(Array(6).fill(['resumed']));
+    const ids = idsFor(12);
+    const results = await expectNoDifference(judge.with({ resume: true, kind: 'resumable' }), ids);
+    expect(results.map(({ resumes }) => [...new Set(resumes)])).toEqual(ids.map(() => ['resumed']));
   });
 });
 
@@ -59,7 +66,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   async () => {
     const { address, remove } = await startMariadb();
     const judge = await Judge.start(address, { size: WORKERS, ownsServer: true });
-    const ids = idsOf(SEED, 80).filter((id) => judge.caseOf(id).defaults);
+    const ids = idsFor(80).filter((id) => judge.caseOf(id).defaults);
     await expectNoDifference(judge, ids).finally(() => judge.stop().finally(remove));
   },
 );

@@ -10,12 +10,20 @@ async function connect({ dialect, host, port, user, password }, database) {
       allowPublicKeyRetrieval: true,
     });
     client.on('error', () => {});
-    return { query: async (sql) => (await client.query(sql))[0], end: async () => client.destroy() };
+    return {
+      query: async (sql) => (await client.query(sql))[0],
+      end: async () => client.destroy(),
+      socket: client.connection.stream,
+    };
   }
   const client = new pg.Client({ host, port, user, password, database: database ?? 'postgres', ssl: false });
   client.on('error', () => {});
   await client.connect();
-  return { query: async (sql) => [await client.query(sql)].flat().at(-1).rows, end: () => client.end() };
+  return {
+    query: async (sql) => [await client.query(sql)].flat().at(-1).rows,
+    end: () => client.end(),
+    socket: client.connection.stream,
+  };
 }
 
 async function queryOnce(server, sql, database) {

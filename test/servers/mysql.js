@@ -34,8 +34,8 @@ function findMysqld(dir) {
 }
 
 /** Oracle's MySQL, 5.7 or later, of our own and on loopback. Unlike MariaDB it offers TLS unasked. */
-async function startMysql({ settings = {}, host = '127.0.0.1' } = {}) {
-  const dir = serverFolder('mysql');
+async function startMysql({ settings = {}, host = '127.0.0.1', parent } = {}) {
+  const dir = serverFolder('mysql', parent);
   const data = join(dir, 'data');
   const [program, ...base] = findMysqld(dir);
   const run = (args) => execFileSync(program, args, { ...serverUser, cwd: dir, stdio: 'pipe', encoding: 'utf8' });

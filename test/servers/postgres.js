@@ -35,8 +35,15 @@ function embeddedBin(dir) {
 }
 
 /** A real PostgreSQL of our own, on loopback. */
-async function startPostgres({ settings = {}, hba, host = '127.0.0.1', auth = 'scram-sha-256', bin: given } = {}) {
-  const dir = serverFolder('postgres');
+async function startPostgres({
+  settings = {},
+  hba,
+  host = '127.0.0.1',
+  auth = 'scram-sha-256',
+  bin: given,
+  parent,
+} = {}) {
+  const dir = serverFolder('postgres', parent);
   const [bin, data] = [given ?? findBinaries(dir), join(dir, 'data')];
   const address = { dialect: 'postgres', host: '127.0.0.1', port: await freePort(), user: 'admin', password: PASSWORD };
 

@@ -1,5 +1,14 @@
 const { execFileSync, spawn } = require('node:child_process');
-const { chmodSync, chownSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } = require('node:fs');
+const {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  statfsSync,
+} = require('node:fs');
 const { createServer } = require('node:net');
 const { tmpdir } = require('node:os');
 const { delimiter, join } = require('node:path');
@@ -18,8 +27,16 @@ function giveToServer(path) {
   return path;
 }
 
-function serverFolder(name) {
-  const dir = mkdtempSync(join(tmpdir(), `lockstep-${name}-`));
+/** A folder in memory, where the machine has a roomy one from which programs may run. Otherwise the usual one. */
+function quickestFolder() {
+  const mount = existsSync('/proc/mounts') && /^\S+ \/dev\/shm tmpfs .*/m.exec(readFileSync('/proc/mounts', 'utf8'));
+  if (!mount || mount[0].includes('noexec')) return tmpdir();
+  const { bavail, bsize } = statfsSync('/dev/shm');
+  return bavail * bsize > 4e9 ? '/dev/shm' : tmpdir();
+}
+
+function serverFolder(name, parent = tmpdir()) {
+  const dir = mkdtempSync(join(parent, `lockstep-${name}-`));
   chmodSync(dir, 0o755);
   return giveToServer(dir);
 }
@@ -69,4 +86,4 @@ function daemon({ program, args, dir, stopSignal, isReady }) {
   return server;
 }
 
-module.exports = { daemon, findProgram, freePort, giveToServer, serverFolder, serverUser };
+module.exports = { daemon, findProgram, freePort, giveToServer, quickestFolder, serverFolder, serverUser };

@@ -2,7 +2,8 @@ const { randomBytes } = require('node:crypto');
 const { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
-const { connect, mysqlStatements, queryOnce, urlOf } = require('../servers/client');
+const { connect, mysqlStatements, urlOf } = require('../servers/client');
+const { administer } = require('./admin');
 const { NODE, ROOT, startLockstep, startLockstepProcess, startProgram, until } = require('./command');
 const { startInHost } = require('./hosts');
 
@@ -18,7 +19,7 @@ class App {
     app.dir = mkdtempSync(join(process.env.TEST_SCRATCH ?? tmpdir(), 'app-'));
     mkdirSync(join(app.dir, 'migrations'));
     app.add(migrations);
-    if (exists) await queryOnce(server, `CREATE DATABASE ${database}`);
+    if (exists) await administer(server, `CREATE DATABASE ${database}`);
     return app;
   }
 
@@ -222,7 +223,7 @@ class App {
     await Promise.allSettled(this.cleanups.map((cleanup) => cleanup()));
     const drop = `DROP DATABASE IF EXISTS ${this.database}${this.isPostgres ? ' WITH (FORCE)' : ''}`;
     // Only to save disk: the server goes when the tests end. On MySQL an orphaned statement may hold it up.
-    await queryOnce(this.server, this.isPostgres ? drop : `SET lock_wait_timeout = 1; ${drop}`).catch(() => {});
+    await administer(this.server, this.isPostgres ? drop : `SET lock_wait_timeout = 1; ${drop}`).catch(() => {});
     rmSync(this.dir, { recursive: true, force: true });
   }
 }

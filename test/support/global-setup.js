@@ -6,19 +6,22 @@ const { hasMariadb, startMariadb } = require('../servers/mariadb');
 const { startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
 const { startPostgres } = require('../servers/postgres');
+const { quickestFolder } = require('../servers/process');
 const { installHelm } = require('./helm');
 
+// Each test makes and drops a database, which is hundreds of files.
+const parent = quickestFolder();
 const LOCAL = {
   // MD5 spares each of thousands of logins its key derivation. Other tests' servers use SCRAM.
-  postgres: () => startPostgres({ settings: { max_connections: 300 }, auth: 'md5' }),
-  mysql: () => (hasMariadb ? startMariadb({ settings: { 'max-connections': 300 } }) : undefined),
+  postgres: () => startPostgres({ settings: { max_connections: 300 }, auth: 'md5', parent }),
+  mysql: () => (hasMariadb ? startMariadb({ settings: { 'max-connections': 300 }, parent }) : undefined),
 };
 
 /** TEST_SERVERS is "containers", "local", "oracle" for Oracle's MySQL alone, or unset for the first that works. */
 async function start(dialect) {
   const wanted = process.env.TEST_SERVERS;
   if (wanted === 'oracle') {
-    return dialect === 'mysql' ? startMysql({ settings: { 'max-connections': 300 } }) : undefined;
+    return dialect === 'mysql' ? startMysql({ settings: { 'max-connections': 300 }, parent }) : undefined;
   }
   try {
     if (wanted !== 'local') return await require('../servers/containers').startContainer(dialect);
@@ -50,7 +53,7 @@ module.exports = async () => {
 
   for (const { address } of globalThis.servers) {
     const [{ version }] = await queryOnce(address, 'SELECT version() AS version');
-    address.version = version;
+    Object.assign(address, { version, isShared: true });
     console.log(`\nTesting against ${version.split(' on ')[0]}`);
   }
   process.env.TEST_ADDRESSES = JSON.stringify({ postgres: postgres?.address, mysql: mysql?.address });

@@ -19,6 +19,9 @@ function releasedCommand(release = RELEASES.at(-1)) {
   const archive = git('archive', release, 'src', 'scripts', 'package.json', 'tsconfig.json');
   execFileSync('tar', ['-x'], { cwd: dir, input: archive });
   if (!existsSync(join(dir, 'node_modules'))) symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  // Its build ends by having the compiler write type declarations, which takes longest and is of no use here.
+  mkdirSync(join(dir, 'scripts/node_modules/typescript/bin'), { recursive: true });
+  writeFileSync(join(dir, 'scripts/node_modules/typescript/bin/tsc'), '');
   execFileSync(process.execPath, ['scripts/build.js'], { cwd: dir });
   writeFileSync(built, '');
   return command;

@@ -1,4 +1,5 @@
 const { onBothEngines, proxyFor } = require('../../support');
+const { triesAll } = require('../../support/depth');
 const { EFFECTS_TABLE, judge, mixedSet } = require('../../support/mixed-set');
 const { seededRandom } = require('../../support/random');
 
@@ -7,7 +8,7 @@ const AT_ONCE = 2;
 
 // Cuts the connection after each request in turn, until a run gets through uncut.
 onBothEngines((engine) => {
-  test.each(['up', 'undo --all'])(
+  test.each(triesAll ? ['up', 'undo --all'] : ['up'])(
     'a cut at every statement boundary of %s leaves each migration applied once, not at all, or marked',
     async (command) => {
       const random = seededRandom();
