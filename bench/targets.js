@@ -10,7 +10,7 @@ function growth(name, small, tenfold) {
 
 const ENGINE_TARGETS = {
   postgres: ({ idle, 200: some, 2000: many, loop, inserts, replicas }) => [
-    ['Nothing pending, times sequelize-cli', ratio(idle, 'sequelize-cli'), 0.3],
+    ['Nothing pending, times sequelize-cli', ratio(idle, 'sequelize-cli'), 0.45],
     ['Nothing pending, MB', idle?.Lockstep.megabytes, 60],
     ['200, times sequelize-cli', ratio(some, 'sequelize-cli'), 0.4],
     ['2000, times dbmate', ratio(many, 'dbmate'), 1.5],

@@ -1,6 +1,5 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { parse } from 'dotenv';
 import { closest, distance } from 'fastest-levenshtein';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from '../files/text';
 import { COMMAND_OPTIONS, OPTIONS } from './definitions';
@@ -31,11 +30,11 @@ export function unquote(value: string): string {
     .trim();
 }
 
-export function readDotenv(cwd: string): Environment {
+export async function readDotenv(cwd: string): Promise<Environment> {
   const path = join(cwd, '.env');
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return {};
   const { content, encoding } = readText(path);
-  const values = parse(content);
+  const values = (await import('dotenv')).parse(content);
   const isDamaged = Object.values(tidyEnvironment(values)).some((value) => value?.includes(UNREADABLE_CHARACTER));
   if (encoding === 'unknown' && isDamaged) throw unknownEncoding(path, content);
   return values;

@@ -54,7 +54,7 @@ export async function readSettings(
 ): Promise<LocalSettings | Settings> {
   const faults = new Faults();
   const warnings: string[] = [];
-  const wholeDotenv = readDotenv(cwd);
+  const wholeDotenv = await readDotenv(cwd);
   const [environment, dotenv] = [tidyEnvironment(variables), tidyEnvironment(wholeDotenv)];
   const request = new Request(
     words,
