@@ -8,6 +8,6 @@ module.exports = {
   transform: {},
   testTimeout: 90_000,
   // Most tests wait for a server or a lock, so more workers than cores still helps.
-  maxWorkers: 3,
+  maxWorkers: 4,
   maxConcurrency: 4,
 };

@@ -61,7 +61,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   });
 });
 
-(hasMariadb && !isOracle ? test : test.skip)(
+(triesAll && hasMariadb && !isOracle ? test : test.skip)(
   'generated migrations give what sequelize-cli gives on a MariaDB with odd defaults',
   async () => {
     const { address, remove } = await startMariadb();

@@ -2,6 +2,7 @@ const { randomBytes } = require('node:crypto');
 const { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { connect, mysqlStatements, urlOf } = require('../servers/client');
 const { administer } = require('./admin');
 const { NODE, ROOT, startLockstep, startLockstepProcess, startProgram, until } = require('./command');
@@ -13,6 +14,7 @@ const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' ').filter(B
 /** A user's project: a folder with no node_modules near it, and an empty database. */
 class App {
   cleanups = [];
+  runs = [];
 
   static async create(server, migrations = {}, { database = uniqueName('app'), exists = true } = {}) {
     const app = Object.assign(new App(), { server, database, url: urlOf(server, database) });
@@ -215,11 +217,21 @@ class App {
   }
 
   track(running) {
-    this.cleanups.push(() => running.abandon());
+    this.runs.push(running);
     return running;
   }
 
+  /** A run that was left at the gate gets a moment to finish, since abandoning it costs its host. */
+  async endRuns() {
+    if (existsSync(join(this.dir, 'gate.reached'))) {
+      this.open();
+      await Promise.race([Promise.allSettled(this.runs.map(({ done }) => done)), sleep(1000, 0, { ref: false })]);
+    }
+    for (const running of this.runs) running.abandon();
+  }
+
   async dispose() {
+    await this.endRuns();
     await Promise.allSettled(this.cleanups.map((cleanup) => cleanup()));
     const drop = `DROP DATABASE IF EXISTS ${this.database}${this.isPostgres ? ' WITH (FORCE)' : ''}`;
     // Only to save disk: the server goes when the tests end. On MySQL an orphaned statement may hold it up.

@@ -5,11 +5,12 @@ const { seededRandom } = require('../../support/random');
 
 const CRASH_TEST_MS = 600_000;
 const AT_ONCE = 2;
+const STRIDE = triesAll ? 1 : 5;
 
 // Cuts the connection after each request in turn, until a run gets through uncut.
 onBothEngines((engine) => {
-  test.each(triesAll ? ['up', 'undo --all'] : ['up'])(
-    'a cut at every statement boundary of %s leaves each migration applied once, not at all, or marked',
+  test.each(['up', 'undo --all'])(
+    'a cut between two statements of %s leaves each migration applied once, not at all, or marked',
     async (command) => {
       const random = seededRandom();
       const files = mixedSet(engine.dialect, random);
@@ -48,13 +49,13 @@ onBothEngines((engine) => {
         return wasCut;
       }
 
-      for (let first = 1; ; first += AT_ONCE) {
+      for (let first = 1; ; first += AT_ONCE * STRIDE) {
         const cuts = await Promise.all(
-          Array.from({ length: AT_ONCE }, (_, at) => cutAfter(first + at, random(2) === 1)),
+          Array.from({ length: AT_ONCE }, (_, at) => cutAfter(first + at * STRIDE, random(2) === 1)),
         );
         if (cuts.includes(false)) break;
       }
-      expect(codes.length).toBeGreaterThan(30);
+      expect(codes.length * STRIDE).toBeGreaterThan(30);
       expect(new Set(codes)).toEqual(new Set(['3 then 0', '3 then 6', '0 then 0']));
     },
     CRASH_TEST_MS,

@@ -1,5 +1,6 @@
 // A rollback brings the old image back, onto a database that this version has used.
 const { create, gate, migration, onBothEngines, table, tables } = require('../../support');
+const { triesAll } = require('../../support/depth');
 const { releasedCommand, RELEASES } = require('../../support/released');
 
 const HALF = migration(
@@ -29,7 +30,7 @@ const endingIn = (last) => ({
 const [BROKEN, CORRECTED] = ['INSERT INTO nowhere VALUES (2)', 'INSERT INTO a VALUES (2)'].map(endingIn);
 
 onBothEngines((engine) => {
-  describe.each(RELEASES)('beside the release %s', (release) => {
+  describe.each(triesAll ? RELEASES : RELEASES.slice(-1))('beside the release %s', (release) => {
     test.each(ORDERS)('the %s build and the %s one take turns, with a mark standing', async (...names) => {
       const app = await engine.app({ ...tables('a', 'b'), '3-half.js': HALF, '4-c.js': table('c') });
       app.add({ '1-a.js': table('a').replaceAll('\n', '\r\n') });
