@@ -18,4 +18,4 @@ const PARSERS = new Map<number, (text: string) => unknown>([
  * How Lockstep reads the answers to its own queries. pg's parsers will not do, because they are shared with the project,
  * whose config or application may have replaced them. Any type that is not listed stays text.
  */
-export const OWN_TYPES = { getTypeParser: (oid: number) => PARSERS.get(oid) ?? String } as pg.CustomTypesConfig;
+export const OWN_TYPES = { getTypeParser: (oid: number) => PARSERS.get(oid) ?? String };

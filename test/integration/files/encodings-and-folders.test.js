@@ -71,8 +71,9 @@ onPostgres((engine) => {
     expect((await app.run()).error).toMatchObject({ exitCode: 2, msg: expect.stringContaining('limit of 64 MiB') });
     mkdirSync(join(app.dir, 'many'));
     app.write({ empty: '' });
-    for (let number = 0; number <= 50_000; number++)
+    for (let number = 0; number <= 50_000; number++) {
       linkSync(join(app.dir, 'empty'), join(app.dir, 'many', `${number}.js`));
+    }
     expect((await app.run('--dir many')).error).toMatchObject({
       exitCode: 2,
       msg: expect.stringContaining('limit of 50000'),

@@ -1,7 +1,5 @@
 const { onPostgres, tables } = require('../../support');
 
-const NO_URL = { DATABASE_URL: '' };
-
 onPostgres((engine) => {
   test('quotes and line ends left on a value, and any spelling of true, are understood', async () => {
     const app = await engine.app(tables('a'));

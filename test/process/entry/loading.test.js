@@ -29,8 +29,9 @@ onBothEngines((engine) => {
 
   test('a driver that an override has made too old is refused by name', async () => {
     const app = await engine.app(tables('a'));
-    for (const name of ['dist', 'package.json'])
+    for (const name of ['dist', 'package.json']) {
       cpSync(join(ROOT, name), join(app.dir, 'lockstep', name), { recursive: true });
+    }
     app.write({ [`lockstep/node_modules/${driver}/package.json`]: { version: '3.9.0' } });
     const result = checkedResult(
       await app.runNode(['lockstep/dist/cli.js'], { NODE_PATH: join(ROOT, 'node_modules') }),
