@@ -2,13 +2,13 @@ const { onBothEngines } = require('../support');
 const { idsOf } = requireShared('../differential/cases');
 const { Judge } = requireShared('../differential/judge');
 const { describeResult, headline } = requireShared('../differential/report');
-const { triesAll } = require('../support/depth');
+const { ONE_IN, triesAll } = require('../support/depth');
 const { hasMariadb, isOracle, startMariadb } = require('../support/own-servers');
 
 const SEED = process.env.SEED ?? '1';
 const SHRINK_MS = 20_000;
 const WORKERS = 2;
-const idsFor = (count) => idsOf(SEED, triesAll ? count : Math.ceil(count / 3));
+const idsFor = (count) => idsOf(SEED, Math.ceil(count / ONE_IN));
 
 jest.setTimeout(300_000);
 
@@ -34,7 +34,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
     expectNoDifference(judge, idsFor(isPostgres ? 100 : 50)));
 
   test('a client that writes the same rows gets no error, and waits at most a second longer', async () => {
-    const ids = idsFor(9);
+    const ids = idsFor(10);
     const results = await expectNoDifference(judge.with({ kind: 'entangled' }), ids);
     expect(results.filter(({ waits }) => waits?.run >= 0)).toHaveLength(ids.length);
   });
@@ -55,7 +55,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   );
 
   test('files of plain changes are resumed wherever they break', async () => {
-    const ids = idsFor(12);
+    const ids = idsFor(15);
     const results = await expectNoDifference(judge.with({ resume: true, kind: 'resumable' }), ids);
     expect(results.map(({ resumes }) => [...new Set(resumes)])).toEqual(ids.map(() => ['resumed']));
   });

@@ -9,6 +9,7 @@ const { NODE, ROOT, startLockstep, startLockstepProcess, startProgram, until } =
 const { startInHost } = require('./hosts');
 
 const uniqueName = (prefix) => `${prefix}_${randomBytes(5).toString('hex')}`;
+const namespaceOf = (schema = 'public') => `(SELECT oid FROM pg_namespace WHERE nspname = '${schema}')`;
 const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' ').filter(Boolean));
 
 /** A user's project: a folder with no node_modules near it, and an empty database. */
@@ -132,10 +133,12 @@ class App {
     return `table_schema = '${schema ?? (this.isPostgres ? 'public' : this.database)}'`;
   }
 
+  /** With views. A new session of PostgreSQL takes ten times as long over information_schema as over its own catalog. */
   async allTables(schema) {
-    return (
-      await this.values(`SELECT table_name FROM information_schema.tables WHERE ${this.schemaFilter(schema)}`)
-    ).sort();
+    const sql = this.isPostgres
+      ? `SELECT relname FROM pg_class WHERE relkind IN ('r', 'p', 'v', 'f') AND relnamespace = ${namespaceOf(schema)}`
+      : `SELECT table_name FROM information_schema.tables WHERE ${this.schemaFilter(schema)}`;
+    return (await this.values(sql)).sort();
   }
 
   /** Without the history and the journal. */
@@ -144,6 +147,10 @@ class App {
   }
 
   columns(table, schema) {
+    if (this.isPostgres) {
+      return this.values(`SELECT attname FROM pg_attribute WHERE attnum > 0 AND NOT attisdropped
+        AND attrelid = (SELECT oid FROM pg_class WHERE relname = '${table}' AND relnamespace = ${namespaceOf(schema)}) ORDER BY attnum`);
+    }
     const filter = `${this.schemaFilter(schema)} AND table_name = '${table}'`;
     return this.values(`SELECT column_name FROM information_schema.columns WHERE ${filter} ORDER BY ordinal_position`);
   }

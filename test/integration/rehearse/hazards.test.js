@@ -1,6 +1,6 @@
 // The hazards are those that strong_migrations, Squawk and Atlas list.
 const { migration, onBothEngines } = require('../../support');
-const { triesAll } = require('../../support/depth');
+const { ONE_IN } = require('../../support/depth');
 const { scriptOf, TABLE } = require('./hazards/kit');
 
 const SIDES = ['safe', 'unsafe'];
@@ -8,7 +8,7 @@ const SIDES = ['safe', 'unsafe'];
 onBothEngines((engine) => {
   const pairs = { ...require('./hazards/both'), ...require(`./hazards/${engine.dialect}`) };
 
-  for (const [title, pair] of Object.entries(pairs).filter((_, at) => triesAll || at % 3 === 0)) {
+  for (const [title, pair] of Object.entries(pairs).filter((_, at) => at % ONE_IN === 0)) {
     const isOffered = pair.version?.test(engine.server?.version) ?? true;
     (isOffered ? test : test.skip)(`${title} raises ${pair.rule}, and its safe form nothing`, async () => {
       const app = await engine.app();

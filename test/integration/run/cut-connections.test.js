@@ -1,11 +1,10 @@
 const { onBothEngines, proxyFor } = require('../../support');
-const { triesAll } = require('../../support/depth');
+const { ONE_IN } = require('../../support/depth');
 const { EFFECTS_TABLE, judge, mixedSet } = require('../../support/mixed-set');
 const { seededRandom } = require('../../support/random');
 
 const CRASH_TEST_MS = 600_000;
 const AT_ONCE = 2;
-const STRIDE = triesAll ? 1 : 5;
 
 // Cuts the connection after each request in turn, until a run gets through uncut.
 onBothEngines((engine) => {
@@ -49,13 +48,13 @@ onBothEngines((engine) => {
         return wasCut;
       }
 
-      for (let first = 1; ; first += AT_ONCE * STRIDE) {
+      for (let first = 1; ; first += AT_ONCE * ONE_IN) {
         const cuts = await Promise.all(
-          Array.from({ length: AT_ONCE }, (_, at) => cutAfter(first + at * STRIDE, random(2) === 1)),
+          Array.from({ length: AT_ONCE }, (_, at) => cutAfter(first + at * ONE_IN, random(2) === 1)),
         );
         if (cuts.includes(false)) break;
       }
-      expect(codes.length * STRIDE).toBeGreaterThan(30);
+      expect(codes.length * ONE_IN).toBeGreaterThan(30);
       expect(new Set(codes)).toEqual(new Set(['3 then 0', '3 then 6', '0 then 0']));
     },
     CRASH_TEST_MS,
