@@ -1,28 +1,10 @@
 const { create, gate, migration, onBothEngines, onPostgres, proxyFor, tables, waitingTest } = require('../../support');
+const { expectRecoveryOrMark, slowApp } = require('../../support/interrupted');
 
 onBothEngines((engine) => {
   const { isPostgres } = engine;
-  /** A change, then a statement that takes long, which the file tries to catch. */
-  const slowApp = (seconds = 60) =>
-    engine.app({
-      ...tables('a'),
-      '2-b.js': migration(
-        `await sql('INSERT INTO a VALUES (7)'); await sql('${engine.slowInsert('a', seconds)}').catch(() => {}); await sql('INSERT INTO a VALUES (8)');`,
-      ),
-    });
-
-  async function expectRecoveryOrMark(app) {
-    const rowsBefore = await app.values('SELECT id FROM a WHERE id > 1');
-    app.add({ '2-b.js': migration(`await sql('INSERT INTO a VALUES (7)');`) });
-    const next = await app.run('--lock-timeout 20s');
-    expect(next).toExit(isPostgres ? 0 : 6);
-    expect(rowsBefore).toEqual(isPostgres ? [] : [7]);
-    expect(await app.values('SELECT id FROM a WHERE id > 1')).toEqual([7]);
-    return next;
-  }
-
-  waitingTest('MIGRATE_TIMEOUT cancels likewise', async () => {
-    const app = await slowApp();
+  waitingTest('MIGRATE_TIMEOUT cancels the statement on the server, whatever the file catches', async () => {
+    const app = await slowApp(engine);
     await app.run('up --step 1');
     const result = await app.run('', { MIGRATE_TIMEOUT: '5s' });
     expect(result).toExit(isPostgres ? 1 : 6);
@@ -32,7 +14,7 @@ onBothEngines((engine) => {
   });
 
   waitingTest('once the lock connection is ended, no further statement is sent', async () => {
-    const app = await slowApp();
+    const app = await slowApp(engine);
     const runner = app.start();
     await app.endSession(await app.untilRunning('AS slow'));
     expect(await runner.done).toExit(3);
@@ -51,7 +33,7 @@ onBothEngines((engine) => {
   });
 
   waitingTest('on a link that goes silent, the runner gives up and the server frees the lock', async () => {
-    const app = await slowApp(2);
+    const app = await slowApp(engine, 2);
     const proxy = await proxyFor(app);
     const runner = app.start('', { ...proxy.env, MIGRATE_SILENCE_TIMEOUT: '3s' });
     await app.untilRunning('AS slow');

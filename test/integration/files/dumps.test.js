@@ -3,6 +3,7 @@ const { join } = require('node:path');
 const { debianBin, startPostgres } = require('../../servers/postgres');
 const { findProgram } = require('../../servers/process');
 const { createApp, onMysql } = require('../../support');
+const { BODIES } = require('./mysql-bodies');
 
 // pg_dump takes no newer server than itself, so it gets one from its own installation.
 const bin = debianBin;
@@ -50,19 +51,6 @@ const bin = debianBin;
 );
 
 onMysql((engine) => {
-  const BODIES = `CREATE TABLE a (id int, end int, begin int);
-    CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW IF NEW.id = 1 THEN SET NEW.end = IF(NEW.id, 5, 0); ELSE SET NEW.end = 6; END IF;
-    CREATE PROCEDURE p() work: BEGIN
-      DECLARE n int DEFAULT 0;
-      DECLARE CONTINUE HANDLER FOR SQLEXCEPTION IF n THEN SET n = 9; END IF;
-      REPEAT INSERT INTO a (id) SELECT COALESCE(MAX(end), 1) FROM a ORDER BY begin; SET n = n + 1; UNTIL n >= 2 END REPEAT;
-      WHILE CASE WHEN n = 2 THEN true END DO DROP TEMPORARY TABLE IF EXISTS b; SET n = 3; END WHILE;
-    END work;
-    CREATE FUNCTION f() RETURNS varchar(9) CHARACTER SET utf8mb4 DETERMINISTIC BEGIN RETURN 'x'; END;
-    CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DELETE FROM a;
-    ALTER EVENT e DO BEGIN DELETE FROM a; DELETE FROM a; END;
-    CREATE VIEW v AS SELECT id FROM a;`;
-
   test('a dump that goes over to its own database is refused', async () => {
     const app = await engine.app({
       '1-a.sql': 'CREATE DATABASE /*!32312 IF NOT EXISTS*/ `other`;\nUSE `other`;\nDROP TABLE IF EXISTS a;',

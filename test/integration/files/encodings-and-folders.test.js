@@ -79,9 +79,7 @@ onPostgres((engine) => {
       msg: expect.stringContaining('limit of 50000'),
     });
   });
-});
 
-onPostgres((engine) => {
   test('a folder that is empty or missing is exit 2, and is named', async () => {
     const app = await engine.app();
     const folder = join(app.dir, 'migrations');

@@ -1,18 +1,5 @@
-const { create, gate, migration, onBothEngines, onMysql, onPostgres, table, until } = require('../../support');
-
-const BAD = `await sql('INSERT INTO nowhere VALUES (1)');`;
-const loose = (up, down) => migration(up, down, 'transaction: false');
-const insert = (id) => `await sql('INSERT INTO a (id) VALUES (${id})');`;
-const ids = (app) => app.values('SELECT id FROM a ORDER BY id');
-
-/** An app whose file has failed after `finished`. */
-async function halfApplied(engine, finished) {
-  const app = await engine.app({ '1-x.js': loose(finished + BAD), '2-z.js': table('z') });
-  const failure = await app.run();
-  expect(failure).toExit(6);
-  const resume = (up, args = '--resume') => (app.add({ '1-x.js': loose(up) }), app.run(args));
-  return Object.assign(app, { resume, failure: failure.all('error')[0] });
-}
+const { create, migration, onBothEngines, onMysql, onPostgres, table } = require('../../support');
+const { BAD, halfApplied, ids, insert, loose } = require('../../support/half-applied');
 
 onBothEngines((engine) => {
   test('the command that it offers runs no file that was held back', async () => {
@@ -109,8 +96,6 @@ onBothEngines((engine) => {
     expect(await app.values('SELECT name FROM a ORDER BY id')).toEqual(['first', 'marker-value', 'marker-value2']);
   });
 
-  const START = create('a') + insert(1);
-
   test('an undo is resumed by an undo, and a SQL file like a script', async () => {
     const down = (last) => ({ '1-x.down.sql': `-- lockstep:no-transaction\nDROP TABLE b; DROP TABLE ${last};` });
     const app = await engine.app({ '1-x.up.sql': 'CREATE TABLE a (id int); CREATE TABLE b (id int);', ...down('c') });
@@ -120,33 +105,6 @@ onBothEngines((engine) => {
     expect(await app.run('up --resume')).toExit(6);
     expect(await app.run('undo --resume')).toExit(0);
     expect([await app.tables(), await app.count(app.journalTable)]).toEqual([[], 0]);
-  });
-
-  const isIndexed = async (app) =>
-    (
-      await app.query(
-        engine.isPostgres
-          ? `SELECT 1 FROM pg_index WHERE indrelid = 'a'::regclass AND indisvalid`
-          : 'SHOW INDEX FROM a',
-      )
-    ).length;
-  const INDEX = `await q.addIndex('a', ['id'], { concurrently: true });`;
-
-  test('after a kill, an index that the server did not finish is built', async () => {
-    const app = await engine.app({ '1-x.js': loose(START + gate() + INDEX + insert(2)) });
-    const runner = app.start('--ddl-lock-timeout 60s');
-    await app.reached();
-    const client = await app.session();
-    await client.query('BEGIN');
-    await client.query('UPDATE a SET id = 1');
-    app.open();
-    const session = await app.untilRunning('a_id');
-    if (engine.isPostgres) await until(() => app.values(`SELECT to_regclass('a_id')`).then(([id]) => id), 'the index');
-    await app.endSession(session);
-    expect(await runner.done).toExit(3);
-    await client.query('COMMIT');
-    expect(await app.run('--resume')).toExit(0);
-    expect([await ids(app), await isIndexed(app)]).toEqual([[1, 2], 1]);
   });
 });
 

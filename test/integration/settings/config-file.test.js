@@ -1,5 +1,7 @@
 const { migration, onBothEngines, onPostgres, table, tables } = require('../../support');
 
+const NO_URL = { DATABASE_URL: '' };
+
 onBothEngines((engine) => {
   test('a command that an error suggests reaches the same database and files', async () => {
     const app = await engine.app(tables('a'), { exists: false });
@@ -25,11 +27,7 @@ onBothEngines((engine) => {
     expect(await ignored('status', { NODE_ENV: 'test' })).toEqual([]);
     expect(await ignored('status', { ...env, NODE_ENV: 'production' })).toEqual([]);
   });
-});
 
-const NO_URL = { DATABASE_URL: '' };
-
-onBothEngines((engine) => {
   const movesHistory = [
     {},
     { migrationStorageTableName: 'history', migrationStorageTableSchema: 'shop' },

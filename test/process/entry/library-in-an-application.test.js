@@ -77,9 +77,7 @@ onPostgres((engine) => {
     );
     expect(result.stdout).toBe('StoppedError 1-a.js,2-b.js\n');
   });
-});
 
-onPostgres((engine) => {
   test('the library prints the same for logger: console', async () => {
     const app = await engine.app(tables('a'));
     const library = JSON.stringify(join(ROOT, 'dist', 'library.js'));

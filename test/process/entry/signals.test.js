@@ -9,28 +9,10 @@ const {
   until,
   waitingTest,
 } = require('../../support');
+const { expectRecoveryOrMark, slowApp } = require('../../support/interrupted');
 
 onBothEngines((engine) => {
   const { isPostgres } = engine;
-  /** A change, then a statement that takes long, which the file tries to catch. */
-  const slowApp = (seconds = 60) =>
-    engine.app({
-      ...tables('a'),
-      '2-b.js': migration(
-        `await sql('INSERT INTO a VALUES (7)'); await sql('${engine.slowInsert('a', seconds)}').catch(() => {}); await sql('INSERT INTO a VALUES (8)');`,
-      ),
-    });
-
-  async function expectRecoveryOrMark(app) {
-    const rowsBefore = await app.values('SELECT id FROM a WHERE id > 1');
-    app.add({ '2-b.js': migration(`await sql('INSERT INTO a VALUES (7)');`) });
-    const next = await app.run('--lock-timeout 20s');
-    expect(next).toExit(isPostgres ? 0 : 6);
-    expect(rowsBefore).toEqual(isPostgres ? [] : [7]);
-    expect(await app.values('SELECT id FROM a WHERE id > 1')).toEqual([7]);
-    return next;
-  }
-
   waitingTest.each([
     ['SIGTERM', 143],
     ['SIGINT', 130],
@@ -48,7 +30,7 @@ onBothEngines((engine) => {
   waitingTest(
     'after the grace period the statement is cancelled on the server, whatever the file catches',
     async () => {
-      const app = await slowApp();
+      const app = await slowApp(engine);
       const runner = app.startProcess('', { MIGRATE_SHUTDOWN_GRACE: '200ms' });
       await app.untilRunning('AS slow');
       runner.kill('SIGTERM');

@@ -1,8 +1,5 @@
-const { create, gate, migration, onBothEngines, onMysql } = require('../../support');
-
-const loose = (up, down) => migration(up, down, 'transaction: false');
-const insert = (id) => `await sql('INSERT INTO a (id) VALUES (${id})');`;
-const ids = (app) => app.values('SELECT id FROM a ORDER BY id');
+const { create, gate, onBothEngines, onMysql, until } = require('../../support');
+const { ids, insert, loose } = require('../../support/half-applied');
 
 onBothEngines((engine) => {
   const START = create('a') + insert(1);
@@ -34,6 +31,23 @@ onBothEngines((engine) => {
     await app.reached();
     await runner.kill();
     app.open();
+    expect(await app.run('--resume')).toExit(0);
+    expect([await ids(app), await isIndexed(app)]).toEqual([[1, 2], 1]);
+  });
+
+  test('after a kill, an index that the server did not finish is built', async () => {
+    const app = await engine.app({ '1-x.js': loose(START + gate() + INDEX + insert(2)) });
+    const runner = app.start('--ddl-lock-timeout 60s');
+    await app.reached();
+    const client = await app.session();
+    await client.query('BEGIN');
+    await client.query('UPDATE a SET id = 1');
+    app.open();
+    const session = await app.untilRunning('a_id');
+    if (engine.isPostgres) await until(() => app.values(`SELECT to_regclass('a_id')`).then(([id]) => id), 'the index');
+    await app.endSession(session);
+    expect(await runner.done).toExit(3);
+    await client.query('COMMIT');
     expect(await app.run('--resume')).toExit(0);
     expect([await ids(app), await isIndexed(app)]).toEqual([[1, 2], 1]);
   });

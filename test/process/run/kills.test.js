@@ -1,10 +1,13 @@
 const { gate, migration, onBothEngines, onPostgres, proxyFor, tables, waitingTest } = require('../../support');
+const { expectRecoveryOrMark, slowApp } = require('../../support/interrupted');
 
 const TABLE = 'CREATE TABLE a (id int PRIMARY KEY, name varchar(30))';
 const loop = (count, body) => `for (let id = 1; id <= ${count}; id++) ${body}`;
 const INSERT = `await q.bulkInsert('a', [{ id }]);`;
 
 onBothEngines((engine) => {
+  const { isPostgres } = engine;
+
   waitingTest('a loop does not note each of its writes, but a kill after it names the next statement', async () => {
     const body = `await sql('${TABLE}'); ${loop(600, INSERT)} await sql('DELETE FROM a WHERE id = 1'); ${gate()}`;
     const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: false') });
@@ -17,49 +20,9 @@ onBothEngines((engine) => {
     expect(notes).toBeLessThan(300);
     expect((await app.run()).error.msg).toContain('at least 601 statements, and last began: DELETE FROM a');
   });
-});
-
-onPostgres((engine) => {
-  async function appWith(setUp, files) {
-    const app = await engine.app(files);
-    await app.query(`CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE seen (id serial, what text); ${setUp}`);
-    return app;
-  }
-
-  const ownTransaction = `await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
-
-  waitingTest("a kill just after the file's own COMMIT leaves it not applied at all", async () => {
-    const app = await appWith('', { '1-a.js': migration(`${ownTransaction} process.kill(process.pid, 'SIGKILL');`) });
-    await app.runProcess();
-    app.add({ '1-a.js': migration(ownTransaction) });
-    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
-    expect(await app.count('a')).toBe(1);
-  });
-});
-
-onBothEngines((engine) => {
-  const { isPostgres } = engine;
-  /** A change, then a statement that takes long, which the file tries to catch. */
-  const slowApp = (seconds = 60) =>
-    engine.app({
-      ...tables('a'),
-      '2-b.js': migration(
-        `await sql('INSERT INTO a VALUES (7)'); await sql('${engine.slowInsert('a', seconds)}').catch(() => {}); await sql('INSERT INTO a VALUES (8)');`,
-      ),
-    });
-
-  async function expectRecoveryOrMark(app) {
-    const rowsBefore = await app.values('SELECT id FROM a WHERE id > 1');
-    app.add({ '2-b.js': migration(`await sql('INSERT INTO a VALUES (7)');`) });
-    const next = await app.run('--lock-timeout 20s');
-    expect(next).toExit(isPostgres ? 0 : 6);
-    expect(rowsBefore).toEqual(isPostgres ? [] : [7]);
-    expect(await app.values('SELECT id FROM a WHERE id > 1')).toEqual([7]);
-    return next;
-  }
 
   waitingTest('after SIGKILL in a long statement, the next run recovers or shows how far it got', async () => {
-    const app = await slowApp(isPostgres ? 60 : 4);
+    const app = await slowApp(engine, isPostgres ? 60 : 4);
     const runner = app.startProcess();
     await app.untilRunning('AS slow');
     runner.kill();
@@ -83,7 +46,7 @@ onBothEngines((engine) => {
   });
 
   waitingTest('the next run never works beside an orphaned statement', async () => {
-    const app = await slowApp();
+    const app = await slowApp(engine);
     const proxy = await proxyFor(app);
     const runner = app.startProcess('', proxy.env);
     const orphan = await app.untilRunning('AS slow');
@@ -93,5 +56,18 @@ onBothEngines((engine) => {
     expect(next).toExit(4);
     expect(next.error.msg).toContain(` ${orphan} (`);
     await app.endSession(orphan);
+  });
+});
+
+onPostgres((engine) => {
+  const ownTransaction = `await q.sequelize.transaction((transaction) => sql('INSERT INTO a VALUES (1)', { transaction }));`;
+
+  waitingTest("a kill just after the file's own COMMIT leaves it not applied at all", async () => {
+    const app = await engine.app({ '1-a.js': migration(`${ownTransaction} process.kill(process.pid, 'SIGKILL');`) });
+    await app.query('CREATE TABLE a (id int PRIMARY KEY)');
+    await app.runProcess();
+    app.add({ '1-a.js': migration(ownTransaction) });
+    expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await app.count('a')).toBe(1);
   });
 });
