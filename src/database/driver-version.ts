@@ -1,14 +1,20 @@
-import { createRequire } from 'node:module';
 import { InputError } from '../base/errors';
+import { dependencies } from '../base/version';
 
-const requireOurs = createRequire(__filename);
+/* eslint-disable @typescript-eslint/no-require-imports -- An application's bundler follows only a plain require. */
+const MANIFESTS = {
+  pg: (): unknown => require('pg/package.json'),
+  mysql2: (): unknown => require('mysql2/package.json'),
+};
+/* eslint-enable @typescript-eslint/no-require-imports */
+
+type DriverName = keyof typeof MANIFESTS;
 
 /**
  * An override in the project can give Lockstep an older driver than it asks for. Such a driver may lack a call that is
  * first needed in the middle of a migration, so it is refused before anything connects.
  */
-export function refuseOlderDriver(name: 'pg' | 'mysql2'): void {
-  const { dependencies } = requireOurs('../../package.json') as { dependencies: Record<string, string> };
+export function refuseOlderDriver(name: DriverName): void {
   const installed = versionOf(name);
   const needed = dependencies[name]!.replace('^', '');
   if (installed && !isOlder(installed, needed)) return;
@@ -19,9 +25,9 @@ export function refuseOlderDriver(name: 'pg' | 'mysql2'): void {
 }
 
 /** Some old versions do not export their package.json. */
-function versionOf(name: string): string | undefined {
+function versionOf(name: DriverName): string | undefined {
   try {
-    return (requireOurs(`${name}/package.json`) as { version: string }).version;
+    return (MANIFESTS[name]() as { version: string }).version;
   } catch {
     return undefined;
   }

@@ -1,4 +1,5 @@
 const { join } = require('node:path');
+const esbuild = require('esbuild');
 const { create, gate, migration, onBothEngines, onPostgres, ROOT, tables } = require('../../support');
 
 const LIBRARY = JSON.stringify(join(ROOT, 'dist', 'library.js'));
@@ -22,6 +23,21 @@ onBothEngines((engine) => {
     );
     expect(result).toMatchObject({ code: 0, stdout: 'true\n', stderr: '' });
     expect([await app.tables(), await other.tables()]).toEqual([['a'], ['a']]);
+  });
+
+  test("it runs from an application's bundle", async () => {
+    const app = await engine.app(tables('a'));
+    app.linkPackages();
+    await esbuild.build({
+      stdin: { contents: `require(${LIBRARY}).migrate();`, resolveDir: app.dir },
+      outfile: join(app.dir, 'server.js'),
+      bundle: true,
+      platform: 'node',
+      external: ['sequelize', 'pg-native'],
+      logLevel: 'error',
+    });
+    expect(await app.runNode(['server.js'])).toExit(0);
+    expect(await app.history()).toEqual(['1-a.js']);
   });
 });
 
