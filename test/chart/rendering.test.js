@@ -348,6 +348,16 @@ const rendered = [];
         expect(podOf(renderWith(variables(['B', 'init'])).Deployment).initContainers[0].name).toBe('lockstep');
       });
 
+      test("is initContainer.user in the init container, though extraEnv names the Job's user", () => {
+        const lockstep = {
+          extraEnv: variables(['DB_USER', 'owner']),
+          initContainer: { existingSecret: '', user: 'app' },
+        };
+        const { Job, Deployment } = render({ lockstep }, { chart: helm.exampleChart() });
+        const containers = [podOf(Job).containers[0], podOf(Deployment).initContainers[0]];
+        expect(containers.map((container) => envOf(container).DB_USER)).toEqual(['owner', 'app']);
+      });
+
       test('keeps each value that a reference reads, in its place and under another name', () => {
         const extraEnv = variables(
           ['A', '1'],

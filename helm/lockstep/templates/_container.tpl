@@ -97,7 +97,13 @@ A release that undoes gets none: it would wait for, or apply again, the very mig
 {{- if not $isOwners }}{{ $extraEnv = append $extraEnv . }}{{ end -}}
 {{- end -}}
 {{- end -}}
-{{- with $own.user }}{{ $_ := set $database "user" . }}{{ $_ := set $database "userKey" "" }}{{ end -}}
+{{- with $own.user -}}
+{{- $_ := set $database "user" . -}}
+{{- $_ := set $database "userKey" "" -}}
+{{- $others := list -}}
+{{- range $extraEnv }}{{ if ne .name "DB_USER" }}{{ $others = append $others . }}{{ end }}{{ end -}}
+{{- $extraEnv = $others -}}
+{{- end -}}
 {{- $container := dict "root" $root "name" "lockstep" "migrate" $migrate "database" $database -}}
 {{- /*
 A running Deployment may still list a variable twice. Helm 3 and `kubectl apply` patch that list by name, so in taking
