@@ -24,6 +24,8 @@ export interface Engine {
   main: Connection;
   /** pg or mysql2, for Sequelize. */
   library: object;
+  /** What any module can change in that library for the whole process. mysql2 has nothing of the kind. */
+  librarySettings?: LibrarySettings;
   version: string;
   readOnly: boolean;
   /** What a person should know about this server before a run. Throws if no run can be safe on it. */
@@ -43,6 +45,14 @@ export interface Engine {
   isBusy(error: unknown): boolean;
   /** Whether the server no longer takes writes. */
   isReadOnly(error: unknown): boolean;
+}
+
+export type SettingValues = Map<string | number, unknown>;
+
+export interface LibrarySettings {
+  read(): SettingValues;
+  /** Leaves alone the settings that are not given. */
+  write(values: SettingValues): void;
 }
 
 export interface Notice {

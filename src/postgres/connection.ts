@@ -13,12 +13,15 @@ import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
 const AHEAD_LASTS_MS = 20;
+// These are the application's limits, which would cut short a wait for a table, or give up on a statement that goes on.
+const WITHOUT_TIMEOUTS = { query_timeout: false, lock_timeout: false, idle_in_transaction_session_timeout: false };
 
 /** What pg has, but its types do not show. */
 interface Client extends pg.Client {
   processID: number;
   secretKey: number;
   pipeline: boolean;
+  connectionParameters: object;
 }
 
 interface CancelChannel extends pg.Connection {
@@ -64,6 +67,8 @@ export class PostgresConnection extends Connection {
       pipeline: true,
       enableChannelBinding: target.tls.bindsChannel,
     }) as Client;
+    // No option can switch these off, since pg takes the project's `pg.defaults` in place of a 0 or a false.
+    Object.assign(this.client.connectionParameters, WITHOUT_TIMEOUTS);
     this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
       this.parameters.set(status.parameterName, status.parameterValue),
     );

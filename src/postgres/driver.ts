@@ -9,6 +9,7 @@ import type { Work } from '../database/work';
 import { postgresPolicy } from '../policy/postgres';
 import type { Settings } from '../settings/settings';
 import { PostgresConnection } from './connection';
+import { librarySettings } from './library-settings';
 import { PooledLock, SessionLock } from './lock';
 import { PooledWork } from './pooled-work';
 import { identifier, isBusy, literal } from './sql';
@@ -92,6 +93,7 @@ export const postgres: Driver = {
     return {
       main,
       library: pg,
+      librarySettings,
       version: server.version,
       readOnly: server.read_only,
       notices: () => Promise.resolve(isPooled ? [pooler] : []),

@@ -12,6 +12,7 @@ import { Attempt, type Step } from './attempt';
 import type { Accompany } from './companion';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
+import { DeferredSettings } from './deferred-settings';
 import { BLUEBIRD_SETTLES_MS, lendBluebird } from './legacy-promises';
 import { SequelizeBridge } from './sequelize-bridge';
 
@@ -46,13 +47,16 @@ const WORDS = {
 export async function runPlan(run: Run, database: Database, plan: Plan, accompany?: Accompany): Promise<StepResult[]> {
   const copy = chooseSequelize(run.settings.dir, run.settings.cwd);
   const forgetBluebird = copy.olderVersion ? lendBluebird(copy, run) : ignore;
+  const deferred = new DeferredSettings(database.engine.librarySettings);
   try {
     // Importing a whole application can block the event loop for long.
     await database.engine.work.configure(true);
-    const steps = await withProgress(run.log, () => 'loading the migrations', {}, loadSteps(run, database, copy, plan));
+    const loading = loadSteps(run, database, copy, plan, deferred);
+    const steps = await withProgress(run.log, () => 'loading the migrations', {}, loading);
     await database.store.prepare(plan.survey, plan.migrations);
-    return await new Runner(run, database, copy, accompany).drive(plan.direction, steps);
+    return await new Runner(run, database, copy, deferred, accompany).drive(plan.direction, steps);
   } finally {
+    deferred.applyRest();
     forgetBluebird();
     copy.release();
   }
@@ -64,6 +68,7 @@ async function loadSteps(
   { engine }: Database,
   copy: SequelizeCopy,
   { direction, migrations, survey }: Plan,
+  deferred: DeferredSettings,
 ): Promise<Step[]> {
   const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables);
   const steps: Step[] = [];
@@ -77,6 +82,7 @@ async function loadSteps(
       throw cannotLoad(migration.file!, error);
     }
     stop.throwIfRequested();
+    if (script?.otherRoad) deferred.noteChangesBy(migration.name);
     if (script?.isEmpty && direction === 'up') {
       const isRecorded = !settings.isUntracked || settings.seederPlace.storage === 'json';
       log.warn('file.empty', `${migration.name} is empty${isRecorded ? ', and will be recorded as applied' : ''}.`, {
@@ -118,6 +124,7 @@ class Runner {
     private readonly run: Run,
     private readonly database: Database,
     private readonly copy: SequelizeCopy,
+    private readonly deferred: DeferredSettings,
     private readonly accompany?: Accompany,
   ) {
     this.bridge = new SequelizeBridge(run, database, copy);
@@ -140,9 +147,11 @@ class Runner {
     });
 
     await this.bridge.learnTypes();
+    this.deferred.holdBack();
     for (const [at, next] of steps.entries()) {
       [step, position] = [next, { index: at + 1, total: steps.length }];
       const { name: migration } = step.migration;
+      this.deferred.applyChangesBy(migration);
       await this.askHistory(steps, at);
       const done = await umzug[direction]({ migrations: [migration], rerun: 'SKIP' }).catch((error) => {
         throw error instanceof LockstepError ? error : (fieldOf(error, 'cause') ?? error);

@@ -1,5 +1,5 @@
 // A config that changes pg changes it for the whole process, so these cannot run in a host.
-const { migration, onPostgres, tables } = require('../../support');
+const { migration, onPostgres, ROOT, table, tables } = require('../../support');
 
 const SEQUELIZE_CLI = require.resolve('sequelize-cli/lib/sequelize');
 
@@ -25,6 +25,46 @@ onPostgres((engine) => {
       expect(stored).toEqual([['10'], ['10']]);
     },
   );
+
+  test('what a file does to pg as it is loaded holds from that file on, as under sequelize-cli', async () => {
+    const store = (id) =>
+      migration(`const { n } = await sql('SELECT 9::bigint AS n', { plain: true });
+        await sql('CREATE TABLE IF NOT EXISTS a (id int, n text)');
+        await q.bulkInsert('a', [{ id: ${id}, n: String(n + 1) }]);`);
+    const files = { '1-a.js': store(1), '2-b.js': `require('../db'); ${store(2)}`, '3-c.js': store(3) };
+    const [ours, theirs] = await Promise.all([1, 2].map(() => appWith('', files)));
+    for (const app of [ours, theirs]) app.write({ 'db.js': `require('pg').defaults.parseInt8 = true;` });
+    await Promise.all([ours.runProcess('db:migrate'), theirs.runNode([SEQUELIZE_CLI, 'db:migrate'])]);
+    for (const app of [theirs, ours]) {
+      expect(await app.values('SELECT n FROM a ORDER BY id')).toEqual(['91', '10', '10']);
+    }
+  });
+
+  test('an application keeps what a file that was loaded, and never ran, did to pg', async () => {
+    const app = await appWith('', {
+      '1-a.js': migration('throw new Error()'),
+      '2-b.js': `require('../db'); ${table('b')}`,
+    });
+    app.write({
+      'db.js': `require('pg').types.setTypeParser(20, Number);`,
+      'main.js': `require(${JSON.stringify(ROOT)}).migrate().catch(({ name }) => {
+        require('./db');
+        console.log(name, require('pg').types.getTypeParser(20) === Number);
+      });`,
+    });
+    expect((await app.runNode(['main.js'])).stdout).toBe('MigrationFailedError true\n');
+  });
+
+  test("the application's timeouts in pg.defaults do not reach a migration", async () => {
+    const limits = ['query_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout'];
+    const body = `await sql('SELECT pg_sleep(0.3)');
+      await sql(\`CREATE TABLE a AS SELECT name FROM pg_settings WHERE name LIKE '%timeout' AND reset_val = '100'\`);`;
+    const app = await appWith(limits.map((name) => `pg.defaults.${name} = 100`).join(';'), {
+      '1-a.js': migration(body),
+    });
+    expect(await app.runProcess('db:migrate')).toExit(0);
+    expect(await app.values('SELECT name FROM a')).toEqual([]);
+  });
 
   test("the project's parsers do not change how Lockstep reads its own tables", async () => {
     const change = 'for (const oid of [...Object.values(pg.types.builtins), 1009]) pg.types.setTypeParser(oid, String)';
