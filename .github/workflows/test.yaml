@@ -18,7 +18,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          # One test builds the last release.
+          # Some tests build earlier releases from the history.
           fetch-depth: 0
       - uses: actions/setup-node@v4
         with:
@@ -30,6 +30,7 @@ jobs:
       - run: npm run lint && npm run typecheck
       - run: npm test && npm run test:install
         env:
+          TEST_ALL: 1
           TEST_SERVERS: containers
           POSTGRES_IMAGE: postgres:17
           MYSQL_IMAGE: mysql:8.4
