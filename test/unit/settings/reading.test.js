@@ -1,4 +1,5 @@
-const { mkdtempSync, rmSync } = require('node:fs');
+const { randomUUID } = require('node:crypto');
+const { mkdirSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Secrets } = require('../../../dist/log/secrets');
@@ -6,7 +7,8 @@ const { parseArguments } = require('../../../dist/settings/arguments');
 const { readSettings } = require('../../../dist/settings/settings');
 
 const NO_URL = { DATABASE_URL: '' };
-const cwd = mkdtempSync(join(tmpdir(), 'lockstep-settings-'));
+const cwd = join(tmpdir(), `lockstep-settings-${randomUUID()}`);
+beforeAll(() => mkdirSync(cwd));
 afterAll(() => rmSync(cwd, { recursive: true }));
 
 async function read(args, env) {
