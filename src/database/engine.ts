@@ -51,7 +51,7 @@ export type SettingValues = Map<string | number, unknown>;
 
 export interface LibrarySettings {
   read(): SettingValues;
-  /** Leaves alone the settings that are not given. */
+  /** Leaves alone the settings that are not given, and unsets those that are given as undefined. */
   write(values: SettingValues): void;
 }
 

@@ -42,6 +42,8 @@ export class DeferredSettings {
 
 function difference(values: SettingValues, from: SettingValues): SettingValues {
   const different: SettingValues = new Map();
-  for (const [key, value] of values) if (!Object.is(value, from.get(key))) different.set(key, value);
+  for (const key of [...values.keys(), ...from.keys()]) {
+    if (!Object.is(values.get(key), from.get(key))) different.set(key, values.get(key));
+  }
   return different;
 }

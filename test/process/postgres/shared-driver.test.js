@@ -26,14 +26,17 @@ onPostgres((engine) => {
     },
   );
 
-  test('what a file does to pg as it is loaded holds from that file on, as under sequelize-cli', async () => {
+  test.each([
+    ['bigint', 'defaults.parseInt8 = true'],
+    ['bpchar', 'types.setTypeParser(1042, Number)'],
+  ])('what loading a file does to %s in pg holds from that file on, as under sequelize-cli', async (type, change) => {
     const store = (id) =>
-      migration(`const { n } = await sql('SELECT 9::bigint AS n', { plain: true });
+      migration(`const { n } = await sql('SELECT 9::${type} AS n', { plain: true });
         await sql('CREATE TABLE IF NOT EXISTS a (id int, n text)');
         await q.bulkInsert('a', [{ id: ${id}, n: String(n + 1) }]);`);
     const files = { '1-a.js': store(1), '2-b.js': `require('../db'); ${store(2)}`, '3-c.js': store(3) };
     const [ours, theirs] = await Promise.all([1, 2].map(() => appWith('', files)));
-    for (const app of [ours, theirs]) app.write({ 'db.js': `require('pg').defaults.parseInt8 = true;` });
+    for (const app of [ours, theirs]) app.write({ 'db.js': `require('pg').${change};` });
     await Promise.all([ours.runProcess('db:migrate'), theirs.runNode([SEQUELIZE_CLI, 'db:migrate'])]);
     for (const app of [theirs, ours]) {
       expect(await app.values('SELECT n FROM a ORDER BY id')).toEqual(['91', '10', '10']);
