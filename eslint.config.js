@@ -1,26 +1,29 @@
+const { posix } = require('node:path');
 const js = require('@eslint/js');
 const globals = require('globals');
 const typescript = require('typescript-eslint');
 
-// Lowest first. A folder imports only from the rows above its own.
+// Lowest first. A folder imports only from the rows above its own, so the core imports no feature.
 const LAYERS = [
   ['base'],
   ['sql'],
   ['log'],
-  ['files', 'policy'],
-  ['settings'],
+  ['migrations', 'policy'],
+  ['config'],
   ['context'],
   ['database'],
-  ['postgres', 'mysql', 'plan'],
-  ['run'],
+  ['dialects/postgres', 'dialects/mysql', 'history'],
+  ['execute'],
   ['commands'],
-  ['resume'],
-  ['rehearse', 'seeds'],
-  ['entry'],
+  ['features/resume'],
+  ['features/rehearse', 'features/seeds'],
+  ['api'],
+  ['cli'],
 ];
 
 function importsOneWay(folder, below) {
-  const upwards = `/^\\.\\.\\x2f(?!(?:${below.join('|')})\\x2f)/`;
+  const paths = below.map((other) => `${posix.relative(folder, other)}/`.replaceAll('/', '\\x2f'));
+  const upwards = `/^(?=\\.\\.)(?!${paths.join('|').replaceAll('.', '\\.') || '$'})/`;
   const message = `src/${folder} may import only from: ${below.join(', ') || 'itself'}.`;
   return {
     files: [`src/${folder}/**`],
@@ -46,12 +49,9 @@ module.exports = typescript.config(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/cli.ts', 'src/entry/**'],
+    ignores: ['src/cli.ts', 'src/cli/**', 'src/api/**'],
     rules: {
-      'no-restricted-globals': [
-        'error',
-        { name: 'process', message: 'Only src/cli.ts and src/entry touch the process.' },
-      ],
+      'no-restricted-globals': ['error', { name: 'process', message: 'Only src/cli and src/api touch the process.' }],
     },
   },
   // So that a new folder must be given its place.

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { MigrationFailedError } from './base/errors';
-import { captureOutput } from './entry/capture';
-import { Command } from './entry/command';
-import { stdout } from './entry/output';
-import { failOnIdleLoop, failOnStray } from './entry/strays';
+import { captureOutput } from './cli/capture';
+import { Command } from './cli/command';
+import { stdout } from './cli/output';
+import { failOnIdleLoop, failOnStray } from './api/strays';
 
 const exitProcess = process.exit.bind(process);
 const command = new Command(process.argv.slice(2), stdout());

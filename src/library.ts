@@ -1,1 +1,1 @@
-export * from './entry/library';
+export * from './api/library';

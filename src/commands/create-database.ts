@@ -1,7 +1,7 @@
 import { connectPatiently, NoDatabaseError } from '../database/connect';
 import type { Connection } from '../database/connection';
 import type { Driver } from '../database/engine';
-import type { Database } from '../database/database';
+import type { Database } from '../history/database';
 import { loadDriver, sessionLabel, withDatabase } from './with-database';
 import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Run } from '../context/run';

@@ -1,6 +1,6 @@
 import { wrap } from '../log/wrap';
-import { COMMANDS, findCommand, NEW_DATABASE } from '../settings/commands';
-import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../settings/definitions';
+import { COMMANDS, findCommand, NEW_DATABASE } from '../config/commands';
+import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../config/definitions';
 
 const COMMON = ['dir', 'config', 'env'] as const;
 // sequelize-cli's own help lists these for each of its commands.

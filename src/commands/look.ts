@@ -1,9 +1,9 @@
-import type { Database } from '../database/database';
-import type { MigrationFile } from '../files/folder';
-import { type Survey, surveyOf } from '../plan/survey';
+import type { Database } from '../history/database';
+import type { MigrationFile } from '../migrations/folder';
+import { type Survey, surveyOf } from '../history/survey';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
-import { acquireLock } from '../run/lock';
+import { acquireLock } from '../history/run-lock';
 
 /** A survey for whoever holds the run lock. */
 export async function lookLocked({ store }: Database, files: MigrationFile[]): Promise<Survey> {

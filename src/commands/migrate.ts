@@ -1,16 +1,16 @@
-import type { Database } from '../database/database';
+import type { Database } from '../history/database';
 import { withDatabase } from './with-database';
-import { listMigrations, type MigrationFile } from '../files/folder';
-import type { Direction } from '../files/loader';
+import { listMigrations, type MigrationFile } from '../migrations/folder';
+import type { Direction } from '../migrations/loader';
 import { count } from '../log/log';
-import { checkDrift, refuseHalfApplied, resuming } from '../plan/checks';
-import { findMigration, namesOf, planUndo, planUp } from '../plan/plan';
-import { isMarked, type Migration, type Survey, wasFilledInLater } from '../plan/survey';
-import type { Accompany } from '../run/companion';
-import { acquireLock } from '../run/lock';
+import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
+import { findMigration, namesOf, planUndo, planUp } from '../history/plan';
+import { isMarked, type Migration, type Survey, wasFilledInLater } from '../history/survey';
+import type { Accompany } from '../execute/interceptor';
+import { acquireLock } from '../history/run-lock';
 import type { Run } from '../context/run';
-import type { Settings } from '../settings/settings';
-import { withPlaceFlags } from '../settings/suggestions';
+import type { Settings } from '../config/settings';
+import { withPlaceFlags } from '../config/suggestions';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 
@@ -55,7 +55,7 @@ export async function redo(run: Run, load: LoadCompanion): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
-    const { runPlan } = await import('../run/runner');
+    const { runPlan } = await import('../execute/runner');
     let survey = await lookLocked(database, files);
     refuseHalfApplied(survey.migrations, run.settings);
     const undone = planUndo(survey, run.settings);
@@ -93,7 +93,7 @@ async function checkedPlan(
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
   const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
   const migrations = resuming(survey.migrations, asked, direction, settings);
-  const { findDoubts, refuseDoubted } = await import('../plan/doubts');
+  const { findDoubts, refuseDoubted } = await import('../history/conflicts');
   if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
   checkDrift(survey, settings, log);
   return migrations;
@@ -119,7 +119,7 @@ async function carryOut(
       ),
     );
   }
-  const { runPlan } = await import('../run/runner');
+  const { runPlan } = await import('../execute/runner');
   await runPlan(run, database, { survey, direction, migrations }, await load());
 }
 

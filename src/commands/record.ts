@@ -1,13 +1,13 @@
 import { withDatabase } from './with-database';
 import { InputError } from '../base/errors';
-import type { Database } from '../database/database';
-import type { Store } from '../database/store';
-import { listMigrations } from '../files/folder';
+import type { Database } from '../history/database';
+import type { Store } from '../history/store';
+import { listMigrations } from '../migrations/folder';
 import { count } from '../log/log';
-import { refuseHalfApplied } from '../plan/checks';
-import { type Doubt, findDoubts } from '../plan/doubts';
-import { findMigration, namesOf, planUp } from '../plan/plan';
-import type { Migration, Survey } from '../plan/survey';
+import { refuseHalfApplied } from '../history/checks';
+import { type Doubt, findDoubts } from '../history/conflicts';
+import { findMigration, namesOf, planUp } from '../history/plan';
+import type { Migration, Survey } from '../history/survey';
 import type { Run } from '../context/run';
 import { lookToChange } from './look';
 

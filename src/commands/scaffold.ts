@@ -1,12 +1,12 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname, join, relative } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
-import { listCandidates } from '../files/folder';
-import { tokensOf, usesModuleSyntax } from '../files/reach';
-import { readText } from '../files/text';
-import { isInModulePackage } from '../files/transpiler';
+import { listCandidates } from '../migrations/folder';
+import { tokensOf, usesModuleSyntax } from '../migrations/reach';
+import { readText } from '../migrations/text';
+import { isInModulePackage } from '../migrations/transpiler';
 import type { Run } from '../context/run';
-import type { LocalSettings } from '../settings/settings';
+import type { LocalSettings } from '../config/settings';
 import { skeleton, type Style } from './skeletons';
 
 // With the timestamp and the extension, it stays within a file system's 255 bytes.

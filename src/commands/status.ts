@@ -1,12 +1,19 @@
 import { withDatabase } from './with-database';
 import { PendingError } from '../base/errors';
-import { listMigrations } from '../files/folder';
+import { listMigrations } from '../migrations/folder';
 import { count, formatDuration, formatTime, listSome } from '../log/log';
-import { checkDrift, committedIn, describeProgress, directionOf, halfApplied, refuseHalfApplied } from '../plan/checks';
-import { findDoubts } from '../plan/doubts';
-import { namesOf } from '../plan/plan';
+import {
+  checkDrift,
+  committedIn,
+  describeProgress,
+  directionOf,
+  halfApplied,
+  refuseHalfApplied,
+} from '../history/checks';
+import { findDoubts } from '../history/conflicts';
+import { namesOf } from '../history/plan';
 import type { MigrationStatus } from '../context/status';
-import { isOutstanding, type Migration } from '../plan/survey';
+import { isOutstanding, type Migration } from '../history/survey';
 import type { Run } from '../context/run';
 import { look } from './look';
 

@@ -1,14 +1,14 @@
 import { NoDatabaseError, UnreachableError } from '../database/connect';
-import type { Database } from '../database/database';
+import type { Database } from '../history/database';
 import { withDatabase } from './with-database';
 import { ConnectionError, PendingError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
-import { listMigrations } from '../files/folder';
+import { listMigrations } from '../migrations/folder';
 import { count, formatDuration, listSome } from '../log/log';
-import { checkDrift, refuseHalfApplied } from '../plan/checks';
-import { findMigration, namesOf } from '../plan/plan';
-import { isOutstanding } from '../plan/survey';
-import { pollPause } from '../run/lock';
+import { checkDrift, refuseHalfApplied } from '../history/checks';
+import { findMigration, namesOf } from '../history/plan';
+import { isOutstanding } from '../history/survey';
+import { pollPause } from '../history/run-lock';
 import type { Run } from '../context/run';
 import { glance } from './look';
 

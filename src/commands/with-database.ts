@@ -5,16 +5,16 @@ import type { Dialect } from '../base/dialect';
 import { connectPatiently } from '../database/connect';
 import { turnedReadOnly } from '../database/connection';
 import { Connections } from '../database/connections';
-import type { Database } from '../database/database';
+import type { Database } from '../history/database';
 import { refuseOlderDriver } from '../database/driver-version';
 import type { Driver, Engine } from '../database/engine';
-import { Store } from '../database/store';
+import { Store } from '../history/store';
 
 export async function loadDriver(dialect: Dialect): Promise<Driver> {
   refuseOlderDriver(dialect === 'postgres' ? 'pg' : 'mysql2');
   return dialect === 'postgres'
-    ? (await import('../postgres/driver')).postgres
-    : (await import('../mysql/driver')).mysql;
+    ? (await import('../dialects/postgres/driver')).postgres
+    : (await import('../dialects/mysql/driver')).mysql;
 }
 
 /** How our sessions show on the server: enough to find the pod and its log, within PostgreSQL's 63 bytes. */

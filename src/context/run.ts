@@ -1,7 +1,7 @@
 import type { Log } from '../log/log';
 import type { Secrets } from '../log/secrets';
 import type { MigrationStatus } from './status';
-import type { LocalSettings, Settings } from '../settings/settings';
+import type { LocalSettings, Settings } from '../config/settings';
 import type { Stop } from './stop';
 
 /** What a run has done. It fills as the run goes, so that a failure can report it too. */

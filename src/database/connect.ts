@@ -2,9 +2,9 @@ import { codeOf, ConnectionError, detailsOf, ignore, InputError, messageOf } fro
 import { timeLimits } from '../base/time-limits';
 import { formatDuration } from '../log/log';
 import type { Run } from '../context/run';
-import type { Settings } from '../settings/settings';
-import { describeTarget, type Target } from '../settings/target';
-import { UNEXPANDED } from '../settings/url';
+import type { Settings } from '../config/settings';
+import { describeTarget, type Target } from '../config/target';
+import { UNEXPANDED } from '../config/url';
 import type { Connection } from './connection';
 import type { Driver } from './engine';
 

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { ConnectionError, detailsOf, fieldOf, ignore, InputError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { TransactionStatus } from '../policy/states';
-import type { Settings } from '../settings/settings';
+import type { Settings } from '../config/settings';
 
 export type Row = Record<string, unknown>;
 

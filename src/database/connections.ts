@@ -1,6 +1,6 @@
 import { type ConnectionError, ignore, isServerError } from '../base/errors';
 import { Serial } from '../base/serial';
-import type { Settings } from '../settings/settings';
+import type { Settings } from '../config/settings';
 import { connectOnce } from './connect';
 import type { Aside, Connection } from './connection';
 import type { Driver } from './engine';

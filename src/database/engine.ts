@@ -1,9 +1,9 @@
 import type { Log } from '../log/log';
 import type { Policy } from '../policy/states';
-import type { Settings } from '../settings/settings';
+import type { Settings } from '../config/settings';
 import type { Connection, Session } from './connection';
 import type { Connections } from './connections';
-import type { Work } from './work';
+import type { Work } from './session-driver';
 
 /** All that differs between PostgreSQL and MySQL. */
 export interface Driver {

@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../base/errors';
-import type { Target } from '../settings/target';
+import type { Target } from '../config/target';
 
 export interface TlsOptions {
   ca?: string | string[];

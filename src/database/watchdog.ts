@@ -1,6 +1,6 @@
 import { ignore } from '../base/errors';
 import { formatDuration } from '../log/log';
-import type { Settings } from '../settings/settings';
+import type { Settings } from '../config/settings';
 import type { Connection } from './connection';
 import type { Connections } from './connections';
 

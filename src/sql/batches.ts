@@ -1,4 +1,4 @@
-import { type Books, mentionsBooks } from './books';
+import { type Books, mentionsBooks } from './metadata-tables';
 import { picksRowsByNow } from './clock';
 import type { SqlPart } from './split';
 import { isPlainInsert, shapeOf } from './statement';

@@ -5,13 +5,13 @@ const { DIST, ROOT } = require('./paths');
 const { forgetModules, sequelizeCliInProcess } = require('./sequelize-cli');
 
 const { timeLimits } = require(join(DIST, 'base/time-limits'));
-const { captureOutput } = require(join(DIST, 'entry/capture'));
-const { Command } = require(join(DIST, 'entry/command'));
-const { failOnIdleLoop, failOnStray } = require(join(DIST, 'entry/strays'));
+const { captureOutput } = require(join(DIST, 'cli/capture'));
+const { Command } = require(join(DIST, 'cli/command'));
+const { failOnIdleLoop, failOnStray } = require(join(DIST, 'api/strays'));
 
 process.title = 'lockstep-host';
 // A test's time limit must not be spent on loading these, in a host's first run.
-for (const name of ['postgres/driver', 'mysql/driver', 'run/runner']) require(join(DIST, name));
+for (const name of ['dialects/postgres/driver', 'dialects/mysql/driver', 'execute/runner']) require(join(DIST, name));
 
 const USUAL_LIMITS = { ...timeLimits };
 const TURNS_TO_CLOSE = 20;

@@ -1,0 +1,73 @@
+import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../base/errors';
+import type { Secrets } from '../log/secrets';
+import type { Run } from '../context/run';
+import type { LoadCompanion } from '../commands/migrate';
+import { loadResumer } from '../features/resume/accompany';
+import type { Action } from '../config/commands';
+import type { LocalSettings, Settings } from '../config/settings';
+import { withPlaceFlags } from '../config/suggestions';
+import { describeTarget } from '../config/target';
+import { version } from '../base/version';
+
+// Each command is loaded only when it is asked for.
+const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadCompanion) => Promise<void> | void>> = {
+  up: async () => (await import('../commands/migrate')).up,
+  undo: async () => (await import('../commands/migrate')).undo,
+  redo: async () => (await import('../commands/migrate')).redo,
+  seed: async () => (await import('../features/seeds/seeds')).seed,
+  'run-seeders': async () => (await import('../features/seeds/seeds')).runSeeders,
+  'undo-seeders': async () => (await import('../features/seeds/seeds')).undoSeeders,
+  'drop-database': async () => (await import('../commands/create-database')).dropDatabase,
+  status: async () => (await import('../commands/status')).status,
+  wait: async () => (await import('../commands/wait')).wait,
+  resolve: async () => (await import('../commands/record')).resolve,
+  baseline: async () => (await import('../commands/record')).baseline,
+  rehearse: async () => (await import('../features/rehearse/rehearse')).rehearse,
+  'create-database': async () => (await import('../commands/create-database')).createDatabase,
+  init: async () => (await import('../commands/scaffold')).init,
+  create: async () => (await import('../commands/scaffold')).create,
+};
+
+/** The first line of every run names the target and where it came from. */
+export function announce({ settings, log }: Run<LocalSettings | Settings>): void {
+  const { command, dir } = settings;
+  const target = 'target' in settings ? describeTarget(settings.target) : undefined;
+  const source = 'target' in settings ? settings.target.source : undefined;
+  const where = target ? ` on ${target} (from ${source})` : '';
+  log.info('start', `Lockstep ${version}: ${command}${where}`, { command, version, target, source, dir });
+  for (const warning of settings.warnings) log.warn('setting.ignored', warning);
+}
+
+export async function execute(run: Run<LocalSettings | Settings>): Promise<void> {
+  const { settings, stop } = run;
+  stop.configure(settings);
+  try {
+    const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
+    const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
+    const command = (run: Run): Promise<void> | void => handler(run, loadResumer);
+    await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
+  } catch (error) {
+    if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
+    if (settings.seeders || settings.action.includes('seed'))
+      (await import('../features/seeds/wording')).speakOfSeeders(error);
+    throw Object.assign(error, { remedy: withPlaceFlags(error.remedy, settings.placeFlags) });
+  } finally {
+    stop.dispose();
+  }
+}
+
+/** Whatever was thrown, as an error that has an exit code and is safe to show. */
+export function presentable(thrown: unknown, secrets: Secrets): LockstepError {
+  const error =
+    thrown instanceof LockstepError
+      ? thrown
+      : new MigrationFailedError(
+          `Unexpected error outside any migration: ${messageOf(thrown)}`,
+          'Look for work that a migration started and did not await. "lockstep status" shows where the database stands.',
+          detailsOf(thrown),
+        );
+  error.message = secrets.redact(error.message);
+  error.stack = secrets.redact(`${error.name}: ${error.message}\n${error.details.stack ?? ''}`);
+  error.details = secrets.redactFields(error.details);
+  return error;
+}

@@ -1,0 +1,50 @@
+import { fileURLToPath } from 'node:url';
+import { fieldOf, InputError } from '../base/errors';
+import { flagOf, OPTIONS } from '../config/definitions';
+import { likelyName } from '../config/environment';
+import type { Options } from './library-types';
+
+const NAMES = ['url', ...Object.keys(OPTIONS)];
+const OTHER_NAMES: Record<string, string> = { migrationsPath: 'dir', databaseUrl: 'url' };
+
+/** JavaScript callers have no types to stop them. */
+export function checkOptions(options: unknown): Options {
+  if (typeof options !== 'object' || options === null) {
+    throw new InputError('The options are not an object.', 'Give them by name, as in undo({ name }).');
+  }
+  const { logger, signal } = options as Options;
+  if (logger && typeof fieldOf(logger, 'info') !== 'function') {
+    throw new InputError('The option "logger" is no logger.', 'Give console, or an object with its four levels.');
+  }
+  if (signal && typeof fieldOf(signal, 'addEventListener') !== 'function') {
+    throw new InputError('The option "signal" is no AbortSignal.', "Give the controller's signal.");
+  }
+  return { ...options, logger: logger || undefined };
+}
+
+export function flagsOf(options: object): Record<string, string> {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given.map(([name, value]) => [name, textOf(name, value)]));
+}
+
+function textOf(name: string, value: unknown): string {
+  if (!NAMES.includes(name)) {
+    const likely = OTHER_NAMES[name] ?? likelyName(name, NAMES);
+    throw new InputError(`There is no option "${name}".`, likely ? `Did you mean "${likely}"?` : 'Check its spelling.');
+  }
+  if (value === '' || value === null) {
+    throw new InputError(`The option "${name}" is empty.`, 'Give it a value, or leave it out.');
+  }
+  if (value instanceof URL && value.protocol === 'file:') return fileURLToPath(value);
+  const text = (value as string).toString();
+  if (text !== '[object Object]') return text;
+  throw new InputError(`The option "${name}" takes no object.`, 'Give the database as "url", or a config by its path.');
+}
+
+/** Code has options where the command has flags. What stands in quotes is a command to copy, or a user's value. */
+export function withOptionNames(text: string): string {
+  return text.replace(/"[^"]*"|(?<=^|\s)--([a-z-]+)/g, (whole, flag?: string) => {
+    const name = NAMES.find((name) => flagOf(name) === flag);
+    return name ? `\`${name}\`` : whole;
+  });
+}

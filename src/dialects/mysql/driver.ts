@@ -1,0 +1,121 @@
+import mysql2 from 'mysql2';
+import { codeOf, errnoOf, ignore, InputError, messageOf } from '../../base/errors';
+import { isNetworkError } from '../../database/connect';
+import type { Driver, Notice } from '../../database/engine';
+import { isCertificateError, negotiateTls } from '../../database/tls-options';
+import { mysqlPolicy } from '../../policy/mysql';
+import { MysqlConnection } from './connection';
+import { MysqlLock } from './lock';
+import { identifier, MysqlTables } from './tables';
+import { isBusy, type Login, MysqlWork } from './session-driver';
+
+const DATABASE_EXISTS = 1007;
+const UNKNOWN_DATABASE = 1049;
+const ACCESS_DENIED = 1045;
+const INSECURE_TRANSPORT = 3159;
+// Too many connections, in all or for this user, and shutting down.
+const PASSING = [1040, 1203, 1226, 1053];
+// By an option of the server's, for one table, and in InnoDB.
+const READ_ONLY = [1290, 1836, 1036, 1874];
+
+const GALERA: Notice = {
+  level: 'warn',
+  event: 'lock.local',
+  message: 'This is a Galera cluster, where the run lock is local to one node. Point every runner at the same node.',
+};
+
+export const mysql: Driver = {
+  connect: (settings, label, timeoutMs) =>
+    negotiateTls(
+      settings.target,
+      (tls) => new MysqlConnection(settings, label, tls, timeoutMs).connect(),
+      // An account that requires TLS denies a plain connection like a wrong password.
+      (error) =>
+        codeOf(error).startsWith('HANDSHAKE_') ||
+        (settings.target.tls.mode === 'allow' &&
+          ([ACCESS_DENIED, INSECURE_TRANSPORT].includes(errnoOf(error)) || /public key/i.test(messageOf(error)))),
+    ),
+
+  whyRefused(error) {
+    if (errnoOf(error) === UNKNOWN_DATABASE) return 'no-database';
+    const isCutShort =
+      codeOf(error) === 'PROTOCOL_CONNECTION_LOST' || /socket disconnected|ECONNRESET/.test(messageOf(error));
+    if (isCutShort || isNetworkError(error) || PASSING.includes(errnoOf(error))) return 'not-yet';
+    return /^(?:HANDSHAKE_|ERR_(?:SSL|OSSL))/.test(codeOf(error)) || isCertificateError(error) ? 'tls' : 'login';
+  },
+
+  maintenanceDatabases: [''],
+
+  async createDatabase(connection, { target, charset, collate }) {
+    const options =
+      (charset ? ` CHARACTER SET ${identifier(charset)}` : '') + (collate ? ` COLLATE ${identifier(collate)}` : '');
+    try {
+      await connection.query(`CREATE DATABASE ${identifier(target.database)}${options}`);
+      return true;
+    } catch (error) {
+      if (errnoOf(error) === DATABASE_EXISTS) return false;
+      throw error;
+    }
+  },
+
+  dropDatabase: (connection, name) => connection.query(`DROP DATABASE IF EXISTS ${identifier(name)}`),
+
+  async open(connection, connections, settings) {
+    const main = connection as MysqlConnection;
+    const login = await main.identify<
+      Login & { folds: number; read_only: number | string; innodb_read_only: number | string }
+    >(
+      `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
+       @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait,
+       @@init_connect AS init_connect, @@lower_case_table_names AS folds`,
+    );
+    const { version } = login;
+    const tables = new MysqlTables(main, settings, Number(login.folds) === 1);
+    const lock = new MysqlLock(
+      main,
+      new MysqlTables(main, { ...settings, ...settings.seedsOf }, false).history,
+      main.sessionId,
+    );
+    const around = { settings, login, aside: connections.aside };
+    // So that a read never waits for long on a locked history table.
+    await main.query('SET lock_wait_timeout = 1');
+    return {
+      main,
+      library: mysql2,
+      version: version.replace(/^5\.5\.5-/, ''),
+      readOnly: [login.read_only, login.innodb_read_only].some((value) => !['0', 'OFF'].includes(String(value))),
+      async notices() {
+        refuseLookalike(version);
+        const [wsrep] = (await main.query("SHOW VARIABLES LIKE 'wsrep_on'").catch(ignore)) ?? [];
+        return wsrep?.Value === 'ON' ? [GALERA] : [];
+      },
+      lock,
+      tables,
+      policy: mysqlPolicy,
+      hasTransactionalDdl: false,
+      work: new MysqlWork(main, { ...around, lock }),
+      async openWork() {
+        const connection = (await connections.open()) as MysqlConnection;
+        await connection.identify();
+        return new MysqlWork(connection, around);
+      },
+      isBusy,
+      isReadOnly: (error) => READ_ONLY.includes(errnoOf(error)) && /read.only/i.test(messageOf(error)),
+    };
+  },
+};
+
+/** These speak MySQL's protocol, but their named locks are not the same. */
+function refuseLookalike(version: string): void {
+  const [, major, minor] = /TiDB-v(\d+)\.(\d+)/.exec(version) ?? [];
+  const remedy = 'Stay with sequelize-cli for it, and make sure that only one runs at a time.';
+  if (Number(major) * 100 + Number(minor) < 705) {
+    throw new InputError(
+      'This is TiDB before 7.5, which lacks functions that the run lock needs.',
+      `Upgrade it. Or: ${remedy}`,
+    );
+  }
+  if (/vitess|planetscale/i.test(version)) {
+    throw new InputError('This is Vitess, which keeps a named lock on another connection than the work.', remedy);
+  }
+}

@@ -1,0 +1,63 @@
+import { sha256 } from '../../base/sha256';
+import { type Aside, type Connection, lostRunLock, type Session } from '../../database/connection';
+import type { RunLock } from '../../database/engine';
+import { describeProcess, listProcesses } from './activity';
+
+const RETAKE_SECONDS = 10;
+
+/** A named lock on the connection that does the work. Its name is a hash, as MySQL allows only 64 characters. */
+export class MysqlLock implements RunLock {
+  private readonly name: string;
+  /** Held on the spare connection while the main one is being reset, which drops the run lock for a moment. */
+  private readonly guard: string;
+
+  constructor(
+    private readonly main: Connection,
+    history: string,
+    readonly sessionId: string,
+  ) {
+    // On some servers two spellings name one table.
+    const hash = sha256(history.toLowerCase()).slice(0, 40);
+    this.name = `'lockstep:${hash}'`;
+    this.guard = `'lockstep:${hash}:guard'`;
+  }
+
+  async tryAcquire(): Promise<boolean> {
+    if (!(await ask(this.main, `GET_LOCK(${this.name}, 0)`))) return false;
+    if (await ask(this.main, `IS_FREE_LOCK(${this.guard})`)) return true;
+    await ask(this.main, `RELEASE_LOCK(${this.name})`);
+    return false;
+  }
+
+  async holders(): Promise<Session[]> {
+    for (let looks = 1; ; looks++) {
+      const [held] = await this.main.query<{ id: number | null; guard: number | null }>(
+        `SELECT IS_USED_LOCK(${this.name}) AS id, IS_USED_LOCK(${this.guard}) AS guard, SLEEP(${looks > 1 ? 0.05 : 0})`,
+      );
+      if (held?.guard && looks < 20) continue;
+      if (!held?.id) return [];
+      const id = String(held.id);
+      const holder = (await listProcesses(this.main)).find(({ Id }) => String(Id) === id);
+      return [holder ? describeProcess(holder) : { id, description: `connection ${id}` }];
+    }
+  }
+
+  /** Keeps other runners out during something that lets go of the lock. Failing the guard, the mark does so. */
+  async keepAcross<T>(aside: Aside, work: () => Promise<T>): Promise<T> {
+    // With a short idle limit, lest a runner that dies just now leave the guard held for hours.
+    await aside((spare) => spare.query('SET wait_timeout = 60').then(() => ask(spare, `GET_LOCK(${this.guard}, 1)`)));
+    try {
+      const result = await work();
+      if (await ask(this.main, `GET_LOCK(${this.name}, ${RETAKE_SECONDS})`)) return result;
+      throw lostRunLock();
+    } finally {
+      await aside((spare) => ask(spare, `RELEASE_LOCK(${this.guard})`));
+    }
+  }
+}
+
+// These functions give 0 for "no" and NULL for an error.
+async function ask(connection: Connection, call: string): Promise<boolean> {
+  const [row] = await connection.query(`SELECT ${call} AS answer`);
+  return Number(row?.answer) === 1;
+}

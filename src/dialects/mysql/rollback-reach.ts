@@ -1,0 +1,37 @@
+import type { Connection } from '../../database/connection';
+import { isName, tokensOf } from '../../sql/tokens';
+import { ALL_ROWS, literal } from './tables';
+
+/** The words and quoted names of a statement, in lower case. One that qualifies another keeps its dot. */
+export function namesIn(sql: string): string[] {
+  const tokens = tokensOf(sql, 'mysql');
+  const names = tokens.flatMap((token, at) => (isName(token) ? token + (tokens[at + 1] === '.' ? '.' : '') : []));
+  return [...new Set(names)];
+}
+
+/** The names that lead to a table whose engine cannot roll back: its own, and those of views, routines and triggers' tables. */
+export async function namesBeyondRollback(connection: Connection, databases: string[]): Promise<Set<string>> {
+  const among = `IN (${['DATABASE()', ...databases.map(literal)].join()})`;
+  const tables = await connection.query<{ name: string }>(
+    `SELECT t.table_name AS name FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
+      WHERE t.table_schema ${among} AND t.table_type = 'BASE TABLE' AND e.transactions <> 'YES' ${ALL_ROWS}`,
+  );
+  const names = new Set(tables.map(({ name }) => name.toLowerCase()));
+  if (names.size === 0) return names;
+
+  const users: { name: string; uses?: string[] }[] = [];
+  for (const query of [
+    `event_object_table AS name, action_statement AS body FROM information_schema.triggers WHERE trigger_schema`,
+    `table_name AS name, view_definition AS body FROM information_schema.views WHERE table_schema`,
+    `routine_name AS name, routine_definition AS body FROM information_schema.routines WHERE routine_schema`,
+  ]) {
+    const rows = await connection.query<{ name: string; body: string | null }>(`SELECT ${query} ${among} ${ALL_ROWS}`);
+    users.push(...rows.map(({ name, body }) => ({ name: name.toLowerCase(), uses: body ? namesIn(body) : undefined })));
+  }
+  for (let before = 0; before < names.size;) {
+    before = names.size;
+    // A body that this role may not read could lead anywhere.
+    for (const { name, uses } of users) if (uses?.some((used) => names.has(used)) ?? true) names.add(name);
+  }
+  return names;
+}

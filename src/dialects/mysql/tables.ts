@@ -1,0 +1,139 @@
+import { errnoOf } from '../../base/errors';
+import type { Settings } from '../../config/settings';
+import type { Connection, Row } from '../../database/connection';
+import type { Column, Surroundings, Tables } from '../../database/engine';
+
+const NO_SUCH_TABLE = 1146;
+const ACCESS_DENIED = 1142;
+/** Overrides a session's sql_select_limit. */
+export const ALL_ROWS = 'LIMIT 4294967295';
+
+export function identifier(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``;
+}
+
+/** In hex unless it is plain, so that it means the same under any sql_mode and character set. */
+export function literal(text: string): string {
+  return /^[\w .:@+-]*$/.test(text) ? `'${text}'` : `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
+}
+
+export class MysqlTables implements Tables {
+  readonly journal: string;
+  // Without the database's name, so that a dump can be restored under another.
+  readonly historyKey: string;
+  historyName: string;
+  readonly literal = literal;
+  readonly identifier = identifier;
+  readonly database: string;
+  private readonly missing = new Set<string>();
+
+  constructor(
+    private readonly main: Connection,
+    private readonly settings: Settings,
+    readonly foldsNames: boolean,
+  ) {
+    const { table, tableSchema, target } = settings;
+    // As in Sequelize: for mariadb a schema is a database, and for mysql a prefix of the table's name.
+    this.database = (target.namedMariadb && tableSchema) || target.database;
+    this.historyKey = this.historyName = tableSchema && !target.namedMariadb ? `${tableSchema}.${table}` : table;
+    this.journal = `${identifier(this.database)}.lockstep_journal`;
+  }
+
+  get history(): string {
+    return `${identifier(this.database)}.${identifier(this.historyName)}`;
+  }
+
+  async read(journalFilter: string): ReturnType<Tables['read']> {
+    const journalRows = await this.select('*', this.journal, journalFilter, [NO_SUCH_TABLE, ACCESS_DENIED]);
+    let historyRows = await this.select('name', this.history, 'true', [NO_SUCH_TABLE]);
+    if (this.missing.has(this.history)) {
+      // A dump from Windows or macOS has every name in lower case.
+      const respelt = (await this.tableNames()).find((name) => name.toLowerCase() === this.historyName.toLowerCase());
+      this.historyName = respelt ?? this.historyName;
+      if (respelt) historyRows = await this.select('name', this.history, 'true', []);
+    }
+    const isMissing = this.missing.has(this.history);
+    // Seeders that are not tracked have no such table.
+    const outlived = isMissing && !this.settings.seedsOf;
+    return {
+      names: isMissing ? undefined : historyRows.map(({ name }) => String(name)),
+      journalRows: journalRows.map((row) => ({ ...row, outlived })),
+    };
+  }
+
+  async surroundings(): Promise<Surroundings> {
+    const names = (await this.tableNames()).filter((name) => name.toLowerCase() !== this.historyName.toLowerCase());
+    const journaled = await this.select('DISTINCT history', this.journal, 'true', [NO_SUCH_TABLE, ACCESS_DENIED]);
+    // Sequelize puts a schema, and so a tenant, in front of a table's name.
+    const tenantOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
+    const otherHistories = journaled.flatMap(({ history }) => {
+      const key = String(history);
+      const name = names.find((name) => name.toLowerCase() === key.toLowerCase());
+      if (!name || tenantOf(key) !== tenantOf(this.historyKey)) return [];
+      return {
+        key,
+        table: `${identifier(this.database)}.${identifier(name)}`,
+        setting: `MIGRATE_TABLE=${key.slice(tenantOf(key).length)}`,
+      };
+    });
+    return { tables: names.map((name) => name.toLowerCase()), otherHistories };
+  }
+
+  private async tableNames(): Promise<string[]> {
+    const rows = await this.select(
+      'table_name AS name',
+      'information_schema.tables',
+      `table_schema = ${literal(this.database)}`,
+      [],
+    );
+    return rows.map(({ name }) => String(name));
+  }
+
+  // information_schema hides a table from a role with no rights on it, and that must not pass for an empty history.
+  private async select(columns: string, table: string, filter: string, tolerated: number[]): Promise<Row[]> {
+    this.missing.delete(table);
+    try {
+      return await this.main.query(`SELECT ${columns} FROM ${table} WHERE ${filter} ${ALL_ROWS}`);
+    } catch (error) {
+      const errno = errnoOf(error);
+      if (!tolerated.includes(errno)) throw error;
+      if (errno === NO_SUCH_TABLE) this.missing.add(table);
+      return [];
+    }
+  }
+
+  async create(journalColumns: string): Promise<Column[]> {
+    if (this.missing.has(this.history) && !this.settings.isUntracked) {
+      const timestamps = this.settings.timestampColumns.map((name) => `${identifier(name)} DATETIME NOT NULL, `);
+      // sequelize-cli's own shape. With three bytes a character, its key stays within 767 bytes.
+      await this.main.query(
+        `CREATE TABLE IF NOT EXISTS ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))
+         ENGINE=InnoDB DEFAULT CHARSET=utf8 COLLATE utf8_unicode_ci`,
+      );
+    }
+    if (this.missing.has(this.journal)) {
+      await this.main.query(
+        `CREATE TABLE IF NOT EXISTS ${this.journal} (${journalColumns}) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE utf8mb4_bin`,
+      );
+    }
+    if (this.settings.isUntracked) return [];
+    const columns = await this.main.query<{
+      Field: string;
+      Type: string;
+      Null: string;
+      Default: unknown;
+      Extra: string;
+    }>(`SHOW COLUMNS FROM ${this.history}`);
+    return columns.map((column) => ({
+      name: column.Field,
+      required: column.Null === 'NO' && column.Default === null && !column.Extra,
+      isTime: /^(?:date|timestamp)/.test(String(column.Type)),
+      maxLength: Number(/char\((\d+)\)/.exec(String(column.Type))?.[1]) || null,
+    }));
+  }
+
+  orUpdate(columns: string[]): string {
+    // MySQL 8 deprecates VALUES(), but MariaDB has nothing else.
+    return `ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`;
+  }
+}

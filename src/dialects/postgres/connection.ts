@@ -1,0 +1,277 @@
+import { Socket } from 'node:net';
+import pg from 'pg';
+import { fieldOf, ignore, messageOf } from '../../base/errors';
+import type { Target } from '../../config/target';
+import type { Statement } from '../../sql/statement';
+import { type Activity, Connection, lostRunLock, type Row } from '../../database/connection';
+import type { TlsOptions } from '../../database/tls-options';
+import { activityOf } from './activity';
+import { insistOnChannelBinding } from './channel-binding';
+import { copyIn } from './copy';
+import { OWN_TYPES } from './own-types';
+import { LOST_LOCK } from './sql';
+
+const CANCEL_MS = 2000;
+const AHEAD_LASTS_MS = 20;
+// These are the application's limits, which would cut short a wait for a table, or give up on a statement that goes on.
+const WITHOUT_TIMEOUTS = { query_timeout: false, lock_timeout: false, idle_in_transaction_session_timeout: false };
+
+/** What pg has, but its types do not show. */
+interface Client extends pg.Client {
+  processID: number;
+  secretKey: number;
+  pipeline: boolean;
+  connectionParameters: object;
+}
+
+interface CancelChannel extends pg.Connection {
+  connect(portOrPath: number | string, host?: string): void;
+  cancel(processID: number, secretKey: number): void;
+}
+
+/** A transaction of Lockstep's, and what it expects to send before the file's first statement. */
+export interface Opening {
+  begin: string;
+  guard: string;
+  /** The statements that take the guard back. */
+  unguard: string[];
+}
+
+export class PostgresConnection extends Connection {
+  private readonly client: Client;
+  private lastError?: unknown;
+  /** An empty transaction that stands ready. Any request ends it, so only `adoptAhead` can tell. */
+  private ahead?: Opening & { since: number };
+  /** Statements that lead the next message, unless that would only do again what they take back. */
+  private owed?: { statements: string[]; takesBack?: string };
+  /** What the server says of itself at the login. */
+  readonly parameters = new Map<string, string>();
+
+  constructor(
+    private readonly target: Target,
+    readonly label: string,
+    tls: TlsOptions | undefined,
+    timeoutMs: number,
+  ) {
+    super(new Socket());
+    const { host, port, database, user, password, driverOptions } = target;
+    const { application_name = label, options, statement_timeout } = driverOptions as pg.ClientConfig;
+    const ssl = tls && (target.tls.given ?? { ...tls, ...(!tls.verifyIdentity && { checkServerIdentity: ignore }) });
+    this.client = new pg.Client({
+      ...{ host, port, database, user, password, application_name, options, statement_timeout },
+      ssl: (ssl ?? false) as pg.ClientConfig['ssl'],
+      stream: () => this.socket,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 10_000,
+      connectionTimeoutMillis: timeoutMs,
+      pipeline: true,
+      enableChannelBinding: target.tls.bindsChannel,
+    }) as Client;
+    // No option can switch these off, since pg takes the project's `pg.defaults` in place of a 0 or a false.
+    Object.assign(this.client.connectionParameters, WITHOUT_TIMEOUTS);
+    this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
+      this.parameters.set(status.parameterName, status.parameterValue),
+    );
+    if (target.tls.bindsChannel) insistOnChannelBinding(this.client.connection);
+    this.client.on('error', (error) =>
+      this.lose(fieldOf(this.lastError, 'severity') === 'FATAL' ? this.lastError : error),
+    );
+  }
+
+  async connect(): Promise<this> {
+    try {
+      await this.client.connect();
+      return this;
+    } catch (error) {
+      this.socket.destroy();
+      throw error;
+    }
+  }
+
+  /** From the handshake. Behind a pooler no backend has it. */
+  get handshakeId(): string {
+    return String(this.client.processID);
+  }
+
+  get transaction(): Connection['transaction'] {
+    const status = !this.ahead && this.client.getTransactionStatus();
+    return status === 'T' ? 'open' : status === 'E' ? 'failed' : 'none';
+  }
+
+  async query<T = Row>(sql: string): Promise<T[]> {
+    return (await this.queryAll(sql)).at(-1) as T[];
+  }
+
+  /**
+   * The rows of each statement.
+   * @param ahead follows statements that end in a COMMIT, and saves the next transaction a round trip.
+   */
+  async queryAll(text: string, ahead?: Opening): Promise<Row[][]> {
+    try {
+      return await this.request(async () => {
+        const owed = this.takeOwed();
+        const sql = [...owed, text].join(';');
+        const results = await (ahead ? this.exchangeAndBegin(sql, ahead) : this.exchange(sql));
+        return [results as pg.QueryResult<Row>]
+          .flat()
+          .slice(owed.length)
+          .map(({ rows }) => rows);
+      });
+    } catch (error) {
+      if (!messageOf(error).includes(LOST_LOCK)) throw error;
+      throw lostRunLock();
+    }
+  }
+
+  /**
+   * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
+   * fails in a transaction, that is the error, and one that came first is marked `precedesStatement`.
+   */
+  send(statement: Statement, guard?: string, after?: string): Promise<unknown> {
+    const { text, values, parsers, stream, options, copyData, batched } = statement;
+    const ours = (text?: string): Promise<unknown> => (text ? this.exchange(text) : Promise.resolve());
+    const theirs = (): Promise<unknown> =>
+      batched
+        ? this.exchangeBatch(text)
+        : this.exchange(Object.assign({ types: parsers }, options, { text, values }) as pg.QueryConfig);
+    const lead = (text: string): Promise<unknown> =>
+      ours(text).catch((error: Error) => Promise.reject(Object.assign(error, { precedesStatement: true })));
+    // A stream must have the connection to itself, with nothing ahead or owed.
+    if (stream) return this.ping().then(() => this.request(() => this.submit(stream as pg.Submittable)));
+    return this.request(async () => {
+      const before = this.leadWithOwed(guard);
+      if (copyData !== undefined) {
+        await lead(before);
+        const result = await copyIn(text, copyData, (copy) => this.submit(copy));
+        await ours(after);
+        return result;
+      }
+      if (!before && !after) return theirs();
+      const { stream: socket } = this.client.connection;
+      socket.cork();
+      const steps = [lead(before), theirs(), ours(after)];
+      socket.uncork();
+      await Promise.allSettled(steps);
+      if (this.transaction === 'failed') for (const step of steps) await step;
+      return steps[1];
+    });
+  }
+
+  /** For one statement in the open transaction, which only has to come before whatever is sent next. */
+  sendWithNext(sql: string): void {
+    this.owed = { statements: [sql] };
+  }
+
+  private takeOwed(): string[] {
+    const statements = this.owed?.statements ?? [];
+    this.owed = undefined;
+    return statements;
+  }
+
+  private leadWithOwed(sql = ''): string {
+    const isInPlace = this.owed?.takesBack === sql;
+    const owed = this.takeOwed();
+    return isInPlace ? '' : [...owed, sql].join(';');
+  }
+
+  /** In a message of its own, so that its failure is not taken for the commit's. */
+  private async exchangeAndBegin(text: string, opening: Opening): Promise<unknown> {
+    this.client.connection.stream.cork();
+    const steps = [this.exchange(text), this.exchange(`${opening.begin}; ${opening.guard}`)];
+    this.client.connection.stream.uncork();
+    const [first] = await Promise.allSettled(steps);
+    if (first!.status === 'fulfilled' && this.transaction !== 'none') {
+      this.ahead = { ...opening, since: performance.now() };
+    }
+    return steps[0];
+  }
+
+  /** Whether the transaction that was begun ahead is now open, as if begun just now. */
+  adoptAhead(): boolean {
+    const { ahead } = this;
+    const isFresh = ahead && performance.now() - ahead.since < AHEAD_LASTS_MS;
+    if (!isFresh || this.busy || this.client.getTransactionStatus() !== 'T') return false;
+    this.ahead = undefined;
+    this.owed = { statements: ahead.unguard, takesBack: ahead.guard };
+    return true;
+  }
+
+  protected override request<T>(work: () => Promise<T>): Promise<T> {
+    return super.request(() => {
+      const forget = (): undefined => (this.ahead = undefined);
+      // Not awaited: were it to fail, the server would refuse what follows.
+      if (this.ahead) this.exchange('ROLLBACK').then(forget, forget);
+      return work();
+    });
+  }
+
+  /** Gives only the last result. An error says how many of the statements had finished. */
+  private async exchangeBatch(text: string): Promise<unknown> {
+    let finishedStatements = 0;
+    const count = ({ text }: { text: string }): number => (finishedStatements += Number(text.startsWith('INSERT')));
+    this.client.connection.on('commandComplete', count);
+    try {
+      return [await this.exchange(text)].flat().at(-1);
+    } catch (error) {
+      throw Object.assign(error as Error, { finishedStatements });
+    } finally {
+      this.client.connection.off('commandComplete', count);
+    }
+  }
+
+  get driverClient(): object {
+    return this.client;
+  }
+
+  ping(): Promise<unknown> {
+    return this.query(';');
+  }
+
+  private exchange(query: string | pg.QueryConfig): Promise<unknown> {
+    const config = typeof query === 'string' ? { text: query, types: OWN_TYPES } : query;
+    return new Promise((resolve, reject) => {
+      this.client.query(config, (error: Error | null, result) => {
+        if (!error) return resolve(result);
+        this.lastError = error;
+        // The transaction's state comes in a later message. After a fatal error it never does, and `lose` ends this.
+        if (error instanceof pg.DatabaseError) this.client.connection.once('readyForQuery', () => reject(error));
+        else reject(this.lost ?? error);
+      });
+    });
+  }
+
+  /** pg takes a stream only outside its pipeline mode, and hands it its rows and errors itself. */
+  private submit(stream: pg.Submittable): Promise<void> {
+    const { client } = this;
+    return new Promise((resolve, reject) => {
+      let failure: Error | undefined;
+      const onError = (error: Error): Error => (failure = error);
+      client.connection.on('errorMessage', onError).once('readyForQuery', () => {
+        client.connection.off('errorMessage', onError);
+        client.pipeline = true;
+        return failure ? reject(failure) : resolve();
+      });
+      client.pipeline = false;
+      client.query(stream);
+    });
+  }
+
+  activity(observer: Connection): Promise<Activity> {
+    return activityOf(this.sessionId, this.label, observer);
+  }
+
+  /** The protocol's own request: it needs no login and no free slot, and a pooler passes it on. */
+  protected askToCancel(): Promise<unknown> {
+    const { host, port } = this.target;
+    const socket = new Socket().setTimeout(CANCEL_MS, () => socket.destroy());
+    const channel = new pg.Connection({ stream: () => socket }) as CancelChannel;
+    channel.on('error', ignore).on('connect', () => channel.cancel(this.client.processID, this.client.secretKey));
+    if (host.startsWith('/')) channel.connect(`${host}/.s.PGSQL.${port}`);
+    else channel.connect(port, host);
+    return new Promise((resolve) => socket.once('close', resolve));
+  }
+
+  protected sayGoodbye(): Promise<unknown> {
+    return this.client.end();
+  }
+}

@@ -1,0 +1,126 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import { codeOf, InputError, messageOf } from '../../base/errors';
+import { isNetworkError } from '../../database/connect';
+import { afterConnectHooks, type Connection } from '../../database/connection';
+import type { Driver, Notice } from '../../database/engine';
+import { isCertificateError, negotiateTls } from '../../database/tls-options';
+import type { Work } from '../../database/session-driver';
+import { postgresPolicy } from '../../policy/postgres';
+import type { Settings } from '../../config/settings';
+import { PostgresConnection } from './connection';
+import { librarySettings } from './library-settings';
+import { PooledLock, SessionLock } from './lock';
+import { PooledWork } from './pooled-session-driver';
+import { identifier, isBusy, literal } from './sql';
+import { isImpatient, locate, type Server } from './server';
+import { PostgresTables } from './tables';
+import { PostgresWork } from './session-driver';
+
+const NO_TLS = /does not support SSL/;
+// PgBouncer gives one code, 08P01, for every refusal.
+const POOLER_REFUSAL =
+  /authentication failed|no such user|not allowed|unsupported startup|SSL required|login rejected/i;
+
+export const postgres: Driver = {
+  connect: ({ target }, label, timeoutMs) =>
+    negotiateTls(
+      target,
+      (tls) => new PostgresConnection(target, label, tls, timeoutMs).connect(),
+      (error) =>
+        NO_TLS.test(messageOf(error)) || /pg_hba|SSL required/.test(messageOf(error)) || /^ERR_SSL/.test(codeOf(error)),
+    ),
+
+  whyRefused(error) {
+    const [code, message] = [codeOf(error), messageOf(error)];
+    if (code === '3D000' || /no such database|database ".*" does not exist/.test(message)) return 'no-database';
+    if (NO_TLS.test(message) || isCertificateError(error) || /^ERR_(?:SSL|TLS|OSSL)/.test(code)) return 'tls';
+    if (POOLER_REFUSAL.test(message)) return 'login';
+    // Connection faults, lack of resources, and starting up or shutting down.
+    const isPassing = /^(?:08|53|57P0)/.test(code) || /timeout expired|terminated|establishing an SSL/.test(message);
+    return isPassing || isNetworkError(error) ? 'not-yet' : 'login';
+  },
+
+  maintenanceDatabases: ['postgres', 'template1'],
+
+  async createDatabase(connection, { target, encoding, collate, ctype, template }) {
+    const options = Object.entries({ ENCODING: encoding, LC_COLLATE: collate, LC_CTYPE: ctype, TEMPLATE: template })
+      .map(([name, value]) => (value ? ` ${name} ${literal(value)}` : ''))
+      .join('');
+    for (let tries = 1; ; tries++) {
+      try {
+        await connection.query(`CREATE DATABASE ${identifier(target.database)}${options}`);
+        return true;
+      } catch (error) {
+        // The loser of a close race gets a unique violation, not "duplicate database".
+        if (['42P04', '23505'].includes(codeOf(error))) return false;
+        if (codeOf(error) !== '55006' || tries === 3) throw error;
+        await sleep(Math.random() * 1000);
+      }
+    }
+  },
+
+  dropDatabase: (connection, name) => connection.query(`DROP DATABASE IF EXISTS ${identifier(name)}`),
+
+  async open(connection, connections, settings) {
+    const main = connection as PostgresConnection;
+    if (main.parameters.has('crdb_version')) {
+      throw new InputError(
+        'This is CockroachDB, whose advisory locks do not keep a second runner out.',
+        'Stay with sequelize-cli for it, and make sure that only one runs at a time.',
+      );
+    }
+    const [server, tables] = await findTables(main, settings);
+    const { historyKey } = settings.seedsOf
+      ? (await findTables(main, { ...settings, ...settings.seedsOf }))[1]
+      : tables;
+    const isPooled =
+      settings.pooler === 'auto' ? String(server.pid) !== main.handshakeId : settings.pooler === 'transaction';
+    if (!isPooled) main.sessionId = String(server.pid);
+    const lock = isPooled ? new PooledLock(main, historyKey, connections, server) : new SessionLock(main, historyKey);
+    const workOn = (connection: Connection): Work =>
+      new (isPooled ? PooledWork : PostgresWork)(connection as PostgresConnection, {
+        ...{ settings, server, lock },
+        aside: connections.aside,
+        spareIsIdle: connections.spareIsIdle,
+        isMain: connection === main,
+      });
+    const pooler: Notice = {
+      level: 'info',
+      event: 'connect.pooler',
+      message: 'Behind a pooler: a second connection holds the run lock',
+    };
+    return {
+      main,
+      library: pg,
+      librarySettings,
+      version: server.version,
+      readOnly: server.read_only,
+      notices: () => Promise.resolve(isPooled ? [pooler] : []),
+      lock,
+      tables,
+      policy: postgresPolicy,
+      hasTransactionalDdl: true,
+      isImpatient: await isImpatient(main, server),
+      work: workOn(main),
+      async openWork() {
+        const connection = await connections.open();
+        // A pooler takes the login at once, and lets the first query wait for room.
+        await connection.query('SELECT');
+        return workOn(connection);
+      },
+      isBusy,
+      // The same code is given in a transaction that the file made read-only.
+      isReadOnly: (error) => codeOf(error) === '25006' && /recovery/.test(messageOf(error)),
+    };
+  },
+};
+
+/** A hook's search path says where the history is. Behind a pooler it must not stay, so it is tried in a transaction. */
+async function findTables(main: PostgresConnection, settings: Settings): Promise<[Server, PostgresTables]> {
+  const hasHooks = afterConnectHooks(settings.sequelizeOptions).length > 0;
+  if (hasHooks) await main.query('BEGIN').then(() => main.runHooks(settings));
+  const server = await locate(main, settings);
+  if (hasHooks) await main.query('ROLLBACK');
+  return [server, new PostgresTables(main, settings, server)];
+}

@@ -1,0 +1,124 @@
+import { InputError } from '../../base/errors';
+import type { Connection } from '../../database/connection';
+import type { Tables } from '../../database/engine';
+import type { Log } from '../../log/log';
+import type { Settings } from '../../config/settings';
+import type { Server } from './server';
+import { identifier, literal } from './sql';
+
+/** In a schema of its own, where a migration that loops over its tables does not meet it. */
+export const SHARED_JOURNAL = 'lockstep.journal';
+
+interface Rights {
+  role: string;
+  may_create: boolean;
+  may_create_beside: boolean;
+  /** Null where there is no such schema. */
+  may_use_ours: boolean | null;
+  owns_shared: boolean | null;
+  /** The shared journal's owner can write this history, and so may have left a mark. */
+  may_hold_marks: boolean | null;
+}
+
+/**
+ * Makes the journal if there is none, and gives its place. A role that may not write the shared one moves its rows,
+ * marks included, to one beside the history. That is where every role and every version looks first.
+ */
+export async function makeJournal(
+  main: Connection,
+  { history, schema }: Tables,
+  server: Server,
+  settings: Settings,
+  columns: string,
+): Promise<Server['journal_place']> {
+  const { journal_place: place, has_history, can_read_journal, can_write_journal, search_path } = server;
+  if (place === 'beside' || (can_write_journal && settings.journal !== 'beside')) return place;
+  const [rights] = await main.query<Rights>(
+    `SELECT current_user AS role, pg_catalog.has_database_privilege(current_database(), 'CREATE') AS may_create,
+            pg_catalog.has_schema_privilege(${literal(schema!)}, 'CREATE') AS may_create_beside,
+            pg_catalog.has_schema_privilege(n.oid, 'CREATE') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE') AS may_use_ours,
+            pg_catalog.pg_has_role(relowner, 'USAGE') AND pg_catalog.pg_has_role(nspowner, 'USAGE') AS owns_shared,
+            pg_catalog.has_table_privilege(relowner, pg_catalog.to_regclass(${literal(history)}), 'INSERT') AS may_hold_marks
+       FROM (SELECT) one LEFT JOIN pg_catalog.pg_namespace n ON nspname = 'lockstep'
+       LEFT JOIN pg_catalog.pg_class ON relnamespace = n.oid AND relname = 'journal'`,
+  );
+  const { role, may_create, may_create_beside, may_use_ours, owns_shared, may_hold_marks } = rights!;
+  const isBlind = !can_read_journal && has_history && may_hold_marks;
+  if (place && (isBlind || (!may_create_beside && !can_write_journal))) {
+    throw new InputError(
+      `This role may not ${isBlind ? 'read' : 'write'} the journal ${SHARED_JOURNAL}, which says whether a migration is half-applied.`,
+      `As the journal's owner, run: GRANT USAGE ON SCHEMA lockstep TO ${identifier(role)}; ` +
+        `GRANT SELECT, INSERT, UPDATE, DELETE ON ${SHARED_JOURNAL} TO ${identifier(role)}`,
+    );
+  }
+
+  // With "$user" on the search path, a new schema named like the role would catch all of its tables.
+  const wouldCatchTables = role === 'lockstep' || /\blockstep\b/.test(search_path);
+  if (!place && settings.journal !== 'beside' && !wouldCatchTables && (may_use_ours ?? may_create)) {
+    await main.query(`${may_use_ours ? '' : 'CREATE SCHEMA lockstep;'} CREATE TABLE ${SHARED_JOURNAL} (${columns})`);
+    return 'own-schema';
+  }
+
+  const beside = `${identifier(schema!)}.lockstep_journal`;
+  const rows = `${SHARED_JOURNAL} WHERE pg_catalog.strpos(history, ${literal(`${identifier(schema!)}.`)}) = 1`;
+  await main.query(`CREATE TABLE ${beside} (${columns})`);
+  if (can_read_journal) await main.query(`INSERT INTO ${beside} SELECT * FROM ${rows}`);
+  if (can_write_journal) await main.query(`DELETE FROM ${rows}`);
+  if (can_write_journal && owns_shared) await dropIfEmpty(main);
+  return 'beside';
+}
+
+async function dropIfEmpty(main: Connection): Promise<void> {
+  const others = await main.query(
+    `SELECT FROM ${SHARED_JOURNAL} UNION ALL SELECT FROM pg_catalog.pg_depend
+      WHERE refobjid = 'lockstep'::regnamespace AND deptype = 'n' AND objid <> '${SHARED_JOURNAL}'::regclass LIMIT 1`,
+  );
+  if (others.length === 0) await main.query(`DROP TABLE ${SHARED_JOURNAL}; DROP SCHEMA lockstep`);
+}
+
+/**
+ * As the journal's owner, lets those who write the history write it too. Everybody may read it, so that no dump fails
+ * on it and no role is blind to a mark. That is granted once, and can be revoked.
+ */
+export async function shareJournal(main: Connection, { history, journal }: Tables, isNew = false): Promise<void> {
+  const grants = await main.query<{ role: string; rights: string; grants_schema: boolean }>(
+    `WITH journal AS (
+       SELECT c.oid, relacl, nspname = 'lockstep' AND pg_catalog.pg_has_role(nspowner, 'USAGE') AS grants_schema
+         FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+        WHERE c.oid = ${literal(journal)}::regclass AND pg_catalog.pg_has_role(relowner, 'USAGE')
+     ), writer AS (
+       SELECT DISTINCT grantee FROM pg_catalog.pg_class, pg_catalog.aclexplode(COALESCE(relacl, pg_catalog.acldefault('r', relowner)))
+        WHERE oid = pg_catalog.to_regclass(${literal(history)}) AND privilege_type = 'INSERT' AND grantee <> 0
+     )
+     SELECT 'PUBLIC' AS role, 'SELECT' AS rights, grants_schema FROM journal
+      WHERE relacl IS NULL OR ${isNew}
+     UNION ALL
+     SELECT grantee::regrole::text, 'SELECT, INSERT, UPDATE, DELETE', grants_schema FROM journal, writer
+      WHERE NOT pg_catalog.has_table_privilege(grantee, oid, 'UPDATE')`,
+  );
+  const statements = grants.map(
+    ({ role, rights, grants_schema }) =>
+      `GRANT ${rights} ON ${journal} TO ${role}; ${grants_schema ? `GRANT USAGE ON SCHEMA lockstep TO ${role}` : ''}`,
+  );
+  if (statements.length) await main.query(statements.join(';'));
+}
+
+export async function warnOfPublications(
+  main: Connection,
+  { journal }: Tables,
+  columns: string,
+  log: Log,
+): Promise<void> {
+  const [publication] = await main.query<{ pubname: string }>(
+    `SELECT pubname FROM pg_catalog.pg_publication_tables
+      WHERE pg_catalog.format('%I.%I', schemaname, tablename) = (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, ${literal(journal)}::regclass, 0)).identity`,
+  );
+  if (!publication) return;
+  const schema = journal === SHARED_JOURNAL ? 'CREATE SCHEMA lockstep; ' : '';
+  const ddl = `${schema}CREATE TABLE ${journal} (${columns.replace(/\s+/g, ' ')});`;
+  log.warn(
+    'journal.published',
+    `The publication ${publication.pubname} includes the new journal, and its subscribers halt until they have that table. Run on each: ${ddl}`,
+    { ddl },
+  );
+}

@@ -1,0 +1,202 @@
+import { codeOf, ignore, MigrationFailedError } from '../../base/errors';
+import { afterConnectHooks } from '../../database/connection';
+import type { Query } from '../../database/session-driver';
+import type { TransactionStatus, Wish } from '../../policy/states';
+import { isTransactionControl, type Statement } from '../../sql/statement';
+import type { PostgresQuery } from './classify';
+import { inSchema } from './index-builds';
+import { beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session-settings';
+import { CANCELLED, literal } from './sql';
+import { PostgresWork } from './session-driver';
+
+const PID = 'SELECT pg_catalog.pg_backend_pid() AS pid';
+const NAMESPACE = `pg_catalog.concat(current_user, pg_catalog.current_setting('search_path')) AS namespace`;
+
+/** A server connection that is kept for the file. */
+interface Pin {
+  /** Gives it back the settings that it came with. */
+  restoreSql: string;
+  /** The role and search path that the file started with. */
+  namespace: string;
+}
+
+/**
+ * A pooler in transaction mode lends a server connection until its client is in no transaction. So each commit
+ * begins an empty transaction in the same message, in which the connection is *parked*: it stays ours, and with it
+ * all that the file has done to the session. At the file's end it is reset and given back.
+ */
+export class PooledWork extends PostgresWork {
+  private pin?: Pin;
+  private isParked = false;
+  private hasSessionState = false;
+  private isFenced = false;
+
+  override get status(): TransactionStatus {
+    return this.isParked ? 'none' : this.connection.transaction;
+  }
+
+  override async classify(statement: Statement, wish: Wish): Promise<Query> {
+    // What is asked about a statement must be asked under the settings that it will have.
+    if (this.status === 'none') await this.takePin();
+    const query = (await super.classify(statement, wish)) as PostgresQuery;
+    // Now, while the file's earlier work can still be rolled back.
+    if (query.refusesTransaction && this.status !== 'failed') await this.textOutside(query);
+    return query;
+  }
+
+  protected override get fence(): string {
+    return this.around.lock.fence;
+  }
+
+  protected override async applySettings(): Promise<void> {
+    if (this.pin) await this.close([...this.settings().values()]);
+  }
+
+  protected override forgetFile(): Promise<void> {
+    this.file = {};
+    return Promise.resolve();
+  }
+
+  private settings(): Map<string, string> {
+    const settings = sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, false);
+    return settings.set('application_name', `SET application_name = ${literal(this.connection.label)}`);
+  }
+
+  protected override resetSql(): string {
+    if (!this.file.changedSession) return this.pin?.restoreSql ?? '';
+    // RESET ALL goes back to the server's own encoding.
+    return `${RESET}; SET client_encoding = 'UTF8'; SELECT pg_catalog.pg_advisory_unlock_all(); ${this.pin?.restoreSql ?? ''}`;
+  }
+
+  private get parkSql(): string {
+    return beginOurs(this.around.server);
+  }
+
+  private async takePin(): Promise<void> {
+    if (this.pin) return;
+    const settings = this.settings();
+    const present = [...settings.keys()].map((name) => `pg_catalog.current_setting('${name}') AS ${name}`);
+    const results = await this.connection.queryAll(
+      `SELECT ${present.join()}; ${[...settings.values()].join(';')}; BEGIN; COMMIT; ${this.parkSql}; ${PID}, ${NAMESPACE}`,
+    );
+    const [[before], [after]] = [results[0]!, results.at(-1)!];
+    const restores = Object.entries(before!).map(
+      ([name, value]) => `pg_catalog.set_config('${name}', ${literal(String(value))}, false)`,
+    );
+    this.pin = { restoreSql: `SELECT ${restores.join()}`, namespace: String(after!.namespace) };
+    this.connection.sessionId = String(after!.pid);
+    this.isParked = true;
+    if (afterConnectHooks(this.around.settings.sequelizeOptions).length === 0) return;
+    this.hasSessionState = this.file.changedSession = true;
+    await this.connection.runHooks(this.around.settings);
+    await this.connection.query(`COMMIT; ${this.parkSql}`);
+  }
+
+  protected override async open(begin: string, fence = this.fence): Promise<void> {
+    await this.takePin();
+    this.isParked = false;
+    this.isFenced = fence !== '';
+    await this.connection.query(`COMMIT; ${begin}; ${fence}`);
+  }
+
+  protected override async close(statements: string[], ends?: 'file'): Promise<void> {
+    const sql = [this.isParked ? 'COMMIT' : '', ...statements];
+    // The pool may be too small to keep every further connection.
+    const keeps = this.pin && !ends && (this.around.isMain || this.hasSessionState);
+    if (this.pin && !keeps && !ends) sql.push(this.resetSql());
+    // Our statements need a transaction block, since BEGIN would take them into the parked one.
+    if (keeps) sql.push(...(/^(?:COMMIT|ROLLBACK)/i.test(statements.at(-1)!) ? [] : ['BEGIN; COMMIT']), this.parkSql);
+    this.isParked = false;
+    try {
+      await this.connection.query(sql.join('\n;'));
+      this.isParked = Boolean(keeps);
+      if (!keeps) this.dropPin();
+    } catch (error) {
+      // Nobody knows on which side of the COMMIT a cancel came, and a pooler has given the session away.
+      if (codeOf(error) === CANCELLED || (this.status === 'none' && this.hasSessionState)) this.connection.lose(error);
+      if (this.status === 'none') this.dropPin();
+      throw this.connection.lost ?? error;
+    }
+  }
+
+  private dropPin(): void {
+    this.pin = undefined;
+    this.hasSessionState = false;
+    this.connection.sessionId = '';
+  }
+
+  protected override async transmit(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
+    const { kind, text } = query;
+    if (this.status === 'none' && kind !== 'begin') {
+      return isTransactionControl(query) ? { rows: [] } : this.sendAlone(query, before, after);
+    }
+    this.hasSessionState ||= query.changesSession;
+    if (this.status === 'none') {
+      return this.open(`${text}\n`, '').then(() => ({ rows: [] }));
+    }
+    // Not straight after BEGIN: a query there would forbid a SET TRANSACTION ISOLATION LEVEL.
+    if (!this.isFenced && this.status === 'open' && !/^(?:set|lock|savepoint|rollback)\b/.test(query.code)) {
+      await this.connection.query(this.fence);
+      this.isFenced = true;
+    }
+    if (kind === 'begin' || !isTransactionControl(query) || /\band chain\b/.test(query.code)) {
+      return this.connection.send(query, before, after);
+    }
+    const commits = kind === 'commit' && this.status === 'open';
+    await this.orRollBack(() => this.close(commits ? [FIRE_DEFERRED, 'COMMIT'] : ['ROLLBACK']));
+    return { rows: [] };
+  }
+
+  private async sendAlone(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
+    if (!query.refusesTransaction) {
+      try {
+        await this.open('BEGIN', query.code.startsWith('set') ? '' : this.fence);
+        const result = await this.transmit(query, before, after);
+        await this.close([FIRE_DEFERRED, this.fence, 'COMMIT']);
+        return result;
+      } catch (error) {
+        await this.close(['ROLLBACK']).catch(ignore);
+        if (query.multiple || !['25001', '2D000'].includes(codeOf(error))) throw error;
+      }
+    }
+
+    const text = await this.textOutside(query);
+    if (!this.hasSessionState) {
+      if (this.pin) await this.close([this.resetSql()], 'file');
+      return this.connection.send({ ...query, text }).finally(() => this.takePin());
+    }
+    // PgBouncer keeps a server connection while answers are outstanding, so all three go out together.
+    try {
+      return await this.connection.send(
+        { ...query, text },
+        `COMMIT; ${before ?? ''}`,
+        `${after ?? ''}; ${this.parkSql}`,
+      );
+    } finally {
+      const [row] = await this.connection.query(PID);
+      if (String(row!.pid) !== this.connection.sessionId) {
+        this.connection.lose("the pooler gave away the server connection that had the migration's settings");
+      }
+    }
+  }
+
+  /** Outside a transaction nothing can be sure of its server connection, so its names must not depend on that. */
+  private async textOutside({ text, code }: Statement): Promise<string> {
+    const { settings, server } = this.around;
+    const refuse = (what: string): never => {
+      throw new MigrationFailedError(
+        `Behind a pooler this statement cannot be given ${what}, as it refuses a transaction.`,
+        'Name its table with the schema and set no search path or role before it, or connect to the server directly. ' +
+          'If the pooler is in session mode, set DB_POOLER=session.',
+        { statement: text },
+      );
+    };
+    const [now] = this.hasSessionState ? await this.connection.query(`SELECT ${NAMESPACE}`) : [];
+    if (now && now.namespace !== this.pin?.namespace) refuse('the search path or role that the migration has set');
+    if (!settings.schema || settings.schema === server.default_schema) return text;
+    const qualified = inSchema(text, settings.schema);
+    return qualified !== text || code.includes('.')
+      ? qualified
+      : refuse(`the search path of DB_SCHEMA=${settings.schema}`);
+  }
+}

@@ -1,0 +1,46 @@
+import type { Settings } from '../../config/settings';
+import { literal } from './sql';
+import type { Server } from './server';
+
+export const RESET = 'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP; DEALLOCATE ALL';
+export const FIRE_DEFERRED = 'SET CONSTRAINTS ALL IMMEDIATE';
+
+export function asOurselves({ role }: Server): string {
+  return `SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE ${literal(role)}`;
+}
+
+/** A stricter level, or a limit on a transaction's length, would fail where each query by itself would not. */
+export function beginOurs({ major }: Server): string {
+  return `BEGIN ISOLATION LEVEL READ COMMITTED${major >= 17 ? '; SET LOCAL transaction_timeout = 0' : ''}`;
+}
+
+/** What Sequelize would set, and what frees our locks soon after we are gone. By name, as the SQL that sets it. */
+export function sessionSettings(
+  settings: Settings,
+  server: Server,
+  silenceMs: number,
+  isDirect: boolean,
+): Map<string, string> {
+  const { schema, sequelizeOptions, silenceTimeout } = settings;
+  const values = {
+    idle_in_transaction_session_timeout: silenceMs,
+    standard_conforming_strings: 'on',
+    client_min_messages: 'warning',
+    ...(schema && { search_path: [schema, ...schemasOn(server.search_path)].map(literal).join(', ') }),
+    // Other systems refuse this setting, or did so in version 14.
+    ...(server.major >= 14 && server.is_linux && { client_connection_check_interval: 250 }),
+    ...(isDirect && server.major >= 14 && { idle_session_timeout: silenceMs }),
+    ...(isDirect && silenceTimeout && { tcp_keepalives_idle: 15, tcp_keepalives_interval: 5, tcp_keepalives_count: 3 }),
+  };
+  const statements = new Map(Object.entries(values).map(([name, value]) => [name, `SET ${name} = ${value}`]));
+  const zone = (sequelizeOptions.timezone as string | undefined) ?? '+00:00';
+  const zoneSql = /^[+-]/.test(zone) ? `INTERVAL ${literal(zone)} HOUR TO MINUTE` : literal(zone);
+  return sequelizeOptions.keepDefaultTimezone ? statements : statements.set('timezone', `SET TIME ZONE ${zoneSql}`);
+}
+
+function schemasOn(searchPath: string): string[] {
+  const names = searchPath.match(/"(?:[^"]|"")*"|[^,\s]+/g) ?? [];
+  return names
+    .map((name) => (name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()))
+    .filter(Boolean);
+}

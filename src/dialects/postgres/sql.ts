@@ -1,0 +1,59 @@
+import pg from 'pg';
+import { codeOf, fieldOf } from '../../base/errors';
+import type { Session } from '../../database/connection';
+
+export const LOST_LOCK = 'lockstep lost its run lock';
+
+export const identifier: (name: string) => string = pg.escapeIdentifier;
+
+export const CANCELLED = '57014';
+export const DEADLOCK = '40P01';
+
+export function literal(text: string): string {
+  return pg.escapeLiteral(text.replaceAll('\0', ''));
+}
+
+/** Fails its transaction unless the condition holds. Plain SQL has no RAISE, so it fails in a cast. */
+export function assertLockHeld(condition: string): string {
+  return `SELECT (CASE WHEN ${condition} THEN '1' ELSE '${LOST_LOCK}' END)::integer`;
+}
+
+// Not its query: that is another application's data.
+export const SESSION_COLUMNS = `pid, usename, application_name, pg_catalog.host(client_addr) AS address, state,
+  EXTRACT(epoch FROM pg_catalog.now() - xact_start)::integer AS transaction_seconds`;
+
+export interface SessionRow {
+  pid: number;
+  usename: string | null;
+  application_name: string | null;
+  address: string | null;
+  state: string | null;
+  transaction_seconds: number | null;
+}
+
+export function describeSession(row: SessionRow): Session {
+  const facts = [
+    row.application_name,
+    row.usename && `user ${row.usename}`,
+    row.address && `from ${row.address}`,
+    row.state,
+    row.transaction_seconds !== null && `transaction open for ${row.transaction_seconds} s`,
+  ];
+  return { id: String(row.pid), description: `pid ${row.pid} (${facts.filter(Boolean).join(', ')})` };
+}
+
+/** Of a lock timeout or a deadlock. */
+export function isBusy(error: unknown): boolean {
+  return isLockTimeout(error) || codeOf(error) === DEADLOCK;
+}
+
+// NOWAIT has the same code, but is raised elsewhere in the server. The message would depend on its language.
+export function isLockTimeout(error: unknown): boolean {
+  return codeOf(error) === '55P03' && fieldOf(error, 'routine') === 'ProcessInterrupts';
+}
+
+/** Whether a statement may have failed only for being in a longer transaction than its own. */
+export function isRefusal(error: unknown): boolean {
+  // No transaction block allowed; a new enum value; pending triggers; COMMIT in a procedure; too many locks; a deadlock.
+  return ['25001', '55P04', '55006', '2D000', '53200', DEADLOCK].includes(codeOf(error));
+}

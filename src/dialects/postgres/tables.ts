@@ -1,0 +1,205 @@
+import { fieldOf, ignore, InputError } from '../../base/errors';
+import type { Log } from '../../log/log';
+import type { Settings } from '../../config/settings';
+import type { Column, Surroundings, Tables } from '../../database/engine';
+import type { PostgresConnection } from './connection';
+import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfPublications } from './journal';
+import { locate, type Server } from './server';
+import { identifier, literal } from './sql';
+
+// Two histories in one database have two run locks, but share the journal that either may have to create.
+const CREATION_LOCK = '1819239275, 1937007984';
+
+export class PostgresTables implements Tables {
+  readonly history: string;
+  readonly historyKey: string;
+  readonly historyName: string;
+  readonly schema: string;
+  readonly literal = literal;
+  readonly identifier = identifier;
+  private isFresh = true;
+
+  constructor(
+    private readonly main: PostgresConnection,
+    private readonly settings: Settings,
+    private server: Server,
+  ) {
+    if (!server.schema) {
+      throw new InputError(
+        `This role may use no schema on its search path (${server.search_path}).`,
+        'Set DB_SCHEMA, or grant the role USAGE on one.',
+      );
+    }
+    this.historyName = settings.table;
+    this.schema = server.schema;
+    this.history = this.historyKey = `${identifier(server.schema)}.${identifier(settings.table)}`;
+  }
+
+  get journal(): string {
+    return this.server.journal_place === 'own-schema'
+      ? SHARED_JOURNAL
+      : `${identifier(this.server.schema!)}.lockstep_journal`;
+  }
+
+  async read(journalFilter: string): ReturnType<Tables['read']> {
+    if (!this.isFresh) await this.relocate();
+    this.isFresh = false;
+    const read = await this.readWith(journalFilter, 'false');
+    // Merely planning that question takes as long as the rest, and there is seldom a mark to ask it of.
+    const hasMark = read.journalRows.some((row) => fieldOf(row, 'state') !== 'applied');
+    return hasMark ? this.readWith(journalFilter, this.outlivedSql) : read;
+  }
+
+  private async readWith(journalFilter: string, outlived: string): ReturnType<Tables['read']> {
+    // As JSON, which Node parses far faster than it does a row at a time.
+    const list = (item: string, from: string, isThere: boolean | null): string =>
+      `SELECT ${isThere ? `pg_catalog.json_agg(${item}) AS items FROM ${from}` : 'NULL AS items'}`;
+    const [, journal, history] = await this.main.queryAll(
+      `SET LOCAL lock_timeout = 1000;
+       ${list('entry', `(SELECT *, ${outlived} AS outlived FROM ${this.journal} mark WHERE ${journalFilter}) entry`, this.server.can_read_journal)};
+       ${list('name', this.history, this.server.has_history)}`,
+    );
+    return {
+      names: this.server.has_history ? ((history![0]!.items ?? []) as string[]) : undefined,
+      journalRows: (journal![0]!.items ?? []) as unknown[],
+    };
+  }
+
+  /**
+   * Whether a mark is about an earlier history table, which has been dropped since, or restored with all of its schema.
+   * A restore of the whole database brings the journal with it, and so makes that anew too. A system column's row
+   * keeps its first xmin.
+   */
+  private get outlivedSql(): string {
+    // Seeders that are not tracked have no such table.
+    if (!this.server.has_history) return String(!this.settings.seedsOf);
+    const [history, journal] = [this.history, this.journal].map((table) => `${literal(table)}::regclass`);
+    const ageOf = (table?: string): string =>
+      `(SELECT pg_catalog.age(xmin) FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = -1)`;
+    return `CASE WHEN state = 'applied' THEN false ELSE ${history} > ${journal}
+      AND ${ageOf(history)} BETWEEN 0 AND pg_catalog.age(mark.xmin) - 1 AND ${ageOf(journal)} >= pg_catalog.age(mark.xmin)
+      AND NOT EXISTS (SELECT FROM pg_catalog.pg_class c WHERE relkind = 'r' AND relname <> 'lockstep_journal'
+                         AND relnamespace = (SELECT relnamespace FROM pg_catalog.pg_class WHERE oid = ${history})
+                         AND ${ageOf('c.oid')} >= pg_catalog.age(mark.xmin)) END`;
+  }
+
+  async create(journalColumns: string, log: Log): Promise<Column[]> {
+    const { main, settings } = this;
+    const { has_history, journal_place, can_write_journal } = this.server;
+    const mustMove = journal_place === 'own-schema' && (!can_write_journal || settings.journal === 'beside');
+    if (!has_history || !journal_place || mustMove || settings.schema) {
+      await main.query(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_catalog.pg_advisory_xact_lock(${CREATION_LOCK})`,
+      );
+      try {
+        await this.relocate();
+        await this.createHistory();
+        const found = this.server.journal_place;
+        this.server.journal_place = await makeJournal(main, this, this.server, settings, journalColumns);
+        await shareJournal(main, this, this.server.journal_place !== found);
+        await main.query('COMMIT');
+      } catch (error) {
+        await main.query('ROLLBACK').catch(ignore);
+        throw error;
+      }
+      if (this.server.journal_place !== journal_place) await warnOfPublications(main, this, journalColumns, log);
+    } else {
+      // Another history's runner may be granting at the same moment, and the next run tries again.
+      await shareJournal(main, this).catch(ignore);
+    }
+    return this.main.query<Column>(
+      `SELECT attname AS name, attnotnull AND NOT atthasdef AND attidentity = '' AS required,
+              typcategory = 'D' AS "isTime", CASE WHEN atttypmod > 4 THEN atttypmod - 4 END AS "maxLength"
+         FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type t ON t.oid = atttypid
+        WHERE attrelid = pg_catalog.to_regclass(${literal(this.history)}) AND attnum > 0 AND NOT attisdropped`,
+    );
+  }
+
+  // IF NOT EXISTS will not do: it needs the right to create even where there is nothing to create.
+  private async createHistory(): Promise<void> {
+    const { main, settings } = this;
+    const [known] = await main.query<{ schemas: string[]; owner: string | null }>(
+      `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace) AS schemas,
+              CASE WHEN NOT (SELECT rolsuper OR rolname = current_user FROM pg_catalog.pg_roles WHERE oid = datdba)
+                   THEN datdba::regrole::text END AS owner
+         FROM pg_catalog.pg_database WHERE datname = current_database()`,
+    );
+    const missing = [...new Set([this.schema, settings.schema ?? this.schema])].filter(
+      (name) => !known!.schemas.includes(name),
+    );
+    const statements = missing.map((schema) => `CREATE SCHEMA ${identifier(schema)}`);
+    const timestamps = settings.timestampColumns.map(
+      (name) => `${identifier(name)} TIMESTAMP WITH TIME ZONE NOT NULL, `,
+    );
+    if (!this.server.has_history && !settings.isUntracked) {
+      statements.push(
+        `CREATE TABLE ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))`,
+      );
+      // An administrator may run first, and the database's owner ever after.
+      if (known!.owner) statements.push(`GRANT SELECT, INSERT, DELETE ON ${this.history} TO ${known!.owner}`);
+    }
+    if (statements.length) await main.query(statements.join(';'));
+  }
+
+  async surroundings(): Promise<Surroundings> {
+    const { settings, server } = this;
+    const [home, table] = [literal(this.schema), literal(settings.table)];
+    const isJournaled = server.can_read_journal ? `key IN (SELECT history FROM ${this.journal})` : 'false';
+    // A tenant's schema is chosen by a setting, by the connection, or by being another role's.
+    // But a setting that moves only the history leaves the work in the default schema.
+    const movesWork =
+      settings.schema ??
+      settings.sequelizeOptions.schema ??
+      settings.sequelizeOptions.searchPath ??
+      fieldOf(settings.sequelizeOptions.define, 'schema');
+    const wasPathChanged =
+      (settings.tableSchema ?? settings.schema)
+        ? `${!movesWork} AND relname = ${table} AND nspname = current_schema`
+        : `relname = ${table} AND (
+      SELECT source NOT IN ('client', 'session') AND (relowner::regrole::text = pg_catalog.quote_ident(current_user) OR (source = 'database' AND ${home} <> current_user))
+        FROM pg_catalog.pg_settings WHERE name = 'search_path')`;
+    const rows = await this.main.query<{
+      key: string;
+      nspname: string;
+      relname: string;
+      is_history: boolean;
+      is_alone: boolean;
+    }>(
+      `SELECT key, nspname, relname,
+              NOT EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = nspname AND tablename NOT IN (relname, 'lockstep_journal')) AS is_alone,
+              is_readable AND CASE WHEN nspname = ${home} THEN ${isJournaled} ELSE ${wasPathChanged} END AS is_history
+         FROM (SELECT '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' AS key, nspname, relname, relowner,
+                      pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AS is_readable
+                 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+                WHERE relkind IN ('r', 'p') AND (relname = ${table} OR nspname = ${home} OR nspname = ANY (pg_catalog.current_schemas(false))
+                                                 OR nspname = ${literal(settings.schema ?? '')})) one
+        WHERE key <> ${literal(this.history)} AND relname <> 'lockstep_journal'`,
+    );
+    // With a schema of its own, a tenant's tables are there, whatever else is on the path.
+    const isOurs = (name: string): boolean => !settings.schema || name === settings.schema;
+    return {
+      tables: rows
+        .filter(({ nspname, relname }) => relname !== settings.table && isOurs(nspname))
+        .map(({ relname }) => relname.toLowerCase()),
+      otherHistories: rows
+        .filter((row) => row.is_history)
+        .map(({ key, nspname, relname, is_alone }) => ({
+          key,
+          table: key,
+          setting:
+            nspname === this.schema
+              ? `MIGRATE_TABLE=${relname}`
+              : `${is_alone || settings.tableSchema ? 'MIGRATE_TABLE_SCHEMA' : 'DB_SCHEMA'}=${nspname}`,
+          isPathChanged: nspname !== this.schema && !settings.tableSchema,
+        })),
+    };
+  }
+
+  orUpdate(columns: string[]): string {
+    return `ON CONFLICT (id) DO UPDATE SET ${columns.map((column) => `${column} = EXCLUDED.${column}`).join(', ')}`;
+  }
+
+  private async relocate(): Promise<void> {
+    this.server = await locate(this.main, this.settings, this.server.schema);
+  }
+}

@@ -1,0 +1,64 @@
+import { turnedReadOnly } from '../database/connection';
+import type { Progress } from '../history/journal';
+import {
+  ConnectionError,
+  detailsOf,
+  driverErrorOf,
+  HalfAppliedError,
+  LockstepError,
+  messageOf,
+  MigrationFailedError,
+  StoppedError,
+} from '../base/errors';
+import { count } from '../log/log';
+import { remedyForEditedUndo, remedyForHalfApplied } from '../history/checks';
+import type { Attempt } from './attempt';
+import { TableBusyError } from '../context/backoff';
+
+const CORRECT_IT = 'Correct the migration and run it again.';
+
+/** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
+export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progress): LockstepError {
+  const { step, run } = attempt;
+  const { name } = step.migration;
+  const subject = step.direction === 'up' ? name : `The undo of ${name}`;
+  const error = asLockstepError(cause, attempt);
+  const details = { ...error.details, migration: name };
+  const why = error.message.replace(/\.?$/, '.');
+  if (
+    attempt.database.engine.tables.journal === 'lockstep.journal' &&
+    /\blockstep"?(?:\.|$)|"lockstep"/m.test(`${details.statement}\n${error.message}`)
+  ) {
+    error.remedy = `It met the schema of Lockstep's journal: MIGRATE_JOURNAL=beside moves that next to the history. ${error.remedy}`;
+  }
+
+  if (error instanceof ConnectionError) {
+    const next = marked ? ' It is half-applied, so the next run will exit 6 and say what to do.' : '';
+    return new ConnectionError(`${subject} was cut off. ${why}${next}`, error.remedy, details);
+  }
+  if (marked) {
+    const { otherRoad } = step.script;
+    const unseen = otherRoad ? ` It ${otherRoad}, so it may have changed more than Lockstep saw.` : '';
+    const advice = error instanceof MigrationFailedError && error.remedy !== CORRECT_IT ? `${error.remedy} ` : '';
+    return new HalfAppliedError(
+      `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}`,
+      advice + remedyForHalfApplied(name, run.settings),
+      { statement: marked.last_statement ?? undefined, ...details },
+    );
+  }
+  if (error.remedy === CORRECT_IT && step.direction === 'down' && step.migration.state === 'changed') {
+    error.remedy = remedyForEditedUndo(step.migration, run.settings);
+  }
+  const verb = error instanceof StoppedError ? 'was cancelled' : 'failed';
+  const result = step.direction === 'up' ? 'left nothing behind' : 'changed nothing';
+  return Object.assign(error, { message: `${subject} ${verb} and ${result}: ${why}`, details });
+}
+
+function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: Attempt): LockstepError {
+  if (cause instanceof LockstepError) return cause;
+  if (engine.isBusy(driverErrorOf(cause)) && !ownTimeouts.has(driverErrorOf(cause))) {
+    return new TableBusyError(engine.main.blockers, detailsOf(cause).statement);
+  }
+  if (engine.isReadOnly(driverErrorOf(cause))) return turnedReadOnly(cause);
+  return new MigrationFailedError(messageOf(cause), CORRECT_IT, detailsOf(cause));
+}

@@ -1,0 +1,78 @@
+import type { QueryInterface, Sequelize } from 'sequelize';
+import type { Tables } from '../database/engine';
+import type { SequelizeCopy } from '../migrations/sequelize-copy';
+import { fieldOf } from '../base/errors';
+import { giveOldPromises } from './legacy-promises';
+import { moderniseIndexOptions } from './legacy-options';
+import type { Run } from '../context/run';
+
+type Method = (...args: unknown[]) => unknown;
+type Methods = Record<string, Method>;
+
+/** Where a migration's query interface differs from Sequelize 6's own. */
+export function adaptQueryInterface(
+  sequelize: Sequelize,
+  copy: SequelizeCopy,
+  run: Run,
+  tables: Tables,
+  file: { name: string; path: string },
+): QueryInterface {
+  const queryInterface = sequelize.getQueryInterface();
+
+  around(queryInterface, 'addIndex', (addIndex, args) =>
+    addIndex(...args.map((argument) => moderniseIndexOptions(argument, copy, run, file.name))),
+  );
+
+  around(queryInterface, 'addConstraint', (addConstraint, [table, fields, options]) => {
+    if (!Array.isArray(fields)) return addConstraint(table, fields);
+    const message = `${file.name} gives addConstraint its fields apart, which is now addConstraint(table, { fields, … }). Applied as meant.`;
+    run.log.warn('legacy-option', message, { migration: file.name });
+    return addConstraint(table, { ...(options as object), fields });
+  });
+
+  // Migrations loop over these lists, and what is Lockstep's is none of their business.
+  const without = (hidden: string) => async (list: Method, args: unknown[]) =>
+    ((await list(...args)) as unknown[]).filter((name) => name !== hidden);
+  around(queryInterface, 'showAllTables', without('lockstep_journal'));
+  if (tables.journal === 'lockstep.journal') around(queryInterface, 'showAllSchemas', without('lockstep'));
+  around(queryInterface, 'dropAllTables', (dropAllTables, [given]) => {
+    const options = given as { skip?: string[] } | undefined;
+    return dropAllTables({
+      ...options,
+      skip: [
+        ...(options?.skip ?? []),
+        tables.historyName,
+        ...(tables.foldsNames ? [tables.historyName.toLowerCase()] : []),
+      ],
+    });
+  });
+
+  // These two ignore Sequelize's own `schema` option.
+  const { schema } = run.settings;
+  for (const method of schema ? ['tableExistsQuery', 'showIndexesQuery'] : []) {
+    around(queryInterface.queryGenerator, method, (generate, [table, ...rest]) =>
+      generate(typeof table === 'string' ? { tableName: table, schema } : table, ...rest),
+    );
+  }
+
+  if (copy.olderVersion) giveOldPromises(sequelize);
+
+  // One argument serves every calling style, so none has to be guessed: Umzug's files take what they want from it.
+  const parts = { queryInterface, Sequelize: copy.Sequelize, DataTypes: fieldOf(copy.Sequelize, 'DataTypes') };
+  // A context may be taken for the query interface, for the Sequelize, or for an object that has both.
+  const context = new Proxy(queryInterface, {
+    get: (target, key): unknown => {
+      const value: unknown = Reflect.get(key in target ? target : sequelize, key);
+      return key in target || typeof value !== 'function' ? value : value.bind(sequelize);
+    },
+  });
+  for (const [key, value] of Object.entries({ context, ...parts, ...file })) {
+    Object.defineProperty(queryInterface, key, { value, writable: true, configurable: true });
+  }
+  return queryInterface;
+}
+
+function around(object: unknown, method: string, wrapper: (original: Method, args: unknown[]) => unknown): void {
+  const original = (object as Methods)[method]!.bind(object);
+  (object as Methods)[method] = (...args) => wrapper(original, args);
+}

@@ -1,0 +1,109 @@
+import type { Options, QueryInterface, Sequelize } from 'sequelize';
+import type { Database } from '../history/database';
+import { ignore } from '../base/errors';
+import type { SequelizeCopy } from '../migrations/sequelize-copy';
+import type { Attempt } from './attempt';
+import { type Facade, facadeOf } from './facade';
+import { adaptQueryInterface } from './query-interface';
+import type { Run } from '../context/run';
+
+/** The parts of Sequelize 6's connection manager that are replaced or borrowed. */
+interface Manager {
+  getConnection(options?: object): Promise<Facade>;
+  releaseConnection(facade: Facade): void;
+  destroyConnection(facade: Facade): Promise<void>;
+  getTypeParser(oid: number, format?: string): unknown;
+  _refreshDynamicOIDs(connection?: { query(sql: string): unknown }): Promise<void>;
+  constructor: { _typecast: (...args: unknown[]) => unknown };
+}
+
+const managerOf = (sequelize: Sequelize): Manager => sequelize.connectionManager as unknown as Manager;
+
+/** Gives each attempt a real Sequelize of its own, whose pool is the attempt's router. */
+export class SequelizeBridge {
+  /** Keeps the type parsers from file to file. */
+  private readonly shared: Manager;
+  private readonly parsers: unknown;
+  private next?: Sequelize;
+
+  constructor(
+    private readonly run: Run,
+    private readonly database: Database,
+    private readonly copy: SequelizeCopy,
+  ) {
+    const shared = (this.shared = managerOf(this.createSequelize()));
+    const { dialect, driverOptions } = run.settings.target;
+    this.parsers =
+      dialect === 'postgres'
+        ? { getTypeParser: shared.getTypeParser.bind(shared) }
+        : (driverOptions.typeCast ?? shared.constructor._typecast.bind(shared));
+  }
+
+  async learnTypes(): Promise<void> {
+    if (this.run.settings.target.dialect !== 'postgres') return;
+    await this.shared._refreshDynamicOIDs({
+      query: async (sql) => ({ rows: await this.database.engine.main.query(sql) }),
+    });
+  }
+
+  /** Makes the next file's Sequelize ahead of time, for a moment when the server is the one at work. */
+  prepareNext(): void {
+    this.next ??= this.createSequelize();
+  }
+
+  queryInterfaceFor(attempt: Attempt, path: string): QueryInterface {
+    const sequelize = this.next ?? this.createSequelize();
+    this.next = undefined;
+    const { router } = attempt;
+    const plain = facadeOf(attempt, this.parsers, (statements) => router.executePlain(statements));
+    const release = (facade: Facade): void => {
+      if (facade.lane) router.release(facade.lane);
+      facade.lane = undefined;
+    };
+
+    Object.assign(managerOf(sequelize), {
+      // Only a single query asks with its options, which always have this one.
+      getConnection: async (options = {}) => {
+        if ('logging' in options) return plain;
+        await attempt.assertLive();
+        const lane = await router.reserve();
+        const facade = facadeOf(attempt, this.parsers, (statements) => router.execute(statements, lane));
+        return Object.assign(Object.create(lane.work.connection.driverClient) as object, facade, { lane, end: ignore });
+      },
+      releaseConnection: release,
+      // After a COMMIT that failed. Under sequelize-cli the next query gets a new session.
+      destroyConnection: async (facade) => {
+        await facade.lane?.renewSession();
+        release(facade);
+      },
+      _refreshDynamicOIDs: () => this.shared._refreshDynamicOIDs(sequelize),
+    } satisfies Partial<Omit<Manager, 'constructor'>>);
+
+    const transaction = sequelize.transaction.bind(sequelize) as (...args: unknown[]) => Promise<unknown>;
+    Object.assign(sequelize, { transaction: (...args: unknown[]) => attempt.track(transaction(...args)) });
+    return adaptQueryInterface(sequelize, this.copy, this.run, this.database.engine.tables, {
+      name: attempt.name,
+      path,
+    });
+  }
+
+  // It has the real login, for a file that makes a connection of its own from `sequelize.config`.
+  private createSequelize(): Sequelize {
+    const { target, schema, sequelizeOptions } = this.run.settings;
+    const { dialect, host, port, database, user: username, password, tls } = target;
+    const { library, version } = this.database.engine;
+    const usesTls = tls.mode === 'require' || tls.mode.startsWith('verify');
+    const ssl = tls.given ?? { ca: tls.ca, cert: tls.cert, key: tls.key, rejectUnauthorized: tls.mode !== 'require' };
+    const socket = dialect === 'mysql' && host.startsWith('/') && { socketPath: host };
+    return new this.copy.Sequelize({
+      ...sequelizeOptions,
+      ...{ dialect, host, port, database, username, password },
+      ...(schema && { schema }),
+      // Sequelize clones its options deeply, but not what they inherit.
+      dialectModule: Object.create(library) as object,
+      dialectOptions: { ...target.driverOptions, ...(usesTls && { ssl }), ...socket },
+      databaseVersion: [...version.match(/^[\d.]*\d/)![0].split('.'), 0, 0].slice(0, 3).join('.'),
+      logging: false,
+    } as Options);
+  }
+}

@@ -1,0 +1,58 @@
+import { resolve } from 'node:path';
+import { ignore, InputError } from '../../base/errors';
+import type { Run } from '../../context/run';
+import { listMigrations, type MigrationFile } from '../../migrations/folder';
+import { checksumOf } from '../../migrations/text';
+import { acceptedRules, type Finding, finding } from './findings';
+
+/** How the migrations folder differs from the one on the main branch. */
+export interface Branch {
+  /** As production has them. */
+  merged: MigrationFile[];
+  added: MigrationFile[];
+  /** By file name. */
+  findings: Map<string, Finding>;
+}
+
+const QUIET = { debug: ignore, info: ignore, warn: ignore, error: ignore, showsSql: false };
+
+export function compareWithBase({ settings }: Run, files: MigrationFile[]): Branch {
+  const base = listBase(resolve(settings.cwd, settings.base!), settings);
+  const byStem = new Map(files.map((file) => [file.stem, file]));
+  const stems = new Set(base.map(({ stem }) => stem));
+  const added = files.filter(({ stem }) => !stems.has(stem));
+  const findings = new Map<string, Finding>();
+  const undoOf = ({ downPath }: MigrationFile): string | undefined => downPath && checksumOf(downPath);
+
+  const merged = base.map((old) => {
+    const same = byStem.get(old.stem);
+    // The copy here finds its helpers and packages, which the base's may not.
+    if (same?.name === old.name && same.checksum === old.checksum && undoOf(same) === undoOf(old)) return same;
+    const twin = same ? -1 : added.findIndex(({ checksum }) => checksum === old.checksum);
+    const now = same ?? (twin < 0 ? undefined : added.splice(twin, 1)[0]);
+    const what = !now ? 'removed' : now.name === old.name ? 'edited' : `renamed to ${now.name}`;
+    const message = `${old.name} is merged, and was ${what}. A database that has applied it will not follow.`;
+    const remedy = twin < 0 ? 'Restore it, and put the change in a new migration.' : 'Give it its old name back.';
+    const accepted = (now ? [now] : added).some((file) => acceptedRules(file).includes('merged-file-changed'));
+    findings.set(old.name, { ...finding('merged-file-changed', old.name, message, remedy), accepted });
+    return old;
+  });
+
+  const last = merged.at(-1)?.name ?? '';
+  for (const { name } of added.filter(({ name }) => name < last)) {
+    const message = `It sorts before the merged ${last}, so a new database runs them in another order than production.`;
+    findings.set(name, finding('out-of-order', name, message, 'Rename it with a later timestamp.'));
+  }
+  return { merged, added, findings };
+}
+
+function listBase(dir: string, settings: Run['settings']): MigrationFile[] {
+  try {
+    return listMigrations({ ...settings, dir, allowEmpty: true }, QUIET);
+  } catch (error) {
+    if (!(error instanceof InputError) || !error.remedy.includes('MIGRATE_DIR')) throw error;
+    throw Object.assign(error, {
+      remedy: "Give --base a copy of the main branch's migrations folder. It may be empty.",
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import type { Dialect } from '../../base/dialect';
+import { splitAtCommas, termsOf } from './parts';
+import { bareOf, fires, partsIn, type Schema, type SchemaObject } from './schema';
+
+const TABLE = '\\S+(?: \\. \\S+)?';
+const TABLES = new RegExp(
+  `\\b(?:from|join|(?:insert|replace|ignore) into|update) ((?:${TABLE}(?: as)?(?: [^\\s,;()]+)? , )*${TABLE})`,
+  'g',
+);
+const BEFORE_A_VALUE = /\b(?:(?:extract|trim|substring|overlay) \( [^()]*?from|distinct from|key update)\b/g;
+const INSERT_BY_POSITION = /\b(?:insert|replace|ignore) into (?:\S+ \. )?(\S+) (?:values? \(|select\b)([^;]*)/g;
+
+/** The code of a routine, a trigger or an event, which the server checks only when it runs. Names are in lower case. */
+export class Body {
+  private readonly code: string;
+
+  constructor(
+    readonly text: string,
+    dialect: Dialect,
+  ) {
+    this.code = termsOf(text, dialect).join(' ');
+  }
+
+  /** What it uses of NEW and OLD. Of a function that tells its tables apart, that is not known. */
+  get fields(): string[] {
+    if (/\btg_(?:table_name|relname|relid|argv)\b/.test(this.code)) return [];
+    return [...this.code.matchAll(/\b(?:new|old) \. (?!\*|ctid|xmin|tableoid)(\S+)/g)].map(([, name]) => name!);
+  }
+
+  get tables(): string[] {
+    return [...this.code.replace(BEFORE_A_VALUE, '').matchAll(TABLES)].flatMap(([, list]) =>
+      list!.split(' , ').map((entry) => /^(?:\S+ \. )?(\S+)/.exec(entry)![1]!),
+    );
+  }
+
+  /** Its inserts that list no columns, and how many values each gives, where that can be told. */
+  insertsByPosition(widthOfRow: number): { table: string; width: number }[] {
+    const widthOf = (value: string[]): number => {
+      if (/^(?:new|old) \. \*$/.test(value.join(' '))) return widthOfRow;
+      // An array's own commas are in brackets that are not kept.
+      return value.at(-1) === '*' || value.includes('array') ? NaN : 1;
+    };
+    return [...this.code.matchAll(INSERT_BY_POSITION)].flatMap(([, table, rest]) => {
+      const values = splitAtCommas(listAtStart(rest!.trim().split(' ')));
+      const width = values.reduce((sum, value) => sum + widthOf(value), 0);
+      return width ? { table: table!, width } : [];
+    });
+  }
+
+  assigns(field: string): boolean {
+    return [`new . ${field} =`, `into new . ${field} `].some((form) => this.code.includes(form));
+  }
+}
+
+/** Up to the bracket that closes it, or the clause that follows it. */
+function listAtStart(terms: string[]): string[] {
+  let depth = 0;
+  const end = terms.findIndex((term) => {
+    depth += Number(term === '(') - Number(term === ')');
+    return depth < 0 || (depth === 0 && /^(?:from|where|union|on|returning)$/.test(term));
+  });
+  return end < 0 ? terms : terms.slice(0, end);
+}
+
+/** A trigger of PostgreSQL's has its body in a function, which runs only by a trigger. */
+export function bodyOf(object: SchemaObject, schema: Schema, dialect: Dialect): Body | undefined {
+  const { kind, definition } = object;
+  const isRoutine = /^(?:function|procedure|event)$/.test(kind) && !/^ RETURNS trigger$/m.test(definition);
+  if (!isRoutine && (kind !== 'trigger' || !fires(object))) return undefined;
+  if (dialect === 'mysql') return new Body(definition, dialect);
+  const [, routine] = / EXECUTE FUNCTION ([^(]+)\(/.exec(definition) ?? [];
+  const source = isRoutine ? definition : schema.get(`function ${routine}()`)?.definition;
+  const [, , text] = /^AS (\$\w*\$)([^]*)\1/m.exec(source ?? '') ?? [];
+  return text ? new Body(text, dialect) : undefined;
+}
+
+export function isFilledByTrigger(
+  table: SchemaObject,
+  column: SchemaObject,
+  schema: Schema,
+  dialect: Dialect,
+): boolean {
+  return partsIn(schema, table, 'trigger').some(
+    (trigger) =>
+      /\bBEFORE INSERT\b/.test(trigger.definition) && bodyOf(trigger, schema, dialect)?.assigns(bareOf(column)),
+  );
+}

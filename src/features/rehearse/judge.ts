@@ -1,0 +1,100 @@
+import { ConnectionError, messageOf } from '../../base/errors';
+import type { Run } from '../../context/run';
+import type { MigrationFile } from '../../migrations/folder';
+import { formatDuration } from '../../log/log';
+import type { Position } from '../../execute/runner';
+import { acceptedRules, grouped, SEVERITIES } from './findings';
+import type { Stage } from './scratch-database';
+import { type Trial, tryMigration, type Unreleased } from './trial';
+import { describeLocks, type Verdict } from './verdicts';
+
+const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
+
+/** Tries each file on a sound database, and fills in its verdict. */
+export async function judgeEach(run: Run, stage: Stage, pending: (readonly [MigrationFile, Verdict])[]): Promise<void> {
+  const unreleased: Unreleased = {
+    base: run.settings.base === undefined ? undefined : await stage.schema(),
+    relations: [],
+    copied: [],
+  };
+  let isSound = true;
+  for (const [at, [file, verdict]] of pending.entries()) {
+    const obstacle = isSound ? undefined : await rebuildFor(run, stage, file);
+    if (obstacle) {
+      return giveUp(
+        run,
+        pending.slice(at),
+        `the undo of ${pending[at - 1]![0].name} spoilt the database, and ${obstacle}`,
+      );
+    }
+
+    let tried = await tryMigration(stage, file, unreleased);
+    // An earlier undo can also leave wrong rows, which no catalog shows.
+    if (tried.error && at > 0 && isSound && !(await rebuildFor(run, stage, file))) {
+      tried = await tryMigration(stage, file, unreleased);
+    }
+    const { error, ...trial } = tried;
+    if (unreleased.base) {
+      unreleased.relations.push(...trial.made);
+      unreleased.copied.push(...trial.copied);
+    }
+
+    const rules = acceptedRules(file);
+    for (const unknown of rules.filter((rule) => !Object.hasOwn(SEVERITIES, rule))) {
+      run.log.warn('setting.ignored', `${file.name} accepts "${unknown}", which is not a rule.`, {
+        migration: file.name,
+      });
+    }
+    const findings = [...verdict.findings, ...trial.findings].map((each) => ({
+      ...each,
+      accepted: rules.includes(each.rule),
+    }));
+    Object.assign(verdict, { state: error ? 'failed' : 'judged' }, run.secrets.redactFields({ trial, findings }));
+    if (!error) logTrial(run, file.name, trial, { index: at + 1, total: pending.length });
+    logFindings(run, verdict);
+    if (error) throw error;
+    isSound = trial.isSound;
+  }
+}
+
+/** Gives why not, if it cannot be done. */
+async function rebuildFor({ log, stop }: Run, stage: Stage, file: MigrationFile): Promise<string | undefined> {
+  if (!stage.canRebuild) return 'a copy cannot be rebuilt';
+  log.info('rehearsal.rebuild', `Rebuilding the database, so that no earlier undo affects ${file.name}`, {
+    migration: file.name,
+  });
+  try {
+    await stage.rebuild(stage.files.slice(0, stage.files.indexOf(file)));
+    return undefined;
+  } catch (error) {
+    stop.throwIfRequested();
+    if (error instanceof ConnectionError) throw error;
+    return `rebuilding it failed: ${messageOf(error).replace(/\.$/, '')}`;
+  }
+}
+
+function giveUp(run: Run, rest: (readonly [MigrationFile, Verdict])[], why: string): void {
+  for (const [{ name }, verdict] of rest) {
+    run.log.warn('rehearsal.not-judged', `${name} was not judged: ${why}.`, { migration: name });
+    logFindings(run, verdict);
+  }
+}
+
+function logTrial({ log }: Run, migration: string, trial: Trial, position: Position): void {
+  const { upSql: sql, undoSql, durationMs, locks } = trial;
+  const locked = describeLocks(trial).join(', ');
+  const message = `Rehearsed ${migration} (${formatDuration(durationMs)})${locked && `, which locks ${locked}`}`;
+  log.info('rehearsal.done', message, { migration, durationMs, locks, sql, undoSql, ...position });
+}
+
+/** An event for each object. The first of a rule lists them all, and a terminal shows only that one. */
+export function logFindings({ log }: Run, { name: migration, findings }: Verdict): void {
+  for (const group of grouped(findings)) {
+    for (const [at, { rule, severity, object, message, remedy, accepted }] of group.entries()) {
+      const place = at === 0 ? { objects: group.map((each) => each.object) } : { repeats: true };
+      const fields = { rule, severity, migration, object, ...place };
+      if (accepted) log.info('finding.accepted', `Accepted: ${rule}: ${message}`, fields);
+      else log[LEVELS[severity]]('finding', `${rule}: ${message}`, { ...fields, remedy });
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import type { Connection } from '../../database/connection';
+
+/** What one session holds, and the state of the watched tables, at one moment. */
+export interface Look {
+  locks: { table: number; mode: string }[];
+  /** A table's file changes when it is rewritten, and its count of scans when it is read through. */
+  tables: { table: number; name: string; file: number; scans: number; isParent: boolean; isPartition: boolean }[];
+  columns: { table: number; number: number; name: string }[];
+  items: Item[];
+  /** The session would wait for a lock for ever. */
+  isPatient: boolean;
+}
+
+/** An index, by its file, or a constraint. */
+export interface Item {
+  table: number;
+  key: string;
+  kind: 'index' | 'constraint' | 'foreign key' | 'NOT NULL';
+  name: string;
+  isValid: boolean;
+  /** For a foreign key: the server has read the other table. */
+  isChecked?: boolean;
+  /** For an index: the constraint that it is there for. */
+  index?: 'plain' | 'PRIMARY KEY' | 'UNIQUE' | 'EXCLUDE';
+}
+
+// PostgreSQL skips the check of a foreign key where it can. When it does check, it takes RowShare on the other table.
+const ITEMS = `
+  SELECT indrelid::int8 AS table, 'index ' || relfilenode AS key, 'index' AS kind, relname AS name, true AS "isValid", NULL::boolean AS "isChecked",
+         CASE (SELECT contype FROM pg_constraint WHERE conrelid = indrelid AND conindid = indexrelid AND contype <> 'f')
+           WHEN 'p' THEN 'PRIMARY KEY' WHEN 'u' THEN 'UNIQUE' WHEN 'x' THEN 'EXCLUDE' ELSE 'plain' END AS index
+    FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE indrelid = WATCHED AND relfilenode <> 0
+  UNION ALL
+  SELECT conrelid::int8, 'constraint ' || oid, CASE contype WHEN 'f' THEN 'foreign key' ELSE 'constraint' END, conname, convalidated,
+         EXISTS (SELECT FROM held WHERE relation = confrelid AND mode = 'RowShareLock'), NULL
+    FROM pg_constraint WHERE conrelid = WATCHED AND contype IN ('c', 'f')
+  UNION ALL
+  SELECT attrelid::int8, 'not null ' || attnum, 'NOT NULL', attname, true, NULL, NULL
+    FROM pg_attribute WHERE attrelid = WATCHED AND attnum > 0 AND attnotnull`;
+
+export async function lookAt(connection: Connection, ids: number[]): Promise<Look> {
+  const list = (query: string): string => `(SELECT COALESCE(json_agg(item), '[]') FROM (${query}) item)`;
+  const sql = `
+    WITH held AS (SELECT relation, mode FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'relation')
+    SELECT ${list('SELECT relation::int8 AS table, mode FROM held WHERE relation = WATCHED')} AS locks,
+           ${list(`SELECT oid::int8 AS table, relname AS name, relfilenode::int8 AS file, pg_stat_get_xact_numscans(oid) AS scans,
+                          relkind = 'p' AS "isParent", relispartition AS "isPartition"
+                     FROM pg_class WHERE oid = WATCHED`)} AS tables,
+           ${list(`SELECT attrelid::int8 AS table, attnum AS number, attname AS name
+                     FROM pg_attribute WHERE attrelid = WATCHED AND attnum > 0 AND NOT attisdropped`)} AS columns,
+           ${list(ITEMS)} AS items,
+           current_setting('lock_timeout') = '0' AS "isPatient"`;
+  const [look] = await connection.query<Look>(sql.replaceAll('WATCHED', `ANY ('{${ids.join()}}'::oid[])`));
+  return look!;
+}
+
+/** One table's share of a look. */
+export function shareOf({ locks, tables, columns, items, isPatient }: Look, id: number): Look {
+  const own = <T extends { table: number }>(list: T[]): T[] => list.filter(({ table }) => table === id);
+  return { locks: own(locks), tables: own(tables), columns: own(columns), items: own(items), isPatient };
+}

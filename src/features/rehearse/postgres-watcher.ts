@@ -1,0 +1,219 @@
+import type { Connection } from '../../database/connection';
+import type { Query, Sent } from '../../database/session-driver';
+import { isRefusal } from '../../dialects/postgres/sql';
+import type { Observer } from '../../execute/interceptor';
+import { isTransactionControl, onlyAddsRows, parseQuery } from '../../sql/statement';
+import { type Part, partsOf } from './parts';
+import { type Item, type Look, lookAt, shareOf } from './postgres-look';
+import {
+  POSTGRES_BRIEF,
+  POSTGRES_REWRITE,
+  POSTGRES_SCAN,
+  remedyFor,
+  remedyForItem,
+  remedyForPartitions,
+} from './remedies';
+import { bareOf, labelOf, type SchemaObject } from './schema';
+import { Watcher } from './watcher';
+
+// Weakest first.
+const MODES = [
+  'AccessShare',
+  'RowShare',
+  'RowExclusive',
+  'ShareUpdateExclusive',
+  'Share',
+  'ShareRowExclusive',
+  'Exclusive',
+  'AccessExclusive',
+].map((mode) => `${mode}Lock`);
+const BLOCKS_WRITES = MODES.indexOf('ShareLock');
+const TAKES_LOCK = /^(?:alter(?! table (?:only )?\S+ validate constraint \S+$)|create|drop|lock|truncate|reindex)\b/;
+// A loop of them shows nothing more.
+const SEEDS_WATCHED = 20;
+
+/** One statement, and one table before and after it. */
+interface Change {
+  table: SchemaObject;
+  parts: Part[];
+  was: Look;
+  is: Look;
+  /** Production would still hold the locks of the earlier statements. */
+  keepsLocks: boolean;
+  /** The file has set a lock timeout, which takes the place of Lockstep's. */
+  hasOwnLimit?: boolean;
+}
+
+const strengthOf = ({ locks }: Look): number => Math.max(-1, ...locks.map(({ mode }) => MODES.indexOf(mode)));
+
+/** Asks PostgreSQL, before and after each statement and in its transaction, what it did to the tables. */
+export class PostgresWatcher extends Watcher {
+  private seeds = 0;
+
+  readonly observe: Observer = async (work, query, send, givesWay) => {
+    this.losses.noteInserts(query);
+    const takesNoLocks =
+      isTransactionControl(query) || query.kind === 'savepoint' || /^(?:re)?set\b[^;]*$/.test(query.code);
+    if (takesNoLocks || work.status === 'failed' || (onlyAddsRows(query) && ++this.seeds > SEEDS_WATCHED)) {
+      return send();
+    }
+    const watch = (): Promise<Sent> => this.watch(work.connection, query, send, !givesWay);
+    if (work.status === 'open' || query.outside) return watch();
+
+    // On its own, a statement has let go of its locks before anyone can look.
+    const control = async (sql: string): Promise<Sent> =>
+      work.send(await work.classify(parseQuery(sql, 'postgres')[0]!, 'never'), 'send');
+    await control('BEGIN');
+    try {
+      const sent = await watch();
+      await control('COMMIT');
+      return sent;
+    } catch (error) {
+      await control('ROLLBACK');
+      if (!isRefusal(error)) throw error;
+      return watch();
+    }
+  };
+
+  private async watch(
+    connection: Connection,
+    query: Query,
+    send: () => Promise<Sent>,
+    keepsLocks: boolean,
+  ): Promise<Sent> {
+    const before = await this.look(connection);
+    const sent = await send();
+    const after = await this.look(connection);
+    const parts = partsOf(query, 'postgres');
+    this.losses.noteRows(parts);
+    for (const table of this.tables) {
+      const change = {
+        table,
+        parts,
+        keepsLocks,
+        hasOwnLimit: query.hasOwnLimit,
+        was: shareOf(before, Number(table.id)),
+        is: shareOf(after, Number(table.id)),
+      };
+      const held = strengthOf(change.is);
+      if (held > MODES.indexOf(this.locks[table.name] ?? '')) this.locks[table.name] = MODES[held]!;
+      this.followNames(change);
+      if (!change.is.tables.length) this.judgeDropped(change);
+      else if (change.was.tables.length) this.judgeLocks(change);
+    }
+    return sent;
+  }
+
+  private followNames({ table, was, is }: Change): void {
+    const [before, after] = [was.tables[0], is.tables[0]];
+    if (!before) return;
+    if (!after) return this.losses.dropped(table);
+    if (after.name !== before.name) this.names.renamed(table, after.name);
+    const changes = was.columns
+      .map(({ number, name }) => ({ name, now: is.columns.find((column) => column.number === number)?.name }))
+      .flatMap(({ name, now }) => (now === name ? [] : { column: this.names.called(name, table), now }));
+    for (const { column, now } of changes) {
+      if (now) this.names.renamed(column, now);
+      else this.losses.dropped(column);
+    }
+  }
+
+  private judgeDropped({ table, parts }: Change): void {
+    const refills = ({ code, names }: Part): boolean =>
+      /^create materialized view\b(?!.* with no data$)/.test(code) &&
+      names.slice(0, names.indexOf('as')).includes(bareOf(table));
+    if (table.kind !== 'materialized view' || !parts.some(refills)) return;
+    const message = `The ${labelOf(table)} was dropped and built again, and cannot be read for as long as that takes.`;
+    const remedy = 'First build it under another name. Then drop the old one and rename the new one, in one query.';
+    this.add('table-rewrite', labelOf(table), message, remedy);
+  }
+
+  private judgeLocks(change: Change): void {
+    const { table, parts, was, is, keepsLocks } = change;
+    const [label, mode] = [labelOf(table), MODES[strengthOf(is)]];
+    const code = parts.map((part) => part.code).join(';');
+    if (was.tables[0]!.file !== is.tables[0]!.file) {
+      if (/\btruncate\b/.test(code)) return void this.losses.emptied.add(table);
+      const message = `The ${label} was rewritten, which blocks reads and writes for as long as that takes.`;
+      return this.add('table-rewrite', label, message, remedyFor(code, POSTGRES_REWRITE));
+    }
+    // The application does not write to a view.
+    if (strengthOf(is) < BLOCKS_WRITES || table.kind !== 'table') return;
+
+    const lockedAt = parts.findIndex((part) => TAKES_LOCK.test(part.code) && this.names.tablesOf(part).includes(table));
+    const wasLocked = strengthOf(was) >= BLOCKS_WRITES;
+    const isKept = wasLocked && keepsLocks;
+    const isTaken = !wasLocked || lockedAt >= 0;
+    const checksAnother = (part: Part): boolean =>
+      /\bvalidate constraint\b/.test(part.code) && !this.names.tablesOf(part).includes(table);
+    const heavyAt = parts.findLastIndex((part) => this.isHeavy(part) || checksAnother(part));
+    const isTakenFirst =
+      isTaken && lockedAt < heavyAt && parts.slice(0, heavyAt).some((part) => TAKES_LOCK.test(part.code));
+    if (heavyAt >= 0 && (isKept || isTakenFirst)) {
+      const remedy = isKept
+        ? 'Take the work on the rows out of the transaction, or move it to a later migration.'
+        : 'Send the work on the rows as a query of its own.';
+      this.heldOverWrites(table, `its ${mode}`, remedy);
+    }
+
+    // Production would have given up an earlier statement's stronger lock.
+    const shown = wasLocked && !keepsLocks ? '' : ` (${mode})`;
+    const built = builtBy(change, isKept || isTaken);
+    const isForAll = is.tables[0]!.isPartition && !parts.some((part) => this.names.tablesOf(part).includes(table));
+    for (const item of built) {
+      const object =
+        item.kind === 'NOT NULL'
+          ? `NOT NULL on ${table.name}.${item.name}`
+          : `${item.kind} ${item.name} on ${table.name}`;
+      const message = `The ${object} was ${item.index ? 'built' : 'validated'} under a lock that blocks writes${shown}.`;
+      this.add(
+        'blocking-index',
+        object,
+        message,
+        (isForAll && remedyForPartitions(item, code)) || remedyForItem(item, code),
+      );
+    }
+    if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([pattern]) => pattern.test(code))) {
+      const message = `The ${label} was read through under a lock that blocks writes (${mode}).`;
+      this.add('blocking-index', label, message, remedyFor(code, POSTGRES_SCAN));
+    }
+
+    const brief = parts.find((part) => POSTGRES_BRIEF.some(([pattern]) => pattern.test(part.code)));
+    if (brief && isTaken) {
+      const message = `The ${label} is locked for a moment (${mode}), and its users queue while Lockstep waits for that lock.`;
+      this.add('brief-lock', label, message, remedyFor(brief.code, POSTGRES_BRIEF));
+    } else if (isTaken && change.hasOwnLimit && is.isPatient) {
+      const message = `The file has turned the lock timeout off, so the users of the ${label} queue for as long as it waits for its ${mode}.`;
+      this.add('brief-lock', label, message, 'Leave out SET lock_timeout = 0. Lockstep sets a limit, and tries again.');
+    }
+  }
+
+  private async look(connection: Connection): Promise<Look> {
+    const started = Date.now();
+    const look = await lookAt(
+      connection,
+      this.tables.map(({ id }) => Number(id)),
+    );
+    this.overheadMs += Date.now() - started;
+    return look;
+  }
+}
+
+function wasScanned({ was, is }: Change): boolean {
+  return is.tables[0]!.scans > was.tables[0]!.scans;
+}
+
+/**
+ * What the statement had to read the table through for.
+ * @param isBlocking is false where the lock is only an earlier statement's, which production would have given up.
+ */
+function builtBy(change: Change, isBlocking: boolean): Item[] {
+  const { was, is } = change;
+  return is.items.filter(({ key, kind, name, isValid, isChecked }) => {
+    const earlier = was.items.find((item) => item.key === key);
+    if (!isValid || earlier?.isValid || (earlier && !isBlocking)) return false;
+    // A partitioned table has no rows of its own to check.
+    if (kind === 'foreign key') return isChecked && !is.tables[0]!.isParent;
+    return wasScanned(change) && (kind !== 'NOT NULL' || was.columns.some((column) => column.name === name));
+  });
+}

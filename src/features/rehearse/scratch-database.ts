@@ -1,0 +1,159 @@
+import type { Dialect } from '../../base/dialect';
+import { lookLocked } from '../../commands/look';
+import type { Database } from '../../history/database';
+import {
+  HalfAppliedError,
+  HistoryMismatchError,
+  type LockstepError,
+  messageOf,
+  MigrationFailedError,
+  shorten,
+} from '../../base/errors';
+import type { MigrationFile } from '../../migrations/folder';
+import type { Direction } from '../../migrations/loader';
+import { withProgress } from '../../log/log';
+import { isApplied, type Survey } from '../../history/survey';
+import type { Observer } from '../../execute/interceptor';
+import type { Run } from '../../context/run';
+import { runPlan } from '../../execute/runner';
+import { mysqlCatalog } from './mysql-catalog';
+import { postgresCatalog } from './postgres-catalog';
+import { readSchema, type Schema, type SchemaObject } from './schema';
+import { Script } from './script';
+
+const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /;
+const MOST_SHOWN = 1000;
+
+/** One direction of one file, as it went. */
+export interface Take {
+  /** For the report. */
+  sql: string[];
+  script: Script;
+  durationMs: number;
+  notAtomic?: string;
+  /** The file's own failure. Anything else, such as a lost connection, is thrown. */
+  failure?: LockstepError;
+}
+
+/** The scratch database, and the real runner on it. The caller holds the run lock. */
+export class Stage {
+  private readonly quiet: Run;
+  private bare?: Schema;
+
+  constructor(
+    private readonly run: Run,
+    readonly database: Database,
+    public files: MigrationFile[],
+  ) {
+    // A file runs three times, and the runner's own lines about each would drown the findings.
+    const info: Run['log']['info'] = (event, ...rest) =>
+      run.log[/^(?:migration|transaction)\./.test(event) ? 'debug' : 'info'](event, ...rest);
+    this.quiet = { ...run, log: { ...run.log, info }, outcome: { applied: [], reverted: [] } };
+  }
+
+  get dialect(): Dialect {
+    return this.run.settings.target.dialect;
+  }
+
+  schema(): Promise<Schema> {
+    return readSchema(this.dialect === 'postgres' ? postgresCatalog : mysqlCatalog, this.database);
+  }
+
+  /** Those of the tables that have no rows. */
+  async emptyOf(tables: SchemaObject[]): Promise<SchemaObject[]> {
+    if (tables.length === 0) return [];
+    // PostgreSQL's names come quoted.
+    const probes = tables.map(
+      ({ id, name }, at) =>
+        `SELECT ${at} AS place FROM (SELECT 1 FROM ${id ? name : this.database.engine.tables.identifier(name)} LIMIT 1) one`,
+    );
+    return this.database.engine.main.query<{ place: number }>(probes.join(' UNION ALL ')).then(
+      (rows) => tables.filter((_, at) => !rows.some(({ place }) => Number(place) === at)),
+      // A copy may have a table that this user cannot read. Then none is known to be empty.
+      () => [],
+    );
+  }
+
+  survey(): Promise<Survey> {
+    return lookLocked(this.database, this.files);
+  }
+
+  /** Notes what an empty database holds, which makes `rebuild` possible. */
+  async rememberAsBare(): Promise<void> {
+    await this.database.store.prepare(await this.survey(), []);
+    this.bare = await this.schema();
+  }
+
+  get canRebuild(): boolean {
+    return this.bare !== undefined;
+  }
+
+  /** Applies what is pending of these, in their order and unwatched. */
+  async apply(files: MigrationFile[]): Promise<void> {
+    const survey = await this.survey();
+    const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
+    const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
+    if (migrations.length === 0) return;
+    const applying = runPlan(this.quiet, this.database, { survey, direction: 'up', migrations });
+    await withProgress(this.run.log, () => 'applying the earlier migrations', {}, applying);
+  }
+
+  /** Drops all that the rehearsal has made, and applies these afresh. */
+  async rebuild(files: MigrationFile[]): Promise<void> {
+    const { engine, store } = this.database;
+    const made = [...(await this.schema())].flatMap(([label, object]) => (this.bare!.has(label) ? [] : object));
+    // These run by themselves, and would trip over what is dropped before them.
+    const isActive = ({ kind }: SchemaObject): boolean => kind.startsWith('event');
+    const drops = [...made.filter(isActive), ...made].flatMap(({ drop_sql }) => drop_sql ?? []);
+    const isMysql = this.dialect === 'mysql';
+    for (const sql of isMysql ? ['SET foreign_key_checks = 0', ...drops, 'SET foreign_key_checks = 1'] : drops) {
+      await engine.main.query(sql);
+    }
+    await store.write((await this.survey()).migrations.flatMap((migration) => store.recordPending(migration)));
+    await this.apply(files);
+  }
+
+  async take(file: MigrationFile, direction: Direction, observe?: Observer): Promise<Take> {
+    const sql: string[] = [];
+    const script = new Script(this.dialect);
+    const observer: Observer = async (work, statement, send, givesWay) => {
+      const mask = (_key: string, value: unknown): unknown =>
+        typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;
+      const values = statement.values ? `\n-- with ${JSON.stringify(statement.values, mask)}` : '';
+      const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
+      try {
+        const result = await (observe?.(work, statement, send, givesWay) ?? send());
+        script.noteSent(statement);
+        const isShown = statement.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(statement.code);
+        if (isShown && sql.length <= MOST_SHOWN) sql.push(sql.length < MOST_SHOWN ? text : '-- and more');
+        return result;
+      } catch (error) {
+        // A statement that is refused inside the transaction comes again outside it.
+        if (work.outcomeOf(statement, error) !== 'refused') {
+          this.run.secrets.noteFailure(text, statement.values);
+          sql.push(`${text}\n-- failed: ${this.run.secrets.redact(messageOf(error)).split('\n')[0]}`);
+        }
+        throw error;
+      }
+    };
+
+    const survey = await this.survey();
+    const migrations = survey.migrations.filter((migration) => migration.file === file);
+    try {
+      const [result] = await runPlan(this.quiet, this.database, { survey, direction, migrations }, () => ({
+        observe: observer,
+        given: (queryInterface) => script.watch(queryInterface),
+      }));
+      return { sql, script, ...result! };
+    } catch (error) {
+      this.run.stop.forgetCrash();
+      this.run.stop.throwIfRequested();
+      const isVerdict =
+        error instanceof MigrationFailedError ||
+        error instanceof HalfAppliedError ||
+        error instanceof HistoryMismatchError;
+      if (!isVerdict) throw error;
+      return { sql, script, durationMs: error.details.durationMs ?? 0, failure: error };
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import type { QueryInterface } from 'sequelize';
+import type { Dialect } from '../../base/dialect';
+import { fieldOf } from '../../base/errors';
+import type { Query } from '../../database/session-driver';
+import { splitSql } from '../../sql/split';
+import { splitAtCommas, statementsOfBody, termsOf } from './parts';
+import { bareOf, type SchemaObject } from './schema';
+
+/** One column's definition, as a file gave it to the query interface. */
+export interface Call {
+  method: 'createTable' | 'addColumn' | 'changeColumn';
+  table: string;
+  schema?: string;
+  column: string;
+  definition: Definition;
+}
+
+export interface Definition {
+  type?: unknown;
+  values?: unknown;
+  allowNull?: unknown;
+  defaultValue?: unknown;
+  autoIncrement?: unknown;
+  references?: unknown;
+  unique?: unknown;
+  primaryKey?: unknown;
+  onDelete?: unknown;
+  onUpdate?: unknown;
+  collate?: unknown;
+  field?: unknown;
+}
+
+type Method = (...args: unknown[]) => unknown;
+
+const ONLY_WRITES_ROWS = /^(?:insert|update|delete|copy)\b[^;]*$/;
+const COLUMN_VERBS = ['alter', 'modify', 'change'];
+const FILLERS = ['column', 'if', 'exists'];
+
+/** What one direction of a file asked for. The catalogs show only what came of it. */
+export class Script {
+  readonly calls: Call[] = [];
+  /** Those that did not fail, but for the ones that only write rows. */
+  readonly statements: { code: string; text: string }[] = [];
+
+  constructor(readonly dialect: Dialect) {}
+
+  watch(queryInterface: QueryInterface): void {
+    const methods = queryInterface as unknown as Record<Call['method'], Method>;
+    for (const method of ['createTable', 'addColumn', 'changeColumn'] as const) {
+      const original = methods[method].bind(queryInterface);
+      methods[method] = (...args) => {
+        this.calls.push(...callsOf(method, args));
+        return original(...args);
+      };
+    }
+  }
+
+  noteSent({ code, text }: Query): void {
+    if (ONLY_WRITES_ROWS.test(code)) return;
+    for (const part of splitSql(text, this.dialect)) {
+      if (!/^do\b/.test(part.code)) this.statements.push(part);
+      else this.statements.push(...statementsOfBody(part.text).map((each) => ({ code: each, text: each })));
+    }
+  }
+
+  /** The definitions that this method was given for a column, or for all of the table's. */
+  definitions(method: Call['method'], table: SchemaObject, column?: SchemaObject): Definition[] {
+    return this.calls
+      .filter((call) => call.method === method && isFor(call, table, column))
+      .map(({ definition }) => definition);
+  }
+
+  /** The tokens of each statement of some kind that names the object. */
+  naming({ bare, name }: SchemaObject, kind: RegExp): string[][] {
+    const wanted = (bare ?? name.replace(/^.*\.|"/g, '')).toLowerCase();
+    return this.statements
+      .filter(({ code }) => kind.test(code))
+      .map(({ text }) => termsOf(text, this.dialect))
+      .filter((tokens) => tokens.includes(wanted));
+  }
+
+  /** The clauses of ALTER TABLE that change this column, each as its verb and the tokens after the name. */
+  clausesOn(table: SchemaObject, column: SchemaObject): string[][] {
+    const name = bareOf(column);
+    return this.naming(table, /^alter (?:\w+ )*?table\b/)
+      .flatMap((tokens) => splitAtCommas(tokens.slice(1)))
+      .flatMap((clause) => {
+        const verbAt = clause.findIndex((token) => COLUMN_VERBS.includes(token));
+        const nameAt = clause.findIndex((token, at) => at > verbAt && !FILLERS.includes(token));
+        return verbAt >= 0 && clause[nameAt] === name ? [[clause[verbAt]!, ...clause.slice(nameAt + 1)]] : [];
+      });
+  }
+}
+
+/** Without a schema, a call may mean the table of that name in any. */
+export function isFor(call: Call, { bare, name }: SchemaObject, column?: SchemaObject): boolean {
+  if (column && call.column.toLowerCase() !== bareOf(column)) return false;
+  // On MySQL, Sequelize makes the schema a part of the table's name.
+  if (bare !== call.table) return bare!.endsWith(`.${call.table}`);
+  return !call.schema || [bare, `${call.schema}.${bare}`].includes(name.replaceAll('"', ''));
+}
+
+/** Sequelize works such a default out when a model makes a row, and leaves it out of a column's SQL. */
+export function isModelDefault({ defaultValue }: Definition): boolean {
+  return typeof defaultValue === 'function' || /^(?:NOW|UUIDV[14])$/.test(keyOf(defaultValue));
+}
+
+/** Of one of Sequelize's data types, such as "BIGINT". */
+export function keyOf(type: unknown): string {
+  return String(fieldOf(Object(type), 'key'));
+}
+
+// Whatever is wrong with the arguments is for Sequelize to say.
+function callsOf(method: Call['method'], [table, second, third]: unknown[]): Call[] {
+  const columns = method === 'createTable' ? Object.entries(Object(second) as object) : [[second, third]];
+  const schema = fieldOf(table, 'schema') ?? (method === 'createTable' ? fieldOf(third, 'schema') : undefined);
+  return columns.map(([column, given]) => {
+    const isWhole = typeof given === 'object' && given !== null && !('key' in given);
+    const definition: Definition = isWhole ? { ...(given as object) } : { type: given };
+    return {
+      method,
+      table: String(fieldOf(table, 'tableName') ?? table),
+      schema: typeof schema === 'string' ? schema : undefined,
+      column: String((method !== 'addColumn' && definition.field) || column),
+      definition,
+    };
+  });
+}

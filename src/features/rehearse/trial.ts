@@ -1,0 +1,192 @@
+import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../../base/errors';
+import type { MigrationFile } from '../../migrations/folder';
+import { isMysql8OrLater } from '../../dialects/mysql/version';
+import { breakages } from './breakage';
+import { brokenDependents } from './broken-dependents';
+import { lossyConversions } from './conversions';
+import { lostDependencies } from './dependencies';
+import { differences } from './differences';
+import { type Finding, finding } from './findings';
+import { MysqlWatcher } from './mysql-watcher';
+import { withoutEffect } from './no-effect';
+import { PostgresWatcher } from './postgres-watcher';
+import type { Schema, Schemas, SchemaObject } from './schema';
+import type { Script } from './script';
+import { sideEffects } from './side-effects';
+import type { Stage } from './scratch-database';
+import { isIrreversible, undoDifferences } from './undo-check';
+import type { Watcher } from './watcher';
+
+/** What came of running one migration up, down and up again. */
+export interface Trial {
+  upSql: string[];
+  undoSql: string[];
+  durationMs: number;
+  /** The strongest lock that `up` took on each table that was there before. */
+  locks: Record<string, string>;
+  findings: Finding[];
+  /** Why the first `up` failed, in which case there is no verdict. */
+  failure?: string;
+  /** Whether the schema is now as a plain `up` leaves it. */
+  isSound: boolean;
+  /** The tables and views that it made from nothing. */
+  made: string[];
+  /** The labels of the tables and columns whose data it copied. */
+  copied: string[];
+}
+
+type Undone = Pick<Trial, 'undoSql' | 'findings' | 'isSound'>;
+
+const relationsIn = (schema: Schema): SchemaObject[] =>
+  [...schema.values()].filter(({ kind }) => /^table|view$/.test(kind));
+
+/** What the earlier files of a branch have made, and production does not have yet. */
+export interface Unreleased {
+  /** The schema before them. Without it, each file is taken as a release of its own. */
+  base?: Schema;
+  relations: string[];
+  copied: string[];
+}
+
+export async function tryMigration(
+  stage: Stage,
+  file: MigrationFile,
+  unreleased: Unreleased,
+): Promise<Trial & { error?: LockstepError }> {
+  const before = await stage.schema();
+  const inUse = relationsIn(before).filter(({ name }) => !unreleased.relations.includes(name));
+  const watcher = watcherFor(stage, before, inUse);
+  const wereEmpty = await stage.emptyOf(inUse.filter(({ kind }) => kind === 'table'));
+  const up = await stage.take(file, 'up', watcher.observe);
+  const run = { upSql: up.sql, durationMs: Math.max(up.durationMs - watcher.overheadMs, 0), locks: watcher.locks };
+  if (up.failure) {
+    return {
+      ...run,
+      undoSql: [],
+      findings: [],
+      made: [],
+      copied: [],
+      isSound: false,
+      failure: up.failure.message,
+      error: up.failure,
+    };
+  }
+
+  const after = await stage.schema();
+  const schemas = { released: unreleased.base ?? before, before, after };
+  const seen = watcher.findings(schemas, unreleased.copied);
+  const findings = [
+    ...seen,
+    ...breakages(inUse, schemas, up.script, watcher.names),
+    ...lossyConversions(schemas, up.script).filter(
+      (one) => !seen.some(({ rule, object }) => rule === one.rule && object === one.object),
+    ),
+    ...lostDependencies(schemas),
+    ...brokenDependents(schemas, stage.dialect),
+    ...withoutEffect(schemas, up.script),
+    ...sideEffects(schemas, up.script),
+  ];
+  // On MySQL it would be true of every migration.
+  if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
+    const remedy =
+      up.sql.length === 1
+        ? 'Nothing more: that statement has a migration to itself, which is the safest form.'
+        : 'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
+    findings.push(
+      finding(
+        'not-atomic',
+        file.name,
+        `It runs without a transaction, so a crash would leave it half-applied: ${up.notAtomic}.`,
+        remedy,
+      ),
+    );
+  }
+  const [old, now] = [before, after].map((schema) => relationsIn(schema).map(({ name }) => name)) as [
+    string[],
+    string[],
+  ];
+  // Where one has gone, a new one may be the same under another name.
+  const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
+    ? now.filter((name) => !old.includes(name))
+    : [];
+  const undone = await tryUndo(stage, file, schemas, watcher, up.script, wereEmpty);
+  const losesNothingOld = ({ rule, object }: Finding): boolean =>
+    rule === 'data-loss' && object.startsWith('column ') && !schemas.released.has(object);
+  return {
+    ...run,
+    ...undone,
+    made,
+    copied: watcher.losses.copies.labels(),
+    findings: [...findings, ...undone.findings].filter((each) => !losesNothingOld(each)),
+  };
+}
+
+function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: SchemaObject[]): Watcher {
+  const stored = inUse.filter(({ kind }) => kind !== 'view');
+  if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored);
+  return new MysqlWatcher(before, stored, isMysql8OrLater(engine.version));
+}
+
+async function tryUndo(
+  stage: Stage,
+  file: MigrationFile,
+  { before, after }: Schemas,
+  up: Watcher,
+  upScript: Script,
+  wereEmpty: SchemaObject[],
+): Promise<Undone> {
+  const heirs = up.names.heirs(after);
+  const down = watcherFor(
+    stage,
+    after,
+    [...new Set(heirs.values())].filter(({ kind }) => kind === 'table'),
+  );
+  const { sql: undoSql, script, failure } = await stage.take(file, 'down', down.observe);
+  const severity = isIrreversible(before, after) ? 'note' : undefined;
+  if (failure instanceof HistoryMismatchError) {
+    const remedy = 'Add one, or accept this rule in the file.';
+    const none = finding('no-undo', file.name, 'It has no "down", so it cannot be reverted.', remedy, severity);
+    return { undoSql, findings: [none], isSound: true };
+  }
+  if (failure) {
+    const remedy =
+      failure.details.database?.code === 'ER_DROP_INDEX_FK'
+        ? 'MySQL dropped the foreign key\'s own index when "up" gave it another. In "down", first call addIndex for the key\'s column, under the name that its index had.'
+        : 'Correct "down". If it cannot be reverted, remove "down" or accept this rule in the file.';
+    const fails = finding(
+      'undo-fails',
+      file.name,
+      failure.message,
+      remedy,
+      failure.details.database ? undefined : severity,
+    );
+    return { undoSql, findings: [fails], isSound: !(failure instanceof HalfAppliedError) };
+  }
+
+  const afterUndo = await stage.schema();
+  const losses = down.losses.ofDown(up.losses, heirs, wereEmpty, after, afterUndo);
+  const findings = undoDifferences({ before, after, afterUndo, up: upScript, down: script });
+  const again = (await stage.take(file, 'up')).failure;
+  if (!again) {
+    return {
+      undoSql,
+      findings: [...findings, ...losses],
+      isSound: differences(after, await stage.schema()).length === 0,
+    };
+  }
+
+  const message = `After the undo, "up" does not run again. ${again.message}`;
+  const meetsItsValue =
+    again.details.database?.code === '42710' && /\badd\s+value\b/i.test(again.details.statement ?? '');
+  const fails = meetsItsValue
+    ? finding(
+        'undo-fails',
+        file.name,
+        message,
+        'An enum value cannot be removed, so send ADD VALUE IF NOT EXISTS.',
+        'note',
+      )
+    : finding('undo-fails', file.name, message, 'Make "down" remove all that "up" makes, rows included.');
+  const left = meetsItsValue ? findings : findings.map((each) => ({ ...each, severity: 'error' as const }));
+  return { undoSql, findings: [...left, fails, ...losses], isSound: false };
+}

@@ -1,0 +1,49 @@
+import type { Observer } from '../../execute/interceptor';
+import { type Finding, finding, type Rule } from './findings';
+import { Losses } from './losses';
+import { Names } from './names';
+import { movesRows, type Part } from './parts';
+import { labelOf, type Schema, type Schemas, type SchemaObject } from './schema';
+
+/** Goes along with one direction of a file, and finds what it does to the tables that production has. */
+export abstract class Watcher {
+  /** The strongest lock on each, where the server shows it. */
+  readonly locks: Record<string, string> = {};
+  /** The time that the looking took, which is not the migration's. */
+  overheadMs = 0;
+  readonly names: Names;
+  readonly losses: Losses;
+  abstract readonly observe: Observer;
+  private readonly found = new Map<string, Finding>();
+
+  constructor(
+    protected readonly before: Schema,
+    protected readonly tables: SchemaObject[],
+  ) {
+    this.names = new Names(before, tables);
+    this.losses = new Losses(this.names);
+  }
+
+  findings(schemas: Schemas, copiedEarlier: string[]): Finding[] {
+    for (const loss of this.losses.ofUp(schemas, copiedEarlier)) this.found.set(loss.rule + loss.object, loss);
+    return [...this.found.values()];
+  }
+
+  protected add(...[rule, object, ...rest]: Parameters<typeof finding>): void {
+    this.found.set(rule + object, finding(rule, object, ...rest));
+  }
+
+  protected has(rule: Rule, object: string): boolean {
+    return this.found.has(rule + object);
+  }
+
+  /** Whether it goes through rows of production's. */
+  protected isHeavy(part: Part): boolean {
+    return movesRows(part) && this.names.tablesOf(part).length > 0;
+  }
+
+  protected heldOverWrites(table: SchemaObject, lock: string, remedy: string): void {
+    const message = `Rows were changed, copied or checked while ${table.name} was under ${lock}, which stalls its users until that ends.`;
+    this.add('lock-held-over-writes', labelOf(table), message, remedy);
+  }
+}

@@ -1,0 +1,257 @@
+import { randomUUID } from 'node:crypto';
+import { detailsOf, driverErrorOf, shorten } from '../../base/errors';
+import type { Run } from '../../context/run';
+import type { Query, Work } from '../../database/session-driver';
+import type { Answered } from '../../execute/interceptor';
+import { splitSql } from '../../sql/split';
+import { isConcurrentBuild, type Statement, statementOf } from '../../sql/statement';
+import { namesIn } from '../../sql/tokens';
+import { digestOfRows, rowsOf, storedAnswer } from './answers';
+import { keyOf } from './keys';
+import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
+import { obstacleIn, roleOf } from './roles';
+
+const SHOWN_LENGTH = 300;
+// Masking needs to see more than is shown, and a statement's names may come late.
+const KEPT_LENGTH = { rows: 2000, other: 100_000 };
+
+const ISSUED_AT = Symbol('issued at');
+type Issued = Statement & { [ISSUED_AT]?: number };
+// As in: invalid input syntax for type integer: "a value of some row".
+const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
+
+/** An entry, with what is only worked out if the file fails. */
+interface Note extends Omit<Entry, 'shown' | 'key'> {
+  key(): string;
+  text: string;
+  kind: Query['kind'];
+  obstacle?: string;
+  thrown?: unknown;
+  /** A result with no rows, which nobody will change. */
+  result?: unknown;
+  /** The server may have committed it without a word. */
+  isUncertain?: boolean;
+  /** How many notes there were when the file sent it. */
+  issuedAt: number;
+  /** How many notes there were when its transaction ended. */
+  endedAt?: number;
+}
+
+export interface Summary extends Omit<Progress, 'shapes' | 'inDoubt'> {
+  obstacle?: string;
+  /** Words that are stored only if they turn out to be names, as they may be users' values. */
+  guesses: string[];
+}
+
+/** Keeps what a file sends, and follows which of it has committed. */
+export class Recorder {
+  /** Rows were changed, and then rolled back. */
+  hasTakenBack = false;
+  private readonly salt: string;
+  private readonly notes: Note[] = [];
+  /** What stands in each connection's open transaction. */
+  private readonly open = new Map<Work, Note[]>();
+  private readonly builds: string[] = [];
+  /** The notes before this one are those that a resume has to get past. */
+  private committedUpTo = 0;
+  private obstacle?: string;
+
+  /** @param earlier is what this run resumes. */
+  constructor(
+    private readonly run: Run,
+    private readonly earlier?: Progress,
+  ) {
+    this.salt = earlier?.salt ?? randomUUID();
+  }
+
+  issued(statement: Issued): void {
+    statement[ISSUED_AT] = this.notes.length;
+  }
+
+  answered(work: Work, answer: Answered): void {
+    const { query, outcome, statusBefore, isFinal } = answer;
+    if (query.batched && this.notes.length < MOST_STATEMENTS) {
+      const singles = outcome === 'done' ? [...splitSql(query.text, 'postgres')].map(statementOf) : [];
+      for (const single of singles) this.answered(work, { ...answer, query: single });
+      if (singles.length) return;
+    }
+    if (outcome === 'partial') this.obstacle ??= 'the statement that failed may have taken effect in part';
+    if (this.notes.length >= MOST_STATEMENTS) return void (this.obstacle = TOO_LONG);
+    if (outcome !== 'done' && isConcurrentBuild(query)) this.builds.push(...namesIn(query.text, 'postgres'));
+    this.hasTakenBack ||= outcome !== 'done' && query.kind === 'rows';
+
+    // Sequelize gave up the connection, and its transaction with it.
+    if (statusBefore === 'none') this.end(work, 'ROLLBACK');
+    const ending = this.endingOf(work, answer);
+    const open = this.open.get(work) ?? [];
+    const note = isFinal && outcome !== 'busy' ? this.noteOf(answer) : undefined;
+    if (note) {
+      if (statusBefore !== 'none' && work.status === 'none') note.ends = ending;
+      if (outcome === 'done' && /^rollback\b/.test(query.code)) this.rolledBackTo(note, open);
+      // Until then, another connection's reads had not seen the changes.
+      note.isRequired ||= (ending === 'ROLLBACK' || query.kind === 'commit') && open.some(isChange);
+      this.notes.push(note);
+      open.push(note);
+    }
+    this.open.set(work, open);
+    if (ending) this.end(work, ending);
+    else if (!this.isPostgres && query.outside && outcome === 'done') {
+      for (const other of open) other.isUncertain = true;
+    }
+  }
+
+  end(work: Work, ending: 'COMMIT' | 'ROLLBACK'): void {
+    const changes = this.open.get(work)?.filter(isChange) ?? [];
+    this.open.delete(work);
+    for (const change of changes) change.endedAt = this.notes.length;
+    if (ending === 'ROLLBACK') this.takeBack(changes);
+    else if (changes.length) this.committedUpTo = this.notes.length;
+  }
+
+  /** For a statement that is yet to be sent, as if it had succeeded. */
+  entryFor(query: Query): Entry {
+    const result = this.isPostgres ? { rows: [], rowCount: null } : { affectedRows: 0, insertId: 0 };
+    return this.toEntry(this.noteOf({ query, result, outcome: 'done' }));
+  }
+
+  /** @param isBeforeNext takes in the statements since the last commit too, as one more is about to follow. */
+  summary(cause?: unknown, isBeforeNext = false): Summary {
+    const { dialect } = this.run.settings.target;
+    const upTo = isBeforeNext ? this.notes.length : this.committedUpTo;
+    // An error is given again only if the file went on from it. Any other is tried afresh.
+    const wentOnFrom = isBeforeNext
+      ? upTo
+      : Math.max(
+          ...this.notes
+            .slice(0, upTo)
+            .filter((note) => isChange(note) || (note.isRequired && note.role === 'control'))
+            .map((note) => note.issuedAt),
+        );
+    const isFatal = ({ thrown, isRequired }: Note, at: number): boolean =>
+      !!thrown && !isRequired && (thrown === driverErrorOf(cause) || at >= wentOnFrom);
+    const notes = this.notes.slice(0, upTo).filter((note, at) => !isFatal(note, at));
+    const unended = notes.filter((note) => isChange(note) && (note.endedAt ?? Infinity) > upTo);
+    if (!isBeforeNext) this.takeBack([...this.open.values()].flat().filter(isChange));
+    const blocking = notes.find((note) => note.obstacle);
+    const obstacle =
+      this.obstacle ??
+      (blocking && `${blocking.obstacle}: ${this.shown(blocking.text)}`) ??
+      (unended.length ? 'a transaction was rolled back after changes beside it had committed' : undefined);
+
+    const namesOf = (isWanted: (note: Note) => boolean): string[] =>
+      notes.filter((note) => note.role === 'change' && isWanted(note)).flatMap(({ text }) => namesIn(text, dialect));
+    // A block has its names in a string, and so has a question to the catalog.
+    const wordsOf = (isWanted: (note: Note) => boolean): string[] =>
+      notes.filter(isWanted).flatMap(({ text }) => text.toLowerCase().match(/\w+/g) ?? []);
+    return {
+      salt: this.salt,
+      entries: [...(this.earlier?.entries ?? []), ...notes.map((note) => this.toEntry(note))],
+      names: [
+        ...new Set([
+          ...(this.earlier?.names ?? []),
+          ...namesOf(({ kind }) => kind === 'schema'),
+          ...wordsOf(({ role }) => role === 'lookup'),
+        ]),
+      ],
+      guesses: [...new Set([...namesOf(({ kind }) => kind !== 'schema'), ...wordsOf(({ kind }) => kind === 'other')])],
+      builds: this.builds,
+      obstacle,
+    };
+  }
+
+  private get isPostgres(): boolean {
+    return this.run.settings.target.dialect === 'postgres';
+  }
+
+  /** Whether it ended a transaction, or was one. */
+  private endingOf(work: Work, { query, how, outcome, statusBefore }: Answered): Entry['ends'] {
+    const { kind, outside } = query;
+    const isDone = outcome === 'done';
+    if (isDone && (kind === 'rollback' || (kind === 'commit' && statusBefore === 'failed'))) return 'ROLLBACK';
+    if (isDone && kind === 'commit') return how === 'check-commit' ? undefined : 'COMMIT';
+    if (isDone && kind === 'begin' && !this.isPostgres) return 'COMMIT';
+    if (work.status !== 'none') return undefined;
+    // On MySQL a schema change commits what came before it, even if it then fails.
+    return isDone || (!this.isPostgres && outside && kind !== 'commit') ? 'COMMIT' : 'ROLLBACK';
+  }
+
+  private rolledBackTo(rollback: Note, open: Note[]): void {
+    const nameOf = ({ text }: Note): string | undefined => namesIn(text, this.run.settings.target.dialect).at(-1);
+    const at = open.findLastIndex((note) => /^\s*savepoint/i.test(note.text) && nameOf(note) === nameOf(rollback));
+    if (at < 0 || rollback.kind !== 'savepoint') return;
+    rollback.isRequired = true;
+    this.takeBack(open.slice(at).filter(isChange));
+  }
+
+  private takeBack(changes: Note[]): void {
+    for (const change of changes) {
+      change.isRolledBack = this.hasTakenBack = true;
+      if (change.isUncertain) this.obstacle ??= 'a statement in its transaction may have committed';
+    }
+  }
+
+  private noteOf({ query, outcome, result, error }: Pick<Answered, 'query' | 'outcome' | 'result' | 'error'>): Note {
+    const { dialect } = this.run.settings.target;
+    const role = roleOf(query, dialect);
+    const length = KEPT_LENGTH[query.kind === 'rows' ? 'rows' : 'other'];
+    const identify = (): string => keyOf(this.salt, query);
+    // A long text is not kept, and the file may change its values.
+    const known = query.text.length > length || query.values || query.copyData ? identify() : undefined;
+    const note: Note = {
+      key: known ? constant(known) : identify,
+      role,
+      kind: query.kind,
+      issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
+      isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
+      // A slice would keep the whole text in memory.
+      text: query.text.length > length ? Buffer.from(query.text.slice(0, length)).toString() : query.text,
+    };
+    if (outcome !== 'done') return { ...note, thrown: error ?? new Error() };
+
+    if (role === 'read') note.answer = digestOfRows(this.salt, result);
+    if (role === 'change' || role === 'lookup') {
+      if (rowsOf(result).length === 0) note.result = result;
+      else note.answer = storedAnswer(result, role === 'change' ? query : undefined);
+    }
+    const isLost = !note.answer && !note.result && role !== 'setting' && role !== 'control';
+    note.obstacle =
+      obstacleIn(query, role, dialect) ?? (isLost ? 'it read rows that Lockstep cannot give it again' : undefined);
+    return note;
+  }
+
+  private shown(text: string): string {
+    const masked = this.run.secrets.redactSql(shorten(text, 10_000), false);
+    return shorten(masked.replace(/\s+/g, ' ').trim().replace(/;$/, ''), SHOWN_LENGTH);
+  }
+
+  private toEntry(note: Note): Entry {
+    const { role, isRequired, answer, ends, isRolledBack, text, thrown, result } = note;
+    const { secrets } = this.run;
+    const shown = isRequired || role === 'read' ? this.shown(text) : '';
+    const entry: Entry = {
+      key: note.key(),
+      role,
+      isRequired,
+      answer: result ? storedAnswer(result) : answer,
+      ends,
+      isRolledBack,
+      shown,
+    };
+    if (!thrown) return entry;
+    const said = Object.entries(detailsOf(thrown).database ?? {}).filter(([field]) => !/where|internal/.test(field));
+    const masked = said.map(([field, value]) => [
+      field,
+      typeof value === 'string' ? secrets.redact(value, false).replace(QUOTED_VALUE, '***') : value,
+    ]);
+    return { ...entry, error: Object.fromEntries(masked) as Entry['error'] };
+  }
+}
+
+// Apart, since a closure of noteOf's would keep its statement.
+function constant<T>(value: T): () => T {
+  return () => value;
+}
+
+function isChange({ role, thrown }: Note): boolean {
+  return role === 'change' && !thrown;
+}

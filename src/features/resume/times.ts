@@ -1,0 +1,79 @@
+import type { Dialect } from '../../base/dialect';
+import { readsClock } from '../../sql/clock';
+import type { Statement } from '../../sql/statement';
+import { conditionsOf, textOf } from './conditions';
+
+// A time in any zone is within this of now. One that is further off was written by the author, and counts.
+const NEAR_MS = 26 * 60 * 60 * 1000;
+const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|(?<!\d)1\d{9}(?:\d{3})?(?!\d)/g;
+const CALENDAR = /\b(?:(?:current|utc)_date\b|(?:curdate|age|timeofday) ?\()|'(?:now|today|yesterday|tomorrow)'/i;
+const MAY_PICK = /\b(?:where|having|on|when|select|between)\b|[<>]/;
+const BOOKKEEPING = /(?:creat|updat|delet|modifi|insert)ed/i;
+const PERIOD = /valid_?(?:from|to)|effective|until|start|expir|\bend(?:s|ed)?(?:_|at|date|time)/i;
+const ZONE_STEP_S = 15 * 60;
+
+/** The same in whatever zone a time is written. */
+interface Instant {
+  second: number;
+  ms?: number;
+}
+
+/** Reads it as UTC, whatever its zone. */
+const msOf = (time: string): number => Number(time.padEnd(13, '0')) || Date.parse(`${time.replace(' ', 'T')}Z`);
+const isNear = (time: string): boolean => Math.abs(msOf(time) - Date.now()) < NEAR_MS;
+const nearTimesIn = (text: string): string[] => (text.match(TIME) ?? []).filter(isNear);
+
+export function withoutNow(text: string): string {
+  return text.replace(TIME, (time) => (isNear(time) ? 'now' : time));
+}
+
+/** The clock has moved on since the failed run. This follows a resume, and says when that would change its result. */
+export class MovedClock {
+  /** Rows may have been stamped, or picked, by the failed run's clock. */
+  private wasUsed = false;
+  /** What the file believes that it has stored. The database has the failed run's times in their place. By second. */
+  private readonly unstored = new Map<number, Set<Instant['ms']>>();
+
+  /** A change that had committed. Any to rows may have used the clock, through a default or a trigger. */
+  skipped(statement: Statement): void {
+    const { kind, text } = statement;
+    this.wasUsed ||= kind !== 'schema' || (/^\s*alter\b/i.test(text) && tellsTime(text));
+    for (const { second, ms } of linkingTimesIn(statement).map(instantOf)) {
+      this.unstored.set(second, (this.unstored.get(second) ?? new Set()).add(ms));
+    }
+  }
+
+  /** Why a statement must not be sent. */
+  objectionTo(statement: Statement, dialect: Dialect): string | undefined {
+    const { kind, code } = statement;
+    if (!this.wasUsed || kind === 'schema') return undefined;
+    if ((kind === 'other' || MAY_PICK.test(code)) && tellsTime(conditionsOf(statement, dialect))) {
+      return 'it picks rows by a time, and its finished statements ran at an earlier one';
+    }
+    const isShared = this.unstored.size > 0 && linkingTimesIn(statement).some((time) => this.isUnstored(time));
+    return isShared ? 'it uses one time in two statements, and the finished one has stored an earlier' : undefined;
+  }
+
+  /** To the second, unless both say more. */
+  private isUnstored(time: string): boolean {
+    const { second, ms } = instantOf(time);
+    const others = this.unstored.get(second);
+    return others !== undefined && (ms === undefined || others.has(ms) || others.has(undefined));
+  }
+}
+
+/** Those that may tie two rows together, as a batch's number or the ends of a period do. A createdAt does not. */
+function linkingTimesIn({ text, values }: Statement): string[] {
+  const times = nearTimesIn([text, ...[values].flat().map(textOf)].join(' '));
+  const isBookkeeping = BOOKKEEPING.test(text) && !PERIOD.test(text);
+  return [...new Set(times)].filter((time) => !isBookkeeping || /^\d{13}$/.test(time));
+}
+
+function instantOf(time: string): Instant {
+  const ms = msOf(time);
+  return { second: Math.floor(ms / 1000) % ZONE_STEP_S, ms: /\.|\d{13}/.test(time) ? ms % 1000 : undefined };
+}
+
+function tellsTime(sql: string): boolean {
+  return readsClock(sql) || CALENDAR.test(sql) || nearTimesIn(sql).length > 0;
+}

@@ -1,0 +1,183 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Account, JournalEntry } from './journal';
+import type { Direction } from '../migrations/loader';
+import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
+import { count, formatTime, listSome, type Log, shellWord } from '../log/log';
+import type { Settings } from '../config/settings';
+import { namesOf } from './plan';
+import { type Migration, type Survey, wasFilledInLater } from './survey';
+
+export const BY_HAND = 'To repair it by hand';
+
+const isIn = (dir: string, { name }: Migration): boolean => existsSync(join(dir, name));
+
+const DRIFTS = [
+  {
+    event: 'history.ahead',
+    concerns: (migration: Migration, dir: string) => migration.state === 'missing' && !isIn(dir, migration),
+    says: 'The database is ahead of the files. Applied, but not here',
+    remedy: 'Deploy a version that has the missing files.',
+  },
+  {
+    event: 'history.ahead',
+    concerns: (migration: Migration, dir: string) => migration.state === 'missing' && isIn(dir, migration),
+    says: 'Applied, but passed over by this command',
+    remedy: 'Run it with the command and settings that applied the files.',
+  },
+  {
+    event: 'history.out-of-order',
+    concerns: ({ outOfOrder }: Migration) => outOfOrder,
+    says: 'Pending, but older than an applied migration',
+    remedy: 'Rename the pending files so that they sort last.',
+  },
+  {
+    event: 'history.changed',
+    concerns: ({ state }: Migration) => state === 'changed',
+    says: 'Edited after being applied',
+    remedy: 'Restore the edited files, or accept each edit with "lockstep resolve NAME --as applied".',
+  },
+];
+
+/** Warns where history and files have drifted apart, and refuses it when strict. */
+export function checkDrift({ migrations }: Survey, settings: Settings, log: Log): void {
+  const found = DRIFTS.flatMap((drift) => {
+    const drifted = migrations.filter((migration) => drift.concerns(migration, settings.dir));
+    const names = namesOf(drifted);
+    // A later skeleton may need what an earlier one makes.
+    const example = drifted.find(wasFilledInLater) ?? drifted.at(-1)!;
+    return names.length ? { ...drift, names, example, message: `${drift.says}: ${listSome(names)}.` } : [];
+  });
+  for (const { event, message, names, example } of found) {
+    const remedy = event === 'history.changed' ? remedyForEdit(example, settings) : undefined;
+    log.warn(event, message, { migration: names[0], migrations: names, remedy });
+  }
+  warnOfOrder(migrations, log);
+  for (const { name } of migrations.filter(({ state, file }) => state === 'half-applied' && !file)) {
+    log.warn('history.half-applied', `${name}, of a newer release, is half-applied and needs a person.`, {
+      migration: name,
+    });
+  }
+  if (settings.strict && found.length) {
+    throw new HistoryMismatchError(
+      found.map(({ message }) => message).join(' '),
+      `${found.map(({ remedy }) => remedy).join(' ')} Or run once with MIGRATE_STRICT=false.`,
+      { migration: found[0]!.names[0] },
+    );
+  }
+}
+
+function remedyForEdit(migration: Migration, settings: Settings): string {
+  const { name } = migration;
+  if (wasFilledInLater(migration)) return `It was empty then. To run it now, ${howToRunAgain(name, settings)}.`;
+  const redo = settings.seedsOf ? '' : `To try it on a development database, ${howToRunAgain(name, settings)}. `;
+  return `An edit is not run. ${redo}To accept it as it is, run "${resolveCommand(name, 'applied', settings)}".`;
+}
+
+export function remedyForEditedUndo(migration: Migration, settings: Settings): string {
+  return wasFilledInLater(migration)
+    ? `It was empty when it was applied, so there is nothing to undo. Run "${resolveCommand(migration.name, 'pending', settings)}".`
+    : 'The file was edited after it was applied, and this ran its new "down". Make that undo only what was applied, and run it again.';
+}
+
+export function howToRunAgain(name: string, settings: Settings): string {
+  if (settings.seedsOf) return `run "${resolveCommand(name, 'pending', settings)}" and seed again`;
+  return `run "${['lockstep redo', shellWord(name), ...settings.placeFlags].join(' ')}"`;
+}
+
+/** Names sort as text, as under sequelize-cli, and that puts 10 before 2. */
+function warnOfOrder(migrations: Migration[], log: Log): void {
+  const files = migrations.filter(({ file }) => file);
+  const versionOf = ({ name }: Migration): string => /^V\d+(?:[._]\d+)*|^\D{0,12}\d+(?:\.\d+)*/.exec(name)?.[0] ?? '';
+  const at = files.findIndex((later, at) => {
+    const earlier = files[at - 1];
+    if (!earlier || (earlier.state !== 'pending' && later.state !== 'pending')) return false;
+    const [first, second] = [versionOf(earlier), versionOf(later)];
+    return second !== '' && first.length > second.length && first.localeCompare(second, 'en', { numeric: true }) > 0;
+  });
+  if (at < 0) return;
+  const names = namesOf(files.slice(at - 1, at + 1));
+  const message = `${names[0]} runs before ${names[1]}, since names sort as text. If that is not meant, pad the numbers with zeros.`;
+  log.warn('files.order', message, { migration: names[0], migrations: names });
+}
+
+export function refuseHalfApplied(migrations: Migration[], settings: Settings): void {
+  const migration = migrations.find(({ state }) => state === 'half-applied');
+  if (!migration?.entry) return;
+  const message = `${migration.name} is half-applied: ${describeProgress(migration.entry)}.`;
+  throw halfApplied(migration, directionOf(migration), settings, message);
+}
+
+/** Under --resume, the half-applied migration that this plan takes up. It goes first. */
+export function resuming(all: Migration[], plan: Migration[], direction: Direction, settings: Settings): Migration[] {
+  const isResumable = (migration: Migration): boolean =>
+    migration.state === 'half-applied' && directionOf(migration) === direction && !!migration.account?.packed;
+  const first = settings.resume ? plan.find(isResumable) : undefined;
+  refuseHalfApplied(
+    all.filter((migration) => migration !== first),
+    settings,
+  );
+  return first ? [first, ...plan.filter((migration) => migration !== first)] : plan;
+}
+
+export function directionOf({ entry }: Migration): Direction {
+  return entry?.state === 'reverting' ? 'down' : 'up';
+}
+
+export function halfApplied(
+  { name, entry, account }: Migration,
+  direction: Direction,
+  settings: Settings,
+  message: string,
+): HalfAppliedError {
+  const obstacle =
+    account?.obstacle ?? (account || !settings.resume ? undefined : 'nothing says which statements had committed');
+  const offer = account?.packed
+    ? `Correct what failed, and go on from there with "${resumeCommand(name, direction, settings)}". `
+    : '';
+  const remedy =
+    (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
+    remedyForHalfApplied(name, settings);
+  const details = { migration: name, statement: entry?.last_statement ?? undefined, committed: committedIn(account) };
+  return new HalfAppliedError(message, remedy, details);
+}
+
+/** It goes on to later files only where this run would have. */
+function resumeCommand(name: string, direction: Direction, settings: Settings): string {
+  const { action, seedsOf, placeFlags } = settings;
+  const isLimited = [settings.to, settings.from, settings.name, settings.step].some((limit) => limit !== undefined);
+  const runsAll = direction === 'up' && (action === 'up' || action === 'seed') && !isLimited;
+  return [
+    'lockstep',
+    direction === 'down' ? 'undo' : seedsOf ? 'seed' : 'up',
+    ...(runsAll ? [] : ['--name', shellWord(name)]),
+    ...(direction === 'down' && seedsOf ? ['--seeders'] : []),
+    '--resume',
+    ...placeFlags,
+  ].join(' ');
+}
+
+export function committedIn(account: Account | undefined): string[] | undefined {
+  return account && [...account.committed, ...(account.isCut ? ['… and more'] : [])];
+}
+
+export function describeProgress(entry: JournalEntry): string {
+  const run = `the ${entry.state === 'applying' ? 'run' : 'undo'} by ${entry.run_by} at ${formatTime(entry.started_at ?? '')} UTC`;
+  const last = entry.last_statement ? `, and last began: ${entry.last_statement}` : '';
+  const done = `${entry.error ? '' : 'at least '}${count(entry.statements_done, 'statement')}`;
+  return `${run} finished ${done}${last}${entry.error ? ` (${entry.error})` : ''}`;
+}
+
+export function resolveCommand(name: string, verdict: string, { placeFlags, seedsOf }: Settings): string {
+  return ['lockstep resolve', shellWord(name), '--as', verdict, ...(seedsOf ? ['--seeders'] : []), ...placeFlags].join(
+    ' ',
+  );
+}
+
+export function remedyForHalfApplied(name: string, settings: Settings): string {
+  const resolve = (verdict: string): string => resolveCommand(name, verdict, settings);
+  return (
+    `${BY_HAND}, bring the database to its state after "up" and run ` +
+    `"${resolve('applied')}", or to its state before that and run "${resolve('pending')}".`
+  );
+}

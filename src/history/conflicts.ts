@@ -1,0 +1,132 @@
+import { HistoryMismatchError } from '../base/errors';
+import type { Database } from './database';
+import { SETTLED, UNTRACKED } from './journal';
+import { choosesSchema, isSkeleton, tablesNamedBy } from '../migrations/effects';
+import { stemOf } from '../migrations/names';
+import { count, listSome } from '../log/log';
+import type { Settings } from '../config/settings';
+import { resolveCommand } from './checks';
+import { namesOf } from './plan';
+import type { Migration, Survey } from './survey';
+
+/** Pending migrations whose work seems to be done already. One verdict of a person's settles them all. */
+export interface Doubt {
+  migrations: Migration[];
+  /** The missing migration that has the same content. */
+  renamedFrom?: Migration;
+  /** For a doubt that a verdict does not take away: the name under which the verdict is kept. */
+  settledAs?: string;
+  message: string;
+  /** A way on that needs no verdict. */
+  remedy: string;
+}
+
+export async function findDoubts(survey: Survey, database: Database, settings: Settings): Promise<Doubt[]> {
+  const pending = survey.migrations.filter(({ state }) => state === 'pending');
+  if (pending.length === 0) return [];
+  const doubts = [
+    ...untrackedSeeds(survey, pending),
+    ...(survey.history.names.length || settings.seedsOf
+      ? renames(survey, pending, settings)
+      : await lostHistories(survey, pending, database)),
+    ...(await marksElsewhere(pending, database)),
+  ];
+  return doubts.filter(({ settledAs }) => !survey.history.entries.some(({ name }) => name === settledAs));
+}
+
+export function refuseDoubted(doubts: Doubt[], plan: Migration[], settings: Settings): void {
+  const planned = new Set(plan);
+  const [doubt, ...others] = doubts.filter(({ migrations }) => migrations.some((migration) => planned.has(migration)));
+  if (!doubt) return;
+  const { name } = doubt.migrations[0]!;
+  const [applied, pending] = ['applied', 'pending'].map((verdict) => resolveCommand(name, verdict, settings));
+  const them = doubt.migrations.length > 1 ? 'them all' : 'it';
+  const more = others.length ? ` So may ${listSome(namesOf(others.flatMap(({ migrations }) => migrations)))}.` : '';
+  throw new HistoryMismatchError(
+    doubt.message + more,
+    `If that work is done, run "${applied}" to record ${them}, or ${doubt.remedy}. To run ${them} even so, run "${pending}" first.`,
+    { migration: name },
+  );
+}
+
+function renames({ migrations }: Survey, pending: Migration[], { target }: Settings): Doubt[] {
+  const applied = new Map<string, Migration[]>();
+  for (const migration of migrations) {
+    const checksum = migration.entry?.checksum;
+    if (checksum) applied.set(checksum, [...(applied.get(checksum) ?? []), migration]);
+  }
+  const numberOf = ({ name }: Migration): string | undefined => /\d+/.exec(name)?.[0];
+  const taken = new Set<Migration>();
+
+  return pending.flatMap((migration) => {
+    const twins = applied.get(migration.file!.checksum) ?? [];
+    const missing = twins.filter((twin) => twin.state !== 'applied' && !taken.has(twin));
+    // A project that keeps a twin repeats this file on purpose, and only the same number makes it the same one.
+    const isRepeated = twins.some(({ state }) => state === 'applied');
+    const renamedFrom =
+      missing.find((twin) => numberOf(twin) === numberOf(migration)) ?? (isRepeated ? undefined : missing[0]);
+    if (!renamedFrom || isSkeleton(migration.file!, target.dialect)) return [];
+    taken.add(renamedFrom);
+    const message = `${migration.name} has the content of ${renamedFrom.name}, as that was when it was applied, so it may be that file renamed.`;
+    return { migrations: [migration], renamedFrom, message, remedy: 'give it its old name' };
+  });
+}
+
+/** For a history with no rows: was it emptied, or is the real one elsewhere? */
+async function lostHistories({ history }: Survey, pending: Migration[], { engine, store }: Database): Promise<Doubt[]> {
+  const { tables, otherHistories } = await engine.tables.surroundings();
+  const among = (rows: { name: string; checksum?: string | null }[]): Migration[] => {
+    const byStem = new Map(rows.map((row) => [stemOf(row.name), row]));
+    const known = pending.filter(({ stem }) => byStem.has(stem));
+    // Two services can both have a 1-init.js.
+    const differs = ({ stem, file, name }: Migration): boolean => {
+      const row = byStem.get(stem)!;
+      return row.name === name && Boolean(row.checksum) && row.checksum !== file!.checksum;
+    };
+    return known.every(differs) ? [] : known;
+  };
+  const empty = `The history ${engine.tables.history} is empty`;
+
+  const journaled = among(history.entries.filter(({ state }) => state === 'applied'));
+  const named = tablesNamedBy(journaled.map(({ file }) => file!));
+  const standing = tables.filter((table) => named.has(table));
+  if (standing.length) {
+    const message = `${empty}, but the journal shows ${count(journaled.length, 'migration')} as applied, and their tables are there (${listSome(standing)}).`;
+    return [{ migrations: journaled, message, remedy: "restore the history's rows" }];
+  }
+
+  for (const other of otherHistories) {
+    if (!other.isPathChanged && choosesSchema(pending.map(({ file }) => file!))) continue;
+    const migrations = among(await store.readOther(other));
+    const message = `${empty}, but ${other.table} shows ${count(migrations.length, 'migration')} of this folder as applied.`;
+    if (migrations.length) {
+      return [
+        {
+          migrations,
+          message,
+          remedy: `set ${other.setting} to go on with that history`,
+          settledAs: `${SETTLED}fresh start`,
+        },
+      ];
+    }
+  }
+  return [];
+}
+
+/** A mark belongs to its history's name, and so stays behind when the table is renamed. */
+async function marksElsewhere(pending: Migration[], { store }: Database): Promise<Doubt[]> {
+  return (await store.readOtherMarks()).flatMap(({ name, history, run_id }) => {
+    const migrations = pending.filter(({ stem, file }) => stem === stemOf(name) && !choosesSchema([file!]));
+    const message = `${name} is half-applied, or still running, under the history ${history}.`;
+    return migrations.length
+      ? { migrations, message, remedy: 'settle it under that history', settledAs: SETTLED + run_id }
+      : [];
+  });
+}
+
+function untrackedSeeds({ history }: Survey, pending: Migration[]): Doubt[] {
+  const ran = new Set(history.entries.filter(({ error }) => error === UNTRACKED).map(({ name }) => stemOf(name)));
+  const migrations = pending.filter(({ stem }) => ran.has(stem));
+  const message = `${listSome(namesOf(migrations))} ran untracked, under one of sequelize-cli's commands.`;
+  return migrations.length ? [{ migrations, message, remedy: 'revert that with db:seed:undo:all' }] : [];
+}

@@ -1,0 +1,107 @@
+import { basename, normalize, sep } from 'node:path';
+import { HistoryMismatchError, InputError } from '../base/errors';
+import { byName, stemOf } from '../migrations/names';
+import { listSome } from '../log/log';
+import type { Settings } from '../config/settings';
+import { isApplied, type Migration, type Survey } from './survey';
+
+type Request = Pick<Settings, 'to' | 'from' | 'name' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'>;
+
+/** What `up` has to run, in order. */
+export function planUp({ migrations }: Survey, request: Request): Migration[] {
+  const [to, from, only] = [request.to, request.from, request.name].map((name) =>
+    name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli),
+  );
+  // sequelize-cli does nothing where either end is applied already.
+  if (request.asSequelizeCli && [to, from].some((limit) => limit && isApplied(limit))) return [];
+  const range = only
+    ? [only]
+    : migrations.slice(from ? migrations.indexOf(from) + 1 : 0, to && migrations.indexOf(to) + 1);
+  return range.filter((migration) => migration.file && !isApplied(migration)).slice(0, request.step);
+}
+
+/** What `undo` has to revert, in order. */
+export function planUndo({ migrations, applied, history }: Survey, request: Request): Migration[] {
+  const name = request.name ?? request.to;
+  const target = name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli);
+  if (target && !history.exists) {
+    throw new HistoryMismatchError(
+      `Cannot undo ${target.name}: there is no history table here, so this is not where it was applied.`,
+      'Check the database, DB_SCHEMA and MIGRATE_TABLE against those of the run that applied it.',
+      { migration: target.name },
+    );
+  }
+  const pick = (oldestFirst: Migration[]): Migration[] => {
+    if (!target) return oldestFirst.slice(request.all ? 0 : -(request.step ?? 1)).reverse();
+    if (!isApplied(target)) return [];
+    return request.name ? [target] : oldestFirst.slice(oldestFirst.indexOf(target)).reverse();
+  };
+
+  const plan = withFiles(request.lastRun ? ofLastRun(applied) : pick(applied));
+  if (request.asSequelizeCli) refuseToDiffer(plan, pick(applied.toSorted(byName)));
+  return plan;
+}
+
+/** An undo's plan, if it can be carried out here. */
+export function withFiles(plan: Migration[]): Migration[] {
+  const fileless = plan.filter(({ file }) => !file);
+  if (fileless.length) {
+    throw new HistoryMismatchError(
+      `Cannot undo ${listSome(namesOf(fileless))}: there is no such file here, or it was passed over.`,
+      'Run the undo with the image or checkout that has the file, and roll back to the older one after that. ' +
+        'If it is gone for good, and so is its work, run "lockstep resolve NAME --as pending".',
+      { migration: fileless[0]!.name },
+    );
+  }
+  return plan;
+}
+
+function ofLastRun(applied: Migration[]): Migration[] {
+  const last = applied.at(-1);
+  if (last && !last.entry?.started_at) {
+    throw new HistoryMismatchError(
+      `${last.name} was applied last, but not by a run of Lockstep's, so nothing says what went with it.`,
+      'Use "lockstep undo --to NAME".',
+    );
+  }
+  return applied.filter(({ entry }) => entry?.started_at && entry.run_id === last?.entry?.run_id).reverse();
+}
+
+function refuseToDiffer(byApplyOrder: Migration[], byNameOrder: Migration[]): void {
+  const ours = new Set(byApplyOrder);
+  if (ours.size === byNameOrder.length && byNameOrder.every((migration) => ours.has(migration))) return;
+  throw new HistoryMismatchError(
+    `sequelize-cli would undo ${listSome(namesOf(byNameOrder))}, by name, but the last applied is ${listSome(namesOf(byApplyOrder))}.`,
+    'Say which you mean with "lockstep db:migrate:undo --name NAME", or use "lockstep undo", which follows the apply order.',
+  );
+}
+
+/** With or without its extension, or as the path that a shell completes. sequelize-cli also takes the start of a name. */
+export function findMigration<T extends { name: string; stem: string; file?: { path: string } }>(
+  migrations: T[],
+  name: string,
+  allowPrefix = false,
+): T {
+  const isAtPath = ({ file }: T): boolean => !!file && (sep + file.path).endsWith(sep + normalize(name));
+  const exact =
+    migrations.find(({ stem }) => stem === name) ??
+    migrations.find(({ stem }) => stem === stemOf(name)) ??
+    migrations.find(isAtPath);
+  if (exact) return exact;
+  const starting = migrations.filter((migration) => migration.name.startsWith(name));
+  if (allowPrefix && starting.length === 1) return starting[0]!;
+  const similar = migrations.filter((migration) => migration.name.includes(stemOf(basename(name))));
+  if (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0) {
+    // Umzug's "to: 0".
+    const remedy = Number(name) ? `For so many of them, say --step ${name}.` : 'To undo them all, say --all.';
+    throw new InputError(`No migration is named "${name}".`, remedy);
+  }
+  throw new InputError(
+    `No migration is named "${name}".`,
+    similar.length ? `Did you mean ${listSome(namesOf(similar))}?` : 'Run "lockstep status" for the names.',
+  );
+}
+
+export function namesOf(migrations: { name: string }[]): string[] {
+  return migrations.map(({ name }) => name);
+}

@@ -1,0 +1,59 @@
+import type { Database } from './database';
+import { InputError, LockTimeoutError } from '../base/errors';
+import { timeLimits } from '../base/time-limits';
+import { formatDuration } from '../log/log';
+import type { Run } from '../context/run';
+
+const POLL_MS = 200;
+
+/**
+ * Takes the run lock, which lasts until the connections close.
+ * @param isDone lets a waiter leave without the lock, once another runner has done its work.
+ * @returns whether the lock was taken.
+ */
+export async function acquireLock(run: Run, { engine }: Database, isDone?: () => Promise<boolean>): Promise<boolean> {
+  const { settings, log, stop } = run;
+  if (engine.readOnly) {
+    throw new InputError(
+      'The database is read-only: it is a replica, or is set to refuse writes.',
+      'Point Lockstep at the primary. "status" and "wait" work on a replica.',
+    );
+  }
+  for (const { level, event, message } of await engine.notices()) log[level](event, message);
+
+  const started = Date.now();
+  let reported = 0;
+  let holder = 'another runner';
+  const gaveUp = (): LockTimeoutError =>
+    new LockTimeoutError(
+      `Gave up after ${formatDuration(Date.now() - started)} waiting for the run lock, held by ${holder}.`,
+      'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT. If it is dead, end its session on the server.',
+    );
+
+  await engine.work.configure();
+  for (;;) {
+    stop.throwIfRequested(gaveUp);
+    const polled = Date.now();
+    if (await engine.lock.tryAcquire()) break;
+    if (await isDone?.()) return false;
+
+    const isLate = Date.now() - started >= settings.lockTimeout;
+    if (isLate || Date.now() - reported >= timeLimits.progressEvery) {
+      reported = Date.now();
+      holder = (await engine.lock.holders()).map(({ description }) => description).join(' and ') || holder;
+      if (isLate) throw gaveUp();
+      log.info('lock.waiting', `Waiting for the run lock, held by ${holder}`, {
+        holder,
+        elapsedMs: reported - started,
+      });
+    }
+    await stop.sleep(pollPause(polled));
+  }
+  log[reported ? 'info' : 'debug']('lock.acquired', 'Got the run lock', { waitedMs: Date.now() - started });
+  return true;
+}
+
+/** Longer where a look takes long, so that many waiters on a long history do not slow the runner down. */
+export function pollPause(lookStarted: number): number {
+  return Math.min(Math.max((Date.now() - lookStarted) * 10, POLL_MS), 3 * POLL_MS);
+}

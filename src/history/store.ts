@@ -1,0 +1,284 @@
+import { hostname } from 'node:os';
+import { InputError } from '../base/errors';
+import { sha256 } from '../base/sha256';
+import { spellingsOf, stemOf } from '../migrations/names';
+import { patiently } from '../context/backoff';
+import type { Run } from '../context/run';
+import type { Engine, Tables } from '../database/engine';
+import {
+  type Account,
+  ACCOUNT,
+  ENTRY_COLUMNS,
+  JOURNAL_COLUMNS,
+  JOURNAL_FORMAT,
+  type JournalEntry,
+  type Progress,
+  SETTLED,
+  UNTRACKED,
+} from './journal';
+import { proveWritable, refuseUnfitName, timestampColumnsOf } from './writable';
+
+const ROWS_PER_STATEMENT = 500;
+
+export interface History {
+  exists: boolean;
+  names: string[];
+  entries: JournalEntry[];
+  /** Who holds the run lock now, and so whose marks are still being worked on. */
+  liveSessions: string[];
+  /** The journal's format, where it is one that this version does not know. */
+  newerFormat?: number;
+}
+
+/** A migration, as far as the store needs to know it. */
+export interface Stored {
+  name: string;
+  file?: { checksum: string };
+  /** Its rows in the history. There are two where another tool ran both `1-a.ts` and `1-a.js`. */
+  recordedAs: string[];
+  /** Only where the history bears it out. */
+  entry?: JournalEntry;
+  /** Its place in the apply order, where a redo has just taken its entry away. */
+  place?: number;
+  /** Only beside a mark. */
+  account?: Account;
+}
+
+export interface Holdings<T extends Stored = Stored> {
+  /** In name order. */
+  migrations: T[];
+  /** In the order in which they were applied. */
+  applied: T[];
+  history: History;
+}
+
+/** The history table and the journal. Writes come back as SQL, for the caller to put in the right transaction. */
+export class Store {
+  protected readonly tables: Tables;
+  private readonly runBy: string;
+  private timestampColumns: string[] = [];
+  private lastOrder = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly run: Run,
+  ) {
+    this.tables = engine.tables;
+    this.runBy = `${run.settings.target.user ?? ''}@${hostname()}`;
+  }
+
+  /** For whoever holds the run lock, to whom every mark is a dead runner's. */
+  async readLocked(): Promise<History> {
+    const filter = `history = ${this.tables.literal(this.tables.historyKey)} OR format > ${JOURNAL_FORMAT}`;
+    const { names, journalRows } = await this.tables.read(filter);
+    const rows = journalRows as (JournalEntry & { format: number })[];
+    const newerFormat = rows.find(({ format }) => format > JOURNAL_FORMAT)?.format;
+    return {
+      exists: Boolean(names),
+      names: names ?? [],
+      entries: newerFormat ? [] : rows,
+      liveSessions: [],
+      newerFormat,
+    };
+  }
+
+  async read(): Promise<History> {
+    const marksOf = ({ entries }: History): string =>
+      entries.flatMap(({ state, name, run_id }) => (state === 'applied' ? [] : [run_id + name])).join();
+    let history = await this.readLocked();
+    // A replica does not show the primary's locks, so there only a recorded error says that a runner is gone.
+    if (this.engine.readOnly) {
+      return {
+        ...history,
+        liveSessions: history.entries.flatMap(({ error, session_id }) => (error ? [] : session_id)),
+      };
+    }
+    // A runner can finish between two looks, so a mark counts only if it stood both before and after the lock's.
+    for (let before = '', looks = 0; marksOf(history) && marksOf(history) !== before && looks < 3; looks++) {
+      before = marksOf(history);
+      const liveSessions = (await this.engine.lock.holders()).map(({ id }) => id);
+      history = { ...(await this.readLocked()), liveSessions };
+      if (marksOf(history) !== before) history.liveSessions.push(...history.entries.map((entry) => entry.session_id));
+    }
+    return history;
+  }
+
+  /** Under the lock: creates the tables, proves that they can be written, and brings the journal up to date. */
+  async prepare({ migrations, applied, history }: Holdings, plan: Stored[]): Promise<void> {
+    if (history.newerFormat) {
+      throw new InputError(
+        `The journal ${this.tables.journal} has format ${history.newerFormat}; this version writes format ${JOURNAL_FORMAT}.`,
+        'Use the newer version of Lockstep that wrote it.',
+      );
+    }
+    const columns = await this.tables.create(JOURNAL_COLUMNS, this.run.log);
+    this.timestampColumns = timestampColumnsOf(columns, this.tables);
+    refuseUnfitName(plan, columns, this.run.settings.target.dialect);
+    const proof = this.historyProof(plan.some(({ recordedAs }) => recordedAs.length));
+    await patiently(this.run, this.engine, () => proveWritable(this.engine, proof));
+
+    const current = new Set(migrations.map(({ entry }) => entry));
+    const accounts = migrations.flatMap(({ account, entry }) => (account ? ACCOUNT + entry!.name : []));
+    const stale = history.entries.filter(
+      (entry) =>
+        !current.has(entry) &&
+        !accounts.includes(entry.name) &&
+        !entry.name.startsWith(SETTLED) &&
+        entry.error !== UNTRACKED,
+    );
+    this.lastOrder = history.entries.reduce((last, entry) => Math.max(last, entry.apply_order), 0);
+    const adopted = applied
+      .filter(({ entry }) => !entry)
+      .map((migration) => (migration.entry = this.entryFor(migration)));
+    for (const { name } of stale.filter(({ outlived, state }) => outlived && state !== 'applied')) {
+      const message = `${name} was half-applied, but the history has been dropped or restored since, so it counts as pending.`;
+      this.run.log.warn('mark.outlived', message, { migration: name });
+    }
+    const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];
+    if (statements.length) await this.write(statements);
+  }
+
+  /** After a migration that may have dropped the tables. */
+  async restoreTables(): Promise<void> {
+    await this.readLocked();
+    await this.tables.create(JOURNAL_COLUMNS, this.run.log);
+  }
+
+  /** Asks the history about these again. */
+  async refresh(...migrations: Stored[]): Promise<void> {
+    const spellings = migrations.map(({ name }) => spellingsOf(stemOf(name)));
+    const names = spellings.flat().map((name) => this.tables.literal(name));
+    const rows = await this.engine.main.query<{ name: string }>(
+      `SELECT name FROM ${this.tables.history} WHERE name IN (${names.join()}) LIMIT 9999`,
+    );
+    // MySQL compares without case.
+    for (const [at, migration] of migrations.entries()) {
+      migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => spellings[at]!.includes(name));
+    }
+  }
+
+  /** The marks of the other histories that have this one's schema. */
+  async readOtherMarks(): Promise<(JournalEntry & { history: string })[]> {
+    const { historyKey } = this.tables;
+    const { journalRows } = await this.tables.read(
+      `history <> ${this.tables.literal(historyKey)} AND state = 'applying'`,
+    );
+    const schemaOf = (key: string): string => key.slice(0, key.lastIndexOf('.') + 1);
+    return (journalRows as (JournalEntry & { history: string })[]).filter(
+      ({ history }) => schemaOf(history) === schemaOf(historyKey),
+    );
+  }
+
+  /** What another history table holds, with the checksums that the journal has for it. */
+  async readOther({
+    key,
+    table,
+  }: {
+    key: string;
+    table: string;
+  }): Promise<{ name: string; checksum?: string | null }[]> {
+    const { journalRows } = await this.tables.read(`history = ${this.tables.literal(key)}`);
+    const checksums = new Map((journalRows as JournalEntry[]).map(({ name, checksum }) => [name, checksum]));
+    const rows = await this.engine.main.query<{ name: string }>(`SELECT name FROM ${table}`);
+    return rows.map(({ name }) => ({ name, checksum: checksums.get(name) }));
+  }
+
+  /** Called once a migration's record has committed. */
+  recorded(_migration: Stored, _isApplied: boolean): void {}
+
+  write(statements: string[]): Promise<void> {
+    return this.engine.work.keepBooks(statements);
+  }
+
+  /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
+  entryFor({ name, file, entry, place }: Stored): JournalEntry {
+    return {
+      name,
+      state: 'applied',
+      apply_order: entry?.apply_order ?? place ?? ++this.lastOrder,
+      checksum: file?.checksum ?? entry?.checksum ?? null,
+      started_at: null,
+      duration_ms: null,
+      run_id: this.run.id,
+      run_by: this.runBy,
+      session_id: this.engine.lock.sessionId,
+      statements_done: 0,
+      last_statement: null,
+      error: null,
+    };
+  }
+
+  private addToHistory({ name, recordedAs }: Stored): string[] {
+    const values = [this.tables.literal(name), ...this.timestampColumns.map(() => 'CURRENT_TIMESTAMP')];
+    return recordedAs.length
+      ? []
+      : [`INSERT INTO ${this.tables.history} (${this.historyColumns}) VALUES (${values.join(', ')})`];
+  }
+
+  recordApplied(migration: Stored, entry = this.entryFor(migration)): string[] {
+    return [...this.addToHistory(migration), ...this.putEntries([entry])];
+  }
+
+  recordPending({ name, recordedAs }: Stored): string[] {
+    const deletes = recordedAs.map(
+      (row) => `DELETE FROM ${this.tables.history} WHERE name = ${this.tables.literal(row)}`,
+    );
+    return [...deletes, this.removeEntry(name)];
+  }
+
+  putEntries(entries: JournalEntry[]): string[] {
+    const rows = entries.map((entry) => {
+      const values = [JOURNAL_FORMAT, this.tables.historyKey, ...ENTRY_COLUMNS.map((column) => entry[column])];
+      return `(${this.idOf(entry.name)}, ${values.map((value) => this.sqlValue(value)).join(', ')})`;
+    });
+    const insert = `INSERT INTO ${this.tables.journal} (id, format, history, ${ENTRY_COLUMNS.join(', ')})`;
+    const statements: string[] = [];
+    for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
+      statements.push(
+        `${insert} VALUES ${rows.slice(at, at + ROWS_PER_STATEMENT).join(', ')} ${this.tables.orUpdate(ENTRY_COLUMNS)}`,
+      );
+    }
+    return statements;
+  }
+
+  /** One statement, which takes the account away where there is none. */
+  putAccount(migration: string, account: Account | undefined): string[] {
+    const name = ACCOUNT + migration;
+    if (!account) return [this.removeEntry(name)];
+    const { packed = null, ...told } = account;
+    const entry = this.entryFor({ name, recordedAs: [] });
+    return this.putEntries([{ ...entry, apply_order: 0, last_statement: packed, error: JSON.stringify(told) }]);
+  }
+
+  removeEntry(name: string): string {
+    return `DELETE FROM ${this.tables.journal} WHERE id = ${this.idOf(name)}`;
+  }
+
+  /** Touches only this run's mark, so it does no harm if it arrives late. */
+  updateMark(name: string, fields: Progress): string {
+    const changes = Object.entries(fields).map(([column, value]) => `${column} = ${this.sqlValue(value)}`);
+    const isOurMark = `id = ${this.idOf(name)} AND state <> 'applied' AND run_id = '${this.run.id}'`;
+    return `UPDATE ${this.tables.journal} SET ${changes.join(', ')} WHERE ${isOurMark}`;
+  }
+
+  private get historyColumns(): string {
+    return ['name', ...this.timestampColumns].map((column) => this.tables.identifier(column)).join(', ');
+  }
+
+  private idOf(name: string): string {
+    return `'${sha256(`${this.tables.historyKey}\0${stemOf(name)}`)}'`;
+  }
+
+  private sqlValue(value: string | number | null): string {
+    return typeof value === 'string' ? this.tables.literal(value) : String(value ?? 'NULL');
+  }
+
+  protected historyProof(deletes: boolean): string[] {
+    const [{ history }, columns] = [this.tables, this.historyColumns];
+    return [
+      deletes
+        ? `DELETE FROM ${history} WHERE 1 = 0`
+        : `INSERT INTO ${history} (${columns}) SELECT ${columns} FROM ${history} WHERE 1 = 0`,
+    ];
+  }
+}

@@ -1,0 +1,72 @@
+import { accountIn, SENT_NOTHING } from './journal';
+import { type History, type Holdings, type Stored } from './store';
+import type { MigrationFile } from '../migrations/folder';
+import { byName, stemOf } from '../migrations/names';
+import type { MigrationState } from '../context/status';
+
+/** What the files, the history and the journal together say about one migration. */
+export interface Migration extends Stored {
+  stem: string;
+  state: MigrationState;
+  file?: MigrationFile;
+  /** Pending, though a later file is applied. */
+  outOfOrder: boolean;
+}
+
+export type Survey = Holdings<Migration>;
+
+export function isApplied({ recordedAs }: Migration): boolean {
+  return recordedAs.length > 0;
+}
+
+/** It was applied while it did nothing, so the "down" that it has now would undo what never ran. */
+export function wasFilledInLater({ state, entry }: Migration): boolean {
+  return state === 'changed' && entry?.last_statement === SENT_NOTHING;
+}
+
+export function isMarked({ state }: Migration): boolean {
+  return state === 'running' || state === 'half-applied';
+}
+
+/** Whether an application with this file has yet to wait for it. */
+export function isOutstanding(migration: Migration): boolean {
+  return migration.file !== undefined && (!isApplied(migration) || isMarked(migration));
+}
+
+export function surveyOf(files: MigrationFile[], history: History): Survey {
+  const byStem = new Map<string, Migration>();
+  const migrationFor = (name: string): Migration => {
+    const stem = stemOf(name);
+    if (!byStem.has(stem)) byStem.set(stem, { name, stem, state: 'pending', recordedAs: [], outOfOrder: false });
+    return byStem.get(stem)!;
+  };
+
+  for (const file of files) migrationFor(file.name).file = file;
+  for (const name of history.names) migrationFor(name).recordedAs.push(name);
+  for (const entry of history.entries) {
+    if (entry.outlived && entry.state !== 'applied') continue;
+    // The history is the truth: another tool may have applied or undone it since the entry was written.
+    const known = byStem.get(stemOf(entry.name));
+    if ((entry.state === 'applying') !== Boolean(known && isApplied(known))) migrationFor(entry.name).entry = entry;
+  }
+
+  const migrations = [...byStem.values()].sort(byName);
+  const newestApplied = migrations.findLastIndex(isApplied);
+  for (const [at, migration] of migrations.entries()) {
+    migration.state = stateOf(migration, history);
+    if (isMarked(migration)) migration.account = accountIn(history.entries, migration.entry!.name);
+    migration.outOfOrder = migration.state === 'pending' && at < newestApplied;
+  }
+  // Every writer journals all that it finds, so what has no entry was applied later than what has.
+  const orderOf = ({ entry }: Migration): number => entry?.apply_order ?? Number.MAX_SAFE_INTEGER;
+  return { migrations, applied: migrations.filter(isApplied).sort((a, b) => orderOf(a) - orderOf(b)), history };
+}
+
+function stateOf(migration: Migration, { liveSessions }: History): MigrationState {
+  const { entry, file } = migration;
+  if (entry && entry.state !== 'applied') return liveSessions.includes(entry.session_id) ? 'running' : 'half-applied';
+  if (!isApplied(migration)) return 'pending';
+  if (!file) return 'missing';
+  // Compiled from the file that ran, it has another name and cannot have the same checksum.
+  return entry?.checksum && entry.name === file.name && entry.checksum !== file.checksum ? 'changed' : 'applied';
+}

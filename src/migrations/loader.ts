@@ -1,0 +1,198 @@
+import { createRequire } from 'node:module';
+import type { QueryInterface } from 'sequelize';
+import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
+import type { Dialect } from '../base/dialect';
+import { countsOnStillClock } from '../sql/clock';
+import { type Books, withoutBooks } from '../sql/metadata-tables';
+import { callsNothing } from './effects';
+import type { MigrationFile } from './folder';
+import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
+import { sendSql } from './send-sql';
+import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
+import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
+import { flywayRole } from './sql-names';
+import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
+import { requireThroughHook } from './require-hook';
+import { compileCoffee, Transpiler } from './transpiler';
+
+export type { Direction };
+
+/** One direction of one file, ready to run. */
+export interface Script {
+  run(queryInterface: QueryInterface, Sequelize: SequelizeCopy['Sequelize']): unknown;
+  /** The file's own say on being wrapped in a transaction. */
+  transaction?: boolean;
+  /** The name under which a project's own Umzug would have recorded it. */
+  umzugName?: string;
+  isSql?: boolean;
+  /** A SQL file whose result would change if `now()` moved on inside it. */
+  needsStillClock?: boolean;
+  /** A SQL file with no statement, or a script that calls nothing. */
+  isEmpty?: boolean;
+  /** How it could reach the database unseen. Without one, it is self-contained. */
+  otherRoad?: string;
+  /** It may catch a query's error, and go on. */
+  mayCatch?: boolean;
+  /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
+  reload?(): Promise<Script>;
+}
+
+type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
+
+export class Loader {
+  private readonly scans = new Map<string, Scan>();
+  private lazyTranspiler?: Transpiler;
+  private readonly require: NodeJS.Require;
+
+  constructor(
+    private readonly dir: string,
+    private readonly dialect: Dialect,
+    private readonly copy: SequelizeCopy,
+    private readonly books: Books,
+  ) {
+    this.require = createRequire(`${dir}/`);
+  }
+
+  /** Gives nothing where the file has no `down`. */
+  async load(file: MigrationFile, direction: Direction): Promise<Script | undefined> {
+    try {
+      if (!file.name.endsWith('.sql')) return await this.loadScript(file.path, direction);
+      return await this.loadSql(file, direction);
+    } catch (error) {
+      throw cannotLoad(file, error);
+    }
+  }
+
+  private async loadSql(
+    { name, path: upPath, downPath }: MigrationFile,
+    direction: Direction,
+  ): Promise<Script | undefined> {
+    const role = flywayRole(name);
+    if (role) {
+      throw new InputError(
+        `to Flyway it is ${role}, which Lockstep does not have.`,
+        'Give it a version to run it once, or move it out of the folder.',
+      );
+    }
+    const { dialect } = this;
+    const isApart = direction === 'down' && downPath !== undefined;
+    const path = isApart ? downPath : upPath;
+    const sql = await readSqlFile(path, dialect, direction, isApart ? 'down' : 'up', this.books);
+    if (!sql) return undefined;
+    refuseMisreading(name, sql.statements, this.books);
+    const statements = withoutBooks(sql.statements, this.books);
+    const script: Script = {
+      isSql: true,
+      needsStillClock: countsOnStillClock(statements),
+      isEmpty: sql.statements.length === 0,
+      transaction: sql.transaction,
+      reload: () => Promise.resolve(script),
+      run: ({ sequelize }) => sendSql(sequelize, statements, path, dialect),
+    };
+    return script;
+  }
+
+  private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
+    const { source, tokens, isPlain } = this.read(path);
+    const found = scan(tokens);
+    if (found.imports.includes('@sequelize/core')) throw forSequelize7();
+    const requireAfresh = (): unknown => this.requireAfresh(path);
+    const transpile = (): Promise<unknown> => this.transpiler.evaluate(path, source);
+    const exports = ((isPlain ? requireAfresh() : await requireThroughHook(path, requireAfresh, transpile)) ??
+      {}) as Exports;
+    // Its steps may be in its default export, or in its one named export that has them.
+    const objects = Object.values(exports).filter((value) => typeof fieldOf(value, 'up') === 'function') as Exports[];
+    const inner = exports.up === undefined && new Set(objects).size === 1 ? objects[0] : exports.default;
+    const holderOf = (key: string): Record<string, unknown> => (inner?.[key] === undefined ? exports : inner);
+
+    if (typeof holderOf('up').up !== 'function') {
+      throw new InputError(
+        'it exports no function "up".',
+        'Export one, or move the file to a sub-folder if it is a helper.',
+      );
+    }
+    const { transaction } = holderOf('transaction');
+    if (transaction !== undefined && typeof transaction !== 'boolean') {
+      throw new InputError(
+        'its export "transaction" is neither true nor false.',
+        'Correct it, or give it another name.',
+      );
+    }
+    const holder = holderOf(direction);
+    const step = holder[direction];
+    if (typeof step !== 'function') return undefined;
+    const reached = new Set([path]);
+    const otherRoad = this.otherRoadOf(path, found, reached);
+    const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
+    const mayReload = !otherRoad && !found.sharesState;
+    return {
+      run: (step as Script['run']).bind(holder),
+      transaction,
+      otherRoad,
+      isEmpty: callsNothing(isPlain ? tokens : tokensOf(source)),
+      mayCatch: !!otherRoad || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
+      umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
+      ...(mayReload && { reload }),
+    };
+  }
+
+  /** Plain CommonJS goes through Node's own `require`, as it does under sequelize-cli. */
+  private read(path: string): { source: string; tokens: string[]; isPlain: boolean } {
+    const { content, encoding } = readText(path);
+    const source = path.endsWith('.coffee') ? compileCoffee(path, content) : content;
+    const tokens = tokensOf(source);
+    if (encoding === 'unknown' && tokens.some((token) => token.includes(UNREADABLE_CHARACTER))) {
+      throw unknownEncoding(path, content);
+    }
+    const importsSequelize = tokens.some((token, at) => token === 'import' && tokens[at + 2]?.includes('sequelize'));
+    const isPlain = /\.c?js$/.test(path) && encoding !== 'utf-16' && !importsSequelize && !usesModuleSyntax(tokens);
+    return { source, isPlain, tokens: isPlain ? tokens : tokensOf(this.transpiler.transpile(path, source)) };
+  }
+
+  private otherRoadOf(
+    path: string,
+    { imports, otherRoad, usesHelperClass }: Scan,
+    seen: Set<string>,
+  ): string | undefined {
+    const isRoad = (name: string): boolean => {
+      try {
+        // A tsconfig's alias looks like a package, but leads to a helper.
+        const helper = this.transpiler.resolve(name, path);
+        if (/[\\/]node_modules[\\/]/.test(helper) && !name.startsWith('.')) return true;
+        if (seen.has(helper) || helper.endsWith('.json')) return false;
+        if (!this.scans.has(helper)) this.scans.set(helper, scan(this.read(helper).tokens));
+        return this.otherRoadOf(helper, this.scans.get(helper)!, seen.add(helper)) !== undefined;
+      } catch {
+        return true;
+      }
+    };
+    const road = otherRoad ? undefined : imports.find(isRoad);
+    if (road ?? otherRoad) return otherRoad ?? `imports ${road}`;
+    const mayGetSequelize =
+      usesHelperClass && [...seen].some((other) => other !== path && this.scans.get(other)?.hasSequelize);
+    return mayGetSequelize ? 'may make a Sequelize of its own' : undefined;
+  }
+
+  /** Leaves the cache, so that a second run in this process gets the file as it is then, with state of its own. */
+  private requireAfresh(path: string): unknown {
+    const { cache, resolve } = this.require;
+    try {
+      return this.require(path);
+    } finally {
+      // It has another name only behind a symbolic link.
+      delete cache[path in cache ? path : resolve(path)];
+    }
+  }
+
+  private get transpiler(): Transpiler {
+    return (this.lazyTranspiler ??= new Transpiler(this.dir, this.copy));
+  }
+}
+
+export function cannotLoad({ name }: MigrationFile, error: unknown): InputError {
+  const remedy = error instanceof LockstepError ? error.remedy : 'Correct the file, or install what it imports.';
+  // Node puts the place of a syntax error in the stack's first line, not in its frames.
+  const place = error instanceof SyntaxError ? /^.+:\d+$/m.exec(error.stack ?? '')?.[0] : undefined;
+  const details = { ...detailsOf(error), ...(place && { stack: `    at ${place}` }), migration: name };
+  return new InputError(`Cannot load ${name}: ${messageOf(error).split('\nRequire stack')[0]}`, remedy, details);
+}
