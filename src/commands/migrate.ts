@@ -93,8 +93,8 @@ async function checkedPlan(
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
   const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
   const migrations = resuming(survey.migrations, asked, direction, settings);
-  const { findDoubts, refuseDoubted } = await import('../history/conflicts');
-  if (direction === 'up') refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
+  const { findConflicts, refuseConflicts } = await import('../history/conflicts');
+  if (direction === 'up') refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
   checkDrift(survey, settings, log);
   return migrations;
 }

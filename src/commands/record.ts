@@ -5,7 +5,7 @@ import type { Store } from '../history/store';
 import { listMigrations } from '../migrations/folder';
 import { count } from '../log/log';
 import { refuseHalfApplied } from '../history/checks';
-import { type Doubt, findDoubts } from '../history/conflicts';
+import { type HistoryConflict, findConflicts } from '../history/conflicts';
 import { findMigration, namesOf, planUp } from '../history/plan';
 import type { Migration, Survey } from '../history/survey';
 import type { Run } from '../context/run';
@@ -17,15 +17,15 @@ interface Choice {
   before?: () => string[];
 }
 
-/** Records a person's verdict on one migration, or on a doubt about it. */
+/** Records a person's verdict on one migration, or on a conflict about it. */
 export function resolve(run: Run): Promise<void> {
   const { name, as: verdict } = run.settings;
   return record(run, verdict!, async (survey, database) => {
     const migration = findMigration(survey.migrations, name!);
-    const doubt = (await findDoubts(survey, database, run.settings)).find(({ migrations }) =>
+    const conflict = (await findConflicts(survey, database, run.settings)).find(({ migrations }) =>
       migrations.includes(migration),
     );
-    if (doubt) return { migrations: doubt.migrations, before: () => settle(doubt, verdict!, database.store) };
+    if (conflict) return { migrations: conflict.migrations, before: () => settle(conflict, verdict!, database.store) };
 
     const isSoAlready = migration.state === verdict || (migration.state === 'missing' && verdict === 'applied');
     if (isSoAlready) return { migrations: [] };
@@ -38,9 +38,9 @@ export function resolve(run: Run): Promise<void> {
   });
 }
 
-/** Moves the old record to the new name, or takes away what raised the doubt. */
+/** Moves the old record to the new name, or takes away what raised the conflict. */
 function settle(
-  { migrations: [migration], renamedFrom, settledAs }: Doubt,
+  { migrations: [migration], renamedFrom, settledAs }: HistoryConflict,
   verdict: 'applied' | 'pending',
   store: Store,
 ): string[] {

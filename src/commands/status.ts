@@ -10,7 +10,7 @@ import {
   halfApplied,
   refuseHalfApplied,
 } from '../history/checks';
-import { findDoubts } from '../history/conflicts';
+import { findConflicts } from '../history/conflicts';
 import { namesOf } from '../history/plan';
 import type { MigrationStatus } from '../context/status';
 import { isOutstanding, type Migration } from '../history/survey';
@@ -20,9 +20,9 @@ import { look } from './look';
 export async function status(run: Run): Promise<void> {
   const { settings, log, outcome } = run;
   const files = listMigrations(settings, log);
-  const [survey, doubts] = await withDatabase(run, async (database) => {
+  const [survey, conflicts] = await withDatabase(run, async (database) => {
     const survey = await look(run, database, files);
-    return [survey, await findDoubts(survey, database, settings)] as const;
+    return [survey, await findConflicts(survey, database, settings)] as const;
   });
   const { migrations, history } = survey;
 
@@ -37,7 +37,7 @@ export async function status(run: Run): Promise<void> {
     tally.set(facts.state, (tally.get(facts.state) ?? 0) + 1);
   }
   outcome.headline = [...tally].map(([state, number]) => `${number} ${state}`).join(', ') || 'No migrations';
-  for (const { message, migrations } of doubts) {
+  for (const { message, migrations } of conflicts) {
     log.warn('history.doubt', message, { migration: migrations[0]!.name, migrations: namesOf(migrations) });
   }
   if (history.newerFormat) {

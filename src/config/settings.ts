@@ -36,7 +36,7 @@ export interface Settings extends LocalSettings {
   placeFlags: string[];
 }
 
-export interface Surroundings {
+export interface ProcessContext {
   cwd: string;
   /** Live: a config file may add to it. */
   variables: Environment;
@@ -49,7 +49,7 @@ const LONGEST_NAME = { postgres: 63, mysql: 64 };
 /** Reads and checks every setting, before anything connects. */
 export async function readSettings(
   { words, flags, seedFiles = [] }: Invocation,
-  { cwd, variables, readsCommandVariables }: Surroundings,
+  { cwd, variables, readsCommandVariables }: ProcessContext,
   secrets: Secrets,
 ): Promise<LocalSettings | Settings> {
   const faults = new Faults();

@@ -37,7 +37,7 @@ export interface Candidate {
   ssl?: unknown;
 }
 
-interface Surroundings {
+interface TargetContext {
   cwd: string;
   /** For PGDATABASE and its kind, which pg itself would have honoured. */
   environment: Environment;
@@ -68,7 +68,7 @@ export function namesDatabase({ values }: Candidate): boolean {
 }
 
 /** Address, login and TLS come from this one candidate. Its separate values fill what its URL leaves out. */
-export function readTarget({ source, values, ssl }: Candidate, around: Surroundings): Target | undefined {
+export function readTarget({ source, values, ssl }: Candidate, around: TargetContext): Target | undefined {
   const { cwd, faults, secrets, warnings } = around;
   const valueOrFile = (name: string): string | undefined => {
     const file = values[`${name}_FILE`];

@@ -9,14 +9,14 @@ export type Row = Record<string, unknown>;
 /** What the server says of a connection that we are waiting on. */
 export interface Activity {
   state: 'working' | 'idle' | 'gone' | 'unknown';
-  blockers: Session[];
+  blockers: ServerSession[];
   /** "table" where it could step out of the queue, and be sent again with the same result. */
   waitsFor?: 'table' | 'other';
   /** Another session waits for a lock that it took before its present statement. */
   holdsUp?: boolean;
 }
 
-export interface Session {
+export interface ServerSession {
   id: string;
   description: string;
   /** Autovacuum, or a session that waits for us in turn: the server steps in only once we have waited long enough. */
@@ -24,7 +24,7 @@ export interface Session {
 }
 
 /** Runs something on a spare connection. Gives undefined if that fails or takes long. */
-export type Aside = <T>(work: (spare: Connection) => Promise<T>) => Promise<T | undefined>;
+export type MonitorConnection = <T>(work: (spare: Connection) => Promise<T>) => Promise<T | undefined>;
 
 export function lostRunLock(): ConnectionError {
   return new ConnectionError('Lost the run lock, so another runner may be at work.', 'Run it again.');
@@ -61,7 +61,7 @@ export abstract class Connection {
   /** When it last became busy or idle. */
   since = performance.now();
   /** Who last blocked it, as far as the watchdog saw. */
-  blockers: Session[] = [];
+  blockers: ServerSession[] = [];
   /** Since when it has had a transaction open that must give way. */
   postponingSince?: number;
   /** Called at each tick while it is busy or postponing, with what the server says if there is news. */
@@ -76,7 +76,7 @@ export abstract class Connection {
   /** Traffic that changes no state, in or out of a transaction. */
   abstract ping(): Promise<unknown>;
   abstract activity(observer: Connection): Promise<Activity>;
-  protected abstract askToCancel(aside: Aside): Promise<unknown>;
+  protected abstract askToCancel(onMonitorConnection: MonitorConnection): Promise<unknown>;
   protected abstract sayGoodbye(): Promise<unknown>;
 
   get bytesRead(): number {
@@ -84,9 +84,9 @@ export abstract class Connection {
   }
 
   /** Asks the server to stop the running statement. Nothing more is sent meanwhile, lest that be stopped instead. */
-  cancel(aside: Aside): Promise<unknown> {
+  cancel(onMonitorConnection: MonitorConnection): Promise<unknown> {
     this.isCancelling = true;
-    const asking = this.askToCancel(aside);
+    const asking = this.askToCancel(onMonitorConnection);
     void this.queue.run(() => asking);
     return asking;
   }

@@ -2,7 +2,7 @@ import { type ConnectionError, ignore, isServerError } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../config/settings';
 import { connectOnce } from './connect';
-import type { Aside, Connection } from './connection';
+import type { MonitorConnection, Connection } from './connection';
 import type { Driver } from './engine';
 import { Watchdog } from './watchdog';
 
@@ -47,7 +47,7 @@ export class Connections {
     await connection.close();
   }
 
-  readonly aside: Aside = (work) =>
+  readonly onMonitorConnection: MonitorConnection = (work) =>
     this.spareQueue.run(async () => {
       let timer: NodeJS.Timeout | undefined;
       this.serverAnswered = false;

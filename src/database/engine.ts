@@ -1,9 +1,9 @@
 import type { Log } from '../log/log';
 import type { Policy } from '../policy/states';
 import type { Settings } from '../config/settings';
-import type { Connection, Session } from './connection';
+import type { Connection, ServerSession } from './connection';
 import type { Connections } from './connections';
-import type { Work } from './session-driver';
+import type { SessionDriver } from './session-driver';
 
 /** All that differs between PostgreSQL and MySQL. */
 export interface Driver {
@@ -38,9 +38,9 @@ export interface Engine {
   /** Every session gives up on a lock sooner than a transaction could give way. */
   isImpatient?: boolean;
   /** The main connection's. */
-  work: Work;
+  work: SessionDriver;
   /** For a further connection, which a file needs beside a transaction of its own. */
-  openWork(): Promise<Work>;
+  openWork(): Promise<SessionDriver>;
   /** Whether it gave up on a lock. */
   isBusy(error: unknown): boolean;
   /** Whether the server no longer takes writes. */
@@ -67,7 +67,7 @@ export interface RunLock {
   /** The session that holds it for us. */
   readonly sessionId: string;
   /** Everyone else who holds it. */
-  holders(): Promise<Session[]>;
+  holders(): Promise<ServerSession[]>;
 }
 
 /** Where history and journal are, and the SQL that is not the same on both engines. */
@@ -88,14 +88,14 @@ export interface Tables {
   /** Creates what the last `read` found missing, and gives the history table's columns. */
   create(journalColumns: string, log: Log): Promise<Column[]>;
   /** What lies around a history that is empty. */
-  surroundings(): Promise<Surroundings>;
+  lookAround(): Promise<TablesAround>;
   literal(text: string): string;
   identifier(name: string): string;
   /** The end of an INSERT that overwrites these columns where the id exists. */
   orUpdate(columns: string[]): string;
 }
 
-export interface Surroundings {
+export interface TablesAround {
   /** In lower case, and none of Lockstep's. */
   tables: string[];
   /** History tables that may be the one that was meant, and the setting that would choose each. */

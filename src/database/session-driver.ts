@@ -27,7 +27,7 @@ export interface Sent {
 }
 
 /** Carries out a policy's actions on one connection. */
-export interface Work {
+export interface SessionDriver {
   readonly connection: Connection;
   readonly status: TransactionStatus;
   /** Whether it keeps any table locked between statements. */

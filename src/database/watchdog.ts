@@ -70,7 +70,7 @@ export class Watchdog {
 
   private async probe(connection: Connection): Promise<void> {
     const request = connection.since;
-    const activity = await this.connections.aside((spare) => connection.activity(spare));
+    const activity = await this.connections.onMonitorConnection((spare) => connection.activity(spare));
     // Each refused login is a line in the server's log.
     if (!activity) this.restsUntil = performance.now() + this.patienceMs / 5;
     const isCurrent = connection.busy && connection.since === request;

@@ -8,12 +8,12 @@ import { formatDuration } from '../log/log';
 import type { Migration } from '../history/survey';
 import { hasWork, isPostponed, type Standing } from '../policy/states';
 import type { Statement } from '../sql/statement';
-import { BooksGuard } from './metadata-guard';
-import type { Accompany, Companion, Execute } from './interceptor';
+import { MetadataGuard } from './metadata-guard';
+import type { Accompany, Interceptor, Execute } from './interceptor';
 import { explainFailure } from './failure';
 import { Loops } from './loops';
 import { Mark } from './mark';
-import { Router } from './pool';
+import { Pool } from './pool';
 import { wishOf } from './wish';
 
 // The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
@@ -35,10 +35,10 @@ type Stage = { name: 'running' } | { name: 'recording' } | { name: 'failed'; cau
 export class Attempt {
   readonly name: string;
   readonly mark: Mark;
-  readonly router: Router;
+  readonly router: Pool;
   readonly loops: Loops;
-  readonly books: BooksGuard;
-  readonly companion: Companion;
+  readonly books: MetadataGuard;
+  readonly companion: Interceptor;
   standing: Standing;
   /** Why it runs without a transaction of Lockstep's. */
   notAtomic?: string;
@@ -60,13 +60,18 @@ export class Attempt {
   ) {
     this.name = step.migration.name;
     this.mark = new Mark(run, database, step.migration, step.direction);
-    this.router = new Router(this);
+    this.router = new Pool(this);
     this.loops = new Loops({ ...step.script, ...(run.settings.sequelizeOptions.retry ? { mayCatch: true } : {}) });
     const [wish, because] = wishOf(step, run.settings, database.engine);
     this.standing = { wish, hasCommitted: false, mayReplay: step.script.reload !== undefined };
     this.notAtomic = because;
     this.companion = accompany?.(this) ?? {};
-    this.books = new BooksGuard(run.log, database.engine.tables, this.name, step.script.otherRoad !== undefined);
+    this.books = new MetadataGuard(
+      run.log,
+      database.engine.tables,
+      this.name,
+      step.script.externalAccess !== undefined,
+    );
     database.connections.onLost = (error) => this.abort(error);
     this.stopListening = run.stop.whenCancelled((reason) => this.abort(reason));
     run.stop.mustFinish = (remainingMs) => this.mustFinish(remainingMs);
@@ -91,15 +96,15 @@ export class Attempt {
 
   async perform(callScript: () => unknown): Promise<void> {
     const { work, hasTransactionalDdl } = this.database.engine;
-    const { otherRoad, transaction } = this.step.script;
+    const { externalAccess, transaction } = this.step.script;
     await this.assertLive();
     // Such a file may call execSync, and no heartbeat gets out meanwhile.
-    await work.configure(otherRoad !== undefined);
+    await work.configure(externalAccess !== undefined);
     await this.companion.begin?.();
-    if (otherRoad && this.standing.wish === 'never') {
+    if (externalAccess && this.standing.wish === 'never') {
       if (hasTransactionalDdl && transaction === undefined && this.run.settings.transaction === 'auto') {
         const remedy = 'If that cannot reach the database, export "transaction: true" to give it one.';
-        const message = `${this.name} runs without a transaction, because it ${otherRoad}. ${remedy}`;
+        const message = `${this.name} runs without a transaction, because it ${externalAccess}. ${remedy}`;
         this.run.log.info('transaction.skipped', message, { migration: this.name });
       }
       await this.mark.save(work);
@@ -135,7 +140,7 @@ export class Attempt {
   async record(): Promise<void> {
     const { engine, store } = this.database;
     const { main } = this.router;
-    const hasSentNothing = this.tracked === 0 && !this.step.script.otherRoad;
+    const hasSentNothing = this.tracked === 0 && !this.step.script.externalAccess;
     const recordSql = (): string[] => [...this.mark.recordSql(this.durationMs, hasSentNothing), ...this.closingSql];
     await main.turns.idle;
     await this.router.close('commit');

@@ -3,7 +3,7 @@ import type { TakesStatements } from '../migrations/send-sql';
 import { isLong, parseLongQuery, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Execute } from './interceptor';
-import type { Lane } from './session';
+import type { Session } from './session';
 
 type Callback = (error: unknown, result?: unknown, fields?: unknown) => void;
 type Send = (query: string | QueryObject, ...rest: unknown[]) => unknown;
@@ -26,7 +26,7 @@ interface Mysql2Client {
 export interface Facade extends TakesStatements {
   query: Send;
   execute: Send;
-  lane?: Lane;
+  lane?: Session;
 }
 
 export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Facade {

@@ -37,8 +37,8 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
     return new ConnectionError(`${subject} was cut off. ${why}${next}`, error.remedy, details);
   }
   if (marked) {
-    const { otherRoad } = step.script;
-    const unseen = otherRoad ? ` It ${otherRoad}, so it may have changed more than Lockstep saw.` : '';
+    const { externalAccess } = step.script;
+    const unseen = externalAccess ? ` It ${externalAccess}, so it may have changed more than Lockstep saw.` : '';
     const advice = error instanceof MigrationFailedError && error.remedy !== CORRECT_IT ? `${error.remedy} ` : '';
     return new HalfAppliedError(
       `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}`,

@@ -1,6 +1,6 @@
 import type { QueryInterface } from 'sequelize';
 import type { LockstepError } from '../base/errors';
-import type { Query, Sent, Work } from '../database/session-driver';
+import type { Query, Sent, SessionDriver } from '../database/session-driver';
 import type { Outcome, Sending, TransactionStatus } from '../policy/states';
 import type { Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
@@ -11,7 +11,12 @@ export type Execute = (statements: Statement[]) => Promise<unknown>;
  * Stands between a statement and the server, and gives back what the server says.
  * @param givesWay is whether the locks of earlier statements would be freed for a session that waits.
  */
-export type Observer = (work: Work, query: Query, send: () => Promise<Sent>, givesWay: boolean) => Promise<Sent>;
+export type Observer = (
+  work: SessionDriver,
+  query: Query,
+  send: () => Promise<Sent>,
+  givesWay: boolean,
+) => Promise<Sent>;
 
 /** One sending of a statement, and how it ended. */
 export interface Exchange extends Partial<Sent> {
@@ -28,7 +33,7 @@ export interface Answered extends Exchange {
 }
 
 /** The seam for what is not the core: it goes along with one attempt, and sees its statements. */
-export interface Companion {
+export interface Interceptor {
   /** Before the file is called. */
   begin?(): Promise<void>;
   /** The file is about to get this. */
@@ -36,11 +41,11 @@ export interface Companion {
   /** Stands between a query of the file's and the router. It may answer by itself. */
   relay?(statements: Statement[], execute: Execute): Promise<unknown>;
   /** The policy has had its say, and the statement is about to go out. */
-  beforeSending?(work: Work, query: Query): Promise<void>;
+  beforeSending?(work: SessionDriver, query: Query): Promise<void>;
   observe?: Observer;
-  answered?(work: Work, answer: Answered): void;
+  answered?(work: SessionDriver, answer: Answered): void;
   /** Lockstep has committed what it had postponed. */
-  committed?(work: Work): void;
+  committed?(work: SessionDriver): void;
   /** The file has returned. Throws to fail it. */
   returned?(): void;
   /** Goes with the statements that record the file, or take its mark away. */
@@ -49,4 +54,4 @@ export interface Companion {
   halfApplied?(cause: unknown, isRolledBack: boolean, usual: LockstepError): Promise<LockstepError>;
 }
 
-export type Accompany = (attempt: Attempt) => Companion;
+export type Accompany = (attempt: Attempt) => Interceptor;

@@ -5,7 +5,7 @@ import type { Activity } from '../database/connection';
 import type { Query } from '../database/session-driver';
 import { hasWork } from '../policy/states';
 import type { Attempt } from './attempt';
-import type { Lane } from './session';
+import type { Session } from './session';
 
 // A waiter is seen within 100 ms, so it has waited 400 ms at most: well inside deadlock_timeout.
 const WAITER_MS = 300;
@@ -23,7 +23,7 @@ interface Running {
 }
 
 /** Turns what the watchdog sees of a lane into events: who waits for us, and how long we wait. */
-export class Lookout {
+export class LockMonitor {
   /** Why the latest statement was cancelled, if by us. */
   interruption?: { outcome: 'interrupted' | 'busy'; because?: string };
   private answeredAt = performance.now();
@@ -35,7 +35,7 @@ export class Lookout {
 
   constructor(
     private readonly attempt: Attempt,
-    private readonly lane: Lane,
+    private readonly lane: Session,
   ) {
     lane.work.connection.onWatch = (activity) => {
       const { sessionId, busy, since } = lane.work.connection;
@@ -144,10 +144,10 @@ export class Lookout {
     return isClean && !hasOwnLimit && ddlLockTimeout > 0 && waitedMs >= ddlLockTimeout + ddlRetryFor;
   }
 
-  private interrupt(interruption: Lookout['interruption']): void {
+  private interrupt(interruption: LockMonitor['interruption']): void {
     const { connection } = this.lane.work;
     if (this.interruption || !connection.busy) return;
     this.interruption = interruption;
-    void connection.cancel(this.attempt.database.connections.aside);
+    void connection.cancel(this.attempt.database.connections.onMonitorConnection);
   }
 }

@@ -3,7 +3,7 @@ import { Serial } from '../base/serial';
 import type { Run } from '../context/run';
 import type { Database } from '../history/database';
 import { type JournalEntry, type Progress, SENT_NOTHING } from '../history/journal';
-import type { Query, Work } from '../database/session-driver';
+import type { Query, SessionDriver } from '../database/session-driver';
 import type { Direction } from '../migrations/loader';
 import type { Migration } from '../history/survey';
 import { canWrite } from '../sql/statement';
@@ -52,7 +52,7 @@ export class Mark {
   }
 
   /** Before something that may commit: makes the mark durable, or brings it up to date. */
-  save(work: Work, next?: Query): Promise<void> {
+  save(work: SessionDriver, next?: Query): Promise<void> {
     const { store } = this.database;
     return this.commitWith(async (statements) => {
       if (statements.length) return work.keepBooks(statements);
@@ -71,7 +71,9 @@ export class Mark {
 
   private async noteOnSpare(note: string): Promise<void> {
     this.spare = 'awaited';
-    this.spare = (await this.database.connections.aside((spare) => spare.query(note))) ? 'usable' : 'failed';
+    this.spare = (await this.database.connections.onMonitorConnection((spare) => spare.query(note)))
+      ? 'usable'
+      : 'failed';
   }
 
   private isInLoop({ kind, text }: Query): boolean {

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, MigrationFailedError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
-import type { Session } from '../database/connection';
+import type { ServerSession } from '../database/connection';
 import { isPostponed } from '../policy/states';
 import type { Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
-import { Lane } from './session';
+import { Session } from './session';
 
 // Sequelize's default pool size.
 const DEFAULT_CONNECTIONS = 5;
@@ -15,19 +15,19 @@ const OVERLAP = 'it uses a second connection';
  * Stands in for Sequelize's pool. Everything goes to the main connection, which holds the lock, except what overlaps
  * a transaction of the file's: that gets another connection, as it would under sequelize-cli.
  */
-export class Router {
-  readonly main: Lane;
-  readonly lanes: Lane[];
-  private readonly free: Lane[] = [];
-  private readonly waiting: ((lane: Lane) => void)[] = [];
+export class Pool {
+  readonly main: Session;
+  readonly lanes: Session[];
+  private readonly free: Session[] = [];
+  private readonly waiting: ((lane: Session) => void)[] = [];
   private opened = 1;
   private isMainReserved = false;
   /** A further lane on which a plain query has sent BEGIN. */
-  private inRawTransaction?: Lane;
+  private inRawTransaction?: Session;
   private isClosed = false;
 
   constructor(private readonly attempt: Attempt) {
-    this.main = new Lane(attempt, attempt.database.engine.work);
+    this.main = new Session(attempt, attempt.database.engine.work);
     this.lanes = [this.main];
   }
 
@@ -44,7 +44,7 @@ export class Router {
     }
   }
 
-  async execute(statements: Statement[], lane: Lane): Promise<unknown> {
+  async execute(statements: Statement[], lane: Session): Promise<unknown> {
     const { main, attempt } = this;
     // Only the main lane postpones, and only while it is the one that writes.
     if (lane !== main && statements.some(({ kind }) => kind !== 'read')) {
@@ -55,7 +55,7 @@ export class Router {
   }
 
   /** A lane to itself: a new one, or one that is released first, as a pooler may have no room for more. */
-  reserve(beyondPool = 0): Promise<Lane> {
+  reserve(beyondPool = 0): Promise<Session> {
     if (!this.isMainReserved && this.main.phase.name !== 'own') {
       this.isMainReserved = true;
       return Promise.resolve(this.main);
@@ -70,7 +70,7 @@ export class Router {
     });
   }
 
-  release(lane: Lane): void {
+  release(lane: Session): void {
     if (this.inRawTransaction === lane) this.inRawTransaction = undefined;
     const next = this.waiting.shift();
     if (next) next(lane);
@@ -84,7 +84,7 @@ export class Router {
   }
 
   /** By a transaction of the file's that has done nothing since then, and so is likely to be awaiting the waiter. */
-  isBlockedBySelf(waiter: Lane, blockers: Session[], since: number): boolean {
+  isBlockedBySelf(waiter: Session, blockers: ServerSession[], since: number): boolean {
     return this.lanes.some(
       ({ work: { connection, holdsLocks }, lookout }) =>
         connection !== waiter.work.connection &&
@@ -95,7 +95,7 @@ export class Router {
   }
 
   /** Behind a pooler: the file waits for a server connection, while its own transactions keep theirs and their locks. */
-  failIfStarved(waiter?: Lane): void {
+  failIfStarved(waiter?: Session): void {
     // While a note waits, it is Lockstep and not the file that keeps those transactions from ending.
     if (this.attempt.mark.isAwaitingSpare) return;
     const holders = this.lanes.filter((lane) => lane !== waiter && lane.work.holdsLocks);
@@ -112,7 +112,7 @@ export class Router {
 
   /** Cancels on the server whatever is still running, and drops a connection that will not stop. */
   async halt(): Promise<void> {
-    const { aside } = this.attempt.database.connections;
+    const { onMonitorConnection } = this.attempt.database.connections;
     const deadline = Date.now() + timeLimits.cancelFor;
     await Promise.all(
       this.lanes.map(async ({ work: { connection }, queue, turns, lookout }) => {
@@ -121,7 +121,8 @@ export class Router {
         for (let patience = 50; !(await isIdle(patience)); patience = 500) {
           if (Date.now() > deadline) connection.lose('a statement could not be cancelled');
           // Our own statements get longer, since the answer to a commit is worth waiting for.
-          else if (connection.busy && (lookout.isRunning || patience > 50)) await connection.cancel(aside);
+          else if (connection.busy && (lookout.isRunning || patience > 50))
+            await connection.cancel(onMonitorConnection);
         }
       }),
     );
@@ -145,7 +146,7 @@ export class Router {
     const work = await engine.openWork().finally(() => clearInterval(starving));
     await work.configure(true);
     if (this.isClosed) return connections.release(work.connection);
-    const lane = new Lane(this.attempt, work);
+    const lane = new Session(this.attempt, work);
     this.lanes.push(lane);
     this.release(lane);
   }

@@ -14,7 +14,7 @@ import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
 import { DeferredSettings } from './deferred-settings';
 import { BLUEBIRD_SETTLES_MS, lendBluebird } from './legacy-promises';
-import { SequelizeBridge } from './sequelize-adapter';
+import { SequelizeAdapter } from './sequelize-adapter';
 
 export interface Plan {
   survey: Survey;
@@ -82,7 +82,7 @@ async function loadSteps(
       throw cannotLoad(migration.file!, error);
     }
     stop.throwIfRequested();
-    if (script?.otherRoad) deferred.noteChangesBy(migration.name);
+    if (script?.externalAccess) deferred.noteChangesBy(migration.name);
     if (script?.isEmpty && direction === 'up') {
       const isRecorded = !settings.isUntracked || settings.seederPlace.storage === 'json';
       log.warn('file.empty', `${migration.name} is empty${isRecorded ? ', and will be recorded as applied' : ''}.`, {
@@ -115,7 +115,7 @@ async function loadSteps(
 }
 
 class Runner {
-  private readonly bridge: SequelizeBridge;
+  private readonly bridge: SequelizeAdapter;
   private readonly results: StepResult[] = [];
   private current?: Attempt;
   private answer = { until: 0, upTo: 0 };
@@ -127,7 +127,7 @@ class Runner {
     private readonly deferred: DeferredSettings,
     private readonly accompany?: Accompany,
   ) {
-    this.bridge = new SequelizeBridge(run, database, copy);
+    this.bridge = new SequelizeAdapter(run, database, copy);
   }
 
   /** Umzug gets the plan a file at a time, with the history as it is by then: an earlier file may have changed it. */

@@ -20,7 +20,7 @@ interface Manager {
 const managerOf = (sequelize: Sequelize): Manager => sequelize.connectionManager as unknown as Manager;
 
 /** Gives each attempt a real Sequelize of its own, whose pool is the attempt's router. */
-export class SequelizeBridge {
+export class SequelizeAdapter {
   /** Keeps the type parsers from file to file. */
   private readonly shared: Manager;
   private readonly parsers: unknown;

@@ -1,14 +1,14 @@
 import { codeOf, ignore, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import { Backoff, TableBusyError } from '../context/backoff';
-import type { Query, Sent, Work } from '../database/session-driver';
+import type { Query, Sent, SessionDriver } from '../database/session-driver';
 import { type Action, type Event, IDLE, type Phase, type Sending, type Verdict } from '../policy/states';
 import { dropsBooks } from '../sql/metadata-tables';
 import { splitSql } from '../sql/split';
 import { canWrite, parseQuery, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Exchange } from './interceptor';
-import { Lookout } from './lock-monitor';
+import { LockMonitor } from './lock-monitor';
 
 // Long enough for a file to return, and too short for the application to mind.
 const HOLD_COMMIT_MS = 50;
@@ -19,21 +19,21 @@ const CANCELLED = '57014';
 const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
 
 /** One connection's share of a file. It tells the policy what happens, and does what the policy says. */
-export class Lane {
+export class Session {
   phase: Phase = IDLE;
   /** The file's queries, in order. */
   readonly queue = new Serial();
   /** One event at a time. A query that pauses leaves room for the others. */
   readonly turns = new Serial();
-  readonly lookout: Lookout;
+  readonly lookout: LockMonitor;
   private hasBegun = false;
   private holdTimer?: NodeJS.Timeout;
 
   constructor(
     private readonly attempt: Attempt,
-    readonly work: Work,
+    readonly work: SessionDriver,
   ) {
-    this.lookout = new Lookout(attempt, this);
+    this.lookout = new LockMonitor(attempt, this);
   }
 
   /** Not one that MySQL began by itself, with autocommit off. */

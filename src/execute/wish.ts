@@ -9,7 +9,7 @@ export function wishOf(
   settings: Settings,
   engine: Engine,
 ): [Wish, string?] {
-  const { transaction, otherRoad, isSql, needsStillClock } = script;
+  const { transaction, externalAccess, isSql, needsStillClock } = script;
   if (transaction !== undefined) return transaction ? ['always'] : ['never', 'it opts out of the transaction'];
   if (settings.transaction === 'always') return ['always'];
   if (settings.transaction === 'never') return ['never', 'MIGRATE_TRANSACTION is never'];
@@ -17,5 +17,5 @@ export function wishOf(
   if (gaveWay) return ['never', gaveWay];
   if (needsStillClock) return ['always'];
   if (engine.isImpatient && !isSql) return ['never', "the database's lock_timeout is too short to give way in"];
-  return otherRoad ? ['never', `it ${otherRoad}`] : [isSql ? 'sql' : 'auto'];
+  return externalAccess ? ['never', `it ${externalAccess}`] : [isSql ? 'sql' : 'auto'];
 }

@@ -10,46 +10,52 @@ import { namesOf } from './plan';
 import type { Migration, Survey } from './survey';
 
 /** Pending migrations whose work seems to be done already. One verdict of a person's settles them all. */
-export interface Doubt {
+export interface HistoryConflict {
   migrations: Migration[];
   /** The missing migration that has the same content. */
   renamedFrom?: Migration;
-  /** For a doubt that a verdict does not take away: the name under which the verdict is kept. */
+  /** For a conflict that a verdict does not take away: the name under which the verdict is kept. */
   settledAs?: string;
   message: string;
   /** A way on that needs no verdict. */
   remedy: string;
 }
 
-export async function findDoubts(survey: Survey, database: Database, settings: Settings): Promise<Doubt[]> {
+export async function findConflicts(
+  survey: Survey,
+  database: Database,
+  settings: Settings,
+): Promise<HistoryConflict[]> {
   const pending = survey.migrations.filter(({ state }) => state === 'pending');
   if (pending.length === 0) return [];
-  const doubts = [
+  const conflicts = [
     ...untrackedSeeds(survey, pending),
     ...(survey.history.names.length || settings.seedsOf
       ? renames(survey, pending, settings)
       : await lostHistories(survey, pending, database)),
     ...(await marksElsewhere(pending, database)),
   ];
-  return doubts.filter(({ settledAs }) => !survey.history.entries.some(({ name }) => name === settledAs));
+  return conflicts.filter(({ settledAs }) => !survey.history.entries.some(({ name }) => name === settledAs));
 }
 
-export function refuseDoubted(doubts: Doubt[], plan: Migration[], settings: Settings): void {
+export function refuseConflicts(conflicts: HistoryConflict[], plan: Migration[], settings: Settings): void {
   const planned = new Set(plan);
-  const [doubt, ...others] = doubts.filter(({ migrations }) => migrations.some((migration) => planned.has(migration)));
-  if (!doubt) return;
-  const { name } = doubt.migrations[0]!;
+  const [conflict, ...others] = conflicts.filter(({ migrations }) =>
+    migrations.some((migration) => planned.has(migration)),
+  );
+  if (!conflict) return;
+  const { name } = conflict.migrations[0]!;
   const [applied, pending] = ['applied', 'pending'].map((verdict) => resolveCommand(name, verdict, settings));
-  const them = doubt.migrations.length > 1 ? 'them all' : 'it';
+  const them = conflict.migrations.length > 1 ? 'them all' : 'it';
   const more = others.length ? ` So may ${listSome(namesOf(others.flatMap(({ migrations }) => migrations)))}.` : '';
   throw new HistoryMismatchError(
-    doubt.message + more,
-    `If that work is done, run "${applied}" to record ${them}, or ${doubt.remedy}. To run ${them} even so, run "${pending}" first.`,
+    conflict.message + more,
+    `If that work is done, run "${applied}" to record ${them}, or ${conflict.remedy}. To run ${them} even so, run "${pending}" first.`,
     { migration: name },
   );
 }
 
-function renames({ migrations }: Survey, pending: Migration[], { target }: Settings): Doubt[] {
+function renames({ migrations }: Survey, pending: Migration[], { target }: Settings): HistoryConflict[] {
   const applied = new Map<string, Migration[]>();
   for (const migration of migrations) {
     const checksum = migration.entry?.checksum;
@@ -73,8 +79,12 @@ function renames({ migrations }: Survey, pending: Migration[], { target }: Setti
 }
 
 /** For a history with no rows: was it emptied, or is the real one elsewhere? */
-async function lostHistories({ history }: Survey, pending: Migration[], { engine, store }: Database): Promise<Doubt[]> {
-  const { tables, otherHistories } = await engine.tables.surroundings();
+async function lostHistories(
+  { history }: Survey,
+  pending: Migration[],
+  { engine, store }: Database,
+): Promise<HistoryConflict[]> {
+  const { tables, otherHistories } = await engine.tables.lookAround();
   const among = (rows: { name: string; checksum?: string | null }[]): Migration[] => {
     const byStem = new Map(rows.map((row) => [stemOf(row.name), row]));
     const known = pending.filter(({ stem }) => byStem.has(stem));
@@ -114,7 +124,7 @@ async function lostHistories({ history }: Survey, pending: Migration[], { engine
 }
 
 /** A mark belongs to its history's name, and so stays behind when the table is renamed. */
-async function marksElsewhere(pending: Migration[], { store }: Database): Promise<Doubt[]> {
+async function marksElsewhere(pending: Migration[], { store }: Database): Promise<HistoryConflict[]> {
   return (await store.readOtherMarks()).flatMap(({ name, history, run_id }) => {
     const migrations = pending.filter(({ stem, file }) => stem === stemOf(name) && !choosesSchema([file!]));
     const message = `${name} is half-applied, or still running, under the history ${history}.`;
@@ -124,7 +134,7 @@ async function marksElsewhere(pending: Migration[], { store }: Database): Promis
   });
 }
 
-function untrackedSeeds({ history }: Survey, pending: Migration[]): Doubt[] {
+function untrackedSeeds({ history }: Survey, pending: Migration[]): HistoryConflict[] {
   const ran = new Set(history.entries.filter(({ error }) => error === UNTRACKED).map(({ name }) => stemOf(name)));
   const migrations = pending.filter(({ stem }) => ran.has(stem));
   const message = `${listSome(namesOf(migrations))} ran untracked, under one of sequelize-cli's commands.`;

@@ -1,7 +1,7 @@
 /** Every later format keeps the columns `format` and `history`, and at least one row with its number. */
 export const JOURNAL_FORMAT = 1;
 
-/** Begins the name of a row that is no migration's, but a person's word that some doubt is settled. */
+/** Begins the name of a row that is no migration's, but a person's word that some conflict is settled. */
 export const SETTLED = '(settled) ';
 
 /** Begins the name of the row that says how far a marked migration got. Older releases take it for a stale one. */

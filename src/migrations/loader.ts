@@ -3,7 +3,7 @@ import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
 import { countsOnStillClock } from '../sql/clock';
-import { type Books, withoutBooks } from '../sql/metadata-tables';
+import { type MetadataTables, withoutMetadataTables } from '../sql/metadata-tables';
 import { callsNothing } from './effects';
 import type { MigrationFile } from './folder';
 import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
@@ -30,7 +30,7 @@ export interface Script {
   /** A SQL file with no statement, or a script that calls nothing. */
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
-  otherRoad?: string;
+  externalAccess?: string;
   /** It may catch a query's error, and go on. */
   mayCatch?: boolean;
   /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
@@ -48,7 +48,7 @@ export class Loader {
     private readonly dir: string,
     private readonly dialect: Dialect,
     private readonly copy: SequelizeCopy,
-    private readonly books: Books,
+    private readonly tables: MetadataTables,
   ) {
     this.require = createRequire(`${dir}/`);
   }
@@ -77,10 +77,10 @@ export class Loader {
     const { dialect } = this;
     const isApart = direction === 'down' && downPath !== undefined;
     const path = isApart ? downPath : upPath;
-    const sql = await readSqlFile(path, dialect, direction, isApart ? 'down' : 'up', this.books);
+    const sql = await readSqlFile(path, dialect, direction, isApart ? 'down' : 'up', this.tables);
     if (!sql) return undefined;
-    refuseMisreading(name, sql.statements, this.books);
-    const statements = withoutBooks(sql.statements, this.books);
+    refuseMisreading(name, sql.statements, this.tables);
+    const statements = withoutMetadataTables(sql.statements, this.tables);
     const script: Script = {
       isSql: true,
       needsStillClock: countsOnStillClock(statements),
@@ -122,15 +122,15 @@ export class Loader {
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
     const reached = new Set([path]);
-    const otherRoad = this.otherRoadOf(path, found, reached);
+    const externalAccess = this.externalAccessOf(path, found, reached);
     const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
-    const mayReload = !otherRoad && !found.sharesState;
+    const mayReload = !externalAccess && !found.sharesState;
     return {
       run: (step as Script['run']).bind(holder),
       transaction,
-      otherRoad,
+      externalAccess,
       isEmpty: callsNothing(isPlain ? tokens : tokensOf(source)),
-      mayCatch: !!otherRoad || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
+      mayCatch: !!externalAccess || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
       umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
       ...(mayReload && { reload }),
     };
@@ -149,9 +149,9 @@ export class Loader {
     return { source, isPlain, tokens: isPlain ? tokens : tokensOf(this.transpiler.transpile(path, source)) };
   }
 
-  private otherRoadOf(
+  private externalAccessOf(
     path: string,
-    { imports, otherRoad, usesHelperClass }: Scan,
+    { imports, externalAccess, usesHelperClass }: Scan,
     seen: Set<string>,
   ): string | undefined {
     const isRoad = (name: string): boolean => {
@@ -161,13 +161,13 @@ export class Loader {
         if (/[\\/]node_modules[\\/]/.test(helper) && !name.startsWith('.')) return true;
         if (seen.has(helper) || helper.endsWith('.json')) return false;
         if (!this.scans.has(helper)) this.scans.set(helper, scan(this.read(helper).tokens));
-        return this.otherRoadOf(helper, this.scans.get(helper)!, seen.add(helper)) !== undefined;
+        return this.externalAccessOf(helper, this.scans.get(helper)!, seen.add(helper)) !== undefined;
       } catch {
         return true;
       }
     };
-    const road = otherRoad ? undefined : imports.find(isRoad);
-    if (road ?? otherRoad) return otherRoad ?? `imports ${road}`;
+    const road = externalAccess ? undefined : imports.find(isRoad);
+    if (road ?? externalAccess) return externalAccess ?? `imports ${road}`;
     const mayGetSequelize =
       usesHelperClass && [...seen].some((other) => other !== path && this.scans.get(other)?.hasSequelize);
     return mayGetSequelize ? 'may make a Sequelize of its own' : undefined;

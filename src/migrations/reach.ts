@@ -38,7 +38,7 @@ export interface Scan {
   /** It makes an instance of a helper's class. */
   usesHelperClass?: boolean;
   /** The first thing found that could reach the database unseen. */
-  otherRoad?: string;
+  externalAccess?: string;
 }
 
 /** A script's tokens, without comments and blanks. */
@@ -62,7 +62,7 @@ export function scan(tokens: string[]): Scan {
   for (const [at, token] of tokens.entries()) {
     if (IMPORTERS.has(token) && tokens[at + 1] !== ':' && tokens[at + 2] !== 'resolve') {
       const name = importedAt(tokens, at);
-      if (name === undefined) return { ...found, otherRoad: 'imports a module by a computed name' };
+      if (name === undefined) return { ...found, externalAccess: 'imports a module by a computed name' };
       // "util/db" is an alias of the project's.
       found.hasSequelize ||= name.startsWith('sequelize');
       if (STATELESS_MODULE.test(name) && (isBuiltin(name) || /^(?:sequelize|umzug)/.test(name))) continue;
@@ -74,12 +74,12 @@ export function scan(tokens: string[]): Scan {
       tokens[at - 1] !== '.' &&
       !isDeclared(tokens, token)
     ) {
-      return { ...found, otherRoad: `uses ${token}` };
+      return { ...found, externalAccess: `uses ${token}` };
     } else if (token === 'connectionManager' && /^(?:_?connect|lib|pool)$/.test(tokens[at + 2] ?? '')) {
-      return { ...found, otherRoad: 'opens a connection of its own' };
+      return { ...found, externalAccess: 'opens a connection of its own' };
     } else if (token === 'new' && tokens[at - 1] !== '.') {
       const origin = originOfClass(tokens, at + 1);
-      if (origin === 'unknown') return { ...found, otherRoad: 'may make a Sequelize of its own' };
+      if (origin === 'unknown') return { ...found, externalAccess: 'may make a Sequelize of its own' };
       found.usesHelperClass ||= origin === 'helper';
     }
   }

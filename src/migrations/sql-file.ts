@@ -1,7 +1,7 @@
 import type { Dialect } from '../base/dialect';
 import { InputError } from '../base/errors';
 import { Batches, type Piece } from '../sql/batches';
-import type { Books } from '../sql/metadata-tables';
+import type { MetadataTables } from '../sql/metadata-tables';
 import type { Span } from '../sql/spans';
 import { splitLongSql, splitSql, type SqlPart } from '../sql/split';
 import { lineAt, readExactText } from './text';
@@ -54,14 +54,14 @@ export async function readSqlFile(
   dialect: Dialect,
   direction: Direction,
   unmarked: Direction,
-  books: Books,
+  tables: MetadataTables,
 ): Promise<SqlScript | undefined> {
   let sql = readExactText(path, 'kept');
   // A file that an old Mac saved. MySQL would take all of it for its first comment.
   if (!sql.includes('\n') && /(?:--|#).*\r/.test(sql)) sql = sql.replaceAll('\r', '\n');
   const lineOf = (at: number): number => lineAt(sql, at);
   const piecesOf = async (text: string, firstLine: number, onComment?: (span: Span) => void): Promise<Piece[]> => {
-    const batches = new Batches(text, books);
+    const batches = new Batches(text, tables);
     await splitLongSql(text, dialect, (part) => batches.add(part), { firstLine, onComment });
     return batches.pieces;
   };
@@ -122,7 +122,7 @@ export async function readSqlFile(
 }
 
 /** What another tool, or the dump's own client, would have read differently. */
-export function refuseMisreading(name: string, statements: SqlPart[], { database }: Books): void {
+export function refuseMisreading(name: string, statements: SqlPart[], { database }: MetadataTables): void {
   const placeholder = /^[VU][\d._]+__/.test(name) && statements.find(({ text }) => /\$\{[\w:.]+\}/.test(text));
   if (placeholder) {
     throw new InputError(

@@ -1,4 +1,4 @@
-import { type Books, mentionsBooks } from './metadata-tables';
+import { type MetadataTables, mentionsMetadataTables } from './metadata-tables';
 import { picksRowsByNow } from './clock';
 import type { SqlPart } from './split';
 import { isPlainInsert, shapeOf } from './statement';
@@ -27,13 +27,13 @@ export class Batches {
 
   constructor(
     private readonly sql: string,
-    private readonly books: Books,
+    private readonly tables: MetadataTables,
   ) {}
 
   add(part: SqlPart): void {
     const { text, start } = part;
     const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code) && !picksRowsByNow(part.code);
-    if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsBooks(part, this.books)) {
+    if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsMetadataTables(part, this.tables)) {
       this.open = undefined;
       this.pieces.push(part);
       return;

@@ -1,7 +1,7 @@
 import type { SqlPart } from './split';
 
 /** Where history and journal are. */
-export interface Books {
+export interface MetadataTables {
   historyName: string;
   /** On PostgreSQL. */
   schema?: string;
@@ -25,7 +25,10 @@ const unquote = (name = ''): string =>
   (/^["`]/.test(name) ? name.slice(1, -1).replaceAll('""', '"') : name).toLowerCase();
 
 /** Which of Lockstep's tables, or their schemas, a statement is about, and about nothing else. */
-function subjectOf({ text }: Text, { historyName, schema: home }: Books): 'history' | 'journal' | 'home' | undefined {
+function subjectOf(
+  { text }: Text,
+  { historyName, schema: home }: MetadataTables,
+): 'history' | 'journal' | 'home' | undefined {
   const [, verb = '', schema, name, more] = SUBJECT.exec(text.slice(0, 400)) ?? [];
   const [space, object] = [unquote(schema), unquote(name)];
   if (more) return undefined;
@@ -38,11 +41,11 @@ function subjectOf({ text }: Text, { historyName, schema: home }: Books): 'histo
 }
 
 /** A loop over all tables gets to the journal too, which is not there under sequelize-cli. */
-export function changesJournal(statement: Text, books: Books): boolean {
-  return !/^(?:grant|revoke|lock|\w+ schema)/.test(statement.code) && subjectOf(statement, books) === 'journal';
+export function changesJournal(statement: Text, tables: MetadataTables): boolean {
+  return !/^(?:grant|revoke|lock|\w+ schema)/.test(statement.code) && subjectOf(statement, tables) === 'journal';
 }
 
-export function mentionsBooks({ text, code }: Text, { historyName }: Books): boolean {
+export function mentionsMetadataTables({ text, code }: Text, { historyName }: MetadataTables): boolean {
   return (
     /\bdrop (?:schema|database|owned)\b/.test(code) ||
     text.includes(historyName) ||
@@ -50,7 +53,7 @@ export function mentionsBooks({ text, code }: Text, { historyName }: Books): boo
   );
 }
 
-export function dropsBooks({ text, code }: Text, { historyName, schema = '' }: Books): boolean {
+export function dropsBooks({ text, code }: Text, { historyName, schema = '' }: MetadataTables): boolean {
   const names = /(?:^|;)drop schema/.test(code)
     ? [schema, 'lockstep']
     : /(?:^|;)drop table/.test(code)
@@ -63,13 +66,13 @@ export function dropsBooks({ text, code }: Text, { historyName, schema = '' }: B
  * A dump of a migrated database makes the history and the journal too, which stand already and are in use. So where
  * a file creates one of them, all that it says about it is passed over, but for the history's rows and rights.
  */
-export function withoutBooks<T extends Text>(statements: T[], books: Books): T[] {
+export function withoutMetadataTables<T extends Text>(statements: T[], tables: MetadataTables): T[] {
   const created = new Set(
-    statements.flatMap((part) => (/^create (?:table|schema)/.test(part.code) && subjectOf(part, books)) || []),
+    statements.flatMap((part) => (/^create (?:table|schema)/.test(part.code) && subjectOf(part, tables)) || []),
   );
   if (created.size === 0) return statements;
   return statements.filter((part) => {
-    const subject = subjectOf(part, books);
+    const subject = subjectOf(part, tables);
     if (!subject || !created.has(subject)) return true;
     return subject === 'home'
       ? !/^(?:create|drop)/.test(part.code)

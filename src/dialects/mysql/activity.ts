@@ -1,5 +1,5 @@
 import { ignore } from '../../base/errors';
-import type { Activity, Connection, Session } from '../../database/connection';
+import type { Activity, Connection, ServerSession } from '../../database/connection';
 
 const MOST_BLOCKERS = 5;
 
@@ -25,7 +25,7 @@ export function listProcesses(observer: Connection): Promise<Process[]> {
   return observer.query<Process>('SHOW PROCESSLIST');
 }
 
-export function describeProcess({ Id, User, Host, Command, Time }: Process, certainty = ''): Session {
+export function describeProcess({ Id, User, Host, Command, Time }: Process, certainty = ''): ServerSession {
   const doing = `${Command === 'Sleep' ? 'idle' : 'active'} for ${Time} s`;
   return { id: String(Id), description: `${certainty}connection ${Id} (${User}@${Host}, ${doing})` };
 }

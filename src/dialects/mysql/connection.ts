@@ -3,7 +3,7 @@ import mysql2 from 'mysql2';
 import { errnoOf, fieldOf, ignore, messageOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Statement } from '../../sql/statement';
-import { type Activity, type Aside, Connection, type Row } from '../../database/connection';
+import { type Activity, type MonitorConnection, Connection, type Row } from '../../database/connection';
 import type { TlsOptions } from '../../database/tls-options';
 import { activityOf, type View } from './activity';
 
@@ -139,8 +139,10 @@ export class MysqlConnection extends Connection {
     return String(view!.server) === this.server ? view : undefined;
   }
 
-  protected askToCancel(aside: Aside): Promise<unknown> {
-    return aside(async (spare) => (await this.viewFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`));
+  protected askToCancel(onMonitorConnection: MonitorConnection): Promise<unknown> {
+    return onMonitorConnection(
+      async (spare) => (await this.viewFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`),
+    );
   }
 
   protected sayGoodbye(): Promise<unknown> {

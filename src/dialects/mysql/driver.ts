@@ -7,7 +7,7 @@ import { mysqlPolicy } from '../../policy/mysql';
 import { MysqlConnection } from './connection';
 import { MysqlLock } from './lock';
 import { identifier, MysqlTables } from './tables';
-import { isBusy, type Login, MysqlWork } from './session-driver';
+import { isBusy, type Login, MysqlSessionDriver } from './session-driver';
 
 const DATABASE_EXISTS = 1007;
 const UNKNOWN_DATABASE = 1049;
@@ -76,7 +76,7 @@ export const mysql: Driver = {
       new MysqlTables(main, { ...settings, ...settings.seedsOf }, false).history,
       main.sessionId,
     );
-    const around = { settings, login, aside: connections.aside };
+    const around = { settings, login, onMonitorConnection: connections.onMonitorConnection };
     // So that a read never waits for long on a locked history table.
     await main.query('SET lock_wait_timeout = 1');
     return {
@@ -93,11 +93,11 @@ export const mysql: Driver = {
       tables,
       policy: mysqlPolicy,
       hasTransactionalDdl: false,
-      work: new MysqlWork(main, { ...around, lock }),
+      work: new MysqlSessionDriver(main, { ...around, lock }),
       async openWork() {
         const connection = (await connections.open()) as MysqlConnection;
         await connection.identify();
-        return new MysqlWork(connection, around);
+        return new MysqlSessionDriver(connection, around);
       },
       isBusy,
       isReadOnly: (error) => READ_ONLY.includes(errnoOf(error)) && /read.only/i.test(messageOf(error)),

@@ -1,5 +1,5 @@
 import { sha256 } from '../../base/sha256';
-import { type Aside, type Connection, lostRunLock, type Session } from '../../database/connection';
+import { type MonitorConnection, type Connection, lostRunLock, type ServerSession } from '../../database/connection';
 import type { RunLock } from '../../database/engine';
 import { describeProcess, listProcesses } from './activity';
 
@@ -29,7 +29,7 @@ export class MysqlLock implements RunLock {
     return false;
   }
 
-  async holders(): Promise<Session[]> {
+  async holders(): Promise<ServerSession[]> {
     for (let looks = 1; ; looks++) {
       const [held] = await this.main.query<{ id: number | null; guard: number | null }>(
         `SELECT IS_USED_LOCK(${this.name}) AS id, IS_USED_LOCK(${this.guard}) AS guard, SLEEP(${looks > 1 ? 0.05 : 0})`,
@@ -43,15 +43,17 @@ export class MysqlLock implements RunLock {
   }
 
   /** Keeps other runners out during something that lets go of the lock. Failing the guard, the mark does so. */
-  async keepAcross<T>(aside: Aside, work: () => Promise<T>): Promise<T> {
+  async keepAcross<T>(onMonitorConnection: MonitorConnection, work: () => Promise<T>): Promise<T> {
     // With a short idle limit, lest a runner that dies just now leave the guard held for hours.
-    await aside((spare) => spare.query('SET wait_timeout = 60').then(() => ask(spare, `GET_LOCK(${this.guard}, 1)`)));
+    await onMonitorConnection((spare) =>
+      spare.query('SET wait_timeout = 60').then(() => ask(spare, `GET_LOCK(${this.guard}, 1)`)),
+    );
     try {
       const result = await work();
       if (await ask(this.main, `GET_LOCK(${this.name}, ${RETAKE_SECONDS})`)) return result;
       throw lostRunLock();
     } finally {
-      await aside((spare) => ask(spare, `RELEASE_LOCK(${this.guard})`));
+      await onMonitorConnection((spare) => ask(spare, `RELEASE_LOCK(${this.guard})`));
     }
   }
 }

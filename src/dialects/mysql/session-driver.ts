@@ -1,6 +1,6 @@
 import { errnoOf, ignore } from '../../base/errors';
-import type { Aside } from '../../database/connection';
-import type { Query, Sent, Work } from '../../database/session-driver';
+import type { MonitorConnection } from '../../database/connection';
+import type { Query, Sent, SessionDriver } from '../../database/session-driver';
 import type { Outcome, TransactionStatus, Wish } from '../../policy/states';
 import type { Settings } from '../../config/settings';
 import { isPlainInsert, parseQuery, type Statement } from '../../sql/statement';
@@ -35,10 +35,10 @@ export interface Login {
   init_connect: string;
 }
 
-interface Surroundings {
+interface DriverContext {
   settings: Settings;
   login: Login;
-  aside: Aside;
+  onMonitorConnection: MonitorConnection;
   /** Only for the connection that holds it. */
   lock?: MysqlLock;
 }
@@ -52,7 +52,7 @@ class FileState {
   readonly prepared = new Map<string, Query>();
 }
 
-export class MysqlWork implements Work {
+export class MysqlSessionDriver implements SessionDriver {
   private file = new FileState();
   private silenceMs?: number;
   /** The session's lock_wait_timeout, as far as it is ours. */
@@ -66,7 +66,7 @@ export class MysqlWork implements Work {
 
   constructor(
     readonly connection: MysqlConnection,
-    private readonly around: Surroundings,
+    private readonly around: DriverContext,
   ) {}
 
   get status(): TransactionStatus {
@@ -147,7 +147,7 @@ export class MysqlWork implements Work {
 
   async send(query: Query): Promise<Sent> {
     const { connection, file } = this;
-    const { lock, login, aside } = this.around;
+    const { lock, login, onMonitorConnection } = this.around;
     const { kind, code, multiple } = query;
     const lockWait = query.limit ? this.limitMs() / 1000 : login.lock_wait;
     if (lockWait !== this.lockWait && !file.hasOwnLockTimeout && !query.looksBack) {
@@ -159,7 +159,9 @@ export class MysqlWork implements Work {
     if (/^set role\b/.test(code)) this.roleToRestore ??= await this.currentRole();
 
     const send = (): Promise<unknown> => connection.send(query);
-    const result = await (lock && code.includes('release_all_locks') ? lock.keepAcross(aside, send) : send());
+    const result = await (lock && code.includes('release_all_locks')
+      ? lock.keepAcross(onMonitorConnection, send)
+      : send());
     if (/^lock tables?\b/.test(code)) file.holdsTables = true;
     if (/^unlock tables?\b/.test(code) || kind === 'begin') file.holdsTables = false;
     return { result };
@@ -208,13 +210,13 @@ export class MysqlWork implements Work {
 
   async reset(open: 'commit' | 'rollback'): Promise<void> {
     const { connection, file } = this;
-    const { settings, login, lock, aside } = this.around;
+    const { settings, login, lock, onMonitorConnection } = this.around;
     this.file = new FileState();
     this.beyondRollback = undefined;
     if (open === 'commit') this.touched.clear();
     if (this.status !== 'none') await connection.query(open);
     if (!file.changedSession || !lock) return;
-    await lock.keepAcross(aside, () => connection.resetSession());
+    await lock.keepAcross(onMonitorConnection, () => connection.resetSession());
     // The reset keeps the role and the database, and forgets what the handshake set.
     if (this.roleToRestore) await connection.query(`SET ROLE ${this.roleToRestore}`);
     await connection.query(

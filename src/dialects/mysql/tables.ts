@@ -1,7 +1,7 @@
 import { errnoOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Connection, Row } from '../../database/connection';
-import type { Column, Surroundings, Tables } from '../../database/engine';
+import type { Column, TablesAround, Tables } from '../../database/engine';
 
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;
@@ -61,7 +61,7 @@ export class MysqlTables implements Tables {
     };
   }
 
-  async surroundings(): Promise<Surroundings> {
+  async lookAround(): Promise<TablesAround> {
     const names = (await this.tableNames()).filter((name) => name.toLowerCase() !== this.historyName.toLowerCase());
     const journaled = await this.select('DISTINCT history', this.journal, 'true', [NO_SUCH_TABLE, ACCESS_DENIED]);
     // Sequelize puts a schema, and so a tenant, in front of a table's name.

@@ -5,17 +5,17 @@ import { isNetworkError } from '../../database/connect';
 import { afterConnectHooks, type Connection } from '../../database/connection';
 import type { Driver, Notice } from '../../database/engine';
 import { isCertificateError, negotiateTls } from '../../database/tls-options';
-import type { Work } from '../../database/session-driver';
+import type { SessionDriver } from '../../database/session-driver';
 import { postgresPolicy } from '../../policy/postgres';
 import type { Settings } from '../../config/settings';
 import { PostgresConnection } from './connection';
 import { librarySettings } from './library-settings';
 import { PooledLock, SessionLock } from './lock';
-import { PooledWork } from './pooled-session-driver';
+import { PooledSessionDriver } from './pooled-session-driver';
 import { identifier, isBusy, literal } from './sql';
 import { isImpatient, locate, type Server } from './server';
 import { PostgresTables } from './tables';
-import { PostgresWork } from './session-driver';
+import { PostgresSessionDriver } from './session-driver';
 
 const NO_TLS = /does not support SSL/;
 // PgBouncer gives one code, 08P01, for every refusal.
@@ -78,10 +78,10 @@ export const postgres: Driver = {
       settings.pooler === 'auto' ? String(server.pid) !== main.handshakeId : settings.pooler === 'transaction';
     if (!isPooled) main.sessionId = String(server.pid);
     const lock = isPooled ? new PooledLock(main, historyKey, connections, server) : new SessionLock(main, historyKey);
-    const workOn = (connection: Connection): Work =>
-      new (isPooled ? PooledWork : PostgresWork)(connection as PostgresConnection, {
+    const workOn = (connection: Connection): SessionDriver =>
+      new (isPooled ? PooledSessionDriver : PostgresSessionDriver)(connection as PostgresConnection, {
         ...{ settings, server, lock },
-        aside: connections.aside,
+        onMonitorConnection: connections.onMonitorConnection,
         spareIsIdle: connections.spareIsIdle,
         isMain: connection === main,
       });

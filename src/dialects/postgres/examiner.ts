@@ -1,4 +1,4 @@
-import type { Query, Work } from '../../database/session-driver';
+import type { Query, SessionDriver } from '../../database/session-driver';
 import type { Wish } from '../../policy/states';
 import type { Settings } from '../../config/settings';
 import { gistOf } from '../../sql/gist';
@@ -26,7 +26,7 @@ export class Examiner {
   private hasSentTime = false;
 
   constructor(
-    private readonly work: Pick<Work, 'status' | 'connection'>,
+    private readonly work: Pick<SessionDriver, 'status' | 'connection'>,
     private readonly routines: Routines,
     private readonly around: { settings: Settings; server: Server },
   ) {}

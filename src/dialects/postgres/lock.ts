@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Connection, Session } from '../../database/connection';
+import type { Connection, ServerSession } from '../../database/connection';
 import type { Connections } from '../../database/connections';
 import type { RunLock } from '../../database/engine';
 import { assertLockHeld, describeSession, SESSION_COLUMNS, type SessionRow } from './sql';
@@ -36,7 +36,7 @@ export abstract class PostgresLock implements RunLock {
     );
   }
 
-  async holders(): Promise<Session[]> {
+  async holders(): Promise<ServerSession[]> {
     const rows = await this.main.query<SessionRow>(
       `SELECT ${SESSION_COLUMNS} FROM pg_catalog.pg_stat_activity
         WHERE pid IN (SELECT pid FROM ${this.holdersOf(this.runKey, this.fenceKey)})`,

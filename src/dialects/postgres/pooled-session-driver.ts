@@ -7,7 +7,7 @@ import type { PostgresQuery } from './classify';
 import { inSchema } from './index-builds';
 import { beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session-settings';
 import { CANCELLED, literal } from './sql';
-import { PostgresWork } from './session-driver';
+import { PostgresSessionDriver } from './session-driver';
 
 const PID = 'SELECT pg_catalog.pg_backend_pid() AS pid';
 const NAMESPACE = `pg_catalog.concat(current_user, pg_catalog.current_setting('search_path')) AS namespace`;
@@ -25,7 +25,7 @@ interface Pin {
  * begins an empty transaction in the same message, in which the connection is *parked*: it stays ours, and with it
  * all that the file has done to the session. At the file's end it is reset and given back.
  */
-export class PooledWork extends PostgresWork {
+export class PooledSessionDriver extends PostgresSessionDriver {
   private pin?: Pin;
   private isParked = false;
   private hasSessionState = false;

@@ -1,6 +1,6 @@
 import { codeOf, ignore } from '../../base/errors';
-import type { Aside } from '../../database/connection';
-import type { Query, Sent, Work } from '../../database/session-driver';
+import type { MonitorConnection } from '../../database/connection';
+import type { Query, Sent, SessionDriver } from '../../database/session-driver';
 import type { Outcome, Sending, TransactionStatus, Wish } from '../../policy/states';
 import type { Settings } from '../../config/settings';
 import { isConcurrentBuild, parseQuery, type Statement } from '../../sql/statement';
@@ -24,11 +24,11 @@ const PATIENCE_MS = 200;
 const WAIT_BRIEFLY = 'SET LOCAL lock_timeout = 300';
 const HELD_COMMIT = { command: 'COMMIT', rowCount: null, rows: [], fields: [] };
 
-export interface Surroundings {
+export interface DriverContext {
   settings: Settings;
   server: Server;
   lock: PostgresLock;
-  aside: Aside;
+  onMonitorConnection: MonitorConnection;
   spareIsIdle: () => Promise<unknown>;
   isMain: boolean;
 }
@@ -43,7 +43,7 @@ interface FileState {
 }
 
 /** For a connection whose session is ours alone. */
-export class PostgresWork implements Work {
+export class PostgresSessionDriver implements SessionDriver {
   protected file: FileState = {};
   protected silenceMs?: number;
   private readonly routines: Routines;
@@ -52,7 +52,7 @@ export class PostgresWork implements Work {
 
   constructor(
     readonly connection: PostgresConnection,
-    protected readonly around: Surroundings,
+    protected readonly around: DriverContext,
   ) {
     this.routines = new Routines(connection);
     this.builds = new IndexBuilds(connection, (sql) => this.transmit(classify(parseQuery(sql, 'postgres')[0]!)));
@@ -221,7 +221,7 @@ export class PostgresWork implements Work {
 
   /** A concurrent drop blocks nobody, but waits for every older transaction on its table. */
   async cleanUp(): Promise<boolean> {
-    const timer = setInterval(() => void this.connection.cancel(this.around.aside), CLEAN_UP_MS);
+    const timer = setInterval(() => void this.connection.cancel(this.around.onMonitorConnection), CLEAN_UP_MS);
     return this.builds.removeLeftovers().finally(() => clearInterval(timer));
   }
 

@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { codeOf, fieldOf } from '../../base/errors';
-import type { Session } from '../../database/connection';
+import type { ServerSession } from '../../database/connection';
 
 export const LOST_LOCK = 'lockstep lost its run lock';
 
@@ -31,7 +31,7 @@ export interface SessionRow {
   transaction_seconds: number | null;
 }
 
-export function describeSession(row: SessionRow): Session {
+export function describeSession(row: SessionRow): ServerSession {
   const facts = [
     row.application_name,
     row.usename && `user ${row.usename}`,

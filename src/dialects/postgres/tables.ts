@@ -1,7 +1,7 @@
 import { fieldOf, ignore, InputError } from '../../base/errors';
 import type { Log } from '../../log/log';
 import type { Settings } from '../../config/settings';
-import type { Column, Surroundings, Tables } from '../../database/engine';
+import type { Column, TablesAround, Tables } from '../../database/engine';
 import type { PostgresConnection } from './connection';
 import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfPublications } from './journal';
 import { locate, type Server } from './server';
@@ -141,7 +141,7 @@ export class PostgresTables implements Tables {
     if (statements.length) await main.query(statements.join(';'));
   }
 
-  async surroundings(): Promise<Surroundings> {
+  async lookAround(): Promise<TablesAround> {
     const { settings, server } = this;
     const [home, table] = [literal(this.schema), literal(settings.table)];
     const isJournaled = server.can_read_journal ? `key IN (SELECT history FROM ${this.journal})` : 'false';

@@ -12,7 +12,7 @@ import {
   type Schemas,
   type SchemaObject,
 } from './schema';
-import type { Script } from './script';
+import type { Transcript } from './transcript';
 
 const GONE = 'was dropped or renamed, and code that is still running may use it';
 
@@ -23,7 +23,7 @@ const GONE = 'was dropped or renamed, and code that is still running may use it'
 export function breakages(
   inUse: SchemaObject[],
   { released, before, after }: Schemas,
-  script: Script,
+  script: Transcript,
   names: Names,
 ): Finding[] {
   // A view under the old name keeps old code working.

@@ -1,12 +1,12 @@
 import { listSome } from '../../log/log';
 import { type Finding, findingOn } from './findings';
 import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from './schema';
-import { type Definition, isModelDefault, type Script } from './script';
+import { type Definition, isModelDefault, type Transcript } from './transcript';
 
 const NAMES_COLLATION = /\b(?:collate|charset|character set|binary|json|national|n(?:var)?char|ascii|unicode)\b/;
 
 /** What running code meets in a column that it does not know. */
-export function newColumn(table: SchemaObject, column: SchemaObject, script: Script): Finding[] {
+export function newColumn(table: SchemaObject, column: SchemaObject, script: Transcript): Finding[] {
   if (isRequired(column)) {
     const what = 'is new, required and has no default, so inserts by code that is still running fail';
     const definitions = (['addColumn', 'changeColumn'] as const).flatMap((by) => script.definitions(by, table, column));
@@ -39,7 +39,7 @@ export function whyNoDefault(table: SchemaObject, column: SchemaObject, definiti
 }
 
 /** What it meets in one that it knows. */
-export function changedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Script): Finding[] {
+export function changedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   if (was.definition === is.definition && was.values?.join() === is.values?.join()) return [];
   const findings: Finding[] = [];
   const breaks = (what: string, remedy: string): unknown =>
@@ -84,7 +84,7 @@ export function changedColumn(table: SchemaObject, was: SchemaObject, is: Schema
 }
 
 /** On MySQL, renameColumn sends CHANGE with a part of the column's definition. */
-export function renamedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Script): Finding[] {
+export function renamedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   const verbs = [was, is].flatMap((column) => script.clausesOn(table, column)).map(([verb]) => verb);
   const isChanged = [was, is].some((column) => script.definitions('changeColumn', table, column).length);
   if (isChanged || !verbs.length || verbs.some((verb) => verb !== 'change')) return [];
@@ -94,7 +94,7 @@ export function renamedColumn(table: SchemaObject, was: SchemaObject, is: Schema
 }
 
 /** changeColumn, and MySQL's MODIFY and CHANGE, define a column anew, and so drop all that they are not given again. */
-function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Script): Finding[] {
+function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   const [before, after] = [was.column!, is.column!];
   const definitions = script.definitions('changeColumn', table, was);
   const clauses = script.clausesOn(table, was).map((tokens) => tokens.join(' '));
@@ -149,12 +149,14 @@ function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject
 }
 
 function remedyForDefault(table: SchemaObject, was: SchemaObject, is: SchemaObject, definitions: Definition[]): string {
-  const { filler } = was.column!;
+  const { defaultExpression } = was.column!;
   const accept = 'If the loss is meant, accept this rule in the file.';
-  if (definitions.length === 0) return `Say ${filler == null ? 'AUTO_INCREMENT' : 'its DEFAULT'} again. ${accept}`;
-  if (filler == null) return 'Give changeColumn autoIncrement: true. If the loss is meant, say autoIncrement: false.';
+  if (definitions.length === 0)
+    return `Say ${defaultExpression == null ? 'AUTO_INCREMENT' : 'its DEFAULT'} again. ${accept}`;
+  if (defaultExpression == null)
+    return 'Give changeColumn autoIncrement: true. If the loss is meant, say autoIncrement: false.';
   const keep =
     whyNoDefault(table, is, definitions) ??
-    `Give changeColumn the defaultValue that it had, which is ${filler || "''"}. An expression goes in Sequelize.literal().`;
+    `Give changeColumn the defaultValue that it had, which is ${defaultExpression || "''"}. An expression goes in Sequelize.literal().`;
   return `${keep} ${is.column!.isNullable ? 'If the loss is meant, say defaultValue: null.' : accept}`;
 }

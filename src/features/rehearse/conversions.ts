@@ -1,6 +1,6 @@
 import { type Finding, findingOn } from './findings';
 import { bareOf, isOfMysql, labelOf, partsIn, type Schemas, type SchemaObject } from './schema';
-import type { Script } from './script';
+import type { Transcript } from './transcript';
 
 /** How much of something a type keeps, if it is a type for that. */
 type Measure = (type: string) => number | undefined;
@@ -12,7 +12,7 @@ const INTEGER_DIGITS: Record<string, number> = { tiny: 3, small: 5, medium: 7, '
 const TEXT_BYTES: Record<string, number> = { tiny: 2 ** 8, '': 2 ** 16, medium: 2 ** 24, long: 2 ** 32 };
 
 /** Columns whose values come out of a change of type as others, where the server raises no error. */
-export function lossyConversions({ before, after }: Schemas, script: Script): Finding[] {
+export function lossyConversions({ before, after }: Schemas, script: Transcript): Finding[] {
   return [...before.values()].flatMap((was) => {
     const [is, table] = [after.get(labelOf(was)), after.get(`table ${was.parent}`)];
     if (!was.column || !is?.column || is.column.isGenerated || !table || is.definition === was.definition) return [];
@@ -54,7 +54,7 @@ export function lossyConversions({ before, after }: Schemas, script: Script): Fi
 }
 
 /** The tokens of each USING with which PostgreSQL is to convert the column. */
-function formulasFor(table: SchemaObject, column: SchemaObject, script: Script): string[][] {
+function formulasFor(table: SchemaObject, column: SchemaObject, script: Transcript): string[][] {
   return script
     .clausesOn(table, column)
     .filter((clause) => clause[0] === 'alter' && clause.includes('type') && clause.includes('using'))
@@ -68,8 +68,8 @@ function cuts(formula: string[]): boolean {
   );
 }
 
-function isLenient(table: SchemaObject, script: Script): boolean {
-  const relaxes = ({ code, text }: Script['statements'][number]): boolean =>
+function isLenient(table: SchemaObject, script: Transcript): boolean {
+  const relaxes = ({ code, text }: Transcript['statements'][number]): boolean =>
     /^set\b.*\bsql_mode ?:?= ?['"]/.test(code) && !/strict_|traditional/i.test(text);
   return script.statements.some(relaxes) || script.naming(table, /^alter (?:online )?ignore\b/).length > 0;
 }

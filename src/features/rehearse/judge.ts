@@ -4,22 +4,26 @@ import type { MigrationFile } from '../../migrations/folder';
 import { formatDuration } from '../../log/log';
 import type { Position } from '../../execute/runner';
 import { acceptedRules, grouped, SEVERITIES } from './findings';
-import type { Stage } from './scratch-database';
+import type { ScratchDatabase } from './scratch-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';
 
 const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
 
 /** Tries each file on a sound database, and fills in its verdict. */
-export async function judgeEach(run: Run, stage: Stage, pending: (readonly [MigrationFile, Verdict])[]): Promise<void> {
+export async function judgeEach(
+  run: Run,
+  scratch: ScratchDatabase,
+  pending: (readonly [MigrationFile, Verdict])[],
+): Promise<void> {
   const unreleased: Unreleased = {
-    base: run.settings.base === undefined ? undefined : await stage.schema(),
+    base: run.settings.base === undefined ? undefined : await scratch.schema(),
     relations: [],
     copied: [],
   };
   let isSound = true;
   for (const [at, [file, verdict]] of pending.entries()) {
-    const obstacle = isSound ? undefined : await rebuildFor(run, stage, file);
+    const obstacle = isSound ? undefined : await rebuildFor(run, scratch, file);
     if (obstacle) {
       return giveUp(
         run,
@@ -28,10 +32,10 @@ export async function judgeEach(run: Run, stage: Stage, pending: (readonly [Migr
       );
     }
 
-    let tried = await tryMigration(stage, file, unreleased);
+    let tried = await tryMigration(scratch, file, unreleased);
     // An earlier undo can also leave wrong rows, which no catalog shows.
-    if (tried.error && at > 0 && isSound && !(await rebuildFor(run, stage, file))) {
-      tried = await tryMigration(stage, file, unreleased);
+    if (tried.error && at > 0 && isSound && !(await rebuildFor(run, scratch, file))) {
+      tried = await tryMigration(scratch, file, unreleased);
     }
     const { error, ...trial } = tried;
     if (unreleased.base) {
@@ -58,13 +62,17 @@ export async function judgeEach(run: Run, stage: Stage, pending: (readonly [Migr
 }
 
 /** Gives why not, if it cannot be done. */
-async function rebuildFor({ log, stop }: Run, stage: Stage, file: MigrationFile): Promise<string | undefined> {
-  if (!stage.canRebuild) return 'a copy cannot be rebuilt';
+async function rebuildFor(
+  { log, stop }: Run,
+  scratch: ScratchDatabase,
+  file: MigrationFile,
+): Promise<string | undefined> {
+  if (!scratch.canRebuild) return 'a copy cannot be rebuilt';
   log.info('rehearsal.rebuild', `Rebuilding the database, so that no earlier undo affects ${file.name}`, {
     migration: file.name,
   });
   try {
-    await stage.rebuild(stage.files.slice(0, stage.files.indexOf(file)));
+    await scratch.rebuild(scratch.files.slice(0, scratch.files.indexOf(file)));
     return undefined;
   } catch (error) {
     stop.throwIfRequested();

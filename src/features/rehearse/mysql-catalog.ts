@@ -48,9 +48,15 @@ const words = (...parts: (string | false | undefined)[]): string => parts.filter
 async function columns(connection: Connection): Promise<SchemaObject[]> {
   const rows = await describe(connection, 'information_schema.columns WHERE table_schema = DATABASE()');
   return rows.map(
-    ({ column_type: type = '', column_default: filler, generation_expression: formula, extra = '', ...row }) => {
+    ({
+      column_type: type = '',
+      column_default: defaultExpression,
+      generation_expression: formula,
+      extra = '',
+      ...row
+    }) => {
       const isNullable = row.is_nullable === 'YES';
-      const hasFiller = filler !== undefined && filler !== 'NULL';
+      const hasDefaultExpression = defaultExpression !== undefined && defaultExpression !== 'NULL';
       return {
         kind: 'column',
         name: row.column_name!,
@@ -58,7 +64,7 @@ async function columns(connection: Connection): Promise<SchemaObject[]> {
         definition: words(
           type,
           !isNullable && 'NOT NULL',
-          hasFiller && `DEFAULT ${filler}`,
+          hasDefaultExpression && `DEFAULT ${defaultExpression}`,
           formula && `AS ${formula}`,
           extra,
           row.collation_name,
@@ -66,9 +72,9 @@ async function columns(connection: Connection): Promise<SchemaObject[]> {
         column: {
           type,
           isNullable,
-          hasDefault: hasFiller || /auto_increment/i.test(extra),
+          hasDefault: hasDefaultExpression || /auto_increment/i.test(extra),
           isGenerated: !!formula,
-          filler: hasFiller ? filler : null,
+          defaultExpression: hasDefaultExpression ? defaultExpression : null,
           collation: row.collation_name,
         },
         traits: /\binvisible\b/i.test(extra) ? null : { visibility: '' },

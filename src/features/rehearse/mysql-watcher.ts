@@ -1,5 +1,5 @@
 import { errnoOf, messageOf } from '../../base/errors';
-import type { Query, Sent, Work } from '../../database/session-driver';
+import type { Query, Sent, SessionDriver } from '../../database/session-driver';
 import type { Observer } from '../../execute/interceptor';
 import { splitSql } from '../../sql/split';
 import { statementOf } from '../../sql/statement';
@@ -59,7 +59,7 @@ export class MysqlWatcher extends Watcher {
     return name === undefined ? undefined : this.names.called(name.replace(/^[`"]|[`"]$/g, ''));
   }
 
-  private async sendEach(work: Work, query: Query, send: () => Promise<Sent>): Promise<Sent> {
+  private async sendEach(work: SessionDriver, query: Query, send: () => Promise<Sent>): Promise<Sent> {
     // A session that takes one statement at a time must fail the file, as it will in production.
     const takesSeveral = await work.connection.query('DO 0; DO 0').then(
       () => true,
@@ -74,7 +74,7 @@ export class MysqlWatcher extends Watcher {
     return { result };
   }
 
-  private async sendOnline(work: Work, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
+  private async sendOnline(work: SessionDriver, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
     const { code } = query;
     const text = query.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
     const table = this.tableChangedBy(text);

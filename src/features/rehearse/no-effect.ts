@@ -3,7 +3,7 @@ import { listSome } from '../../log/log';
 import { type Finding, findingOn } from './findings';
 import { ignoredOptions } from './ignored-options';
 import { foreignKeysOf, labelOf, partsIn, type Schema, type Schemas, type SchemaObject, tablesIn } from './schema';
-import { type Call, type Definition, isFor, isModelDefault, keyOf, type Script } from './script';
+import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from './transcript';
 
 export const ONLY_ADDS_KEY = 'With "references", changeColumn adds one more foreign key, and passes over the rest.';
 // The types that keys have, as the catalogs of either engine name them.
@@ -15,7 +15,7 @@ const KEY_TYPES: Record<string, RegExp> = {
 };
 
 /** What a file asked the query interface for, and did not get. Sequelize raises no error for any of it. */
-export function withoutEffect(schemas: Schemas, script: Script): Finding[] {
+export function withoutEffect(schemas: Schemas, script: Transcript): Finding[] {
   const tables = tablesIn(schemas.after);
   // A later call for the same column overrules an earlier one.
   const last = new Map(script.calls.map((call) => [JSON.stringify([call.schema, call.table, call.column]), call]));
@@ -27,7 +27,7 @@ export function withoutEffect(schemas: Schemas, script: Script): Finding[] {
   return [...new Map(findings.map((each) => [each.message, each])).values()];
 }
 
-function unmet(call: Call, table: SchemaObject, schemas: Schemas, script: Script): Finding[] {
+function unmet(call: Call, table: SchemaObject, schemas: Schemas, script: Transcript): Finding[] {
   const { before, after } = schemas;
   const [was, is] = [before, after].map((schema) =>
     partsIn(schema, table, 'column').find((column) => isFor(call, table, column)),
@@ -45,7 +45,12 @@ function unmet(call: Call, table: SchemaObject, schemas: Schemas, script: Script
 }
 
 /** On PostgreSQL, Sequelize makes an ENUM's type only if there is none of that name. */
-function otherValues({ method, definition }: Call, column: SchemaObject, before: Schema, script: Script): Finding[] {
+function otherValues(
+  { method, definition }: Call,
+  column: SchemaObject,
+  before: Schema,
+  script: Transcript,
+): Finding[] {
   const { type } = column.column!;
   const name = type.replace(/\[\]$/, '');
   const earlier = before.get(`enum type ${name}`)?.values;

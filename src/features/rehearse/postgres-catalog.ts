@@ -74,15 +74,15 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,
-                     'DEFAULT ' || NULLIF(filler, ''), CASE attidentity WHEN 'a' THEN 'ALWAYS AS IDENTITY' WHEN 'd' THEN 'IDENTITY' END,
+                     'DEFAULT ' || NULLIF(default_expression, ''), CASE attidentity WHEN 'a' THEN 'ALWAYS AS IDENTITY' WHEN 'd' THEN 'IDENTITY' END,
                      (SELECT 'COLLATE ' || collname FROM pg_collation c WHERE c.oid = attcollation AND collname <> 'default')),
            NULL, attname, CASE WHEN typcategory IN ('E', 'A') THEN ${labelsOf('atttypid, typelem')} END,
            json_build_object('type', format_type(atttypid, NULL), 'isNullable', NOT attnotnull,
-                             'hasDefault', filler <> '' OR attidentity <> '', 'isGenerated', attgenerated <> '',
-                             'filler', NULLIF(filler, ''),
+                             'hasDefault', default_expression <> '' OR attidentity <> '', 'isGenerated', attgenerated <> '',
+                             'defaultExpression', NULLIF(default_expression, ''),
                              'collation', (SELECT quote_ident(collname) FROM pg_collation c WHERE c.oid = attcollation)), NULL, NULL
       FROM pg_attribute JOIN relation r ON r.oid = attrelid JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum,
            -- A default of NULL is no default, and a constant keeps the cast of whichever type the column had.
-           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$|^(''[^'']*'')::[a-z ]+$', E'\\\\1') AS filler
+           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$|^(''[^'']*'')::[a-z ]+$', E'\\\\1') AS default_expression
      WHERE attnum > 0 AND NOT attisdropped AND relkind <> 'S'`);

@@ -13,7 +13,7 @@ import { type Branch, compareWithBase } from './base';
 import { judgeEach, logFindings } from './judge';
 import { markdownReport, type Result } from './report';
 import { tablesIn } from './schema';
-import { Stage } from './scratch-database';
+import { ScratchDatabase } from './scratch-database';
 import { passes, tally, type Verdict } from './verdicts';
 
 class FindingsError extends LockstepError {
@@ -37,13 +37,13 @@ export async function rehearse(run: Run): Promise<void> {
   writeReport(run, 'not finished', verdicts);
 
   await withCreatedDatabase(run, async (database) => {
-    const stage = new Stage(run, database, [...branch.merged, ...branch.added]);
+    const scratch = new ScratchDatabase(run, database, [...branch.merged, ...branch.added]);
     // Before the lock too, so that a rehearsal pointed at production holds up no deploy.
-    await isScratch(run, stage);
+    await isScratch(run, scratch);
     await acquireLock(run, database);
-    const isEmpty = await isScratch(run, stage);
+    const isEmpty = await isScratch(run, scratch);
 
-    const { migrations } = await stage.survey();
+    const { migrations } = await scratch.survey();
     refuseHalfApplied(migrations, settings);
     const later = branch.added.filter((file) => !migrations.some((each) => each.file === file && isApplied(each)));
     const pending = later.map((file) => [file, verdictOn(file, 'not judged')] as const);
@@ -51,9 +51,9 @@ export async function rehearse(run: Run): Promise<void> {
 
     let result: Result = 'failed';
     try {
-      if (isEmpty) await stage.rememberAsBare();
-      await applyMerged(stage, branch, files);
-      await judgeEach(run, stage, pending);
+      if (isEmpty) await scratch.rememberAsBare();
+      await applyMerged(scratch, branch, files);
+      await judgeEach(run, scratch, pending);
       if (passes(verdicts, settings.failOn)) result = 'passed';
     } catch (error) {
       // Nobody repairs a scratch database.
@@ -79,21 +79,21 @@ function cutAt(files: MigrationFile[], from: string | undefined): Branch {
   return { merged: files.slice(0, start), added: files.slice(start), findings: new Map() };
 }
 
-async function applyMerged(stage: Stage, { merged, added }: Branch, here: MigrationFile[]): Promise<void> {
+async function applyMerged(scratch: ScratchDatabase, { merged, added }: Branch, here: MigrationFile[]): Promise<void> {
   try {
-    await stage.apply(merged);
+    await scratch.apply(merged);
   } catch (error) {
     if (!(error instanceof InputError) || merged.every((file) => here.includes(file))) throw error;
     // The base's copy of a changed file cannot be loaded where it lies, so what is here has to stand in.
     const standIns = here.filter((file) => !added.includes(file));
-    stage.files = [...standIns, ...added];
-    await stage.apply(standIns);
+    scratch.files = [...standIns, ...added];
+    await scratch.apply(standIns);
   }
 }
 
-async function isScratch({ settings }: Run, stage: Stage): Promise<boolean> {
-  const tables = namesOf(tablesIn(await stage.schema()));
-  if ((await stage.survey()).applied.length) tables.push(settings.table);
+async function isScratch({ settings }: Run, scratch: ScratchDatabase): Promise<boolean> {
+  const tables = namesOf(tablesIn(await scratch.schema()));
+  if ((await scratch.survey()).applied.length) tables.push(settings.table);
   if (tables.length && !settings.disposable) {
     throw new InputError(
       `The database has tables (${listSome(tables)}), and a rehearsal runs every undo for real.`,

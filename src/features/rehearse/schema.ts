@@ -27,7 +27,7 @@ export interface ColumnFacts {
   hasDefault: boolean;
   isGenerated: boolean;
   /** Its default, as the server shows it. */
-  filler?: string | null;
+  defaultExpression?: string | null;
   /** For text. */
   collation?: string | null;
 }

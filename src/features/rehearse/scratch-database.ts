@@ -19,16 +19,16 @@ import { runPlan } from '../../execute/runner';
 import { mysqlCatalog } from './mysql-catalog';
 import { postgresCatalog } from './postgres-catalog';
 import { readSchema, type Schema, type SchemaObject } from './schema';
-import { Script } from './script';
+import { Transcript } from './transcript';
 
 const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /;
 const MOST_SHOWN = 1000;
 
 /** One direction of one file, as it went. */
-export interface Take {
+export interface DirectionResult {
   /** For the report. */
   sql: string[];
-  script: Script;
+  script: Transcript;
   durationMs: number;
   notAtomic?: string;
   /** The file's own failure. Anything else, such as a lost connection, is thrown. */
@@ -36,7 +36,7 @@ export interface Take {
 }
 
 /** The scratch database, and the real runner on it. The caller holds the run lock. */
-export class Stage {
+export class ScratchDatabase {
   private readonly quiet: Run;
   private bare?: Schema;
 
@@ -113,9 +113,9 @@ export class Stage {
     await this.apply(files);
   }
 
-  async take(file: MigrationFile, direction: Direction, observe?: Observer): Promise<Take> {
+  async take(file: MigrationFile, direction: Direction, observe?: Observer): Promise<DirectionResult> {
     const sql: string[] = [];
-    const script = new Script(this.dialect);
+    const script = new Transcript(this.dialect);
     const observer: Observer = async (work, statement, send, givesWay) => {
       const mask = (_key: string, value: unknown): unknown =>
         typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;

@@ -2,7 +2,7 @@ import type { Dialect } from '../../base/dialect';
 import { walkSql } from '../../sql/tokens';
 import { type Finding, finding, type Rule } from './findings';
 import type { Schema, Schemas } from './schema';
-import type { Script } from './script';
+import type { Transcript } from './transcript';
 
 interface SideEffect {
   /** Of a statement's code. */
@@ -50,7 +50,7 @@ const MADE = /^create\s+(?:role|user|database)\s+(?:if\s+not\s+exists\s+)?['"`]?
 const SEQUENCE_SET = /\bsetval ?\([^']*'(?:[^'.]*\.)?"?([^'"]+)/i;
 
 /** What only the statements show, as the schema's description leaves it out. Nothing counts for what is new. */
-export function sideEffects({ released, before, after }: Schemas, { statements, dialect }: Script): Finding[] {
+export function sideEffects({ released, before, after }: Schemas, { statements, dialect }: Transcript): Finding[] {
   const made = statements.flatMap(({ text }) => MADE.exec(text)?.[1]?.toLowerCase() ?? []);
   const isNew = (name: string): boolean => !has(released, name) && (has(before, name) || has(after, name));
 

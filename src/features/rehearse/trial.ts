@@ -11,9 +11,9 @@ import { MysqlWatcher } from './mysql-watcher';
 import { withoutEffect } from './no-effect';
 import { PostgresWatcher } from './postgres-watcher';
 import type { Schema, Schemas, SchemaObject } from './schema';
-import type { Script } from './script';
+import type { Transcript } from './transcript';
 import { sideEffects } from './side-effects';
-import type { Stage } from './scratch-database';
+import type { ScratchDatabase } from './scratch-database';
 import { isIrreversible, undoDifferences } from './undo-check';
 import type { Watcher } from './watcher';
 
@@ -49,15 +49,15 @@ export interface Unreleased {
 }
 
 export async function tryMigration(
-  stage: Stage,
+  scratch: ScratchDatabase,
   file: MigrationFile,
   unreleased: Unreleased,
 ): Promise<Trial & { error?: LockstepError }> {
-  const before = await stage.schema();
+  const before = await scratch.schema();
   const inUse = relationsIn(before).filter(({ name }) => !unreleased.relations.includes(name));
-  const watcher = watcherFor(stage, before, inUse);
-  const wereEmpty = await stage.emptyOf(inUse.filter(({ kind }) => kind === 'table'));
-  const up = await stage.take(file, 'up', watcher.observe);
+  const watcher = watcherFor(scratch, before, inUse);
+  const wereEmpty = await scratch.emptyOf(inUse.filter(({ kind }) => kind === 'table'));
+  const up = await scratch.take(file, 'up', watcher.observe);
   const run = { upSql: up.sql, durationMs: Math.max(up.durationMs - watcher.overheadMs, 0), locks: watcher.locks };
   if (up.failure) {
     return {
@@ -72,7 +72,7 @@ export async function tryMigration(
     };
   }
 
-  const after = await stage.schema();
+  const after = await scratch.schema();
   const schemas = { released: unreleased.base ?? before, before, after };
   const seen = watcher.findings(schemas, unreleased.copied);
   const findings = [
@@ -82,12 +82,12 @@ export async function tryMigration(
       (one) => !seen.some(({ rule, object }) => rule === one.rule && object === one.object),
     ),
     ...lostDependencies(schemas),
-    ...brokenDependents(schemas, stage.dialect),
+    ...brokenDependents(schemas, scratch.dialect),
     ...withoutEffect(schemas, up.script),
     ...sideEffects(schemas, up.script),
   ];
   // On MySQL it would be true of every migration.
-  if (stage.database.engine.hasTransactionalDdl && up.notAtomic) {
+  if (scratch.database.engine.hasTransactionalDdl && up.notAtomic) {
     const remedy =
       up.sql.length === 1
         ? 'Nothing more: that statement has a migration to itself, which is the safest form.'
@@ -109,7 +109,7 @@ export async function tryMigration(
   const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
     ? now.filter((name) => !old.includes(name))
     : [];
-  const undone = await tryUndo(stage, file, schemas, watcher, up.script, wereEmpty);
+  const undone = await tryUndo(scratch, file, schemas, watcher, up.script, wereEmpty);
   const losesNothingOld = ({ rule, object }: Finding): boolean =>
     rule === 'data-loss' && object.startsWith('column ') && !schemas.released.has(object);
   return {
@@ -121,27 +121,27 @@ export async function tryMigration(
   };
 }
 
-function watcherFor({ database: { engine } }: Stage, before: Schema, inUse: SchemaObject[]): Watcher {
+function watcherFor({ database: { engine } }: ScratchDatabase, before: Schema, inUse: SchemaObject[]): Watcher {
   const stored = inUse.filter(({ kind }) => kind !== 'view');
   if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored);
   return new MysqlWatcher(before, stored, isMysql8OrLater(engine.version));
 }
 
 async function tryUndo(
-  stage: Stage,
+  scratch: ScratchDatabase,
   file: MigrationFile,
   { before, after }: Schemas,
   up: Watcher,
-  upScript: Script,
+  upScript: Transcript,
   wereEmpty: SchemaObject[],
 ): Promise<Undone> {
   const heirs = up.names.heirs(after);
   const down = watcherFor(
-    stage,
+    scratch,
     after,
     [...new Set(heirs.values())].filter(({ kind }) => kind === 'table'),
   );
-  const { sql: undoSql, script, failure } = await stage.take(file, 'down', down.observe);
+  const { sql: undoSql, script, failure } = await scratch.take(file, 'down', down.observe);
   const severity = isIrreversible(before, after) ? 'note' : undefined;
   if (failure instanceof HistoryMismatchError) {
     const remedy = 'Add one, or accept this rule in the file.';
@@ -163,15 +163,15 @@ async function tryUndo(
     return { undoSql, findings: [fails], isSound: !(failure instanceof HalfAppliedError) };
   }
 
-  const afterUndo = await stage.schema();
+  const afterUndo = await scratch.schema();
   const losses = down.losses.ofDown(up.losses, heirs, wereEmpty, after, afterUndo);
   const findings = undoDifferences({ before, after, afterUndo, up: upScript, down: script });
-  const again = (await stage.take(file, 'up')).failure;
+  const again = (await scratch.take(file, 'up')).failure;
   if (!again) {
     return {
       undoSql,
       findings: [...findings, ...losses],
-      isSound: differences(after, await stage.schema()).length === 0,
+      isSound: differences(after, await scratch.schema()).length === 0,
     };
   }
 

@@ -3,15 +3,15 @@ import { type Difference, differences } from './differences';
 import { type Finding, finding } from './findings';
 import { ONLY_ADDS_KEY } from './no-effect';
 import { labelOf, type Schema, type SchemaObject } from './schema';
-import type { Script } from './script';
+import type { Transcript } from './transcript';
 
 /** A file's `up` and `down`, and the schemas around them. */
 interface RoundTrip {
   before: Schema;
   after: Schema;
   afterUndo: Schema;
-  up: Script;
-  down: Script;
+  up: Transcript;
+  down: Transcript;
 }
 
 export function undoDifferences(trip: RoundTrip): Finding[] {
@@ -87,7 +87,10 @@ function remedyForChanged(object: SchemaObject, { after, afterUndo, up, down }: 
   const changes = down.definitions('changeColumn', table, object);
   if (changes.at(-1)?.references) return `${ONLY_ADDS_KEY} Leave "references" out in "down". The key stays.`;
   const definitions = [...changes, ...down.definitions('addColumn', table, object)];
-  if (definitions.some(({ defaultValue }) => defaultValue instanceof Date) && was.filler !== is.filler) {
+  if (
+    definitions.some(({ defaultValue }) => defaultValue instanceof Date) &&
+    was.defaultExpression !== is.defaultExpression
+  ) {
     return 'A Date as defaultValue is fixed when the file runs. If the earlier default was new Date(), no "down" can restore it, so accept this rule in the file.';
   }
   return [

@@ -32,7 +32,7 @@ export interface Entry {
 }
 
 /** How far a file got. */
-export interface Progress {
+export interface ResumeRecord {
   salt: string;
   entries: Entry[];
   /** Those that the entries may have touched. */
@@ -46,15 +46,18 @@ export interface Progress {
 }
 
 /** Gives nothing where it would not fit. */
-export function pack(progress: Progress): string | undefined {
+export function pack(progress: ResumeRecord): string | undefined {
   const packed = deflateRawSync(serialize({ format: FORMAT, progress })).toString('base64');
   return packed.length <= MOST_BYTES ? packed : undefined;
 }
 
 /** Gives nothing for what another version wrote. */
-export function unpack(packed: string): Progress | undefined {
+export function unpack(packed: string): ResumeRecord | undefined {
   try {
-    const stored = deserialize(inflateRawSync(Buffer.from(packed, 'base64'))) as { format: number; progress: Progress };
+    const stored = deserialize(inflateRawSync(Buffer.from(packed, 'base64'))) as {
+      format: number;
+      progress: ResumeRecord;
+    };
     return stored.format === FORMAT ? stored.progress : undefined;
   } catch {
     return undefined;

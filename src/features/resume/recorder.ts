@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { detailsOf, driverErrorOf, shorten } from '../../base/errors';
 import type { Run } from '../../context/run';
-import type { Query, Work } from '../../database/session-driver';
+import type { Query, SessionDriver } from '../../database/session-driver';
 import type { Answered } from '../../execute/interceptor';
 import { splitSql } from '../../sql/split';
 import { isConcurrentBuild, type Statement, statementOf } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
-import { type Entry, MOST_STATEMENTS, type Progress, TOO_LONG } from './record';
+import { type Entry, MOST_STATEMENTS, type ResumeRecord, TOO_LONG } from './record';
 import { obstacleIn, roleOf } from './roles';
 
 const SHOWN_LENGTH = 300;
@@ -37,7 +37,7 @@ interface Note extends Omit<Entry, 'shown' | 'key'> {
   endedAt?: number;
 }
 
-export interface Summary extends Omit<Progress, 'shapes' | 'inDoubt'> {
+export interface Summary extends Omit<ResumeRecord, 'shapes' | 'inDoubt'> {
   obstacle?: string;
   /** Words that are stored only if they turn out to be names, as they may be users' values. */
   guesses: string[];
@@ -50,7 +50,7 @@ export class Recorder {
   private readonly salt: string;
   private readonly notes: Note[] = [];
   /** What stands in each connection's open transaction. */
-  private readonly open = new Map<Work, Note[]>();
+  private readonly open = new Map<SessionDriver, Note[]>();
   private readonly builds: string[] = [];
   /** The notes before this one are those that a resume has to get past. */
   private committedUpTo = 0;
@@ -59,7 +59,7 @@ export class Recorder {
   /** @param earlier is what this run resumes. */
   constructor(
     private readonly run: Run,
-    private readonly earlier?: Progress,
+    private readonly earlier?: ResumeRecord,
   ) {
     this.salt = earlier?.salt ?? randomUUID();
   }
@@ -68,7 +68,7 @@ export class Recorder {
     statement[ISSUED_AT] = this.notes.length;
   }
 
-  answered(work: Work, answer: Answered): void {
+  answered(work: SessionDriver, answer: Answered): void {
     const { query, outcome, statusBefore, isFinal } = answer;
     if (query.batched && this.notes.length < MOST_STATEMENTS) {
       const singles = outcome === 'done' ? [...splitSql(query.text, 'postgres')].map(statementOf) : [];
@@ -100,7 +100,7 @@ export class Recorder {
     }
   }
 
-  end(work: Work, ending: 'COMMIT' | 'ROLLBACK'): void {
+  end(work: SessionDriver, ending: 'COMMIT' | 'ROLLBACK'): void {
     const changes = this.open.get(work)?.filter(isChange) ?? [];
     this.open.delete(work);
     for (const change of changes) change.endedAt = this.notes.length;
@@ -164,7 +164,7 @@ export class Recorder {
   }
 
   /** Whether it ended a transaction, or was one. */
-  private endingOf(work: Work, { query, how, outcome, statusBefore }: Answered): Entry['ends'] {
+  private endingOf(work: SessionDriver, { query, how, outcome, statusBefore }: Answered): Entry['ends'] {
     const { kind, outside } = query;
     const isDone = outcome === 'done';
     if (isDone && (kind === 'rollback' || (kind === 'commit' && statusBefore === 'failed'))) return 'ROLLBACK';

@@ -4,7 +4,7 @@ import type { Execute } from '../../execute/interceptor';
 import { parseQuery, type Statement } from '../../sql/statement';
 import { digestOfRows, revivedAnswer } from './answers';
 import { keyOf } from './keys';
-import type { Entry, Progress } from './record';
+import type { Entry, ResumeRecord } from './record';
 import { isHarmless, settingsIn } from './roles';
 import { MovedClock } from './times';
 
@@ -37,7 +37,7 @@ export class Replayer {
   private hasJustSkipped = false;
 
   constructor(
-    private readonly progress: Progress,
+    private readonly progress: ResumeRecord,
     private readonly host: Host,
   ) {
     this.left = [...progress.entries];

@@ -7,15 +7,15 @@ import {
   shorten,
 } from '../../base/errors';
 import type { Account } from '../../history/journal';
-import type { Query, Work } from '../../database/session-driver';
+import type { Query, SessionDriver } from '../../database/session-driver';
 import { readText } from '../../migrations/text';
 import { count } from '../../log/log';
 import { BY_HAND, halfApplied } from '../../history/checks';
 import type { Attempt } from '../../execute/attempt';
-import type { Answered, Companion, Execute } from '../../execute/interceptor';
+import type { Answered, Interceptor, Execute } from '../../execute/interceptor';
 import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
-import { accountOf, isCommittedChange, pack, type Progress, TOO_LONG, unpack } from './record';
+import { accountOf, isCommittedChange, pack, type ResumeRecord, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
 import { Replayer } from './replayer';
 import { canBeSettled, type Line, mayTakeLong, readLines, shapesOf } from './shapes';
@@ -24,7 +24,7 @@ import { canBeSettled, type Line, mayTakeLong, readLines, shapesOf } from './sha
 const ALWAYS_KEPT = 5;
 
 /** Records how far a file gets and, where it is half-applied already, takes it past what had committed. */
-export class Resumer implements Companion {
+export class Resumer implements Interceptor {
   /** A resume is "replaying" until it is past what had committed. */
   private stage: 'recording' | 'replaying';
   private replayer?: Replayer;
@@ -77,7 +77,7 @@ export class Resumer implements Companion {
   }
 
   /** A kill leaves no time to write, so the record is written before each statement that the server can settle. */
-  async beforeSending(work: Work, query: Query): Promise<void> {
+  async beforeSending(work: SessionDriver, query: Query): Promise<void> {
     if (this.stage !== 'recording' || query.kind === 'read') return;
     const { database, router, name } = this.attempt;
     const mayKeep =
@@ -88,17 +88,17 @@ export class Resumer implements Companion {
 
     const statements = database.store.putAccount(name, account?.packed ? account : undefined);
     if (!work.isDisturbed && !query.looksBack) await work.keepBooks(statements);
-    else if (!(await database.connections.aside((spare) => spare.query(statements[0]!)))) {
+    else if (!(await database.connections.onMonitorConnection((spare) => spare.query(statements[0]!)))) {
       throw new Error('Lockstep needs a second connection to keep its record, and could not get one.');
     }
     this.isStored = Boolean(account?.packed);
   }
 
-  answered(work: Work, answer: Answered): void {
+  answered(work: SessionDriver, answer: Answered): void {
     if (this.stage === 'recording') this.recorder.answered(work, answer);
   }
 
-  committed(work: Work): void {
+  committed(work: SessionDriver): void {
     this.recorder.end(work, 'COMMIT');
   }
 
@@ -135,9 +135,9 @@ export class Resumer implements Companion {
   }
 
   private get unseenRoad(): string | undefined {
-    const { otherRoad, transaction } = this.attempt.step.script;
-    return otherRoad && !transaction
-      ? `it ${otherRoad}, so it may have written over a connection of its own`
+    const { externalAccess, transaction } = this.attempt.step.script;
+    return externalAccess && !transaction
+      ? `it ${externalAccess}, so it may have written over a connection of its own`
       : undefined;
   }
 
@@ -166,7 +166,7 @@ export class Resumer implements Companion {
   }
 
   /** Checks that the schema is as the run left it, and finds out whether a statement in doubt was finished. */
-  private async settle(progress: Progress, lines: Line[]): Promise<void> {
+  private async settle(progress: ResumeRecord, lines: Line[]): Promise<void> {
     const { inDoubt, entries } = progress;
     const { shapes, digest } = shapesOf(lines, inDoubt?.names);
     const altered = Object.keys({ ...shapes, ...progress.shapes }).find(
@@ -178,7 +178,7 @@ export class Resumer implements Companion {
     entries.length = entries.findLastIndex(({ role, isRequired }) => isRequired && role !== 'setting') + 1;
   }
 
-  private async dropLeftovers({ builds }: Progress, lines: Line[]): Promise<void> {
+  private async dropLeftovers({ builds }: ResumeRecord, lines: Line[]): Promise<void> {
     const { main } = this.attempt.database.engine;
     for (const { dropSql, names } of lines) {
       if (dropSql && builds.includes(names[0]!) && main.transaction === 'none') await main.query(dropSql);

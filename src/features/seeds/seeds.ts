@@ -8,7 +8,7 @@ import { listMigrations } from '../../migrations/folder';
 import type { Direction } from '../../migrations/loader';
 import { count, shellWord } from '../../log/log';
 import { refuseHalfApplied } from '../../history/checks';
-import { findDoubts, refuseDoubted } from '../../history/conflicts';
+import { findConflicts, refuseConflicts } from '../../history/conflicts';
 import { findMigration, withFiles } from '../../history/plan';
 import { isApplied, type Migration, type Survey } from '../../history/survey';
 import { loadResumer } from '../resume/accompany';
@@ -99,7 +99,7 @@ async function asSequelizeCli(given: Run, direction: Direction): Promise<void> {
     } else refuseHalfApplied(survey.migrations, settings);
     const migrations = choose(survey, settings, direction);
     if (direction === 'up' && !settings.isUntracked) {
-      refuseDoubted(await findDoubts(survey, database, settings), migrations, settings);
+      refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
     }
     if (settings.dryRun) return reportPlan(run, migrations, direction);
     if (migrations.length === 0) return;

@@ -34,10 +34,10 @@ type Method = (...args: unknown[]) => unknown;
 
 const ONLY_WRITES_ROWS = /^(?:insert|update|delete|copy)\b[^;]*$/;
 const COLUMN_VERBS = ['alter', 'modify', 'change'];
-const FILLERS = ['column', 'if', 'exists'];
+const NOISE_WORDS = ['column', 'if', 'exists'];
 
 /** What one direction of a file asked for. The catalogs show only what came of it. */
-export class Script {
+export class Transcript {
   readonly calls: Call[] = [];
   /** Those that did not fail, but for the ones that only write rows. */
   readonly statements: { code: string; text: string }[] = [];
@@ -86,7 +86,7 @@ export class Script {
       .flatMap((tokens) => splitAtCommas(tokens.slice(1)))
       .flatMap((clause) => {
         const verbAt = clause.findIndex((token) => COLUMN_VERBS.includes(token));
-        const nameAt = clause.findIndex((token, at) => at > verbAt && !FILLERS.includes(token));
+        const nameAt = clause.findIndex((token, at) => at > verbAt && !NOISE_WORDS.includes(token));
         return verbAt >= 0 && clause[nameAt] === name ? [[clause[verbAt]!, ...clause.slice(nameAt + 1)]] : [];
       });
   }
