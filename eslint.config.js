@@ -8,7 +8,7 @@ const LAYERS = [
   ['base'],
   ['sql'],
   ['log'],
-  ['migrations', 'policy'],
+  ['migrations'],
   ['config'],
   ['context'],
   ['database'],

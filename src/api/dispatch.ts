@@ -1,8 +1,8 @@
 import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../base/errors';
 import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
-import type { LoadCompanion } from '../commands/migrate';
-import { loadResumer } from '../features/resume/accompany';
+import type { LoadInterceptors } from '../commands/migrate';
+import { loadResumer } from '../features/resume/load';
 import type { Action } from '../config/commands';
 import type { LocalSettings, Settings } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
@@ -10,7 +10,7 @@ import { describeTarget } from '../config/target';
 import { version } from '../base/version';
 
 // Each command is loaded only when it is asked for.
-const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadCompanion) => Promise<void> | void>> = {
+const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadInterceptors) => Promise<void> | void>> = {
   up: async () => (await import('../commands/migrate')).up,
   undo: async () => (await import('../commands/migrate')).undo,
   redo: async () => (await import('../commands/migrate')).redo,
@@ -48,8 +48,9 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
   } catch (error) {
     if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
-    if (settings.seeders || settings.action.includes('seed'))
+    if (settings.seeders || settings.action.includes('seed')) {
       (await import('../features/seeds/wording')).speakOfSeeders(error);
+    }
     throw Object.assign(error, { remedy: withPlaceFlags(error.remedy, settings.placeFlags) });
   } finally {
     stop.dispose();

@@ -59,6 +59,8 @@ export interface MigrateOptions extends Options {
   template?: string;
   /** Takes up a half-applied migration at the statement that failed. */
   resume?: boolean;
+  /** Lets a resume drop, rename or empty what the failed run had read. */
+  acceptStale?: boolean;
   /** Then runs the seeders that have not run yet. */
   seed?: boolean;
 }
@@ -73,6 +75,8 @@ export interface StatusOptions extends Options {
 
 export interface SeedOptions extends Options {
   resume?: boolean;
+  /** Lets a resume drop, rename or empty what the failed run had read. */
+  acceptStale?: boolean;
   to?: string;
   name?: string;
   dryRun?: boolean;
@@ -91,6 +95,8 @@ export interface UndoOptions extends Options {
   all?: boolean;
   lastRun?: boolean;
   resume?: boolean;
+  /** Lets a resume drop, rename or empty what the failed run had read. */
+  acceptStale?: boolean;
   seeders?: boolean;
   dryRun?: boolean;
 }

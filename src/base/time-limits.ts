@@ -1,5 +1,9 @@
 /** The waits, in milliseconds, that no setting changes. They stand together so that a test can shorten them. */
 export const timeLimits = {
+  /** For a shared transaction. That is well inside PostgreSQL's deadlock_timeout, so it is in no deadlock. */
+  sharedTransaction: 500,
+  /** For a commit that is held back: long enough for a file to return, and too short for the application to mind. */
+  heldCommit: 50,
   /** Between two lines in the log about something that is still going on. */
   progressEvery: 10_000,
   /** Before a statement's wait for a lock is logged. */

@@ -34,7 +34,7 @@ export async function look(run: Run, database: Database, files: MigrationFile[])
     const survey = await glance(database, files);
     if (survey) return survey;
     const busy = new TableBusyError(database.engine.main.blockers);
-    const pause = backoff.nextPause(busy, 'statement');
+    const pause = backoff.nextPause(busy);
     if (pause === undefined) throw busy;
     await run.stop.sleep(pause);
     run.stop.throwIfRequested(() => busy);

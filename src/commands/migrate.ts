@@ -6,7 +6,7 @@ import { count } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
 import { findMigration, namesOf, planUndo, planUp } from '../history/plan';
 import { isMarked, type Migration, type Survey, wasFilledInLater } from '../history/survey';
-import type { Accompany } from '../execute/interceptor';
+import type { Intercept } from '../execute/interceptor';
 import { acquireLock } from '../history/run-lock';
 import type { Run } from '../context/run';
 import type { Settings } from '../config/settings';
@@ -14,10 +14,10 @@ import { withPlaceFlags } from '../config/suggestions';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 
-/** Only a run that has files to run pays for loading it. */
-export type LoadCompanion = () => Promise<Accompany>;
+/** Only a run that has files to run pays for loading them. */
+export type LoadInterceptors = () => Promise<Intercept[]>;
 
-export async function up(run: Run, load: LoadCompanion): Promise<void> {
+export async function up(run: Run, load: LoadInterceptors): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withCreatedDatabase(run, async (database) => {
     if (run.settings.dryRun) return showPlan(run, database, files, 'up');
@@ -41,7 +41,7 @@ export async function up(run: Run, load: LoadCompanion): Promise<void> {
   });
 }
 
-export async function undo(run: Run, load: LoadCompanion): Promise<void> {
+export async function undo(run: Run, load: LoadInterceptors): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     if (run.settings.dryRun) return showPlan(run, database, files, 'down');
@@ -51,7 +51,7 @@ export async function undo(run: Run, load: LoadCompanion): Promise<void> {
 }
 
 /** For the loop of editing and trying a file, where an edit is no surprise. */
-export async function redo(run: Run, load: LoadCompanion): Promise<void> {
+export async function redo(run: Run, load: LoadInterceptors): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
@@ -104,7 +104,7 @@ async function carryOut(
   database: Database,
   files: MigrationFile[],
   direction: Direction,
-  load: LoadCompanion,
+  load: LoadInterceptors,
 ): Promise<void> {
   const survey = await lookLocked(database, files);
   const migrations = await checkedPlan(run, database, survey, direction);

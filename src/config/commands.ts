@@ -53,7 +53,18 @@ export const COMMANDS: Record<string, Command> = {
     action: 'up',
     help: 'Apply the pending migrations (the default)',
     example: `--to ${FILE}`,
-    options: ['to', 'step', 'from', 'name', 'resume', 'seed', 'dryRun', 'createDatabase', ...NEW_DATABASE],
+    options: [
+      'to',
+      'step',
+      'from',
+      'name',
+      'resume',
+      'acceptStale',
+      'seed',
+      'dryRun',
+      'createDatabase',
+      ...NEW_DATABASE,
+    ],
   },
   undo: {
     action: 'undo',
@@ -61,7 +72,7 @@ export const COMMANDS: Record<string, Command> = {
     operand: true,
     example: `--to ${FILE}`,
     means: UNDOES,
-    options: ['step', 'to', 'name', 'all', 'lastRun', 'resume', 'seeders', 'dryRun'],
+    options: ['step', 'to', 'name', 'all', 'lastRun', 'resume', 'acceptStale', 'seeders', 'dryRun'],
   },
   redo: {
     action: 'redo',
@@ -74,7 +85,7 @@ export const COMMANDS: Record<string, Command> = {
   seed: {
     action: 'seed',
     help: 'Run the seeders that have not run yet, and record them',
-    options: ['to', 'name', 'resume', 'dryRun'],
+    options: ['to', 'name', 'resume', 'acceptStale', 'dryRun'],
   },
   status: {
     action: 'status',
@@ -115,13 +126,17 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
-    options: ['to', 'from', 'name', 'step', 'resume', 'dryRun', 'createDatabase', 'seed'],
+    options: ['to', 'from', 'name', 'step', 'resume', 'acceptStale', 'dryRun', 'createDatabase', 'seed'],
   },
-  'db:migrate:undo': { action: 'undo', help: 'Revert the last migration', options: ['name', 'resume', 'dryRun'] },
+  'db:migrate:undo': {
+    action: 'undo',
+    help: 'Revert the last migration',
+    options: ['name', 'resume', 'acceptStale', 'dryRun'],
+  },
   'db:migrate:undo:all': {
     action: 'undo',
     help: 'Revert all migrations',
-    options: ['to', 'resume', 'dryRun'],
+    options: ['to', 'resume', 'acceptStale', 'dryRun'],
     means: UNDOES,
   },
   'db:migrate:status': {

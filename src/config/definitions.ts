@@ -74,6 +74,11 @@ export const COMMAND_OPTIONS = {
   all: yesNo('MIGRATE_ALL', 'Every applied migration', 'false'),
   lastRun: yesNo('MIGRATE_LAST_RUN', 'All that the last run applied', 'false'),
   resume: yesNo('MIGRATE_RESUME', 'Take up a half-applied migration at the statement that failed', 'false'),
+  acceptStale: yesNo(
+    'MIGRATE_ACCEPT_STALE',
+    'Let a resume drop, rename or empty what the failed run had read',
+    'false',
+  ),
   seed: yesNo('MIGRATE_SEED', 'Then run the seeders that have not run yet', 'false'),
   seeders: yesNo('MIGRATE_SEEDERS', 'The seeders, in place of the migrations', 'false'),
   dryRun: yesNo('MIGRATE_DRY_RUN', 'Show the plan and change nothing', 'false'),

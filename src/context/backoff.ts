@@ -10,11 +10,6 @@ interface Blocker {
 
 /** A statement gave up on a table lock, so as not to hold up everyone queued behind it. */
 export class TableBusyError extends LockTimeoutError {
-  /** The time for trying again is used up. */
-  isFinal = false;
-  /** The statement had no savepoint, so giving way has cost the whole transaction. */
-  isGivingWay = false;
-
   constructor(
     readonly blockers: Blocker[],
     statement?: string,
@@ -22,11 +17,6 @@ export class TableBusyError extends LockTimeoutError {
     super(describeWait(blockers), 'Run it again when that transaction is over, or raise MIGRATE_DDL_RETRY_FOR.', {
       statement: statement && shorten(statement, 10_000),
     });
-  }
-
-  asGivingWay(): this {
-    const remedy = 'Its loop and the application blocked each other. Run it again, or export "transaction: false".';
-    return Object.assign(this, { isGivingWay: true, remedy });
   }
 }
 
@@ -41,27 +31,22 @@ export class Backoff {
   ) {}
 
   /** Logs the wait and gives its length, or nothing once MIGRATE_DDL_RETRY_FOR is used up. */
-  nextPause(
-    busy: TableBusyError,
-    retrying: 'statement' | 'migration',
-    longestMs = LONGEST_PAUSE_MS,
-  ): number | undefined {
+  nextPause(busy: TableBusyError, longestMs = LONGEST_PAUSE_MS): number | undefined {
     const { ddlLockTimeout, ddlRetryFor } = this.run.settings;
     this.firstFailure ??= Date.now();
     const remaining = this.firstFailure + ddlRetryFor - Date.now();
-    busy.isFinal = remaining <= 0;
-    if (busy.isFinal) return undefined;
+    if (remaining <= 0) return undefined;
 
     const growing = Math.min(Math.min(ddlLockTimeout || 1000, 1000) * 2 ** this.tries++, longestMs);
     const pauseMs = Math.round(Math.min(growing * (0.75 + Math.random() / 2), remaining));
     this.run.log.warn(
       'table.busy',
-      `${describeWait(busy.blockers)} Trying the ${retrying} again in ${formatDuration(pauseMs)}.`,
+      `${describeWait(busy.blockers)} Trying the statement again in ${formatDuration(pauseMs)}.`,
       {
         migration: this.migration,
         statement: busy.details.statement,
         blockers: busy.blockers.map(({ description }) => description),
-        retrying,
+        retrying: 'statement',
         tries: this.tries,
         pauseMs,
       },
@@ -83,7 +68,7 @@ export async function patiently(
       return await write();
     } catch (error) {
       const mayRetry = engine.isBusy(error) && !run.stop.isRequested;
-      const pause = mayRetry ? backoff.nextPause(new TableBusyError(engine.main.blockers), 'statement') : undefined;
+      const pause = mayRetry ? backoff.nextPause(new TableBusyError(engine.main.blockers)) : undefined;
       if (pause === undefined) throw error;
       await run.stop.sleep(pause);
     }

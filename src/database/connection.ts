@@ -1,19 +1,18 @@
 import type { Socket } from 'node:net';
 import { ConnectionError, detailsOf, fieldOf, ignore, InputError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
-import type { TransactionStatus } from '../policy/states';
 import type { Settings } from '../config/settings';
 
 export type Row = Record<string, unknown>;
+
+/** Whether the server says that a transaction is open. */
+export type TransactionStatus = 'none' | 'open' | 'failed';
 
 /** What the server says of a connection that we are waiting on. */
 export interface Activity {
   state: 'working' | 'idle' | 'gone' | 'unknown';
   blockers: ServerSession[];
-  /** "table" where it could step out of the queue, and be sent again with the same result. */
   waitsFor?: 'table' | 'other';
-  /** Another session waits for a lock that it took before its present statement. */
-  holdsUp?: boolean;
 }
 
 export interface ServerSession {
@@ -62,9 +61,7 @@ export abstract class Connection {
   since = performance.now();
   /** Who last blocked it, as far as the watchdog saw. */
   blockers: ServerSession[] = [];
-  /** Since when it has had a transaction open that must give way. */
-  postponingSince?: number;
-  /** Called at each tick while it is busy or postponing, with what the server says if there is news. */
+  /** Called at each tick while it is busy, with what the server says if there is news. */
   onWatch: (activity?: Activity) => void = ignore;
   private readonly queue = new Serial();
   private abandon: (error: Error) => void = ignore;

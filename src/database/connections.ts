@@ -69,9 +69,6 @@ export class Connections {
       }
     });
 
-  /** Settles when the spare connection has done all that it has been given so far. */
-  readonly spareIsIdle = (): Promise<unknown> => this.spareQueue.idle;
-
   async close(): Promise<void> {
     this.closed = true;
     this.watchdog.stop();

@@ -1,5 +1,5 @@
 import type { Log } from '../log/log';
-import type { Policy } from '../policy/states';
+import type { Analyze } from '../sql/facts';
 import type { Settings } from '../config/settings';
 import type { Connection, ServerSession } from './connection';
 import type { Connections } from './connections';
@@ -32,15 +32,16 @@ export interface Engine {
   notices(): Promise<Notice[]>;
   lock: RunLock;
   tables: Tables;
-  policy: Policy;
+  /** Loads what reads the facts from a statement, which only a run with work to do needs. */
+  loadAnalysis(): Promise<Analyze>;
   /** Whether a rollback undoes a schema change. */
   hasTransactionalDdl: boolean;
-  /** Every session gives up on a lock sooner than a transaction could give way. */
+  /** Every session gives up on a lock so soon that even a shared transaction could outlast its patience. */
   isImpatient?: boolean;
   /** The main connection's. */
-  work: SessionDriver;
+  sessionDriver: SessionDriver;
   /** For a further connection, which a file needs beside a transaction of its own. */
-  openWork(): Promise<SessionDriver>;
+  openSessionDriver(): Promise<SessionDriver>;
   /** Whether it gave up on a lock. */
   isBusy(error: unknown): boolean;
   /** Whether the server no longer takes writes. */
@@ -70,6 +71,10 @@ export interface RunLock {
   holders(): Promise<ServerSession[]>;
 }
 
+/** The columns of the journal that must have a value. */
+export const REQUIRED_IN_JOURNAL =
+  'id format history name state apply_order run_id run_by session_id statements_done'.split(' ');
+
 /** Where history and journal are, and the SQL that is not the same on both engines. */
 export interface Tables {
   /** Quoted in full. */
@@ -87,6 +92,10 @@ export interface Tables {
   read(journalFilter: string): Promise<{ names?: string[]; journalRows: unknown[] }>;
   /** Creates what the last `read` found missing, and gives the history table's columns. */
   create(journalColumns: string, log: Log): Promise<Column[]>;
+  /** Drops the required columns that a file's loop over all tables has given the journal, as no row of ours has them. */
+  repairJournal(connection: Connection): Promise<void>;
+  /** Whether there are none but the history and the journal, so that no application can be at work. */
+  areAlone?(): Promise<boolean>;
   /** What lies around a history that is empty. */
   lookAround(): Promise<TablesAround>;
   literal(text: string): string;

@@ -20,7 +20,7 @@ interface Suspicion {
 
 /**
  * A slow statement and a dead link look the same from inside, so this asks the server over a spare connection. That
- * also shows who blocks us, and whom we block. Idle connections get a heartbeat, as the server drops a silent client.
+ * also shows who blocks us. Idle connections get a heartbeat, as the server drops a silent client.
  */
 export class Watchdog {
   /** How long an answer on the spare connection may take. */
@@ -56,9 +56,7 @@ export class Watchdog {
       const waited = now - connection.since;
       if (!connection.busy && waited >= this.heartbeatMs) connection.ping().catch(ignore);
 
-      const isPostponing = now - (connection.postponingSince ?? now) >= this.tickMs;
-      const isSlow = connection.busy && waited >= this.tickMs;
-      if (!isPostponing && !isSlow) continue;
+      if (!connection.busy || waited < this.tickMs) continue;
       if (this.probing.has(connection) || now < this.restsUntil) {
         connection.onWatch();
       } else {

@@ -1,6 +1,6 @@
 import { ignore } from '../base/errors';
 import type { TakesStatements } from '../migrations/send-sql';
-import { isLong, parseLongQuery, parseQuery, type Statement } from '../sql/statement';
+import { isLong, type Statement } from '../sql/statement';
 import type { Attempt } from './attempt';
 import type { Execute } from './interceptor';
 import type { Session } from './session';
@@ -26,12 +26,12 @@ interface Mysql2Client {
 export interface Facade extends TakesStatements {
   query: Send;
   execute: Send;
-  lane?: Session;
+  session?: Session;
 }
 
 export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Facade {
-  const execute: Execute = (statements) => attempt.relay(statements, route);
-  const { dialect } = attempt.run.settings.target;
+  const { run, database, parser, lifetime, interceptor } = attempt.context;
+  const execute: Execute = (statements) => interceptor.relay(statements, route);
   const send = (isPrepared: boolean, given: string | QueryObject, rest: unknown[]): unknown => {
     const done = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
     const object = typeof given === 'string' ? { text: given } : given;
@@ -39,38 +39,40 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
     const values = object.values ?? rest.find((argument) => argument !== done);
     const options = typeof given === 'string' ? undefined : given;
 
-    const client = attempt.database.engine.main.driverClient as unknown as Mysql2Client;
+    const client = database.engine.main.driverClient as unknown as Mysql2Client;
     const stream = object.submit
       ? object
-      : dialect === 'mysql' && !done && client.constructor.createQuery(given, values, done, client.config);
+      : parser.dialect === 'mysql' && !done && client.constructor.createQuery(given, values, done, client.config);
     if (stream) {
+      const facts = { ...parser.parse(text)[0]!.facts, outside: 'it uses a cursor or a stream' };
       // The driver gives a stream its errors.
-      attempt.track(execute([{ ...parseQuery(text, dialect)[0]!, stream }])).catch(ignore);
+      lifetime.track(execute([{ text, facts, stream }])).catch(ignore);
       return stream;
     }
 
     let fields: unknown;
     const call = { values, parsers, isPrepared, options, onFields: (given: unknown) => (fields = given) };
     // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
-    const isMoot = attempt.isAborted && /^ROLLBACK\b/.test(text);
-    const run = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => Object.assign(one, call)));
+    const isMoot = lifetime.stage === 'aborted' && /^ROLLBACK\b/.test(text);
+    const start = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => Object.assign(one, call)));
     const result = isMoot
       ? Promise.resolve({ rows: [] })
-      : attempt.track(isLong(text) ? parseLongQuery(text, dialect).then(run) : run(parseQuery(text, dialect)));
+      : lifetime.track(isLong(text) ? parser.parseLong(text).then(start) : start(parser.parse(text)));
     if (!done) return result;
     result.then(
       (value) => done(null, value, fields),
       (error: Error) => {
-        attempt.run.stop.queryErrors.add(error);
+        run.stop.queryErrors.add(error);
         done(error);
       },
     );
     return { setMaxListeners: ignore };
   };
   return {
+    parser,
     query: (given, ...rest) => send(false, given, rest),
     execute: (given, ...rest) => send(true, given, rest),
-    send: (statement) => attempt.track(execute([statement])),
-    takesBatch: (statement) => attempt.router.main.takesBatch(statement),
+    send: (statement) => lifetime.track(execute([statement])),
+    takesBatch: (statement) => attempt.takesBatch(statement),
   };
 }

@@ -12,13 +12,13 @@ import {
 } from '../base/errors';
 import { count } from '../log/log';
 import { remedyForEditedUndo, remedyForHalfApplied } from '../history/checks';
-import type { Attempt } from './attempt';
 import { TableBusyError } from '../context/backoff';
+import type { SessionContext } from './session';
 
 const CORRECT_IT = 'Correct the migration and run it again.';
 
 /** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
-export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progress): LockstepError {
+export function explainFailure(cause: unknown, attempt: SessionContext, marked?: Progress): LockstepError {
   const { step, run } = attempt;
   const { name } = step.migration;
   const subject = step.direction === 'up' ? name : `The undo of ${name}`;
@@ -54,7 +54,7 @@ export function explainFailure(cause: unknown, attempt: Attempt, marked?: Progre
   return Object.assign(error, { message: `${subject} ${verb} and ${result}: ${why}`, details });
 }
 
-function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: Attempt): LockstepError {
+function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: SessionContext): LockstepError {
   if (cause instanceof LockstepError) return cause;
   if (engine.isBusy(driverErrorOf(cause)) && !ownTimeouts.has(driverErrorOf(cause))) {
     return new TableBusyError(engine.main.blockers, detailsOf(cause).statement);

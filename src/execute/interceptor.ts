@@ -1,32 +1,29 @@
 import type { QueryInterface } from 'sequelize';
 import type { LockstepError } from '../base/errors';
-import type { Query, Sent, SessionDriver } from '../database/session-driver';
-import type { Outcome, Sending, TransactionStatus } from '../policy/states';
+import type { Run } from '../context/run';
+import type { TransactionStatus } from '../database/connection';
+import type { Query, Sending, SendOutcome, Sent, SessionDriver } from '../database/session-driver';
+import type { Database } from '../history/database';
+import type { QueryParser } from '../sql/query-parser';
 import type { Statement } from '../sql/statement';
-import type { Attempt } from './attempt';
+import type { Lifetime } from './lifetime';
+import type { Mark } from './mark';
+import type { Step } from './step';
+import type { TransactionState } from './transaction-state';
 
 export type Execute = (statements: Statement[]) => Promise<unknown>;
 
-/**
- * Stands between a statement and the server, and gives back what the server says.
- * @param givesWay is whether the locks of earlier statements would be freed for a session that waits.
- */
-export type Observer = (
-  work: SessionDriver,
-  query: Query,
-  send: () => Promise<Sent>,
-  givesWay: boolean,
-) => Promise<Sent>;
-
-/** One sending of a statement, and how it ended. */
-export interface Exchange extends Partial<Sent> {
-  outcome: Outcome;
-  error?: unknown;
-}
-
-export interface Answered extends Exchange {
+/** A query on its way to the server. */
+export interface Outgoing {
+  driver: SessionDriver;
   query: Query;
   how: Sending;
+}
+
+/** One sending of a query, and how it ended. */
+export interface Answered extends Outgoing, Partial<Sent> {
+  outcome: SendOutcome;
+  error?: unknown;
   statusBefore: TransactionStatus;
   /** Otherwise it is sent again. */
   isFinal: boolean;
@@ -37,21 +34,57 @@ export interface Interceptor {
   /** Before the file is called. */
   begin?(): Promise<void>;
   /** The file is about to get this. */
-  given?: (queryInterface: QueryInterface) => void;
-  /** Stands between a query of the file's and the router. It may answer by itself. */
-  relay?(statements: Statement[], execute: Execute): Promise<unknown>;
-  /** The policy has had its say, and the statement is about to go out. */
-  beforeSending?(work: SessionDriver, query: Query): Promise<void>;
-  observe?: Observer;
-  answered?(work: SessionDriver, answer: Answered): void;
-  /** Lockstep has committed what it had postponed. */
-  committed?(work: SessionDriver): void;
+  given?(queryInterface: QueryInterface): void;
+  /** Stands between a query of the file's and the pool. It may answer by itself. */
+  relay?(statements: Statement[], next: Execute): Promise<unknown>;
+  /** Stands between the policy's decision and the driver. */
+  send?(outgoing: Outgoing, next: () => Promise<Sent>): Promise<Sent>;
+  answered?(answer: Answered): void;
+  /** Lockstep has committed a transaction of its own. */
+  committed?(driver: SessionDriver): void;
   /** The file has returned. Throws to fail it. */
   returned?(): void;
   /** Goes with the statements that record the file, or take its mark away. */
   closingSql?(): string[];
-  /** The file stays half-applied. Writes its mark, and gives the error, unless `usual` is the one. */
-  halfApplied?(cause: unknown, isRolledBack: boolean, usual: LockstepError): Promise<LockstepError>;
+  /** The file stays half-applied, and `write` keeps its mark with these statements. Gives the error to report. */
+  halfApplied?(failure: HalfApplied): Promise<LockstepError>;
 }
 
-export type Accompany = (attempt: Attempt) => Interceptor;
+export interface HalfApplied {
+  cause: unknown;
+  isRolledBack: boolean;
+  error: LockstepError;
+  write: (statements: string[]) => Promise<void>;
+}
+
+/** What an interceptor may know of its attempt. */
+export interface AttemptView {
+  run: Run;
+  database: Database;
+  step: Step;
+  parser: QueryParser;
+  lifetime: Lifetime;
+  state: TransactionState;
+  mark: Mark;
+}
+
+export type Intercept = (attempt: AttemptView) => Interceptor;
+
+/** Makes one of several. The first is nearest to the file, and only one may have the word on a half-applied file. */
+export function compose(all: Interceptor[]): Required<Interceptor> {
+  return {
+    async begin() {
+      for (const one of all) await one.begin?.();
+    },
+    given: (queryInterface) => all.forEach((one) => one.given?.(queryInterface)),
+    relay: (statements, last) =>
+      all.reduceRight<Execute>((next, one) => (passed) => one.relay?.(passed, next) ?? next(passed), last)(statements),
+    send: (outgoing, last) => all.reduceRight((next, one) => () => one.send?.(outgoing, next) ?? next(), last)(),
+    answered: (answer) => all.forEach((one) => one.answered?.(answer)),
+    committed: (driver) => all.forEach((one) => one.committed?.(driver)),
+    returned: () => all.forEach((one) => one.returned?.()),
+    closingSql: () => all.flatMap((one) => one.closingSql?.() ?? []),
+    halfApplied: (failure) =>
+      all.find((one) => 'halfApplied' in one)?.halfApplied!(failure) ?? failure.write([]).then(() => failure.error),
+  };
+}

@@ -1,153 +1,84 @@
-import { ignore, MigrationFailedError, shorten } from '../base/errors';
+import { MigrationFailedError, shorten } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 import { describeBlockers, TableBusyError } from '../context/backoff';
-import type { Activity } from '../database/connection';
+import type { Activity, Connection, ServerSession } from '../database/connection';
 import type { Query } from '../database/session-driver';
-import { hasWork } from '../policy/states';
-import type { Attempt } from './attempt';
-import type { Session } from './session';
+import type { AttemptView } from './interceptor';
 
-// A waiter is seen within 100 ms, so it has waited 400 ms at most: well inside deadlock_timeout.
-const WAITER_MS = 300;
-// In ticks as well as time: a stall of our own event loop says nothing about the application.
-const BLIND = { ticks: 6, ms: 500 };
-// A younger statement is likely to end by itself.
-const YOUNG_MS = 200;
-
-interface Running {
-  query: Query;
-  limitMs: number;
-  since: number;
-  /** When it was last seen not to be waiting. */
-  freeAt: number;
+/** What only the pool can tell about one of its sessions. */
+export interface Siblings {
+  /** Whether it waits for a transaction of the file's that has done nothing since then. */
+  isBlockedByIdle(waiter: Connection, blockers: ServerSession[], since: number): boolean;
+  /** Whether the process waits for nothing but queries, so that no such transaction will ever go on. */
+  awaitsOnlyQueries(): boolean;
+  failIfStarved(waiter: Connection): void;
 }
 
-/** Turns what the watchdog sees of a lane into events: who waits for us, and how long we wait. */
+/** Follows a query's wait for a lock, as the watchdog sees it: logs who blocks it, and ends it where the server cannot. */
 export class LockMonitor {
-  /** Why the latest statement was cancelled, if by us. */
-  interruption?: { outcome: 'interrupted' | 'busy'; because?: string };
-  private answeredAt = performance.now();
-  private running?: Running;
+  /** The latest query was cancelled, because its wait had reached the limit. */
+  hasCancelled = false;
+  /** When the latest query was answered. It is Infinity while one is running. */
+  idleSince = performance.now();
+  private running?: { query: Query; freeAt: number };
   private beganAt = 0;
   private reportedAt = -Infinity;
-  private heldUpSince?: number;
-  private blind?: { since: number; ticks: number };
 
   constructor(
-    private readonly attempt: Attempt,
-    private readonly lane: Session,
+    private readonly connection: Connection,
+    private readonly attempt: Pick<AttemptView, 'run' | 'database' | 'step' | 'lifetime' | 'state'>,
+    private readonly siblings: Siblings,
   ) {
-    lane.work.connection.onWatch = (activity) => {
-      const { sessionId, busy, since } = lane.work.connection;
-      if (!sessionId && busy && performance.now() - since >= timeLimits.selfBlocked) attempt.router.failIfStarved(lane);
-      this.watchApplication(activity);
-      if (activity && this.running) this.watchWait(this.running, activity);
+    connection.onWatch = (activity) => {
+      const { sessionId, busy, since } = connection;
+      if (!sessionId && busy && performance.now() - since >= timeLimits.selfBlocked) siblings.failIfStarved(connection);
+      if (!activity || !this.running) return;
+      if (activity.waitsFor) this.watch(this.running.query, activity, performance.now() - this.running.freeAt);
+      else this.running.freeAt = performance.now();
     };
-  }
-
-  get holdsUp(): boolean {
-    return this.heldUpSince !== undefined;
-  }
-
-  get isRunning(): boolean {
-    return this.running !== undefined;
-  }
-
-  isIdleSince(time: number): boolean {
-    return !this.running && this.answeredAt <= time;
   }
 
   statementBegins(): void {
     this.beganAt = performance.now();
-    this.lane.work.connection.blockers = [];
+    this.connection.blockers = [];
   }
 
-  sending(query: Query, limitMs: number): void {
-    const since = performance.now();
-    this.running = { query, limitMs, since, freeAt: since };
-    this.interruption = undefined;
-  }
-
-  answered(): void {
-    this.running = undefined;
-    this.answeredAt = performance.now();
-  }
-
-  private watchApplication(activity?: Activity): void {
-    const { lane, running } = this;
-    const now = performance.now();
-    const isSeen = activity && activity.state !== 'unknown';
-    this.blind = isSeen ? undefined : { since: this.blind?.since ?? now, ticks: (this.blind?.ticks ?? 0) + 1 };
-    if (isSeen) this.heldUpSince = activity.holdsUp ? (this.heldUpSince ?? now) : undefined;
-    if (lane.phase.name !== 'postponing') return;
-
-    const isDeadlocked = this.holdsUp && activity?.blockers.some(({ needsPatience }) => needsPatience);
-    const isWaitedFor = isDeadlocked || now - (this.heldUpSince ?? now) >= WAITER_MS;
-    const isBlind = this.blind && this.blind.ticks >= BLIND.ticks && now - this.blind.since >= BLIND.ms;
-    if (!isWaitedFor && !isBlind) return;
-    const because = isWaitedFor
-      ? 'another session is waiting for its locks'
-      : 'there is no second connection to see whether the application is waiting';
-    lane.notify({ type: 'pressure', because }).catch(ignore);
-
-    // Skipped ids are a price for a waiting application, but not for one that only may be.
-    const mayCancel = running?.query.cancelling === 'harmless' || (running?.query.cancelling && isWaitedFor);
-    // Without a savepoint it takes all with it. Where that would fail the file, a small write is left to end.
-    const isCostly = running?.query.isUnguarded && !this.attempt.loops.mayRerun && !activity?.waitsFor;
-    if (mayCancel && !isCostly && hasWork(lane.phase) && (isDeadlocked || now - running.since >= YOUNG_MS)) {
-      this.interrupt({ outcome: 'interrupted', because });
+  async during<T>(query: Query, sending: () => Promise<T>): Promise<T> {
+    [this.running, this.hasCancelled, this.idleSince] = [{ query, freeAt: performance.now() }, false, Infinity];
+    try {
+      return await sending();
+    } finally {
+      [this.running, this.idleSince] = [undefined, performance.now()];
     }
   }
 
-  private watchWait(running: Running, { waitsFor, blockers }: Activity): void {
-    const { attempt, lane } = this;
-    const { query, limitMs } = running;
+  private watch({ text, facts, wait, hasOwnLimit }: Query, { waitsFor, blockers }: Activity, waitedMs: number): void {
+    const { run, database, step, lifetime, state } = this.attempt;
+    const { ddlLockTimeout, ddlRetryFor } = run.settings;
     const now = performance.now();
-    if (!waitsFor) {
-      running.freeAt = now;
-      return;
-    }
+    const isLate = ddlLockTimeout > 0 && waitedMs >= ddlLockTimeout + ddlRetryFor;
+    const longAgo = now - timeLimits.selfBlocked;
+    const isSelfBlocked = this.beganAt <= longAgo && this.siblings.isBlockedByIdle(this.connection, blockers, longAgo);
+    // A wait for rows holds nobody up, so it is ended only where that leaves nothing behind.
+    const mayGiveUp = !state.hasCommitted && !hasOwnLimit && !facts.concurrent && !facts.mayCommit;
 
-    if (
-      now - this.beganAt >= timeLimits.selfBlocked &&
-      attempt.router.isBlockedBySelf(lane, blockers, now - timeLimits.selfBlocked)
-    ) {
-      attempt.abort(
-        new MigrationFailedError(
-          "A statement is blocked by the migration's own open transaction, because it was sent outside it.",
-          'Pass { transaction } to every call inside the transaction.',
-          { statement: query.text },
-        ),
-      );
-    } else if (query.limit === 'lookout' && waitsFor === 'table') {
-      if (now - running.freeAt >= limitMs) this.interrupt({ outcome: 'busy' });
-    } else if (this.mayGiveUp(query, now - running.freeAt)) {
-      attempt.abort(Object.assign(new TableBusyError(blockers, query.text), { isFinal: true }));
-    } else if (
-      query.limit !== 'server' &&
-      now - running.freeAt >= timeLimits.reportWaitAfter &&
-      now - this.reportedAt >= timeLimits.progressEvery
-    ) {
+    if (isSelfBlocked && (isLate || this.siblings.awaitsOnlyQueries())) {
+      const message = "A statement is blocked by the migration's own open transaction, because it was sent outside it.";
+      const remedy = 'Pass { transaction } to every call inside the transaction.';
+      lifetime.abort(new MigrationFailedError(message, remedy, { statement: text }));
+    } else if (wait?.stepsOut) {
+      const isDue = wait.enforcedBy === 'monitor' && waitsFor === 'table' && waitedMs >= wait.limitMs;
+      if (isDue && !this.hasCancelled) void this.connection.cancel(database.connections.onMonitorConnection);
+      this.hasCancelled ||= isDue;
+    } else if (isLate && (mayGiveUp || (wait && waitsFor === 'table'))) {
+      lifetime.abort(new TableBusyError(blockers, text));
+    } else if (waitedMs >= timeLimits.reportWaitAfter && now - this.reportedAt >= timeLimits.progressEvery) {
       this.reportedAt = now;
-      attempt.run.log.warn('statement.waiting', `Waiting for a lock, ${describeBlockers(blockers)}.`, {
-        migration: attempt.name,
-        statement: shorten(query.text, 10_000),
+      run.log.warn('statement.waiting', `Waiting for a lock, ${describeBlockers(blockers)}.`, {
+        migration: step.migration.name,
+        statement: shorten(text, 10_000),
         blockers: blockers.map(({ description }) => description),
       });
     }
-  }
-
-  /** A wait that holds nobody up goes on, unless ending it after MIGRATE_DDL_RETRY_FOR leaves nothing behind. */
-  private mayGiveUp({ outside, hasOwnLimit }: Query, waitedMs: number): boolean {
-    const { ddlLockTimeout, ddlRetryFor } = this.attempt.run.settings;
-    const isClean = !outside && !this.attempt.standing.hasCommitted;
-    return isClean && !hasOwnLimit && ddlLockTimeout > 0 && waitedMs >= ddlLockTimeout + ddlRetryFor;
-  }
-
-  private interrupt(interruption: LockMonitor['interruption']): void {
-    const { connection } = this.lane.work;
-    if (this.interruption || !connection.busy) return;
-    this.interruption = interruption;
-    void connection.cancel(this.attempt.database.connections.onMonitorConnection);
   }
 }

@@ -4,13 +4,14 @@ import type { Run } from '../context/run';
 import type { Database } from '../history/database';
 import { type JournalEntry, type Progress, SENT_NOTHING } from '../history/journal';
 import type { Query, SessionDriver } from '../database/session-driver';
-import type { Direction } from '../migrations/loader';
-import type { Migration } from '../history/survey';
-import { canWrite } from '../sql/statement';
+import { canWrite } from '../sql/facts';
+import type { MetadataGuard } from './metadata-guard';
+import type { Step } from './step';
 
 const JOURNAL_TEXT_LENGTH = 300;
-// A note is a durable commit, which would double the cost of a loop. There, one now and then tells a person as much.
-const LOOP = { afterNotes: 32, noteEveryMs: 250 };
+// A note of how far the file has got is a durable commit, which would double the cost of a long file. So only its first
+// statements wait for theirs. After those, a note now and then on the monitor's connection tells a person as much.
+const NOTES = { awaited: 32, laterEveryMs: 100 };
 
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
@@ -21,17 +22,17 @@ export class Mark {
   /** Two connections may come to write it at once. */
   private readonly writing = new Serial();
   private lastStatement?: string;
-  private spare: 'usable' | 'awaited' | 'failed' = 'usable';
-  private readonly noted = { count: 0, at: 0, openings: new Set<string>() };
+  private notes = 0;
+  private nextNote?: NodeJS.Timeout;
 
   constructor(
     private readonly run: Run,
     private readonly database: Database,
-    private readonly migration: Migration,
-    private readonly direction: Direction,
+    private readonly step: Step,
+    private readonly guard: MetadataGuard,
   ) {
-    const state = direction === 'up' ? 'applying' : 'reverting';
-    this.entry = { ...database.store.entryFor(migration), state, started_at: new Date().toISOString() };
+    const state = step.direction === 'up' ? 'applying' : 'reverting';
+    this.entry = { ...database.store.entryFor(step.migration), state, started_at: new Date().toISOString() };
   }
 
   get progress(): Progress {
@@ -52,46 +53,33 @@ export class Mark {
   }
 
   /** Before something that may commit: makes the mark durable, or brings it up to date. */
-  save(work: SessionDriver, next?: Query): Promise<void> {
-    const { store } = this.database;
-    return this.commitWith(async (statements) => {
-      if (statements.length) return work.keepBooks(statements);
-      const mayCommit = next && (work.status === 'none' ? canWrite(next) : next.kind === 'commit' || next.outside);
-      if (!mayCommit || next.looksBack || this.isInLoop(next)) return;
-      const note = store.updateMark(this.migration.name, this.progress);
-      if (!work.isDisturbed) await work.keepBooks([note]);
-      else if (this.spare === 'usable') await this.noteOnSpare(note);
-    });
+  async save(driver: SessionDriver, next?: Query): Promise<void> {
+    if (!this.isDurable) {
+      return this.commitWith(driver, async (mark) => void (mark.length && (await driver.writeMetadata(mark))));
+    }
+    const facts = next?.facts;
+    if (!facts || !(driver.status === 'none' ? canWrite(facts) : facts.kind === 'commit' || facts.outside)) return;
+    const note = (): string => this.database.store.updateMark(this.step.migration.name, this.progress);
+    if (++this.notes <= NOTES.awaited && !driver.isDisturbed && !facts.looksBack) return driver.writeMetadata([note()]);
+    // Where that connection cannot be had, the timer stays set, so that it is not tried again.
+    this.nextNote ??= setTimeout(() => {
+      void this.database.connections.onMonitorConnection((connection) => {
+        this.nextNote = undefined;
+        return connection.query(note());
+      });
+    }, NOTES.laterEveryMs).unref();
   }
 
-  /** Whether the file's statements are held back for a note, which waits only so long for the spare connection. */
-  get isAwaitingSpare(): boolean {
-    return this.spare === 'awaited';
-  }
-
-  private async noteOnSpare(note: string): Promise<void> {
-    this.spare = 'awaited';
-    this.spare = (await this.database.connections.onMonitorConnection((spare) => spare.query(note)))
-      ? 'usable'
-      : 'failed';
-  }
-
-  private isInLoop({ kind, text }: Query): boolean {
-    const { noted } = this;
-    const opening = text.slice(0, 100).replace(/[(='\d][^]*/, '');
-    const isRepeat =
-      (kind === 'rows' || kind === 'commit') && noted.count >= LOOP.afterNotes && noted.openings.has(opening);
-    if (isRepeat && performance.now() - noted.at < LOOP.noteEveryMs) return true;
-    noted.count++;
-    noted.at = performance.now();
-    noted.openings.add(opening);
-    return false;
+  /** For when the file has ended. */
+  stopNotes(): void {
+    clearTimeout(this.nextNote);
   }
 
   /** `commit` gets the statements that write the mark, which are none if it is durable already. */
-  commitWith<T>(commit: (statements: string[]) => Promise<T>): Promise<T> {
+  commitWith<T>(driver: SessionDriver, commit: (statements: string[]) => Promise<T>): Promise<T> {
     return this.writing.run(async () => {
       if (this.isDurable) return commit([]);
+      await this.guard.repairJournal(driver.connection);
       const result = await this.committing(
         commit(this.database.store.putEntries([{ ...this.entry, ...this.progress }])),
       );
@@ -111,15 +99,15 @@ export class Mark {
 
   /** Puts the journal back as it was. */
   clearSql(): string[] {
-    const { store } = this.database;
-    return this.migration.entry ? store.putEntries([this.migration.entry]) : [store.removeEntry(this.migration.name)];
+    const [{ store }, { entry, name }] = [this.database, this.step.migration];
+    return entry ? store.putEntries([entry]) : [store.removeEntry(name)];
   }
 
   /** Writes the history and takes the mark away, in one. */
   recordSql(durationMs: number, hasSentNothing: boolean): string[] {
     const { store } = this.database;
-    if (this.direction === 'down') return store.recordPending(this.migration);
-    return store.recordApplied(this.migration, {
+    if (this.step.direction === 'down') return store.recordPending(this.step.migration);
+    return store.recordApplied(this.step.migration, {
       ...this.entry,
       state: 'applied',
       duration_ms: durationMs,

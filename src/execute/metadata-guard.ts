@@ -1,17 +1,21 @@
 import { shorten } from '../base/errors';
+import type { Connection } from '../database/connection';
+import type { Tables } from '../database/engine';
 import type { Log } from '../log/log';
-import { type MetadataTables, changesJournal, mentionsMetadataTables } from '../sql/metadata-tables';
-import { canWrite, type Statement } from '../sql/statement';
+import { canWrite, type Facts, runsCode, type TableName } from '../sql/facts';
+import { mentionsMetadataTables } from '../sql/metadata-tables';
+import type { Statement } from '../sql/statement';
 
 /** Follows what one file does to the history and the journal. */
 export class MetadataGuard {
   /** It has sent more than reads and schema changes, and a trigger or routine can reach any table. */
   private hasChangedRows = false;
+  private hasRunCode = false;
 
   /** @param wereMet is whether the file may have written its own history row, or dropped the tables. */
   constructor(
     private readonly log: Log,
-    private readonly books: MetadataTables,
+    private readonly tables: Tables,
     private readonly migration: string,
     public wereMet: boolean,
   ) {}
@@ -20,15 +24,40 @@ export class MetadataGuard {
     return this.wereMet || this.hasChangedRows;
   }
 
-  /** Whether a statement of the file's is to be sent at all. */
-  admits(statement: Statement): boolean {
-    const { books, migration } = this;
-    this.hasChangedRows ||= statement.kind === 'rows' || statement.kind === 'other';
-    if (!canWrite(statement) || !mentionsMetadataTables(statement, books)) return true;
-    this.wereMet = true;
-    if (statement.multiple || !changesJournal(statement, books)) return true;
+  /** A loop over all tables gets to the journal too, which is not there under sequelize-cli. Such a query is not sent. */
+  admits({ text, facts, parts }: Statement): boolean {
+    const { migration } = this;
+    this.hasChangedRows ||= facts.kind === 'rows' || facts.kind === 'other';
+    this.hasRunCode ||= runsCode(facts);
+    if (!canWrite(facts)) return true;
+    const isMentioned = mentionsMetadataTables(text, this.tables);
+    this.wereMet ||= isMentioned || facts.removes.some(({ table }) => table === '*');
+    const changed = [...facts.writes, ...facts.creates, ...facts.locks.map(({ table }) => table)];
+    const isAlone = !parts && !facts.isBlock && facts.removes.every(({ table }) => table === changed[0]?.name);
+    if (!isMentioned || !isAlone || !changed[0] || !this.isJournal(changed[0])) return true;
     const message = `Passed over a statement of ${migration} that changes Lockstep's own table.`;
-    this.log.warn('statement.passed-over', message, { migration, statement: shorten(statement.text, 300) });
+    this.log.warn('statement.passed-over', message, { migration, statement: shorten(text, 300) });
     return false;
+  }
+
+  /** No transaction that has dropped the history or the journal could take the mark or the history row. */
+  withDrops(facts: Facts): Facts {
+    const { historyName, schema } = this.tables;
+    const dropsHistory =
+      facts.kind === 'schema' && facts.removes.some(({ table, column }) => table === historyName && !column);
+    const dropsSchema = facts.dropsSchemas?.some((name) => name === schema || name === 'lockstep');
+    return dropsHistory || dropsSchema ? { ...facts, outside: 'it drops the history or the journal' } : facts;
+  }
+
+  /** Before a write to the journal, to which a loop in a block or a procedure may have added a required column. */
+  async repairJournal(connection: Connection): Promise<void> {
+    if (this.hasRunCode) await this.tables.repairJournal(connection);
+  }
+
+  private isJournal({ schema, name }: TableName): boolean {
+    if (schema === 'lockstep' && name === 'journal') return true;
+    return (
+      name.toLowerCase() === 'lockstep_journal' && (!schema || !this.tables.schema || schema === this.tables.schema)
+    );
   }
 }

@@ -1,108 +1,105 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, MigrationFailedError } from '../base/errors';
+import { awaitsOnly } from '../base/event-loop';
 import { timeLimits } from '../base/time-limits';
-import type { ServerSession } from '../database/connection';
-import { isPostponed } from '../policy/states';
+import type { Connection, ServerSession } from '../database/connection';
 import type { Statement } from '../sql/statement';
-import type { Attempt } from './attempt';
-import { Session } from './session';
+import type { Siblings } from './lock-monitor';
+import { isLocksteps, SECOND_CONNECTION } from './policy';
+import { Session, type SessionContext } from './session';
 
 // Sequelize's default pool size.
 const DEFAULT_CONNECTIONS = 5;
-const OVERLAP = 'it uses a second connection';
 
 /**
  * Stands in for Sequelize's pool. Everything goes to the main connection, which holds the lock, except what overlaps
  * a transaction of the file's: that gets another connection, as it would under sequelize-cli.
  */
-export class Pool {
+export class Pool implements Siblings {
   readonly main: Session;
-  readonly lanes: Session[];
+  readonly sessions: Session[];
   private readonly free: Session[] = [];
-  private readonly waiting: ((lane: Session) => void)[] = [];
+  private readonly waiters: ((session: Session) => void)[] = [];
   private opened = 1;
   private isMainReserved = false;
-  /** A further lane on which a plain query has sent BEGIN. */
+  /** A further session on which a plain query has sent BEGIN. */
   private inRawTransaction?: Session;
   private isClosed = false;
 
-  constructor(private readonly attempt: Attempt) {
-    this.main = new Session(attempt, attempt.database.engine.work);
-    this.lanes = [this.main];
+  constructor(private readonly context: SessionContext) {
+    this.main = new Session(context.database.engine.sessionDriver, context, this);
+    this.sessions = [this.main];
   }
 
   /** A query that belongs to no Sequelize transaction. */
   async executePlain(statements: Statement[]): Promise<unknown> {
     if (!this.isMainReserved && !this.inRawTransaction) return this.main.execute(statements);
     // It may have one more than the pool, since every transaction may be waiting for such a query.
-    const lane = this.inRawTransaction ?? (await this.reserve(1));
+    const session = this.inRawTransaction ?? (await this.reserve(1));
     try {
-      return await this.execute(statements, lane);
+      return await this.execute(statements, session);
     } finally {
-      if (lane.phase.name === 'own') this.inRawTransaction = lane;
-      else if (!this.free.includes(lane)) this.release(lane);
+      if (session.transaction.name === 'own') this.inRawTransaction = session;
+      else if (!this.free.includes(session)) this.release(session);
     }
   }
 
-  async execute(statements: Statement[], lane: Session): Promise<unknown> {
-    const { main, attempt } = this;
-    // Only the main lane postpones, and only while it is the one that writes.
-    if (lane !== main && statements.some(({ kind }) => kind !== 'read')) {
-      attempt.advance({ ...attempt.standing, wish: 'never' }, OVERLAP);
+  async execute(statements: Statement[], session: Session): Promise<unknown> {
+    const { main } = this;
+    // The main session's first query may be on its way, and so be about to open a transaction of Lockstep's.
+    const mayHoldBack =
+      isLocksteps(main.transaction) || (main.transaction.name === 'none' && this.context.state.mode === 'auto');
+    if (session !== main && mayHoldBack) {
+      await main.between(() => main.apply({ type: 'elsewhere', because: SECOND_CONNECTION }));
     }
-    if (lane !== main && isPostponed(main.phase)) await main.notify({ type: 'elsewhere', because: OVERLAP });
-    return lane.execute(statements);
+    return session.execute(statements);
   }
 
-  /** A lane to itself: a new one, or one that is released first, as a pooler may have no room for more. */
+  /** A session to itself: a new one, or one that is released first, as a pooler may have no room for more. */
   reserve(beyondPool = 0): Promise<Session> {
-    if (!this.isMainReserved && this.main.phase.name !== 'own') {
+    if (!this.isMainReserved && this.main.transaction.name !== 'own') {
       this.isMainReserved = true;
       return Promise.resolve(this.main);
     }
     if (this.free.length) return Promise.resolve(this.free.pop()!);
-    const { max = DEFAULT_CONNECTIONS } = (this.attempt.run.settings.sequelizeOptions.pool ?? {}) as { max?: number };
+    const { max = DEFAULT_CONNECTIONS } = (this.context.run.settings.sequelizeOptions.pool ?? {}) as { max?: number };
     return new Promise((resolve) => {
-      this.waiting[beyondPool ? 'unshift' : 'push'](resolve);
+      this.waiters[beyondPool ? 'unshift' : 'push'](resolve);
       if (this.opened >= Math.max(max, 2) + beyondPool) return;
       this.opened++;
-      this.openLane().catch((error) => this.waiting.includes(resolve) && this.attempt.abort(error));
+      this.openSession().catch((error) => this.waiters.includes(resolve) && this.context.lifetime.abort(error));
     });
   }
 
-  release(lane: Session): void {
-    if (this.inRawTransaction === lane) this.inRawTransaction = undefined;
-    const next = this.waiting.shift();
-    if (next) next(lane);
-    else if (lane === this.main) this.isMainReserved = false;
-    else this.free.push(lane);
+  release(session: Session): void {
+    if (this.inRawTransaction === session) this.inRawTransaction = undefined;
+    const next = this.waiters.shift();
+    if (next) next(session);
+    else if (session === this.main) this.isMainReserved = false;
+    else this.free.push(session);
   }
 
-  /** Whether a pause would keep tables locked, with nothing to give way. */
   get holdsLocks(): boolean {
-    return this.lanes.some(({ work, phase }) => work.holdsLocks && phase.name !== 'postponing');
+    return this.holdersBeside().length > 0;
   }
 
-  /** By a transaction of the file's that has done nothing since then, and so is likely to be awaiting the waiter. */
-  isBlockedBySelf(waiter: Session, blockers: ServerSession[], since: number): boolean {
-    return this.lanes.some(
-      ({ work: { connection, holdsLocks }, lookout }) =>
-        connection !== waiter.work.connection &&
-        holdsLocks &&
-        lookout.isIdleSince(since) &&
-        blockers.some(({ id }) => id === connection.sessionId),
+  isBlockedByIdle(waiter: Connection, blockers: ServerSession[], since: number): boolean {
+    return this.holdersBeside(waiter).some(
+      ({ driver, monitor }) =>
+        monitor.idleSince <= since && blockers.some(({ id }) => id === driver.connection.sessionId),
     );
   }
 
+  awaitsOnlyQueries(): boolean {
+    return awaitsOnly(this.sessions.filter(({ driver }) => driver.connection.busy).length);
+  }
+
   /** Behind a pooler: the file waits for a server connection, while its own transactions keep theirs and their locks. */
-  failIfStarved(waiter?: Session): void {
-    // While a note waits, it is Lockstep and not the file that keeps those transactions from ending.
-    if (this.attempt.mark.isAwaitingSpare) return;
-    const holders = this.lanes.filter((lane) => lane !== waiter && lane.work.holdsLocks);
-    const isStuck =
-      holders.length > 0 && holders.every(({ lookout }) => lookout.isIdleSince(performance.now() - timeLimits.starved));
-    if (!isStuck || (!waiter && this.waiting.length === 0)) return;
-    this.attempt.abort(
+  failIfStarved(waiter?: Connection): void {
+    const holders = this.holdersBeside(waiter);
+    const isStuck = holders.every(({ monitor }) => monitor.idleSince <= performance.now() - timeLimits.starved);
+    if (holders.length === 0 || !isStuck || (!waiter && this.waiters.length === 0)) return;
+    this.context.lifetime.abort(
       new MigrationFailedError(
         "A query has no connection, while the migration's own transactions keep theirs.",
         'Pass { transaction } to every call inside a transaction, or give the pooler a larger pool.',
@@ -112,17 +109,18 @@ export class Pool {
 
   /** Cancels on the server whatever is still running, and drops a connection that will not stop. */
   async halt(): Promise<void> {
-    const { onMonitorConnection } = this.attempt.database.connections;
+    const { onMonitorConnection } = this.context.database.connections;
     const deadline = Date.now() + timeLimits.cancelFor;
     await Promise.all(
-      this.lanes.map(async ({ work: { connection }, queue, turns, lookout }) => {
+      this.sessions.map(async ({ driver: { connection }, queue, turns, monitor }) => {
         const isIdle = (ms: number): Promise<boolean> =>
           Promise.race([Promise.all([queue.idle, turns.idle]).then(() => true), sleep(ms, false, { ref: false })]);
         for (let patience = 50; !(await isIdle(patience)); patience = 500) {
           if (Date.now() > deadline) connection.lose('a statement could not be cancelled');
           // Our own statements get longer, since the answer to a commit is worth waiting for.
-          else if (connection.busy && (lookout.isRunning || patience > 50))
+          else if (connection.busy && (monitor.idleSince === Infinity || patience > 50)) {
             await connection.cancel(onMonitorConnection);
+          }
         }
       }),
     );
@@ -131,23 +129,27 @@ export class Pool {
   /** Gives whether the further connections are sure to have left nothing that did not commit. */
   async close(open: 'commit' | 'rollback'): Promise<boolean> {
     this.isClosed = true;
-    for (const lane of this.lanes) lane.close();
-    const closing = this.lanes.splice(1).map(async ({ work }) => {
-      const isClean = await work.reset(open).then(() => work.cleanUp(), ignore);
-      await this.attempt.database.connections.release(work.connection);
+    for (const session of this.sessions) session.close();
+    const closing = this.sessions.splice(1).map(async ({ driver }) => {
+      const isClean = await driver.reset(open).then(() => driver.cleanUp(), ignore);
+      await this.context.database.connections.release(driver.connection);
       return isClean;
     });
     return (await Promise.all(closing)).every(Boolean);
   }
 
-  private async openLane(): Promise<void> {
-    const { engine, connections } = this.attempt.database;
+  private holdersBeside(waiter?: Connection): Session[] {
+    return this.sessions.filter(({ driver }) => driver.connection !== waiter && driver.holdsLocks);
+  }
+
+  private async openSession(): Promise<void> {
+    const { engine, connections } = this.context.database;
     const starving = setInterval(() => this.failIfStarved(), timeLimits.starved).unref();
-    const work = await engine.openWork().finally(() => clearInterval(starving));
-    await work.configure(true);
-    if (this.isClosed) return connections.release(work.connection);
-    const lane = new Session(this.attempt, work);
-    this.lanes.push(lane);
-    this.release(lane);
+    const driver = await engine.openSessionDriver().finally(() => clearInterval(starving));
+    await driver.configure(true);
+    if (this.isClosed) return connections.release(driver.connection);
+    const session = new Session(driver, this.context, this);
+    this.sessions.push(session);
+    this.release(session);
   }
 }

@@ -19,7 +19,7 @@ interface Manager {
 
 const managerOf = (sequelize: Sequelize): Manager => sequelize.connectionManager as unknown as Manager;
 
-/** Gives each attempt a real Sequelize of its own, whose pool is the attempt's router. */
+/** Gives each attempt a real Sequelize of its own, whose connections come from the attempt's pool. */
 export class SequelizeAdapter {
   /** Keeps the type parsers from file to file. */
   private readonly shared: Manager;
@@ -51,39 +51,44 @@ export class SequelizeAdapter {
     this.next ??= this.createSequelize();
   }
 
-  queryInterfaceFor(attempt: Attempt, path: string): QueryInterface {
+  queryInterfaceFor(attempt: Attempt): QueryInterface {
     const sequelize = this.next ?? this.createSequelize();
     this.next = undefined;
-    const { router } = attempt;
-    const plain = facadeOf(attempt, this.parsers, (statements) => router.executePlain(statements));
+    const { pool, context } = attempt;
+    const { lifetime, step } = context;
+    const plain = facadeOf(attempt, this.parsers, (statements) => pool.executePlain(statements));
     const release = (facade: Facade): void => {
-      if (facade.lane) router.release(facade.lane);
-      facade.lane = undefined;
+      if (facade.session) pool.release(facade.session);
+      facade.session = undefined;
     };
 
     Object.assign(managerOf(sequelize), {
       // Only a single query asks with its options, which always have this one.
       getConnection: async (options = {}) => {
         if ('logging' in options) return plain;
-        await attempt.assertLive();
-        const lane = await router.reserve();
-        const facade = facadeOf(attempt, this.parsers, (statements) => router.execute(statements, lane));
-        return Object.assign(Object.create(lane.work.connection.driverClient) as object, facade, { lane, end: ignore });
+        await lifetime.assertLive();
+        const session = await pool.reserve();
+        const facade = facadeOf(attempt, this.parsers, (statements) => pool.execute(statements, session));
+        return Object.assign(Object.create(session.driver.connection.driverClient) as object, facade, {
+          session,
+          end: ignore,
+        });
       },
       releaseConnection: release,
       // After a COMMIT that failed. Under sequelize-cli the next query gets a new session.
       destroyConnection: async (facade) => {
-        await facade.lane?.renewSession();
+        const { session } = facade;
+        if (session?.transaction.name === 'none') await session.between(() => session.driver.reset('rollback'));
         release(facade);
       },
       _refreshDynamicOIDs: () => this.shared._refreshDynamicOIDs(sequelize),
     } satisfies Partial<Omit<Manager, 'constructor'>>);
 
     const transaction = sequelize.transaction.bind(sequelize) as (...args: unknown[]) => Promise<unknown>;
-    Object.assign(sequelize, { transaction: (...args: unknown[]) => attempt.track(transaction(...args)) });
+    Object.assign(sequelize, { transaction: (...args: unknown[]) => lifetime.track(transaction(...args)) });
     return adaptQueryInterface(sequelize, this.copy, this.run, this.database.engine.tables, {
-      name: attempt.name,
-      path,
+      name: step.migration.name,
+      path: step.migration.file!.path,
     });
   }
 

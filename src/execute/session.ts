@@ -1,50 +1,68 @@
 import { codeOf, ignore, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
+import { timeLimits } from '../base/time-limits';
 import { Backoff, TableBusyError } from '../context/backoff';
-import type { Query, Sent, SessionDriver } from '../database/session-driver';
-import { type Action, type Event, IDLE, type Phase, type Sending, type Verdict } from '../policy/states';
-import { dropsBooks } from '../sql/metadata-tables';
+import { type Query, Refusal, type Sending, type SessionDriver } from '../database/session-driver';
+import { canWrite } from '../sql/facts';
+import { control } from '../sql/query-parser';
 import { splitSql } from '../sql/split';
-import { canWrite, parseQuery, type Statement } from '../sql/statement';
-import type { Attempt } from './attempt';
-import type { Exchange } from './interceptor';
-import { LockMonitor } from './lock-monitor';
+import type { Statement } from '../sql/statement';
+import type { Answered, AttemptView, Interceptor } from './interceptor';
+import { LockMonitor, type Siblings } from './lock-monitor';
+import type { MetadataGuard } from './metadata-guard';
+import type { Action, Decision, Event, Transaction } from './policy';
+import type { Waiting } from './waiting';
 
-// Long enough for a file to return, and too short for the application to mind.
-const HOLD_COMMIT_MS = 50;
-// PostgreSQL's codes: only there is a query sent in pieces, or a statement interrupted.
+// PostgreSQL's codes: only there is a query sent in pieces, or cancelled to step out of a queue.
 const SYNTAX_ERROR = '42601';
 const CANCELLED = '57014';
+// The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
+const PAUSE_WITH_LOCKS_MS = 200;
 // As either driver gives it.
 const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
 
-/** One connection's share of a file. It tells the policy what happens, and does what the policy says. */
+/** What the sessions of one attempt share. */
+export interface SessionContext extends AttemptView {
+  interceptor: Required<Interceptor>;
+  guard: MetadataGuard;
+  waiting: Waiting;
+  /** How long a shared transaction may last. */
+  sharedMs: number;
+  /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
+  ownTimeouts: Set<unknown>;
+}
+
+type Exchange = Pick<Answered, 'outcome' | 'result' | 'commit' | 'error'>;
+
+/** One connection's share of a file. It tells the policy what happens, and has the driver do what the policy says. */
 export class Session {
-  phase: Phase = IDLE;
   /** The file's queries, in order. */
   readonly queue = new Serial();
   /** One event at a time. A query that pauses leaves room for the others. */
   readonly turns = new Serial();
-  readonly lookout: LockMonitor;
-  private hasBegun = false;
-  private holdTimer?: NodeJS.Timeout;
+  readonly monitor: LockMonitor;
+  /** The file has sent BEGIN. With autocommit off, MySQL opens a transaction without one. */
+  hasBegun = false;
+  private sharedEndsAt = 0;
+  private timer?: NodeJS.Timeout;
 
   constructor(
-    private readonly attempt: Attempt,
-    readonly work: SessionDriver,
+    readonly driver: SessionDriver,
+    private readonly context: SessionContext,
+    private readonly pool: Siblings & { readonly holdsLocks: boolean },
   ) {
-    this.lookout = new LockMonitor(attempt, this);
+    this.monitor = new LockMonitor(driver.connection, context, pool);
   }
 
-  /** Not one that MySQL began by itself, with autocommit off. */
-  get hasOwnTransaction(): boolean {
-    return this.phase.name === 'own' && this.hasBegun;
+  get transaction(): Transaction {
+    return this.context.state.of(this);
   }
 
   /** The pieces of one query. Several give a list of results, as they do in pg. */
   execute(statements: Statement[]): Promise<unknown> {
     return this.queue.run(async () => {
-      const wasInTransaction = this.phase.name === 'own';
+      const isInTransaction = (): boolean => this.transaction.name === 'own';
+      const wasInTransaction = isInTransaction();
       const results: unknown[] = [];
       for (const statement of statements) {
         try {
@@ -52,7 +70,7 @@ export class Session {
         } catch (error) {
           // Sent whole, the query would not have got as far as its BEGIN.
           const neverBegan = !wasInTransaction && (statement.isImplicit || codeOf(error) === SYNTAX_ERROR);
-          if (neverBegan && this.phase.name === 'own') await this.perform(parseQuery('ROLLBACK', 'postgres')[0]!);
+          if (neverBegan && isInTransaction()) await this.perform(control('ROLLBACK'));
           throw error;
         }
       }
@@ -60,155 +78,150 @@ export class Session {
     });
   }
 
-  /** Outside a transaction each would commit by itself, and a resume answers them one by one. */
-  takesBatch(statement: Statement): Promise<boolean> {
-    return this.turns.run(async () => {
-      const isOpen = this.phase.name !== 'idle' && this.phase.name !== 'due' && this.work.status === 'open';
-      const isFresh = this.attempt.isLive && this.attempt.step.migration.state !== 'half-applied';
-      return isOpen && isFresh && (await this.attempt.ownWork(() => this.work.takesBatch(statement)));
-    });
+  /** For work that is no query of the file's. It waits for the gap between two statements. */
+  between<T>(work: () => Promise<T>): Promise<T | undefined> {
+    const { lifetime } = this.context;
+    return this.turns.run(async () => (lifetime.isLive ? lifetime.ownWork(work()) : undefined));
   }
 
-  /** For an event that is no query. It waits for the gap between two statements. */
-  notify(event: Event): Promise<void> {
-    return this.turns.run(async () => {
-      if (this.attempt.isLive) await this.apply(event);
-    });
-  }
-
-  renewSession(): Promise<void> {
-    return this.turns.run(async () => {
-      if (this.attempt.isLive && this.phase.name === 'idle') {
-        await this.attempt.ownWork(() => this.work.reset('rollback'));
-      }
-    });
-  }
-
-  private async perform(statement: Statement): Promise<unknown> {
-    const { attempt, work } = this;
-    if (!attempt.books.admits(statement)) return NOTHING_DONE;
-    const backoff = new Backoff(attempt.run, attempt.name);
-    this.lookout.statementBegins();
-    for (let isRetry = false; ;) {
-      const { verdict, outcome, result, error } = await this.turns.run(() => this.exchange(statement, isRetry));
-      const busy = (): TableBusyError => new TableBusyError(work.connection.blockers, statement.text);
-      if (verdict === 'abort' && outcome === 'interrupted') attempt.abort(busy().asGivingWay());
-      if (verdict === 'abort' || error instanceof LockstepError) attempt.abort(outcome === 'busy' ? busy() : error);
-      // On its way through the file it gains the line that sent it.
-      if (verdict === 'abort' && outcome === 'failed') throw error;
-      await attempt.assertLive();
-      if (verdict === 'reply' && outcome === 'done') return result;
-      if (verdict === 'reply') throw error;
-      isRetry = verdict === 'resend-later';
-      if (isRetry) await attempt.backOff(backoff, busy());
-    }
-  }
-
-  private async exchange(statement: Statement, isRetry: boolean): Promise<Exchange & { verdict: Verdict }> {
-    const { attempt, work } = this;
-    await attempt.assertLive();
-    const query = await attempt.ownWork(() => work.classify(statement, attempt.standing.wish));
-    if (dropsBooks(query, attempt.database.engine.tables)) query.outside ??= 'it drops the history or the journal';
-    if (canWrite(query)) attempt.mark.statementBegins(query.text);
-
-    const how = (await this.apply({ type: 'query', query, status: work.status }, query)) as Sending;
-    const isWrapped = how === 'send-wrapped' || how === 'send-as-if-alone';
-    query.isUnguarded = attempt.loops.needsNoSavepoint(query, attempt.standing.wish) && isWrapped;
-    await attempt.ownWork(async () => attempt.companion.beforeSending?.(work, query));
-    await attempt.assertLive();
-    const statusBefore = work.status;
-    const exchange = await this.send(query, how, isRetry);
-    const { outcome, finding, error } = exchange;
-    if (outcome === 'done' && canWrite(query)) attempt.mark.statementDone(query.batched);
-    this.hasBegun = work.status !== 'none' && (this.hasBegun || query.kind === 'begin');
-
-    const { holdsUp, interruption } = this.lookout;
-    const said = outcome === 'refused' ? messageOf(error) : interruption?.because;
-    const answer = { type: 'answer', query, outcome, status: work.status, finding, holdsUp, said } as const;
-    const tell = (verdict: Action | undefined): void =>
-      attempt.companion.answered?.(work, { query, how, statusBefore, isFinal: verdict === 'reply', ...exchange });
-    return { verdict: (await this.apply(answer, undefined, tell)) as Verdict, ...exchange };
-  }
-
-  private async send(query: Query, how: Sending, isRetry: boolean): Promise<Exchange> {
-    const { attempt, work, lookout } = this;
-    lookout.sending(query, work.limitMs(isRetry));
-    try {
-      if (how !== 'send-with-mark') return { outcome: 'done', ...(await this.observe(query, how)) };
-      return await attempt.mark.commitWith(async (mark) => {
-        await work.join(mark);
-        return { outcome: 'done', ...(await work.send(query, how)) };
-      });
-    } catch (error) {
-      attempt.run.secrets.noteFailure(shorten(query.text, 1_000_000), query.values);
-      // Nobody knows how far a statement got whose connection is gone.
-      if (work.connection.lost) {
-        return { outcome: canWrite(query) || query.kind === 'commit' ? 'partial' : 'failed', error };
-      }
-      if (query.hasOwnLimit) attempt.ownTimeouts.add(error);
-      if (query.isUnguarded && !query.hasOwnLimit && attempt.database.engine.isBusy(error)) {
-        return { outcome: 'interrupted', error };
-      }
-      const interruption = codeOf(error) === CANCELLED ? lookout.interruption : undefined;
-      return { outcome: interruption?.outcome ?? work.outcomeOf(query, error), error };
-    } finally {
-      lookout.answered();
-    }
-  }
-
-  private observe(query: Query, how: Sending): Promise<Sent> {
-    const { attempt, work, phase } = this;
-    const { log, secrets } = attempt.run;
-    for (const { text } of !log.showsSql ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
-      log.debug('sql', secrets.redactSql(shorten(text, 10_000)), { migration: attempt.name });
-    }
-    const send = (): Promise<Sent> => work.send(query, how);
-    return attempt.companion.observe?.(work, query, send, phase.name === 'postponing' && !!query.cancelling) ?? send();
-  }
-
-  /** Takes one step of the policy. Gives the last action, which is for the caller if it is a sending or a verdict. */
-  private async apply(
+  /** Tells the policy of an event, and does what it says. Gives the last action, which may be for the caller. */
+  async apply(
     event: Event,
     query?: Query,
-    tell?: (last: Action | undefined) => void,
+    actions = this.context.state.apply(this, event),
   ): Promise<Action | undefined> {
-    const { attempt, work } = this;
-    const before = this.phase;
-    const { state, actions, because } = attempt.database.engine.policy({ phase: before, ...attempt.standing }, event);
-    const { phase, wish, hasCommitted, mayReplay } = state;
-    this.phase = phase;
-    attempt.advance(
-      { wish, hasCommitted, mayReplay },
-      because,
-      event.type === 'answer' && event.outcome === 'interrupted',
-    );
-    if (phase.name !== before.name) this.entered(phase);
-
-    tell?.(actions.at(-1));
-    // Most steps have nothing but their last action.
-    if (!actions.some((action) => /^(?:begin|mark|commit-)/.test(action))) return actions.at(-1);
-    await attempt.ownWork(async () => {
-      for (const action of actions) {
-        if (action === 'begin') await work.begin(query!);
-        if (action === 'mark') await attempt.mark.save(work, query);
-        if (action === 'commit-with-mark') await attempt.mark.commitWith((mark) => work.commit(mark));
-        if (action === 'commit-empty') await work.commit([]);
-        if (action.startsWith('commit-')) attempt.companion.committed?.(work);
+    const { mark, interceptor, sharedMs } = this.context;
+    const { driver } = this;
+    for (const action of actions) {
+      if (action === 'begin') {
+        await driver.begin(actions.at(-1) as Sending, (this.sharedEndsAt = performance.now() + sharedMs));
       }
-    });
+      if (action === 'mark') await mark.save(driver, query);
+      if (action === 'commit-with-mark') await mark.commitWith(driver, (statements) => driver.commit(statements));
+      if (action === 'commit-empty') await driver.commit([]);
+      if (action.startsWith('commit-')) interceptor.committed(driver);
+    }
     return actions.at(-1);
   }
 
-  private entered({ name }: Phase): void {
-    this.work.connection.postponingSince = name === 'postponing' ? performance.now() : undefined;
-    clearTimeout(this.holdTimer);
-    if (name === 'due') {
-      this.holdTimer = setTimeout(() => void this.notify({ type: 'timer' }).catch(ignore), HOLD_COMMIT_MS);
+  close(): void {
+    clearTimeout(this.timer);
+    this.driver.connection.onWatch = ignore;
+  }
+
+  private async perform(statement: Statement): Promise<unknown> {
+    const { run, step, lifetime, guard } = this.context;
+    if (!guard.admits(statement)) return NOTHING_DONE;
+    let backoff: Backoff | undefined;
+    let refusal: Refusal | undefined;
+    this.monitor.statementBegins();
+    for (;;) {
+      const { decision, query, outcome, result, error } = await this.turns.run(() =>
+        this.exchange(statement, !!backoff, refusal),
+      );
+      const busy = outcome === 'busy' && new TableBusyError(this.driver.connection.blockers, statement.text);
+      if (decision === 'abort' || error instanceof LockstepError) lifetime.abort(error);
+      if (decision === 'abort') throw error;
+      await lifetime.assertLive();
+      if (decision === 'reply' && outcome === 'done') return result;
+      if (decision === 'reply') throw error;
+      refusal = busy ? undefined : error instanceof Refusal ? error : new Refusal(error ? messageOf(error) : '');
+      if (busy) await this.pause((backoff ??= new Backoff(run, step.migration.name)), busy, query);
     }
   }
 
-  close(): void {
-    clearTimeout(this.holdTimer);
-    Object.assign(this.work.connection, { postponingSince: undefined, onWatch: ignore });
+  /** One try at a statement: its facts go to the policy, the policy says how to send it, and then what its answer means. */
+  private async exchange(
+    statement: Statement,
+    isRetry: boolean,
+    refusal?: Refusal,
+  ): Promise<Exchange & { decision: Decision; query: Query }> {
+    const { lifetime, state, mark, interceptor, database } = this.context;
+    const { driver } = this;
+    await lifetime.assertLive();
+    const query = await lifetime.ownWork(this.examine(statement, isRetry, refusal?.message));
+    const { facts } = query;
+    if (canWrite(facts)) mark.statementBegins(query.text);
+    const isMain = driver === database.engine.sessionDriver;
+    const asked = { type: 'query', facts, status: driver.status, refusal: query.refusal, isMain } as const;
+    const how = (await lifetime.ownWork(this.apply(asked, query))) as Sending;
+    await lifetime.assertLive();
+
+    const statusBefore = driver.status;
+    const exchange = await this.send(query, how);
+    const { outcome, commit, error } = exchange;
+    if (outcome === 'done' && canWrite(facts)) mark.statementDone(query.batched);
+    this.hasBegun = driver.status !== 'none' && (this.hasBegun || facts.kind === 'begin');
+
+    const because = outcome === 'refused' ? messageOf(error) : undefined;
+    const answer = { type: 'answer', facts, how, outcome, commit, status: driver.status, refusal: because } as const;
+    const actions = state.apply(this, answer, refusal?.wasCancelled);
+    interceptor.answered({ driver, query, how, statusBefore, isFinal: actions.at(-1) === 'reply', ...exchange });
+    const decision = (await lifetime.ownWork(this.apply(answer, query, actions))) as Decision;
+    if (outcome === 'done') this.setTimer();
+    return { decision, query, ...exchange };
+  }
+
+  private async examine(statement: Statement, isRetry: boolean, refusal?: string): Promise<Query> {
+    const { state, step, run, waiting, guard } = this.context;
+    const query = await this.driver.examine(statement, state.mode === 'always');
+    query.facts = guard.withDrops(query.facts);
+    query.refusal = refusal;
+    query.mayBeCaught = step.script.mayCatch || Boolean(run.settings.sequelizeOptions.retry);
+    query.wait = await waiting.waitFor(query, this.driver, isRetry);
+    waiting.note(query.facts);
+    return query;
+  }
+
+  private async send(query: Query, how: Sending): Promise<Exchange> {
+    const { run, step, mark, interceptor } = this.context;
+    const { driver, monitor } = this;
+    const isShown = run.log.showsSql && query.refusal === undefined;
+    for (const { text } of !isShown ? [] : query.batched ? splitSql(query.text, 'postgres') : [query]) {
+      run.log.debug('sql', run.secrets.redactSql(shorten(text, 10_000)), { migration: step.migration.name });
+    }
+    const send = (): ReturnType<SessionDriver['send']> =>
+      how === 'send-with-mark'
+        ? mark.commitWith(driver, (statements) => driver.join(statements).then(() => driver.send(query, how)))
+        : driver.send(query, how);
+    try {
+      return {
+        outcome: 'done',
+        ...(await interceptor.send({ driver, query, how }, () => monitor.during(query, send))),
+      };
+    } catch (error) {
+      if (error instanceof Refusal) return { outcome: 'refused', error };
+      run.secrets.noteFailure(shorten(query.text, 1_000_000), query.values);
+      // Nobody knows how far a statement got whose connection is gone.
+      const mayHaveCommitted = canWrite(query.facts) || query.facts.kind === 'commit';
+      if (driver.connection.lost) return { outcome: mayHaveCommitted ? 'partial' : 'failed', error };
+      if (query.hasOwnLimit) this.context.ownTimeouts.add(error);
+      return {
+        outcome: monitor.hasCancelled && codeOf(error) === CANCELLED ? 'busy' : driver.outcomeOf(query, how, error),
+        error,
+      };
+    }
+  }
+
+  /** Even a shared transaction whose time is up gets a moment, in which a file of one slow query can return. */
+  private setTimer(): void {
+    const { name } = this.transaction;
+    clearTimeout(this.timer);
+    const leftMs = Math.max(name === 'shared' ? this.sharedEndsAt - performance.now() : 0, timeLimits.heldCommit);
+    if ((name !== 'shared' && name !== 'held') || leftMs === Infinity) return;
+    // It does not keep Node alive, so that a file which never settles is still noticed, and rolled back.
+    this.timer = setTimeout(() => void this.between(() => this.apply({ type: 'timer' })).catch(ignore), leftMs).unref();
+  }
+
+  /** Pauses before a statement is sent again, or ends the attempt. */
+  private async pause(backoff: Backoff, busy: TableBusyError, { wait }: Query): Promise<void> {
+    const { run, lifetime, state } = this.context;
+    const pauseMs = wait?.stepsOut
+      ? backoff.nextPause(busy, this.pool.holdsLocks ? PAUSE_WITH_LOCKS_MS : undefined)
+      : undefined;
+    if (pauseMs === undefined) return lifetime.fail(busy);
+    // Stopping a file that has committed would leave it half-applied, so that one uses the grace period.
+    if (state.hasCommitted) await run.stop.sleep(pauseMs, lifetime.aborted);
+    else await lifetime.ownWork(run.stop.sleep(pauseMs).then(() => run.stop.throwIfRequested()));
   }
 }

@@ -30,7 +30,7 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
       'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT. If it is dead, end its session on the server.',
     );
 
-  await engine.work.configure();
+  await engine.sessionDriver.configure();
   for (;;) {
     stop.throwIfRequested(gaveUp);
     const polled = Date.now();

@@ -187,7 +187,7 @@ export class Store {
   recorded(_migration: Stored, _isApplied: boolean): void {}
 
   write(statements: string[]): Promise<void> {
-    return this.engine.work.keepBooks(statements);
+    return this.engine.sessionDriver.writeMetadata(statements);
   }
 
   /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
@@ -257,7 +257,7 @@ export class Store {
   /** Touches only this run's mark, so it does no harm if it arrives late. */
   updateMark(name: string, fields: Progress): string {
     const changes = Object.entries(fields).map(([column, value]) => `${column} = ${this.sqlValue(value)}`);
-    const isOurMark = `id = ${this.idOf(name)} AND state <> 'applied' AND run_id = '${this.run.id}'`;
+    const isOurMark = `id = ${this.idOf(name)} AND state <> 'applied' AND run_id = '${this.run.id}' AND error IS NULL`;
     return `UPDATE ${this.tables.journal} SET ${changes.join(', ')} WHERE ${isOurMark}`;
   }
 

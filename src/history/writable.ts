@@ -31,7 +31,7 @@ export function refuseUnfitName(plan: { name: string }[], columns: Column[], dia
 export async function proveWritable(engine: Engine, historyProof: string[]): Promise<void> {
   const { history, journal } = engine.tables;
   try {
-    await engine.work.keepBooks([
+    await engine.sessionDriver.writeMetadata([
       ...historyProof,
       `INSERT INTO ${journal} SELECT * FROM ${journal} WHERE 1 = 0`,
       `UPDATE ${journal} SET state = state WHERE id = ''`,

@@ -2,7 +2,6 @@ import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
-import { countsOnStillClock } from '../sql/clock';
 import { type MetadataTables, withoutMetadataTables } from '../sql/metadata-tables';
 import { callsNothing } from './effects';
 import type { MigrationFile } from './folder';
@@ -25,8 +24,6 @@ export interface Script {
   /** The name under which a project's own Umzug would have recorded it. */
   umzugName?: string;
   isSql?: boolean;
-  /** A SQL file whose result would change if `now()` moved on inside it. */
-  needsStillClock?: boolean;
   /** A SQL file with no statement, or a script that calls nothing. */
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
@@ -83,7 +80,6 @@ export class Loader {
     const statements = withoutMetadataTables(sql.statements, this.tables);
     const script: Script = {
       isSql: true,
-      needsStillClock: countsOnStillClock(statements),
       isEmpty: sql.statements.length === 0,
       transaction: sql.transaction,
       reload: () => Promise.resolve(script),

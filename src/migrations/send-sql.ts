@@ -2,12 +2,15 @@ import type { Sequelize } from 'sequelize';
 import type { Dialect } from '../base/dialect';
 import { driverErrorOf, fieldOf } from '../base/errors';
 import type { Piece } from '../sql/batches';
+import { combine } from '../sql/facts';
+import type { QueryParser } from '../sql/query-parser';
 import { splitSql } from '../sql/split';
-import { isLong, type Statement, statementOf } from '../sql/statement';
+import { isLong, type Statement } from '../sql/statement';
 import { lineAt } from './text';
 
 /** What the runner gives Sequelize in place of a connection. It also takes statements that are split already. */
 export interface TakesStatements {
+  parser: QueryParser;
   send(statement: Statement): Promise<unknown>;
   /** Whether nobody could tell these INSERTs, sent as one query, from the same sent singly. */
   takesBatch(statement: Statement): Promise<boolean>;
@@ -22,6 +25,7 @@ export async function sendSql(sequelize: Sequelize, pieces: Piece[], path: strin
     getConnection(options: object): Promise<TakesStatements>;
   };
   const connection = await manager.getConnection({ logging: false });
+  const { parser } = connection;
   const { dialectOptions } = fieldOf(sequelize, 'options') as { dialectOptions?: { prependSearchPath?: boolean } };
   // Sequelize sets that search path with each query, and bulk passes it by.
   if (dialectOptions?.prependSearchPath && pieces.some(isBulk)) await sequelize.query('SELECT 1');
@@ -30,14 +34,15 @@ export async function sendSql(sequelize: Sequelize, pieces: Piece[], path: strin
     const { run, copyData } = piece;
     const singly = (): Piece[] =>
       [...splitSql(piece.text, dialect)].map((part) => ({ ...part, line: piece.line + part.line - 1 }));
-    const batch = run?.onlyAdds && { ...statementOf(piece), batched: run.statements, multiple: true };
+    const facts = run?.samples && combine(run.samples.map((sample) => parser.statementOf(sample).facts));
+    const batch = facts && { text: piece.text, facts, batched: run.statements };
     if (batch && (await connection.takesBatch(batch))) {
       await connection.send(batch).catch((error: Error) => blame(error, culpritAmong(singly(), error), path));
       continue;
     }
     for (const part of run ? singly() : [piece]) {
       const sending = isBulk(piece)
-        ? connection.send(Object.assign(statementOf(part), { copyData }))
+        ? connection.send(Object.assign(parser.statementOf(part), { copyData }))
         : sequelize.query(part.text);
       await sending.catch((error: Error) => blame(error, part, path));
     }

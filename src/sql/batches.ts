@@ -1,7 +1,6 @@
+import { insertsOnlyValues, withoutNumbers } from './condensed';
 import { type MetadataTables, mentionsMetadataTables } from './metadata-tables';
-import { picksRowsByNow } from './clock';
 import type { SqlPart } from './split';
-import { isPlainInsert, shapeOf } from './statement';
 
 // A short file gains nothing.
 const SENT_SINGLY = 50;
@@ -14,8 +13,8 @@ const PLAIN_GAP = /^\s*;\s*(?:--[^\n]*\n\s*)*$/;
 export interface Piece extends SqlPart {
   run?: {
     statements: number;
-    /** They are plain INSERTs, which may go out as one query. `code` then has each distinct one. */
-    onlyAdds: boolean;
+    /** Where they are all plain INSERTs, which may go out as one query: one of each table and form. */
+    samples?: SqlPart[];
   };
 }
 
@@ -23,7 +22,7 @@ export interface Piece extends SqlPart {
 export class Batches {
   readonly pieces: Piece[] = [];
   private writes = 0;
-  private open?: { piece: Required<Pick<Piece, 'run'>> & Piece; codes: Set<string> };
+  private open?: { piece: Required<Pick<Piece, 'run'>> & Piece; forms: Set<string> };
 
   constructor(
     private readonly sql: string,
@@ -32,24 +31,25 @@ export class Batches {
 
   add(part: SqlPart): void {
     const { text, start } = part;
-    const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code) && !picksRowsByNow(part.code);
-    if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsMetadataTables(part, this.tables)) {
+    const isWrite = text.length < BATCH_LENGTH && WRITES_ROWS.test(part.code);
+    if (!isWrite || ++this.writes <= SENT_SINGLY || mentionsMetadataTables(text, this.tables)) {
       this.open = undefined;
       this.pieces.push(part);
       return;
     }
     if (!this.open || !this.canJoin(this.open.piece, part)) {
-      this.open = { piece: { ...part, code: '', run: { statements: 0, onlyAdds: true } }, codes: new Set() };
+      this.open = { piece: { ...part, code: '', run: { statements: 0, samples: [] } }, forms: new Set() };
       this.pieces.push(this.open.piece);
     }
-    const { piece, codes } = this.open;
+    const { piece, forms } = this.open;
     piece.text = this.sql.slice(piece.start, start + text.length);
     piece.run.statements++;
-    const code = shapeOf(part.code);
-    if (!piece.run.onlyAdds || codes.has(code)) return;
-    piece.run.onlyAdds = isPlainInsert(code) && !/\breturning\b/.test(code);
-    piece.code += codes.size ? `;${code}` : code;
-    codes.add(code);
+    // The code has no quoted names, so the table's is taken from the text.
+    const form = text.slice(0, text.indexOf('(')) + withoutNumbers(part.code);
+    if (!piece.run.samples || forms.has(form)) return;
+    forms.add(form);
+    if (insertsOnlyValues(part.code) && !/\breturning\b/.test(part.code)) piece.run.samples.push(part);
+    else piece.run.samples = undefined;
   }
 
   private canJoin({ start, text }: Piece, next: SqlPart): boolean {

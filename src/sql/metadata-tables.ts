@@ -40,26 +40,8 @@ function subjectOf(
   return object === 'lockstep_journal' ? 'journal' : object === historyName.toLowerCase() ? 'history' : undefined;
 }
 
-/** A loop over all tables gets to the journal too, which is not there under sequelize-cli. */
-export function changesJournal(statement: Text, tables: MetadataTables): boolean {
-  return !/^(?:grant|revoke|lock|\w+ schema)/.test(statement.code) && subjectOf(statement, tables) === 'journal';
-}
-
-export function mentionsMetadataTables({ text, code }: Text, { historyName }: MetadataTables): boolean {
-  return (
-    /\bdrop (?:schema|database|owned)\b/.test(code) ||
-    text.includes(historyName) ||
-    /lockstep|sequelizemeta/i.test(text)
-  );
-}
-
-export function dropsBooks({ text, code }: Text, { historyName, schema = '' }: MetadataTables): boolean {
-  const names = /(?:^|;)drop schema/.test(code)
-    ? [schema, 'lockstep']
-    : /(?:^|;)drop table/.test(code)
-      ? [historyName]
-      : [];
-  return names.length > 0 && text.split(/["`\s,;.]+/).some((word) => names.includes(word));
+export function mentionsMetadataTables(text: string, { historyName }: MetadataTables): boolean {
+  return text.includes(historyName) || /lockstep|sequelizemeta/i.test(text);
 }
 
 /**

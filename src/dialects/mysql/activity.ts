@@ -65,8 +65,12 @@ export async function activityOf(sessionId: string, observer: Connection, view: 
   for (const [certainty, find] of sources) {
     const oldest = (await find()).sort((a, b) => b.Time - a.Time).slice(0, MOST_BLOCKERS);
     if (oldest.length) {
-      return { state, blockers: oldest.map((one) => describeProcess(one, certainty)), waitsFor: 'other' };
+      return {
+        state,
+        blockers: oldest.map((one) => describeProcess(one, certainty)),
+        waitsFor: isTableWait ? 'table' : 'other',
+      };
     }
   }
-  return { state, blockers: [], waitsFor: isTableWait ? 'other' : undefined };
+  return { state, blockers: [], waitsFor: isTableWait ? 'table' : undefined };
 }

@@ -3,7 +3,7 @@ import { codeOf, errnoOf, ignore, InputError, messageOf } from '../../base/error
 import { isNetworkError } from '../../database/connect';
 import type { Driver, Notice } from '../../database/engine';
 import { isCertificateError, negotiateTls } from '../../database/tls-options';
-import { mysqlPolicy } from '../../policy/mysql';
+import { analyze } from './analysis';
 import { MysqlConnection } from './connection';
 import { MysqlLock } from './lock';
 import { identifier, MysqlTables } from './tables';
@@ -67,7 +67,7 @@ export const mysql: Driver = {
     >(
       `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
        @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait,
-       @@init_connect AS init_connect, @@lower_case_table_names AS folds`,
+       @@init_connect AS init_connect, @@max_allowed_packet AS max_packet, @@lower_case_table_names AS folds`,
     );
     const { version } = login;
     const tables = new MysqlTables(main, settings, Number(login.folds) === 1);
@@ -76,7 +76,7 @@ export const mysql: Driver = {
       new MysqlTables(main, { ...settings, ...settings.seedsOf }, false).history,
       main.sessionId,
     );
-    const around = { settings, login, onMonitorConnection: connections.onMonitorConnection };
+    const context = { settings, login, onMonitorConnection: connections.onMonitorConnection };
     // So that a read never waits for long on a locked history table.
     await main.query('SET lock_wait_timeout = 1');
     return {
@@ -91,13 +91,13 @@ export const mysql: Driver = {
       },
       lock,
       tables,
-      policy: mysqlPolicy,
+      loadAnalysis: () => Promise.resolve(analyze),
       hasTransactionalDdl: false,
-      work: new MysqlSessionDriver(main, { ...around, lock }),
-      async openWork() {
+      sessionDriver: new MysqlSessionDriver(main, { ...context, lock }),
+      async openSessionDriver() {
         const connection = (await connections.open()) as MysqlConnection;
         await connection.identify();
-        return new MysqlSessionDriver(connection, around);
+        return new MysqlSessionDriver(connection, context);
       },
       isBusy,
       isReadOnly: (error) => READ_ONLY.includes(errnoOf(error)) && /read.only/i.test(messageOf(error)),

@@ -1,14 +1,14 @@
 import { errnoOf, ignore } from '../../base/errors';
-import type { MonitorConnection } from '../../database/connection';
-import type { Query, Sent, SessionDriver } from '../../database/session-driver';
-import type { Outcome, TransactionStatus, Wish } from '../../policy/states';
 import type { Settings } from '../../config/settings';
-import { isPlainInsert, parseQuery, type Statement } from '../../sql/statement';
-import { gistOf } from '../../sql/gist';
-import { classify, mayLeavePart } from './classify';
+import type { MonitorConnection, TransactionStatus } from '../../database/connection';
+import type { Query, Sending, SendOutcome, Sent, SessionDriver } from '../../database/session-driver';
+import { canWrite, type TableName } from '../../sql/facts';
+import type { Statement } from '../../sql/statement';
+import { analyze, type MysqlFacts } from './analysis';
+import { leadElsewhere, namesBeyondRollback } from './catalog';
+import { mayLeavePart, refuseTooLarge } from './errors';
 import type { MysqlConnection } from './connection';
 import type { MysqlLock } from './lock';
-import { namesBeyondRollback, namesIn } from './rollback-reach';
 import { identifier, literal } from './tables';
 import { isMariadb, isMysql8OrLater } from './version';
 
@@ -17,7 +17,6 @@ const DEADLOCK = 1213;
 // The most that lock_wait_timeout and wait_timeout take.
 const ONE_YEAR = 31_536_000;
 const COMMIT = 'COMMIT AND NO CHAIN NO RELEASE';
-const CHANGES_SESSION = /^(?:set|call|execute|do|handler|flush|xa|begin not atomic)\b|\btemporary\b|@/;
 
 const seconds = (ms: number): number => Math.min(Math.ceil(ms / 1000) || ONE_YEAR, ONE_YEAR);
 
@@ -33,6 +32,7 @@ export interface Login {
   sql_mode: string;
   lock_wait: number;
   init_connect: string;
+  max_packet: number;
 }
 
 interface DriverContext {
@@ -48,8 +48,7 @@ class FileState {
   changedSession = false;
   hasOwnLockTimeout = false;
   holdsTables = false;
-  lastInsert?: { head?: string; names: string[] };
-  readonly prepared = new Map<string, Query>();
+  readonly prepared = new Map<string, MysqlFacts>();
 }
 
 export class MysqlSessionDriver implements SessionDriver {
@@ -59,14 +58,16 @@ export class MysqlSessionDriver implements SessionDriver {
   private lockWait?: number;
   private roleToRestore?: string;
   private loginVariables?: Map<string, string>;
-  /** The names in the file's statements that may have changed rows. */
+  /** In lower case: the tables, views and functions through which the file may have changed rows. */
   private readonly touched = new Set<string>();
+  /** The databases, besides the current one, in which it may have done so. */
+  private readonly databases = new Set<string>();
   /** For the length of our transaction, in which no table can be altered. */
   private beyondRollback?: Set<string>;
 
   constructor(
     readonly connection: MysqlConnection,
-    private readonly around: DriverContext,
+    private readonly context: DriverContext,
   ) {}
 
   get status(): TransactionStatus {
@@ -82,12 +83,12 @@ export class MysqlSessionDriver implements SessionDriver {
   }
 
   async configure(allowsSilence = false): Promise<void> {
-    const { silenceTimeout, sequelizeOptions } = this.around.settings;
+    const { silenceTimeout, sequelizeOptions } = this.context.settings;
     const silenceMs = allowsSilence ? 0 : silenceTimeout;
     if (silenceMs === this.silenceMs) return;
     const isNew = this.silenceMs === undefined;
     this.silenceMs = silenceMs;
-    if (isNew) this.lockWait = this.limitMs() / 1000;
+    if (isNew) this.lockWait = this.stepOutAfterMs() / 1000;
     const zone = offsetOf(sequelizeOptions.timezone as string | undefined);
     const settings = [
       `wait_timeout = ${seconds(silenceMs)}`,
@@ -95,50 +96,45 @@ export class MysqlSessionDriver implements SessionDriver {
       isNew && !sequelizeOptions.keepDefaultTimezone && `time_zone = ${literal(zone)}`,
     ];
     await this.connection.query(`SET ${settings.filter(Boolean).join(', ')}`);
-    if (isNew) await this.connection.runHooks(this.around.settings);
+    if (isNew) await this.connection.runHooks(this.context.settings);
   }
 
-  async classify(statement: Statement, wish: Wish): Promise<Query> {
+  async examine(statement: Statement, mustRollBack: boolean): Promise<Query> {
     const { file } = this;
-    const [, verb, name = ''] =
-      (!statement.multiple && /^(prepare|execute) (\w+)(?: from | using |$)/.exec(statement.code)) || [];
-    if (verb === 'prepare') await this.notePrepared(name, statement);
-    else if (/\b(?:prepare|call)\b/.test(statement.code)) file.prepared.clear();
-    const prepared = verb === 'execute' ? file.prepared.get(name) : undefined;
-    const query = prepared ? { ...prepared, text: statement.text } : classify(statement);
+    refuseTooLarge(statement, this.context.login.max_packet);
+    const own: MysqlFacts = statement.facts;
+    const prepared = !statement.parts && own.executes ? file.prepared.get(own.executes) : undefined;
+    if (own.prepares && !statement.parts) await this.notePrepared(own.prepares);
+    else if (!prepared && (own.prepares ?? own.isOpaque)) file.prepared.clear();
+    let facts = prepared ?? own;
 
-    query.hasOwnLimit = file.hasOwnLockTimeout || /\b(?:nowait|wait \d)|lock_wait_timeout ?:?=/.test(query.code);
-    // Under LOCK TABLES a pause would free nothing.
-    if (query.hasOwnLimit || file.holdsTables || !this.around.settings.ddlLockTimeout) query.limit = undefined;
-    if (query.code.startsWith('use ')) this.touched.add(`${namesIn(query.text).at(-1)}.`);
-    if (query.kind !== 'rows' && !query.multiple) return query;
-    const gist = await gistOf(prepared ?? query);
-    // In a loop, only the values differ.
-    const head = isPlainInsert(query.code) ? /^[^']*?\)\s*values\b/i.exec(gist)?.[0] : undefined;
-    if (head === undefined || head !== file.lastInsert?.head) file.lastInsert = { head, names: namesIn(gist) };
-    const { names } = file.lastInsert;
-    if (names.some((name) => name.endsWith('.') && !this.touched.has(name))) this.beyondRollback = undefined;
+    const names = canWrite(facts) ? [...facts.writes.map(({ name }) => name.toLowerCase()), ...facts.calls] : [];
     for (const name of names) this.touched.add(name);
-    if (wish === 'always' && (await this.mayEscapeRollback(names))) {
-      query.outside ??= 'it changes a table that cannot roll back';
+    for (const database of [facts.usesDatabase, ...facts.writes.map(({ schema }) => schema)]) {
+      if (database && !this.databases.has(database)) this.beyondRollback = undefined;
+      if (database) this.databases.add(database);
     }
-    return query;
+    if (mustRollBack && names.length && !facts.outside && (await this.mayEscapeRollback(names))) {
+      facts = { ...facts, outside: 'it changes a table that cannot roll back' };
+    }
+    const hasOwnLimit = file.hasOwnLockTimeout || facts.limitsItsWait || setsLockTimeout(facts);
+    // Under LOCK TABLES a pause would free nothing, and of several statements in one query some may have committed.
+    return { ...statement, facts, hasOwnLimit, cannotStepOut: file.holdsTables || Boolean(statement.parts) };
   }
 
   /** A conditional ALTER is often written so, and deserves the same limit as a plain one. */
-  private async notePrepared(name: string, { text }: Statement): Promise<void> {
-    const source = /\bfrom\s*(@\S+?|'[^]*'|"[^]*")[\s;]*$/i.exec(text)?.[1];
-    const [row] = (source && (await this.connection.query(`SELECT ${source} AS text`).catch(ignore))) || [];
-    if (typeof row?.text !== 'string') this.file.prepared.delete(name);
-    else this.file.prepared.set(name, classify(parseQuery(row.text, 'mysql')[0]!));
+  private async notePrepared({ name, source }: NonNullable<MysqlFacts['prepares']>): Promise<void> {
+    const [row] = (await this.connection.query(`SELECT ${source}\n AS text`).catch(ignore)) ?? [];
+    if (typeof row?.text === 'string') this.file.prepared.set(name, analyze(row.text));
+    else this.file.prepared.delete(name);
   }
 
-  takesBatch(): Promise<boolean> {
-    return Promise.resolve(false);
+  leadElsewhere(reads: readonly TableName[], writes: readonly TableName[]): Promise<boolean> {
+    return leadElsewhere(this.connection, reads, writes);
   }
 
-  limitMs(): number {
-    return Math.min(seconds(this.around.settings.ddlLockTimeout), this.around.login.lock_wait) * 1000;
+  stepOutAfterMs(): number {
+    return Math.min(seconds(this.context.settings.ddlLockTimeout), this.context.login.lock_wait) * 1000;
   }
 
   async begin(): Promise<void> {
@@ -147,40 +143,41 @@ export class MysqlSessionDriver implements SessionDriver {
 
   async send(query: Query): Promise<Sent> {
     const { connection, file } = this;
-    const { lock, login, onMonitorConnection } = this.around;
-    const { kind, code, multiple } = query;
-    const lockWait = query.limit ? this.limitMs() / 1000 : login.lock_wait;
-    if (lockWait !== this.lockWait && !file.hasOwnLockTimeout && !query.looksBack) {
+    const { lock, login, onMonitorConnection } = this.context;
+    const { wait, parts = [query] } = query;
+    const facts: MysqlFacts = query.facts;
+    const lockWait = wait?.enforcedBy === 'server' ? Math.min(seconds(wait.limitMs), login.lock_wait) : login.lock_wait;
+    if (lockWait !== this.lockWait && !file.hasOwnLockTimeout && !facts.looksBack) {
       await connection.query(`SET lock_wait_timeout = ${(this.lockWait = lockWait)}`);
     }
-    if (!query.looksBack) this.loginVariables ??= await this.variables();
-    file.changedSession ||= kind === 'setting' || multiple || CHANGES_SESSION.test(code);
-    file.hasOwnLockTimeout ||= /\block_wait_timeout ?:?=/.test(code) && !code.startsWith('set statement');
-    if (/^set role\b/.test(code)) this.roleToRestore ??= await this.currentRole();
+    if (!facts.looksBack) this.loginVariables ??= await this.variables();
+    file.changedSession ||= Boolean(facts.changesSession || facts.isOpaque);
+    file.hasOwnLockTimeout ||= setsLockTimeout(facts);
+    if (facts.settings.some(({ name }) => name === 'role')) this.roleToRestore ??= await this.currentRole();
 
     const send = (): Promise<unknown> => connection.send(query);
-    const result = await (lock && code.includes('release_all_locks')
-      ? lock.keepAcross(onMonitorConnection, send)
-      : send());
-    if (/^lock tables?\b/.test(code)) file.holdsTables = true;
-    if (/^unlock tables?\b/.test(code) || kind === 'begin') file.holdsTables = false;
+    const freesLock = lock && facts.calls.includes('release_all_locks');
+    const result = await (freesLock ? lock.keepAcross(onMonitorConnection, send) : send());
+    for (const { tableLocks, kind } of parts.map((part): MysqlFacts => part.facts)) {
+      if (tableLocks ?? kind === 'begin') file.holdsTables = tableLocks === 'taken';
+    }
     return { result };
   }
 
   private async currentRole(): Promise<string> {
     const [row] = await this.connection.query<{ name: string | null }>('SELECT CURRENT_ROLE() AS name');
     // MySQL gives a list that is quoted already.
-    return !row?.name ? 'NONE' : isMariadb(this.around.login.version) ? identifier(row.name) : row.name;
+    return !row?.name ? 'NONE' : isMariadb(this.context.login.version) ? identifier(row.name) : row.name;
   }
 
-  outcomeOf(query: Query, error: unknown): Outcome {
+  outcomeOf(query: Query, _how: Sending, error: unknown): SendOutcome {
     // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
-    if (query.limit && isBusy(error)) return 'busy';
+    if (query.wait?.enforcedBy === 'server' && !query.parts && isBusy(error)) return 'busy';
     const failure = {
       error,
       finished: this.connection.finishedStatements,
       isInTransaction: this.status !== 'none',
-      hasAtomicDdl: isMysql8OrLater(this.around.login.version),
+      hasAtomicDdl: isMysql8OrLater(this.context.login.version),
     };
     return mayLeavePart(query, failure) ? 'partial' : 'failed';
   }
@@ -193,11 +190,11 @@ export class MysqlSessionDriver implements SessionDriver {
     return this.join([...statements, COMMIT]);
   }
 
-  keepBooks(statements: string[]): Promise<void> {
+  writeMetadata(statements: string[]): Promise<void> {
     if (statements.length <= 1) return this.join(statements);
     const all = ['START TRANSACTION', ...statements, COMMIT];
     // MariaDB takes a block, which is one round trip.
-    const isBlock = isMariadb(this.around.login.version) && statements.length <= 4;
+    const isBlock = isMariadb(this.context.login.version) && statements.length <= 4;
     return this.join(isBlock ? [`BEGIN NOT ATOMIC ${all.join('; ')}; END`] : all);
   }
 
@@ -210,7 +207,7 @@ export class MysqlSessionDriver implements SessionDriver {
 
   async reset(open: 'commit' | 'rollback'): Promise<void> {
     const { connection, file } = this;
-    const { settings, login, lock, onMonitorConnection } = this.around;
+    const { settings, login, lock, onMonitorConnection } = this.context;
     this.file = new FileState();
     this.beyondRollback = undefined;
     if (open === 'commit') this.touched.clear();
@@ -241,19 +238,22 @@ export class MysqlSessionDriver implements SessionDriver {
   }
 
   private async mayEscapeRollback(names: string[]): Promise<boolean> {
-    const databases = [...this.touched].filter((name) => name.endsWith('.')).map((name) => name.slice(0, -1));
-    const beyond = (this.beyondRollback ??= await namesBeyondRollback(this.connection, databases));
+    const beyond = (this.beyondRollback ??= await namesBeyondRollback(this.connection, [...this.databases]));
     return names.some((name) => beyond.has(name));
   }
 
   /** The session's variables, where the server's init_connect may have set some, which a reset would drop. */
   private async variables(): Promise<Map<string, string>> {
-    const rows = this.around.login.init_connect ? await this.connection.query('SHOW SESSION VARIABLES') : [];
+    const rows = this.context.login.init_connect ? await this.connection.query('SHOW SESSION VARIABLES') : [];
     const named = rows.filter(
       ({ Variable_name: name }) => !/timestamp|seed|insert_id|identity|_count|gtid|wait_timeout/.test(String(name)),
     );
     return new Map(named.map(({ Variable_name, Value }) => [String(Variable_name), String(Value)]));
   }
+}
+
+function setsLockTimeout({ settings }: MysqlFacts): boolean {
+  return settings.some(({ name }) => name.endsWith('lock_wait_timeout'));
 }
 
 /** Like Sequelize, turns a named zone into its offset: a server often has no zone tables. */

@@ -1,7 +1,7 @@
 import { errnoOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Connection, Row } from '../../database/connection';
-import type { Column, TablesAround, Tables } from '../../database/engine';
+import { type Column, REQUIRED_IN_JOURNAL, type Tables, type TablesAround } from '../../database/engine';
 
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;
@@ -59,6 +59,16 @@ export class MysqlTables implements Tables {
       names: isMissing ? undefined : historyRows.map(({ name }) => String(name)),
       journalRows: journalRows.map((row) => ({ ...row, outlived })),
     };
+  }
+
+  async repairJournal(connection: Connection): Promise<void> {
+    const columns = await connection.query(`SHOW COLUMNS FROM ${this.journal}`);
+    const added = columns.filter(
+      (column) =>
+        column.Null === 'NO' && column.Default === null && !REQUIRED_IN_JOURNAL.includes(String(column.Field)),
+    );
+    const drops = added.map(({ Field }) => `DROP COLUMN ${identifier(String(Field))}`);
+    if (drops.length) await connection.query(`ALTER TABLE ${this.journal} ${drops.join()}`);
   }
 
   async lookAround(): Promise<TablesAround> {

@@ -12,7 +12,6 @@ import { OWN_TYPES } from './own-types';
 import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
-const AHEAD_LASTS_MS = 20;
 // These are the application's limits, which would cut short a wait for a table, or give up on a statement that goes on.
 const WITHOUT_TIMEOUTS = { query_timeout: false, lock_timeout: false, idle_in_transaction_session_timeout: false };
 
@@ -29,21 +28,17 @@ interface CancelChannel extends pg.Connection {
   cancel(processID: number, secretKey: number): void;
 }
 
-/** A transaction of Lockstep's, and what it expects to send before the file's first statement. */
-export interface Opening {
-  begin: string;
-  guard: string;
-  /** The statements that take the guard back. */
-  unguard: string[];
+/** A query that the server parses and binds, but does not run: pg's own steps, without the one that executes. */
+class UnexecutedQuery extends pg.Query {
+  requiresPreparation = (): boolean => true;
+  _getRows = (connection: pg.Connection): void => connection.sync();
 }
 
 export class PostgresConnection extends Connection {
   private readonly client: Client;
   private lastError?: unknown;
-  /** An empty transaction that stands ready. Any request ends it, so only `adoptAhead` can tell. */
-  private ahead?: Opening & { since: number };
-  /** Statements that lead the next message, unless that would only do again what they take back. */
-  private owed?: { statements: string[]; takesBack?: string };
+  /** A pooler takes the answer to a statement of ours for the end of all work, if the file's is already on its way. */
+  isBehindPooler = false;
   /** What the server says of itself at the login. */
   readonly parameters = new Map<string, string>();
 
@@ -94,7 +89,7 @@ export class PostgresConnection extends Connection {
   }
 
   get transaction(): Connection['transaction'] {
-    const status = !this.ahead && this.client.getTransactionStatus();
+    const status = this.client.getTransactionStatus();
     return status === 'T' ? 'open' : status === 'E' ? 'failed' : 'none';
   }
 
@@ -102,21 +97,11 @@ export class PostgresConnection extends Connection {
     return (await this.queryAll(sql)).at(-1) as T[];
   }
 
-  /**
-   * The rows of each statement.
-   * @param ahead follows statements that end in a COMMIT, and saves the next transaction a round trip.
-   */
-  async queryAll(text: string, ahead?: Opening): Promise<Row[][]> {
+  /** The rows of each statement. */
+  async queryAll(text: string): Promise<Row[][]> {
     try {
-      return await this.request(async () => {
-        const owed = this.takeOwed();
-        const sql = [...owed, text].join(';');
-        const results = await (ahead ? this.exchangeAndBegin(sql, ahead) : this.exchange(sql));
-        return [results as pg.QueryResult<Row>]
-          .flat()
-          .slice(owed.length)
-          .map(({ rows }) => rows);
-      });
+      const results = await this.request(() => this.exchange(text));
+      return [results as pg.QueryResult<Row>].flat().map(({ rows }) => rows);
     } catch (error) {
       if (!messageOf(error).includes(LOST_LOCK)) throw error;
       throw lostRunLock();
@@ -127,29 +112,27 @@ export class PostgresConnection extends Connection {
    * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
    * fails in a transaction, that is the error, and one that came first is marked `precedesStatement`.
    */
-  send(statement: Statement, guard?: string, after?: string): Promise<unknown> {
+  send(statement: Statement, before?: string, after?: string): Promise<unknown> {
     const { text, values, parsers, stream, options, copyData, batched } = statement;
-    const ours = (text?: string): Promise<unknown> => (text ? this.exchange(text) : Promise.resolve());
+    const ours = (sql?: string): Promise<unknown> => (sql ? this.exchange(sql) : Promise.resolve());
+    const lead = (): Promise<unknown> =>
+      ours(before).catch((error: Error) => Promise.reject(Object.assign(error, { precedesStatement: true })));
     const theirs = (): Promise<unknown> =>
       batched
         ? this.exchangeBatch(text)
         : this.exchange(Object.assign({ types: parsers }, options, { text, values }) as pg.QueryConfig);
-    const lead = (text: string): Promise<unknown> =>
-      ours(text).catch((error: Error) => Promise.reject(Object.assign(error, { precedesStatement: true })));
-    // A stream must have the connection to itself, with nothing ahead or owed.
-    if (stream) return this.ping().then(() => this.request(() => this.submit(stream as pg.Submittable)));
     return this.request(async () => {
-      const before = this.leadWithOwed(guard);
+      if (stream) return this.submit(stream as pg.Submittable);
       if (copyData !== undefined) {
-        await lead(before);
-        const result = await copyIn(text, copyData, (copy) => this.submit(copy));
-        await ours(after);
-        return result;
+        const result = await lead().then(() => copyIn(text, copyData, (copy) => this.submit(copy)));
+        return ours(after).then(() => result);
       }
       if (!before && !after) return theirs();
+      const waitsForLead = this.isBehindPooler && !statement.facts.outside && !statement.facts.mayCommit;
+      if (waitsForLead) await lead();
       const { stream: socket } = this.client.connection;
       socket.cork();
-      const steps = [lead(before), theirs(), ours(after)];
+      const steps = [waitsForLead ? Promise.resolve() : lead(), theirs(), ours(after)];
       socket.uncork();
       await Promise.allSettled(steps);
       if (this.transaction === 'failed') for (const step of steps) await step;
@@ -157,52 +140,10 @@ export class PostgresConnection extends Connection {
     });
   }
 
-  /** For one statement in the open transaction, which only has to come before whatever is sent next. */
-  sendWithNext(sql: string): void {
-    this.owed = { statements: [sql] };
-  }
-
-  private takeOwed(): string[] {
-    const statements = this.owed?.statements ?? [];
-    this.owed = undefined;
-    return statements;
-  }
-
-  private leadWithOwed(sql = ''): string {
-    const isInPlace = this.owed?.takesBack === sql;
-    const owed = this.takeOwed();
-    return isInPlace ? '' : [...owed, sql].join(';');
-  }
-
-  /** In a message of its own, so that its failure is not taken for the commit's. */
-  private async exchangeAndBegin(text: string, opening: Opening): Promise<unknown> {
-    this.client.connection.stream.cork();
-    const steps = [this.exchange(text), this.exchange(`${opening.begin}; ${opening.guard}`)];
-    this.client.connection.stream.uncork();
-    const [first] = await Promise.allSettled(steps);
-    if (first!.status === 'fulfilled' && this.transaction !== 'none') {
-      this.ahead = { ...opening, since: performance.now() };
-    }
-    return steps[0];
-  }
-
-  /** Whether the transaction that was begun ahead is now open, as if begun just now. */
-  adoptAhead(): boolean {
-    const { ahead } = this;
-    const isFresh = ahead && performance.now() - ahead.since < AHEAD_LASTS_MS;
-    if (!isFresh || this.busy || this.client.getTransactionStatus() !== 'T') return false;
-    this.ahead = undefined;
-    this.owed = { statements: ahead.unguard, takesBack: ahead.guard };
-    return true;
-  }
-
-  protected override request<T>(work: () => Promise<T>): Promise<T> {
-    return super.request(() => {
-      const forget = (): undefined => (this.ahead = undefined);
-      // Not awaited: were it to fail, the server would refuse what follows.
-      if (this.ahead) this.exchange('ROLLBACK').then(forget, forget);
-      return work();
-    });
+  parseAndBind({ text, values }: Statement): Promise<unknown> {
+    return this.request(() =>
+      this.exchange(new UnexecutedQuery({ text, values: values as unknown[] }) as unknown as pg.QueryConfig),
+    );
   }
 
   /** Gives only the last result. An error says how many of the statements had finished. */

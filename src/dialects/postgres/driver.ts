@@ -6,9 +6,9 @@ import { afterConnectHooks, type Connection } from '../../database/connection';
 import type { Driver, Notice } from '../../database/engine';
 import { isCertificateError, negotiateTls } from '../../database/tls-options';
 import type { SessionDriver } from '../../database/session-driver';
-import { postgresPolicy } from '../../policy/postgres';
 import type { Settings } from '../../config/settings';
 import { PostgresConnection } from './connection';
+import { NON_VOLATILE_SQL } from './functions';
 import { librarySettings } from './library-settings';
 import { PooledLock, SessionLock } from './lock';
 import { PooledSessionDriver } from './pooled-session-driver';
@@ -78,13 +78,15 @@ export const postgres: Driver = {
       settings.pooler === 'auto' ? String(server.pid) !== main.handshakeId : settings.pooler === 'transaction';
     if (!isPooled) main.sessionId = String(server.pid);
     const lock = isPooled ? new PooledLock(main, historyKey, connections, server) : new SessionLock(main, historyKey);
-    const workOn = (connection: Connection): SessionDriver =>
-      new (isPooled ? PooledSessionDriver : PostgresSessionDriver)(connection as PostgresConnection, {
-        ...{ settings, server, lock },
-        onMonitorConnection: connections.onMonitorConnection,
-        spareIsIdle: connections.spareIsIdle,
-        isMain: connection === main,
-      });
+    const driverFor = (connection: Connection): SessionDriver =>
+      new (isPooled ? PooledSessionDriver : PostgresSessionDriver)(
+        Object.assign(connection as PostgresConnection, { isBehindPooler: String(server.pid) !== main.handshakeId }),
+        {
+          ...{ settings, server, tables, lock },
+          onMonitorConnection: connections.onMonitorConnection,
+          isMain: connection === main,
+        },
+      );
     const pooler: Notice = {
       level: 'info',
       event: 'connect.pooler',
@@ -99,15 +101,18 @@ export const postgres: Driver = {
       notices: () => Promise.resolve(isPooled ? [pooler] : []),
       lock,
       tables,
-      policy: postgresPolicy,
+      async loadAnalysis() {
+        const [{ loadAnalysis }, [row]] = await Promise.all([import('./analysis'), main.query(NON_VOLATILE_SQL)]);
+        return loadAnalysis(new Set(row!.names as string[]));
+      },
       hasTransactionalDdl: true,
       isImpatient: await isImpatient(main, server),
-      work: workOn(main),
-      async openWork() {
+      sessionDriver: driverFor(main),
+      async openSessionDriver() {
         const connection = await connections.open();
         // A pooler takes the login at once, and lets the first query wait for room.
         await connection.query('SELECT');
-        return workOn(connection);
+        return driverFor(connection);
       },
       isBusy,
       // The same code is given in a transaction that the file made read-only.

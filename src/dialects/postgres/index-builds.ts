@@ -1,78 +1,71 @@
 import { ignore } from '../../base/errors';
 import type { Connection } from '../../database/connection';
+import { factsWith, type TableName } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
+import { qualified } from './catalog';
 import { identifier, literal } from './sql';
-
-const NAME = String.raw`(?:"(?:[^"]|"")+"|[\w$\x80-\uffff]+)`;
-const GAP = String.raw`(?:\s|--.*\n|/\*[^]*?\*/)*`;
-const CREATE = new RegExp(
-  String.raw`^(${GAP}create\s+(?:unique\s+)?index\s+concurrently\s+(if\s+not\s+exists\s+)?(${NAME}\s+)??on\s+(?:only\s+)?)((?:${NAME}\.)?${NAME})`,
-  'i',
-);
-const DROP = new RegExp(
-  String.raw`^(${GAP}drop\s+index\s+concurrently\s+(?:if\s+exists\s+)?)(?=${NAME}\s*(?:;|$))`,
-  'i',
-);
 
 /** A concurrent build that fails leaves an invalid index, which IF NOT EXISTS would take for a finished one. */
 export class IndexBuilds {
   /** What this file's builds have left. The file may want to drop them itself. */
-  private readonly leftovers = new Set<string>();
+  private leftovers: TableName[] = [];
 
-  /** `drop` sends a statement outside any transaction. */
+  /** `send` sends a statement outside any transaction. */
   constructor(
     private readonly connection: Connection,
-    private readonly drop: (sql: string) => Promise<unknown>,
+    private readonly send: (statement: Statement) => Promise<unknown>,
   ) {}
 
-  /** Whether `watch` will know what it leaves. */
-  static canFollow({ text }: Statement): boolean {
-    return CREATE.test(text);
-  }
-
-  async watch<T>({ text }: Statement, build: () => Promise<T>): Promise<T> {
-    const [, , ifNotExists, name, table] = CREATE.exec(text)!;
-    const before = await this.invalid(table!, name);
-    if (ifNotExists) {
-      for (const index of before.splice(0)) await this.drop(`DROP INDEX CONCURRENTLY IF EXISTS ${index}`);
-    }
+  async watch<T>({ facts }: Statement, build: () => Promise<T>): Promise<T> {
+    const { builds, isConditional } = facts.concurrent!;
+    const invalid = (): Promise<TableName[]> =>
+      this.connection.query<TableName>(
+        `SELECT nspname AS schema, relname AS name FROM pg_catalog.pg_index JOIN pg_catalog.pg_class c ON c.oid = indexrelid
+           JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+          WHERE NOT indisvalid AND relkind = 'i' AND indrelid = pg_catalog.to_regclass(${literal(qualified(builds!.table))})
+            ${builds!.index ? `AND relname = ${literal(builds!.index)}` : ''}`,
+      );
+    const before = await invalid();
+    for (const index of isConditional ? before.splice(0) : []) await this.send(dropOf(index, true));
     try {
       return await build();
     } catch (error) {
-      for (const index of await this.invalid(table!, name)) if (!before.includes(index)) this.leftovers.add(index);
+      this.leftovers.push(...(await invalid()).filter(({ name }) => !before.some((old) => old.name === name)));
       throw error;
     }
   }
 
   /** False if one is still there. */
   async removeLeftovers(): Promise<boolean> {
-    for (const index of this.leftovers) {
-      await this.drop(`DROP INDEX CONCURRENTLY IF EXISTS ${index}`).then(() => this.leftovers.delete(index), ignore);
+    let isClean = true;
+    for (const index of this.leftovers.splice(0)) {
+      isClean = (await this.send(dropOf(index, true)).catch(ignore)) !== undefined && isClean;
     }
-    return this.leftovers.size === 0;
+    return isClean;
   }
 
   forget(): void {
-    this.leftovers.clear();
-  }
-
-  private async invalid(table: string, name?: string): Promise<string[]> {
-    const rows = await this.connection.query<{ nspname: string; relname: string }>(
-      `SELECT nspname, relname FROM pg_catalog.pg_index JOIN pg_catalog.pg_class c ON c.oid = indexrelid
-         JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-        WHERE NOT indisvalid AND relkind = 'i' AND indrelid = pg_catalog.to_regclass(${literal(table)})
-          ${name ? `AND relname = (pg_catalog.parse_ident(${literal(name)}))[1]::name` : ''}`,
-    );
-    return rows.map(({ nspname, relname }) => `${identifier(nspname)}.${identifier(relname)}`);
+    this.leftovers = [];
   }
 }
 
-/** A concurrent build or drop, with the schema put before a name that has none. */
-export function inSchema(text: string, schema: string): string {
-  const prefix = `${identifier(schema)}.`;
-  return text
-    .replace(CREATE, (whole, start: string, _if, _name, table: string) =>
-      table.includes('.') ? whole : start + prefix + table,
-    )
-    .replace(DROP, (start) => start + prefix);
+function dropOf(index: TableName, isConditional?: boolean): Statement {
+  const text = `DROP INDEX CONCURRENTLY ${isConditional ? 'IF EXISTS ' : ''}${qualified(index)}`;
+  return { text, facts: factsWith({ kind: 'schema', outside: 'it is concurrent', concurrent: { drops: index } }) };
+}
+
+/** A statement that names its schema, with this one put before the name of a concurrent build or drop that has none. */
+export function inSchema(
+  { text, facts: { concurrent = {}, locks, calls } }: Statement,
+  schema: string,
+): string | undefined {
+  const { builds, drops, isConditional } = concurrent;
+  if (drops) return drops.schema ? text : dropOf({ ...drops, schema }, isConditional).text;
+  if (!builds) {
+    return locks.some(({ table }) => table.schema) || calls.some((name) => name.includes('.')) ? text : undefined;
+  }
+  const bytes = Buffer.from(text);
+  return builds.table.schema
+    ? text
+    : `${bytes.toString('utf8', 0, builds.at)}${identifier(schema)}.${bytes.toString('utf8', builds.at)}`;
 }

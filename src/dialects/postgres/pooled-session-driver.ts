@@ -1,24 +1,14 @@
 import { codeOf, ignore, MigrationFailedError } from '../../base/errors';
-import { afterConnectHooks } from '../../database/connection';
+import { afterConnectHooks, type TransactionStatus } from '../../database/connection';
 import type { Query } from '../../database/session-driver';
-import type { TransactionStatus, Wish } from '../../policy/states';
-import { isTransactionControl, type Statement } from '../../sql/statement';
-import type { PostgresQuery } from './classify';
+import { isTransactionControl, runsCode } from '../../sql/facts';
+import type { Statement } from '../../sql/statement';
 import { inSchema } from './index-builds';
-import { beginOurs, FIRE_DEFERRED, RESET, sessionSettings } from './session-settings';
+import { beginOurs, FIRE_DEFERRED, NAMESPACE, RESET, sessionSettings } from './session-settings';
 import { CANCELLED, literal } from './sql';
 import { PostgresSessionDriver } from './session-driver';
 
-const PID = 'SELECT pg_catalog.pg_backend_pid() AS pid';
-const NAMESPACE = `pg_catalog.concat(current_user, pg_catalog.current_setting('search_path')) AS namespace`;
-
-/** A server connection that is kept for the file. */
-interface Pin {
-  /** Gives it back the settings that it came with. */
-  restoreSql: string;
-  /** The role and search path that the file started with. */
-  namespace: string;
-}
+const SETTING_KINDS = ['setting', 'savepoint', 'rollback'];
 
 /**
  * A pooler in transaction mode lends a server connection until its client is in no transaction. So each commit
@@ -26,7 +16,8 @@ interface Pin {
  * all that the file has done to the session. At the file's end it is reset and given back.
  */
 export class PooledSessionDriver extends PostgresSessionDriver {
-  private pin?: Pin;
+  /** While a server connection is kept for the file: the SQL that gives it back the settings that it came with. */
+  private pin?: string;
   private isParked = false;
   private hasSessionState = false;
   private isFenced = false;
@@ -35,17 +26,16 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     return this.isParked ? 'none' : this.connection.transaction;
   }
 
-  override async classify(statement: Statement, wish: Wish): Promise<Query> {
+  override async examine(statement: Statement): Promise<Query> {
     // What is asked about a statement must be asked under the settings that it will have.
     if (this.status === 'none') await this.takePin();
-    const query = (await super.classify(statement, wish)) as PostgresQuery;
-    // Now, while the file's earlier work can still be rolled back.
-    if (query.refusesTransaction && this.status !== 'failed') await this.textOutside(query);
-    return query;
+    // It is refused now, while the file's earlier work can still be rolled back.
+    if (refusesTransaction(statement) && this.status !== 'failed') await this.textOutside(statement);
+    return super.examine(statement);
   }
 
   protected override get fence(): string {
-    return this.around.lock.fence;
+    return this.context.lock.fence;
   }
 
   protected override async applySettings(): Promise<void> {
@@ -58,51 +48,51 @@ export class PooledSessionDriver extends PostgresSessionDriver {
   }
 
   private settings(): Map<string, string> {
-    const settings = sessionSettings(this.around.settings, this.around.server, this.silenceMs ?? 0, false);
+    const settings = sessionSettings(this.context.settings, this.context.server, this.silenceMs ?? 0, false);
     return settings.set('application_name', `SET application_name = ${literal(this.connection.label)}`);
   }
 
   protected override resetSql(): string {
-    if (!this.file.changedSession) return this.pin?.restoreSql ?? '';
+    if (!this.file.changedSession) return this.pin ?? '';
     // RESET ALL goes back to the server's own encoding.
-    return `${RESET}; SET client_encoding = 'UTF8'; SELECT pg_catalog.pg_advisory_unlock_all(); ${this.pin?.restoreSql ?? ''}`;
+    return `${RESET}; SET client_encoding = 'UTF8'; SELECT pg_catalog.pg_advisory_unlock_all(); ${this.pin ?? ''}`;
   }
 
   private get parkSql(): string {
-    return beginOurs(this.around.server);
+    return beginOurs(this.context.server);
   }
 
   private async takePin(): Promise<void> {
     if (this.pin) return;
     const settings = this.settings();
     const present = [...settings.keys()].map((name) => `pg_catalog.current_setting('${name}') AS ${name}`);
-    const results = await this.connection.queryAll(
-      `SELECT ${present.join()}; ${[...settings.values()].join(';')}; BEGIN; COMMIT; ${this.parkSql}; ${PID}, ${NAMESPACE}`,
+    const [[before] = []] = await this.connection.queryAll(
+      `SELECT ${present.join()}; ${[...settings.values()].join(';')}; BEGIN; COMMIT; ${this.parkSql}`,
     );
-    const [[before], [after]] = [results[0]!, results.at(-1)!];
     const restores = Object.entries(before!).map(
       ([name, value]) => `pg_catalog.set_config('${name}', ${literal(String(value))}, false)`,
     );
-    this.pin = { restoreSql: `SELECT ${restores.join()}`, namespace: String(after!.namespace) };
-    this.connection.sessionId = String(after!.pid);
+    this.pin = `SELECT ${restores.join()}`;
+    await this.identify();
     this.isParked = true;
-    if (afterConnectHooks(this.around.settings.sequelizeOptions).length === 0) return;
+    if (afterConnectHooks(this.context.settings.sequelizeOptions).length === 0) return;
     this.hasSessionState = this.file.changedSession = true;
-    await this.connection.runHooks(this.around.settings);
+    await this.connection.runHooks(this.context.settings);
     await this.connection.query(`COMMIT; ${this.parkSql}`);
   }
 
-  protected override async open(begin: string, fence = this.fence): Promise<void> {
+  protected override async open(begin: string, fence = this.fence): Promise<unknown[]> {
     await this.takePin();
     this.isParked = false;
     this.isFenced = fence !== '';
-    await this.connection.query(`COMMIT; ${begin}; ${fence}`);
+    const [first, ...rest] = begin.split(/(?=; SELECT)/);
+    return this.connection.query(`COMMIT; ${first}; ${fence}${rest.join('')}`);
   }
 
   protected override async close(statements: string[], ends?: 'file'): Promise<void> {
     const sql = [this.isParked ? 'COMMIT' : '', ...statements];
     // The pool may be too small to keep every further connection.
-    const keeps = this.pin && !ends && (this.around.isMain || this.hasSessionState);
+    const keeps = this.pin && !ends && (this.context.isMain || this.hasSessionState);
     if (this.pin && !keeps && !ends) sql.push(this.resetSql());
     // Our statements need a transaction block, since BEGIN would take them into the parked one.
     if (keeps) sql.push(...(/^(?:COMMIT|ROLLBACK)/i.test(statements.at(-1)!) ? [] : ['BEGIN; COMMIT']), this.parkSql);
@@ -125,21 +115,22 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     this.connection.sessionId = '';
   }
 
-  protected override async transmit(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
-    const { kind, text } = query;
+  protected override async transmit(query: Statement, before?: string, after?: string): Promise<unknown> {
+    const { facts, text } = query;
+    const { kind } = facts;
     if (this.status === 'none' && kind !== 'begin') {
-      return isTransactionControl(query) ? { rows: [] } : this.sendAlone(query, before, after);
+      return isTransactionControl(facts) ? { rows: [] } : this.sendAlone(query, before, after);
     }
-    this.hasSessionState ||= query.changesSession;
+    this.hasSessionState ||= facts.changesSession || runsCode(facts);
     if (this.status === 'none') {
       return this.open(`${text}\n`, '').then(() => ({ rows: [] }));
     }
     // Not straight after BEGIN: a query there would forbid a SET TRANSACTION ISOLATION LEVEL.
-    if (!this.isFenced && this.status === 'open' && !/^(?:set|lock|savepoint|rollback)\b/.test(query.code)) {
+    if (!this.isFenced && this.status === 'open' && !SETTING_KINDS.includes(kind)) {
       await this.connection.query(this.fence);
       this.isFenced = true;
     }
-    if (kind === 'begin' || !isTransactionControl(query) || /\band chain\b/.test(query.code)) {
+    if (kind === 'begin' || !isTransactionControl(facts) || facts.outside) {
       return this.connection.send(query, before, after);
     }
     const commits = kind === 'commit' && this.status === 'open';
@@ -147,16 +138,18 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     return { rows: [] };
   }
 
-  private async sendAlone(query: PostgresQuery, before?: string, after?: string): Promise<unknown> {
-    if (!query.refusesTransaction) {
+  private async sendAlone(query: Statement, before?: string, after?: string): Promise<unknown> {
+    // A procedure may commit, so it too goes outside where that is possible.
+    const mayGoOutside = query.facts.mayCommit && (await this.textOutside(query).catch(ignore));
+    if (!refusesTransaction(query) && !mayGoOutside) {
       try {
-        await this.open('BEGIN', query.code.startsWith('set') ? '' : this.fence);
+        await this.open('BEGIN', query.facts.settings.length ? '' : this.fence);
         const result = await this.transmit(query, before, after);
         await this.close([FIRE_DEFERRED, this.fence, 'COMMIT']);
         return result;
       } catch (error) {
         await this.close(['ROLLBACK']).catch(ignore);
-        if (query.multiple || !['25001', '2D000'].includes(codeOf(error))) throw error;
+        if (query.parts || !['25001', '2D000'].includes(codeOf(error))) throw error;
       }
     }
 
@@ -173,7 +166,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
         `${after ?? ''}; ${this.parkSql}`,
       );
     } finally {
-      const [row] = await this.connection.query(PID);
+      const [row] = await this.connection.query('SELECT pg_catalog.pg_backend_pid() AS pid');
       if (String(row!.pid) !== this.connection.sessionId) {
         this.connection.lose("the pooler gave away the server connection that had the migration's settings");
       }
@@ -181,8 +174,9 @@ export class PooledSessionDriver extends PostgresSessionDriver {
   }
 
   /** Outside a transaction nothing can be sure of its server connection, so its names must not depend on that. */
-  private async textOutside({ text, code }: Statement): Promise<string> {
-    const { settings, server } = this.around;
+  private async textOutside(statement: Statement): Promise<string> {
+    const { text } = statement;
+    const { settings, server } = this.context;
     const refuse = (what: string): never => {
       throw new MigrationFailedError(
         `Behind a pooler this statement cannot be given ${what}, as it refuses a transaction.`,
@@ -192,11 +186,12 @@ export class PooledSessionDriver extends PostgresSessionDriver {
       );
     };
     const [now] = this.hasSessionState ? await this.connection.query(`SELECT ${NAMESPACE}`) : [];
-    if (now && now.namespace !== this.pin?.namespace) refuse('the search path or role that the migration has set');
+    if (now && now.namespace !== this.namespace) refuse('the search path or role that the migration has set');
     if (!settings.schema || settings.schema === server.default_schema) return text;
-    const qualified = inSchema(text, settings.schema);
-    return qualified !== text || code.includes('.')
-      ? qualified
-      : refuse(`the search path of DB_SCHEMA=${settings.schema}`);
+    return inSchema(statement, settings.schema) ?? refuse(`the search path of DB_SCHEMA=${settings.schema}`);
   }
+}
+
+function refusesTransaction({ facts, stream }: Statement): boolean {
+  return facts.outside !== undefined && !stream && facts.kind !== 'commit' && facts.kind !== 'rollback';
 }

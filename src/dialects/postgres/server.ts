@@ -1,8 +1,9 @@
 import type { Settings } from '../../config/settings';
 import type { Connection } from '../../database/connection';
-import { identifier, literal } from './sql';
+import { identifier, inMs, literal } from './sql';
 
-const GIVES_WAY_WITHIN_MS = 1000;
+// An application that waits so long for a lock outlasts any shared transaction.
+const PATIENT_ENOUGH_MS = 1000;
 
 export interface Server {
   pid: number;
@@ -33,8 +34,6 @@ export async function locate(connection: Connection, settings: Settings, knownSc
     WHERE c.oid = pg_catalog.to_regclass(${literal(identifier(settings.table))})), current_schema)`;
   const tableIn = (schema: string, name: string): string =>
     `pg_catalog.pg_class WHERE relname = ${name} AND relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ${schema})`;
-  const inMs = (setting: string): string =>
-    `(EXTRACT(epoch FROM current_setting('${setting}')::interval) * 1000)::integer`;
   const canRead = `pg_catalog.has_schema_privilege(relnamespace, 'USAGE') AND pg_catalog.has_table_privilege(oid, 'SELECT')`;
   const canWrite = ['INSERT', 'UPDATE', 'DELETE']
     .map((right) => `pg_catalog.has_table_privilege(oid, '${right}')`)
@@ -61,7 +60,7 @@ export async function locate(connection: Connection, settings: Settings, knownSc
 
 /** A limit that only our own role or connection has is none of the application's. */
 export async function isImpatient(connection: Connection, { lock_timeout_ms: ms }: Server): Promise<boolean> {
-  if (ms === 0 || ms >= GIVES_WAY_WITHIN_MS) return false;
+  if (ms === 0 || ms >= PATIENT_ENOUGH_MS) return false;
   const [row] = await connection.query(`SELECT source FROM pg_catalog.pg_settings WHERE name = 'lock_timeout'`);
   return ['database', 'global', 'configuration file', 'command line'].includes(String(row?.source));
 }

@@ -1,9 +1,11 @@
 import type { Settings } from '../../config/settings';
-import { literal } from './sql';
 import type { Server } from './server';
+import { literal } from './sql';
 
 export const RESET = 'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP; DEALLOCATE ALL';
 export const FIRE_DEFERRED = 'SET CONSTRAINTS ALL IMMEDIATE';
+// All that decides which table a name means.
+export const NAMESPACE = `pg_catalog.concat(current_user, pg_catalog.current_schemas(true)) AS namespace`;
 
 export function asOurselves({ role }: Server): string {
   return `SET LOCAL SESSION AUTHORIZATION DEFAULT; SET LOCAL ROLE ${literal(role)}`;

@@ -8,6 +8,8 @@ export const identifier: (name: string) => string = pg.escapeIdentifier;
 
 export const CANCELLED = '57014';
 export const DEADLOCK = '40P01';
+// The server lists 64 subtransactions for a session. Beyond that, every other session has to look each one up.
+export const MOST_SUBTRANSACTIONS = 60;
 
 export function literal(text: string): string {
   return pg.escapeLiteral(text.replaceAll('\0', ''));
@@ -52,8 +54,6 @@ export function isLockTimeout(error: unknown): boolean {
   return codeOf(error) === '55P03' && fieldOf(error, 'routine') === 'ProcessInterrupts';
 }
 
-/** Whether a statement may have failed only for being in a longer transaction than its own. */
-export function isRefusal(error: unknown): boolean {
-  // No transaction block allowed; a new enum value; pending triggers; COMMIT in a procedure; too many locks; a deadlock.
-  return ['25001', '55P04', '55006', '2D000', '53200', DEADLOCK].includes(codeOf(error));
+export function inMs(setting: string): string {
+  return `(EXTRACT(epoch FROM pg_catalog.current_setting('${setting}')::interval) * 1000)::integer`;
 }

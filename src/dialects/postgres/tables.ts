@@ -1,7 +1,8 @@
 import { fieldOf, ignore, InputError } from '../../base/errors';
 import type { Log } from '../../log/log';
 import type { Settings } from '../../config/settings';
-import type { Column, TablesAround, Tables } from '../../database/engine';
+import type { Connection } from '../../database/connection';
+import { type Column, REQUIRED_IN_JOURNAL, type TablesAround, type Tables } from '../../database/engine';
 import type { PostgresConnection } from './connection';
 import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfPublications } from './journal';
 import { locate, type Server } from './server';
@@ -9,6 +10,8 @@ import { identifier, literal } from './sql';
 
 // Two histories in one database have two run locks, but share the journal that either may have to create.
 const CREATION_LOCK = '1819239275, 1937007984';
+// What came with the server has lower ones.
+const FIRST_USER_OID = 16384;
 
 export class PostgresTables implements Tables {
   readonly history: string;
@@ -139,6 +142,36 @@ export class PostgresTables implements Tables {
       if (known!.owner) statements.push(`GRANT SELECT, INSERT, DELETE ON ${this.history} TO ${known!.owner}`);
     }
     if (statements.length) await main.query(statements.join(';'));
+  }
+
+  async repairJournal(connection: Connection): Promise<void> {
+    const added = await connection.query<{ name: string }>(
+      `SELECT attname AS name FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass(${literal(this.journal)})
+          AND attnum > 0 AND attname NOT IN (${REQUIRED_IN_JOURNAL.map(literal).join()}) AND attnotnull AND NOT atthasdef AND attidentity = '' AND NOT attisdropped`,
+    );
+    const drops = added.map(({ name }) => `DROP COLUMN ${identifier(name)} CASCADE`);
+    if (drops.length) await connection.query(`ALTER TABLE ${this.journal} ${drops.join()}`);
+  }
+
+  /** In a transaction: lets a loop over all tables add its required column to the journal, and takes that away again. */
+  async withEmptyJournal<T>(connection: Connection, loop: () => Promise<T>): Promise<T> {
+    const [taken] = await connection.query<{ rows: string }>(
+      `WITH gone AS (DELETE FROM ${this.journal} RETURNING *) SELECT COALESCE(pg_catalog.json_agg(gone), '[]')::text AS rows FROM gone`,
+    );
+    const result = await loop();
+    await this.repairJournal(connection);
+    await connection.query(
+      `INSERT INTO ${this.journal} SELECT * FROM pg_catalog.json_populate_recordset(NULL::${this.journal}, ${literal(taken!.rows)})`,
+    );
+    return result;
+  }
+
+  async areAlone(): Promise<boolean> {
+    const others = await this.main.query(
+      `SELECT FROM pg_catalog.pg_class WHERE oid >= ${FIRST_USER_OID} AND relkind IN ('r', 'p', 'f') AND relname <> ${literal(this.historyName)}
+          AND oid IS DISTINCT FROM pg_catalog.to_regclass(${literal(this.journal)}) LIMIT 1`,
+    );
+    return others.length === 0;
   }
 
   async lookAround(): Promise<TablesAround> {

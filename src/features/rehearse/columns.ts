@@ -151,10 +151,12 @@ function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject
 function remedyForDefault(table: SchemaObject, was: SchemaObject, is: SchemaObject, definitions: Definition[]): string {
   const { defaultExpression } = was.column!;
   const accept = 'If the loss is meant, accept this rule in the file.';
-  if (definitions.length === 0)
+  if (definitions.length === 0) {
     return `Say ${defaultExpression == null ? 'AUTO_INCREMENT' : 'its DEFAULT'} again. ${accept}`;
-  if (defaultExpression == null)
+  }
+  if (defaultExpression == null) {
     return 'Give changeColumn autoIncrement: true. If the loss is meant, say autoIncrement: false.';
+  }
   const keep =
     whyNoDefault(table, is, definitions) ??
     `Give changeColumn the defaultValue that it had, which is ${defaultExpression || "''"}. An expression goes in Sequelize.literal().`;

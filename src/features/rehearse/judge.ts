@@ -2,7 +2,6 @@ import { ConnectionError, messageOf } from '../../base/errors';
 import type { Run } from '../../context/run';
 import type { MigrationFile } from '../../migrations/folder';
 import { formatDuration } from '../../log/log';
-import type { Position } from '../../execute/runner';
 import { acceptedRules, grouped, SEVERITIES } from './findings';
 import type { ScratchDatabase } from './scratch-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
@@ -88,7 +87,7 @@ function giveUp(run: Run, rest: (readonly [MigrationFile, Verdict])[], why: stri
   }
 }
 
-function logTrial({ log }: Run, migration: string, trial: Trial, position: Position): void {
+function logTrial({ log }: Run, migration: string, trial: Trial, position: { index: number; total: number }): void {
   const { upSql: sql, undoSql, durationMs, locks } = trial;
   const locked = describeLocks(trial).join(', ');
   const message = `Rehearsed ${migration} (${formatDuration(durationMs)})${locked && `, which locks ${locked}`}`;

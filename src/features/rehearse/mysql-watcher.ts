@@ -1,9 +1,8 @@
 import { errnoOf, messageOf } from '../../base/errors';
 import type { Query, Sent, SessionDriver } from '../../database/session-driver';
-import type { Observer } from '../../execute/interceptor';
 import { splitSql } from '../../sql/split';
-import { statementOf } from '../../sql/statement';
 import { tokensOf } from '../../sql/tokens';
+import { codeOf, type Observer } from './observer';
 import { type Part, partsOf } from './parts';
 import { MYSQL_BLOCKING, remedyFor } from './remedies';
 import { labelOf, partsIn, type Schema, type SchemaObject } from './schema';
@@ -38,13 +37,14 @@ export class MysqlWatcher extends Watcher {
     super(before, tables);
   }
 
-  readonly observe: Observer = async (work, query, send) => {
-    const statements = /\b(?:alter|create|drop|rename)\b/.test(query.code) ? [...splitSql(query.text, 'mysql')] : [];
+  readonly observe: Observer = async ({ driver, query }, send) => {
+    const statements = query.facts.outside ? [...splitSql(query.text, 'mysql')] : [];
     const probes = statements.some(({ text }) => this.tableChangedBy(text));
     let sent: Sent;
     if (!probes) sent = await send();
-    else if (statements.length === 1) sent = await this.sendOnline(work, { ...query, text: statements[0]!.text }, send);
-    else sent = await this.sendEach(work, query, send);
+    else if (statements.length === 1) {
+      sent = await this.sendOnline(driver, { ...query, text: statements[0]!.text }, send);
+    } else sent = await this.sendEach(driver, query, send);
 
     const parts = partsOf(query, 'mysql');
     this.losses.noteInserts(query);
@@ -59,23 +59,23 @@ export class MysqlWatcher extends Watcher {
     return name === undefined ? undefined : this.names.called(name.replace(/^[`"]|[`"]$/g, ''));
   }
 
-  private async sendEach(work: SessionDriver, query: Query, send: () => Promise<Sent>): Promise<Sent> {
+  private async sendEach(driver: SessionDriver, query: Query, send: () => Promise<Sent>): Promise<Sent> {
     // A session that takes one statement at a time must fail the file, as it will in production.
-    const takesSeveral = await work.connection.query('DO 0; DO 0').then(
+    const takesSeveral = await driver.connection.query('DO 0; DO 0').then(
       () => true,
       () => false,
     );
     if (!takesSeveral || query.values) return send();
     const result: unknown[] = [];
-    for (const part of splitSql(query.text, 'mysql')) {
-      const one = { ...query, ...statementOf(part) };
-      result.push((await this.sendOnline(work, one, () => work.send(one, 'send'))).result);
+    for (const part of query.parts ?? []) {
+      const one = { ...query, ...part, parts: undefined };
+      result.push((await this.sendOnline(driver, one, () => driver.send(one, 'send'))).result);
     }
     return { result };
   }
 
-  private async sendOnline(work: SessionDriver, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
-    const { code } = query;
+  private async sendOnline(driver: SessionDriver, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
+    const code = codeOf(query, 'mysql');
     const text = query.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
     const table = this.tableChangedBy(text);
     if (!table || IS_INSTANT.test(code)) return sendAsWritten();
@@ -90,7 +90,7 @@ export class MysqlWatcher extends Watcher {
     for (const clause of reason ? [] : clauses) {
       try {
         const online = ALTER.test(text) ? text.replace(ALTER, (head) => `${head} ${clause}, `) : `${text}\n${clause}`;
-        return await work.send({ ...query, text: online }, 'send');
+        return await driver.send({ ...query, text: online }, 'send');
       } catch (error) {
         // Any other error is the statement's own, and comes again.
         if (clause === 'LOCK=NONE' && NOT_ONLINE.includes(errnoOf(error))) {

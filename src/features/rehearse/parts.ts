@@ -1,8 +1,6 @@
 import type { Dialect } from '../../base/dialect';
-import { fieldOf } from '../../base/errors';
-import type { Query } from '../../database/session-driver';
 import { splitSql } from '../../sql/split';
-import { flattenBody, onlyAddsRows } from '../../sql/statement';
+import type { Statement } from '../../sql/statement';
 import { namesIn, tokensOf } from '../../sql/tokens';
 
 /** One statement of a query, or of a block or routine that it runs. */
@@ -14,15 +12,14 @@ export interface Part {
 
 const VERB = /\b(?:alter|create|drop|update|delete|insert|merge|truncate|lock|refresh|reindex)\b/;
 
-export function partsOf(query: Query, dialect: Dialect): Part[] {
+/** @param routines are the bodies of those that it calls. */
+export function partsOf({ text, facts }: Statement, dialect: Dialect, routines: string[] = []): Part[] {
   // Rows that are spelt out take no longer in production than here.
-  if (onlyAddsRows(query)) return [];
-  const own = [...splitSql(query.text, dialect)].flatMap(({ code, text }) =>
+  if (facts.onlyAddsRows) return [];
+  const own = [...splitSql(text, dialect)].flatMap(({ code, text }) =>
     /^do\b/.test(code) ? partsOfBody(text) : { code, names: namesIn(text, dialect) },
   );
-  const source = fieldOf(query, 'source');
-  const callsRoutine = typeof source === 'string' && /^(?:call|select)\b/.test(query.code);
-  return callsRoutine ? [...own, ...partsOfBody(source.slice(query.code.length))] : own;
+  return [...own, ...routines.flatMap(partsOfBody)];
 }
 
 function partsOfBody(body: string): Part[] {
@@ -31,7 +28,7 @@ function partsOfBody(body: string): Part[] {
 
 /** Each from its verb on, in lower case. */
 export function statementsOfBody(body: string): string[] {
-  const statements = flattenBody(body.toLowerCase()).split(';');
+  const statements = body.toLowerCase().replace(/--.*/g, '').replace(/\s+/g, ' ').split(';');
   return statements
     .filter((statement) => VERB.test(statement))
     .map((statement) => statement.slice(statement.search(VERB)).trim());

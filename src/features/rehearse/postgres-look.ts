@@ -1,4 +1,6 @@
 import type { Connection } from '../../database/connection';
+import { literal } from '../../dialects/postgres/sql';
+import type { Statement } from '../../sql/statement';
 
 /** What one session holds, and the state of the watched tables, at one moment. */
 export interface Look {
@@ -52,6 +54,20 @@ export async function lookAt(connection: Connection, ids: number[]): Promise<Loo
            current_setting('lock_timeout') = '0' AS "isPatient"`;
   const [look] = await connection.query<Look>(sql.replaceAll('WATCHED', `ANY ('{${ids.join()}}'::oid[])`));
   return look!;
+}
+
+/** The source of the routines that a CALL or a SELECT runs, and of those that these name in turn. */
+export async function bodiesCalledBy({ facts }: Statement, connection: Connection): Promise<string[]> {
+  if (!facts.isSelect && !facts.mayCommit) return [];
+  const names = facts.calls.map((name) => literal(name.slice(name.lastIndexOf('.') + 1)));
+  if (names.length === 0) return [];
+  const rows = await connection.query<{ prosrc: string }>(
+    `WITH RECURSIVE own AS (SELECT proname, prosrc FROM pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)),
+     called AS (SELECT * FROM own WHERE proname IN (${names.join()})
+                UNION SELECT own.* FROM own, called WHERE lower(own.proname) = ANY (regexp_split_to_array(lower(called.prosrc), '\\W+')))
+     SELECT prosrc FROM called`,
+  );
+  return rows.map(({ prosrc }) => prosrc);
 }
 
 /** One table's share of a look. */

@@ -1,10 +1,10 @@
 import type { Connection } from '../../database/connection';
 import type { Query, Sent } from '../../database/session-driver';
-import { isRefusal } from '../../dialects/postgres/sql';
-import type { Observer } from '../../execute/interceptor';
-import { isTransactionControl, onlyAddsRows, parseQuery } from '../../sql/statement';
+import { isTransactionControl } from '../../sql/facts';
+import { control } from '../../sql/query-parser';
+import type { Observer } from './observer';
 import { type Part, partsOf } from './parts';
-import { type Item, type Look, lookAt, shareOf } from './postgres-look';
+import { bodiesCalledBy, type Item, type Look, lookAt, shareOf } from './postgres-look';
 import {
   POSTGRES_BRIEF,
   POSTGRES_REWRITE,
@@ -50,27 +50,27 @@ const strengthOf = ({ locks }: Look): number => Math.max(-1, ...locks.map(({ mod
 export class PostgresWatcher extends Watcher {
   private seeds = 0;
 
-  readonly observe: Observer = async (work, query, send, givesWay) => {
+  readonly observe: Observer = async ({ driver, query, how }, send) => {
+    const { facts } = query;
     this.losses.noteInserts(query);
     const takesNoLocks =
-      isTransactionControl(query) || query.kind === 'savepoint' || /^(?:re)?set\b[^;]*$/.test(query.code);
-    if (takesNoLocks || work.status === 'failed' || (onlyAddsRows(query) && ++this.seeds > SEEDS_WATCHED)) {
+      isTransactionControl(facts) || facts.savepoint || (facts.kind === 'setting' && !facts.locks.length);
+    if (takesNoLocks || driver.status === 'failed' || (facts.onlyAddsRows && ++this.seeds > SEEDS_WATCHED)) {
       return send();
     }
-    const watch = (): Promise<Sent> => this.watch(work.connection, query, send, !givesWay);
-    if (work.status === 'open' || query.outside) return watch();
+    // In production a shared transaction would end before any slow statement, and its locks with it.
+    const watch = (): Promise<Sent> => this.watch(driver.connection, query, send, how !== 'send-shared');
+    if (driver.status === 'open' || facts.outside) return watch();
 
     // On its own, a statement has let go of its locks before anyone can look.
-    const control = async (sql: string): Promise<Sent> =>
-      work.send(await work.classify(parseQuery(sql, 'postgres')[0]!, 'never'), 'send');
-    await control('BEGIN');
+    await driver.send(control('BEGIN'), 'send');
     try {
       const sent = await watch();
-      await control('COMMIT');
+      await driver.send(control('COMMIT'), 'send');
       return sent;
     } catch (error) {
-      await control('ROLLBACK');
-      if (!isRefusal(error)) throw error;
+      await driver.send(control('ROLLBACK'), 'send');
+      if (driver.outcomeOf(query, 'send-single', error) !== 'refused') throw error;
       return watch();
     }
   };
@@ -84,7 +84,7 @@ export class PostgresWatcher extends Watcher {
     const before = await this.look(connection);
     const sent = await send();
     const after = await this.look(connection);
-    const parts = partsOf(query, 'postgres');
+    const parts = partsOf(query, 'postgres', await bodiesCalledBy(query, connection));
     this.losses.noteRows(parts);
     for (const table of this.tables) {
       const change = {

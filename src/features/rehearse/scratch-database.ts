@@ -13,15 +13,17 @@ import type { MigrationFile } from '../../migrations/folder';
 import type { Direction } from '../../migrations/loader';
 import { withProgress } from '../../log/log';
 import { isApplied, type Survey } from '../../history/survey';
-import type { Observer } from '../../execute/interceptor';
+import { Refusal } from '../../database/session-driver';
+import type { Intercept } from '../../execute/interceptor';
 import type { Run } from '../../context/run';
 import { runPlan } from '../../execute/runner';
 import { mysqlCatalog } from './mysql-catalog';
+import type { Observer } from './observer';
 import { postgresCatalog } from './postgres-catalog';
 import { readSchema, type Schema, type SchemaObject } from './schema';
 import { Transcript } from './transcript';
 
-const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /;
+const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /i;
 const MOST_SHOWN = 1000;
 
 /** One direction of one file, as it went. */
@@ -94,7 +96,7 @@ export class ScratchDatabase {
     const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
     const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
     if (migrations.length === 0) return;
-    const applying = runPlan(this.quiet, this.database, { survey, direction: 'up', migrations });
+    const applying = runPlan(this.quiet, this.database, { survey, direction: 'up', migrations, isScratch: true });
     await withProgress(this.run.log, () => 'applying the earlier migrations', {}, applying);
   }
 
@@ -116,34 +118,37 @@ export class ScratchDatabase {
   async take(file: MigrationFile, direction: Direction, observe?: Observer): Promise<DirectionResult> {
     const sql: string[] = [];
     const script = new Transcript(this.dialect);
-    const observer: Observer = async (work, statement, send, givesWay) => {
+    const transcribe: Observer = async ({ driver, query, how }, send) => {
       const mask = (_key: string, value: unknown): unknown =>
         typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;
-      const values = statement.values ? `\n-- with ${JSON.stringify(statement.values, mask)}` : '';
-      const text = shorten(statement.text.replace(/;?\s*$/, ';') + values, 10_000);
+      const values = query.values ? `\n-- with ${JSON.stringify(query.values, mask)}` : '';
+      const text = shorten(query.text.replace(/;?\s*$/, ';') + values, 10_000);
       try {
-        const result = await (observe?.(work, statement, send, givesWay) ?? send());
-        script.noteSent(statement);
-        const isShown = statement.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(statement.code);
+        const result = await send();
+        script.noteSent(query);
+        const isShown = query.facts.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(query.text);
         if (isShown && sql.length <= MOST_SHOWN) sql.push(sql.length < MOST_SHOWN ? text : '-- and more');
         return result;
       } catch (error) {
         // A statement that is refused inside the transaction comes again outside it.
-        if (work.outcomeOf(statement, error) !== 'refused') {
-          this.run.secrets.noteFailure(text, statement.values);
+        if (!(error instanceof Refusal) && driver.outcomeOf(query, how, error) !== 'refused') {
+          this.run.secrets.noteFailure(text, query.values);
           sql.push(`${text}\n-- failed: ${this.run.secrets.redact(messageOf(error)).split('\n')[0]}`);
         }
         throw error;
       }
     };
+    const intercepts: Intercept[] = [
+      () => ({ send: transcribe, given: (queryInterface) => script.watch(queryInterface) }),
+      // A check runs nothing, so there is nothing to observe.
+      () => ({ send: (outgoing, send) => (observe && outgoing.how !== 'check' ? observe(outgoing, send) : send()) }),
+    ];
 
     const survey = await this.survey();
     const migrations = survey.migrations.filter((migration) => migration.file === file);
     try {
-      const [result] = await runPlan(this.quiet, this.database, { survey, direction, migrations }, () => ({
-        observe: observer,
-        given: (queryInterface) => script.watch(queryInterface),
-      }));
+      const plan = { survey, direction, migrations, isScratch: true };
+      const [result] = await runPlan(this.quiet, this.database, plan, intercepts);
       return { sql, script, ...result! };
     } catch (error) {
       this.run.stop.forgetCrash();

@@ -32,7 +32,6 @@ export interface Definition {
 
 type Method = (...args: unknown[]) => unknown;
 
-const ONLY_WRITES_ROWS = /^(?:insert|update|delete|copy)\b[^;]*$/;
 const COLUMN_VERBS = ['alter', 'modify', 'change'];
 const NOISE_WORDS = ['column', 'if', 'exists'];
 
@@ -55,8 +54,8 @@ export class Transcript {
     }
   }
 
-  noteSent({ code, text }: Query): void {
-    if (ONLY_WRITES_ROWS.test(code)) return;
+  noteSent({ facts, parts, text }: Query): void {
+    if (facts.kind === 'rows' && !facts.isSelect && !facts.isBlock && !parts) return;
     for (const part of splitSql(text, this.dialect)) {
       if (!/^do\b/.test(part.code)) this.statements.push(part);
       else this.statements.push(...statementsOfBody(part.text).map((each) => ({ code: each, text: each })));

@@ -1,7 +1,7 @@
-import type { Observer } from '../../execute/interceptor';
 import { type Finding, finding, type Rule } from './findings';
 import { Losses } from './losses';
 import { Names } from './names';
+import type { Observer } from './observer';
 import { movesRows, type Part } from './parts';
 import { labelOf, type Schema, type Schemas, type SchemaObject } from './schema';
 

@@ -1,11 +1,11 @@
 import { deserialize, serialize } from 'node:v8';
 import { fieldOf } from '../../base/errors';
+import { type Facts, runsCode } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
 import { digestOf } from './keys';
 
 const MOST_ROWS_COMPARED = 10_000;
 const ID_OR_TIME = /^(?:[\d.-]*|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})$/;
-const GIVES_OWN_ROWS = /^(?:insert(?!.*\b(?:select|update)\b)|select(?!.*\bfrom\b)|analyze|optimize)\b/;
 
 /** Sequelize looks at this name. */
 class ResultSetHeader {}
@@ -37,7 +37,7 @@ function plain(result: unknown): unknown {
 /** Gives nothing where the rows may be users' data: all but the ids, times and own values that an INSERT gives back. */
 export function storedAnswer(result: unknown, change?: Statement): Buffer | undefined {
   const rows = change ? rowsOf(result) : [];
-  if (change && rows.length && !GIVES_OWN_ROWS.test(change.code)) return undefined;
+  if (change && rows.length && !givesOwnRows(change.facts)) return undefined;
   const values = [change?.values].flat();
   let isStorable = true;
   const hide = (cell: unknown): unknown => {
@@ -45,7 +45,7 @@ export function storedAnswer(result: unknown, change?: Statement): Buffer | unde
     if (values.includes(cell)) return { bound: values.indexOf(cell) };
     const at = typeof cell === 'string' ? change!.text.indexOf(`'${cell}'`) : -1;
     if (at >= 0) return { from: at + 1, length: (cell as string).length };
-    isStorable &&= typeof cell === 'string' && (ID_OR_TIME.test(cell) || /^(?:analyze|optimize)/.test(change!.code));
+    isStorable &&= typeof cell === 'string' && (ID_OR_TIME.test(cell) || isMaintenance(change!.facts));
     return cell;
   };
   try {
@@ -56,6 +56,15 @@ export function storedAnswer(result: unknown, change?: Statement): Buffer | unde
   } catch {
     return undefined;
   }
+}
+
+function givesOwnRows({ onlyAddsRows, reads, writes, isOpaque }: Facts): boolean {
+  return onlyAddsRows || (reads.length + writes.length === 0 && !isOpaque);
+}
+
+/** MySQL's ANALYZE and OPTIMIZE report in rows, which hold nothing of the user's. */
+function isMaintenance(facts: Facts): boolean {
+  return facts.kind === 'other' && !runsCode(facts);
 }
 
 export function revivedAnswer(stored: Buffer, change?: Statement): unknown {

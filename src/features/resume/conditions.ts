@@ -15,7 +15,7 @@ interface Place {
 }
 
 /** The parts of a statement that may pick rows, with their bound values put in. In doubt, all of it. */
-export function conditionsOf({ kind, text, values }: Statement, dialect: Dialect): string {
+export function conditionsOf({ facts, text, values }: Statement, dialect: Dialect): string {
   if (isLong(text)) return text;
   const bound = [values ?? []].flat();
   const places: Place[] = [{ isInherited: false, inClause: false, inWhen: false }];
@@ -38,7 +38,10 @@ export function conditionsOf({ kind, text, values }: Statement, dialect: Dialect
     all.push(part);
     if (isCondition) conditions.push(part);
     // A block may keep the time in a variable, or its body in a string.
-    comparesElsewhere ||= kind === 'other' ? /\b(?:where|if)\b|[<>]/.test(word) : !isCondition && COMPARES.test(word);
+    comparesElsewhere ||=
+      facts.isBlock || facts.kind === 'other'
+        ? /\b(?:where|if)\b|[<>]/.test(word)
+        : !isCondition && COMPARES.test(word);
   }
   return (comparesElsewhere ? all : hasCondition ? conditions : []).join(' ');
 }

@@ -17,8 +17,8 @@ export function digestOf(salt: string, ...parts: unknown[]): string {
 }
 
 /** The same for a statement that another run of the file sends. */
-export function keyOf(salt: string, { text, values, kind, copyData }: Statement): string {
-  const sql = (kind === 'savepoint' ? text.replace(TRANSACTION_ID, '') : text).trim();
+export function keyOf(salt: string, { text, values, facts, copyData }: Statement): string {
+  const sql = (facts.kind === 'savepoint' ? text.replace(TRANSACTION_ID, '') : text).trim();
   const bare = sql.endsWith(';') ? sql.slice(0, -1) : sql;
   return digestOf(salt, bare.length < 10 * STRETCH ? withoutNow(bare) : bare, copyData ?? withoutNow(textOf(values)));
 }

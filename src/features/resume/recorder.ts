@@ -4,7 +4,9 @@ import type { Run } from '../../context/run';
 import type { Query, SessionDriver } from '../../database/session-driver';
 import type { Answered } from '../../execute/interceptor';
 import { splitSql } from '../../sql/split';
-import { isConcurrentBuild, type Statement, statementOf } from '../../sql/statement';
+import type { Facts } from '../../sql/facts';
+import type { QueryParser } from '../../sql/query-parser';
+import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { digestOfRows, rowsOf, storedAnswer } from './answers';
 import { keyOf } from './keys';
@@ -24,7 +26,7 @@ const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
 interface Note extends Omit<Entry, 'shown' | 'key'> {
   key(): string;
   text: string;
-  kind: Query['kind'];
+  facts: Facts;
   obstacle?: string;
   thrown?: unknown;
   /** A result with no rows, which nobody will change. */
@@ -59,6 +61,7 @@ export class Recorder {
   /** @param earlier is what this run resumes. */
   constructor(
     private readonly run: Run,
+    private readonly parser: QueryParser,
     private readonly earlier?: ResumeRecord,
   ) {
     this.salt = earlier?.salt ?? randomUUID();
@@ -68,41 +71,43 @@ export class Recorder {
     statement[ISSUED_AT] = this.notes.length;
   }
 
-  answered(work: SessionDriver, answer: Answered): void {
-    const { query, outcome, statusBefore, isFinal } = answer;
+  answered(answer: Answered): void {
+    const { driver, query, outcome, statusBefore, isFinal } = answer;
+    const { facts } = query;
     if (query.batched && this.notes.length < MOST_STATEMENTS) {
-      const singles = outcome === 'done' ? [...splitSql(query.text, 'postgres')].map(statementOf) : [];
-      for (const single of singles) this.answered(work, { ...answer, query: single });
+      const singles =
+        outcome === 'done' ? [...splitSql(query.text, 'postgres')].map((part) => this.parser.statementOf(part)) : [];
+      for (const single of singles) this.answered({ ...answer, query: single });
       if (singles.length) return;
     }
     if (outcome === 'partial') this.obstacle ??= 'the statement that failed may have taken effect in part';
     if (this.notes.length >= MOST_STATEMENTS) return void (this.obstacle = TOO_LONG);
-    if (outcome !== 'done' && isConcurrentBuild(query)) this.builds.push(...namesIn(query.text, 'postgres'));
-    this.hasTakenBack ||= outcome !== 'done' && query.kind === 'rows';
+    if (outcome !== 'done' && facts.concurrent) this.builds.push(...namesIn(query.text, 'postgres'));
+    this.hasTakenBack ||= outcome !== 'done' && facts.kind === 'rows';
 
     // Sequelize gave up the connection, and its transaction with it.
-    if (statusBefore === 'none') this.end(work, 'ROLLBACK');
-    const ending = this.endingOf(work, answer);
-    const open = this.open.get(work) ?? [];
+    if (statusBefore === 'none') this.end(driver, 'ROLLBACK');
+    const ending = this.endingOf(answer);
+    const open = this.open.get(driver) ?? [];
     const note = isFinal && outcome !== 'busy' ? this.noteOf(answer) : undefined;
     if (note) {
-      if (statusBefore !== 'none' && work.status === 'none') note.ends = ending;
-      if (outcome === 'done' && /^rollback\b/.test(query.code)) this.rolledBackTo(note, open);
+      if (statusBefore !== 'none' && driver.status === 'none') note.ends = ending;
+      if (outcome === 'done' && facts.savepoint?.action === 'rollback') this.rolledBackTo(note, open);
       // Until then, another connection's reads had not seen the changes.
-      note.isRequired ||= (ending === 'ROLLBACK' || query.kind === 'commit') && open.some(isChange);
+      note.isRequired ||= (ending === 'ROLLBACK' || facts.kind === 'commit') && open.some(isChange);
       this.notes.push(note);
       open.push(note);
     }
-    this.open.set(work, open);
-    if (ending) this.end(work, ending);
-    else if (!this.isPostgres && query.outside && outcome === 'done') {
+    this.open.set(driver, open);
+    if (ending) this.end(driver, ending);
+    else if (!this.isPostgres && facts.outside && outcome === 'done') {
       for (const other of open) other.isUncertain = true;
     }
   }
 
-  end(work: SessionDriver, ending: 'COMMIT' | 'ROLLBACK'): void {
-    const changes = this.open.get(work)?.filter(isChange) ?? [];
-    this.open.delete(work);
+  end(driver: SessionDriver, ending: 'COMMIT' | 'ROLLBACK'): void {
+    const changes = this.open.get(driver)?.filter(isChange) ?? [];
+    this.open.delete(driver);
     for (const change of changes) change.endedAt = this.notes.length;
     if (ending === 'ROLLBACK') this.takeBack(changes);
     else if (changes.length) this.committedUpTo = this.notes.length;
@@ -149,11 +154,16 @@ export class Recorder {
       names: [
         ...new Set([
           ...(this.earlier?.names ?? []),
-          ...namesOf(({ kind }) => kind === 'schema'),
+          ...namesOf(({ facts }) => facts.kind === 'schema'),
           ...wordsOf(({ role }) => role === 'lookup'),
         ]),
       ],
-      guesses: [...new Set([...namesOf(({ kind }) => kind !== 'schema'), ...wordsOf(({ kind }) => kind === 'other')])],
+      guesses: [
+        ...new Set([
+          ...namesOf(({ facts }) => facts.kind !== 'schema'),
+          ...wordsOf(({ facts }) => facts.kind === 'other' || !!facts.isBlock),
+        ]),
+      ],
       builds: this.builds,
       obstacle,
     };
@@ -164,21 +174,21 @@ export class Recorder {
   }
 
   /** Whether it ended a transaction, or was one. */
-  private endingOf(work: SessionDriver, { query, how, outcome, statusBefore }: Answered): Entry['ends'] {
-    const { kind, outside } = query;
+  private endingOf({ driver, query, how, outcome, statusBefore }: Answered): Entry['ends'] {
+    const { kind, outside } = query.facts;
     const isDone = outcome === 'done';
     if (isDone && (kind === 'rollback' || (kind === 'commit' && statusBefore === 'failed'))) return 'ROLLBACK';
     if (isDone && kind === 'commit') return how === 'check-commit' ? undefined : 'COMMIT';
     if (isDone && kind === 'begin' && !this.isPostgres) return 'COMMIT';
-    if (work.status !== 'none') return undefined;
+    if (driver.status !== 'none') return undefined;
     // On MySQL a schema change commits what came before it, even if it then fails.
     return isDone || (!this.isPostgres && outside && kind !== 'commit') ? 'COMMIT' : 'ROLLBACK';
   }
 
   private rolledBackTo(rollback: Note, open: Note[]): void {
-    const nameOf = ({ text }: Note): string | undefined => namesIn(text, this.run.settings.target.dialect).at(-1);
-    const at = open.findLastIndex((note) => /^\s*savepoint/i.test(note.text) && nameOf(note) === nameOf(rollback));
-    if (at < 0 || rollback.kind !== 'savepoint') return;
+    const { name } = rollback.facts.savepoint!;
+    const at = open.findLastIndex(({ facts: { savepoint } }) => savepoint?.action === 'set' && savepoint.name === name);
+    if (at < 0) return;
     rollback.isRequired = true;
     this.takeBack(open.slice(at).filter(isChange));
   }
@@ -191,16 +201,16 @@ export class Recorder {
   }
 
   private noteOf({ query, outcome, result, error }: Pick<Answered, 'query' | 'outcome' | 'result' | 'error'>): Note {
-    const { dialect } = this.run.settings.target;
-    const role = roleOf(query, dialect);
-    const length = KEPT_LENGTH[query.kind === 'rows' ? 'rows' : 'other'];
+    const { facts } = query;
+    const role = roleOf(facts);
+    const length = KEPT_LENGTH[facts.kind === 'rows' ? 'rows' : 'other'];
     const identify = (): string => keyOf(this.salt, query);
     // A long text is not kept, and the file may change its values.
     const known = query.text.length > length || query.values || query.copyData ? identify() : undefined;
     const note: Note = {
       key: known ? constant(known) : identify,
       role,
-      kind: query.kind,
+      facts,
       issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
       isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
       // A slice would keep the whole text in memory.
@@ -215,7 +225,7 @@ export class Recorder {
     }
     const isLost = !note.answer && !note.result && role !== 'setting' && role !== 'control';
     note.obstacle =
-      obstacleIn(query, role, dialect) ?? (isLost ? 'it read rows that Lockstep cannot give it again' : undefined);
+      obstacleIn(query, result) ?? (isLost ? 'it read rows that Lockstep cannot give it again' : undefined);
     return note;
   }
 

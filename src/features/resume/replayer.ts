@@ -1,46 +1,64 @@
 import type { Dialect } from '../../base/dialect';
 import { fieldOf, messageOf } from '../../base/errors';
 import type { Execute } from '../../execute/interceptor';
-import { parseQuery, type Statement } from '../../sql/statement';
+import { factsWith, type TableName } from '../../sql/facts';
+import { control } from '../../sql/query-parser';
+import type { Statement } from '../../sql/statement';
 import { digestOfRows, revivedAnswer } from './answers';
+import { textOf } from './conditions';
 import { keyOf } from './keys';
 import type { Entry, ResumeRecord } from './record';
-import { isHarmless, settingsIn } from './roles';
+import { obstacleIn, roleOf, settingsIn } from './roles';
+import { StaleWork } from './stale-work';
 import { MovedClock } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
-const READS_ERROR = /\.(?:fields|errors|detail|sqlMessage)\b/;
+const HIDDEN = '***';
+const CLOCK_REMEDY =
+  'If the later time does this statement no harm, move it to a new migration, and resume without it.';
+const STALE_REMEDY =
+  'Bring that work up to date by hand, with nothing writing to the table, and then resume with --accept-stale (MIGRATE_ACCEPT_STALE).';
+
+/** Why one of the remaining statements must not be sent. */
+export interface Objection {
+  why: string;
+  remedy?: string;
+  statement?: string;
+}
 
 interface Host {
   dialect: Dialect;
-  /** Whether the file's text has this. */
-  mentions(pattern: RegExp): boolean;
-  /** Fails the file, and throws. */
-  stop(why: string, before: Statement): Promise<never>;
-  /** Ends the attempt, and throws. */
-  refuse(why: string, before?: Statement): Promise<never>;
+  acceptsStale: boolean;
+  leadElsewhere(reads: TableName[]): Promise<boolean>;
+  /** Each ends the attempt, and throws. A refusal is for when nothing has been changed yet. */
+  stop(objection: Objection): Promise<never>;
+  refuse(objection: Objection): Promise<never>;
   /** All in the record have come, and the first change is about to go out. */
   goLive(): Promise<void>;
 }
 
-/** Answers a file from its record. Whatever could change the database waits until the record is used up. */
+/** Answers a file from its record. Any other query waits until the record is used up. */
 export class Replayer {
   private readonly left: Entry[];
   private readonly sleepers = new Set<(isWoken: boolean) => void>();
   /** Statements that are being sent again. */
   private busy = 0;
+  private prepared?: Promise<void>;
   private live?: Promise<void>;
   /** "unknown" where the statement may have given the id itself, which the server does not count. */
   private lastInsertId?: string;
   private readonly clock = new MovedClock();
+  private readonly stale = new StaleWork();
   private hasJustSkipped = false;
+  /** The file has been given an error whose values are not stored. */
+  private hasHiddenValues = false;
 
   constructor(
-    private readonly progress: ResumeRecord,
+    private readonly record: ResumeRecord,
     private readonly host: Host,
   ) {
-    this.left = [...progress.entries];
+    this.left = [...record.entries];
   }
 
   /** The first that the file has yet to send. */
@@ -53,14 +71,11 @@ export class Replayer {
     for (const [at, statement] of statements.entries()) {
       const entry = await this.turnOf(statement);
       if (entry === 'live') {
-        await this.checkTimes(statements.slice(at));
-        await (this.live ??= this.goLive(statement, execute));
-        const rest = await execute(statements.slice(at));
+        const rest = await this.sendLive(statements.slice(at), execute);
         return at === 0 ? rest : [...results, rest].flat();
       }
       try {
-        if (entry === 'new') await this.checkTimes([statement]);
-        results.push(await (entry === 'new' ? execute([statement]) : this.answer(entry, statement, execute)));
+        results.push(await this.answer(entry, statement, execute));
       } finally {
         this.busy--;
         for (const wake of this.sleepers) wake(true);
@@ -69,21 +84,14 @@ export class Replayer {
     return results.length === 1 ? results[0] : results.flat();
   }
 
-  private async checkTimes(statements: Statement[]): Promise<void> {
-    for (const statement of statements) {
-      const why = this.clock.objectionTo(statement, this.host.dialect);
-      if (why) await this.host[this.live ? 'stop' : 'refuse'](why, statement);
-    }
-  }
-
-  /** Unless it gives "live", it has counted the statement as busy. */
-  private async turnOf(statement: Statement): Promise<Entry | 'new' | 'live'> {
+  /** Waits until the statement is the next in the record, or the record is used up. An entry counts as busy. */
+  private async turnOf(statement: Statement): Promise<Entry | 'live'> {
     let key: string | undefined;
     for (let isStalled = false; ; isStalled = !(await this.sleep()) && this.busy === 0) {
       const { missing } = this;
       if (!missing && this.busy === 0) return 'live';
       if (!missing) continue;
-      key ??= keyOf(this.progress.salt, statement);
+      key ??= keyOf(this.record.salt, statement);
       const due = this.left.indexOf(missing);
       const at = this.left.findIndex((entry) => entry.key === key);
       if (at >= 0 && at <= due) {
@@ -91,13 +99,10 @@ export class Replayer {
         // What was optional before a required one will not be asked for any more.
         return (at === due ? this.left.splice(0, at + 1) : this.left.splice(at, 1)).at(-1)!;
       }
-      if (isHarmless(statement, this.host.dialect) && (at < 0 || isStalled)) {
-        this.busy++;
-        return 'new';
-      }
       if (isStalled) {
-        const why = 'a statement that had finished now differs or is missing, if only in a random value or a date';
-        await this.host.refuse(`${why}: ${missing.shown}`);
+        const why =
+          'a query is new, or one that had finished now differs or is missing, if only in a random value or a date';
+        await this.host.refuse({ why: `${why}. Next in the record is: ${missing.shown}`, statement: statement.text });
       }
     }
   }
@@ -115,57 +120,86 @@ export class Replayer {
   }
 
   private async answer(entry: Entry, statement: Statement, execute: Execute): Promise<unknown> {
-    const { role, answer, error, ends } = entry;
-    const { dialect } = this.host;
+    const { answer, error, ends } = entry;
+    const { facts } = statement;
+    // A record that an earlier release wrote may have taken a read for something else.
+    const role = roleOf(facts) === 'read' ? 'read' : entry.role;
     this.hasJustSkipped = role === 'change';
-    if (!error && role !== 'change' && role !== 'lookup') return this.sendAgain(entry, statement, execute);
+    if (!error && role !== 'change' && role !== 'lookup') return this.sendAgain({ ...entry, role }, statement, execute);
 
-    if (!error) for (const setting of settingsIn(statement, dialect)) await this.sendAgain(entry, setting, execute);
-    if (ends) await execute(parseQuery(ends, dialect));
-    if (String(error?.message).concat(String(error?.detail)).includes('***') && this.host.mentions(READS_ERROR)) {
-      await this.host.refuse('it looks into an error that it caught, whose values Lockstep does not store');
-    }
+    if (!error) for (const setting of settingsIn(statement)) await this.sendAgain(entry, setting, execute);
+    if (ends) await execute([control(ends)]);
+    this.hasHiddenValues ||= String(error?.message).concat(String(error?.detail)).includes(HIDDEN);
     if (error) throw Object.assign(new Error(), error, { sqlMessage: error.message });
     const result = revivedAnswer(answer as Buffer, role === 'change' ? statement : undefined);
     if (role !== 'change') return result;
+
+    const obstacle = facts.isSelect && obstacleIn(statement, result);
+    if (obstacle) await this.host.refuse({ why: `${obstacle}: ${entry.shown}` });
     this.clock.skipped(statement);
-    // PostgreSQL gives none, nor does MySQL with RETURNING, or for what a routine inserts.
-    const given = statement.kind === 'other' ? undefined : (fieldOf(result, 'insertId') as number | undefined);
-    const id = String(given ?? 0);
-    const mayBeGiven =
-      new RegExp(`\\b${id}\\b`).test(`${statement.text} ${String(statement.values)}`) ||
-      /\b(?:select|update)\b/.test(statement.code);
-    if (given === undefined && statement.kind !== 'schema') this.lastInsertId = 'unknown';
-    if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
+    if (!entry.isRolledBack) this.stale.skipped(facts);
+    this.noteLastId(statement, result);
     return result;
   }
 
   private async sendAgain({ role, answer, shown }: Entry, statement: Statement, execute: Execute): Promise<unknown> {
-    // The transaction that held it is over, and the table may have another name by now.
-    if (this.host.dialect === 'postgres' && /^lock\b[^;]*$/.test(statement.code)) return { rows: [] };
+    // The transaction that held a lock is over, and the table may have another name by now.
+    if (statement.facts.needsTransaction && statement.facts.locks.length) return { rows: [] };
     const result = await execute([statement]).catch((error) =>
-      this.host.refuse(`a statement that has to be sent again now fails (${messageOf(error)})`),
+      this.host.refuse({ why: `a statement that has to be sent again now fails (${messageOf(error)})` }),
     );
-    if (role === 'read' && digestOfRows(this.progress.salt, result) !== answer) {
-      await this.host.refuse(
-        `the rows that it had read have changed, perhaps by its own writes, and Lockstep stores none: ${shown}`,
-      );
+    const digestOf = (rows: unknown): unknown => digestOfRows(this.record.salt, rows);
+    if (role === 'read' && digestOf(result) !== (Buffer.isBuffer(answer) ? digestOf(revivedAnswer(answer)) : answer)) {
+      const why = 'the rows that it had read have changed, perhaps by its own writes, and Lockstep stores none';
+      await this.host.refuse({ why: `${why}: ${shown}` });
     }
     return result;
   }
 
-  private async goLive(first: Statement, execute: Execute): Promise<void> {
-    if (this.hasJustSkipped && /\b(?:row_count|warning_count|warnings)\b/.test(first.code)) {
-      await this.host.refuse('it asks the server about a statement that was not sent again');
+  private noteLastId({ text, values, facts }: Statement, result: unknown): void {
+    // PostgreSQL gives none, nor does MySQL with RETURNING, or for what a routine inserts.
+    const given = facts.kind === 'other' ? undefined : (fieldOf(result, 'insertId') as number | undefined);
+    const id = String(given ?? 0);
+    const mayBeGiven = !facts.onlyAddsRows || new RegExp(`\\b${id}\\b`).test(`${text} ${String(values)}`);
+    if (given === undefined && facts.kind !== 'schema') this.lastInsertId = 'unknown';
+    if (id !== '0') this.lastInsertId = mayBeGiven ? 'unknown' : id;
+  }
+
+  private async sendLive(statements: Statement[], execute: Execute): Promise<unknown> {
+    await (this.prepared ??= this.prepare(execute));
+    for (const statement of statements) {
+      const objection = this.objectionTo(statement);
+      if (objection) await this.host[this.live ? 'stop' : 'refuse']({ ...objection, statement: statement.text });
+      this.hasJustSkipped = false;
     }
-    if (this.lastInsertId === 'unknown') {
-      if (this.host.mentions(/last_insert_id|currval|lastval|@@identity/i)) {
-        await this.host.refuse('it asks for the last id that its session made, which is not known');
-      }
-    } else if (this.lastInsertId) {
-      const text = `DO LAST_INSERT_ID(${BigInt(this.lastInsertId)})`;
-      await execute([{ text, code: 'select 1', kind: 'read', multiple: false }]);
+    await (this.live ??= this.host.goLive());
+    const result = await execute(statements);
+    if (this.lastInsertId === 'unknown') this.noteLastId(statements.at(-1)!, result);
+    return result;
+  }
+
+  private async prepare(execute: Execute): Promise<void> {
+    const { stale, host, lastInsertId } = this;
+    stale.mayHaveReadAny ||= stale.reads.length > 0 && (await host.leadElsewhere(stale.reads));
+    if (!lastInsertId || lastInsertId === 'unknown') return;
+    await execute([{ text: `DO LAST_INSERT_ID(${BigInt(lastInsertId)})`, facts: factsWith({ kind: 'read' }) }]);
+  }
+
+  private objectionTo(statement: Statement): Objection | undefined {
+    const { text, values, facts } = statement;
+    if (this.hasJustSkipped && facts.looksBack) {
+      return { why: 'it asks the server about a statement that was not sent again' };
     }
-    await this.host.goLive();
+    const mayAskLastId = facts.asksLastId || (facts.isOpaque && facts.mayCommit && this.host.dialect === 'mysql');
+    if (this.lastInsertId === 'unknown' && mayAskLastId) {
+      return { why: 'it asks for the last id that its session made, which is not known' };
+    }
+    if (this.hasHiddenValues && [text, ...[values].flat().map(textOf)].some((part) => part.includes(HIDDEN))) {
+      return { why: 'it uses the values in an error that it caught, which Lockstep does not store' };
+    }
+    const late = this.clock.objectionTo(statement, this.host.dialect);
+    if (late) return { why: late, remedy: CLOCK_REMEDY };
+    const stale = this.host.acceptsStale ? undefined : this.stale.objectionTo(facts);
+    return stale ? { why: stale, remedy: STALE_REMEDY } : undefined;
   }
 }

@@ -6,18 +6,16 @@ import {
   MigrationFailedError,
   shorten,
 } from '../../base/errors';
-import type { Account } from '../../history/journal';
-import type { Query, SessionDriver } from '../../database/session-driver';
-import { readText } from '../../migrations/text';
-import { count } from '../../log/log';
+import type { Query, Sent, SessionDriver } from '../../database/session-driver';
+import type { Answered, AttemptView, Execute, HalfApplied, Interceptor, Outgoing } from '../../execute/interceptor';
 import { BY_HAND, halfApplied } from '../../history/checks';
-import type { Attempt } from '../../execute/attempt';
-import type { Answered, Interceptor, Execute } from '../../execute/interceptor';
+import type { Account } from '../../history/journal';
+import { count } from '../../log/log';
 import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { accountOf, isCommittedChange, pack, type ResumeRecord, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
-import { Replayer } from './replayer';
+import { type Objection, Replayer } from './replayer';
 import { canBeSettled, type Line, mayTakeLong, readLines, shapesOf } from './shapes';
 
 // A record costs more than a change to a small table, in which a kill is unlikely to fall.
@@ -33,73 +31,64 @@ export class Resumer implements Interceptor {
   private isStored: boolean;
   private kept = 0;
 
-  constructor(private readonly attempt: Attempt) {
+  constructor(private readonly attempt: AttemptView) {
     const { state, account } = attempt.step.migration;
     this.stage = state === 'half-applied' ? 'replaying' : 'recording';
     this.isStored = account !== undefined;
-    this.recorder = new Recorder(attempt.run);
+    this.recorder = new Recorder(attempt.run, attempt.parser);
   }
 
   async begin(): Promise<void> {
     if (this.stage === 'recording') return;
-    const { attempt } = this;
-    const { run, database, name, step, mark } = attempt;
-    attempt.standing = { wish: 'never', hasCommitted: true, mayReplay: false };
-    await mark.save(database.engine.work);
-    const progress = unpack(step.migration.account?.packed ?? '');
-    if (!progress) return this.refuse('its record is of another version of Lockstep, or of Node');
-    if (this.unseenRoad) return this.refuse(this.unseenRoad);
+    const { run, database, step, mark, parser, lifetime } = this.attempt;
+    const { engine } = database;
+    const { name: migration, account } = step.migration;
+    const record = unpack(account?.packed ?? '');
+    if (!record) return this.refuse({ why: 'its record is of another version of Lockstep, or of Node' });
+    if (this.unseenWork) return this.refuse({ why: this.unseenWork });
 
-    const lines = await readLines(database.engine, progress.names);
-    await this.settle(progress, lines);
-    const done = progress.entries.filter(isCommittedChange).length;
+    const lines = await readLines(engine, record.names);
+    await this.settle(record, lines);
+    const done = record.entries.filter(isCommittedChange).length;
     mark.statementDone(done);
-    this.recorder = new Recorder(run, progress);
-    const file = step.migration.file!;
-    this.replayer = new Replayer(progress, {
-      dialect: run.settings.target.dialect,
-      mentions: (pattern) => pattern.test(readText((step.direction === 'down' && file.downPath) || file.path).content),
-      stop: (why, before) =>
-        this.end(withClockAdvice(new MigrationFailedError(`The resume stopped, because ${why}.`, ''), before)),
-      refuse: (why, before) => this.end(before ? withClockAdvice(this.refusal(why), before) : this.refusal(why)),
+    this.recorder = new Recorder(run, parser, record);
+    this.replayer = new Replayer(record, {
+      dialect: parser.dialect,
+      acceptsStale: run.settings.acceptStale,
+      leadElsewhere: (reads) => lifetime.ownWork(engine.sessionDriver.leadElsewhere(reads, [])),
+      stop: (objection) =>
+        lifetime.fail(
+          advised(new MigrationFailedError(`The resume stopped, because ${objection.why}.`, ''), objection),
+        ),
+      refuse: (objection) => this.refuse(objection),
       goLive: async () => {
-        await attempt.ownWork(() => this.dropLeftovers(progress, lines));
+        await lifetime.ownWork(this.dropLeftovers(record, lines));
         this.stage = 'recording';
-        const message = `Resuming ${name} after ${count(done, 'statement')} that had committed`;
-        run.log.info('migration.resumed', message, { migration: name, statements: done });
+        const message = `Resuming ${migration} after ${count(done, 'statement')} that had committed`;
+        run.log.info('migration.resumed', message, { migration, statements: done });
       },
     });
   }
 
-  relay(statements: Statement[], execute: Execute): Promise<unknown> {
+  relay(statements: Statement[], next: Execute): Promise<unknown> {
     for (const statement of statements) this.recorder.issued(statement);
-    return this.replayer?.relay(statements, execute) ?? execute(statements);
+    return this.replayer?.relay(statements, next) ?? next(statements);
   }
 
-  /** A kill leaves no time to write, so the record is written before each statement that the server can settle. */
-  async beforeSending(work: SessionDriver, query: Query): Promise<void> {
-    if (this.stage !== 'recording' || query.kind === 'read') return;
-    const { database, router, name } = this.attempt;
-    const mayKeep =
-      router.lanes.length === 1 && !work.isDisturbed && canBeSettled(query, database.engine.hasTransactionalDdl);
-    const isWorthIt = mayKeep && (++this.kept <= ALWAYS_KEPT || (await mayTakeLong(query, database.engine)));
-    const account = isWorthIt ? await this.accountOf(this.recorder.summary(undefined, true), query) : undefined;
-    if (!account?.packed && !this.isStored) return;
-
-    const statements = database.store.putAccount(name, account?.packed ? account : undefined);
-    if (!work.isDisturbed && !query.looksBack) await work.keepBooks(statements);
-    else if (!(await database.connections.onMonitorConnection((spare) => spare.query(statements[0]!)))) {
-      throw new Error('Lockstep needs a second connection to keep its record, and could not get one.');
+  async send({ driver, query, how }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
+    const mayMatter = this.stage === 'recording' && how !== 'check' && query.facts.kind !== 'read';
+    if (mayMatter && (this.isStored || canBeSettled(query))) {
+      await this.attempt.lifetime.ownWork(this.storeAhead(driver, query));
     }
-    this.isStored = Boolean(account?.packed);
+    return next();
   }
 
-  answered(work: SessionDriver, answer: Answered): void {
-    if (this.stage === 'recording') this.recorder.answered(work, answer);
+  answered(answer: Answered): void {
+    if (this.stage === 'recording') this.recorder.answered(answer);
   }
 
-  committed(work: SessionDriver): void {
-    this.recorder.end(work, 'COMMIT');
+  committed(driver: SessionDriver): void {
+    this.recorder.end(driver, 'COMMIT');
   }
 
   returned(): void {
@@ -108,11 +97,12 @@ export class Resumer implements Interceptor {
   }
 
   closingSql(): string[] {
-    return this.isStored ? this.attempt.database.store.putAccount(this.attempt.name, undefined) : [];
+    const { database, step } = this.attempt;
+    return this.isStored ? database.store.putAccount(step.migration.name, undefined) : [];
   }
 
-  async halfApplied(cause: unknown, isRolledBack: boolean, error: LockstepError): Promise<LockstepError> {
-    const { database, mark, name, step, run } = this.attempt;
+  async halfApplied({ cause, isRolledBack, error, write }: HalfApplied): Promise<LockstepError> {
+    const { database, mark, step, run } = this.attempt;
     const { store, engine } = database;
     if (this.stage !== 'recording') {
       await store.write(mark.clearSql());
@@ -121,10 +111,11 @@ export class Resumer implements Interceptor {
         : this.refusal(`it failed before it got there (${messageOf(cause)})`);
     }
     const summary = this.recorder.summary(cause);
-    const mayRemain = !engine.hasTransactionalDdl && this.recorder.hasTakenBack && !(await engine.work.cleanUp());
+    const mayRemain =
+      !engine.hasTransactionalDdl && this.recorder.hasTakenBack && !(await engine.sessionDriver.cleanUp());
     if (!isRolledBack || mayRemain) summary.obstacle ??= 'a rollback may have left some of its work behind';
     const account = await this.accountOf(summary);
-    await store.write([...mark.failureSql(cause), ...store.putAccount(name, account)]);
+    await write(store.putAccount(step.migration.name, account));
     if (!(error instanceof HalfAppliedError)) return error;
     const { details, remedy } = halfApplied({ ...step.migration, account }, step.direction, run.settings, '');
     const advice = error.remedy.slice(0, error.remedy.indexOf(BY_HAND));
@@ -134,16 +125,30 @@ export class Resumer implements Interceptor {
     });
   }
 
-  private get unseenRoad(): string | undefined {
-    const { externalAccess, transaction } = this.attempt.step.script;
-    return externalAccess && !transaction
-      ? `it ${externalAccess}, so it may have written over a connection of its own`
-      : undefined;
+  private get unseenWork(): string | undefined {
+    const { externalAccess } = this.attempt.step.script;
+    return externalAccess && `it ${externalAccess}, so it may have written over a connection of its own`;
+  }
+
+  /** A kill leaves no time to write, so the record is written before each statement that the server can settle. */
+  private async storeAhead(driver: SessionDriver, query: Query): Promise<void> {
+    const { database, state, step } = this.attempt;
+    const mayKeep = state.sessionCount === 1 && !driver.isDisturbed && canBeSettled(query);
+    const isWorthIt = mayKeep && (++this.kept <= ALWAYS_KEPT || (await mayTakeLong(query, database.engine)));
+    const account = isWorthIt ? await this.accountOf(this.recorder.summary(undefined, true), query) : undefined;
+    if (!account?.packed && !this.isStored) return;
+
+    const statements = database.store.putAccount(step.migration.name, account?.packed ? account : undefined);
+    if (!driver.isDisturbed && !query.facts.looksBack) await driver.writeMetadata(statements);
+    else if (!(await database.connections.onMonitorConnection((connection) => connection.query(statements[0]!)))) {
+      throw new Error('Lockstep needs a second connection to keep its record, and could not get one.');
+    }
+    this.isStored = Boolean(account?.packed);
   }
 
   /** @param next is about to be sent. */
   private async accountOf(
-    { obstacle = this.unseenRoad, guesses, ...summary }: Summary,
+    { obstacle = this.unseenWork, guesses, ...summary }: Summary,
     next?: Query,
   ): Promise<Account> {
     const { entries } = summary;
@@ -166,13 +171,11 @@ export class Resumer implements Interceptor {
   }
 
   /** Checks that the schema is as the run left it, and finds out whether a statement in doubt was finished. */
-  private async settle(progress: ResumeRecord, lines: Line[]): Promise<void> {
-    const { inDoubt, entries } = progress;
+  private async settle(record: ResumeRecord, lines: Line[]): Promise<void> {
+    const { inDoubt, entries } = record;
     const { shapes, digest } = shapesOf(lines, inDoubt?.names);
-    const altered = Object.keys({ ...shapes, ...progress.shapes }).find(
-      (name) => shapes[name] !== progress.shapes[name],
-    );
-    if (altered) await this.refuse(`${altered} has been altered since`);
+    const altered = Object.keys({ ...shapes, ...record.shapes }).find((name) => shapes[name] !== record.shapes[name]);
+    if (altered) await this.refuse({ why: `${altered} has been altered since` });
     if (inDoubt && digest !== inDoubt.digest) entries.push(inDoubt.entry);
     // What came after the last change simply runs again.
     entries.length = entries.findLastIndex(({ role, isRequired }) => isRequired && role !== 'setting') + 1;
@@ -186,25 +189,19 @@ export class Resumer implements Interceptor {
   }
 
   private refusal(why: string): HalfAppliedError {
-    const { step, run, name } = this.attempt;
+    const { step, run } = this.attempt;
+    const { name } = step.migration;
     const account = { ...step.migration.account!, obstacle: '' };
     const message = `${name} is half-applied and was not resumed: ${why.replace(/[.;]?$/, '.')} Nothing was changed.`;
     return halfApplied({ ...step.migration, account }, step.direction, run.settings, message);
   }
 
-  private refuse(why: string): Promise<never> {
-    return this.end(this.refusal(why));
-  }
-
-  private async end(error: LockstepError): Promise<never> {
-    this.attempt.abort(error);
-    await this.attempt.assertLive();
-    throw error;
+  private refuse(objection: Objection): Promise<never> {
+    return this.attempt.lifetime.fail(advised(this.refusal(objection.why), objection));
   }
 }
 
-function withClockAdvice(error: LockstepError, { text }: Statement): LockstepError {
-  const advice = 'If the later time does this statement no harm, move it to a new migration, and resume without it.';
-  error.details.statement = shorten(text, 10_000);
-  return Object.assign(error, { remedy: `${advice} ${error.remedy}`.trim() });
+function advised(error: LockstepError, { remedy = '', statement }: Objection): LockstepError {
+  if (statement) error.details.statement = shorten(statement, 10_000);
+  return Object.assign(error, { remedy: `${remedy} ${error.remedy}`.trim() });
 }

@@ -1,6 +1,6 @@
 import { ignore } from '../../base/errors';
 import type { Engine } from '../../database/engine';
-import { isConcurrentBuild, type Statement } from '../../sql/statement';
+import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { digestOf } from './keys';
 
@@ -94,18 +94,17 @@ export function shapesOf(lines: Line[], inDoubt: string[] = []): { shapes: Recor
 }
 
 /** Whether the schema will show, after a kill, if the server finished it. */
-export function canBeSettled(statement: Statement, isPostgres: boolean): boolean {
-  const { code, multiple } = statement;
-  if (isPostgres) return isConcurrentBuild(statement) && /^create\b(?!.* concurrently on\b)/.test(code);
-  const isInOtherDatabase = /^[^(]*\./.test(code);
-  const changesOneTable = /^(?:alter table|create (?:\w+ )?index)\b/.test(code);
-  return changesOneTable && !multiple && !isInOtherDatabase && !/\b(?:partition|tablespace)\b/.test(code);
+export function canBeSettled({ facts, parts }: Statement): boolean {
+  const isInOtherDatabase = facts.locks[0]?.table.schema !== undefined;
+  return !parts && Boolean(facts.concurrent?.builds?.index ?? (facts.changesOneTable && !isInOtherDatabase));
 }
 
 /** For a statement that can be settled. In doubt it may. */
-export async function mayTakeLong({ text }: Statement, { main, hasTransactionalDdl }: Engine): Promise<boolean> {
-  const table = /\b(?:table|on)\s+(`[^`]+`|\w+)/i.exec(text)?.[1];
-  if (hasTransactionalDdl || !table) return true;
-  const rows = await main.query(`SELECT 1 FROM ${table} LIMIT 1 OFFSET ${SMALL_TABLE_ROWS}`).catch(ignore);
+export async function mayTakeLong({ facts }: Statement, { main, tables }: Engine): Promise<boolean> {
+  const table = facts.locks[0]?.table.name;
+  if (!table) return true;
+  const rows = await main
+    .query(`SELECT 1 FROM ${tables.identifier(table)} LIMIT 1 OFFSET ${SMALL_TABLE_ROWS}`)
+    .catch(ignore);
   return rows?.length !== 0;
 }

@@ -1,5 +1,4 @@
 import type { Dialect } from '../../base/dialect';
-import { readsClock } from '../../sql/clock';
 import type { Statement } from '../../sql/statement';
 import { conditionsOf, textOf } from './conditions';
 
@@ -7,7 +6,8 @@ import { conditionsOf, textOf } from './conditions';
 const NEAR_MS = 26 * 60 * 60 * 1000;
 const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|(?<!\d)1\d{9}(?:\d{3})?(?!\d)/g;
 const CALENDAR = /\b(?:(?:current|utc)_date\b|(?:curdate|age|timeofday) ?\()|'(?:now|today|yesterday|tomorrow)'/i;
-const MAY_PICK = /\b(?:where|having|on|when|select|between)\b|[<>]/;
+const CLOCK =
+  /\b(?:(?:now|sysdate|curtime|(?:unix|transaction|statement|clock)_timestamp)\s*\(\s*\d?\s*\)|(?:(?:current|utc)_time(?:stamp)?|localtime(?:stamp)?)\b)/i;
 const BOOKKEEPING = /(?:creat|updat|delet|modifi|insert)ed/i;
 const PERIOD = /valid_?(?:from|to)|effective|until|start|expir|\bend(?:s|ed)?(?:_|at|date|time)/i;
 const ZONE_STEP_S = 15 * 60;
@@ -36,8 +36,9 @@ export class MovedClock {
 
   /** A change that had committed. Any to rows may have used the clock, through a default or a trigger. */
   skipped(statement: Statement): void {
-    const { kind, text } = statement;
-    this.wasUsed ||= kind !== 'schema' || (/^\s*alter\b/i.test(text) && tellsTime(text));
+    const { facts, text } = statement;
+    this.wasUsed ||=
+      facts.kind !== 'schema' || (facts.creates.length === 0 && facts.locks.length > 0 && tellsTime(text));
     for (const { second, ms } of linkingTimesIn(statement).map(instantOf)) {
       this.unstored.set(second, (this.unstored.get(second) ?? new Set()).add(ms));
     }
@@ -45,9 +46,9 @@ export class MovedClock {
 
   /** Why a statement must not be sent. */
   objectionTo(statement: Statement, dialect: Dialect): string | undefined {
-    const { kind, code } = statement;
+    const { kind, onlyAddsRows } = statement.facts;
     if (!this.wasUsed || kind === 'schema') return undefined;
-    if ((kind === 'other' || MAY_PICK.test(code)) && tellsTime(conditionsOf(statement, dialect))) {
+    if (!onlyAddsRows && tellsTime(conditionsOf(statement, dialect))) {
       return 'it picks rows by a time, and its finished statements ran at an earlier one';
     }
     const isShared = this.unstored.size > 0 && linkingTimesIn(statement).some((time) => this.isUnstored(time));
@@ -75,5 +76,5 @@ function instantOf(time: string): Instant {
 }
 
 function tellsTime(sql: string): boolean {
-  return readsClock(sql) || CALENDAR.test(sql) || nearTimesIn(sql).length > 0;
+  return CLOCK.test(sql) || CALENDAR.test(sql) || nearTimesIn(sql).length > 0;
 }

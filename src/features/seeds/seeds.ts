@@ -11,7 +11,7 @@ import { refuseHalfApplied } from '../../history/checks';
 import { findConflicts, refuseConflicts } from '../../history/conflicts';
 import { findMigration, withFiles } from '../../history/plan';
 import { isApplied, type Migration, type Survey } from '../../history/survey';
-import { loadResumer } from '../resume/accompany';
+import { loadResumer } from '../resume/load';
 import type { Settings } from '../../config/settings';
 import { noteInJson, UntrackedStore } from './untracked-store';
 

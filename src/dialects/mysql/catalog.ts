@@ -1,13 +1,7 @@
 import type { Connection } from '../../database/connection';
-import { isName, tokensOf } from '../../sql/tokens';
+import type { TableName } from '../../sql/facts';
 import { ALL_ROWS, literal } from './tables';
-
-/** The words and quoted names of a statement, in lower case. One that qualifies another keeps its dot. */
-export function namesIn(sql: string): string[] {
-  const tokens = tokensOf(sql, 'mysql');
-  const names = tokens.flatMap((token, at) => (isName(token) ? token + (tokens[at + 1] === '.' ? '.' : '') : []));
-  return [...new Set(names)];
-}
+import { isName, tokenize } from './tokenizer';
 
 /** The names that lead to a table whose engine cannot roll back: its own, and those of views, routines and triggers' tables. */
 export async function namesBeyondRollback(connection: Connection, databases: string[]): Promise<Set<string>> {
@@ -34,4 +28,24 @@ export async function namesBeyondRollback(connection: Connection, databases: str
     for (const { name, uses } of users) if (uses?.some((used) => names.has(used)) ?? true) names.add(name);
   }
   return names;
+}
+
+function namesIn(body: string): string[] {
+  return tokenize(body).flatMap((token) => (isName(token) ? token.text.toLowerCase() : []));
+}
+
+/** Whether one of these is a view, or one that is written has a trigger. */
+export async function leadElsewhere(
+  connection: Connection,
+  reads: readonly TableName[],
+  writes: readonly TableName[],
+): Promise<boolean> {
+  // Only with one schema and one name does the server look a table up, and not open all of them.
+  const named = ({ schema, name }: TableName, prefix: string): string =>
+    `${prefix}_schema = ${schema ? literal(schema) : 'DATABASE()'} AND ${prefix === 'table' ? 'table_name' : `${prefix}_table`} = ${literal(name)}`;
+  const questions = [
+    ...[...reads, ...writes].map((table) => `SELECT 1 FROM information_schema.views WHERE ${named(table, 'table')}`),
+    ...writes.map((table) => `SELECT 1 FROM information_schema.triggers WHERE ${named(table, 'event_object')}`),
+  ];
+  return (await connection.query(`${[...new Set(questions)].join(' UNION ALL ')} ${ALL_ROWS}`)).length > 0;
 }

@@ -1,0 +1,194 @@
+import { loadModule, type Node, parsePlPgSQLSync, parseSync, type RangeVar } from 'libpg-query';
+import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
+import { changesSession, isListed, onlyReads } from './functions';
+import { type Nodes, References, stringsOf, tableOf } from './references';
+import { SCHEMA_CHANGES, type SchemaFacts } from './schema-changes';
+
+const TRANSACTION_KINDS: [Kind, RegExp][] = [
+  ['begin', /_(?:BEGIN|START)$/],
+  ['commit', /_(?:COMMIT|PREPARE)$/],
+  ['rollback', /_ROLLBACK$/],
+  ['savepoint', /_(?:SAVEPOINT|RELEASE|ROLLBACK_TO)$/],
+];
+const SAVEPOINT_ACTIONS: Record<string, 'set' | 'release' | 'rollback'> = {
+  TRANS_STMT_SAVEPOINT: 'set',
+  TRANS_STMT_RELEASE: 'release',
+  TRANS_STMT_ROLLBACK_TO: 'rollback',
+};
+const CHANGES_SCHEMA = /^(?:Create|Alter|Drop|Grant|Define|Rule|SecLabel|Cluster|Refresh|Reassign|Import)/;
+// Any other that the server refuses is sent again outside. These are known beforehand, which spares its log an error.
+const REFUSES_TRANSACTION = /^(?:(?:Create|Drop)(?:db|TableSpace)|AlterSystem)Stmt$/;
+// The statements of PL/pgSQL that do nothing but what their SQL and their expressions say.
+const PLAIN_STEP =
+  /^(?:block|assign|if|case|loop|while|for[is]|foreach_a|exit|return|raise|assert|execsql|perform|getdiag)$/;
+const CURSOR_WITH_HOLD = 0x20;
+
+/** @param nonVolatile are the names of the server's own functions that change nothing. */
+export async function loadAnalysis(nonVolatile: Set<string>): Promise<Analyze> {
+  await loadModule();
+  return (sql) => new Analysis(nonVolatile).ofText(sql);
+}
+
+/** Reads facts from the tree that PostgreSQL's own parser gives. */
+class Analysis {
+  constructor(private readonly nonVolatile: Set<string>) {}
+
+  ofText(sql: string): Facts {
+    let nodes: Node[];
+    try {
+      nodes = (parseSync(sql).stmts ?? []).map(({ stmt }) => stmt!);
+    } catch {
+      // The server has the last word, since its version may read the text otherwise.
+      return UNKNOWN;
+    }
+    const parts = nodes.map((node) => ('DoStmt' in node ? this.ofBlock(sql) : factsWith(this.ofNode(node))));
+    return parts.length === 1 ? parts[0]! : combine(parts);
+  }
+
+  private ofNode(node: Node): Partial<Facts> {
+    const [[type, body]] = Object.entries(node) as [[keyof Nodes, Record<string, RangeVar | undefined>]];
+    const found = new References(node);
+    const { reads, writes, removes, assigns, columns, settings, functions, isDelete } = found;
+    const stranger = functions.find((name) => !isListed(name));
+    const calls = functions.filter((name) => !isListed(name) && !onlyReads(name) && !this.nonVolatile.has(name));
+    const target = body.relation ?? body.table ?? body.view ?? body.sequence ?? targetOfSelect(node);
+    const usesTempTable = target?.relpersistence === 't' || target?.schemaname === 'pg_temp';
+    const general = {
+      usesTempTable,
+      changesSession: usesTempTable || calls.some(changesSession) || settings.some(({ scope }) => scope === 'session'),
+      unlisted: usesTempTable ? 'it uses a temp table' : stranger && `a query calls ${stranger}()`,
+    };
+
+    const describe = SCHEMA_CHANGES[type] as ((body: unknown) => SchemaFacts) | undefined;
+    if (describe ?? (CHANGES_SCHEMA.test(type) && type !== 'CreateTableAsStmt')) {
+      const { isListed, locks: named, ...known } = describe?.(body) ?? {};
+      const locks: TableLock[] = [
+        ...(named ?? (target ? [{ table: tableOf(target), mode: 'ACCESS EXCLUSIVE' } as const] : [])),
+        ...found.parents.map((table) => ({ table, mode: 'SHARE ROW EXCLUSIVE' }) as const),
+        ...reads.map((table) => ({ table, mode: 'ACCESS SHARE' }) as const),
+      ];
+      const outside = REFUSES_TRANSACTION.test(type)
+        ? 'it sends what cannot run inside a transaction block'
+        : undefined;
+      const unlisted =
+        general.unlisted ?? (isListed ? undefined : 'a schema change is not of a kind that may share it');
+      return { kind: 'schema', ...general, outside, locks, ...known, unlisted };
+    }
+
+    const readsState = found.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
+    const asksLastId = functions.includes('currval') || functions.includes('lastval');
+    const used = { reads, writes, removes, assigns, columns, settings, calls, isDelete, readsState, asksLastId };
+    const known = ofOtherNode(node, found, calls);
+    const unlisted = general.unlisted ?? (readsState ? 'a query reads the state of the server' : undefined);
+    const created = target && known.kind === 'other' ? [tableOf(target)] : [];
+    return { ...general, ...used, creates: created, ...known, unlisted: known.unlisted ?? unlisted };
+  }
+
+  /** A block has the facts of all the SQL in its body, whichever branch would run. */
+  private ofBlock(sql: string): Facts {
+    const [parts, steps, conditions]: [Facts[], string[], string[]] = [[], [], []];
+    try {
+      // JSON.stringify is merely the shortest way to visit every node.
+      JSON.stringify(parsePlPgSQLSync(sql), (key, node: { query: string; parseMode: number; condname: string }) => {
+        if (key === 'PLpgSQL_expr') parts.push(this.ofText(asStatement(node)));
+        if (key === 'PLpgSQL_condition') conditions.push(node.condname);
+        if (key.startsWith('PLpgSQL_stmt_')) steps.push(key.slice('PLpgSQL_stmt_'.length));
+        return node;
+      });
+    } catch {
+      steps.length = 0;
+    }
+    const isUnread = steps.length === 0;
+    const commits = steps.includes('commit') || steps.includes('rollback');
+    const isEnum = /^block,block,execsql,return$/.test(steps.join()) && createsEnum(sql, conditions);
+    return factsWith({
+      ...combine(isUnread || steps.some((step) => !PLAIN_STEP.test(step)) ? [...parts, UNKNOWN] : parts),
+      isBlock: true,
+      isSelect: false,
+      onlyAddsRows: false,
+      unlisted: isEnum ? undefined : 'it runs a block',
+      outside: commits ? 'it runs a block that commits' : undefined,
+      mayCommit: isUnread || commits || steps.includes('call'),
+      catchesErrors: conditions.some((name) => !/^(?:duplicate|undefined)_/.test(name)),
+      catchesCancel: isUnread || conditions.some((name) => /^(?:query_canceled|operator_intervention|57)/.test(name)),
+    });
+  }
+}
+
+/** The mode says whether PL/pgSQL reads the text as a statement (0), an expression (2) or an assignment. */
+function asStatement({ query, parseMode = 0 }: { query: string; parseMode: number }): string {
+  return parseMode === 0 ? query : `SELECT ${parseMode === 2 ? query : query.slice(query.indexOf('=') + 1)}`;
+}
+
+/** Sequelize makes the type of an ENUM column in a block, so that it is no error if the type is there already. */
+function createsEnum(sql: string, conditions: string[]): boolean {
+  return conditions.join() === 'duplicate_object' && /\bBEGIN\s+CREATE TYPE\s[^;]+\sAS ENUM\b/i.test(sql);
+}
+
+function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
+  return (node.CreateTableAsStmt?.into ?? node.SelectStmt?.intoClause)?.rel;
+}
+
+/** For all but a schema change and a block. */
+function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: References, calls: string[]): Partial<Facts> {
+  const { SelectStmt, InsertStmt, CopyStmt, TransactionStmt, VariableSetStmt, DeclareCursorStmt, DiscardStmt } = node;
+  const changesRows = { kind: 'rows', unlisted: 'it changes rows' } as const;
+  const other = { kind: 'other', unlisted: 'a query is not of a kind that may share it' } as const;
+  const setting = { kind: 'setting', unlisted: 'it makes a setting', reads: [], writes: [], calls: [] } as const;
+
+  if (SelectStmt && !SelectStmt.intoClause) {
+    if (functions.length && functions.every((name) => name === 'set_config') && !SelectStmt.fromClause) return setting;
+    return { isSelect: writes.length === 0, ...(writes.length || calls.length ? changesRows : { kind: 'read' }) };
+  }
+  if (InsertStmt) {
+    const source = (InsertStmt.selectStmt as Partial<Nodes> | undefined)?.SelectStmt;
+    const isSpeltOut = (!source || Boolean(source.valuesLists)) && writes.length === 1 && reads.length === 0;
+    const updates = InsertStmt.onConflictClause?.action === 'ONCONFLICT_UPDATE';
+    return isSpeltOut ? { kind: 'rows', onlyAddsRows: !updates && calls.length === 0 } : changesRows;
+  }
+  if (node.UpdateStmt ?? node.DeleteStmt ?? node.MergeStmt) return changesRows;
+  if (CopyStmt?.is_from) return { ...changesRows, writes: [tableOf(CopyStmt.relation!)], onlyAddsRows: true };
+  if (node.VariableShowStmt) return { kind: 'read', readsState: true, unlisted: 'a query reads a setting' };
+
+  if (TransactionStmt) {
+    const kind = TRANSACTION_KINDS.find(([, pattern]) => pattern.test(TransactionStmt.kind!))?.[0] ?? 'other';
+    const action = SAVEPOINT_ACTIONS[TransactionStmt.kind!];
+    const cannotWait = TransactionStmt.chain ?? TransactionStmt.kind!.includes('PREPARE');
+    return {
+      ...other,
+      kind,
+      outside: cannotWait ? 'it chains or prepares a transaction' : undefined,
+      savepoint: action && { action, name: TransactionStmt.savepoint_name! },
+      needsTransaction: action === 'set',
+    };
+  }
+  if (VariableSetStmt) {
+    const { name = '*', kind, is_local: isLocal = name === 'TRANSACTION' } = VariableSetStmt;
+    const scope = isLocal ? 'transaction' : /RESET|DEFAULT/.test(kind!) ? 'reset' : 'session';
+    return { ...setting, settings: [{ name: name.toLowerCase(), scope }], changesSession: !isLocal };
+  }
+  if (node.LockStmt) {
+    const locks = reads.map((table) => ({ table, mode: 'ACCESS EXCLUSIVE' }) as const);
+    return { ...setting, locks, needsTransaction: true };
+  }
+  if (node.ConstraintsSetStmt) return setting;
+  if (node.PrepareStmt ?? node.DeallocateStmt) return { ...setting, removes: [], changesSession: true };
+  if (DeclareCursorStmt) {
+    return { ...other, changesSession: true, needsTransaction: !(DeclareCursorStmt.options! & CURSOR_WITH_HOLD) };
+  }
+  if (DiscardStmt?.target === 'DISCARD_ALL') {
+    const outside = 'DISCARD ALL cannot run inside a transaction block';
+    return { ...other, outside, changesSession: true, settings: [{ name: '*', scope: 'reset' }] };
+  }
+  if (node.ListenStmt ?? node.LoadStmt ?? DiscardStmt) return { ...other, changesSession: true };
+  if (node.CallStmt) {
+    return {
+      ...other,
+      calls: [stringsOf(node.CallStmt.funccall!.funcname).join('.'), ...calls],
+      isOpaque: true,
+      mayCommit: true,
+      unlisted: 'it calls a procedure',
+    };
+  }
+  return { ...other, isOpaque: Boolean(node.ExecuteStmt ?? CopyStmt) };
+}

@@ -1,0 +1,60 @@
+import type { Connection } from '../../database/connection';
+import type { TableName } from '../../sql/facts';
+import { identifier, literal } from './sql';
+
+/** What the catalog says of a name. */
+export interface Relation {
+  oid: number;
+  /** A table, view, index or sequence that is not temporary, and neither has nor is a partition or a child. */
+  is_ordinary: boolean;
+  is_system: boolean;
+  /** It is a table whose rows are all that a read of it gets to. */
+  is_table: boolean;
+  /** A write to it sets off a trigger, a rule or a check that waits for the commit. */
+  has_triggers: boolean;
+  /** The table to lock for it: itself, or an index's. A view has none, as LOCK would take the tables behind it too. */
+  table: Table | null;
+  /** The tables at the other ends of its foreign keys, in either direction. */
+  neighbours: Table[] | null;
+}
+
+export interface Table {
+  oid: number;
+  name: string;
+}
+
+export function qualified({ schema, name }: TableName): string {
+  return schema ? `${identifier(schema)}.${identifier(name)}` : identifier(name);
+}
+
+const asTable = (oid: string): string =>
+  `pg_catalog.json_build_object('oid', ${oid}::int8, 'name', ${oid}::regclass::text)`;
+
+/** Gives nothing for a name that does not exist. It takes no lock. */
+export async function lookUp(connection: Connection, names: readonly TableName[]): Promise<(Relation | undefined)[]> {
+  if (names.length === 0) return [];
+  // Planning the full question takes several times as long as this one, and most names in a schema change are new.
+  const oids = names.map((name) => `pg_catalog.to_regclass(${literal(qualified(name))})::oid::int8`);
+  const [{ found } = { found: [] }] = await connection.query<{ found: (number | null)[] }>(
+    `SELECT pg_catalog.to_json(ARRAY[${oids.join()}]) AS found`,
+  );
+  if (found.every((oid) => oid === null)) return names.map(() => undefined);
+
+  const relations = await connection.query<Relation>(
+    `SELECT c.oid, relkind IN ('r', 'v', 'i', 'S') AND relpersistence <> 't' AND NOT relispartition AND NOT relhassubclass AS is_ordinary,
+            relnamespace = 'pg_catalog'::regnamespace AS is_system, relkind = 'r' AND NOT relispartition AND NOT relhassubclass AS is_table,
+            relhasrules OR EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND (tgdeferrable OR NOT tgisinternal)) AS has_triggers,
+            CASE relkind WHEN 'r' THEN ${asTable('c.oid')}
+                         WHEN 'i' THEN (SELECT ${asTable('indrelid')} FROM pg_catalog.pg_index WHERE indexrelid = c.oid) END AS table,
+            (SELECT pg_catalog.json_agg(${asTable('tgconstrrelid')}) FROM pg_catalog.pg_trigger
+              WHERE tgrelid = c.oid AND tgconstrrelid <> 0) AS neighbours
+       FROM pg_catalog.pg_class c WHERE c.oid IN (${found.filter((oid) => oid !== null).join()})`,
+  );
+  return found.map((oid) => relations.find((relation) => relation.oid === oid));
+}
+
+export async function hasRoutine(connection: Connection, names: readonly string[]): Promise<boolean> {
+  if (names.length === 0) return false;
+  const sql = `SELECT FROM pg_catalog.pg_proc WHERE proname IN (${names.map(literal).join()}) LIMIT 1`;
+  return (await connection.query(sql)).length > 0;
+}

@@ -1,0 +1,45 @@
+import type { Settings } from '../config/settings';
+import type { Engine } from '../database/engine';
+import type { Migration, Survey } from '../history/survey';
+import type { Direction, Script } from '../migrations/loader';
+import type { TransactionMode } from './policy';
+
+export interface Plan {
+  survey: Survey;
+  direction: Direction;
+  migrations: Migration[];
+  /** No application uses the database, as in a rehearsal. */
+  isScratch?: boolean;
+}
+
+/** One file of a plan, loaded. */
+export interface Step {
+  migration: Migration;
+  direction: Direction;
+  script: Script;
+  /** How long its promises may take to show that more is to come. Node's own take one turn. */
+  settlesMs?: number;
+}
+
+export interface StartingMode {
+  mode: TransactionMode;
+  /** Part of its work has committed in an earlier run, or could do so unseen. */
+  hasCommitted?: boolean;
+  /** Why it is not atomic. */
+  because?: string;
+}
+
+/** The file's own say comes first, then the setting. */
+export function startingModeOf({ migration, script }: Step, settings: Settings, engine: Engine): StartingMode {
+  const { transaction, externalAccess, isSql } = script;
+  const unseen = externalAccess ? { hasCommitted: true, because: `it ${externalAccess}` } : {};
+  const never = (because: string): StartingMode => ({ mode: 'never', because, ...unseen });
+  if (migration.state === 'half-applied') return { ...never('it is being resumed'), hasCommitted: true };
+  if (transaction ?? settings.transaction === 'always') return { mode: 'always', ...unseen };
+  if (transaction === false) return never('it opts out of the transaction');
+  if (settings.transaction === 'never') return never('MIGRATE_TRANSACTION is never');
+  if (!engine.hasTransactionalDdl) return never('MySQL cannot roll back a schema change');
+  if (isSql) return { mode: 'always' };
+  if (engine.isImpatient) return never("the database's lock_timeout is shorter than a shared transaction may be");
+  return { mode: externalAccess ? 'never' : 'auto', ...unseen };
+}

@@ -1,7 +1,0 @@
-import type { Accompany } from '../../execute/interceptor';
-
-/** Loaded only once there is a file to run. */
-export async function loadResumer(): Promise<Accompany> {
-  const { Resumer } = await import('./resumer');
-  return (attempt) => new Resumer(attempt);
-}

@@ -1,0 +1,148 @@
+/** "rows" changes rows, or calls a function that may. "other" is a mixture, or not known. */
+export type Kind = 'read' | 'setting' | 'savepoint' | 'begin' | 'commit' | 'rollback' | 'rows' | 'schema' | 'other';
+
+export interface TableName {
+  readonly schema?: string;
+  readonly name: string;
+}
+
+/** PostgreSQL's names for the locks that a schema change takes, weakest first. */
+export type LockMode = 'ACCESS SHARE' | 'SHARE UPDATE EXCLUSIVE' | 'SHARE' | 'SHARE ROW EXCLUSIVE' | 'ACCESS EXCLUSIVE';
+
+export interface TableLock {
+  readonly table: TableName;
+  readonly mode: LockMode;
+  readonly newName?: string;
+  /** It may take away a foreign key, which locks the table at the other end too. */
+  readonly reachesKeys?: boolean;
+}
+
+/** A table, or one column of it. The table is "*" where a statement does not say which, as with DROP SCHEMA. */
+export interface Removal {
+  readonly table: string;
+  readonly column?: string;
+}
+
+export interface Setting {
+  /** In lower case. It is "*" where the statement does not spell it out. */
+  readonly name: string;
+  readonly scope: 'session' | 'transaction' | 'reset';
+}
+
+export interface ConcurrentChange {
+  /** The table of a new index, and the byte of the statement at which its name begins. */
+  readonly builds?: { table: TableName; at: number; index?: string };
+  readonly drops?: TableName;
+  /** It says IF EXISTS or IF NOT EXISTS. */
+  readonly isConditional?: boolean;
+}
+
+/** All that Lockstep knows from a statement's text. Each dialect's analysis makes it, and nothing else reads SQL. */
+export interface Facts {
+  readonly kind: Kind;
+  /** The tables and views whose rows it reads or writes. The catalog is not among them. */
+  readonly reads: readonly TableName[];
+  readonly writes: readonly TableName[];
+  readonly creates: readonly TableName[];
+  /** The tables whose definitions it changes or relies on, and those that it locks outright. */
+  readonly locks: readonly TableLock[];
+  /** What it drops, renames or empties. */
+  readonly removes: readonly Removal[];
+  /** In lower case: the columns that it may read, where "*" is all of them, and those that it assigns. */
+  readonly columns: readonly string[];
+  readonly assigns: readonly string[];
+  readonly settings: readonly Setting[];
+  /** The functions that it calls, other than those known to be harmless. */
+  readonly calls: readonly string[];
+  readonly createsRoutines: readonly string[];
+  readonly dropsSchemas?: readonly string[];
+
+  /** Why it is not on the list of what may share a transaction. */
+  readonly unlisted?: string;
+  /** Why no transaction of Lockstep's can take it. */
+  readonly outside?: string;
+  readonly concurrent?: ConcurrentChange;
+  /** It is an error outside a transaction, so the file was written for one. */
+  readonly needsTransaction?: boolean;
+  readonly savepoint?: { action: 'set' | 'release' | 'rollback'; name: string };
+  /** It may commit part of its work and then fail, as a procedure can. */
+  readonly mayCommit?: boolean;
+  /** It runs statements that its text does not show, as CALL and EXECUTE do. */
+  readonly isOpaque?: boolean;
+  /** It is a DO block, whose facts are those of the statements in its body. */
+  readonly isBlock?: boolean;
+  /** It has a handler that would catch a lock timeout, or one that would catch even a cancel. */
+  readonly catchesErrors?: boolean;
+  readonly catchesCancel?: boolean;
+
+  /** It alters or indexes one table in a way that the table's definition will show. MySQL alone needs to know. */
+  readonly changesOneTable?: boolean;
+  readonly isSelect?: boolean;
+  readonly isDelete?: boolean;
+  /** It adds the rows that it spells out, and reads or changes no others. */
+  readonly onlyAddsRows?: boolean;
+  /** It leaves something in the session, such as a setting, a lock or a prepared statement. */
+  readonly changesSession?: boolean;
+  readonly usesTempTable?: boolean;
+  /** It keeps a value that the server works out, such as a count, in one of MySQL's variables. */
+  readonly keepsValue?: boolean;
+  /** It reads settings, statistics or other sessions, which a catalog's definitions are not. */
+  readonly readsState?: boolean;
+  readonly asksLastId?: boolean;
+  /** It asks about the statement before it, as ROW_COUNT() does, so nothing of ours may come between. */
+  readonly looksBack?: boolean;
+}
+
+/** Gives the facts about one statement. */
+export type Analyze = (sql: string) => Facts;
+
+const NOTHING: Facts = {
+  kind: 'read',
+  ...{ reads: [], writes: [], creates: [], locks: [], removes: [] },
+  ...{ columns: [], assigns: [], settings: [], calls: [], createsRoutines: [] },
+};
+
+export function factsWith<T extends Partial<Facts>>(known: T): Facts & T {
+  return Object.freeze({ ...NOTHING, ...known });
+}
+
+/** For text that cannot be read, of which anything has to be expected. */
+export const UNKNOWN = factsWith({ kind: 'other', isOpaque: true, unlisted: 'Lockstep cannot read a query' });
+
+/** The facts about several statements that are sent as one query. */
+export function combine(parts: readonly Facts[]): Facts {
+  const all: Record<string, unknown> = {};
+  for (const [key, value] of [...new Set(parts)].flatMap((part) => Object.entries(part) as [string, unknown][])) {
+    if (Array.isArray(value)) ((all[key] ??= []) as unknown[]).push(...(value as unknown[]));
+    else all[key] ||= value;
+  }
+  const kinds = [...new Set(parts.map(({ kind }) => kind))].filter((kind) => kind !== 'read');
+  const [first = 'read', second] = kinds.length > 1 ? kinds.filter((kind) => kind !== 'setting') : kinds;
+  const kind = second || parts.some(isTransactionControl) ? 'other' : first;
+  return factsWith({
+    ...all,
+    kind,
+    ...(kind === 'other' && { unlisted: (all.unlisted as string | undefined) ?? 'a query mixes kinds of statements' }),
+    onlyAddsRows: parts.length > 0 && parts.every((part) => part.onlyAddsRows),
+    // Several statements in one query are a transaction of their own, in which neither of these holds.
+    needsTransaction: false,
+    concurrent: undefined,
+  });
+}
+
+export function isTransactionControl({ kind }: Pick<Facts, 'kind'>): boolean {
+  return kind === 'begin' || kind === 'commit' || kind === 'rollback';
+}
+
+export function canWrite({ kind }: Pick<Facts, 'kind'>): boolean {
+  return kind === 'rows' || kind === 'schema' || kind === 'other';
+}
+
+/** Whether it runs code of which Lockstep knows nothing. */
+export function runsCode({ calls, isOpaque }: Facts): boolean {
+  return calls.length > 0 || Boolean(isOpaque);
+}
+
+export function blocksWrites({ mode }: TableLock): boolean {
+  return mode !== 'ACCESS SHARE' && mode !== 'SHARE UPDATE EXCLUSIVE';
+}
