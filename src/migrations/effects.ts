@@ -1,7 +1,7 @@
 import type { Dialect } from '../base/dialect';
 import { splitSql } from '../sql/split';
 import type { MigrationFile } from './folder';
-import { tokensOf } from './reach';
+import { tokensOf } from './script-tokens';
 import { readText } from './text';
 
 const CREATED_TABLE =

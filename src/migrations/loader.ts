@@ -3,13 +3,16 @@ import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
 import type { Dialect } from '../base/dialect';
 import { type MetadataTables, withoutMetadataTables } from '../sql/metadata-tables';
+import { mayCatch } from './catching';
 import { callsNothing } from './effects';
+import { type Access, accessOf, OWN_SEQUELIZE } from './external-access';
 import type { MigrationFile } from './folder';
-import { type Scan, scan, tokensOf, usesModuleSyntax } from './reach';
+import { tokensOf, usesModuleSyntax } from './script-tokens';
 import { sendSql } from './send-sql';
 import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
 import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
+import { parseScript } from './syntax-tree';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
 import { requireThroughHook } from './require-hook';
 import { compileCoffee, Transpiler } from './transpiler';
@@ -30,14 +33,20 @@ export interface Script {
   externalAccess?: string;
   /** It may catch a query's error, and go on. */
   mayCatch?: boolean;
-  /** Gives it as it was before it ran. Not for a file that may share a module's state with others. */
-  reload?(): Promise<Script>;
+}
+
+/** What a script's text says, without its being run. */
+interface Reading extends Access {
+  source: string;
+  isPlain: boolean;
+  isEmpty: boolean;
+  mayCatch: boolean;
 }
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
 
 export class Loader {
-  private readonly scans = new Map<string, Scan>();
+  private readonly helpers = new Map<string, Reading>();
   private lazyTranspiler?: Transpiler;
   private readonly require: NodeJS.Require;
 
@@ -89,8 +98,8 @@ export class Loader {
   }
 
   private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
-    const { source, tokens, isPlain } = this.read(path);
-    const found = scan(tokens);
+    const found = this.read(path);
+    const { source, isPlain, isEmpty } = found;
     if (found.imports.includes('@sequelize/core')) throw forSequelize7();
     const requireAfresh = (): unknown => this.requireAfresh(path);
     const transpile = (): Promise<unknown> => this.transpiler.evaluate(path, source);
@@ -119,54 +128,58 @@ export class Loader {
     if (typeof step !== 'function') return undefined;
     const reached = new Set([path]);
     const externalAccess = this.externalAccessOf(path, found, reached);
-    const reload = async (): Promise<Script> => (await this.loadScript(path, direction))!;
-    const mayReload = !externalAccess && !found.sharesState;
     return {
       run: (step as Script['run']).bind(holder),
       transaction,
       externalAccess,
-      isEmpty: callsNothing(isPlain ? tokens : tokensOf(source)),
-      mayCatch: !!externalAccess || found.mayCatch || [...reached].some((helper) => this.scans.get(helper)?.mayCatch),
+      isEmpty,
+      mayCatch: !!externalAccess || found.mayCatch || [...reached].some((helper) => this.helpers.get(helper)?.mayCatch),
       umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
-      ...(mayReload && { reload }),
     };
   }
 
   /** Plain CommonJS goes through Node's own `require`, as it does under sequelize-cli. */
-  private read(path: string): { source: string; tokens: string[]; isPlain: boolean } {
+  private read(path: string): Reading {
     const { content, encoding } = readText(path);
     const source = path.endsWith('.coffee') ? compileCoffee(path, content) : content;
-    const tokens = tokensOf(source);
+    const mayBePlain = /\.c?js$/.test(path) && encoding !== 'utf-16';
+    const asWritten = mayBePlain ? parseScript(source, 'plain') : undefined;
+    const tokens = asWritten?.tokens ?? tokensOf(source);
     if (encoding === 'unknown' && tokens.some((token) => token.includes(UNREADABLE_CHARACTER))) {
       throw unknownEncoding(path, content);
     }
-    const importsSequelize = tokens.some((token, at) => token === 'import' && tokens[at + 2]?.includes('sequelize'));
-    const isPlain = /\.c?js$/.test(path) && encoding !== 'utf-16' && !importsSequelize && !usesModuleSyntax(tokens);
-    return { source, isPlain, tokens: isPlain ? tokens : tokensOf(this.transpiler.transpile(path, source)) };
+    const importsSequelize = tokens.some(
+      (token, at) => token === 'import' && tokens[tokens[at + 2] === '`' ? at + 3 : at + 2]?.includes('sequelize'),
+    );
+    // CommonJS with a mistake in it stays plain, so that Node says where the mistake is.
+    const isPlain = mayBePlain && !importsSequelize && (!!asWritten || !usesModuleSyntax(tokens));
+    const transpiled = isPlain ? undefined : this.transpiler.transpile(path, source);
+    const tree = isPlain ? asWritten : transpiled === undefined ? undefined : parseScript(transpiled, 'transpiled');
+    return { ...accessOf(tree), source, isPlain, isEmpty: callsNothing(tokens), mayCatch: mayCatch(tree) };
   }
 
   private externalAccessOf(
     path: string,
-    { imports, externalAccess, usesHelperClass }: Scan,
+    { imports, externalAccess, usesHelperClass }: Access,
     seen: Set<string>,
   ): string | undefined {
-    const isRoad = (name: string): boolean => {
+    const isExternal = (name: string): boolean => {
       try {
         // A tsconfig's alias looks like a package, but leads to a helper.
         const helper = this.transpiler.resolve(name, path);
         if (/[\\/]node_modules[\\/]/.test(helper) && !name.startsWith('.')) return true;
         if (seen.has(helper) || helper.endsWith('.json')) return false;
-        if (!this.scans.has(helper)) this.scans.set(helper, scan(this.read(helper).tokens));
-        return this.externalAccessOf(helper, this.scans.get(helper)!, seen.add(helper)) !== undefined;
+        if (!this.helpers.has(helper)) this.helpers.set(helper, this.read(helper));
+        return this.externalAccessOf(helper, this.helpers.get(helper)!, seen.add(helper)) !== undefined;
       } catch {
         return true;
       }
     };
-    const road = externalAccess ? undefined : imports.find(isRoad);
-    if (road ?? externalAccess) return externalAccess ?? `imports ${road}`;
+    const external = externalAccess ? undefined : imports.find(isExternal);
+    if (external ?? externalAccess) return externalAccess ?? `imports ${external}`;
     const mayGetSequelize =
-      usesHelperClass && [...seen].some((other) => other !== path && this.scans.get(other)?.hasSequelize);
-    return mayGetSequelize ? 'may make a Sequelize of its own' : undefined;
+      usesHelperClass && [...seen].some((other) => other !== path && this.helpers.get(other)?.hasSequelize);
+    return mayGetSequelize ? OWN_SEQUELIZE : undefined;
   }
 
   /** Leaves the cache, so that a second run in this process gets the file as it is then, with state of its own. */

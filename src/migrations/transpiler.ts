@@ -4,7 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as JitiPackage from 'jiti' with { 'resolution-mode': 'import' };
 import { InputError } from '../base/errors';
-import { tokensOf } from './reach';
+import { tokensOf } from './script-tokens';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
 
@@ -40,10 +40,13 @@ export class Transpiler {
     }
   }
 
-  /** The code that will run: without types, or imports that were only types. */
-  transpile(path: string, source: string): string {
+  /** The code that will run: without types, or imports that were only types. Gives nothing for bad syntax. */
+  transpile(path: string, source: string): string | undefined {
     const filename = realpathSync(path);
-    return this.jiti.transform({ source, filename, ts: /\.[cm]?ts$/.test(path), async: this.isAsync(path, source) });
+    const ts = /\.[cm]?ts$/.test(path);
+    const code = this.jiti.transform({ source, filename, ts, async: this.isAsync(path, source) });
+    // jiti does not throw, but gives code that holds the error.
+    return code.startsWith('exports.__JITI_ERROR__') ? undefined : code;
   }
 
   async evaluate(path: string, source: string): Promise<unknown> {
