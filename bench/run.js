@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,loop,inserts,large,replicas,trips]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,inserts,large,replicas,trips]
 //   [--with-slow-peer] [--with-release] [--rounds TIMES]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
@@ -13,7 +13,7 @@ const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
 const { judge } = require('./targets');
 const { timeProcess } = require('./tools');
-const { writeAlters, writeLoop, writeRows, writeWorkload } = require('./workload');
+const { writeAlters, writeLoop, writeRoutines, writeRows, writeWorkload } = require('./workload');
 
 const { values: options } = parseArgs({
   options: {
@@ -107,7 +107,12 @@ async function withGrowth(address, what, count, write, peers) {
 
 /** On MySQL these are the statements before which a run keeps a record for a resume. */
 function alters(address) {
-  return fromEmpty(address, '200 ALTERs in one file', writeAlters(newFolder(), 200), ['Lockstep', 'sequelize-cli'], 5);
+  return fromEmpty(address, '450 ALTERs in one file', writeAlters(newFolder(), 450), ['Lockstep', 'sequelize-cli'], 5);
+}
+
+function routines(address) {
+  const dir = writeRoutines(newFolder(), 500, address.dialect);
+  return fromEmpty(address, '500 routines and triggers, with row updates', dir, ['Lockstep', 'sequelize-cli'], 5);
 }
 
 function loop(address) {
@@ -186,6 +191,7 @@ async function bench() {
     ['200', (address) => tables(address, 200, MIGRATORS, 5)],
     ['2000', (address) => tables(address, 2000, atScale, 3)],
     ['alters', alters],
+    ['routines', routines],
     ['loop', loop],
     ['inserts', inserts],
     ['large', large],

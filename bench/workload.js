@@ -70,6 +70,41 @@ const writeAlters = (dir, count) =>
 };`,
   );
 
+const ROUTINES_PER_FILE = 10;
+/** A routine, and a trigger on a table. On PostgreSQL a trigger needs a function, so there the routine is that. */
+const ROUTINE_AND_TRIGGER = {
+  postgres: (table, name) => [
+    `CREATE OR REPLACE FUNCTION ${name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.edits := NEW.edits + 1; RETURN NEW; END $$`,
+    `CREATE TRIGGER on_${name} BEFORE UPDATE ON ${table} FOR EACH ROW EXECUTE FUNCTION ${name}()`,
+  ],
+  mysql: (table, name) => [
+    `CREATE FUNCTION ${name}(edits INTEGER) RETURNS INTEGER DETERMINISTIC BEGIN RETURN edits + 1; END`,
+    `CREATE TRIGGER on_${name} BEFORE UPDATE ON ${table} FOR EACH ROW BEGIN SET NEW.edits = ${name}(NEW.edits); END`,
+  ],
+};
+
+/** Scripts that make so many routines and triggers in all. Each makes a table, and updates rows between triggers. */
+function writeRoutines(dir, count, dialect) {
+  for (let number = 1; number <= count / ROUTINES_PER_FILE; number++) {
+    const table = `table_${number}`;
+    const queries = Array.from({ length: ROUTINES_PER_FILE / 2 }, (_, at) => [
+      ...ROUTINE_AND_TRIGGER[dialect](table, `count_${number}_${at}`),
+      // Every other update is of the table that the file before made, as a backfill would be.
+      `UPDATE table_${Math.max(1, number - (at % 2))} SET name = 'Edit ${number}.${at}' WHERE id <= 2`,
+    ]).flat();
+    writeMigration(
+      dir,
+      `${String(number).padStart(5, '0')}_routines.js`,
+      `exports.up = async (queryInterface, { INTEGER, STRING }) => {
+  await queryInterface.createTable('${table}', { id: { type: INTEGER, primaryKey: true }, name: STRING, edits: INTEGER });
+  await queryInterface.bulkInsert('${table}', [1, 2, 3].map((id) => ({ id, name: 'Row ' + id, edits: 0 })));
+${queries.map((query) => `  await queryInterface.sequelize.query(${JSON.stringify(query)});`).join('\n')}
+};`,
+    );
+  }
+  return dir;
+}
+
 /** One SQL file with so many rows, or of so many megabytes. */
 function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
   const [start, lineOf, between, end] = FORMS[form];
@@ -81,4 +116,4 @@ function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
   return writeMigration(dir, '1-rows.sql', `${PEOPLE};\n${start}${lines.join(between)}${end}`);
 }
 
-module.exports = { writeAlters, writeLoop, writeRows, writeWorkload };
+module.exports = { writeAlters, writeLoop, writeRoutines, writeRows, writeWorkload };
