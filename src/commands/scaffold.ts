@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname, join, relative } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { listCandidates } from '../migrations/folder';
-import { tokensOf, usesModuleSyntax } from '../migrations/reach';
+import { tokensOf, usesModuleSyntax } from '../migrations/script-tokens';
 import { readText } from '../migrations/text';
 import { isInModulePackage } from '../migrations/transpiler';
 import type { Run } from '../context/run';

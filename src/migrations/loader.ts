@@ -91,7 +91,6 @@ export class Loader {
       isSql: true,
       isEmpty: sql.statements.length === 0,
       transaction: sql.transaction,
-      reload: () => Promise.resolve(script),
       run: ({ sequelize }) => sendSql(sequelize, statements, path, dialect),
     };
     return script;

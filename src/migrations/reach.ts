@@ -1,1 +1,0 @@
-export { tokensOf, usesModuleSyntax } from './script-tokens';
