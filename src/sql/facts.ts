@@ -107,7 +107,7 @@ export function factsWith<T extends Partial<Facts>>(known: T): Facts & T {
 }
 
 /** For text that cannot be read, of which anything has to be expected. */
-export const UNKNOWN = factsWith({ kind: 'other', isOpaque: true, unlisted: 'Lockstep cannot read a query' });
+export const UNKNOWN = factsWith({ kind: 'other', isOpaque: true, unlisted: 'it sends what Lockstep cannot read' });
 
 /** The facts about several statements that are sent as one query. */
 export function combine(parts: readonly Facts[]): Facts {
@@ -122,7 +122,9 @@ export function combine(parts: readonly Facts[]): Facts {
   return factsWith({
     ...all,
     kind,
-    ...(kind === 'other' && { unlisted: (all.unlisted as string | undefined) ?? 'a query mixes kinds of statements' }),
+    ...(kind === 'other' && {
+      unlisted: (all.unlisted as string | undefined) ?? 'it mixes kinds of statements in one query',
+    }),
     onlyAddsRows: parts.length > 0 && parts.every((part) => part.onlyAddsRows),
     // Several statements in one query are a transaction of their own, in which neither of these holds.
     needsTransaction: false,

@@ -1,12 +1,16 @@
 // For tests that interrupt a file in the middle of a statement.
 const { migration, tables } = require('./migrations');
 
-/** A change, then a statement that takes long, which the file tries to catch. */
+/** A change, then a statement that takes long, which the file tries to catch. On PostgreSQL it asks for a transaction. */
 function slowApp(engine, seconds = 60) {
   const slow = `await sql('${engine.slowInsert('a', seconds)}').catch(() => {});`;
   return engine.app({
     ...tables('a'),
-    '2-b.js': migration(`await sql('INSERT INTO a VALUES (7)'); ${slow} await sql('INSERT INTO a VALUES (8)');`),
+    '2-b.js': migration(
+      `await sql('INSERT INTO a VALUES (7)'); ${slow} await sql('INSERT INTO a VALUES (8)');`,
+      '',
+      engine.isPostgres ? 'transaction: true' : '',
+    ),
   });
 }
 

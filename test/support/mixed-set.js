@@ -57,7 +57,7 @@ async function judge(app, files) {
   const violations = [];
   for (const name of Object.keys(files).filter((file) => !file.endsWith('.down.sql'))) {
     const total = Number(sums.find((row) => name.startsWith(`${row.name}.`))?.total ?? 0);
-    const isWrapped = app.isPostgres && /_(plain|sql)\./.test(name);
+    const isWrapped = app.isPostgres && /_(own|sql)\./.test(name);
     const isSound = marked.includes(name)
       ? !isWrapped && total >= 0 && total <= 2
       : total === (history.includes(name) ? 2 : 0);

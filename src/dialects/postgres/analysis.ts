@@ -1,4 +1,6 @@
-import { loadModule, type Node, parsePlPgSQLSync, parseSync, type RangeVar } from 'libpg-query';
+import type * as LibpgQuery from 'libpg-query';
+import type { Node, RangeVar } from 'libpg-query';
+import { requireInstalled } from '../../base/installed';
 import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
 import { changesSession, isListed, onlyReads } from './functions';
 import { type Nodes, References, stringsOf, tableOf } from './references';
@@ -25,18 +27,23 @@ const CURSOR_WITH_HOLD = 0x20;
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
 export async function loadAnalysis(nonVolatile: Set<string>): Promise<Analyze> {
-  await loadModule();
-  return (sql) => new Analysis(nonVolatile).ofText(sql);
+  const parser = requireInstalled<typeof LibpgQuery>('libpg-query');
+  await parser.loadModule();
+  const analysis = new Analysis(parser, nonVolatile);
+  return (sql) => analysis.ofText(sql);
 }
 
 /** Reads facts from the tree that PostgreSQL's own parser gives. */
 class Analysis {
-  constructor(private readonly nonVolatile: Set<string>) {}
+  constructor(
+    private readonly parser: typeof LibpgQuery,
+    private readonly nonVolatile: Set<string>,
+  ) {}
 
   ofText(sql: string): Facts {
     let nodes: Node[];
     try {
-      nodes = (parseSync(sql).stmts ?? []).map(({ stmt }) => stmt!);
+      nodes = (this.parser.parseSync(sql).stmts ?? []).map(({ stmt }) => stmt!);
     } catch {
       // The server has the last word, since its version may read the text otherwise.
       return UNKNOWN;
@@ -56,7 +63,7 @@ class Analysis {
     const general = {
       usesTempTable,
       changesSession: usesTempTable || calls.some(changesSession) || settings.some(({ scope }) => scope === 'session'),
-      unlisted: usesTempTable ? 'it uses a temp table' : stranger && `a query calls ${stranger}()`,
+      unlisted: usesTempTable ? 'it uses a temp table' : stranger && `it calls ${stranger}()`,
     };
 
     const describe = SCHEMA_CHANGES[type] as ((body: unknown) => SchemaFacts) | undefined;
@@ -71,7 +78,7 @@ class Analysis {
         ? 'it sends what cannot run inside a transaction block'
         : undefined;
       const unlisted =
-        general.unlisted ?? (isListed ? undefined : 'a schema change is not of a kind that may share it');
+        general.unlisted ?? (isListed ? undefined : `it sends ${describe ? 'a kind of ' : ''}${commandOf(type)}`);
       return { kind: 'schema', ...general, outside, locks, ...known, unlisted };
     }
 
@@ -79,7 +86,7 @@ class Analysis {
     const asksLastId = functions.includes('currval') || functions.includes('lastval');
     const used = { reads, writes, removes, assigns, columns, settings, calls, isDelete, readsState, asksLastId };
     const known = ofOtherNode(node, found, calls);
-    const unlisted = general.unlisted ?? (readsState ? 'a query reads the state of the server' : undefined);
+    const unlisted = general.unlisted ?? (readsState ? 'it reads the state of the server' : undefined);
     const created = target && known.kind === 'other' ? [tableOf(target)] : [];
     return { ...general, ...used, creates: created, ...known, unlisted: known.unlisted ?? unlisted };
   }
@@ -89,12 +96,15 @@ class Analysis {
     const [parts, steps, conditions]: [Facts[], string[], string[]] = [[], [], []];
     try {
       // JSON.stringify is merely the shortest way to visit every node.
-      JSON.stringify(parsePlPgSQLSync(sql), (key, node: { query: string; parseMode: number; condname: string }) => {
-        if (key === 'PLpgSQL_expr') parts.push(this.ofText(asStatement(node)));
-        if (key === 'PLpgSQL_condition') conditions.push(node.condname);
-        if (key.startsWith('PLpgSQL_stmt_')) steps.push(key.slice('PLpgSQL_stmt_'.length));
-        return node;
-      });
+      JSON.stringify(
+        this.parser.parsePlPgSQLSync(sql),
+        (key, node: { query: string; parseMode: number; condname: string }) => {
+          if (key === 'PLpgSQL_expr') parts.push(this.ofText(asStatement(node)));
+          if (key === 'PLpgSQL_condition') conditions.push(node.condname);
+          if (key.startsWith('PLpgSQL_stmt_')) steps.push(key.slice('PLpgSQL_stmt_'.length));
+          return node;
+        },
+      );
     } catch {
       steps.length = 0;
     }
@@ -125,6 +135,14 @@ function createsEnum(sql: string, conditions: string[]): boolean {
   return conditions.join() === 'duplicate_object' && /\bBEGIN\s+CREATE TYPE\s[^;]+\sAS ENUM\b/i.test(sql);
 }
 
+/** For a person: "CreateExtensionStmt" is CREATE EXTENSION. */
+function commandOf(type: string): string {
+  return type
+    .replace(/Stmt$/, '')
+    .replace(/\B[A-Z]/g, ' $&')
+    .toUpperCase();
+}
+
 function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
   return (node.CreateTableAsStmt?.into ?? node.SelectStmt?.intoClause)?.rel;
 }
@@ -133,7 +151,7 @@ function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
 function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: References, calls: string[]): Partial<Facts> {
   const { SelectStmt, InsertStmt, CopyStmt, TransactionStmt, VariableSetStmt, DeclareCursorStmt, DiscardStmt } = node;
   const changesRows = { kind: 'rows', unlisted: 'it changes rows' } as const;
-  const other = { kind: 'other', unlisted: 'a query is not of a kind that may share it' } as const;
+  const other = { kind: 'other', unlisted: `it sends ${commandOf(Object.keys(node)[0]!)}` } as const;
   const setting = { kind: 'setting', unlisted: 'it makes a setting', reads: [], writes: [], calls: [] } as const;
 
   if (SelectStmt && !SelectStmt.intoClause) {
@@ -148,7 +166,7 @@ function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: Referen
   }
   if (node.UpdateStmt ?? node.DeleteStmt ?? node.MergeStmt) return changesRows;
   if (CopyStmt?.is_from) return { ...changesRows, writes: [tableOf(CopyStmt.relation!)], onlyAddsRows: true };
-  if (node.VariableShowStmt) return { kind: 'read', readsState: true, unlisted: 'a query reads a setting' };
+  if (node.VariableShowStmt) return { kind: 'read', readsState: true, unlisted: 'it reads a setting' };
 
   if (TransactionStmt) {
     const kind = TRANSACTION_KINDS.find(([, pattern]) => pattern.test(TransactionStmt.kind!))?.[0] ?? 'other';

@@ -213,7 +213,7 @@ export class PostgresSessionDriver implements SessionDriver {
 
   /** Lets a misspelt name fail while all can still be rolled back. It waits for no lock, and runs nothing. */
   private async check(query: Query): Promise<never> {
-    const refusal = new Refusal(query.refusal ?? query.facts.unlisted ?? '');
+    const refusal = new Refusal(query.refusal ?? `${query.facts.unlisted} beside other work`);
     if (query.parts ?? query.copyData ?? query.facts.kind === 'schema') throw refusal;
     await this.connection.query('SAVEPOINT lockstep; SET LOCAL lock_timeout = 1');
     const error = await this.connection.parseAndBind(query).then(ignore, (thrown: Error) => thrown);

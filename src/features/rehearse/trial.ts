@@ -91,7 +91,7 @@ export async function tryMigration(
     const remedy =
       up.sql.length === 1
         ? 'Nothing more: that statement has a migration to itself, which is the safest form.'
-        : 'Keep the part that cannot be in a transaction in a small migration of its own, and leave transactions to Lockstep.';
+        : 'Keep changes to the schema and changes to rows in migrations of their own. If its tables are small, export "transaction: true" instead.';
     findings.push(
       finding(
         'not-atomic',

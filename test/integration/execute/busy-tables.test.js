@@ -21,7 +21,7 @@ onBothEngines((engine) => {
   }
 
   waitingTest(
-    'other readers get through while an ALTER waits behind a long one, and the migration retries',
+    'other readers get through while an ALTER waits behind a long one, and only the statement is tried again',
     async () => {
       const { app, reader, readerId, calls } = await busyApp(
         `${COUNT_CALLS} await q.addColumn('b', 'n', S.INTEGER); try { ${ALTER} } catch {}`,
@@ -40,7 +40,7 @@ onBothEngines((engine) => {
         ['id', 'n'],
         ['id', 'n'],
       ]);
-      expect([busy.retrying, calls() > 1]).toEqual(isPostgres ? ['migration', true] : ['statement', false]);
+      expect([busy.retrying, calls()]).toEqual(['statement', 1]);
     },
   );
 
@@ -115,7 +115,7 @@ onBothEngines((engine) => {
               'CREATE TRIGGER f AFTER INSERT ON b FOR EACH ROW EXECUTE FUNCTION f()',
               'INSERT INTO b VALUES (1)',
             ],
-            'table.busy',
+            'statement.waiting',
           ],
           [
             'a handler for cancels',
@@ -214,24 +214,11 @@ onPostgres((engine) => {
     const runner = app.start('', { MIGRATE_DDL_LOCK_TIMEOUT: '100ms' });
     await runner.logged(event);
     await reader.query('COMMIT');
-    expect((await runner.done).all('migration.applied')).toMatchObject([{ atomic: true }]);
+    expect(await runner.done).toExit(0);
     expect(await app.query('SELECT * FROM prices')).toEqual([{ id: 1, cents: 500 }]);
   });
 
-  waitingTest('a file that is run again starts with fresh variables', async () => {
-    const body = `runs++; await q.createTable('b' + runs, { id: S.INTEGER }); ${ALTER}`;
-    const app = await engine.app({ '1-a.js': `let runs = 0;\n${migration(body)}` });
-    await app.query('CREATE TABLE a (id int)');
-    const reader = await app.session();
-    await reader.query('BEGIN; SELECT * FROM a');
-    const runner = app.start('', { MIGRATE_DDL_LOCK_TIMEOUT: '100ms' });
-    await runner.logged('table.busy', { retrying: 'migration' });
-    await reader.query('COMMIT');
-    expect(await runner.done).toExit(0);
-    expect(await app.tables()).toEqual(['a', 'b1']);
-  });
-
-  waitingTest('what an abandoned try still sends does not reach the replay', async () => {
+  waitingTest('what a file sends beside a statement that is tried again is sent once', async () => {
     const app = await engine.app(tables('a', 'b'));
     await app.run();
     const late = `new Promise((resolve) => setTimeout(resolve, 600)).then(() => sql('INSERT INTO b VALUES (1)'))`;

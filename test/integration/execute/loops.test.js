@@ -5,7 +5,6 @@ const TABLE = 'CREATE TABLE a (id int PRIMARY KEY, name varchar(30))';
 const range = (count) => Array.from({ length: count }, (_, at) => at + 1);
 const insertOf = (id) => `INSERT INTO a VALUES (${id}, 'marker-😀-${id}')`;
 const loop = (count, body) => `for (let id = 1; id <= ${count}; id++) ${body}`;
-const INSERT = `await q.bulkInsert('a', [{ id }]);`;
 const UPDATE = `await q.bulkUpdate('a', { name: 'done' }, { id });`;
 
 function untilWaiting(app, condition) {
@@ -23,16 +22,8 @@ onPostgres((engine) => {
     return app;
   }
 
-  test.each([
-    ['inserts', `await sql('DELETE FROM a'); ${loop(500, INSERT)}`, ''],
-    ['updates', loop(500, UPDATE), ''],
-    [
-      'both, in a file that asks for a transaction',
-      `await q.bulkInsert('b', [{ a_id: 1 }]); ${loop(500, UPDATE)}`,
-      'transaction: true',
-    ],
-  ])('a loop of %s is atomic, with no more subtransactions than the server lists', async (_, body, extra) => {
-    const app = await appWithRows(body, extra);
+  test('a loop in a file that asks for a transaction is atomic, with no more subtransactions than the server lists', async () => {
+    const app = await appWithRows(`await q.bulkInsert('b', [{ a_id: 1 }]); ${loop(500, UPDATE)}`, 'transaction: true');
     expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: true }]);
     expect(await subtransactions(app)).toBeLessThan(64);
   });
@@ -59,7 +50,7 @@ onPostgres((engine) => {
 
   test('a failure late in such a loop leaves nothing behind, and names its line', async () => {
     const body = `await sql('${TABLE}');\n${loop(200, `await q.bulkInsert('a', [{ id: id % 150 }]);`)}`;
-    const app = await engine.app({ '1-a.js': migration(body) });
+    const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: true') });
     expect((await app.run()).error).toMatchObject({
       exitCode: 1,
       msg: expect.stringContaining('duplicate key'),
@@ -72,22 +63,16 @@ onPostgres((engine) => {
   test.each([
     ['itself', `await q.bulkInsert('a', [{ id: id % 150 }]).catch(() => {});`],
     ['in a helper', `await require('./lib/quietly')(q.bulkInsert('a', [{ id: id % 150 }]));`],
-  ])(
-    'a loop that catches errors %s goes on from them, and commits before its savepoints are a burden',
-    async (_, step) => {
-      const pause = 'await new Promise((resolve) => setTimeout(resolve, 450));';
-      const body = `await sql('${TABLE}'); ${loop(200, step)} ${pause} await sql('DELETE FROM a WHERE id = 0'); await sql('DELETE FROM a WHERE id = 1');`;
+  ])('a loop that catches errors %s goes on from them, with a transaction or without', async (_, step) => {
+    for (const extra of ['', 'transaction: true']) {
       const app = await engine.app({
-        '1-a.js': migration(body),
+        '1-a.js': migration(`await sql('${TABLE}'); ${loop(200, step)}`, '', extra),
         'lib/quietly.js': 'module.exports = (work) => work.catch(() => {});',
-        '2-b.js': migration(`console.log((await sql('SHOW synchronous_commit', { plain: true })).synchronous_commit);`),
       });
-      const result = await app.run();
-      expect([result.code, await app.count('a')]).toEqual([0, 148]);
-      expect(result.all('transaction.ended')[0].msg).toContain('a savepoint for each of its many writes');
-      expect(result.all('console')[0].msg).toBe('on');
-    },
-  );
+      expect((await app.run()).all('migration.applied')).toMatchObject([{ atomic: extra !== '' }]);
+      expect(await app.count('a')).toBe(150);
+    }
+  });
 
   /** The application holds the row 400, and once the file waits for that, asks for the row 1. */
   async function deadlockWith(app) {
@@ -99,15 +84,13 @@ onPostgres((engine) => {
     return runner.done;
   }
 
-  test('a loop of updates that meets the application head on runs again without a transaction', async () => {
+  test('a loop of updates that meets the application head on changes each row once', async () => {
     const app = await appWithRows(loop(500, `await sql("UPDATE a SET name = concat(name, 'x') WHERE id = " + id);`));
-    const result = await deadlockWith(app);
-    expect([result.code, await app.values('SELECT DISTINCT name FROM a')]).toEqual([0, ['x']]);
-    expect(result.all('transaction.ended')[0].msg).toContain('runs again without a transaction');
+    expect([(await deadlockWith(app)).code, await app.values('SELECT DISTINCT name FROM a')]).toEqual([0, ['x']]);
   });
 
-  test('one that has used up ids is not run again: it exits 4, and leaves nothing', async () => {
+  test('a loop of inserts that does so skips no id', async () => {
     const app = await appWithRows(loop(500, `await q.bulkInsert('b', [{ a_id: id }]);`));
-    expect([(await deadlockWith(app)).code, await app.count('b')]).toEqual([4, 0]);
+    expect([(await deadlockWith(app)).code, await app.count('b WHERE id = a_id')]).toEqual([0, 500]);
   });
 });

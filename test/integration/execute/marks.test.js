@@ -23,7 +23,7 @@ onBothEngines((engine) => {
     expect(await app.run('', env)).toExit(6);
     const resumed = await app.run('up --resume', env);
     expect(resumed).toExit(6);
-    expect(resumed.error.msg).toContain('was not resumed');
+    expect(resumed.error.remedy).toMatch(/cannot be resumed: .* a connection of its own/);
     expect(await app.values('SELECT n FROM prices')).toEqual([100]);
   });
 

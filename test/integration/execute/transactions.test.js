@@ -183,7 +183,8 @@ onBothEngines((engine) => {
 onPostgres((engine) => {
   const deferred = `await sql('CREATE TABLE b (id int REFERENCES a DEFERRABLE INITIALLY DEFERRED)');`;
   cases(engine, [
-    ['a wrapped file fails whole', insert(1) + FAIL, 1, []],
+    ['a file of one query fails whole', insert(1) + FAIL, 1, []],
+    ['one that writes to an older table twice is half-applied', insert(1) + insert(2) + FAIL, 6, [1, 2]],
     [
       'a mention of a module in a comment or a string is no import',
       `/** @type {import('sequelize-cli').Migration} */ "require('pg')"; new Date(); new S.STRING(5); ${insert(1)} ${FAIL}`,
@@ -207,9 +208,9 @@ onPostgres((engine) => {
       { files: { 'helper.js': `require('net');` } },
     ],
     [
-      'unless it asks for the transaction',
+      'one that asks for the transaction is rolled back, and marked all the same',
       `require('net'); ${insert(1)} ${FAIL}`,
-      1,
+      6,
       [],
       { extra: 'transaction: true' },
     ],
@@ -284,12 +285,14 @@ onPostgres((engine) => {
       `${insert(1)} await sql("SELECT '; COMMIT;', $x$; COMMIT;$x$ /* ; COMMIT; /* */ ; COMMIT */"); ${FAIL}`,
       1,
       [],
+      { extra: 'transaction: true' },
     ],
     [
       'a deferred constraint that fails at the end leaves nothing',
       `${deferred} ${insert(1)} await sql('INSERT INTO b VALUES (7)');`,
       1,
       [],
+      { extra: 'transaction: true' },
     ],
     [
       'a read-only transaction of its own',

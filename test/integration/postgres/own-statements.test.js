@@ -15,13 +15,11 @@ onPostgres((engine) => {
     ['a schema change', `${create('b')} ${LIMIT}`],
     ['one that fails', `${FAILS} ${LIMIT}`],
     ['one that fails after another', `${create('b')} ${FAILS} ${LIMIT} await sql('SELECT FROM b');`],
-    ['one that gets no limit', `await sql('CREATE TABLE b (lock_timeout int)'); ${FAILS} ${LIMIT}`],
+    ['a column that is named like it', `await sql('CREATE TABLE b (lock_timeout int)'); ${FAILS} ${LIMIT}`],
     ['no schema change', LIMIT],
   ])('the lock limit is not seen in a file that starts with %s', async (_, body) => {
     const app = await afterAnother(body);
-    const result = await app.run();
-    expect(result).toExit(0);
-    expect(result.all('migration.applied').map(({ atomic }) => atomic)).toEqual([true, true]);
+    expect(await app.run()).toExit(0);
     expect(await app.values('SELECT what FROM seen')).toEqual(['0']);
   });
 
@@ -38,7 +36,7 @@ onPostgres((engine) => {
 
   test('a savepoint that fails cannot cost a file its earlier statement unnoticed', async () => {
     const app = await afterAnother(`${create('b')} await sql('CREATE TABLE c (id int)').catch(() => {});`);
-    const editRequest = (text) => text.replace('RELEASE lockstep;SAVEPOINT', 'SELECT 1/0      ;SAVEPOINT');
+    const editRequest = (text) => text.replace('SAVEPOINT lockstep; SET', 'SELECT 1/0        ; SET');
     const proxy = await proxyFor(app, { editRequest });
     expect(await app.run('up', proxy.readableEnv)).toExit(1);
     expect(await app.history()).toEqual(['1-a.js']);

@@ -30,13 +30,13 @@ onOwnServer('postgres', { settings: { autovacuum: 'off' } }, (server) => {
       "DO $$ BEGIN CREATE INDEX ON a ((n::int)); EXCEPTION WHEN others THEN INSERT INTO a VALUES ('x'); END $$",
       0,
     ],
-    ['a duplicate does, and nothing stays', "UPDATE a SET n = '1'", 'CREATE UNIQUE INDEX ON a (n)', 1],
+    ['a duplicate does', "UPDATE a SET n = '1'", 'CREATE UNIQUE INDEX ON a (n)', 6],
   ])('%s', async (_, change, index, code) => {
     const app = await createApp(server.address, {
       '1-a.js': migration(`await sql("${change}"); await sql("${index}");`),
     });
     await app.query(`CREATE TABLE a (n text); CREATE INDEX ON a (n); INSERT INTO a VALUES ('1'), ('x')`);
     expect(await app.run()).toExit(code);
-    expect(await app.count("a WHERE n = 'x'")).toBe(code);
+    expect(await app.count("a WHERE n = 'x'")).toBe(0);
   });
 });

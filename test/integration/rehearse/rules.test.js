@@ -86,6 +86,7 @@ onBothEngines((engine) => {
       [
         'it would fail on those rows',
         both(['CREATE TABLE h (id int PRIMARY KEY)', 'INSERT INTO h SELECT id FROM g'], 'DROP TABLE h'),
+        ...(engine.isPostgres ? ['not-atomic'] : []),
       ],
     ]);
     expect(result).toExit(8);
@@ -163,6 +164,7 @@ onBothEngines((engine) => {
           [rename('m', 'old'), 'ALTER TABLE a ADD m int', 'UPDATE a SET m = old'],
           ['ALTER TABLE a DROP m', rename('old', 'm')],
         ),
+        ...(engine.isPostgres ? ['not-atomic'] : []),
       ],
       ['it deletes the only rows, its own', migration(`await q.bulkInsert('p', [{ id: 1 }]);`, send('DELETE FROM p'))],
       ['it picks its own', both('INSERT INTO p VALUES (2)', 'DELETE FROM p WHERE id = 2')],
@@ -344,8 +346,9 @@ onPostgres((engine) => {
         'lock-held-over-writes',
       ],
       [
-        'one whose transaction gives way',
+        'one that commits before its backfill',
         both(['ALTER TABLE a ADD v int', 'UPDATE a SET v = 1'], 'ALTER TABLE a DROP v'),
+        'not-atomic',
       ],
       ['a backfill before the lock', both('UPDATE a SET x = 2; ALTER TABLE a ADD z int', 'ALTER TABLE a DROP z')],
       [
@@ -363,7 +366,7 @@ onPostgres((engine) => {
     const result = await expectRules(engine, [
       ['the classic', migration(enumTable('b'), `await q.dropTable('b');`), 'undo-differs'],
       ['with the type dropped', migration(enumTable('c'), `await q.dropTable('c'); await q.dropEnum('enum_c_kind');`)],
-      ['a function', both([body('NEW'), 'CREATE EXTENSION IF NOT EXISTS pgcrypto'], 'DROP FUNCTION f')],
+      ['a function', both([body('NEW'), 'CREATE EXTENSION IF NOT EXISTS pgcrypto'], 'DROP FUNCTION f'), 'not-atomic'],
       ['its body is not restored', both(body('OLD'), []), 'undo-differs'],
       [
         'a trigger stays',
@@ -418,7 +421,7 @@ onPostgres((engine) => {
       'CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit()',
     ];
     await expectRules(engine, [
-      ['an audit', both(audit, null), 'no-undo'],
+      ['an audit', both(audit, null), 'no-undo', 'not-atomic'],
       ['a broken undo', both('CREATE TABLE b (id int)', []), 'undo-differs', 'undo-fails'],
       ['the next', table('c')],
     ]);

@@ -95,7 +95,9 @@ onPostgres((engine) => {
   waitingTest('a statement that swallows its cancellation loses its connection', async () => {
     const stubborn =
       'DO $$ BEGIN LOOP BEGIN PERFORM pg_sleep(60); EXCEPTION WHEN query_canceled THEN END; END LOOP; END $$';
-    const app = await engine.app({ '1-a.js': migration(`${create('a')} await sql('${stubborn}');`) });
+    const app = await engine.app({
+      '1-a.js': migration(`${create('a')} await sql('${stubborn}');`, '', 'transaction: true'),
+    });
     const runner = app.startProcess('--shutdown-grace 1h', {}, { sameSignal: 0, cancelFor: 1000 });
     await app.untilRunning('query_canceled');
     runner.kill('SIGINT');

@@ -1,4 +1,4 @@
-const { gate, migration, onBothEngines, onPostgres, proxyFor, tables, waitingTest } = require('../../support');
+const { gate, migration, onBothEngines, onPostgres, proxyFor, tables, until, waitingTest } = require('../../support');
 const { expectRecoveryOrMark, slowApp } = require('../../support/interrupted');
 
 const TABLE = 'CREATE TABLE a (id int PRIMARY KEY, name varchar(30))';
@@ -15,10 +15,11 @@ onBothEngines((engine) => {
     const proxy = await proxyFor(app, { onRequest: (_, data) => (notes += Number(/SET statements_done/.test(data))) });
     const runner = app.startProcess('', proxy.readableEnv);
     await app.reached();
+    await until(async () => /^DELETE/.test(await app.values(`SELECT last_statement FROM ${app.journalTable}`)));
     runner.kill();
     await runner.done;
     expect(notes).toBeLessThan(300);
-    expect((await app.run()).error.msg).toContain('at least 601 statements, and last began: DELETE FROM a');
+    expect((await app.run()).error.msg).toMatch(/at least 60[12] statements, and last began: DELETE FROM a/);
   });
 
   waitingTest('after SIGKILL in a long statement, the next run recovers or shows how far it got', async () => {

@@ -17,36 +17,26 @@ onPostgres((engine) => {
   }
 
   waitingTest.each([
-    ['a slow UPDATE', { '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE) }, 'slow()'],
-    [
-      'one with a number that is also an error code',
-      { '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE.replace('n = 1', 'n = 57014')) },
-      'slow()',
-    ],
-    [
-      'a slow UPDATE in a SQL file',
-      { '1-a.sql': 'ALTER TABLE users ADD n int; UPDATE users SET n = 1 WHERE slow()' },
-      'slow()',
-    ],
+    ['a slow UPDATE', { '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE) }, 'slow()', false],
     [
       'a slow validation',
       {
         '1-a.js': migration(
-          `await sql('ALTER TABLE users ADD CONSTRAINT c CHECK (slow()) NOT VALID'); await sql('ALTER TABLE users VALIDATE CONSTRAINT c');`,
+          `await sql('ALTER TABLE users ADD n int'); await sql('ALTER TABLE users VALIDATE CONSTRAINT c');`,
         ),
       },
       'VALIDATE',
+      true,
     ],
-  ])('a reader is not kept waiting by an ALTER before %s', async (_, files, running) => {
+  ])('a reader is not kept waiting by an ALTER before %s', async (_, files, running, cancelled) => {
     const app = await appWith(files);
+    if (cancelled) await app.query('ALTER TABLE users ADD CONSTRAINT c CHECK (slow()) NOT VALID');
     const runner = app.start();
     await app.untilRunning(running);
     await app.query('SELECT * FROM users; INSERT INTO go VALUES (1)');
     const result = await runner.done;
     expect(result).toExit(0);
-    expect(result.all('transaction.ended')).toMatchObject([
-      { cancelled: true, msg: expect.stringContaining('waiting') },
-    ]);
+    expect(result.all('transaction.ended')).toMatchObject([{ cancelled }]);
   });
 
   waitingTest('a writer gets through in the pause between two batches, and the mark stands by then', async () => {
@@ -72,12 +62,12 @@ onPostgres((engine) => {
     expect([await app.count('orders'), await app.columns('orders')]).toEqual([1, ['id', 'n']]);
   });
 
-  waitingTest('with nobody waiting, a slow file stays atomic', async () => {
+  waitingTest('a slow file commits early even with nobody waiting', async () => {
     const app = await appWith({
       '1-a.js': migration(`${ADD_COLUMN} await sql('SELECT pg_sleep(1.5)'); throw new Error('boom');`),
     });
-    expect(await app.run()).toExit(1);
-    expect(await app.columns('users')).toEqual(['id']);
+    expect(await app.run()).toExit(6);
+    expect(await app.columns('users')).toEqual(['id', 'n']);
   });
 
   waitingTest(
@@ -96,7 +86,7 @@ onPostgres((engine) => {
     },
   );
 
-  waitingTest('it gives way under a role that the login sets', async () => {
+  waitingTest('it commits early under a role that the login sets', async () => {
     const app = await appWith({ '1-a.js': migration(`await sql('UPDATE users SET id = 3'); ${gate()}`) });
     const [owner, deployer] = [await app.createRole(), await app.createRole()];
     await app.query(`GRANT ${owner.user} TO ${deployer.user}; ALTER ROLE ${deployer.user} SET role = ${owner.user};
@@ -108,13 +98,13 @@ onPostgres((engine) => {
     expect(await runner.done).toExit(0);
   });
 
-  waitingTest('a role with no second connection gives way without seeing anybody', async () => {
+  waitingTest('a role with no second connection commits early all the same', async () => {
     const app = await appWith({ '1-a.js': migration(ADD_COLUMN + SLOW_UPDATE) });
     const { user, env } = await app.createRole();
     await app.query(`ALTER ROLE ${user} CONNECTION LIMIT 1; ALTER DATABASE ${app.database} OWNER TO ${user};
       ALTER TABLE users OWNER TO ${user}; GRANT SELECT ON go TO ${user}`);
     const runner = app.start('', env);
-    expect((await runner.logged('transaction.ended')).msg).toMatch(/no second connection/);
+    await runner.logged('transaction.ended');
     await app.query('SELECT * FROM users; INSERT INTO go VALUES (1)');
     expect(await runner.done).toExit(0);
   });

@@ -1,4 +1,4 @@
-// A file must not be able to tell that its commits are postponed.
+// A file must not be able to tell that a commit is held back.
 const { create, gate, migration, onPostgres, proxyFor, until } = require('../../support');
 
 const FAIL = `throw new Error('boom');`;
@@ -201,14 +201,13 @@ onPostgres((engine) => {
   });
 
   test.each([
-    ['an odd last query', send('INSERT INTO a VALUES (1)', `SET LOCAL work_mem = '7MB'; INSERT INTO a VALUES (2)`)],
+    ['one odd query', send(`SET LOCAL work_mem = '7MB'; INSERT INTO a VALUES (2)`)],
     [
       'columns that are named like settings',
       send(
         'ALTER TABLE a ADD transaction_id int, ADD local int, ADD default_transaction_fee int',
-        'UPDATE a SET transaction_id = 1',
-        'UPDATE a SET local = 1',
-        'INSERT INTO a VALUES (1)',
+        'CREATE TABLE b (local int)',
+        'INSERT INTO b (local) VALUES (1)',
       ),
     ],
     ['uuid', `require('uuid').v4(); ${send('INSERT INTO a VALUES (1)')}`],
@@ -267,7 +266,7 @@ onPostgres((engine) => {
     const app = await engine.app({
       '1-a.js': migration(`for (let i = 0; i < 600; i++) await sql(${table}).catch(() => {});`),
     });
-    expect((await app.run()).all('transaction.ended')[0].msg).toMatch(/table of locks/);
+    expect((await app.run()).all('transaction.ended')[0].msg).toMatch(/60 changes/);
     expect(await app.tables()).toHaveLength(600);
   });
 
@@ -293,7 +292,7 @@ onPostgres((engine) => {
       'its now()',
       `const at = new Date(Date.now() + 2); while (Date.now() < at); await sql("${note('now() >= $1::timestamptz')}", { bind: [at] });`,
     ],
-  ])('the transaction that stands ready after one file does not show in the next, in %s', async (_, body) => {
+  ])("one file's transaction does not show in the next, in %s", async (_, body) => {
     const app = await appWith('', { '1-a.js': migration(create('b')), '2-b.js': migration(body) });
     expect(await app.run()).toExit(0);
     expect(await seenIn(app)).toEqual(['1:true']);
@@ -301,7 +300,11 @@ onPostgres((engine) => {
 
   test('our transaction is READ COMMITTED whatever the default', async () => {
     const app = await appWith('', {
-      '1-a.js': migration(send('INSERT INTO a VALUES (1)') + gate() + send(note('SELECT count(*) FROM a'))),
+      '1-a.js': migration(
+        send('INSERT INTO a VALUES (1)') + gate() + send(note('SELECT count(*) FROM a')),
+        '',
+        'transaction: true',
+      ),
     });
     await app.query(`ALTER DATABASE ${app.database} SET default_transaction_isolation = 'repeatable read'`);
     const runner = app.start();

@@ -1,14 +1,14 @@
 // Walks every state that a policy can reach, beside a model of the server, under every event and every answer.
 const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { mysqlPolicy } = require('../../../dist/policy/mysql');
-const { postgresPolicy } = require('../../../dist/policy/postgres');
+const { mysqlPolicy, postgresPolicy } = require('../../../dist/execute/policy');
+const { factsWith } = require('../../../dist/sql/facts');
 const { ROOT } = require('../../support/paths');
 
 const POLICIES = { postgres: postgresPolicy, mysql: mysqlPolicy };
 const WRITES = ['rows', 'schema', 'other'];
 const outside = 'why';
-const withEach = (kinds, variants) => kinds.flatMap((kind) => variants.map((traits) => ({ kind, ...traits })));
+const withEach = (kinds, variants) => kinds.flatMap((kind) => variants.map((facts) => factsWith({ kind, ...facts })));
 const committed = (world, status = 'none') => ({
   ...world,
   status,
@@ -20,19 +20,14 @@ const rolledBack = (world) => ({ ...world, status: 'none', pending: false });
 /** For each engine: its queries, and every [answer, world] that sending one can lead to. */
 const MODELS = {
   postgres: {
-    wishes: ['auto', 'sql', 'always', 'never'],
+    modes: ['auto', 'always', 'never'],
     queries: [
       ...withEach(
         ['read', 'setting', 'savepoint', ...WRITES],
-        [
-          {},
-          { outside },
-          { leavesState: 'why' },
-          { needsTransaction: true },
-          { leaves: ['enum value'], notices: ['enum value'] },
-          { leaves: ['timestamp'], notices: ['timestamp', 'start time'] },
-        ],
+        [{}, { outside }, { unlisted: 'why' }, { unlisted: 'why', needsTransaction: true }],
       ),
+      ...withEach(['rows'], [{ unlisted: 'why', calls: ['f'] }]),
+      ...withEach(['other'], [{ unlisted: 'why', isOpaque: true, mayCommit: true }]),
       ...withEach(['begin', 'commit', 'rollback'], [{}]),
       // AND CHAIN.
       ...withEach(['commit', 'rollback'], [{ outside }]),
@@ -42,52 +37,41 @@ const MODELS = {
       const writes = WRITES.includes(kind);
       const wrote = { ...world, pending: world.pending || writes };
       const after = chains && status !== 'none' ? 'open' : 'none';
-      if (how === 'check-commit') {
-        const findings = [undefined, 'serializable'].map((finding) => [{ finding }, world]);
-        return [
-          ...findings,
-          [{ finding: 'no writes' }, { ...world, pending: false }],
-          [{ outcome: 'failed' }, rolledBack(world)],
-        ];
+      const failures = (outcomes, next) => outcomes.map((outcome) => [{ outcome }, next]);
+      const checked = (next) => [
+        ...[undefined, 'serializable'].map((commit) => [{ commit }, next]),
+        [{ commit: 'read-only' }, { ...next, pending: false }],
+      ];
+      if (how === 'check') return failures(['failed', 'refused'], world);
+      if (how === 'check-commit') return [...checked(world), ...failures(['failed'], rolledBack(world))];
+      // The driver rolls back a transaction whose first query does not get through.
+      const isFirst = how === 'send-single' || (how === 'send-shared' && !world.pending);
+      if (isFirst) {
+        const done = how === 'send-single' ? checked(wrote) : [[{}, wrote]];
+        return [...done, ...failures(['failed', 'refused', 'busy'], rolledBack(world))];
       }
       if (kind === 'rollback' || (kind === 'commit' && status === 'failed')) {
         return [[{}, { ...rolledBack(world), status: after }]];
       }
       if (kind === 'commit') {
         const marked = { ...world, isMarked: world.isMarked || how === 'send-with-mark' };
-        return [
-          [{}, committed(marked, after)],
-          [{ outcome: 'failed' }, rolledBack(world)],
-        ];
+        return [[{}, committed(marked, after)], ...failures(['failed'], rolledBack(world))];
       }
       if (status === 'failed') {
-        return [
-          [{ outcome: 'failed' }, world],
-          [{}, { ...world, status: 'open' }],
-        ].slice(0, kind === 'savepoint' ? 2 : 1);
+        return [[{ outcome: 'failed' }, world], ...(kind === 'savepoint' ? [[{}, { ...world, status: 'open' }]] : [])];
       }
       if (kind === 'begin') return [[{}, { ...world, status: 'open' }]];
-
-      const busy = [true, false].map((holdsUp) => [{ outcome: 'busy', holdsUp }, world]);
       if (status === 'none') {
-        const partial = writes ? [[{ outcome: 'partial' }, committed(wrote)]] : [];
-        return [[{}, committed(wrote)], [{ outcome: 'failed' }, world], ...partial, ...busy];
+        const partial = writes ? failures(['partial'], committed(wrote)) : [];
+        return [[{}, committed(wrote)], ...partial, ...failures(['failed', 'busy'], world)];
       }
-      if (how === 'send') return [[{}, wrote], [{ outcome: 'failed' }, { ...world, status: 'failed' }], ...busy];
-      return [
-        ...[undefined, 'deferred triggers', 'many locks', 'many subtransactions'].map((finding) => [
-          { finding },
-          wrote,
-        ]),
-        ...['failed', 'refused', 'interrupted'].map((outcome) => [{ outcome }, world]),
-        [{ outcome: 'failed' }, { ...world, status: 'failed' }],
-        ...busy,
-      ];
+      const takenBack = failures(how === 'send' ? ['busy'] : ['failed', 'refused', 'busy'], world);
+      return [[{}, wrote], ...takenBack, ...failures(['failed'], { ...world, status: 'failed' })];
     },
   },
 
   mysql: {
-    wishes: ['always', 'never'],
+    modes: ['always', 'never'],
     queries: [
       ...withEach(['read', 'savepoint'], [{}]),
       ...withEach(['setting', 'rows'], [{}, { outside }]),
@@ -133,12 +117,10 @@ function explore(engine) {
   function step({ state, world }, event) {
     const next = policy(state, event);
     const fault = (what) => faults.add(`${what}: ${JSON.stringify({ state, event, world })}`);
-    const from = next.actions[0]?.startsWith('commit') ? ['idle', state.phase.name] : [state.phase.name];
-    for (const [source, target] of [
-      [from[1], 'idle'],
-      [from[0], next.state.phase.name],
-    ]) {
-      if (source && source !== target) arrows.add(`${source} --> ${target}`);
+    const [from, to] = [state.transaction.name, next.state.transaction.name];
+    const stops = next.actions[0]?.startsWith('commit') ? [from, 'none', to] : [from, to];
+    for (const [at, source] of stops.slice(0, -1).entries()) {
+      if (source !== stops[at + 1]) arrows.add(`${source} --> ${stops[at + 1]}`);
     }
     for (const action of next.actions) {
       if (action === 'begin' && world.status !== 'none') fault('began inside a transaction');
@@ -156,34 +138,38 @@ function explore(engine) {
     reached.set(JSON.stringify([state, world, pending]), { state, world, pending });
   }
 
-  for (const wish of model.wishes) {
-    const state = { wish, hasCommitted: false, mayReplay: true, phase: { name: 'idle' } };
+  for (const mode of model.modes) {
+    const state = { mode, hasCommitted: false, hasRunCode: false, transaction: { name: 'none' } };
     visit({ state, world: { status: 'none', pending: false, durable: false, isMarked: false } });
   }
   for (const node of reached.values()) {
     // The file's next query waits for one that is to be sent again.
-    for (const query of node.pending ? [node.pending] : model.queries) {
-      const sent = step(node, { type: 'query', query, status: node.world.status });
+    for (const { facts, refusal } of node.pending ? [node.pending] : model.queries.map((facts) => ({ facts }))) {
+      const sent = step(node, { type: 'query', facts, refusal, status: node.world.status, isMain: true });
       if (!/^send|check/.test(sent.last)) sent.fault('the query is not sent');
-      for (const [answer, world] of model.answers(query, sent.last, sent.world)) {
+      if (sent.last === 'send-shared' && facts.unlisted) sent.fault('a query that is not listed shares a transaction');
+      for (const [answer, world] of model.answers(facts, sent.last, sent.world)) {
         const answered = step(
           { state: sent.state, world },
-          { type: 'answer', query, outcome: 'done', status: world.status, ...answer },
+          { type: 'answer', facts, how: sent.last, outcome: 'done', status: world.status, ...answer },
         );
-        if (!/^(?:reply|resend|abort)/.test(answered.last)) answered.fault('there is no verdict');
-        if (answered.last === 'reply' && /busy|refused|interrupted/.test(answer.outcome)) {
+        if (!/^(?:reply|resend|abort)/.test(answered.last)) answered.fault('there is no decision');
+        if (answered.last === 'reply' && /busy|refused/.test(answer.outcome)) {
           answered.fault('the file gets an error of ours');
         }
         if (answered.last === 'abort') continue;
-        if ((answered.state.phase.name === 'idle') !== (answered.world.status === 'none')) {
+        if ((answered.state.transaction.name === 'none') !== (answered.world.status === 'none')) {
           answered.fault('it has lost track');
         }
-        visit(answered, answered.last === 'reply' ? undefined : query);
+        const again = { facts, refusal: answered.last === 'resend' ? 'why' : undefined };
+        visit(answered, answered.last === 'reply' ? undefined : again);
       }
     }
-    for (const type of ['pressure', 'timer', 'elsewhere']) visit(step(node, { type, because: 'why' }), node.pending);
+    for (const type of ['timer', 'elsewhere']) visit(step(node, { type, because: 'why' }), node.pending);
+    step(node, { type: 'failure' });
     // Another connection of the file's has begun to write.
-    if (node.state.phase.name === 'own') visit({ ...node, state: { ...node.state, wish: 'never' } }, node.pending);
+    if (node.state.transaction.name === 'own')
+      visit({ ...node, state: { ...node.state, mode: 'never' } }, node.pending);
   }
   return { faults: [...faults], arrows: [...arrows].sort(), size: reached.size };
 }
