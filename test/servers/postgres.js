@@ -61,7 +61,7 @@ async function startPostgres({
     isReady: () => queryOnce(address, 'SELECT 1'),
   });
   await server.start();
-  return { ...server, address, data, socket: dir };
+  return { ...server, address, bin, data, socket: dir };
 }
 
 module.exports = { debianBin, startPostgres };
