@@ -1,22 +1,9 @@
 const { createHash } = require('node:crypto');
 const fc = require('fast-check');
+const { anyOf, joined, listOf, oneOf, sometimes, stepOf, weighted } = require('./arbitraries');
 const { engines } = require('./engines');
+const { inUseFamilies } = require('./in-use-cases');
 const { catalogues } = require('./shapes');
-
-const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
-const listOf = (arbitrary, maxLength, minLength = 1) => fc.array(arbitrary, { minLength, maxLength, size: 'max' });
-const joined = (...lists) => fc.tuple(...lists).map((parts) => parts.flat());
-const oneOf = (arbitrary) => arbitrary.map((value) => [value]);
-const sometimes = (oneIn, arbitrary, otherwise) => weighted([oneIn - 1, fc.constant(otherwise)], [1, arbitrary]);
-const anyOf = (values) => fc.constantFrom(...values);
-
-const stepOf = (shapes, more) =>
-  fc.record({
-    shape: anyOf(shapes),
-    table: anyOf(['accounts', 'accounts', 'orders']),
-    variant: fc.nat(11),
-    ...more,
-  });
 
 /** By its source: it uses a table that can be held, or state that a second try would find changed. */
 const mindsWaiting = (shape) => /\b(table|atTop)\b/.test(String(shape));
@@ -82,12 +69,15 @@ const RESUMABLE_SHAPES =
   `insert update backfill remove log bulkInsert bulkUpdate bulkDelete boundValues addColumn addAndFill
   renameColumn removeColumn changeColumn addIndex addCheck rawAlter addUnlessThere createTable`.split(/\s+/);
 
+/** Beside the 100 of the other families. Those that must wait for a second or more get the least. */
+const IN_USE_WEIGHTS = { probing: 4, inserting: 1, transacting: 3, replica: 1, triggers: 3 };
+
 /**
  * The cases for a dialect, by kind: `any`, those with a client that is `entangled` with the file's rows, and those that
- * are `resumable` wherever they break. `hasPooler` and `ownsServer` say whether there is a PgBouncer, and whether
- * defaults may be set for the whole server.
+ * are `resumable` wherever they break, and each of `inUseFamilies`. `hasPooler`, `hasReplica` and `ownsServer` say whether
+ * there is a PgBouncer, whether there is a replica, and whether defaults may be set for the whole server.
  */
-function arbitraryCases({ dialect, hasPooler, ownsServer }) {
+function arbitraryCases({ dialect, hasPooler, hasReplica, ownsServer }) {
   const catalogue = catalogues[dialect];
   const engine = engines[dialect];
   const allowsDefaults = ownsServer || !engine.setServerDefaults;
@@ -112,6 +102,13 @@ function arbitraryCases({ dialect, hasPooler, ownsServer }) {
     dialect: fc.constant(dialect),
     files: oneOf(fc.record({ steps: listOf(stepOf(RESUMABLE_SHAPES), 4, 3), optsOut: fc.constant(true) })),
   });
+  const inUse = Object.entries(inUseFamilies(dialect, anyFiles(catalogue)))
+    .filter(([kind]) => hasReplica || kind !== 'replica')
+    .map(([kind, own]) => {
+      // Odd defaults would hide the tables that the application works on, or fail a file by chance.
+      const setting = family(fc.constant([]), { isInUse: fc.constant(true), defaults: fc.constant(undefined) });
+      return [kind, fc.tuple(setting, own).map((parts) => Object.assign({}, ...parts))];
+    });
   const any = weighted(
     [83, family(anyFiles(catalogue))],
     [
@@ -123,8 +120,9 @@ function arbitraryCases({ dialect, hasPooler, ownsServer }) {
     ],
     [2, family(anyFiles(catalogue, { slow: true }), { client: fc.constant('apart') })],
     [3, entangled],
+    ...inUse.map(([kind, cases]) => [IN_USE_WEIGHTS[kind], cases]),
   );
-  return { any, entangled, resumable };
+  return { any, entangled, resumable, ...Object.fromEntries(inUse) };
 }
 
 /** With these, fast-check generates the one case that has this id. */
@@ -134,7 +132,7 @@ const idsOf = (seed, count) =>
   Array.from({ length: count }, (_, at) => createHash('sha256').update(`${seed} ${at}`).digest().readUInt32BE() >>> 1);
 
 /** The names of a case's situations and shapes. */
-function traitsOf({ defaults, pooler, hold, outlastsRetries, client, files }) {
+function traitsOf({ defaults, pooler, hold, outlastsRetries, client, isInUse, application, transactions = [], files }) {
   const shapesIn = (steps) => steps.flatMap(({ shape, session, body = [] }) => [shape, session, ...shapesIn(body)]);
   return [
     defaults && `defaults:${defaults}`,
@@ -142,6 +140,9 @@ function traitsOf({ defaults, pooler, hold, outlastsRetries, client, files }) {
     hold && `hold:${hold}`,
     outlastsRetries && 'outlastsRetries',
     client && `client:${client}`,
+    isInUse && 'inUse',
+    application && `application:${application}`,
+    ...transactions.map(({ holds, first, second }) => `${holds}:${first}>${second}`),
     ...files.flatMap(({ steps, optsOut }) => [optsOut && 'optsOut', ...shapesIn(steps)]),
   ].filter(Boolean);
 }

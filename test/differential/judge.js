@@ -19,15 +19,21 @@ class Judge {
   /**
    * `ownsServer` allows defaults for the whole server, and `selfCheck` puts sequelize-cli in Lockstep's place. `resume`
    * tries resuming instead. `kind` is one of those of `arbitraryCases`, and `env` holds further settings for Lockstep.
+   * `replica` is the address of a streaming replica, and `acceptStale: false` resumes without that flag.
    */
-  static async start(server, { size, ownsServer, ...how }) {
+  static async start(server, { size, ownsServer, replica, ...how }) {
     const poolers = await startPoolers(server);
     const addresses = Object.fromEntries(Object.entries(poolers).map(([mode, { address }]) => [mode, address]));
     return Object.assign(new Judge(), {
       how,
       poolers,
-      workers: await Workers.start({ server, poolers: addresses, size }),
-      arbitraries: arbitraryCases({ dialect: server.dialect, hasPooler: 'session' in poolers, ownsServer }),
+      workers: await Workers.start({ server, poolers: addresses, replica, size }),
+      arbitraries: arbitraryCases({
+        dialect: server.dialect,
+        hasPooler: 'session' in poolers,
+        hasReplica: Boolean(replica),
+        ownsServer,
+      }),
     });
   }
 

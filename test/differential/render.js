@@ -1,3 +1,5 @@
+const { POINT_SOURCE } = require('./applications/points');
+const { engines } = require('./engines');
 const { catalogues } = require('./shapes');
 
 const lines = (code) => [code].flat(Infinity).filter(Boolean).join('\n');
@@ -7,20 +9,24 @@ function toolsFor(step, file, place) {
   const number = file.nextNumber();
   const label = `${number} ${step.shape}`;
   const options = (...more) => `{ ${[...more, place.hasTransaction && 'transaction'].filter(Boolean).join(', ')} }`;
-  const run = (sql) => `await sequelize.query(${JSON.stringify(sql)}${place.hasTransaction ? `, ${options()}` : ''});`;
+  // Inside the file's own transaction, the application would wait under sequelize-cli too.
+  const point = () => (place.hasTransaction ? '' : file.nextPoint());
+  const run = (sql) =>
+    `await sequelize.query(${JSON.stringify(sql)}${place.hasTransaction ? `, ${options()}` : ''});${point()}`;
   const read = (sql) => `await sequelize.query(${JSON.stringify(sql)}, ${options("type: 'SELECT'")})`;
   const note = (value, as = label) => {
     file.observes = true;
     return `note('${as}', ${value});`;
   };
   return {
-    ...{ number, options, run, read, note },
+    ...{ number, options, point, run, read, note },
     name: `x${number}`,
     table: step.table,
     catalogue: file.catalogue,
+    role: file.role,
     session: file.catalogue.sessions[step.session],
     pick: (...choices) => choices[step.variant % choices.length],
-    call: (method, args, more) => `await queryInterface.${method}(${args}, ${options(more)});`,
+    call: (method, args, more) => `await queryInterface.${method}(${args}, ${options(more)});${point()}`,
     see: (sql) => note(read(sql)),
     /** For a value from a sequence, which a cancelled statement may have moved on. */
     seeId: (sql) => note(read(sql), `${label} id`),
@@ -41,11 +47,19 @@ const note = (step, value) => seen.push({ step, what: JSON.stringify(value).repl
 const STORE = "if (seen.length) await queryInterface.bulkInsert('seen', seen);";
 
 /** A case's migration files, by name. */
-function render({ dialect, files }) {
-  let count = 0;
+function render({ dialect, files, hasPoints }) {
+  let [count, points] = [0, 0];
+  const nextPoint = () => (hasPoints ? ` await point(${points++});` : '');
   const entries = files.map(({ steps, optsOut }, index) => {
-    const file = { catalogue: catalogues[dialect], top: new Set(), observes: false, nextNumber: () => ++count };
-    const body = renderSteps(steps, file, { hasTransaction: false });
+    const file = {
+      catalogue: catalogues[dialect],
+      role: engines[dialect].inUse.role,
+      top: new Set(hasPoints ? [POINT_SOURCE] : []),
+      observes: false,
+      nextNumber: () => ++count,
+      nextPoint,
+    };
+    const body = [nextPoint(), renderSteps(steps, file, { hasTransaction: false })];
     const source = lines([
       ...file.top,
       optsOut && 'exports.transaction = false;',

@@ -30,11 +30,13 @@ function tally(results) {
   for (const resume of results.flatMap(({ resumes }) => resumes ?? [])) {
     counts.set(`break ${resume}`, (counts.get(`break ${resume}`) ?? 0) + 1);
   }
+  const passing = results.filter(({ passingFaults }) => passingFaults?.length);
   const sum = (field) => results.reduce((total, result) => total + (result[field] ?? 0), 0);
   const waits = results.flatMap(({ waits }) => waits ?? []);
   const longest = (of) => Math.max(0, ...waits.map(of));
   return [
     ...[...counts.keys()].sort().map((label) => `${String(counts.get(label)).padStart(6)}  ${label}`),
+    ...passing.map(({ id, passingFaults }) => `Case ${id} passed on a later try, after: ${passingFaults.join('; ')}`),
     `Atomic: ${sum('filesAtomic')} of ${sum('filesApplied')} applied files`,
     `The client's longest wait in ${waits.length} cases: ${longest(({ run }) => run)} ms, and under sequelize-cli ` +
       `${longest(({ reference }) => reference)} ms; at most ${longest(({ run, reference }) => run - reference)} ms more in one case`,

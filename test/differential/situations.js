@@ -1,4 +1,6 @@
 const { setTimeout: sleep } = require('node:timers/promises');
+const { applications } = require('./applications');
+const { timed, untilSomeoneWaits } = require('./applications/waiting');
 
 const LOOK_EVERY_MS = 30;
 const CLIENT_PAUSE_MS = 30;
@@ -9,17 +11,16 @@ const CLIENT_PAUSE_MS = 30;
  * Holds `accounts` until someone has waited for `holdMs`. The clock starts with the wait, so the run meets the lock
  * however loaded the machine is. A second session holds `pinned` throughout, for files that set a limit of their own.
  */
-async function startHold({ engine, first: holder, second: pinner }, hold, holdMs) {
+async function startHold({ engine, sessions: [holder, pinner] }, hold, holdMs) {
   await pinner.query('BEGIN; SELECT id FROM pinned FOR UPDATE');
   await holder.query(engine.holds[hold]);
   let isOver = false;
   const holding = (async () => {
-    for (let before = [], releaseAt = Infinity; !isOver && Date.now() < releaseAt; await sleep(LOOK_EVERY_MS)) {
-      if (releaseAt < Infinity) continue;
-      const waiters = (await engine.waiters(holder)).map((row) => JSON.stringify(row));
-      if (waiters.some((waiter) => before.includes(waiter))) releaseAt = Date.now() + holdMs;
-      before = waiters;
-    }
+    await untilSomeoneWaits(
+      () => engine.waiters(holder),
+      () => isOver,
+    );
+    for (const releaseAt = Date.now() + holdMs; !isOver && Date.now() < releaseAt;) await sleep(LOOK_EVERY_MS);
     await holder.query(engine.release);
   })();
   return async () => {
@@ -41,15 +42,13 @@ const ROUNDS = {
   ],
 };
 
-function startClient({ first, second }, kind) {
+function startClient({ sessions: [first, second] }, kind) {
   const client = { longestWaitMs: 0, errors: [] };
   let isOver = false;
   const working = [first, second].map(async (connection, at) => {
     for (; !isOver; await sleep(CLIENT_PAUSE_MS)) {
       for (const sql of ROUNDS[kind][at]) {
-        const sentAt = performance.now();
-        await connection.query(sql).catch((error) => client.errors.push(error.message));
-        client.longestWaitMs = Math.max(client.longestWaitMs, Math.round(performance.now() - sentAt));
+        await timed(client, connection, sql).catch((error) => client.errors.push(error.message));
       }
     }
   });
@@ -61,9 +60,11 @@ function startClient({ first, second }, kind) {
 }
 
 /** Ending it gives what the client saw, if there was one. */
-async function startSituation(bench, { hold, client }, holdMs) {
-  if (!hold && !client) return async () => {};
-  await Promise.all([bench.first, bench.second].map((session) => session.query(bench.engine.enter(bench.database))));
+async function startSituation(bench, testCase, { holdMs, ...where }) {
+  const { hold, client, application } = testCase;
+  if (!hold && !client && !application) return async () => {};
+  await Promise.all(bench.sessions.map((session) => session.query(bench.engine.enter(bench.database))));
+  if (application) return applications[application].start(bench, testCase, where);
   return hold ? startHold(bench, hold, holdMs) : startClient(bench, client);
 }
 

@@ -1,9 +1,13 @@
 const SHOWN = 6;
 
+/** No two runs stamp a row with the same time, so only whether it has been stamped is kept. */
+const withoutClock = (row) => ('stamped_at' in row ? { ...row, stamped_at: row.stamped_at !== null } : row);
+
 /** The schema, the rows and the sequences' positions, without the busy client's rows. */
 async function takeSnapshot(engine, admin) {
   const { rows, ...rest } = await engine.read(admin);
-  return { ...rest, rows: rows.filter(({ row }) => !(row.id < 0)) };
+  const own = rows.filter(({ row }) => !(row.id < 0));
+  return { ...rest, rows: own.map(({ table, row }) => ({ table, row: withoutClock(row) })) };
 }
 
 /** Keeps the order of ids, but not the gaps between them. */
@@ -40,4 +44,4 @@ function differences(expected, actual, leniency = {}) {
   return [...side(-1, 'missing:'), ...side(1, 'extra:  ')];
 }
 
-module.exports = { differences, takeSnapshot };
+module.exports = { differences, takeSnapshot, withoutClock };

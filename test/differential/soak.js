@@ -3,13 +3,15 @@ const { hasMariadb, startMariadb } = require('../servers/mariadb');
 const { obtainMysql, startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
 const { startPostgres } = require('../servers/postgres');
-const { idsOf, traitsOf } = require('./cases');
+const { startReplica } = require('../servers/replica');
+const { arbitraryCases, idsOf, traitsOf } = require('./cases');
 const { Judge } = require('./judge');
 const { describeResult, headline, tally } = require('./report');
 
 const USAGE = `node test/differential/soak.js [OPTIONS]
   --engine NAME  postgres, mariadb or mysql; may be repeated. Default: all that can be had
   --cases N      Default: 5000 on PostgreSQL, 1000 on the others
+  --kind NAME    Only one family: entangled, resumable, probing, inserting, transacting, triggers or replica
   --seed S       Default: SEED, or 1
   --replay ID    Only this case, through the two commands
   --shrink N     Shrink at most so many differences. Default: 10
@@ -27,12 +29,16 @@ const ENGINES = {
   mysql: { cases: 1000, start: () => startMysql() },
 };
 
+const kindsOn = (name) =>
+  Object.keys(arbitraryCases(name === 'postgres' ? { dialect: name, hasReplica: true } : { dialect: 'mysql' }));
+
 function readOptions() {
   const text = (fallback) => ({ type: 'string', ...(fallback && { default: fallback }) });
   const { values } = parseArgs({
     options: {
       engine: { type: 'string', multiple: true },
       cases: text(),
+      kind: text('any'),
       seed: text(process.env.SEED ?? '1'),
       replay: text(),
       shrink: text('10'),
@@ -44,6 +50,8 @@ function readOptions() {
   values.engine ??= ['postgres', hasMariadb && 'mariadb', obtainMysql() && 'mysql'].filter(Boolean);
   const unknown = values.engine.find((name) => !Object.hasOwn(ENGINES, name));
   if (unknown) throw new Error(`There is no engine "${unknown}".`);
+  values.engine = values.engine.filter((name) => kindsOn(name).includes(values.kind));
+  if (!values.engine.length) throw new Error(`There are no cases of the kind "${values.kind}" for these engines.`);
   for (const [name, least] of Object.entries({ cases: 1, replay: 0, shrink: 0, workers: 1 })) {
     if (values[name] === undefined) continue;
     values[name] = Number(values[name]);
@@ -109,11 +117,14 @@ async function soakEngine(name, options) {
   console.log(`${name}, seed ${options.seed}`);
   if (name === 'postgres' && !hasPgbouncer) console.error('NO PGBOUNCER: its cases are SKIPPED. Install pgbouncer.');
   const server = await ENGINES[name].start();
-  let judge;
+  let judge, replica;
   try {
+    if (name === 'postgres' && ['any', 'replica'].includes(options.kind)) replica = await startReplica(server);
     const how = {
       size: options.workers,
       ownsServer: true,
+      replica: replica?.address,
+      kind: options.kind,
       resume: options.resume,
       selfCheck: options['self-check'],
     };
@@ -124,7 +135,7 @@ async function soakEngine(name, options) {
     console.log(`\n${name}, seed ${options.seed}\n${tally(results)}\n`);
     if (failures.length) process.exitCode = 1;
   } finally {
-    await Promise.resolve(judge?.stop()).finally(server.remove);
+    await Promise.resolve(judge?.stop()).finally(replica?.remove).finally(server.remove);
   }
 }
 

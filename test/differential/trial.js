@@ -33,24 +33,24 @@ async function fillPool(address, database) {
 }
 
 /** One tool on a fresh database. */
-async function play(bench, testCase, { runner, migrations, pooler, holdMs = 0, ...how }) {
+async function play(bench, testCase, { runner, migrations, pooler, holdMs = 0, isReference, ...how }) {
   const { engine, admin, database } = bench;
-  await engine.reset(admin, database, testCase.defaults);
+  await engine.reset(admin, database, testCase);
   const address = pooler ? bench.poolers[pooler === 'transaction' ? pooler : 'session'] : bench.server;
   if (pooler === 'transaction') await fillPool(address, database);
   const cwd = writeProject(bench, address, migrations);
-  const endSituation = await startSituation(bench, testCase, holdMs);
+  const endSituation = await startSituation(bench, testCase, { holdMs, cwd, isReference });
   const result = migrations.length ? await runner({ cwd, ...how }) : {};
   const client = await endSituation();
   rmSync(cwd, { recursive: true });
   return { ...result, client, snapshot: await takeSnapshot(engine, admin) };
 }
 
-function settingsFor({ ddlLockTimeoutMs }, { hold, outlastsRetries, pooler }) {
+function settingsFor({ ddlLockTimeoutMs }, { hold, outlastsRetries, pooler, plan }) {
   return {
     MIGRATE_TIMEOUT: '60s',
     MIGRATE_DDL_RETRY_FOR: hold && outlastsRetries ? `${ddlLockTimeoutMs}ms` : '10s',
-    ...(hold && { MIGRATE_DDL_LOCK_TIMEOUT: `${ddlLockTimeoutMs}ms` }),
+    ...((hold || plan === 'swap') && { MIGRATE_DDL_LOCK_TIMEOUT: `${ddlLockTimeoutMs}ms` }),
     ...(pooler === 'declaredSession' && { DB_POOLER: 'session' }),
   };
 }
@@ -65,7 +65,12 @@ async function tryOnce(bench, testCase, { asProcess, selfCheck, env }) {
   const { engine } = bench;
   const migrations = Object.entries(render(testCase));
   const asReference = (count, how) =>
-    play(bench, testCase, { runner: runSequelizeCli, migrations: migrations.slice(0, count), ...how });
+    play(bench, testCase, {
+      runner: runSequelizeCli,
+      migrations: migrations.slice(0, count),
+      isReference: true,
+      ...how,
+    });
 
   const reference = await asReference(migrations.length, { asProcess });
   const run = await play(bench, testCase, {
@@ -79,12 +84,19 @@ async function tryOnce(bench, testCase, { asProcess, selfCheck, env }) {
   return verdictOn(testCase, { reference, run, stateAfter });
 }
 
-/** Runs a case under both tools, and gives the verdict. */
+/** Runs a case under both tools, and gives the verdict. `passingFaults` are those that did not happen again. */
 async function trial(bench, testCase, how) {
+  const passingFaults = [];
   for (let tries = 1; ; tries++) {
     const verdict = await tryOnce(bench, testCase, how);
-    if (!verdict.dependsOnLoad || tries === (how.tries ?? TRIES_BEFORE_BLAME)) return verdict;
+    if (!verdict.dependsOnLoad) return { ...verdict, passingFaults };
+    if (tries === (how.tries ?? TRIES_BEFORE_BLAME)) return verdict;
+    passingFaults.push(verdict.reason);
   }
 }
 
-module.exports = { play, trial };
+/** Loading sequelize-cli blocks this process, which a client would count as a wait that Lockstep is then allowed too. */
+const warmUp = (bench) =>
+  play(bench, {}, { runner: runSequelizeCli, migrations: [['1-empty.js', 'exports.up = async () => {};']] });
+
+module.exports = { play, trial, warmUp };

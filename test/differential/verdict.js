@@ -1,3 +1,4 @@
+const { applications } = require('./applications');
 const { differences } = require('./snapshot');
 
 const CLIENT_LIMIT_MS = 1000;
@@ -8,7 +9,7 @@ const logged = ({ events }, name) => events.filter(({ event }) => event === name
 
 /**
  * Every way in which Lockstep is meant to differ from sequelize-cli. `refuses` recognises a failure where sequelize-cli
- * succeeds, `allowsGaps` a run whose ids may differ, and `keptOut` says where the rest are kept from being judged.
+ * succeeds, and `keptOut` says where the rest are kept from being judged.
  */
 const INTENDED = [
   { name: 'session state does not reach the next file', keptOut: 'by the generator' },
@@ -17,10 +18,6 @@ const INTENDED = [
   { name: 'LOCK, SAVEPOINT and DECLARE work outside a transaction of its own', keptOut: 'by the generator' },
   { name: 'the history, the journal and its schema are stored', keptOut: 'of the snapshot' },
   { name: 'sequences do not roll back', keptOut: 'of the comparison after a failure' },
-  {
-    name: 'a statement that was cancelled to give way may skip sequence values',
-    allowsGaps: (run) => logged(run, 'transaction.ended').some(({ cancelled }) => cancelled === true),
-  },
   {
     name: 'behind a pooler, session state that cannot be carried is refused',
     refuses: (run, { pooler }) => ['transaction', 'session'].includes(pooler) && /behind a pooler/i.test(run.error),
@@ -38,19 +35,15 @@ const fault = (reason, ...details) => ({ outcome: 'difference', reason, details:
 
 /** `stateAfter(count)` gives the snapshot that sequelize-cli leaves after so many files. */
 async function judgeData(testCase, reference, run, stateAfter) {
-  const gaps = INTENDED.find(({ allowsGaps }) => allowsGaps?.(run));
-  const ignoresGaps = Boolean(gaps);
-
   if (reference.code !== 0 && (run.code === 0 || run.applied > reference.applied)) {
     return fault('applies a file that fails under sequelize-cli', reference.error);
   }
   if (run.code === 0) {
-    if (differences(reference.snapshot, run.snapshot).length === 0) return { outcome: 'same' };
-    const found = differences(reference.snapshot, run.snapshot, { ignoresGaps });
-    return found.length ? fault('exit 0 with another result', found) : { outcome: 'same', reason: gaps.name };
+    const found = differences(reference.snapshot, run.snapshot);
+    return found.length ? fault('exit 0 with another result', found) : { outcome: 'same' };
   }
   if (LEFT_NOTHING.includes(run.code)) {
-    const found = differences(await stateAfter(run.applied), run.snapshot, { ignoresCounters: true, ignoresGaps });
+    const found = differences(await stateAfter(run.applied), run.snapshot, { ignoresCounters: true });
     if (found.length) return fault(`exit ${run.code}, but not as before the file`, run.error, found);
   } else if (run.code !== HALF_APPLIED) {
     return fault(`exit ${run.code}`, run.error);
@@ -72,11 +65,24 @@ function judgeClient(reference, run) {
   return { ...fault('the client is held up', `${ours} ms, against ${theirs} ms`), dependsOnLoad: true };
 }
 
+/** A file that fails is undone, or stops at another point, so what the application saw of it cannot be compared. */
+function judgeApplication({ application }, reference, run) {
+  if (reference.code !== 0 || run.code !== 0) return undefined;
+  const found = applications[application]?.judge?.(reference.client, run.client);
+  return found && fault(...found);
+}
+
 async function verdictOn(testCase, { reference, run, stateAfter }) {
   const onData = await judgeData(testCase, reference, run, stateAfter);
   const applied = logged(run, 'migration.applied');
+  const found =
+    onData.outcome === 'difference'
+      ? onData
+      : (judgeApplication(testCase, reference, run) ?? judgeClient(reference, run));
   return {
-    ...(onData.outcome === 'difference' ? onData : (judgeClient(reference, run) ?? onData)),
+    ...(found ?? onData),
+    // On a loaded machine an application may act late, and so meet another statement than it did under sequelize-cli.
+    ...(found && testCase.application && { dependsOnLoad: true }),
     filesApplied: applied.length,
     filesAtomic: applied.filter(({ atomic }) => atomic).length,
     waits: run.client && { reference: reference.client.longestWaitMs, run: run.client.longestWaitMs },

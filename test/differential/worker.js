@@ -2,7 +2,9 @@
 const { connect } = require('../servers/client');
 const { engines } = require('./engines');
 const { resumeTrial } = require('./resuming');
-const { trial } = require('./trial');
+const { trial, warmUp } = require('./trial');
+
+const APPLICATION_SESSIONS = 3;
 
 async function openBench(setup) {
   const engine = engines[setup.server.dialect];
@@ -11,8 +13,10 @@ async function openBench(setup) {
     await session.query(engine.prepareSession);
     return session;
   };
-  const [admin, first, second] = await Promise.all([openSession(), openSession(), openSession()]);
-  return { ...setup, engine, admin, first, second };
+  const [admin, ...sessions] = await Promise.all(Array.from({ length: 1 + APPLICATION_SESSIONS }, openSession));
+  const bench = { ...setup, engine, admin, sessions };
+  await warmUp(bench);
+  return bench;
 }
 
 let bench;

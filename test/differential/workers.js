@@ -50,10 +50,12 @@ class Workers {
   running = new Set();
   admitted = Promise.resolve();
 
-  static async start({ server, poolers, size }) {
+  static async start({ server, poolers, replica, size }) {
     const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'lockstep-judge-')));
     const admin = await connect(server);
-    return Object.assign(new Workers(), { server, poolers, size, scratch, admin, engine: engines[server.dialect] });
+    const engine = engines[server.dialect];
+    if (engine.inUse.prepareServer) await admin.query(engine.inUse.prepareServer);
+    return Object.assign(new Workers(), { server, poolers, replica, size, scratch, admin, engine });
   }
 
   async try(testCase, how) {
@@ -80,10 +82,10 @@ class Workers {
   }
 
   async addWorker() {
-    const { server, poolers, scratch } = this;
+    const { server, poolers, replica, scratch } = this;
     const database = uniqueName('judge');
     await this.admin.query(`CREATE DATABASE ${database}`);
-    const worker = new Worker({ server, poolers, scratch, database });
+    const worker = new Worker({ server, poolers, replica, scratch, database });
     this.all.push(worker);
     return worker;
   }

@@ -1,5 +1,6 @@
 const { mysqlStatements } = require('../../servers/client');
 const { baseRows } = require('./base-rows');
+const inUse = require('./mysql-in-use');
 
 const mainTable = (name) => `
   CREATE TABLE ${name} (id int AUTO_INCREMENT PRIMARY KEY, name varchar(60) UNIQUE, amount int NOT NULL, hits int NOT NULL DEFAULT 0);
@@ -42,8 +43,9 @@ async function setServerDefaults(admin, from, to) {
   if (to) await admin.query(defaults[to][0]);
 }
 
-function reset(admin, database) {
-  return admin.query(`DROP DATABASE ${database}; CREATE DATABASE ${database}; USE ${database}; ${BASE}`);
+function reset(admin, database, { isInUse }) {
+  const schema = isInUse ? `${BASE}; ${inUse.schema}` : BASE;
+  return admin.query(`DROP DATABASE ${database}; CREATE DATABASE ${database}; USE ${database}; ${schema}`);
 }
 
 async function read(admin) {
@@ -68,6 +70,7 @@ async function read(admin) {
 
 module.exports = {
   defaults,
+  inUse,
   setServerDefaults,
   reset,
   read,

@@ -1,5 +1,6 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const { baseRows } = require('./base-rows');
+const inUse = require('./postgres-in-use');
 
 const OWN_LABEL = 'judge';
 
@@ -22,12 +23,12 @@ const BASE = `
   CREATE TABLE pinned AS SELECT 1 AS id;
   CREATE TYPE mood AS ENUM ('calm');`;
 
-// 16384 is the first oid that is not the system's.
+// 16384 is the first oid that is not the system's. The probes draw from `tickets`, as often as they get a turn.
 const CATALOGUE = `
   WITH spaces AS (SELECT oid FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$|lockstep$)'),
   relations AS (
     SELECT oid, oid::regclass::text AS name, relkind, relowner, relpersistence FROM pg_class
-    WHERE oid >= 16384 AND relnamespace IN (TABLE spaces) AND relname !~ '^(SequelizeMeta|lockstep_journal)'
+    WHERE oid >= 16384 AND relnamespace IN (TABLE spaces) AND relname !~ '^(SequelizeMeta|lockstep_journal|tickets)'
   )
   SELECT 'table' AS kind, name AS line FROM relations WHERE relkind IN ('r', 'm')
   UNION ALL SELECT 'counter', name || ' at ' || coalesce(pg_sequence_last_value(oid), 0) FROM relations WHERE relkind = 'S'
@@ -66,10 +67,10 @@ async function endOtherSessions(admin) {
   while ((await admin.query(end)).length) await sleep(3);
 }
 
-async function reset(admin, database, defaultsName) {
+async function reset(admin, database, { defaults: defaultsName, isInUse }) {
   await endOtherSessions(admin);
   const odd = defaultsName ? `ALTER DATABASE ${database} SET ${defaults[defaultsName]};` : '';
-  await admin.query(`ALTER DATABASE ${database} RESET ALL; ${odd} ${BASE}`);
+  await admin.query(`ALTER DATABASE ${database} RESET ALL; ${odd} ${BASE} ${isInUse ? inUse.schema : ''}`);
 }
 
 async function read(admin) {
@@ -85,6 +86,7 @@ async function read(admin) {
 
 module.exports = {
   defaults,
+  inUse,
   reset,
   read,
   dialectOptions: {},
