@@ -10,11 +10,12 @@ const { fault } = require('./verdict');
 
 const HALF_APPLIED = 6;
 const MOST_BREAKS = 40;
-const REFUSAL = /(?:was not resumed|cannot be resumed): ([^:(.]*)/;
+const REFUSAL = /(?:was not resumed:|cannot be resumed:|The resume stopped, because) ([^:(.]*)/;
 const env = { MIGRATE_TIMEOUT: '60s' };
 
-async function resumeTrial(bench, { files, dialect, defaults, pooler }, { asProcess }) {
-  const testCase = { files, dialect, defaults };
+/** No application writes between the break and the resume, so finished row work is not stale and may be accepted. */
+async function resumeTrial(bench, { files, dialect, defaults, isInUse, pooler }, { asProcess, acceptStale = true }) {
+  const testCase = { files, dialect, defaults, isInUse };
   const migrations = Object.entries(render(testCase));
   const [name, source] = migrations.at(-1);
   const how = { pooler: pooler === 'transaction' ? pooler : undefined, asProcess, env };
@@ -26,7 +27,7 @@ async function resumeTrial(bench, { files, dialect, defaults, pooler }, { asProc
     if (broken.code !== HALF_APPLIED) return { broken };
     const before = await takeSnapshot(bench.engine, bench.admin);
     writeFileSync(join(how.cwd, 'migrations', name), source);
-    return { broken, before, ...(await runLockstep({ ...how, resume: true })) };
+    return { broken, before, ...(await runLockstep({ ...how, resume: true, acceptStale })) };
   };
   const resumes = [];
   for (let at = 1; at <= MOST_BREAKS; at++) {

@@ -20,13 +20,18 @@ async function runSequelizeCli({ cwd, asProcess }) {
   return { code, applied: stdout.match(/: migrated \(/g)?.length ?? 0, error: stderr.trim(), events: [] };
 }
 
-async function lockstepInProcess(cwd, env, resume) {
+async function lockstepInProcess({ cwd, env, resume, acceptStale }) {
   const events = [];
   const keep = (fields, msg) => events.push({ ...fields, msg });
   const logger = { debug: () => {}, info: keep, warn: keep, error: keep };
   Object.assign(process.env, env);
   try {
-    await require(join(DIST, 'library.js')).migrate({ cwd, logger, ...(resume && { resume }) });
+    await require(join(DIST, 'library.js')).migrate({
+      cwd,
+      logger,
+      ...(resume && { resume }),
+      ...(acceptStale && { acceptStale }),
+    });
     return { code: 0, events };
   } catch (error) {
     return { code: error.exitCode, error: error.message, remedy: error.remedy, events };
@@ -36,16 +41,21 @@ async function lockstepInProcess(cwd, env, resume) {
   }
 }
 
-async function lockstepAsProcess(cwd, env, resume) {
-  const args = [join(DIST, 'cli.js'), 'up', ...(resume ? ['--resume'] : [])];
+async function lockstepAsProcess({ cwd, env, resume, acceptStale }) {
+  const args = [
+    join(DIST, 'cli.js'),
+    'up',
+    ...(resume ? ['--resume'] : []),
+    ...(acceptStale ? ['--accept-stale'] : []),
+  ];
   const { code, stdout, stderr } = await startProgram(NODE, args, { cwd, env }).done;
   const events = (stdout.match(/.+/g) ?? []).map((line) => JSON.parse(line));
   const { msg = stderr, remedy } = events.find(({ event }) => event === 'error') ?? {};
   return { code, error: msg, remedy, events };
 }
 
-async function runLockstep({ cwd, env, asProcess, resume }) {
-  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)(cwd, env, resume);
+async function runLockstep({ asProcess, ...how }) {
+  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)(how);
   return { ...result, applied: result.events.filter(({ event }) => event === 'migration.applied').length };
 }
 
