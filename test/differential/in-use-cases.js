@@ -10,6 +10,8 @@ const ROW_WORK = names('insert update remove log bulkInsert bulkUpdate updateRow
 const TABLE_CHANGES = names('addColumn renameColumn removeColumn changeColumn addIndex addCheck rawAlter referToOlder');
 const OTHER_CHANGES = names(`addAndFill createTable freshTable renameAndBack purgeUnstamped replaceView replaceRoutine
   addTrigger dropTrigger changeRights changeRights addEnumValue restartSequence attachPartition`);
+/** These fire the triggers for the same rows, so that two of them show whether the clock has moved between them. */
+const FIRING = names('update bulkUpdate addAndFill updateRow callRoutine purgeUnstamped');
 /** The steps of each safe way to move the rows of `events` while the application adds to them. */
 const PLANS = {
   swap: ['copyEvents', 'swapEvents'],
@@ -68,7 +70,9 @@ function inUseFamilies(dialect, anyFiles) {
     files: fileOf(listOf(among(TABLE_CHANGES), 2), listOf(among(ROW_WORK), 1, 0), just('longWork')),
   });
 
-  const triggers = fc.record({ files: weighted([1, anyFiles], [1, fileOf(listOf(change, 5, 2))]) });
+  const triggers = fc.record({
+    files: weighted([1, anyFiles], [1, fileOf(listOf(change, 5, 2))], [2, fileOf(before, listOf(among(FIRING), 4, 2))]),
+  });
   return { probing, inserting, transacting, replica, triggers };
 }
 

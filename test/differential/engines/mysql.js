@@ -21,6 +21,8 @@ const CATALOGUE = `
     FROM information_schema.triggers WHERE event_object_schema = DATABASE();
   SELECT CONCAT_WS(' ', routine_type, routine_name, routine_definition, sql_mode) AS line
     FROM information_schema.routines WHERE routine_schema = DATABASE()`;
+// The view `all_events` cannot be read after a file has stopped in the middle of a swap.
+const LEFT_OUT = /^(SequelizeMeta|lockstep_|all_events$)/i;
 const COUNTER = / AUTO_INCREMENT=\d+/;
 
 const variable = (name, value) => [`SET GLOBAL ${name} = ${value}`, `SET GLOBAL ${name} = DEFAULT`];
@@ -50,7 +52,7 @@ function reset(admin, database, { isInUse }) {
 
 async function read(admin) {
   const [listed, ...programs] = await admin.query(CATALOGUE);
-  const tables = listed.map((row) => Object.values(row)[0]).filter((name) => !/^(SequelizeMeta|lockstep_)/i.test(name));
+  const tables = listed.map((row) => Object.values(row)[0]).filter((name) => !LEFT_OUT.test(name));
   const answers = await admin.query(tables.map((name) => `SHOW CREATE TABLE ${name}; SELECT * FROM ${name}`).join(';'));
   const definitions = tables.map((_, at) => Object.values(answers[2 * at][0])[1]);
   return {

@@ -3,17 +3,18 @@ const ROLE = 'judge_application';
 
 const triggersOn = (table) => `
   ALTER TABLE ${table} ADD stamped_at timestamptz;
-  CREATE TABLE ${table}_history (id int, stamped_at timestamptz, PRIMARY KEY (id, stamped_at));
-  CREATE TRIGGER stamp BEFORE UPDATE ON ${table} FOR EACH ROW EXECUTE FUNCTION stamp();
+  CREATE TABLE ${table}_history (id int, stamped_at timestamptz DEFAULT now(), PRIMARY KEY (id, stamped_at));
   CREATE TRIGGER keep_history AFTER UPDATE ON ${table} FOR EACH ROW EXECUTE FUNCTION keep_history();`;
 
 const schema = `
   CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.stamped_at = now(); RETURN NEW; END $$;
-  -- Through EXECUTE, so that the catalog does not show which table it writes.
+  -- With EXECUTE and a default, neither the table that it writes nor its use of the clock shows in its source.
   CREATE FUNCTION keep_history() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-    EXECUTE format('INSERT INTO public.%I VALUES ($1, now())', TG_TABLE_NAME || '_history') USING NEW.id; RETURN NULL;
+    EXECUTE format('INSERT INTO public.%I VALUES ($1)', TG_TABLE_NAME || '_history') USING NEW.id; RETURN NULL;
   END $$;
   ${['accounts', 'orders'].map(triggersOn).join('')}
+  -- Not on both tables, since a runner that notices this trigger's clock would get the other right by luck.
+  CREATE TRIGGER stamp BEFORE UPDATE ON accounts FOR EACH ROW EXECUTE FUNCTION stamp();
   CREATE TABLE switches AS SELECT 0 AS is_on;
   CREATE TABLE events (id int PRIMARY KEY, amount int, doubled int);
   INSERT INTO events VALUES (1, 10), (2, 20), (3, 30);

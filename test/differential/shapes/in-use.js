@@ -31,7 +31,7 @@ const common = {
   purgeUnstamped: ({ run, pause, options, point, table, name }) => [
     pause(3),
     `const ${name} = new Date();`,
-    run(`UPDATE ${table} SET amount = amount + 1 WHERE id IN (2, 3)`),
+    run(`UPDATE ${table} SET stamped_at = CURRENT_TIMESTAMP(6) WHERE id IN (2, 3)`),
     `await sequelize.query('DELETE FROM ${table} WHERE id IN (2, 3) AND stamped_at < :${name}', ${options(`replacements: { ${name} }`)});`,
     point(),
   ],
@@ -69,7 +69,7 @@ const postgres = {
     run(`CREATE FUNCTION ${name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.amount = 5; RETURN NEW; END $$`),
     run(`CREATE TRIGGER ${name} BEFORE INSERT ON ${table} FOR EACH ROW EXECUTE FUNCTION ${name}()`),
   ],
-  dropTrigger: ({ run, table }) => run(`DROP TRIGGER IF EXISTS stamp ON ${table}`),
+  dropTrigger: ({ run, table, pick }) => run(`DROP TRIGGER IF EXISTS ${pick('stamp', 'keep_history')} ON ${table}`),
   changeRights: ({ run, table, pick, role }) =>
     run(
       pick(
