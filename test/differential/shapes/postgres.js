@@ -162,6 +162,8 @@ const anywhere = {
   },
   clockInDefault: ({ run, see, pause, name, pick }) => [
     run(`CREATE TABLE ${name} (code int, at timestamptz DEFAULT ${pick('now()', 'CURRENT_TIMESTAMP')})`),
+    // This ends the shared transaction, in which such a default is meant to stand still.
+    run(`ANALYZE ${name}`),
     run(`INSERT INTO ${name} (code) VALUES (1)`),
     pause(3),
     run(`INSERT INTO ${name} (code) VALUES (2)`),
