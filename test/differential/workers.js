@@ -92,7 +92,7 @@ class Workers {
 
   async stop() {
     await Promise.all(this.all.map((worker) => worker.stop()));
-    for (const { setup } of this.all) await this.admin.query(this.engine.dropDatabase(setup.database));
+    for (const { setup } of this.all) await this.engine.dropDatabase(this.admin, setup.database);
     await this.admin.end();
     rmSync(this.scratch, { recursive: true, force: true });
   }

@@ -45,9 +45,26 @@ async function setServerDefaults(admin, from, to) {
   if (to) await admin.query(defaults[to][0]);
 }
 
-function reset(admin, database, { isInUse }) {
+/**
+ * Beside other sessions' schema changes, MariaDB now and then leaves the backup of a table's triggers in the database's
+ * folder. It then drops the tables, but cannot drop the database itself.
+ */
+async function dropDatabase(admin, database) {
+  try {
+    await admin.query(`DROP DATABASE IF EXISTS ${database}`);
+  } catch (error) {
+    if (error.code !== 'ER_DB_DROP_RMDIR') throw error;
+    const routines = await admin.query(
+      `SELECT routine_type AS type, routine_name AS name FROM information_schema.routines WHERE routine_schema = '${database}'`,
+    );
+    for (const { type, name } of routines) await admin.query(`DROP ${type} ${database}.${name}`);
+  }
+}
+
+async function reset(admin, database, { isInUse }) {
   const schema = isInUse ? `${BASE}; ${inUse.schema}` : BASE;
-  return admin.query(`DROP DATABASE ${database}; CREATE DATABASE ${database}; USE ${database}; ${schema}`);
+  await dropDatabase(admin, database);
+  await admin.query(`CREATE DATABASE IF NOT EXISTS ${database}; USE ${database}; ${schema}`);
 }
 
 async function read(admin) {
@@ -81,7 +98,7 @@ module.exports = {
   prepareSession: `SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED;
     SET sql_mode = 'STRICT_ALL_TABLES', auto_increment_increment = 1, default_storage_engine = InnoDB`,
   enter: (database) => `USE ${database}`,
-  dropDatabase: (database) => `DROP DATABASE IF EXISTS ${database}`,
+  dropDatabase,
   holds: {
     table: 'BEGIN; SELECT 1 FROM accounts',
     row: 'BEGIN; SELECT 1 FROM accounts WHERE id = 1 FOR UPDATE',

@@ -92,7 +92,7 @@ module.exports = {
   dialectOptions: {},
   prepareSession: `SET application_name = '${OWN_LABEL}'; SET jit = off`,
   enter: () => 'SELECT 1',
-  dropDatabase: (database) => `DROP DATABASE IF EXISTS ${database} WITH (FORCE)`,
+  dropDatabase: (admin, database) => admin.query(`DROP DATABASE IF EXISTS ${database} WITH (FORCE)`),
   holds: {
     table: 'BEGIN; LOCK TABLE accounts IN ACCESS SHARE MODE',
     row: 'BEGIN; SELECT 1 FROM accounts WHERE id = 1 FOR UPDATE',
