@@ -16,6 +16,9 @@ export interface Query extends Statement {
   refusal?: string;
 }
 
+/** What a driver finds out about a statement. Its facts are the text's, unless the session shows more. */
+export type Examination = Pick<Query, 'facts' | 'hasOwnLimit' | 'cannotStepOut'>;
+
 export interface Wait {
   /** It leaves the table's queue at the limit, and is sent again. Otherwise it keeps its place, and the limit is the end. */
   stepsOut: boolean;
@@ -81,7 +84,7 @@ export interface SessionDriver {
    * Throws a LockstepError for what must not be sent.
    * @param mustRollBack is whether the file counts on a transaction around it.
    */
-  examine(statement: Statement, mustRollBack: boolean): Promise<Query>;
+  examine(statement: Statement, mustRollBack: boolean): Promise<Examination>;
   /** Whether reading these and writing those may get to other tables, as through a view or a trigger. */
   leadElsewhere(reads: readonly TableName[], writes: readonly TableName[]): Promise<boolean>;
   /** How long the next try may wait in a table's queue before it steps out, given who blocked the last. */

@@ -15,7 +15,9 @@ import { startingModeOf, type Step } from './step';
 import { TransactionState } from './transaction-state';
 
 /** What the attempts of one run share. */
-export type RunContext = Pick<SessionContext, 'run' | 'database' | 'parser' | 'waiting' | 'sharedMs'>;
+export type RunContext = Pick<SessionContext, 'run' | 'database' | 'parser' | 'waiting' | 'sharedMs'> & {
+  awaitedNotes: { left: number };
+};
 
 /** The one try at a file: `perform`, then `record`, or `abandon` if either fails. */
 export class Attempt {
@@ -33,7 +35,7 @@ export class Attempt {
     const state = new TransactionState(policy, startingModeOf(step, run.settings, engine), run.log, name);
     const lifetime = new Lifetime(name, run.stop);
     const guard = new MetadataGuard(run.log, engine.tables, name, step.script.externalAccess !== undefined);
-    const view = { ...shared, step, lifetime, state, mark: new Mark(run, database, step, guard) };
+    const view = { ...shared, step, lifetime, state, mark: new Mark(run, database, step, guard, shared.awaitedNotes) };
     const interceptor = compose(intercepts.map((intercept) => intercept(view)));
     this.context = { ...view, interceptor, guard, ownTimeouts: new Set() };
     this.pool = new Pool(this.context);

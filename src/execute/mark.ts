@@ -9,9 +9,10 @@ import type { MetadataGuard } from './metadata-guard';
 import type { Step } from './step';
 
 const JOURNAL_TEXT_LENGTH = 300;
-// A note of how far the file has got is a durable commit, which would double the cost of a long file. So only its first
-// statements wait for theirs. After those, a note now and then on the monitor's connection tells a person as much.
-const NOTES = { awaited: 32, laterEveryMs: 100 };
+// A note of how far the file has got is a durable commit, which would double the cost of a long run. So only a run's
+// first statements wait for theirs. After those, a note now and then on the monitor's connection tells a person as much.
+export const AWAITED_NOTES = 32;
+const LATER_NOTES_EVERY_MS = 250;
 
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
@@ -22,7 +23,6 @@ export class Mark {
   /** Two connections may come to write it at once. */
   private readonly writing = new Serial();
   private lastStatement?: string;
-  private notes = 0;
   private nextNote?: NodeJS.Timeout;
 
   constructor(
@@ -30,6 +30,7 @@ export class Mark {
     private readonly database: Database,
     private readonly step: Step,
     private readonly guard: MetadataGuard,
+    private readonly awaitedNotes: { left: number },
   ) {
     const state = step.direction === 'up' ? 'applying' : 'reverting';
     this.entry = { ...database.store.entryFor(step.migration), state, started_at: new Date().toISOString() };
@@ -60,14 +61,14 @@ export class Mark {
     const facts = next?.facts;
     if (!facts || !(driver.status === 'none' ? canWrite(facts) : facts.kind === 'commit' || facts.outside)) return;
     const note = (): string => this.database.store.updateMark(this.step.migration.name, this.progress);
-    if (++this.notes <= NOTES.awaited && !driver.isDisturbed && !facts.looksBack) return driver.writeMetadata([note()]);
+    if (this.awaitedNotes.left-- > 0 && !driver.isDisturbed && !facts.looksBack) return driver.writeMetadata([note()]);
     // Where that connection cannot be had, the timer stays set, so that it is not tried again.
     this.nextNote ??= setTimeout(() => {
       void this.database.connections.onMonitorConnection((connection) => {
         this.nextNote = undefined;
         return connection.query(note());
       });
-    }, NOTES.laterEveryMs).unref();
+    }, LATER_NOTES_EVERY_MS).unref();
   }
 
   /** For when the file has ended. */

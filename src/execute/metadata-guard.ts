@@ -2,7 +2,7 @@ import { shorten } from '../base/errors';
 import type { Connection } from '../database/connection';
 import type { Tables } from '../database/engine';
 import type { Log } from '../log/log';
-import { canWrite, type Facts, runsCode, type TableName } from '../sql/facts';
+import { blocksWrites, canWrite, type Facts, runsCode, type TableName } from '../sql/facts';
 import { mentionsMetadataTables } from '../sql/metadata-tables';
 import type { Statement } from '../sql/statement';
 
@@ -32,7 +32,7 @@ export class MetadataGuard {
     if (!canWrite(facts)) return true;
     const isMentioned = mentionsMetadataTables(text, this.tables);
     this.wereMet ||= isMentioned || facts.removes.some(({ table }) => table === '*');
-    const changed = [...facts.writes, ...facts.creates, ...facts.locks.map(({ table }) => table)];
+    const changed = [...facts.writes, ...facts.creates, ...facts.locks.filter(blocksWrites).map(({ table }) => table)];
     const isAlone = !parts && !facts.isBlock && facts.removes.every(({ table }) => table === changed[0]?.name);
     if (!isMentioned || !isAlone || !changed[0] || !this.isJournal(changed[0])) return true;
     const message = `Passed over a statement of ${migration} that changes Lockstep's own table.`;

@@ -1,4 +1,3 @@
-import { Umzug } from 'umzug';
 import { fieldOf, ignore, LockstepError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 import type { Run } from '../context/run';
@@ -13,8 +12,10 @@ import { DeferredSettings } from './deferred-settings';
 import type { Intercept } from './interceptor';
 import { lendBluebird } from './legacy-promises';
 import { loadSteps } from './load-steps';
+import { AWAITED_NOTES } from './mark';
 import { SequelizeAdapter } from './sequelize-adapter';
 import type { Plan, Step } from './step';
+import { loadUmzug } from './umzug';
 import { Waiting } from './waiting';
 
 export interface StepResult {
@@ -56,7 +57,14 @@ export async function runPlan(
     );
     await store.prepare(plan.survey, plan.migrations);
     const sharedMs = (plan.isScratch ?? (await engine.tables.areAlone?.())) ? Infinity : timeLimits.sharedTransaction;
-    const context = { run, database, parser, sharedMs, waiting: new Waiting(settings) };
+    const context = {
+      run,
+      database,
+      parser,
+      sharedMs,
+      waiting: new Waiting(settings),
+      awaitedNotes: { left: AWAITED_NOTES },
+    };
     return await new Runner(context, steps, copy, deferred, intercepts).drive(plan.direction);
   } finally {
     deferred.applyRest();
@@ -94,6 +102,7 @@ class Runner {
 
     await this.adapter.learnTypes();
     this.deferred.holdBack();
+    const Umzug = loadUmzug();
     const umzug = new Umzug({ migrations, storage, logger: undefined });
     await umzug[direction]({ migrations: migrations.map(({ name }) => name), rerun: 'SKIP' }).catch((error) => {
       throw error instanceof LockstepError ? error : (fieldOf(error, 'cause') ?? error);

@@ -164,10 +164,11 @@ export class Session {
 
   private async examine(statement: Statement, isRetry: boolean, refusal?: string): Promise<Query> {
     const { state, step, run, waiting, guard } = this.context;
-    const query = await this.driver.examine(statement, state.mode === 'always');
-    query.facts = guard.withDrops(query.facts);
-    query.refusal = refusal;
-    query.mayBeCaught = step.script.mayCatch || Boolean(run.settings.sequelizeOptions.retry);
+    const { facts, hasOwnLimit, cannotStepOut } = await this.driver.examine(statement, state.mode === 'always');
+    const mayBeCaught = step.script.mayCatch || Boolean(run.settings.sequelizeOptions.retry);
+    const found = { facts: guard.withDrops(facts), hasOwnLimit, cannotStepOut, mayBeCaught, refusal, wait: undefined };
+    // A spread would take V8 longer than all the rest of a query's way through here.
+    const query: Query = Object.assign({}, statement, found);
     query.wait = await waiting.waitFor(query, this.driver, isRetry);
     waiting.note(query.facts);
     return query;

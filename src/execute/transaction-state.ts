@@ -41,8 +41,11 @@ export class TransactionState {
    * @param cancelled is whether the query at hand had begun to run, and so does part of its work twice.
    */
   apply(session: object, event: Event, cancelled = false): Action[] {
-    const { mode } = this.file;
-    const { state, actions, because } = this.policy({ ...this.file, transaction: this.of(session) }, event);
+    const { mode, hasCommitted, hasRunCode } = this.file;
+    const { state, actions, because } = this.policy(
+      { mode, hasCommitted, hasRunCode, transaction: this.of(session) },
+      event,
+    );
     this.file = state;
     this.transactions.set(session, state.transaction);
     if (mode !== 'never' && state.mode === 'never' && event.type !== 'failure') {

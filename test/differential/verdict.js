@@ -17,6 +17,7 @@ const INTENDED = [
   { name: "a statement blocked by the file's own transaction fails", keptOut: 'by the generator' },
   { name: 'LOCK, SAVEPOINT and DECLARE work outside a transaction of its own', keptOut: 'by the generator' },
   { name: 'the history, the journal and its schema are stored', keptOut: 'of the snapshot' },
+  { name: "a column's default of now() gives the shared transaction's start", keptOut: 'by the generator' },
   { name: 'sequences do not roll back', keptOut: 'of the comparison after a failure' },
   {
     name: 'behind a pooler, session state that cannot be carried is refused',

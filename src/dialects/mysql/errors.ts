@@ -29,6 +29,8 @@ export function mayLeavePart(query: Statement, { error, finished, isInTransactio
 
 /** The server would close the connection, and with it take the run lock and leave the mark. */
 export function refuseTooLarge({ text, values }: Statement, maxPacket: number): void {
+  // No character takes more than three bytes for each unit of a string's length.
+  if (!values && text.length * 3 < maxPacket) return;
   const sizeOf = (part: unknown): number =>
     typeof part === 'string' || Buffer.isBuffer(part) ? Buffer.byteLength(part) : 0;
   const bytes = [text, values].flat(3).reduce((sum: number, part) => sum + sizeOf(part), 0);

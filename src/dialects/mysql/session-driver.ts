@@ -1,7 +1,7 @@
 import { errnoOf, ignore } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { MonitorConnection, TransactionStatus } from '../../database/connection';
-import type { Query, Sending, SendOutcome, Sent, SessionDriver } from '../../database/session-driver';
+import type { Examination, Query, Sending, SendOutcome, Sent, SessionDriver } from '../../database/session-driver';
 import { canWrite, type TableName } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
 import { analyze, type MysqlFacts } from './analysis';
@@ -99,7 +99,7 @@ export class MysqlSessionDriver implements SessionDriver {
     if (isNew) await this.connection.runHooks(this.context.settings);
   }
 
-  async examine(statement: Statement, mustRollBack: boolean): Promise<Query> {
+  async examine(statement: Statement, mustRollBack: boolean): Promise<Examination> {
     const { file } = this;
     refuseTooLarge(statement, this.context.login.max_packet);
     const own: MysqlFacts = statement.facts;
@@ -119,7 +119,7 @@ export class MysqlSessionDriver implements SessionDriver {
     }
     const hasOwnLimit = file.hasOwnLockTimeout || facts.limitsItsWait || setsLockTimeout(facts);
     // Under LOCK TABLES a pause would free nothing, and of several statements in one query some may have committed.
-    return { ...statement, facts, hasOwnLimit, cannotStepOut: file.holdsTables || Boolean(statement.parts) };
+    return { facts, hasOwnLimit, cannotStepOut: file.holdsTables || Boolean(statement.parts) };
   }
 
   /** A conditional ALTER is often written so, and deserves the same limit as a plain one. */
@@ -172,7 +172,7 @@ export class MysqlSessionDriver implements SessionDriver {
 
   outcomeOf(query: Query, _how: Sending, error: unknown): SendOutcome {
     // DDL that gives up on a lock has changed nothing, though an online build may have been thrown away.
-    if (query.wait?.enforcedBy === 'server' && !query.parts && isBusy(error)) return 'busy';
+    if (query.wait?.enforcedBy === 'server' && isBusy(error)) return 'busy';
     const failure = {
       error,
       finished: this.connection.finishedStatements,

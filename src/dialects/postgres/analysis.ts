@@ -1,6 +1,7 @@
 import type * as LibpgQuery from 'libpg-query';
 import type { Node, RangeVar } from 'libpg-query';
 import { requireInstalled } from '../../base/installed';
+import { webAssembly } from '../../base/web-assembly';
 import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
 import { changesSession, isListed, onlyReads } from './functions';
 import { type Nodes, References, stringsOf, tableOf } from './references';
@@ -27,6 +28,7 @@ const CURSOR_WITH_HOLD = 0x20;
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
 export async function loadAnalysis(nonVolatile: Set<string>): Promise<Analyze> {
+  await webAssembly.beforeLoading();
   const parser = requireInstalled<typeof LibpgQuery>('libpg-query');
   await parser.loadModule();
   const analysis = new Analysis(parser, nonVolatile);

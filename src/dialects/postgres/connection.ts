@@ -112,7 +112,7 @@ export class PostgresConnection extends Connection {
    * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
    * fails in a transaction, that is the error, and one that came first is marked `precedesStatement`.
    */
-  send(statement: Statement, before?: string, after?: string): Promise<unknown> {
+  send(statement: Statement, before?: string, after?: string, isTogether = !this.isBehindPooler): Promise<unknown> {
     const { text, values, parsers, stream, options, copyData, batched } = statement;
     const ours = (sql?: string): Promise<unknown> => (sql ? this.exchange(sql) : Promise.resolve());
     const lead = (): Promise<unknown> =>
@@ -128,11 +128,10 @@ export class PostgresConnection extends Connection {
         return ours(after).then(() => result);
       }
       if (!before && !after) return theirs();
-      const waitsForLead = this.isBehindPooler && !statement.facts.outside && !statement.facts.mayCommit;
-      if (waitsForLead) await lead();
+      if (!isTogether) await lead();
       const { stream: socket } = this.client.connection;
       socket.cork();
-      const steps = [waitsForLead ? Promise.resolve() : lead(), theirs(), ours(after)];
+      const steps = [isTogether ? lead() : Promise.resolve(), theirs(), ours(after)];
       socket.uncork();
       await Promise.allSettled(steps);
       if (this.transaction === 'failed') for (const step of steps) await step;

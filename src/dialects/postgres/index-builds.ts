@@ -1,4 +1,3 @@
-import { ignore } from '../../base/errors';
 import type { Connection } from '../../database/connection';
 import { factsWith, type TableName } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
@@ -10,23 +9,19 @@ export class IndexBuilds {
   /** What this file's builds have left. The file may want to drop them itself. */
   private leftovers: TableName[] = [];
 
-  /** `send` sends a statement outside any transaction. */
-  constructor(
-    private readonly connection: Connection,
-    private readonly send: (statement: Statement) => Promise<unknown>,
-  ) {}
+  constructor(private readonly channel: { connection: Connection; transmit(statement: Statement): Promise<unknown> }) {}
 
   async watch<T>({ facts }: Statement, build: () => Promise<T>): Promise<T> {
     const { builds, isConditional } = facts.concurrent!;
     const invalid = (): Promise<TableName[]> =>
-      this.connection.query<TableName>(
+      this.channel.connection.query<TableName>(
         `SELECT nspname AS schema, relname AS name FROM pg_catalog.pg_index JOIN pg_catalog.pg_class c ON c.oid = indexrelid
            JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
           WHERE NOT indisvalid AND relkind = 'i' AND indrelid = pg_catalog.to_regclass(${literal(qualified(builds!.table))})
             ${builds!.index ? `AND relname = ${literal(builds!.index)}` : ''}`,
       );
     const before = await invalid();
-    for (const index of isConditional ? before.splice(0) : []) await this.send(dropOf(index, true));
+    for (const index of isConditional ? before.splice(0) : []) await this.channel.transmit(dropOf(index, true));
     try {
       return await build();
     } catch (error) {
@@ -37,11 +32,11 @@ export class IndexBuilds {
 
   /** False if one is still there. */
   async removeLeftovers(): Promise<boolean> {
-    let isClean = true;
+    const remaining: TableName[] = [];
     for (const index of this.leftovers.splice(0)) {
-      isClean = (await this.send(dropOf(index, true)).catch(ignore)) !== undefined && isClean;
+      await this.channel.transmit(dropOf(index, true)).catch(() => remaining.push(index));
     }
-    return isClean;
+    return remaining.length === 0;
   }
 
   forget(): void {
@@ -54,7 +49,7 @@ function dropOf(index: TableName, isConditional?: boolean): Statement {
   return { text, facts: factsWith({ kind: 'schema', outside: 'it is concurrent', concurrent: { drops: index } }) };
 }
 
-/** A statement that names its schema, with this one put before the name of a concurrent build or drop that has none. */
+/** Puts the schema before the name in a concurrent build or drop. Gives nothing for another statement that names none. */
 export function inSchema(
   { text, facts: { concurrent = {}, locks, calls } }: Statement,
   schema: string,

@@ -1,6 +1,6 @@
 import { codeOf, ignore, MigrationFailedError } from '../../base/errors';
 import { afterConnectHooks, type TransactionStatus } from '../../database/connection';
-import type { Query } from '../../database/session-driver';
+import type { Examination } from '../../database/session-driver';
 import { isTransactionControl, runsCode } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
 import { inSchema } from './index-builds';
@@ -26,7 +26,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     return this.isParked ? 'none' : this.connection.transaction;
   }
 
-  override async examine(statement: Statement): Promise<Query> {
+  override async examine(statement: Statement): Promise<Examination> {
     // What is asked about a statement must be asked under the settings that it will have.
     if (this.status === 'none') await this.takePin();
     // It is refused now, while the file's earlier work can still be rolled back.
@@ -43,7 +43,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
   }
 
   protected override forgetFile(): Promise<void> {
-    this.file = {};
+    this.file = { inserts: 0 };
     return Promise.resolve();
   }
 
@@ -81,15 +81,14 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     await this.connection.query(`COMMIT; ${this.parkSql}`);
   }
 
-  protected override async open(begin: string, fence = this.fence): Promise<unknown[]> {
+  override async open(begin: string, fence = this.fence): Promise<void> {
     await this.takePin();
     this.isParked = false;
     this.isFenced = fence !== '';
-    const [first, ...rest] = begin.split(/(?=; SELECT)/);
-    return this.connection.query(`COMMIT; ${first}; ${fence}${rest.join('')}`);
+    await this.connection.query(`COMMIT; ${begin}; ${fence}`);
   }
 
-  protected override async close(statements: string[], ends?: 'file'): Promise<void> {
+  override async close(statements: string[], ends?: 'file'): Promise<void> {
     const sql = [this.isParked ? 'COMMIT' : '', ...statements];
     // The pool may be too small to keep every further connection.
     const keeps = this.pin && !ends && (this.context.isMain || this.hasSessionState);
@@ -115,7 +114,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     this.connection.sessionId = '';
   }
 
-  protected override async transmit(query: Statement, before?: string, after?: string): Promise<unknown> {
+  override async transmit(query: Statement, before?: string, after?: string): Promise<unknown> {
     const { facts, text } = query;
     const { kind } = facts;
     if (this.status === 'none' && kind !== 'begin') {
@@ -164,6 +163,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
         { ...query, text },
         `COMMIT; ${before ?? ''}`,
         `${after ?? ''}; ${this.parkSql}`,
+        true,
       );
     } finally {
       const [row] = await this.connection.query('SELECT pg_catalog.pg_backend_pid() AS pid');

@@ -51,15 +51,16 @@ export class References {
   /** @param subqueries are the names that a WITH has given, which hide tables of the same name. */
   private visit(tree: unknown, subqueries: string[], isDefault: boolean): void {
     if (typeof tree !== 'object' || tree === null) return;
-    const { withClause, ...rest } = tree as Partial<Nodes> & Pick<Nodes['SelectStmt'], 'withClause'>;
+    const node = tree as Partial<Nodes> & Pick<Nodes['SelectStmt'], 'withClause'>;
+    const { withClause } = node;
     for (const { CommonTableExpr: one } of (withClause?.ctes ?? []) as Nodes[]) {
       const named = [...subqueries, one.ctename!];
       this.visit(one, withClause?.recursive ? named : subqueries, false);
       subqueries = named;
     }
-    this.note(rest, subqueries, isDefault);
-    isDefault ||= rest.Constraint?.contype === 'CONSTR_DEFAULT' || rest.AlterTableCmd?.subtype === 'AT_ColumnDefault';
-    for (const child of Object.values(rest)) this.visit(child, subqueries, isDefault);
+    this.note(node, subqueries, isDefault);
+    isDefault ||= node.Constraint?.contype === 'CONSTR_DEFAULT' || node.AlterTableCmd?.subtype === 'AT_ColumnDefault';
+    for (const child of Object.values(node)) if (child !== withClause) this.visit(child, subqueries, isDefault);
   }
 
   private note(node: Partial<Nodes>, subqueries: string[], isDefault: boolean): void {

@@ -1,25 +1,18 @@
-import { codeOf, ignore } from '../../base/errors';
+import { ignore } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { MonitorConnection, TransactionStatus } from '../../database/connection';
-import {
-  type Query,
-  Refusal,
-  type Sending,
-  type SendOutcome,
-  type Sent,
-  type SessionDriver,
-} from '../../database/session-driver';
+import type { Examination, Query, Sending, SendOutcome, Sent, SessionDriver } from '../../database/session-driver';
 import { canWrite, runsCode, type TableName } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
 import { lookUp } from './catalog';
 import type { PostgresConnection } from './connection';
-import { isOwnError, meetsJournal, outcomeOf } from './errors';
+import { outcomeOf } from './errors';
 import { IndexBuilds } from './index-builds';
 import type { PostgresLock } from './lock';
+import { type Channel, Sender } from './sender';
 import type { Server } from './server';
-import { asOurselves, beginOurs, FIRE_DEFERRED, NAMESPACE, RESET, sessionSettings } from './session-settings';
-import { SharedTransaction, type Timeouts } from './shared-transaction';
-import { CANCELLED, inMs, isLockTimeout, MOST_SUBTRANSACTIONS } from './sql';
+import { asOurselves, FIRE_DEFERRED, NAMESPACE, RESET, sessionSettings } from './session-settings';
+import { isLockTimeout } from './sql';
 import type { PostgresTables } from './tables';
 
 const CLEAN_UP_MS = 5000;
@@ -27,7 +20,7 @@ const CLEAN_UP_MS = 5000;
 const PATIENCE_MS = 200;
 // For our own rows, while the file's locks are held. With a shared transaction's half second, that is under 1 s.
 const WAIT_BRIEFLY = 'SET LOCAL lock_timeout = 300';
-const HELD_COMMIT = { command: 'COMMIT', rowCount: null, rows: [], fields: [] };
+const LONG_LOOP = 60;
 
 export interface DriverContext {
   settings: Settings;
@@ -42,26 +35,25 @@ export interface DriverContext {
 interface FileState {
   changedSession?: boolean;
   setEncoding?: boolean;
+  /** How many plain INSERTs in a row it has sent outside a transaction. */
+  inserts: number;
   /** It has set a lock timeout, for its whole session or in a way that the server has to be asked about. */
   lockTimeout?: 'certain' | 'maybe';
 }
 
 /** For a connection whose session is ours alone. */
-export class PostgresSessionDriver implements SessionDriver {
-  protected file: FileState = {};
+export class PostgresSessionDriver implements SessionDriver, Channel {
+  protected file: FileState = { inserts: 0 };
   protected silenceMs?: number;
-  /** The role and search path that each file starts with. */
-  protected namespace?: string;
-  private readonly builds: IndexBuilds;
-  private shared?: SharedTransaction;
-  /** How many savepoints of ours have had a write under them, in the open transaction. */
-  private subtransactions = 0;
+  namespace?: string;
+  private readonly builds = new IndexBuilds(this);
+  private readonly sender: Sender;
 
   constructor(
     readonly connection: PostgresConnection,
     protected readonly context: DriverContext,
   ) {
-    this.builds = new IndexBuilds(connection, (statement) => this.transmit(statement));
+    this.sender = new Sender(this, this.builds, context);
   }
 
   get status(): TransactionStatus {
@@ -84,13 +76,11 @@ export class PostgresSessionDriver implements SessionDriver {
     await this.applySettings(isNew ? undefined : /^SET idle_/);
   }
 
-  async examine(statement: Statement): Promise<Query> {
+  async examine({ facts }: Statement): Promise<Examination> {
     const { file, status } = this;
-    const { facts } = statement;
     const setting = facts.settings.findLast(({ name }) => name === 'lock_timeout' || name === '*');
     const isCertain = setting?.name === 'lock_timeout' && setting.scope === 'session' && !facts.isBlock;
     if (setting ?? (file.lockTimeout && facts.kind === 'rollback')) file.lockTimeout = isCertain ? 'certain' : 'maybe';
-    if (status === 'none') this.subtransactions = 0;
 
     // A function may have set one too, which matters only where ours would take its place.
     const locks = facts.kind === 'schema' || facts.locks.length > 0;
@@ -100,8 +90,8 @@ export class PostgresSessionDriver implements SessionDriver {
       const [row] = await this.connection.query('SHOW lock_timeout');
       hasOwnLimit = row?.lock_timeout !== this.context.server.lock_timeout;
     }
-    const cannotStepOut = Boolean(facts.savepoint) || (!this.shared && this.subtransactions >= MOST_SUBTRANSACTIONS);
-    return { ...statement, hasOwnLimit, cannotStepOut };
+    const cannotStepOut = !this.sender.hasSavepointsLeft || Boolean(facts.savepoint);
+    return { facts, hasOwnLimit, cannotStepOut };
   }
 
   async leadElsewhere(reads: readonly TableName[], writes: readonly TableName[]): Promise<boolean> {
@@ -120,28 +110,16 @@ export class PostgresSessionDriver implements SessionDriver {
     return isRetry && isPatient ? Math.max(limitMs, server.deadlock_ms + PATIENCE_MS) : limitMs;
   }
 
-  async begin(how: Sending, endsAt: number): Promise<void> {
-    const begin = how === 'send-single' ? 'BEGIN' : beginOurs(this.context.server);
-    if (how !== 'send-shared') return void (await this.open(begin));
-    const timeouts = `SELECT ${inMs('lock_timeout')} AS lock_ms, ${inMs('statement_timeout')} AS statement_ms`;
-    const [row] = await this.open(`${begin}; ${timeouts}`);
-    this.shared = new SharedTransaction(this.connection, row as Timeouts, endsAt);
+  begin(how: Sending, endsAt: number): Promise<void> {
+    return this.sender.begin(how, endsAt);
   }
 
   async send(query: Query, how: Sending): Promise<Sent> {
-    if (how === 'check') return this.check(query);
-    if (how === 'check-commit') return this.orRollBack(() => this.checkCommit(HELD_COMMIT));
     const { facts } = query;
+    await this.hurryThroughInserts(query);
     this.file.changedSession ||= facts.changesSession || facts.settings.length > 0 || runsCode(facts);
     this.file.setEncoding ||= facts.settings.some(({ name }) => name === 'client_encoding' || name === '*');
-    if (how !== 'send-shared') this.shared = undefined;
-
-    const alone = (): Promise<unknown> => this.transmit(query, ...this.limitSql(query, 'LOCAL'));
-    let sent: Sent;
-    if (how === 'send-single') sent = await this.orRollBack(async () => this.checkCommit(await alone()));
-    else if (how === 'send-shared') sent = { result: await this.sendShared(query, alone) };
-    else if (this.status === 'open') sent = { result: await this.sendInTransaction(query, how) };
-    else sent = { result: await this.sendAsWritten(query) };
+    const sent = await this.sender.send(query, how);
 
     const isDiscard = facts.outside && facts.settings.some(({ name }) => name === '*');
     if (isDiscard) await this.applySettings();
@@ -151,86 +129,15 @@ export class PostgresSessionDriver implements SessionDriver {
     return sent;
   }
 
-  private sendShared(query: Query, alone: () => Promise<unknown>): Promise<unknown> {
-    const shared = this.shared!;
-    const send = (): Promise<unknown> =>
-      shared.send(query, alone, (before, after) => this.guarded(query, before, after));
-    return shared.isEmpty ? this.orRollBack(send) : send();
-  }
-
-  /**
-   * A savepoint lets a schema change step out of its queue, and lets a file go on from an error in a transaction that is
-   * not its own. But too many of them slow every other session, so beyond that only a file that may catch gets them.
-   */
-  private sendInTransaction(query: Query, how: Sending): Promise<unknown> {
-    const { facts, wait, mayBeCaught } = query;
-    const [before, after] = this.limitSql(query, 'LOCAL');
-    const isAffordable = this.subtransactions < MOST_SUBTRANSACTIONS || !canWrite(facts) || mayBeCaught;
-    const isGuarded = !facts.savepoint && (how === 'send-plain' ? isAffordable : wait?.stepsOut);
-    if (!isGuarded) return this.transmit(query, before, after);
-    this.subtransactions += Number(canWrite(facts));
-    // In the file's own transaction, only a wait that we have cut short is taken back.
-    const isOurs = (error: unknown): boolean =>
-      (this.connection.isCancelling && codeOf(error) === CANCELLED) || this.outcomeOf(query, how, error) === 'busy';
-    return this.guarded(query, before, after, (error) => how === 'send-plain' || isOurs(error));
-  }
-
-  private async guarded(
-    query: Query,
-    before = '',
-    after = '',
-    takesBack = (_error: unknown) => true,
-  ): Promise<unknown> {
-    try {
-      return await this.transmit(query, `SAVEPOINT lockstep; ${before}`, `${after}; RELEASE lockstep`);
-    } catch (error) {
-      if (this.status === 'failed' && takesBack(error)) {
-        await this.connection.query('ROLLBACK TO lockstep; RELEASE lockstep');
-      }
-      throw error;
-    }
-  }
-
-  private async sendAsWritten(query: Query): Promise<unknown> {
-    if (this.status !== 'none') return this.transmit(query);
-    const send = (): Promise<unknown> => this.transmit(query, ...this.limitSql(query, 'SESSION'));
-    try {
-      return await (query.facts.concurrent?.builds ? this.builds.watch(query, send) : send());
-    } catch (error) {
-      if (!meetsJournal(error) || this.status !== 'none' || query.refusal === undefined) throw error;
-    }
-    await this.open('BEGIN');
-    const result = await this.orRollBack(() => this.context.tables.withEmptyJournal(this.connection, send));
-    await this.orRollBack(() => this.close([FIRE_DEFERRED, 'COMMIT']));
-    return result;
-  }
-
-  /** The limit is set for the one statement, so that a file never sees it. */
-  private limitSql({ wait }: Query, scope: string): [string, string] | [] {
-    const set = (ms: number): string => `SET ${scope} lock_timeout = ${ms}`;
-    return wait?.enforcedBy === 'server' ? [set(wait.limitMs), set(this.context.server.lock_timeout_ms)] : [];
-  }
-
-  /** Lets a misspelt name fail while all can still be rolled back. It waits for no lock, and runs nothing. */
-  private async check(query: Query): Promise<never> {
-    const refusal = new Refusal(query.refusal ?? `${query.facts.unlisted} beside other work`);
-    if (query.parts ?? query.copyData ?? query.facts.kind === 'schema') throw refusal;
-    await this.connection.query('SAVEPOINT lockstep; SET LOCAL lock_timeout = 1');
-    const error = await this.connection.parseAndBind(query).then(ignore, (thrown: Error) => thrown);
-    const [now] = await this.connection.query(`ROLLBACK TO lockstep; RELEASE lockstep; SELECT ${NAMESPACE}`);
-    // A query that had a transaction to itself may have changed, for just that long, what the names mean.
-    const meansTheSame = this.shared !== undefined || now!.namespace === this.namespace;
-    throw isOwnError(error) && meansTheSame ? error! : refusal;
-  }
-
-  /** Checks the deferred constraints, after which only a serializable transaction can fail to commit. */
-  private async checkCommit(result: unknown): Promise<Sent> {
-    const [row] = await this.connection.query<{ commit: Sent['commit'] | null }>(
-      `${FIRE_DEFERRED}; SELECT CASE
-         WHEN pg_catalog.current_setting('transaction_read_only')::boolean AND pg_catalog.txid_current_if_assigned() IS NULL THEN 'read-only'
-         WHEN pg_catalog.current_setting('transaction_isolation') = 'serializable' THEN 'serializable' END AS commit`,
-    );
-    return { result, commit: row?.commit ?? undefined };
+  /** A long loop of INSERTs need not wait for the disk at each row: the next commit after it waits for all of them. */
+  private async hurryThroughInserts({ facts }: Query): Promise<void> {
+    const { file } = this;
+    const wasHurrying = file.inserts > LONG_LOOP;
+    const isInLoop = facts.onlyAddsRows && this.status === 'none' && (wasHurrying || !file.changedSession);
+    file.inserts = isInLoop ? file.inserts + 1 : 0;
+    if (wasHurrying === file.inserts > LONG_LOOP) return;
+    file.changedSession = true;
+    await this.close([wasHurrying ? 'RESET synchronous_commit' : 'SET synchronous_commit = off']);
   }
 
   outcomeOf(query: Query, how: Sending, error: unknown): SendOutcome {
@@ -289,7 +196,7 @@ export class PostgresSessionDriver implements SessionDriver {
     return [asOurselves(this.context.server), this.fence, 'SET LOCAL statement_timeout = 0', ...statements];
   }
 
-  protected async orRollBack<T>(work: () => Promise<T>): Promise<T> {
+  async orRollBack<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (error) {
@@ -319,7 +226,7 @@ export class PostgresSessionDriver implements SessionDriver {
 
   protected async forgetFile(): Promise<void> {
     const wasReset = this.file.changedSession;
-    this.file = {};
+    this.file = { inserts: 0 };
     if (wasReset) await this.connection.runHooks(this.context.settings);
   }
 
@@ -333,17 +240,15 @@ export class PostgresSessionDriver implements SessionDriver {
     return this.file.changedSession ? `${RESET}; ${this.settingsSql()}` : '';
   }
 
-  /** Begins a transaction, and gives the rows of the last of these statements. */
-  protected open(begin: string): Promise<unknown[]> {
-    return this.connection.query(begin);
+  async open(begin: string): Promise<void> {
+    await this.connection.query(begin);
   }
 
-  /** Our statements, after which no transaction is open. */
-  protected async close(statements: string[], _ends?: 'file'): Promise<void> {
+  async close(statements: string[], _ends?: 'file'): Promise<void> {
     await this.connection.query(statements.join(';'));
   }
 
-  protected transmit(statement: Statement, before?: string, after?: string): Promise<unknown> {
+  transmit(statement: Statement, before?: string, after?: string): Promise<unknown> {
     return this.connection.send(statement, before, after);
   }
 }

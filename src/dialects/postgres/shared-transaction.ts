@@ -3,16 +3,17 @@ import type { Connection } from '../../database/connection';
 import { type Query, Refusal } from '../../database/session-driver';
 import type { TableName } from '../../sql/facts';
 import { hasRoutine, lookUp, type Relation, type Table } from './catalog';
-import { CANCELLED, isBusy, MOST_SUBTRANSACTIONS } from './sql';
+import { CANCELLED, inMs, isBusy, MOST_SUBTRANSACTIONS } from './sql';
 
 const LONGEST_INSERT = 64_000;
 // A shorter limit could end one of our own statements on a machine that is merely slow.
 const SHORTEST_TIMEOUT_MS = 100;
+const TIMEOUTS = `SELECT ${inMs('lock_timeout')} AS lock_ms, ${inMs('statement_timeout')} AS statement_ms`;
 const BUSY = 'a table that it needs next is in use';
 const OUT_OF_TIME = 'its shared transaction has had its half second';
 
 /** The session's own limits, in milliseconds. */
-export interface Timeouts {
+interface Timeouts {
   lock_ms: number;
   statement_ms: number;
 }
@@ -27,6 +28,7 @@ export type Transmit = (before: string, after: string) => Promise<unknown>;
  */
 export class SharedTransaction {
   private changes = 0;
+  private timeouts?: Timeouts;
   /** By oid: the tables that it has made, and the older relations that it has locked. */
   private readonly made = new Set<number>();
   private readonly held = new Set<number>();
@@ -36,7 +38,6 @@ export class SharedTransaction {
   /** @param endsAt is by `performance.now()`. It is Infinity where there can be no application. */
   constructor(
     private readonly connection: Connection,
-    private readonly timeouts: Timeouts,
     private readonly endsAt: number,
   ) {}
 
@@ -108,12 +109,12 @@ export class SharedTransaction {
     isOnOlder: boolean,
     transmit: Transmit,
   ): Promise<unknown> {
-    const { lock_ms, statement_ms } = this.timeouts;
     // To cancel it would let the application in between the work on that table's rows and this change.
     if (wait && !wait.stepsOut && isOnOlder && this.endsAt < Infinity) {
       throw new Refusal('it changes a table whose rows this run has used');
     }
 
+    const { lock_ms, statement_ms } = (this.timeouts ??= (await this.connection.query<Timeouts>(TIMEOUTS))[0]!);
     // An INSERT is short, and is never cut off, since sending it again would skip ids.
     const leftMs =
       facts.kind === 'rows' ? Infinity : Math.max(Math.ceil(this.endsAt - performance.now()), SHORTEST_TIMEOUT_MS);

@@ -16,7 +16,7 @@ import { namesIn } from '../../sql/tokens';
 import { accountOf, isCommittedChange, pack, type ResumeRecord, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
 import { type Objection, Replayer } from './replayer';
-import { canBeSettled, type Line, mayTakeLong, readLines, shapesOf } from './shapes';
+import { canBeSettled, isLarge, type Line, readLines, shapesOf } from './shapes';
 
 // A record costs more than a change to a small table, in which a kill is unlikely to fall.
 const ALWAYS_KEPT = 5;
@@ -30,6 +30,8 @@ export class Resumer implements Interceptor {
   /** The journal has a record, which the next change would make untrue. */
   private isStored: boolean;
   private kept = 0;
+  /** The tables that were small when the file last wrote rows. */
+  private readonly smallTables = new Set<string | undefined>();
 
   constructor(private readonly attempt: AttemptView) {
     const { state, account } = attempt.step.migration;
@@ -76,6 +78,7 @@ export class Resumer implements Interceptor {
   }
 
   async send({ driver, query, how }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
+    if (query.facts.kind !== 'schema' && query.facts.kind !== 'read') this.smallTables.clear();
     const mayMatter = this.stage === 'recording' && how !== 'check' && query.facts.kind !== 'read';
     if (mayMatter && (this.isStored || canBeSettled(query))) {
       await this.attempt.lifetime.ownWork(this.storeAhead(driver, query));
@@ -134,7 +137,7 @@ export class Resumer implements Interceptor {
   private async storeAhead(driver: SessionDriver, query: Query): Promise<void> {
     const { database, state, step } = this.attempt;
     const mayKeep = state.sessionCount === 1 && !driver.isDisturbed && canBeSettled(query);
-    const isWorthIt = mayKeep && (++this.kept <= ALWAYS_KEPT || (await mayTakeLong(query, database.engine)));
+    const isWorthIt = mayKeep && (++this.kept <= ALWAYS_KEPT || (await this.mayTakeLong(query)));
     const account = isWorthIt ? await this.accountOf(this.recorder.summary(undefined, true), query) : undefined;
     if (!account?.packed && !this.isStored) return;
 
@@ -144,6 +147,14 @@ export class Resumer implements Interceptor {
       throw new Error('Lockstep needs a second connection to keep its record, and could not get one.');
     }
     this.isStored = Boolean(account?.packed);
+  }
+
+  private async mayTakeLong(query: Query): Promise<boolean> {
+    const table = query.facts.locks[0]?.table.name;
+    if (this.smallTables.has(table)) return false;
+    if (!table || (await isLarge(table, this.attempt.database.engine))) return true;
+    this.smallTables.add(table);
+    return false;
   }
 
   /** @param next is about to be sent. */

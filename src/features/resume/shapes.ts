@@ -99,10 +99,8 @@ export function canBeSettled({ facts, parts }: Statement): boolean {
   return !parts && Boolean(facts.concurrent?.builds?.index ?? (facts.changesOneTable && !isInOtherDatabase));
 }
 
-/** For a statement that can be settled. In doubt it may. */
-export async function mayTakeLong({ facts }: Statement, { main, tables }: Engine): Promise<boolean> {
-  const table = facts.locks[0]?.table.name;
-  if (!table) return true;
+/** Whether a change to it may take long. In doubt it may. */
+export async function isLarge(table: string, { main, tables }: Engine): Promise<boolean> {
   const rows = await main
     .query(`SELECT 1 FROM ${tables.identifier(table)} LIMIT 1 OFFSET ${SMALL_TABLE_ROWS}`)
     .catch(ignore);

@@ -17,6 +17,9 @@ const addColumns = (count) => repeat(count, `await q.addColumn('a', 'c' + i, S.I
 onBothEngines((engine) => {
   const tripsPerSchemaChange = engine.isPostgres ? 4 : 3;
 
+  // On MySQL the lock limit is set for a schema change, and taken away again for the write after it.
+  const tripsBetweenKinds = engine.isPostgres ? 0 : 2;
+
   async function costOf({ setUp, body }) {
     const app = await appWith(engine, setUp, { '1-a.js': migration(body) });
     let [bytes, began] = [0, undefined];
@@ -51,7 +54,7 @@ onBothEngines((engine) => {
 
   waitingTest.each([
     ['UPDATE of a column named domain', updates, 40, TRIPS_PER_ROW_WRITE],
-    ['rename and UPDATE of one more table', renames, 8, tripsPerSchemaChange + TRIPS_PER_ROW_WRITE],
+    ['rename and UPDATE of one more table', renames, 8, tripsPerSchemaChange + tripsBetweenKinds + TRIPS_PER_ROW_WRITE],
     ['ALTER', alters, 15, tripsPerSchemaChange],
   ])(
     'each further %s costs a few round trips, and no more bytes than the earlier ones',

@@ -169,7 +169,7 @@ function explore(engine) {
     step(node, { type: 'failure' });
     // Another connection of the file's has begun to write.
     if (node.state.transaction.name === 'own')
-      visit({ ...node, state: { ...node.state, mode: 'never' } }, node.pending);
+      {visit({ ...node, state: { ...node.state, mode: 'never' } }, node.pending);}
   }
   return { faults: [...faults], arrows: [...arrows].sort(), size: reached.size };
 }
