@@ -10,6 +10,14 @@ const STEPS = [
   ['down', 'Take it back.'],
 ];
 
+const ON_FAILURE = [
+  'A failure can leave this file half-applied if it changes the rows of older tables',
+  'beside other changes, or meets a busy table. "lockstep up --resume" then finishes it.',
+  'For all-or-nothing on PostgreSQL, export "transaction: true", which holds its locks to the end.',
+];
+
+const comment = (mark: string): string => `${ON_FAILURE.map((line) => `${mark} ${line}\n`).join('')}\n`;
+
 /** A new migration's files, by the ends of their names. */
 export function skeleton({ extension, isModule, takesContext }: Style): Record<string, string> {
   if (extension === 'sql') return { 'up.sql': '-- Make the change.\n', 'down.sql': '-- Take it back.\n' };
@@ -24,12 +32,12 @@ export function skeleton({ extension, isModule, takesContext }: Style): Record<s
 
   if (extension === 'coffee') {
     const steps = STEPS.map(([name, hint]) => `  ${name}: ${signature} ->\n    # ${hint}\n    Promise.resolve()\n`);
-    return { coffee: `module.exports =\n${steps.join('\n')}` };
+    return { coffee: `${comment('#')}module.exports =\n${steps.join('\n')}` };
   }
   if (isModule) {
     const steps = STEPS.map(([name, hint]) => `export async function ${name}${signature} {\n  ${use}// ${hint}\n}\n`);
-    return { [extension]: header + steps.join('\n') };
+    return { [extension]: header + comment('//') + steps.join('\n') };
   }
   const steps = STEPS.map(([name, hint]) => `  async ${name}${signature} {\n    ${use}// ${hint}\n  },\n`);
-  return { [extension]: `${header || "'use strict';\n\n"}module.exports = {\n${steps.join('\n')}};\n` };
+  return { [extension]: `${header || "'use strict';\n\n"}${comment('//')}module.exports = {\n${steps.join('\n')}};\n` };
 }

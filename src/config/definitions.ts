@@ -130,7 +130,7 @@ export const GENERAL_OPTIONS = {
   schema: text('NAME')('DB_SCHEMA', 'The PostgreSQL schema for migrations and history'),
   transaction: oneOf('auto', 'always', 'never')(
     'MIGRATE_TRANSACTION',
-    'A transaction around each file; auto gives way to the application',
+    'A transaction around each file; auto gives one where that is harmless',
     'auto',
   ),
   pooler: oneOf('auto', 'session', 'transaction')(

@@ -22,8 +22,16 @@ export interface ServerSession {
   needsPatience?: boolean;
 }
 
-/** Runs something on a spare connection. Gives undefined if that fails or takes long. */
-export type MonitorConnection = <T>(work: (spare: Connection) => Promise<T>) => Promise<T | undefined>;
+/** Runs something on the monitor's connection. Gives undefined if that fails or takes long. */
+export type MonitorConnection = <T>(work: (monitor: Connection) => Promise<T>) => Promise<T | undefined>;
+
+/** The further connections of a run. */
+export interface ConnectionSource {
+  open(): Promise<Connection>;
+  readonly onMonitorConnection: MonitorConnection;
+  /** Whether the server answered the latest try on the monitor's connection at all, if only to refuse it. */
+  readonly serverAnswered: boolean;
+}
 
 export function lostRunLock(): ConnectionError {
   return new ConnectionError('Lost the run lock, so another runner may be at work.', 'Run it again.');

@@ -2,22 +2,21 @@ import { type ConnectionError, ignore, isServerError } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../config/settings';
 import { connectOnce } from './connect';
-import type { MonitorConnection, Connection } from './connection';
+import type { Connection, ConnectionSource, MonitorConnection } from './connection';
 import type { Driver } from './engine';
 import { Watchdog } from './watchdog';
 
 const CONNECT_MS = 10_000;
 
-/** Every connection of a run. Losing any but the spare one ends the work. */
-export class Connections {
+/** Every connection of a run. Losing any but the monitor's ends the work. */
+export class Connections implements ConnectionSource {
   lost?: ConnectionError;
   onLost: (error: ConnectionError) => void = ignore;
-  /** Whether the server answered the latest try on the spare connection at all, if only to refuse it. */
   serverAnswered = true;
   private readonly watched = new Set<Connection>();
   private readonly watchdog: Watchdog;
-  private spare?: Connection;
-  private readonly spareQueue = new Serial();
+  private monitor?: Connection;
+  private readonly monitorQueue = new Serial();
   private opened = 0;
   private closed = false;
 
@@ -48,17 +47,17 @@ export class Connections {
   }
 
   readonly onMonitorConnection: MonitorConnection = (work) =>
-    this.spareQueue.run(async () => {
+    this.monitorQueue.run(async () => {
       let timer: NodeJS.Timeout | undefined;
       this.serverAnswered = false;
       try {
-        if (!this.spare || this.spare.lost) {
-          this.spare = await this.connect(this.watchdog.patienceMs);
+        if (!this.monitor || this.monitor.lost) {
+          this.monitor = await this.connect(this.watchdog.patienceMs);
           this.serverAnswered = true;
         }
-        const { spare } = this;
-        timer = setTimeout(() => spare.lose('no answer'), this.watchdog.patienceMs);
-        const value = await work(spare);
+        const { monitor } = this;
+        timer = setTimeout(() => monitor.lose('no answer'), this.watchdog.patienceMs);
+        const value = await work(monitor);
         this.serverAnswered = true;
         return value;
       } catch (error) {
@@ -72,7 +71,7 @@ export class Connections {
   async close(): Promise<void> {
     this.closed = true;
     this.watchdog.stop();
-    await Promise.all([...this.watched, ...(this.spare ? [this.spare] : [])].map((connection) => connection.close()));
+    await Promise.all([...this.watched, ...(this.monitor ? [this.spare] : [])].map((connection) => connection.close()));
   }
 
   private async connect(timeoutMs: number): Promise<Connection> {

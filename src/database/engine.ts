@@ -1,8 +1,7 @@
 import type { Log } from '../log/log';
 import type { Analyze } from '../sql/facts';
 import type { Settings } from '../config/settings';
-import type { Connection, ServerSession } from './connection';
-import type { Connections } from './connections';
+import type { Connection, ConnectionSource, ServerSession } from './connection';
 import type { SessionDriver } from './session-driver';
 
 /** All that differs between PostgreSQL and MySQL. */
@@ -16,7 +15,7 @@ export interface Driver {
   createDatabase(connection: Connection, settings: Settings): Promise<boolean>;
   /** It need not be there. */
   dropDatabase(connection: Connection, name: string): Promise<unknown>;
-  open(main: Connection, connections: Connections, settings: Settings): Promise<Engine>;
+  open(main: Connection, connections: ConnectionSource, settings: Settings): Promise<Engine>;
 }
 
 export interface Engine {

@@ -1,8 +1,7 @@
 import { ignore } from '../base/errors';
 import { formatDuration } from '../log/log';
 import type { Settings } from '../config/settings';
-import type { Connection } from './connection';
-import type { Connections } from './connections';
+import type { Connection, ConnectionSource } from './connection';
 
 // So that one stall of our own event loop cannot pass for a dead link.
 const FEWEST_BAD_PROBES = 3;
@@ -19,11 +18,11 @@ interface Suspicion {
 }
 
 /**
- * A slow statement and a dead link look the same from inside, so this asks the server over a spare connection. That
+ * A slow statement and a dead link look the same from inside, so this asks the server over the monitor's connection. That
  * also shows who blocks us. Idle connections get a heartbeat, as the server drops a silent client.
  */
 export class Watchdog {
-  /** How long an answer on the spare connection may take. */
+  /** How long an answer on the monitor's connection may take. */
   readonly patienceMs: number;
   private readonly silenceMs: number;
   private readonly heartbeatMs: number;
@@ -34,7 +33,7 @@ export class Watchdog {
   private readonly probing = new WeakSet<Connection>();
 
   constructor(
-    private readonly connections: Connections,
+    private readonly connections: ConnectionSource,
     private readonly watched: Set<Connection>,
     { silenceTimeout, ddlLockTimeout, target }: Settings,
   ) {
@@ -68,7 +67,7 @@ export class Watchdog {
 
   private async probe(connection: Connection): Promise<void> {
     const request = connection.since;
-    const activity = await this.connections.onMonitorConnection((spare) => connection.activity(spare));
+    const activity = await this.connections.onMonitorConnection((monitor) => connection.activity(monitor));
     // Each refused login is a line in the server's log.
     if (!activity) this.restsUntil = performance.now() + this.patienceMs / 5;
     const isCurrent = connection.busy && connection.since === request;

@@ -44,6 +44,7 @@ export class Session {
   /** The file has sent BEGIN. With autocommit off, MySQL opens a transaction without one. */
   hasBegun = false;
   private sharedEndsAt = 0;
+  private commitDueAt = Infinity;
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -139,6 +140,7 @@ export class Session {
     const { lifetime, state, mark, interceptor, database } = this.context;
     const { driver } = this;
     await lifetime.assertLive();
+    clearTimeout(this.timer);
     const query = await lifetime.ownWork(this.examine(statement, isRetry, refusal?.message));
     const { facts } = query;
     if (canWrite(facts)) mark.statementBegins(query.text);
@@ -158,7 +160,8 @@ export class Session {
     const actions = state.apply(this, answer, refusal?.wasCancelled);
     interceptor.answered({ driver, query, how, statusBefore, isFinal: actions.at(-1) === 'reply', ...exchange });
     const decision = (await lifetime.ownWork(this.apply(answer, query, actions))) as Decision;
-    if (outcome === 'done') this.setTimer();
+    if (outcome === 'done') this.commitDueAt = this.nextCommitTime();
+    if (decision === 'reply') this.setTimer();
     return { decision, query, ...exchange };
   }
 
@@ -205,13 +208,17 @@ export class Session {
   }
 
   /** Even a shared transaction whose time is up gets a moment, in which a file of one slow query can return. */
-  private setTimer(): void {
+  private nextCommitTime(): number {
+    const soon = performance.now() + timeLimits.heldCommit;
     const { name } = this.transaction;
-    clearTimeout(this.timer);
-    const leftMs = Math.max(name === 'shared' ? this.sharedEndsAt - performance.now() : 0, timeLimits.heldCommit);
-    if ((name !== 'shared' && name !== 'held') || leftMs === Infinity) return;
-    // It does not keep Node alive, so that a file which never settles is still noticed, and rolled back.
-    this.timer = setTimeout(() => void this.between(() => this.apply({ type: 'timer' })).catch(ignore), leftMs).unref();
+    return name === 'shared' ? Math.max(this.sharedEndsAt, soon) : name === 'held' ? soon : Infinity;
+  }
+
+  /** The timer does not keep Node alive, so that a file which never settles is still noticed, and rolled back. */
+  private setTimer(): void {
+    if (this.commitDueAt === Infinity) return;
+    const commit = (): void => void this.between(() => this.apply({ type: 'timer' })).catch(ignore);
+    this.timer = setTimeout(commit, Math.max(this.commitDueAt - performance.now(), 0)).unref();
   }
 
   /** Pauses before a statement is sent again, or ends the attempt. */

@@ -75,8 +75,9 @@ export class Waiting {
 
   private async hasTouched({ locks, removes }: Facts, driver: SessionDriver): Promise<boolean> {
     const names = [...locks.filter(blocksWrites).map(({ table }) => table.name), ...removes.map(({ table }) => table)];
-    if (names.some((name) => (name === '*' ? this.touched.size > 0 : this.touched.has(name.toLowerCase()))))
-      {return true;}
+    if (names.some((name) => (name === '*' ? this.touched.size > 0 : this.touched.has(name.toLowerCase())))) {
+      return true;
+    }
     if (names.length > 0 && (await this.inThisFile.isPossible(driver))) return true;
     // Only a change that removes something can lose rows, so an earlier file's routine holds up no other.
     return removes.length > 0 && this.inEarlierFiles.isPossible(driver);

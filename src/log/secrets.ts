@@ -1,6 +1,5 @@
 import type { Dialect } from '../base/dialect';
 import { maskSql, mayHoldSecret } from '../sql/mask';
-import type { Fields } from './log';
 
 const HIDDEN = '***';
 // Hiding a shorter word would garble every line, and so give the word away.
@@ -79,7 +78,7 @@ export class Secrets {
   }
 
   redactFields<T extends object>(fields: T): T {
-    const result: Fields = {};
+    const result: Record<string, unknown> = {};
     for (const [key, value] of Object.entries(fields)) {
       result[key] = NAME_FIELDS.has(key) ? value : this.redactValue(value, key);
     }

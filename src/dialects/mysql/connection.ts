@@ -141,7 +141,7 @@ export class MysqlConnection extends Connection {
 
   protected askToCancel(onMonitorConnection: MonitorConnection): Promise<unknown> {
     return onMonitorConnection(
-      async (spare) => (await this.viewFrom(spare)) && spare.query(`KILL QUERY ${this.sessionId}`),
+      async (monitor) => (await this.viewFrom(monitor)) && monitor.query(`KILL QUERY ${this.sessionId}`),
     );
   }
 

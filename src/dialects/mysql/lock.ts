@@ -8,7 +8,7 @@ const RETAKE_SECONDS = 10;
 /** A named lock on the connection that does the work. Its name is a hash, as MySQL allows only 64 characters. */
 export class MysqlLock implements RunLock {
   private readonly name: string;
-  /** Held on the spare connection while the main one is being reset, which drops the run lock for a moment. */
+  /** Held on the monitor's connection while the main one is being reset, which drops the run lock for a moment. */
   private readonly guard: string;
 
   constructor(
@@ -45,15 +45,15 @@ export class MysqlLock implements RunLock {
   /** Keeps other runners out during something that lets go of the lock. Failing the guard, the mark does so. */
   async keepAcross<T>(onMonitorConnection: MonitorConnection, work: () => Promise<T>): Promise<T> {
     // With a short idle limit, lest a runner that dies just now leave the guard held for hours.
-    await onMonitorConnection((spare) =>
-      spare.query('SET wait_timeout = 60').then(() => ask(spare, `GET_LOCK(${this.guard}, 1)`)),
+    await onMonitorConnection((monitor) =>
+      monitor.query('SET wait_timeout = 60').then(() => ask(monitor, `GET_LOCK(${this.guard}, 1)`)),
     );
     try {
       const result = await work();
       if (await ask(this.main, `GET_LOCK(${this.name}, ${RETAKE_SECONDS})`)) return result;
       throw lostRunLock();
     } finally {
-      await onMonitorConnection((spare) => ask(spare, `RELEASE_LOCK(${this.guard})`));
+      await onMonitorConnection((monitor) => ask(monitor, `RELEASE_LOCK(${this.guard})`));
     }
   }
 }

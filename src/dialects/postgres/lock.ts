@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Connection, ServerSession } from '../../database/connection';
-import type { Connections } from '../../database/connections';
+import type { Connection, ConnectionSource, ServerSession } from '../../database/connection';
 import type { RunLock } from '../../database/engine';
 import { assertLockHeld, describeSession, SESSION_COLUMNS, type SessionRow } from './sql';
 import type { Server } from './server';
@@ -70,7 +69,7 @@ export class PooledLock extends PostgresLock {
   constructor(
     main: Connection,
     historyKey: string,
-    private readonly connections: Connections,
+    private readonly connections: ConnectionSource,
     private readonly server: Server,
   ) {
     super(main, historyKey);

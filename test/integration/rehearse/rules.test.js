@@ -381,7 +381,7 @@ onPostgres((engine) => {
       severity: 'warning',
       remedy: expect.stringContaining('DROP TYPE enum_b_kind'),
     });
-    expect(result.all('finding').find(({ rule }) => rule === 'not-atomic')).toMatchObject({
+    expect(result.all('finding').findLast(({ rule }) => rule === 'not-atomic')).toMatchObject({
       severity: 'note',
       msg: expect.stringContaining('CONCURRENTLY'),
     });

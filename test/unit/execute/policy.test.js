@@ -168,8 +168,9 @@ function explore(engine) {
     for (const type of ['timer', 'elsewhere']) visit(step(node, { type, because: 'why' }), node.pending);
     step(node, { type: 'failure' });
     // Another connection of the file's has begun to write.
-    if (node.state.transaction.name === 'own')
-      {visit({ ...node, state: { ...node.state, mode: 'never' } }, node.pending);}
+    if (node.state.transaction.name === 'own') {
+      visit({ ...node, state: { ...node.state, mode: 'never' } }, node.pending);
+    }
   }
   return { faults: [...faults], arrows: [...arrows].sort(), size: reached.size };
 }
