@@ -71,7 +71,9 @@ export class Connections implements ConnectionSource {
   async close(): Promise<void> {
     this.closed = true;
     this.watchdog.stop();
-    await Promise.all([...this.watched, ...(this.monitor ? [this.spare] : [])].map((connection) => connection.close()));
+    await Promise.all(
+      [...this.watched, ...(this.monitor ? [this.monitor] : [])].map((connection) => connection.close()),
+    );
   }
 
   private async connect(timeoutMs: number): Promise<Connection> {

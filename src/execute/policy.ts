@@ -37,7 +37,7 @@ export interface State {
 interface Exchange {
   facts: Facts;
   status: TransactionStatus;
-  /** In an answer, why the query was refused. In a query it is set, if only to "", when that is sent again at once. */
+  /** Why the query was last refused. It is empty for a COMMIT that was checked, and has to be sent after all. */
   refusal?: string;
 }
 type QueryEvent = Exchange & { type: 'query'; isMain: boolean };
@@ -200,10 +200,10 @@ function onPostgresAnswer(state: State, answer: Answer): Transition {
 }
 
 /** For one query, or a transaction of the file's, whose commit has been checked. */
-function hold(state: State, { how, facts, commit: kind }: Answer): Transition {
+function hold(state: State, { how, facts, commit: kind, refusal }: Answer): Transition {
   if (kind === 'read-only') return to(state, NONE, 'commit-empty', 'reply');
   if (how === 'check-commit' && (kind === 'serializable' || state.mode === 'never')) return stay(state, 'resend');
-  const first = how === 'check-commit' ? OWN_COMMIT : (facts.unlisted ?? 'it changes rows');
+  const first = how === 'check-commit' ? OWN_COMMIT : (facts.unlisted ?? refusal ?? 'it changes rows');
   return to(state, { name: 'held', because: `${first}, and then goes on` }, 'reply');
 }
 

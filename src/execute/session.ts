@@ -155,7 +155,7 @@ export class Session {
     if (outcome === 'done' && canWrite(facts)) mark.statementDone(query.batched);
     this.hasBegun = driver.status !== 'none' && (this.hasBegun || facts.kind === 'begin');
 
-    const because = outcome === 'refused' ? messageOf(error) : undefined;
+    const because = outcome === 'refused' ? messageOf(error) : query.refusal;
     const answer = { type: 'answer', facts, how, outcome, commit, status: driver.status, refusal: because } as const;
     const actions = state.apply(this, answer, refusal?.wasCancelled);
     interceptor.answered({ driver, query, how, statusBefore, isFinal: actions.at(-1) === 'reply', ...exchange });

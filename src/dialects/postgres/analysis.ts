@@ -24,6 +24,15 @@ const REFUSES_TRANSACTION = /^(?:(?:Create|Drop)(?:db|TableSpace)|AlterSystem)St
 // The statements of PL/pgSQL that do nothing but what their SQL and their expressions say.
 const PLAIN_STEP =
   /^(?:block|assign|if|case|loop|while|for[is]|foreach_a|exit|return|raise|assert|execsql|perform|getdiag)$/;
+// Those for which the parser's name would mislead.
+const COMMANDS: Record<string, string> = {
+  AlterEnum: 'ALTER TYPE',
+  AlterSeq: 'ALTER SEQUENCE',
+  AlterTable: 'an uncommon kind of ALTER TABLE',
+  Create: 'an uncommon kind of CREATE TABLE',
+  CreateStats: 'CREATE STATISTICS',
+  Vacuum: 'ANALYZE',
+};
 const CURSOR_WITH_HOLD = 0x20;
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
@@ -79,8 +88,7 @@ class Analysis {
       const outside = REFUSES_TRANSACTION.test(type)
         ? 'it sends what cannot run inside a transaction block'
         : undefined;
-      const unlisted =
-        general.unlisted ?? (isListed ? undefined : `it sends ${describe ? 'a kind of ' : ''}${commandOf(type)}`);
+      const unlisted = general.unlisted ?? (isListed ? undefined : `it sends ${commandOf(node)}`);
       return { kind: 'schema', ...general, outside, locks, ...known, unlisted };
     }
 
@@ -137,12 +145,11 @@ function createsEnum(sql: string, conditions: string[]): boolean {
   return conditions.join() === 'duplicate_object' && /\bBEGIN\s+CREATE TYPE\s[^;]+\sAS ENUM\b/i.test(sql);
 }
 
-/** For a person: "CreateExtensionStmt" is CREATE EXTENSION. */
-function commandOf(type: string): string {
-  return type
-    .replace(/Stmt$/, '')
-    .replace(/\B[A-Z]/g, ' $&')
-    .toUpperCase();
+/** For a person: the parser's "CreateExtensionStmt" is CREATE EXTENSION. */
+function commandOf(node: Partial<Nodes>): string {
+  const type = Object.keys(node)[0]!.replace(/Stmt$/, '');
+  if (node.DropStmt) return `DROP ${node.DropStmt.removeType!.replace('OBJECT_', '').replaceAll('_', ' ')}`;
+  return COMMANDS[type] ?? type.replace(/\B[A-Z]/g, ' $&').toUpperCase();
 }
 
 function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
@@ -153,7 +160,7 @@ function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
 function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: References, calls: string[]): Partial<Facts> {
   const { SelectStmt, InsertStmt, CopyStmt, TransactionStmt, VariableSetStmt, DeclareCursorStmt, DiscardStmt } = node;
   const changesRows = { kind: 'rows', unlisted: 'it changes rows' } as const;
-  const other = { kind: 'other', unlisted: `it sends ${commandOf(Object.keys(node)[0]!)}` } as const;
+  const other = { kind: 'other', unlisted: `it sends ${commandOf(node)}` } as const;
   const setting = { kind: 'setting', unlisted: 'it makes a setting', reads: [], writes: [], calls: [] } as const;
 
   if (SelectStmt && !SelectStmt.intoClause) {
