@@ -31,7 +31,7 @@ RUN ln -s /opt/lockstep/dist/cli.js /usr/local/bin/lockstep && install -d -o 100
 WORKDIR /app
 USER 1000:1000
 # Node keeps this cache by user id. Under another id everything works, only without it.
-RUN node -e "for (const name of ['cli/command', 'dialects/postgres/driver', 'dialects/mysql/driver', 'execute/runner']) require('/opt/lockstep/dist/' + name); require('sequelize')"
+RUN node -e "for (const name of ['cli/command', 'dialects/postgres/driver', 'dialects/mysql/driver', 'execute/runner']) require('/opt/lockstep/dist/' + name); require('sequelize'); require('acorn'); require('/opt/lockstep/dist/execute/umzug').loadUmzug()"
 ENTRYPOINT ["node", "/opt/lockstep/dist/cli.js"]
 
 # Only for trying Lockstep out: docker build --target example

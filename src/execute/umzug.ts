@@ -2,7 +2,7 @@ import Module, { createRequire } from 'node:module';
 import type { Umzug } from 'umzug';
 import { requireInstalled } from '../base/installed';
 
-const requireOurs = createRequire(__filename);
+const { cache, resolve } = createRequire(__filename);
 
 /**
  * Gives Umzug without its command line, whose packages take a fifth of a short run to load. While Umzug loads, a
@@ -10,13 +10,18 @@ const requireOurs = createRequire(__filename);
  */
 export function loadUmzug(): typeof Umzug {
   requireInstalled('umzug/package.json');
-  const path = requireOurs.resolve('umzug/lib/cli');
-  const exports = new Proxy({}, { get: (_, name) => Reflect.get(requireOurs(path) as object, name) as unknown });
-  const standIn = Object.assign(new Module(path), { exports, loaded: true });
-  requireOurs.cache[path] ??= standIn;
+  const path = resolve('umzug/lib/cli');
+  const standIn = Object.assign(new Module(path), { loaded: true });
+  const leave = (): boolean => cache[path] === standIn && delete cache[path];
+  const fromRealOne = (_: object, name: string): unknown => {
+    leave();
+    return requireInstalled<Record<string, unknown>>(path)[name];
+  };
+  standIn.exports = new Proxy({}, { get: fromRealOne });
+  cache[path] ??= standIn;
   try {
-    return (requireOurs('umzug/lib/umzug') as { Umzug: typeof Umzug }).Umzug;
+    return requireInstalled<{ Umzug: typeof Umzug }>('umzug/lib/umzug').Umzug;
   } finally {
-    if (requireOurs.cache[path] === standIn) delete requireOurs.cache[path];
+    leave();
   }
 }

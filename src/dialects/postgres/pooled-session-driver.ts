@@ -8,7 +8,7 @@ import { beginOurs, FIRE_DEFERRED, NAMESPACE, RESET, sessionSettings } from './s
 import { CANCELLED, literal } from './sql';
 import { PostgresSessionDriver } from './session-driver';
 
-const SETTING_KINDS = ['setting', 'savepoint', 'rollback'];
+const TAKE_NO_SNAPSHOT = ['setting', 'savepoint', 'rollback'];
 
 /**
  * A pooler in transaction mode lends a server connection until its client is in no transaction. So each commit
@@ -125,7 +125,11 @@ export class PooledSessionDriver extends PostgresSessionDriver {
       return this.open(`${text}\n`, '').then(() => ({ rows: [] }));
     }
     // Not straight after BEGIN: a query there would forbid a SET TRANSACTION ISOLATION LEVEL.
-    if (!this.isFenced && this.status === 'open' && !SETTING_KINDS.includes(kind)) {
+    if (
+      !this.isFenced &&
+      this.status === 'open' &&
+      !TAKE_NO_SNAPSHOT.includes((query.parts?.[0] ?? query).facts.kind)
+    ) {
       await this.connection.query(this.fence);
       this.isFenced = true;
     }

@@ -4,6 +4,10 @@ const { appWith, holding, runAround, send, SHORT_TRIES, USERS } = require('../..
 
 onBothEngines((engine) => {
   const COPY = send('CREATE TABLE users_new (id int, name varchar(30))', 'INSERT INTO users_new SELECT * FROM users');
+  const COPY_THROUGH_VIEW =
+    send('CREATE VIEW people AS SELECT * FROM users') +
+    COPY.replace('FROM users', 'FROM people') +
+    send('DROP VIEW people');
   const SWAP = send(
     engine.isPostgres
       ? 'ALTER TABLE users RENAME TO users_old; ALTER TABLE users_new RENAME TO users'
@@ -14,6 +18,7 @@ onBothEngines((engine) => {
   waitingTest.each([
     ['the same file', { '1-a.js': migration(COPY + SWAP) }],
     ['the file before', { '1-a.js': migration(COPY), '2-b.js': migration(SWAP) }],
+    ['the file before, through a view', { '1-a.js': migration(COPY_THROUGH_VIEW), '2-b.js': migration(SWAP) }],
   ])('a row is kept that arrives while a swap waits for a report, after a copy in %s', async (_, files) => {
     const app = await appWith(engine, USERS, files);
     const [report, application] = [await holding(app, 'SELECT * FROM users'), await app.session()];

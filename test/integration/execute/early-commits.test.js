@@ -62,6 +62,24 @@ onPostgres((engine) => {
     expect([await app.count('orders'), await app.columns('orders')]).toEqual([1, ['id', 'n']]);
   });
 
+  waitingTest(
+    "the first rows of a new table get the first ids, though the application holds their parent's row",
+    async () => {
+      const child = 'CREATE TABLE child (id serial, user_id int REFERENCES users)';
+      const app = await appWith({
+        '1-a.js': migration(`await sql('${child}'); await sql('INSERT INTO child (user_id) VALUES (1)');`),
+      });
+      await app.query('ALTER TABLE users ADD PRIMARY KEY (id)');
+      const application = await app.session();
+      await application.query('BEGIN; SELECT FROM users WHERE id = 1 FOR UPDATE');
+      const runner = app.start();
+      await runner.logged('transaction.ended');
+      await application.query('UPDATE users SET id = id WHERE id = 2; COMMIT');
+      expect(await runner.done).toExit(0);
+      expect(await app.values('SELECT id FROM child')).toEqual([1]);
+    },
+  );
+
   waitingTest('a slow file commits early even with nobody waiting', async () => {
     const app = await appWith({
       '1-a.js': migration(`${ADD_COLUMN} await sql('SELECT pg_sleep(1.5)'); throw new Error('boom');`),

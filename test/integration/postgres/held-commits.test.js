@@ -35,6 +35,19 @@ onPostgres((engine) => {
       ['1:4MB'],
     ],
     [
+      'a name is not looked up on the search path of the query before',
+      'CREATE SCHEMA tenant; CREATE TABLE tenant.b (id int)',
+      send('SET LOCAL search_path = tenant; INSERT INTO b VALUES (1)', note('SELECT count(*) FROM tenant.b')),
+      ['1:1'],
+    ],
+    [
+      'what follows a long loop of inserts waits for the disk again',
+      '',
+      `for (let id = 0; id < 100; id++) await q.bulkInsert('a', [{ id }]);` +
+        send(note(`current_setting('synchronous_commit')`)),
+      ['1:on'],
+    ],
+    [
       'a deferred trigger has fired by the next query',
       noteTrigger('CONSTRAINT TRIGGER', DEFERRED),
       send('INSERT INTO a VALUES (5)', note('SELECT count(*) FROM seen')),

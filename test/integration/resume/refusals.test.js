@@ -91,6 +91,29 @@ onBothEngines((engine) => {
     );
   });
 
+  test.each([
+    ['it had copied', 'INSERT INTO b SELECT id FROM a WHERE id < 5', 'DELETE FROM a WHERE id < 5', 6],
+    ['it had not marked', 'UPDATE a SET n = 1 WHERE id < 5', 'DELETE FROM a WHERE n IS NULL', 6],
+    ['that have nothing to do with its work', 'UPDATE a SET n = 1 WHERE id < 5', 'DELETE FROM a WHERE id = 9', 0],
+  ])('a DELETE of rows %s', async (_, work, deletion, code) => {
+    const finished = `await sql('CREATE TABLE a (id int, n int)'); ${create('b')} await sql('${work}');`;
+    const app = await halfApplied(engine, finished);
+    await app.query('INSERT INTO a (id) VALUES (1)');
+    expect(await app.resume(`${finished} await sql('${deletion}');`)).toExit(code);
+    expect(await ids(app)).toEqual([1]);
+  });
+
+  test("a guard that reads through a function of the user's is not answered from the record", async () => {
+    const body = engine.isPostgres
+      ? "LANGUAGE sql AS 'SELECT count(*) FROM a'"
+      : 'READS SQL DATA RETURN (SELECT count(*) FROM a)';
+    const app = await halfApplied(
+      engine,
+      `${create('a')} await sql("CREATE FUNCTION used() RETURNS bigint ${body}"); await sql('SELECT used()');`,
+    );
+    expect(app.failure.remedy).toContain('cannot be resumed: it read through a function that may also write');
+  });
+
   const START = create('a') + insert(1);
   const COUNT = `await sql('SELECT COUNT(*) FROM a');`;
   const MANY = `for (let id = 0; id < 2001; id++) await sql('SELECT ' + id);`;

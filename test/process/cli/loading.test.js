@@ -1,13 +1,23 @@
+const { execFileSync } = require('node:child_process');
 const { cpSync, readdirSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { checkedResult, onBothEngines, ROOT, table, tables } = require('../../support');
 
-const PACKAGES = ['env-var', 'jiti', 'mysql2', 'pg', 'pino', 'sequelize', 'umzug'];
+const PACKAGES = ['env-var', 'jiti', 'libpg-query', 'mysql2', 'pg', 'pino', 'sequelize', 'umzug'];
 
 test('the build has one script for each source file, and nothing else but their types', () => {
   const filesIn = (folder) => readdirSync(join(ROOT, folder), { recursive: true }).filter((name) => name.includes('.'));
   const expected = filesIn('src').flatMap((name) => ['.js', '.d.ts'].map((ending) => name.replace(/\.ts$/, ending)));
   expect(filesIn('dist').sort()).toEqual(expected.sort());
+});
+
+test('Umzug is loaded without its command line, which still works for an application that shares the package', () => {
+  const script = `const Umzug = require('./dist/execute/umzug').loadUmzug();
+    const isLoaded = () => Object.keys(require.cache).some((path) => path.includes('ts-command-line'));
+    const before = isLoaded();
+    const cli = new Umzug({ migrations: [], logger: undefined }).getCli();
+    console.log(before, isLoaded(), cli instanceof require('umzug').UmzugCLI);`;
+  expect(execFileSync(process.execPath, ['-e', script], { cwd: ROOT, encoding: 'utf8' })).toBe('false true true\n');
 });
 
 onBothEngines((engine) => {
@@ -23,7 +33,15 @@ onBothEngines((engine) => {
       const paths = readFileSync(join(app.dir, 'loaded'), 'utf8');
       return PACKAGES.filter((name) => paths.includes(`node_modules/${name}/`));
     };
-    expect(await loadedBy()).toEqual(['env-var', 'jiti', driver, 'pino', 'sequelize', 'umzug']);
+    expect(await loadedBy()).toEqual([
+      'env-var',
+      'jiti',
+      ...(engine.isPostgres ? ['libpg-query'] : []),
+      driver,
+      'pino',
+      'sequelize',
+      'umzug',
+    ]);
     expect(await loadedBy()).toEqual(['env-var', driver, 'pino']);
   });
 
