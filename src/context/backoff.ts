@@ -31,13 +31,13 @@ export class Backoff {
   ) {}
 
   /** Logs the wait and gives its length, or nothing once MIGRATE_DDL_RETRY_FOR is used up. */
-  nextPause(busy: TableBusyError, longestMs = LONGEST_PAUSE_MS): number | undefined {
+  nextPause(busy: TableBusyError): number | undefined {
     const { ddlLockTimeout, ddlRetryFor } = this.run.settings;
     this.firstFailure ??= Date.now();
     const remaining = this.firstFailure + ddlRetryFor - Date.now();
     if (remaining <= 0) return undefined;
 
-    const growing = Math.min(Math.min(ddlLockTimeout || 1000, 1000) * 2 ** this.tries++, longestMs);
+    const growing = Math.min(Math.min(ddlLockTimeout || 1000, 1000) * 2 ** this.tries++, LONGEST_PAUSE_MS);
     const pauseMs = Math.round(Math.min(growing * (0.75 + Math.random() / 2), remaining));
     this.run.log.warn(
       'table.busy',

@@ -1,4 +1,4 @@
-import type { TableName } from '../sql/facts';
+import type { TableLock, TableName } from '../sql/facts';
 import type { Statement } from '../sql/statement';
 import type { Connection, TransactionStatus } from './connection';
 
@@ -87,6 +87,8 @@ export interface SessionDriver {
   examine(statement: Statement, mustRollBack: boolean): Promise<Examination>;
   /** Whether reading these and writing those may get to other tables, as through a view or a trigger. */
   leadElsewhere(reads: readonly TableName[], writes: readonly TableName[]): Promise<boolean>;
+  /** The further tables that these locks are taken on, as an index's is. A view gives "*", which stands for any. */
+  tablesBehind(locks: readonly TableLock[]): Promise<string[]>;
   /** How long the next try may wait in a table's queue before it steps out, given who blocked the last. */
   stepOutAfterMs(isRetry: boolean): number;
   /** @param endsAt is for a shared transaction, by `performance.now()`. */

@@ -79,10 +79,6 @@ export class Pool implements Siblings {
     else this.free.push(session);
   }
 
-  get holdsLocks(): boolean {
-    return this.holdersBeside().length > 0;
-  }
-
   isBlockedByIdle(waiter: Connection, blockers: ServerSession[], since: number): boolean {
     return this.holdersBeside(waiter).some(
       ({ driver, monitor }) =>

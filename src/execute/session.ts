@@ -16,8 +16,6 @@ import type { Waiting } from './waiting';
 // PostgreSQL's codes: only there is a query sent in pieces, or cancelled to step out of a queue.
 const SYNTAX_ERROR = '42601';
 const CANCELLED = '57014';
-// The queue behind our wait drains in this time, and a longer pause would keep our other locks for nothing.
-const PAUSE_WITH_LOCKS_MS = 200;
 // As either driver gives it.
 const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
 
@@ -50,9 +48,9 @@ export class Session {
   constructor(
     readonly driver: SessionDriver,
     private readonly context: SessionContext,
-    private readonly pool: Siblings & { readonly holdsLocks: boolean },
+    siblings: Siblings,
   ) {
-    this.monitor = new LockMonitor(driver.connection, context, pool);
+    this.monitor = new LockMonitor(driver.connection, context, siblings);
   }
 
   get transaction(): Transaction {
@@ -150,6 +148,7 @@ export class Session {
     await lifetime.assertLive();
 
     const statusBefore = driver.status;
+    this.context.waiting.note(facts, driver, how);
     const exchange = await this.send(query, how);
     const { outcome, commit, error } = exchange;
     if (outcome === 'done' && canWrite(facts)) mark.statementDone(query.batched);
@@ -172,8 +171,8 @@ export class Session {
     const found = { facts: guard.withDrops(facts), hasOwnLimit, cannotStepOut, mayBeCaught, refusal, wait: undefined };
     // A spread would take V8 longer than all the rest of a query's way through here.
     const query: Query = Object.assign({}, statement, found);
-    query.wait = await waiting.waitFor(query, this.driver, isRetry);
-    waiting.note(query.facts);
+    const keepsLocks = this.transaction.name === 'own' || this.transaction.name === 'plain';
+    query.wait = await waiting.waitFor(query, this.driver, keepsLocks, isRetry);
     return query;
   }
 
@@ -224,9 +223,7 @@ export class Session {
   /** Pauses before a statement is sent again, or ends the attempt. */
   private async pause(backoff: Backoff, busy: TableBusyError, { wait }: Query): Promise<void> {
     const { run, lifetime, state } = this.context;
-    const pauseMs = wait?.stepsOut
-      ? backoff.nextPause(busy, this.pool.holdsLocks ? PAUSE_WITH_LOCKS_MS : undefined)
-      : undefined;
+    const pauseMs = wait?.stepsOut ? backoff.nextPause(busy) : undefined;
     if (pauseMs === undefined) return lifetime.fail(busy);
     // Stopping a file that has committed would leave it half-applied, so that one uses the grace period.
     if (state.hasCommitted) await run.stop.sleep(pauseMs, lifetime.aborted);

@@ -10,6 +10,7 @@ export interface TableName {
 export type LockMode = 'ACCESS SHARE' | 'SHARE UPDATE EXCLUSIVE' | 'SHARE' | 'SHARE ROW EXCLUSIVE' | 'ACCESS EXCLUSIVE';
 
 export interface TableLock {
+  /** Its name is "*" where the statement also locks tables that it does not name. */
   readonly table: TableName;
   readonly mode: LockMode;
   readonly newName?: string;
@@ -79,6 +80,8 @@ export interface Facts {
   readonly changesOneTable?: boolean;
   readonly isSelect?: boolean;
   readonly isDelete?: boolean;
+  /** It is a read that says FOR UPDATE or the like. */
+  readonly locksRows?: boolean;
   /** It adds the rows that it spells out, and reads or changes no others. */
   readonly onlyAddsRows?: boolean;
   /** It leaves something in the session, such as a setting, a lock or a prepared statement. */
@@ -143,6 +146,14 @@ export function canWrite({ kind }: Pick<Facts, 'kind'>): boolean {
 /** Whether it runs code of which Lockstep knows nothing. */
 export function runsCode({ calls, isOpaque }: Facts): boolean {
   return calls.length > 0 || Boolean(isOpaque);
+}
+
+export function isAmong(tables: readonly TableName[], wanted: string): boolean {
+  return tables.some(({ name }) => name.toLowerCase() === wanted.toLowerCase());
+}
+
+export function readsWhatIsRemoved({ reads, columns }: Facts, { table, column }: Removal): boolean {
+  return table === '*' || (isAmong(reads, table) && (!column || columns.includes(column) || columns.includes('*')));
 }
 
 export function blocksWrites({ mode }: TableLock): boolean {

@@ -37,10 +37,10 @@ async function resumeTrial(bench, { files, dialect, defaults, isInUse, pooler },
     if (!run.before) continue;
     const refusal = run.code === HALF_APPLIED && REFUSAL.exec(`${run.error} ${run.remedy}`)?.[1];
     if (run.code !== 0 && !refusal) return fault('a resume fails', `Broken at ${at}`, run.error);
+    // A resume that stops has sent what came before, so only one that is refused must have changed nothing.
+    const expected = refusal ? !/The resume stopped/.test(run.error) && run.before : clean.snapshot;
     // What was rolled back has used up ids.
-    const found = refusal
-      ? differences(run.before, run.snapshot)
-      : differences(clean.snapshot, run.snapshot, { ignoresGaps: true });
+    const found = expected ? differences(expected, run.snapshot, { ignoresGaps: !refusal }) : [];
     if (found.length) {
       return fault(`${refusal ? 'a refusal changes' : 'a resume gives another'} result`, `Broken at ${at}`, found);
     }

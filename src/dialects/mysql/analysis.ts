@@ -96,6 +96,7 @@ function factsOf(tokens: Token[], sql: string): Partial<MysqlFacts> {
     readsState: rows.readsState || (first === 'show' && !SHOWS_SCHEMA.test(phrase)) || phrase.includes('@'),
     asksLastId: kind !== 'schema' && ASKS_LAST_ID.test(phrase),
     looksBack: kind !== 'schema' && LOOKS_BACK.test(phrase),
+    locksRows: / (?:for (?:update|share)|lock in share mode) /.test(phrase),
     limitsItsWait: / (?:nowait|wait \d+) /.test(phrase),
     prepares:
       first === 'prepare'

@@ -94,16 +94,27 @@ export function schemaReferences(tokens: Token[]): Partial<Facts> {
   const lock = (table: TableName, newName?: string): TableLock => ({ table, mode: 'ACCESS EXCLUSIVE', newName });
   const parents = tokens.flatMap(({ key }, at) => (key === 'references' ? lock(tableAt(tokens, at + 1)[0]) : []));
 
+  const unnamed = [lock({ name: '*' })];
+  const isOnView = after(
+    /^(?:create or replace|alter|drop) (?:(?!table |function |procedure |event )[^(\s]+ ){0,16}?view /,
+    tokens,
+  );
+  if (isOnView) return { locks: unnamed, removes: tokens[0]!.key === 'drop' ? [{ table: tokens.at(-1)!.text }] : [] };
+
   const altered = after(/^alter (?:online |ignore )*table (?:if exists )?/, tokens);
   if (altered) {
     const [table, length] = tableAt(altered);
     const clauses = clausesOf(altered.slice(length));
     const newName = clauses.map((clause) => after(/^rename (?!column |index |key )(?:to |as )?/, clause)).find(Boolean);
     const removes = clauses.flatMap((clause) => removalsBy(clause, table.name));
-    return { locks: [lock(table, newName && tableAt(newName)[0].name), ...parents], removes };
+    const dropsKey = clauses.some((clause) => after(/^drop (?:foreign|constraint) /, clause));
+    return {
+      locks: [lock(table, newName && tableAt(newName)[0].name), ...parents, ...(dropsKey ? unnamed : [])],
+      removes,
+    };
   }
   const removed = after(
-    /^(?:(?:drop|rename) (?:tables?|view)|truncate(?: table)?|create or replace table) (?:if exists )?/,
+    /^(?:(?:drop|rename) tables?|truncate(?: table)?|create or replace table) (?:if exists )?/,
     tokens,
   );
   if (removed) {
@@ -118,7 +129,7 @@ export function schemaReferences(tokens: Token[]): Partial<Facts> {
   if (created) return { creates: [tableAt(created)[0]], locks: parents };
   const owner = after(/^(?:create|drop) (?:\S+ ){0,12}?(?:index|trigger) (?:[^(\s]+ )+?on /, tokens);
   if (owner) return { locks: [lock(tableAt(owner)[0])] };
-  // A trigger's table is not named when it is dropped.
+  if (after(/^drop trigger /, tokens)) return { locks: unnamed };
   return { removes: after(/^drop (?:database|schema) /, tokens) ? [{ table: '*' }] : [] };
 }
 

@@ -133,6 +133,11 @@ export class MysqlSessionDriver implements SessionDriver {
     return leadElsewhere(this.connection, reads, writes);
   }
 
+  /** A statement names the table of an index, and the analysis has said where it locks others. */
+  tablesBehind(): Promise<string[]> {
+    return Promise.resolve([]);
+  }
+
   stepOutAfterMs(): number {
     return Math.min(seconds(this.context.settings.ddlLockTimeout), this.context.login.lock_wait) * 1000;
   }

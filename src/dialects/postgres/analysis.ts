@@ -30,6 +30,7 @@ const COMMANDS: Record<string, string> = {
   AlterSeq: 'ALTER SEQUENCE',
   AlterTable: 'an uncommon kind of ALTER TABLE',
   Create: 'an uncommon kind of CREATE TABLE',
+  CreateTableAs: 'CREATE … AS',
   CreateStats: 'CREATE STATISTICS',
   Vacuum: 'ANALYZE',
 };
@@ -66,7 +67,7 @@ class Analysis {
   private ofNode(node: Node): Partial<Facts> {
     const [[type, body]] = Object.entries(node) as [[keyof Nodes, Record<string, RangeVar | undefined>]];
     const found = new References(node);
-    const { reads, writes, removes, assigns, columns, settings, functions, isDelete } = found;
+    const { reads, writes, removes, assigns, columns, settings, functions, isDelete, locksRows } = found;
     const stranger = functions.find((name) => !isListed(name));
     const calls = functions.filter((name) => !isListed(name) && !onlyReads(name) && !this.nonVolatile.has(name));
     const target = body.relation ?? body.table ?? body.view ?? body.sequence ?? targetOfSelect(node);
@@ -94,7 +95,19 @@ class Analysis {
 
     const readsState = found.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
     const asksLastId = functions.includes('currval') || functions.includes('lastval');
-    const used = { reads, writes, removes, assigns, columns, settings, calls, isDelete, readsState, asksLastId };
+    const used = {
+      reads,
+      writes,
+      removes,
+      assigns,
+      columns,
+      settings,
+      calls,
+      isDelete,
+      locksRows,
+      readsState,
+      asksLastId,
+    };
     const known = ofOtherNode(node, found, calls);
     const unlisted = general.unlisted ?? (readsState ? 'it reads the state of the server' : undefined);
     const created = target && known.kind === 'other' ? [tableOf(target)] : [];

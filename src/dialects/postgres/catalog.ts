@@ -20,7 +20,9 @@ export interface Relation {
 
 export interface Table {
   oid: number;
+  /** As SQL, and in its parts. */
   name: string;
+  path: string[];
 }
 
 export function qualified({ schema, name }: TableName): string {
@@ -28,7 +30,7 @@ export function qualified({ schema, name }: TableName): string {
 }
 
 const asTable = (oid: string): string =>
-  `pg_catalog.json_build_object('oid', ${oid}::int8, 'name', ${oid}::regclass::text)`;
+  `pg_catalog.json_build_object('oid', ${oid}::int8, 'name', ${oid}::regclass::text, 'path', pg_catalog.parse_ident(${oid}::regclass::text))`;
 
 /** Gives nothing for a name that does not exist. It takes no lock. */
 export async function lookUp(connection: Connection, names: readonly TableName[]): Promise<(Relation | undefined)[]> {

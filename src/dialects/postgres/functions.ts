@@ -6,7 +6,7 @@ const LISTED = new RegExp(
     'lower|upper|(?:char_|octet_)?length|[blr]trim|[lr]pad|left|right|concat(?:_ws)?|substr(?:ing)?|replace|translate',
     'regexp_replace|split_part|position|strpos|format|quote_(?:ident|literal)|md5|abs|round|floor|ceil|extract|timezone',
     'date_(?:trunc|part)|array_(?:to_string|length|position)|cardinality|num_(?:non)?nulls|(?:like|similar_to)_escape',
-    'to_tsvector|setweight|to_jsonb?|jsonb?_(?:typeof|array_length|build_(?:object|array))',
+    'to_char|to_tsvector|setweight|to_jsonb?|jsonb?_(?:typeof|array_length|build_(?:object|array))',
     'gen_random_uuid|uuid_generate_v[14](?:mc)?|uuidv[47]|random|pg_sleep',
     'format_type|to_reg\\w+|pg_get_(?:\\w+def|expr|serial_sequence)|(?:obj|col)_description|pg_\\w+_is_visible',
     'current_(?:database|schemas?)|version|enum_range',

@@ -35,6 +35,7 @@ export class References {
   readonly functions: string[] = [];
   readsState = false;
   isDelete = false;
+  locksRows = false;
   private readonly fields: string[] = [];
   private readonly aliases: string[] = [];
 
@@ -74,6 +75,7 @@ export class References {
     if (FuncCall) this.noteCall(FuncCall, isDefault);
     if (/TIME|DATE/.test(SQLValueFunction?.op ?? '') && !isDefault) this.functions.push('now');
 
+    this.locksRows ||= 'LockingClause' in node;
     this.isDelete ||= Boolean(DeleteStmt ?? node.MergeStmt);
     if (DeleteStmt && !DeleteStmt.whereClause) this.removes.push({ table: changed!.relname! });
     if (UpdateStmt && changed!.relname === 'pg_settings') this.settings.push({ name: '*', scope: 'session' });

@@ -1,6 +1,6 @@
 import type { Node } from 'libpg-query';
 import type { Facts, LockMode, TableLock, TableName } from '../../sql/facts';
-import { type Nodes, stringsOf, tableOf } from './references';
+import { type Nodes, References, stringsOf, tableOf } from './references';
 
 /** What is known of a schema change beyond its references. Only one that says `isListed` may share a transaction. */
 export type SchemaFacts = Partial<Facts> & { isListed?: boolean };
@@ -21,6 +21,12 @@ const lock = (table: TableName, mode: LockMode = EXCLUSIVE): TableLock => ({ tab
 const namesOf = (node: Node): string[] => ('List' in node ? stringsOf(node.List.items) : []);
 const hasOption = (options: Node[] = [], name: string): boolean =>
   options.some((option) => 'DefElem' in option && option.DefElem.defname === name);
+
+/** A new type whose USING reads another column replaces the values too. */
+function losesColumn({ subtype, name, def }: Nodes['AlterTableCmd']): boolean {
+  const isReplaced = (): boolean => new References(def!).columns.some((column) => column !== name!.toLowerCase());
+  return subtype === 'AT_DropColumn' || (subtype === 'AT_AlterColumnType' && isReplaced());
+}
 
 export const SCHEMA_CHANGES: { [Type in keyof Nodes]?: (node: Nodes[Type]) => SchemaFacts } = {
   CreateStmt: ({ relation, inhRelations, partspec, tableElts = [] }) => ({
@@ -61,9 +67,7 @@ export const SCHEMA_CHANGES: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Sc
     return {
       isListed: !modes.includes(undefined),
       locks: [...new Set(modes)].map((mode) => ({ ...lock(table, mode), reachesKeys })),
-      removes: actions.flatMap(({ subtype, name }) =>
-        subtype === 'AT_DropColumn' ? { table: table.name, column: name!.toLowerCase() } : [],
-      ),
+      removes: actions.filter(losesColumn).map(({ name }) => ({ table: table.name, column: name!.toLowerCase() })),
     };
   },
 

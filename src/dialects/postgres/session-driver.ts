@@ -2,7 +2,7 @@ import { ignore } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { MonitorConnection, TransactionStatus } from '../../database/connection';
 import type { Examination, Query, Sending, SendOutcome, Sent, SessionDriver } from '../../database/session-driver';
-import { canWrite, runsCode, type TableName } from '../../sql/facts';
+import { canWrite, runsCode, type TableLock, type TableName } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
 import { lookUp } from './catalog';
 import type { PostgresConnection } from './connection';
@@ -98,6 +98,18 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     return (await lookUp(this.connection, [...reads, ...writes])).some(
       (found, at) => found && !found.is_system && (!found.is_table || (at >= reads.length && found.has_triggers)),
     );
+  }
+
+  async tablesBehind(locks: readonly TableLock[]): Promise<string[]> {
+    const relations = await lookUp(
+      this.connection,
+      locks.map(({ table }) => table),
+    );
+    return relations.flatMap((found, at) => {
+      if (!found) return [];
+      const neighbours = locks[at]!.reachesKeys ? (found.neighbours ?? []) : [];
+      return found.table && found.is_ordinary ? [found.table, ...neighbours].map(({ path }) => path.at(-1)!) : '*';
+    });
   }
 
   stepOutAfterMs(isRetry: boolean): number {

@@ -121,7 +121,12 @@ export class SharedTransaction {
     const isTimed = leftMs < (statement_ms || Infinity);
     const limits = (lockMs: number, statementMs: number): string =>
       `SET LOCAL lock_timeout = ${lockMs}; SET LOCAL statement_timeout = ${statementMs}`;
-    const before = [limits(this.held.size ? 1 : (wait?.limitMs ?? lock_ms), isTimed ? leftMs : statement_ms)];
+    const before = [
+      limits(
+        this.held.size ? 1 : wait?.enforcedBy === 'server' ? wait.limitMs : lock_ms,
+        isTimed ? leftMs : statement_ms,
+      ),
+    ];
     const sentAt = performance.now();
     try {
       return await transmit([...before, ...(this.held.size ? locks : [])].join(';'), limits(lock_ms, statement_ms));

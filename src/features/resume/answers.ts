@@ -58,8 +58,13 @@ export function storedAnswer(result: unknown, change?: Statement): Buffer | unde
   }
 }
 
-function givesOwnRows({ onlyAddsRows, reads, writes, isOpaque }: Facts): boolean {
-  return onlyAddsRows || (reads.length + writes.length === 0 && !isOpaque);
+export function onlyMovesSequences({ calls }: Facts): boolean {
+  return calls.length > 0 && calls.every((name) => name === 'setval' || name === 'nextval');
+}
+
+function givesOwnRows(facts: Facts): boolean {
+  const { onlyAddsRows, reads, writes, isOpaque, isSelect } = facts;
+  return onlyAddsRows || (isSelect && onlyMovesSequences(facts)) || (reads.length + writes.length === 0 && !isOpaque);
 }
 
 /** MySQL's ANALYZE and OPTIMIZE report in rows, which hold nothing of the user's. */

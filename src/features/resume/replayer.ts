@@ -9,7 +9,7 @@ import { textOf } from './conditions';
 import { keyOf } from './keys';
 import type { Entry, ResumeRecord } from './record';
 import { obstacleIn, roleOf, settingsIn } from './roles';
-import { StaleWork } from './stale-work';
+import type { StaleWork } from './stale-work';
 import { MovedClock } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
@@ -17,8 +17,8 @@ const PATIENCE_MS = 1000;
 const HIDDEN = '***';
 const CLOCK_REMEDY =
   'If the later time does this statement no harm, move it to a new migration, and resume without it.';
-const STALE_REMEDY =
-  'Bring that work up to date by hand, with nothing writing to the table, and then resume with --accept-stale (MIGRATE_ACCEPT_STALE).';
+export const STALE_REMEDY =
+  'Bring that work up to date by hand, with nothing writing to the table, and then run it again with --accept-stale (MIGRATE_ACCEPT_STALE).';
 
 /** Why one of the remaining statements must not be sent. */
 export interface Objection {
@@ -49,13 +49,13 @@ export class Replayer {
   /** "unknown" where the statement may have given the id itself, which the server does not count. */
   private lastInsertId?: string;
   private readonly clock = new MovedClock();
-  private readonly stale = new StaleWork();
   private hasJustSkipped = false;
   /** The file has been given an error whose values are not stored. */
   private hasHiddenValues = false;
 
   constructor(
     private readonly record: ResumeRecord,
+    private readonly stale: StaleWork,
     private readonly host: Host,
   ) {
     this.left = [...record.entries];
@@ -190,7 +190,8 @@ export class Replayer {
     if (this.hasJustSkipped && facts.looksBack) {
       return { why: 'it asks the server about a statement that was not sent again' };
     }
-    const mayAskLastId = facts.asksLastId || (facts.isOpaque && facts.mayCommit && this.host.dialect === 'mysql');
+    // On MySQL the question may also be in the text of a prepared statement, or in a procedure.
+    const mayAskLastId = facts.asksLastId || /last_insert_id/i.test(text) || fieldOf(facts, 'procedure');
     if (this.lastInsertId === 'unknown' && mayAskLastId) {
       return { why: 'it asks for the last id that its session made, which is not known' };
     }

@@ -15,8 +15,9 @@ import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { accountOf, isCommittedChange, pack, type ResumeRecord, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
-import { type Objection, Replayer } from './replayer';
+import { type Objection, Replayer, STALE_REMEDY } from './replayer';
 import { canBeSettled, isLarge, type Line, readLines, shapesOf } from './shapes';
+import type { StaleWork } from './stale-work';
 
 // A record costs more than a change to a small table, in which a kill is unlikely to fall.
 const ALWAYS_KEPT = 5;
@@ -33,7 +34,11 @@ export class Resumer implements Interceptor {
   /** The tables that were small when the file last wrote rows. */
   private readonly smallTables = new Set<string | undefined>();
 
-  constructor(private readonly attempt: AttemptView) {
+  /** @param stale is for the whole run, since a later file may drop what the resumed one had copied. */
+  constructor(
+    private readonly attempt: AttemptView,
+    private readonly stale: StaleWork,
+  ) {
     const { state, account } = attempt.step.migration;
     this.stage = state === 'half-applied' ? 'replaying' : 'recording';
     this.isStored = account !== undefined;
@@ -54,14 +59,11 @@ export class Resumer implements Interceptor {
     const done = record.entries.filter(isCommittedChange).length;
     mark.statementDone(done);
     this.recorder = new Recorder(run, parser, record);
-    this.replayer = new Replayer(record, {
+    this.replayer = new Replayer(record, this.stale, {
       dialect: parser.dialect,
       acceptsStale: run.settings.acceptStale,
       leadElsewhere: (reads) => lifetime.ownWork(engine.sessionDriver.leadElsewhere(reads, [])),
-      stop: (objection) =>
-        lifetime.fail(
-          advised(new MigrationFailedError(`The resume stopped, because ${objection.why}.`, ''), objection),
-        ),
+      stop: (objection) => this.stop(objection),
       refuse: (objection) => this.refuse(objection),
       goLive: async () => {
         await lifetime.ownWork(this.dropLeftovers(record, lines));
@@ -74,7 +76,12 @@ export class Resumer implements Interceptor {
 
   relay(statements: Statement[], next: Execute): Promise<unknown> {
     for (const statement of statements) this.recorder.issued(statement);
-    return this.replayer?.relay(statements, next) ?? next(statements);
+    if (this.replayer) return this.replayer.relay(statements, next);
+    for (const { facts, text } of this.attempt.run.settings.acceptStale ? [] : statements) {
+      const why = this.stale.objectionTo(facts);
+      if (why) return this.stop({ why, remedy: STALE_REMEDY, statement: text });
+    }
+    return next(statements);
   }
 
   async send({ driver, query, how }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
@@ -205,6 +212,11 @@ export class Resumer implements Interceptor {
     const account = { ...step.migration.account!, obstacle: '' };
     const message = `${name} is half-applied and was not resumed: ${why.replace(/[.;]?$/, '.')} Nothing was changed.`;
     return halfApplied({ ...step.migration, account }, step.direction, run.settings, message);
+  }
+
+  private stop(objection: Objection): Promise<never> {
+    const error = new MigrationFailedError(`The resume stopped, because ${objection.why}.`, '');
+    return this.attempt.lifetime.fail(advised(error, objection));
   }
 
   private refuse(objection: Objection): Promise<never> {

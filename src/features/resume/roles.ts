@@ -1,6 +1,6 @@
 import { canWrite, type Facts } from '../../sql/facts';
 import type { Statement } from '../../sql/statement';
-import { rowsOf } from './answers';
+import { onlyMovesSequences, rowsOf } from './answers';
 import type { Role } from './record';
 
 export function roleOf(facts: Facts): Role {
@@ -23,8 +23,9 @@ export function obstacleIn({ facts, parts, stream }: Statement, result: unknown)
 }
 
 /** Such a SELECT can neither be sent again, nor be given an answer that may be out of date. */
-function mayBeRead({ isSelect, reads, calls }: Facts, result: unknown): boolean {
-  if (!isSelect || calls.every((name) => name === 'setval' || name === 'nextval')) return false;
+function mayBeRead(facts: Facts, result: unknown): boolean {
+  const { isSelect, reads } = facts;
+  if (!isSelect || onlyMovesSequences(facts)) return false;
   const cells = rowsOf(result).flatMap((row) => Object.values(row as object) as unknown[]);
   return reads.length > 0 || cells.some((cell) => cell !== null && cell !== '');
 }

@@ -37,6 +37,41 @@ onBothEngines((engine) => {
     expect(result.all('table.busy')).toEqual([]);
   });
 
+  waitingTest.each([
+    ['an index', 'CREATE INDEX i ON users (name)', engine.isPostgres ? 'DROP INDEX i' : 'DROP INDEX i ON users'],
+    ['a view', 'CREATE VIEW people AS SELECT * FROM users', 'CREATE OR REPLACE VIEW people AS SELECT * FROM users_new'],
+    [
+      'a foreign key',
+      'ALTER TABLE orders ADD CONSTRAINT k FOREIGN KEY (id) REFERENCES users (id)',
+      `ALTER TABLE orders DROP ${engine.isPostgres ? 'CONSTRAINT' : 'FOREIGN KEY'} k`,
+    ],
+  ])('after a copy, a change that gets to the table through %s keeps its place too', async (what, setUp, change) => {
+    const app = await appWith(engine, `${USERS}; ${setUp}`, { '1-a.js': migration(COPY + send(change)) });
+    const report = await holding(app, `SELECT * FROM ${what === 'a view' ? 'people' : 'users'}; SELECT * FROM orders`);
+    const runner = app.start('', SHORT_TRIES);
+    await until(() => /"statement.waiting"|"table.busy"/.test(runner.stdout));
+    await report.query('COMMIT');
+    const result = await runner.done;
+    expect([result.code, result.all('table.busy')]).toEqual([0, []]);
+  });
+
+  waitingTest(
+    'a swap gives up its wait after a copy in the same file, but not after one that a rerun would trust',
+    async () => {
+      const env = { ...SHORT_TRIES, MIGRATE_DDL_RETRY_FOR: '100ms' };
+      const together = await appWith(engine, USERS, { '1-a.js': migration(COPY + SWAP) });
+      await holding(together, 'SELECT * FROM users');
+      expect(await together.run('', env)).toExit(6);
+
+      const apart = await appWith(engine, USERS, { '1-a.js': migration(COPY), '2-b.js': migration(SWAP) });
+      const report = await holding(apart, 'SELECT * FROM users');
+      const runner = apart.start('', env);
+      await runner.logged('statement.waiting');
+      await report.query('COMMIT');
+      expect(await runner.done).toExit(0);
+    },
+  );
+
   waitingTest("an application that reads a JSON value and saves it keeps the file's change to it", async () => {
     const changed = engine.isPostgres ? `data::jsonb || '{"migrated": 1}'` : "JSON_SET(data, '$.migrated', 1)";
     const app = await appWith(

@@ -80,6 +80,33 @@ onPostgres((engine) => {
     },
   );
 
+  waitingTest.each([
+    ['of its own', (body) => migration(`await sql('BEGIN'); ${body} await sql('COMMIT');`)],
+    ['that it asked for', (body) => migration(body, '', 'transaction: true')],
+  ])('a file that holds one table in a transaction %s keeps its place for the next', async (_, file) => {
+    const app = await appWith({ '1-a.js': file(`${ADD_COLUMN} await q.addColumn('orders', 'n', S.INTEGER);`) });
+    const [report, application] = [await app.session(), await app.session()];
+    await report.query('BEGIN; SELECT * FROM orders');
+    const runner = app.start('', { MIGRATE_DDL_LOCK_TIMEOUT: '100ms' });
+    await app.untilRunning('ALTER TABLE%orders');
+    // Had the file stepped out, this would take the one table and wait for the other, which is a deadlock.
+    const joining = application.query('SELECT * FROM orders, users');
+    await runner.logged('statement.waiting');
+    await Promise.all([report.query('COMMIT'), joining]);
+    const result = await runner.done;
+    expect([result.code, result.all('table.busy')]).toEqual([0, []]);
+  });
+
+  test('a new table that is filled, and that an older one then refers to, is atomic', async () => {
+    const roles = `await sql('CREATE TABLE roles (id int PRIMARY KEY)'); await sql('INSERT INTO roles VALUES (1)');`;
+    const app = await appWith({
+      '1-a.js': migration(`${roles} await sql('ALTER TABLE users ADD role int REFERENCES roles');`),
+    });
+    expect((await app.run('', {}, { sharedTransaction: 60_000 })).all('migration.applied')).toMatchObject([
+      { atomic: true },
+    ]);
+  });
+
   waitingTest('a slow file commits early even with nobody waiting', async () => {
     const app = await appWith({
       '1-a.js': migration(`${ADD_COLUMN} await sql('SELECT pg_sleep(1.5)'); throw new Error('boom');`),

@@ -95,12 +95,27 @@ onBothEngines((engine) => {
     ['it had copied', 'INSERT INTO b SELECT id FROM a WHERE id < 5', 'DELETE FROM a WHERE id < 5', 6],
     ['it had not marked', 'UPDATE a SET n = 1 WHERE id < 5', 'DELETE FROM a WHERE n IS NULL', 6],
     ['that have nothing to do with its work', 'UPDATE a SET n = 1 WHERE id < 5', 'DELETE FROM a WHERE id = 9', 0],
-  ])('a DELETE of rows %s', async (_, work, deletion, code) => {
+    ['whose values it had copied', 'UPDATE a SET n = id', 'UPDATE a SET id = n', 6],
+    ['in the way that it had itself', 'UPDATE a SET n = n + 1', 'UPDATE a SET n = n + 2', 0],
+  ])('a change to rows %s', async (_, work, deletion, code) => {
     const finished = `await sql('CREATE TABLE a (id int, n int)'); ${create('b')} await sql('${work}');`;
     const app = await halfApplied(engine, finished);
     await app.query('INSERT INTO a (id) VALUES (1)');
     expect(await app.resume(`${finished} await sql('${deletion}');`)).toExit(code);
     expect(await ids(app)).toEqual([1]);
+  });
+
+  test('nor does a later file of the run drop what the failed run had copied', async () => {
+    const finished = `await sql('CREATE TABLE a (id int, n int)'); await sql('UPDATE a SET n = id');`;
+    const app = await halfApplied(engine, finished);
+    app.add({ '3-drop.js': loose(`await q.removeColumn('a', 'id');`) });
+    const { error } = await app.resume(finished);
+    expect(error).toMatchObject({
+      exitCode: 1,
+      migration: '3-drop.js',
+      remedy: expect.stringContaining('--accept-stale'),
+    });
+    expect(await app.columns('a')).toEqual(['id', 'n']);
   });
 
   test("a guard that reads through a function of the user's is not answered from the record", async () => {

@@ -109,6 +109,12 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test('a sequence that was moved past the seeded rows is no obstacle', async () => {
+    const finished = `await sql('CREATE TABLE a (id serial)'); ${insert(50)} await sql("SELECT setval('a_id_seq', (SELECT max(id) FROM a))");`;
+    const app = await halfApplied(engine, finished);
+    expect([(await app.resume(finished + insert('DEFAULT'))).code, await ids(app)]).toEqual([0, [50, 51]]);
+  });
+
   test('a concurrent build that met duplicates is resumed once they are gone', async () => {
     const index = `await q.addIndex('a', ['id'], { concurrently: true, unique: true });`;
     const app = await engine.app({ '1-x.js': migration(create('a') + insert(1) + insert('2 - 1') + index) });
