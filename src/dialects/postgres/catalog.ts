@@ -29,30 +29,30 @@ export function qualified({ schema, name }: TableName): string {
   return schema ? `${identifier(schema)}.${identifier(name)}` : identifier(name);
 }
 
+const oidOf = (name: TableName): string => `pg_catalog.to_regclass(${literal(qualified(name))})::oid`;
 const asTable = (oid: string): string =>
   `pg_catalog.json_build_object('oid', ${oid}::int8, 'name', ${oid}::regclass::text, 'path', pg_catalog.parse_ident(${oid}::regclass::text))`;
 
 /** Gives nothing for a name that does not exist. It takes no lock. */
 export async function lookUp(connection: Connection, names: readonly TableName[]): Promise<(Relation | undefined)[]> {
   if (names.length === 0) return [];
-  // Planning the full question takes several times as long as this one, and most names in a schema change are new.
-  const oids = names.map((name) => `pg_catalog.to_regclass(${literal(qualified(name))})::oid::int8`);
-  const [{ found } = { found: [] }] = await connection.query<{ found: (number | null)[] }>(
-    `SELECT pg_catalog.to_json(ARRAY[${oids.join()}]) AS found`,
-  );
-  if (found.every((oid) => oid === null)) return names.map(() => undefined);
-
-  const relations = await connection.query<Relation>(
-    `SELECT c.oid, relkind IN ('r', 'v', 'i', 'S') AND relpersistence <> 't' AND NOT relispartition AND NOT relhassubclass AS is_ordinary,
+  const relations = await connection.query<Relation & { at: number }>(
+    `SELECT at::integer, c.oid, relkind IN ('r', 'v', 'i', 'S') AND relpersistence <> 't' AND NOT relispartition AND NOT relhassubclass AS is_ordinary,
             relnamespace = 'pg_catalog'::regnamespace AS is_system, relkind = 'r' AND NOT relispartition AND NOT relhassubclass AS is_table,
             relhasrules OR EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND (tgdeferrable OR NOT tgisinternal)) AS has_triggers,
             CASE relkind WHEN 'r' THEN ${asTable('c.oid')}
                          WHEN 'i' THEN (SELECT ${asTable('indrelid')} FROM pg_catalog.pg_index WHERE indexrelid = c.oid) END AS table,
             (SELECT pg_catalog.json_agg(${asTable('tgconstrrelid')}) FROM pg_catalog.pg_trigger
               WHERE tgrelid = c.oid AND tgconstrrelid <> 0) AS neighbours
-       FROM pg_catalog.pg_class c WHERE c.oid IN (${found.filter((oid) => oid !== null).join()})`,
+       FROM pg_catalog.unnest(ARRAY[${names.map(oidOf).join()}]) WITH ORDINALITY named (oid, at)
+       JOIN pg_catalog.pg_class c ON c.oid = named.oid`,
   );
-  return found.map((oid) => relations.find((relation) => relation.oid === oid));
+  return names.map((_, index) => relations.find(({ at }) => at === index + 1));
+}
+
+/** A far quicker question than `lookUp`. */
+export async function areAllNew(connection: Connection, names: readonly TableName[]): Promise<boolean> {
+  return (await connection.query(`SELECT WHERE COALESCE(${names.map(oidOf).join()}) IS NULL`)).length > 0;
 }
 
 export async function hasRoutine(connection: Connection, names: readonly string[]): Promise<boolean> {

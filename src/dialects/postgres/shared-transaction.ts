@@ -2,7 +2,7 @@ import { codeOf, fieldOf } from '../../base/errors';
 import type { Connection } from '../../database/connection';
 import { type Query, Refusal } from '../../database/session-driver';
 import type { TableName } from '../../sql/facts';
-import { hasRoutine, lookUp, type Relation, type Table } from './catalog';
+import { areAllNew, hasRoutine, lookUp, type Relation, type Table } from './catalog';
 import { CANCELLED, inMs, isBusy, MOST_SUBTRANSACTIONS } from './sql';
 
 const LONGEST_INSERT = 64_000;
@@ -68,7 +68,9 @@ export class SharedTransaction {
     const { reads, writes, creates, createsRoutines } = facts;
     const named = [...reads, ...writes, ...creates, ...facts.locks.map(({ table }) => table)];
     const names = named.length ? [...this.justMade, ...named] : [];
-    const relations = await lookUp(this.connection, names);
+    const onlyCreates = names.length > 0 && names.length === creates.length;
+    const relations =
+      onlyCreates && (await areAllNew(this.connection, names)) ? [] : await lookUp(this.connection, names);
     const relationOf = (name: TableName): Relation | undefined => relations[names.indexOf(name)];
     for (const name of named.length ? this.justMade : []) this.made.add(relationOf(name)?.oid ?? 0);
 

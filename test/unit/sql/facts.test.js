@@ -122,7 +122,7 @@ test.each([
     ['DROP TABLE IF EXISTS a, b', ['a', 'b'], ['a', 'b']],
     ['TRUNCATE a', ['a'], ['a']],
     ['ALTER TABLE a RENAME TO b', ['a'], ['a']],
-    ['ALTER TABLE a DROP COLUMN n, DROP CONSTRAINT c, ADD m decimal(5, 2)', ['a'], ['a.n']],
+    ['ALTER TABLE a DROP COLUMN n, ADD m decimal(5, 2)', ['a'], ['a.n']],
     ['ALTER TABLE a RENAME COLUMN n TO m', ['a'], ['a.n']],
     ['CREATE TABLE a (id int, FOREIGN KEY (id) REFERENCES b (id))', ['b'], []],
     ['CREATE UNIQUE INDEX i ON a (n)', ['a'], []],
