@@ -1,5 +1,5 @@
 import type { SessionDriver } from '../database/session-driver';
-import { blocksWrites, canWrite, type Facts, readsWhatIsRemoved, runsCode, type TableName } from '../sql/facts';
+import { blocksWrites, type Facts, readsWhatIsRemoved, runsCode, type TableName } from '../sql/facts';
 
 /** Whether some queries may have got to the rows of any table at all, through a routine, a view or a trigger. */
 class IndirectUse {
@@ -34,7 +34,7 @@ export class RowUse {
   private readonly touched = new Set<string>();
   private inThisFile = new IndirectUse();
   private readonly inEarlierFiles = new IndirectUse();
-  /** The writes that have also read rows. */
+  /** Any query that reads rows may be a copy, since the file can write them in its next. */
   private readonly copies = { inThisFile: new Set<Facts>(), inEarlierFiles: new Set<Facts>() };
 
   nextFile(): void {
@@ -46,7 +46,7 @@ export class RowUse {
 
   note(facts: Facts): void {
     this.inThisFile.add(facts, runsCode(facts));
-    if (canWrite(facts) && facts.reads.length) this.copies.inThisFile.add(facts);
+    if (facts.reads.length) this.copies.inThisFile.add(facts);
     for (const { name } of [...facts.reads, ...facts.writes]) this.touched.add(name.toLowerCase());
     for (const { table, newName } of facts.locks) {
       if (newName && this.touched.has(table.name.toLowerCase())) this.touched.add(newName.toLowerCase());
@@ -65,7 +65,7 @@ export class RowUse {
     return removes.length > 0 && this.inEarlierFiles.isPossible(driver);
   }
 
-  /** Whether it removes what an earlier file has copied. */
+  /** Whether it removes what an earlier file may have copied. */
   removesOriginal({ removes }: Facts): boolean {
     return removes.some((removal) => [...this.copies.inEarlierFiles].some((copy) => readsWhatIsRemoved(copy, removal)));
   }

@@ -35,6 +35,9 @@ const RUNS_STATEMENTS = /^(?:call|execute|begin not atomic|if|case|loop|while|re
 const ENDS_TRANSACTION = /^(?:role|transaction|autocommit|sql_log_bin|binlog_format|gtid_next)$/;
 const LOOKS_BACK =
   /\b(?:row_count|found_rows) \(|@@(?:warning|error)_count|^(?:get diagnostics|show (?:warnings|errors))/;
+const HOLDS_STATE = /^(?:set|use|prepare|handler|flush|xa|lock) /;
+const ASSIGNS_VARIABLE = /(?<!@)@(?:\w+| [`']) :=| into @/;
+const CHANGES_TABLE = /^(?:alter table|create (?:\w+ )?index) /;
 const ASKS_LAST_ID = /\blast_insert_id \( \)|@@(?:\w+ \. )?(?:identity|last_insert_id) /;
 const SHOWS_SCHEMA =
   /^(?:desc|describe|show (?:full )?(?:columns|fields|index\w*|keys|tables?|triggers|create (?!user))) ?/;
@@ -54,59 +57,83 @@ export function analyze(sql: string): MysqlFacts {
 
 function factsOf(tokens: Token[], sql: string): Partial<MysqlFacts> {
   const phrase = `${phraseOf(tokens)} `;
-  let kind = KINDS.find(([, pattern]) => pattern.test(phrase))?.[0] ?? 'other';
-  const [first = '', second] = tokens.map(({ key }) => key);
+  const kind = KINDS.find(([, pattern]) => pattern.test(phrase))?.[0] ?? 'other';
   const isOpaque = RUNS_STATEMENTS.test(phrase);
-  const usesTempTable = /^(?:create|drop) (?:or replace )?temporary /.test(phrase);
-  const isDefinition = kind === 'schema' || /^(?:show|desc|describe|lock|prepare|analyze|optimize)$/.test(first);
-  const verb = first === 'with' ? (/\) (update|delete) /.exec(phrase)?.[1] ?? first) : first;
-  const rows = isDefinition ? { calls: [] } : rowReferences(tokens, verb);
-  const calls = first === 'create' ? [] : rows.calls;
-  const settings = kind === 'setting' && first === 'set' ? clausesOf(tokens.slice(1)).flatMap(settingOf) : [];
-
-  const isSelect = kind === 'read' && verb !== 'update' && verb !== 'delete' && !/ into (?:out|dump)file /.test(phrase);
-  if ((kind === 'read' && !isSelect) || ((kind === 'read' || kind === 'setting') && calls.length)) kind = 'rows';
-  const tableLocks = first === 'lock' ? 'taken' : first === 'unlock' ? 'freed' : undefined;
-  const endsTransaction = tableLocks ?? settings.some(({ name }) => ENDS_TRANSACTION.test(name));
+  // A definition's body is not run now, and these other statements name tables without using their rows.
+  const usesRows = kind !== 'schema' && !/^(?:show|desc|describe|lock|prepare|analyze|optimize) /.test(phrase);
+  const rows: Partial<Facts> = usesRows ? rowFacts(tokens, phrase, kind) : { kind };
+  const session = sessionFacts(tokens, phrase, usesRows);
+  const endsTransaction = session.tableLocks ?? session.settings.some(({ name }) => ENDS_TRANSACTION.test(name));
   const staysInTransaction = ['read', 'savepoint', 'rows', 'setting'].includes(kind) && !endsTransaction;
-  const setsVariable =
-    !isDefinition && (/(?<!@)@(?:\w+| [`']) :=| into @/.test(phrase) || (isOpaque && / @(?!@)/.test(phrase)));
-  const computes = (clause: Token[]): boolean =>
-    /^@(?!@)/.test(clause[0]?.key ?? '') && COMPUTES.test(`${phraseOf(clause)} `);
-  const keepsValue = setsVariable || (first === 'set' && clausesOf(tokens.slice(1)).some(computes));
-  const holdsState = /^(?:set|use|prepare|handler|flush|xa|lock)$/.test(first) || calls.includes('get_lock');
 
   return {
     ...rows,
-    ...(first !== 'set' && kind !== 'read' && kind !== 'rows' && !isOpaque && schemaReferences(tokens)),
-    ...{ kind, calls, settings, isOpaque, isSelect, usesTempTable, keepsValue, tableLocks },
-    outside: staysInTransaction ? undefined : ONLY_ROWS,
-    savepoint:
-      kind === 'savepoint'
-        ? {
-            action: first === 'savepoint' ? 'set' : (first as 'release' | 'rollback'),
-            name: nameAt(tokens, tokens.length - 1),
-          }
-        : undefined,
-    changesOneTable:
-      /^(?:alter table|create (?:\w+ )?index) /.test(phrase) && !/ (?:partition|tablespace) /.test(phrase),
+    ...session,
+    ...(kind !== 'read' && kind !== 'rows' && !isOpaque && !phrase.startsWith('set ') && schemaReferences(tokens)),
+    ...namesIn(tokens, kind, sql),
+    isOpaque,
     mayCommit: isOpaque,
-    changesSession: holdsState || usesTempTable || keepsValue,
-    onlyAddsRows: first === 'insert' && !/ (?:select|update) /.test(phrase) && calls.length === 0,
-    readsState: rows.readsState || (first === 'show' && !SHOWS_SCHEMA.test(phrase)) || phrase.includes('@'),
+    outside: staysInTransaction ? undefined : ONLY_ROWS,
+    readsState: rows.readsState || phrase.includes('@') || (phrase.startsWith('show ') && !SHOWS_SCHEMA.test(phrase)),
     asksLastId: kind !== 'schema' && ASKS_LAST_ID.test(phrase),
     looksBack: kind !== 'schema' && LOOKS_BACK.test(phrase),
-    locksRows: / (?:for (?:update|share)|lock in share mode) /.test(phrase),
+    changesOneTable: CHANGES_TABLE.test(phrase) && !/ (?:partition|tablespace) /.test(phrase),
     limitsItsWait: / (?:nowait|wait \d+) /.test(phrase),
-    prepares:
-      first === 'prepare'
-        ? { name: nameAt(tokens, 1), source: sql.replace(/^[^]*?\bfrom\b|[\s;]+$/gi, '') }
-        : undefined,
-    executes: first === 'execute' && second !== 'immediate' ? nameAt(tokens, 1) : undefined,
-    procedure: first === 'call' ? nameAt(tokens, 1) : undefined,
-    usesDatabase: first === 'use' ? tokens[1]?.text : undefined,
     failsByHalves: howItFails(phrase),
   };
+}
+
+/** What begins like a read or a setting may turn out to change rows, or to call a function that does. */
+function rowFacts(tokens: Token[], phrase: string, kind: Kind): Partial<Facts> {
+  const first = tokens[0]?.key ?? '';
+  const verb = first === 'with' ? (/\) (update|delete) /.exec(phrase)?.[1] ?? first) : first;
+  const found = rowReferences(tokens, verb);
+  // In CREATE TABLE, the brackets after a word are a type's or a key's.
+  const calls = first === 'create' ? [] : found.calls;
+  const isSelect = kind === 'read' && verb === first && !/ into (?:out|dump)file /.test(phrase);
+  const mayWrite = kind === 'read' ? !isSelect || calls.length > 0 : kind === 'setting' && calls.length > 0;
+  return {
+    ...found,
+    calls,
+    isSelect,
+    kind: mayWrite ? 'rows' : kind,
+    onlyAddsRows: first === 'insert' && !/ (?:select|update) /.test(phrase) && calls.length === 0,
+    locksRows: / (?:for (?:update|share)|lock in share mode) /.test(phrase),
+  };
+}
+
+/** What it leaves in the session. */
+function sessionFacts(tokens: Token[], phrase: string, isRun: boolean): Partial<MysqlFacts> & Pick<Facts, 'settings'> {
+  const clauses = /^set (?!global |persist|password |default role |@@global )/.test(phrase)
+    ? clausesOf(tokens.slice(1))
+    : [];
+  const isComputedVariable = (clause: Token[]): boolean =>
+    /^@(?!@)/.test(clause[0]?.key ?? '') && COMPUTES.test(`${phraseOf(clause)} `);
+  const assignsVariable = ASSIGNS_VARIABLE.test(phrase) || (RUNS_STATEMENTS.test(phrase) && / @(?!@)/.test(phrase));
+  const keepsValue = (isRun && assignsVariable) || clauses.some(isComputedVariable);
+  const usesTempTable = /^(?:create|drop) (?:or replace )?temporary /.test(phrase);
+  return {
+    keepsValue,
+    usesTempTable,
+    settings: clauses.flatMap(settingOf),
+    tableLocks: phrase.startsWith('lock ') ? 'taken' : phrase.startsWith('unlock ') ? 'freed' : undefined,
+    changesSession:
+      keepsValue || usesTempTable || HOLDS_STATE.test(phrase) || (isRun && phrase.includes(' get_lock ( ')),
+  };
+}
+
+/** The savepoint, prepared statement, procedure or database that it is about. */
+function namesIn(tokens: Token[], kind: Kind, sql: string): Partial<MysqlFacts> {
+  const [first, second] = tokens.map(({ key }) => key);
+  const name = nameAt(tokens, 1);
+  if (kind === 'savepoint') {
+    const action = first === 'rollback' || first === 'release' ? first : 'set';
+    return { savepoint: { action, name: nameAt(tokens, tokens.length - 1) } };
+  }
+  if (first === 'prepare') return { prepares: { name, source: sql.replace(/^[^]*?\bfrom\b|[\s;]+$/gi, '') } };
+  if (first === 'execute' && second !== 'immediate') return { executes: name };
+  if (first === 'call') return { procedure: name };
+  return first === 'use' ? { usesDatabase: tokens[1]?.text } : {};
 }
 
 function nameAt(tokens: Token[], at: number): string {

@@ -67,51 +67,25 @@ class Analysis {
   private ofNode(node: Node): Partial<Facts> {
     const [[type, body]] = Object.entries(node) as [[keyof Nodes, Record<string, RangeVar | undefined>]];
     const found = new References(node);
-    const { reads, writes, removes, assigns, columns, settings, functions, isDelete, locksRows } = found;
+    const { functions, settings } = found;
     const stranger = functions.find((name) => !isListed(name));
     const calls = functions.filter((name) => !isListed(name) && !onlyReads(name) && !this.nonVolatile.has(name));
     const target = body.relation ?? body.table ?? body.view ?? body.sequence ?? targetOfSelect(node);
     const usesTempTable = target?.relpersistence === 't' || target?.schemaname === 'pg_temp';
-    const general = {
+    const isSchemaChange = type in SCHEMA_CHANGES || (CHANGES_SCHEMA.test(type) && type !== 'CreateTableAsStmt');
+    const known = isSchemaChange
+      ? ofSchemaChange(node, found, target)
+      : { ...found.facts, calls, ...ofOtherNode(node, found, calls) };
+    const becauseOfState = known.readsState ? 'it reads the state of the server' : undefined;
+    return {
       usesTempTable,
       changesSession: usesTempTable || calls.some(changesSession) || settings.some(({ scope }) => scope === 'session'),
-      unlisted: usesTempTable ? 'it uses a temp table' : stranger && `it calls ${stranger}()`,
+      creates: target && known.kind === 'other' ? [tableOf(target)] : [],
+      ...known,
+      unlisted: usesTempTable
+        ? 'it uses a temp table'
+        : (known.unlisted ?? (stranger && `it calls ${stranger}()`) ?? becauseOfState),
     };
-
-    const describe = SCHEMA_CHANGES[type] as ((body: unknown) => SchemaFacts) | undefined;
-    if (describe ?? (CHANGES_SCHEMA.test(type) && type !== 'CreateTableAsStmt')) {
-      const { isListed, locks: named, ...known } = describe?.(body) ?? {};
-      const locks: TableLock[] = [
-        ...(named ?? (target ? [{ table: tableOf(target), mode: 'ACCESS EXCLUSIVE' } as const] : [])),
-        ...found.parents.map((table) => ({ table, mode: 'SHARE ROW EXCLUSIVE' }) as const),
-        ...reads.map((table) => ({ table, mode: 'ACCESS SHARE' }) as const),
-      ];
-      const outside = REFUSES_TRANSACTION.test(type)
-        ? 'it sends what cannot run inside a transaction block'
-        : undefined;
-      const unlisted = general.unlisted ?? (isListed ? undefined : `it sends ${commandOf(node)}`);
-      return { kind: 'schema', ...general, outside, locks, ...known, unlisted };
-    }
-
-    const readsState = found.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
-    const asksLastId = functions.includes('currval') || functions.includes('lastval');
-    const used = {
-      reads,
-      writes,
-      removes,
-      assigns,
-      columns,
-      settings,
-      calls,
-      isDelete,
-      locksRows,
-      readsState,
-      asksLastId,
-    };
-    const known = ofOtherNode(node, found, calls);
-    const unlisted = general.unlisted ?? (readsState ? 'it reads the state of the server' : undefined);
-    const created = target && known.kind === 'other' ? [tableOf(target)] : [];
-    return { ...general, ...used, creates: created, ...known, unlisted: known.unlisted ?? unlisted };
   }
 
   /** A block has the facts of all the SQL in its body, whichever branch would run. */
@@ -167,6 +141,19 @@ function commandOf(node: Partial<Nodes>): string {
 
 function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
   return (node.CreateTableAsStmt?.into ?? node.SelectStmt?.intoClause)?.rel;
+}
+
+/** Its definition is not run now, so the tables that it refers to are only locked. */
+function ofSchemaChange(node: Node, { parents, reads }: References, target?: RangeVar): Partial<Facts> {
+  const [[type, body]] = Object.entries(node) as [[keyof Nodes, never]];
+  const { isListed, locks: named, ...known }: SchemaFacts = SCHEMA_CHANGES[type]?.(body) ?? {};
+  const locks: TableLock[] = [
+    ...(named ?? (target ? [{ table: tableOf(target), mode: 'ACCESS EXCLUSIVE' } as const] : [])),
+    ...parents.map((table) => ({ table, mode: 'SHARE ROW EXCLUSIVE' }) as const),
+    ...reads.map((table) => ({ table, mode: 'ACCESS SHARE' }) as const),
+  ];
+  const outside = REFUSES_TRANSACTION.test(type) ? 'it sends what cannot run inside a transaction block' : undefined;
+  return { kind: 'schema', locks, outside, unlisted: isListed ? undefined : `it sends ${commandOf(node)}`, ...known };
 }
 
 /** For all but a schema change and a block. */

@@ -1,5 +1,5 @@
 import type { Node, RangeVar } from 'libpg-query';
-import type { Removal, Setting, TableName } from '../../sql/facts';
+import type { Facts, Removal, Setting, TableName } from '../../sql/facts';
 
 type Intersection<Union> = (Union extends unknown ? (part: Union) => void : never) extends (all: infer All) => void
   ? All
@@ -41,6 +41,14 @@ export class References {
 
   constructor(tree: object) {
     this.visit(tree, [], false);
+  }
+
+  /** For a statement that is run now. */
+  get facts(): Partial<Facts> {
+    const { reads, writes, removes, assigns, columns, settings, isDelete, locksRows, functions } = this;
+    const readsState = this.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
+    const asksLastId = functions.includes('currval') || functions.includes('lastval');
+    return { reads, writes, removes, assigns, columns, settings, isDelete, locksRows, readsState, asksLastId };
   }
 
   /** A field that is named like a table is that table's whole row. */

@@ -338,7 +338,7 @@ onPostgres((engine) => {
   });
 
   test.each(['true', 'false'])(
-    "a file's session state reaches neither the books nor the next file (transaction: %s)",
+    "a file's session state reaches neither the journal nor the next file (transaction: %s)",
     async (wrapped) => {
       const app = await engine.app();
       const { user } = await app.createRole();
@@ -505,7 +505,7 @@ onMysql((engine) => {
     expect(await app.run('', { DATABASE_URL: `${app.url}?multipleStatements=true` })).toExit(code);
   });
 
-  test("a file's session state reaches neither the books nor the next file, and the lock outlasts the reset", async () => {
+  test("a file's session state reaches neither the journal nor the next file, and the lock outlasts the reset", async () => {
     const app = await engine.app();
     const changes = [
       'CREATE TABLE a (id int)',
