@@ -58,8 +58,9 @@ export class RowUse {
     const blocking = locks.filter(blocksWrites);
     const names = [...blocking.map(({ table }) => table.name), ...removes.map(({ table }) => table)];
     const isTouched = (name: string): boolean => name === '*' || this.touched.has(name.toLowerCase());
-    if (this.touched.size > 0 && (names.some(isTouched) || (await driver.tablesBehind(blocking)).some(isTouched)))
+    if (this.touched.size > 0 && (names.some(isTouched) || (await driver.tablesBehind(blocking)).some(isTouched))) {
       return true;
+    }
     if (names.length > 0 && (await this.inThisFile.isPossible(driver))) return true;
     // Only a change that removes something can lose rows, so an earlier file's routine holds up no other.
     return removes.length > 0 && this.inEarlierFiles.isPossible(driver);
