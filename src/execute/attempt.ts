@@ -39,7 +39,7 @@ export class Attempt {
     const interceptor = compose(intercepts.map((intercept) => intercept(view)));
     this.context = { ...view, interceptor, guard, ownTimeouts: new Set() };
     this.pool = new Pool(this.context);
-    shared.waiting.nextFile();
+    shared.waiting.nextFile(step.script.externalAccess !== undefined);
 
     this.halted = lifetime.aborted.then(() => this.pool.halt());
     lifetime.mayAbort = () => lifetime.isLive || isLocksteps(this.pool.main.transaction);
@@ -115,12 +115,12 @@ export class Attempt {
       const areOthersClean = await this.pool.close('rollback');
       if (main.driver.status === 'open') await main.apply({ type: 'failure' });
       await main.driver.reset('rollback');
-      if (!mark.isDurable) return explain(false);
+      if (!mark.isDurable && !mark.mustStay) return explain(false);
       const hasCommitted = state.hasCommitted || mayHaveCommitted;
       const isRolledBack = (hasCommitted || (await main.driver.cleanUp())) && areOthersClean;
       await this.restoreTables();
       const write = (more: string[]): Promise<void> => database.store.write([...mark.failureSql(cause), ...more]);
-      if (hasCommitted || !isRolledBack) {
+      if (hasCommitted || !isRolledBack || mark.mustStay) {
         return interceptor.halfApplied({ cause, isRolledBack, error: explain(true), write });
       }
       await database.store.write([...mark.clearSql(), ...interceptor.closingSql()]);

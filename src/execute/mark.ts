@@ -17,6 +17,8 @@ const LATER_NOTES_EVERY_MS = 250;
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
   isDurable = false;
+  /** A person has to see to the file, so a failure leaves the mark even where nothing has committed. */
+  mustStay = false;
   /** The connection went during a commit, so nobody here knows whether that took place. */
   lostInCommit?: ConnectionError;
   private readonly entry: JournalEntry;

@@ -1,5 +1,5 @@
 import type { SessionDriver } from '../database/session-driver';
-import { blocksWrites, type Facts, readsWhatIsRemoved, runsCode, type TableName } from '../sql/facts';
+import { blocksWrites, type Facts, runsCode, type TableName } from '../sql/facts';
 
 /** Whether some queries may have got to the rows of any table at all, through a routine, a view or a trigger. */
 class IndirectUse {
@@ -30,44 +30,51 @@ class IndirectUse {
 
 /** The tables whose rows a run has used. It spans the run, since a copy may be in one file and its swap in the next. */
 export class RowUse {
-  /** In lower case. */
+  /** In lower case, like the names in `read`. */
   private readonly touched = new Set<string>();
+  /** Any query that reads rows may be a copy, since the file can write them in its next. */
+  private readonly read = { inThisFile: new Set<string>(), inEarlierFiles: new Set<string>() };
   private inThisFile = new IndirectUse();
   private readonly inEarlierFiles = new IndirectUse();
-  /** Any query that reads rows may be a copy, since the file can write them in its next. */
-  private readonly copies = { inThisFile: new Set<Facts>(), inEarlierFiles: new Set<Facts>() };
 
-  nextFile(): void {
+  /** @param hasOwnConnection is whether the file may use any table over a connection that Lockstep does not see. */
+  nextFile(hasOwnConnection: boolean): void {
     this.inEarlierFiles.add(this.inThisFile.takeUnchecked(), this.inThisFile.isCertain);
     this.inThisFile = new IndirectUse();
-    for (const copy of this.copies.inThisFile) this.copies.inEarlierFiles.add(copy);
-    this.copies.inThisFile.clear();
+    this.inThisFile.isCertain = hasOwnConnection;
+    for (const name of this.read.inThisFile) this.read.inEarlierFiles.add(name);
+    this.read.inThisFile.clear();
   }
 
   note(facts: Facts): void {
     this.inThisFile.add(facts, runsCode(facts));
-    if (facts.reads.length) this.copies.inThisFile.add(facts);
+    for (const { name } of facts.reads) this.read.inThisFile.add(name.toLowerCase());
     for (const { name } of [...facts.reads, ...facts.writes]) this.touched.add(name.toLowerCase());
     for (const { table, newName } of facts.locks) {
-      if (newName && this.touched.has(table.name.toLowerCase())) this.touched.add(newName.toLowerCase());
+      for (const names of [this.touched, ...Object.values(this.read)]) {
+        if (newName && names.has(table.name.toLowerCase())) names.add(newName.toLowerCase());
+      }
     }
   }
 
-  /** Whether a schema change may lock one of those tables. */
-  async concerns({ locks, removes }: Facts, driver: SessionDriver): Promise<boolean> {
-    const blocking = locks.filter(blocksWrites);
-    const names = [...blocking.map(({ table }) => table.name), ...removes.map(({ table }) => table)];
-    const isTouched = (name: string): boolean => name === '*' || this.touched.has(name.toLowerCase());
-    if (this.touched.size > 0 && (names.some(isTouched) || (await driver.tablesBehind(blocking)).some(isTouched))) {
-      return true;
-    }
-    if (names.length > 0 && (await this.inThisFile.isPossible(driver))) return true;
+  /** Whether a schema change may lock a table whose rows the run has used. */
+  async concerns(facts: Facts, driver: SessionDriver): Promise<boolean> {
+    if (await locksOneOf(this.touched, facts, driver)) return true;
+    return (facts.locks.some(blocksWrites) || facts.removes.length > 0) && this.inThisFile.isPossible(driver);
+  }
+
+  /** Whether it may lock a table that an earlier file has copied. */
+  async concernsEarlierFile(facts: Facts, driver: SessionDriver): Promise<boolean> {
+    if (await locksOneOf(this.read.inEarlierFiles, facts, driver)) return true;
     // Only a change that removes something can lose rows, so an earlier file's routine holds up no other.
-    return removes.length > 0 && this.inEarlierFiles.isPossible(driver);
+    return facts.removes.length > 0 && this.inEarlierFiles.isPossible(driver);
   }
+}
 
-  /** Whether it removes what an earlier file may have copied. */
-  removesOriginal({ removes }: Facts): boolean {
-    return removes.some((removal) => [...this.copies.inEarlierFiles].some((copy) => readsWhatIsRemoved(copy, removal)));
-  }
+async function locksOneOf(tables: Set<string>, { locks, removes }: Facts, driver: SessionDriver): Promise<boolean> {
+  if (tables.size === 0) return false;
+  const blocking = locks.filter(blocksWrites);
+  const names = [...blocking.map(({ table }) => table.name), ...removes.map(({ table }) => table)];
+  const isOne = (name: string): boolean => name === '*' || tables.has(name.toLowerCase());
+  return names.some(isOne) || (await driver.tablesBehind(blocking)).some(isOne);
 }

@@ -22,8 +22,8 @@ export class Waiting {
 
   constructor(private readonly settings: Settings) {}
 
-  nextFile(): void {
-    this.rows.nextFile();
+  nextFile(hasOwnConnection: boolean): void {
+    this.rows.nextFile(hasOwnConnection);
     this.holdings.clear();
   }
 
@@ -51,7 +51,9 @@ export class Waiting {
     if ((kind !== 'schema' && locks.length === 0 && !isOpaque) || concurrent) return undefined;
     if (hasOwnLimit || !ddlLockTimeout || driver.status === 'failed') return undefined;
     // If it gave up, the next run would know nothing of the copy, and would remove the rows that had come since.
-    if (this.rows.removesOriginal(facts)) return { stepsOut: false, enforcedBy: 'monitor', limitMs: Infinity };
+    if (await this.rows.concernsEarlierFile(facts, driver)) {
+      return { stepsOut: false, enforcedBy: 'monitor', limitMs: Infinity };
+    }
 
     const onlyLocks = reads.length + writes.length === 0 && !runsCode(facts);
     const isRepeatable = onlyLocks && kind !== 'other' && !cannotStepOut && !catchesCancel;

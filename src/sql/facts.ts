@@ -79,7 +79,8 @@ export interface Facts {
   /** It alters or indexes one table in a way that the table's definition will show. MySQL alone needs to know. */
   readonly changesOneTable?: boolean;
   readonly isSelect?: boolean;
-  readonly isDelete?: boolean;
+  /** It may delete or replace rows, as DELETE, MERGE and an upsert do. */
+  readonly discardsRows?: boolean;
   /** It is a read that says FOR UPDATE or the like. */
   readonly locksRows?: boolean;
   /** It adds the rows that it spells out, and reads or changes no others. */

@@ -77,7 +77,8 @@ export function rowReferences(tokens: Token[], verb: string): Partial<Facts> & P
     columns: [...new Set(tokens.filter(isColumn).map(({ text }) => text.toLowerCase()))],
     assigns: assigned.map(([column]) => column),
     removes: writes.flatMap(({ name: table }) => removed.map((column) => ({ table, column }))),
-    isDelete: verb === 'delete',
+    discardsRows:
+      verb === 'delete' || verb === 'replace' || (isInsert && tokens.some(({ key }) => key === 'duplicate')),
   };
 }
 

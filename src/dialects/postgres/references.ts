@@ -34,7 +34,7 @@ export class References {
   /** As they are called, with "now" for CURRENT_TIMESTAMP and its kind. A now() that is a column's default is left out. */
   readonly functions: string[] = [];
   readsState = false;
-  isDelete = false;
+  discardsRows = false;
   locksRows = false;
   private readonly fields: string[] = [];
   private readonly aliases: string[] = [];
@@ -45,10 +45,10 @@ export class References {
 
   /** For a statement that is run now. */
   get facts(): Partial<Facts> {
-    const { reads, writes, removes, assigns, columns, settings, isDelete, locksRows, functions } = this;
+    const { reads, writes, removes, assigns, columns, settings, discardsRows, locksRows, functions } = this;
     const readsState = this.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
     const asksLastId = functions.includes('currval') || functions.includes('lastval');
-    return { reads, writes, removes, assigns, columns, settings, isDelete, locksRows, readsState, asksLastId };
+    return { reads, writes, removes, assigns, columns, settings, discardsRows, locksRows, readsState, asksLastId };
   }
 
   /** A field that is named like a table is that table's whole row. */
@@ -84,7 +84,8 @@ export class References {
     if (/TIME|DATE/.test(SQLValueFunction?.op ?? '') && !isDefault) this.functions.push('now');
 
     this.locksRows ||= 'LockingClause' in node;
-    this.isDelete ||= Boolean(DeleteStmt ?? node.MergeStmt);
+    this.discardsRows ||=
+      Boolean(DeleteStmt ?? node.MergeStmt) || InsertStmt?.onConflictClause?.action === 'ONCONFLICT_UPDATE';
     if (DeleteStmt && !DeleteStmt.whereClause) this.removes.push({ table: changed!.relname! });
     if (UpdateStmt && changed!.relname === 'pg_settings') this.settings.push({ name: '*', scope: 'session' });
     for (const { ResTarget: target } of (UpdateStmt?.targetList ?? []) as Nodes[]) {

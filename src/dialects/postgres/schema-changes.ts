@@ -68,6 +68,7 @@ export const SCHEMA_CHANGES: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Sc
       isListed: !modes.includes(undefined),
       locks: [...new Set(modes)].map((mode) => ({ ...lock(table, mode), reachesKeys })),
       removes: actions.filter(losesColumn).map(({ name }) => ({ table: table.name, column: name!.toLowerCase() })),
+      columns: actions.filter(losesColumn).flatMap(({ def = {} }) => new References(def).columns),
     };
   },
 

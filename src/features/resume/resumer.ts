@@ -31,6 +31,7 @@ export class Resumer implements Interceptor {
   /** The journal has a record, which the next change would make untrue. */
   private isStored: boolean;
   private kept = 0;
+  private followsStaleWork: boolean;
   /** The tables that were small when the file last wrote rows. */
   private readonly smallTables = new Set<string | undefined>();
 
@@ -42,6 +43,7 @@ export class Resumer implements Interceptor {
     const { state, account } = attempt.step.migration;
     this.stage = state === 'half-applied' ? 'replaying' : 'recording';
     this.isStored = account !== undefined;
+    this.followsStaleWork = !stale.isEmpty && !attempt.run.settings.acceptStale;
     this.recorder = new Recorder(attempt.run, attempt.parser);
   }
 
@@ -54,6 +56,7 @@ export class Resumer implements Interceptor {
     if (!record) return this.refuse({ why: 'its record is of another version of Lockstep, or of Node' });
     if (this.unseenWork) return this.refuse({ why: this.unseenWork });
 
+    if (record.followsStaleWork) this.followsStaleWork = this.stale.mayHaveReadAny = true;
     const lines = await readLines(engine, record.names);
     await this.settle(record, lines);
     const done = record.entries.filter(isCommittedChange).length;
@@ -180,6 +183,7 @@ export class Resumer implements Interceptor {
     const { shapes, digest } = shapesOf(lines, nextNames);
     const packed = pack({
       ...summary,
+      followsStaleWork: this.followsStaleWork,
       shapes,
       names: [...new Set([...known, ...Object.keys(shapes).map((owner) => owner.toLowerCase())])],
       builds: [...summary.builds, ...nextNames],
@@ -215,6 +219,7 @@ export class Resumer implements Interceptor {
   }
 
   private stop(objection: Objection): Promise<never> {
+    this.attempt.mark.mustStay = true;
     const error = new MigrationFailedError(`The resume stopped, because ${objection.why}.`, '');
     return this.attempt.lifetime.fail(advised(error, objection));
   }

@@ -8,6 +8,8 @@ onBothEngines((engine) => {
     send('CREATE VIEW people AS SELECT * FROM users') +
     COPY.replace('FROM users', 'FROM people') +
     send('DROP VIEW people');
+  // A file that starts a program may get to the database over a connection of that program's.
+  const UNSEEN = `require('child_process'); ${send('CREATE TABLE users_new (id int, name varchar(30))', "INSERT INTO users_new VALUES (1, 'a'), (2, 'b')")}`;
   const SWAP = send(
     engine.isPostgres
       ? 'ALTER TABLE users RENAME TO users_old; ALTER TABLE users_new RENAME TO users'
@@ -17,6 +19,7 @@ onBothEngines((engine) => {
 
   waitingTest.each([
     ['the same file', { '1-a.js': migration(COPY + SWAP) }],
+    ['a file that could have made it unseen', { '1-a.js': migration(UNSEEN + SWAP) }],
     ['the file before', { '1-a.js': migration(COPY), '2-b.js': migration(SWAP) }],
     ['the file before, through a view', { '1-a.js': migration(COPY_THROUGH_VIEW), '2-b.js': migration(SWAP) }],
   ])('a row is kept that arrives while a swap waits for a report, after a copy in %s', async (_, files) => {
@@ -63,12 +66,14 @@ onBothEngines((engine) => {
       await holding(together, 'SELECT * FROM users');
       expect(await together.run('', env)).toExit(6);
 
-      const apart = await appWith(engine, USERS, { '1-a.js': migration(COPY), '2-b.js': migration(SWAP) });
-      const report = await holding(apart, 'SELECT * FROM users');
-      const runner = apart.start('', env);
-      await runner.logged('statement.waiting');
-      await report.query('COMMIT');
-      expect(await runner.done).toExit(0);
+      for (const swap of [SWAP, send('ALTER TABLE users ADD age int') + SWAP]) {
+        const apart = await appWith(engine, USERS, { '1-a.js': migration(COPY), '2-b.js': migration(swap) });
+        const report = await holding(apart, 'SELECT * FROM users');
+        const runner = apart.start('', env);
+        await runner.logged('statement.waiting');
+        await report.query('COMMIT');
+        expect(await runner.done).toExit(0);
+      }
     },
   );
 

@@ -111,11 +111,17 @@ onBothEngines((engine) => {
     app.add({ '3-drop.js': loose(`await q.removeColumn('a', 'id');`) });
     const { error } = await app.resume(finished);
     expect(error).toMatchObject({
-      exitCode: 1,
+      exitCode: 6,
       migration: '3-drop.js',
       remedy: expect.stringContaining('--accept-stale'),
     });
+    // A Job would try again by itself.
+    expect(await app.run('up --resume')).toExit(6);
+    expect(await app.run('up')).toExit(6);
     expect(await app.columns('a')).toEqual(['id', 'n']);
+
+    expect(await app.run('up --resume --accept-stale')).toExit(0);
+    expect(await app.columns('a')).toEqual(['n']);
   });
 
   test("a guard that reads through a function of the user's is not answered from the record", async () => {

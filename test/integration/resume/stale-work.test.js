@@ -1,5 +1,5 @@
 // The application goes on between a failure and its resume, so what the file read or copied may no longer be true.
-const { onBothEngines, onMysql, waitingTest } = require('../../support');
+const { onBothEngines, onMysql, onPostgres, waitingTest } = require('../../support');
 const { BAD, loose } = require('../../support/half-applied');
 const { ADD_COLUMN, appWith, send, USERS } = require('../../support/traffic');
 
@@ -37,6 +37,26 @@ onBothEngines((engine) => {
     expect([await names(), await app.history()]).toEqual([[], ['1-a.js']]);
   });
 
+  const WRITE_BACK = engine.isPostgres
+    ? ['INSERT INTO users SELECT * FROM people ON CONFLICT (id) DO UPDATE SET name = excluded.name']
+    : [
+        'INSERT INTO users SELECT * FROM people ON DUPLICATE KEY UPDATE users.name = people.name',
+        'REPLACE INTO users SELECT * FROM people',
+      ];
+  const CASCADE = `ALTER TABLE orders ADD PRIMARY KEY (id); INSERT INTO orders VALUES (1), (2);
+    ALTER TABLE users ADD FOREIGN KEY (id) REFERENCES orders (id) ON DELETE CASCADE`;
+
+  waitingTest.each([...WRITE_BACK, 'DELETE FROM orders WHERE id = 1'])(
+    'after a copy, a row that has changed since is safe from %s',
+    async (rest) => {
+      const app = await failedAfter(engine, COPY_TABLE, { setUp: `${USERS}; ${CASCADE}` });
+      await app.query("UPDATE users SET name = 'new' WHERE id = 1");
+      const refused = await app.resume(COPY_TABLE + send(rest));
+      expect([refused.code, refused.error.remedy]).toEqual([6, expect.stringContaining('--accept-stale')]);
+      expect(await app.values('SELECT name FROM users ORDER BY id')).toEqual(['new', 'b']);
+    },
+  );
+
   waitingTest('a resume that drops what no finished work has read needs no flag', async () => {
     const app = await failedAfter(engine, COPY_COLUMN);
     expect(await app.resume(`${COPY_COLUMN} await q.dropTable('orders');`)).toExit(0);
@@ -69,6 +89,15 @@ onBothEngines((engine) => {
     expect(refused).toExit(6);
     expect(refused.error.msg).toContain('was not resumed');
     expect([await app.count('orders'), await app.history()]).toEqual([0, []]);
+  });
+});
+
+onPostgres((engine) => {
+  waitingTest('a change of type that takes its values from another column is a copy', async () => {
+    const copy = send('ALTER TABLE users ALTER size TYPE bigint USING length(name)');
+    const app = await failedAfter(engine, copy, { setUp: `${USERS}; ALTER TABLE users ADD size int` });
+    expect(await app.resume(`${copy} await q.removeColumn('users', 'name');`)).toExit(6);
+    expect(await app.columns('users')).toContain('name');
   });
 });
 
