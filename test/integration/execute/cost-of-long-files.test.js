@@ -54,7 +54,13 @@ onBothEngines((engine) => {
 
   waitingTest.each([
     ['UPDATE of a column named domain', updates, 40, TRIPS_PER_ROW_WRITE],
-    ['rename and UPDATE of one more table', renames, 8, tripsPerSchemaChange + tripsBetweenKinds + TRIPS_PER_ROW_WRITE],
+    // Sixteen pairs use up the notes that only a run's first 32 statements wait for, which are no cost of a further one.
+    [
+      'rename and UPDATE of one more table',
+      renames,
+      16,
+      tripsPerSchemaChange + tripsBetweenKinds + TRIPS_PER_ROW_WRITE,
+    ],
     ['ALTER', alters, 15, tripsPerSchemaChange],
   ])(
     'each further %s costs a few round trips, and no more bytes than the earlier ones',
