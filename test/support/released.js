@@ -10,7 +10,7 @@ const git = (...args) => execFileSync('git', args, { cwd: ROOT, maxBuffer: 2 ** 
 
 const releasedFile = (release, path) => git('show', `${release}:${path}`);
 
-/** A release's command, built once from the repository's history. */
+/** A release's command, built once from the repository's history. One of them needs js-tokens, which nothing else does. */
 function releasedCommand(release = RELEASES.at(-1)) {
   const dir = join(ROOT, '.cache', `released-${release}`);
   const [command, built] = [join(dir, 'dist', 'cli.js'), join(dir, '.built')];
