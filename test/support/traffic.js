@@ -50,14 +50,14 @@ const untilBlocked = (app, text = '') => untilSession(app, `wait_event_type = 'L
 const SLOW = {
   postgres: {
     define: `CREATE SEQUENCE go; GRANT SELECT ON go TO PUBLIC;
-      CREATE FUNCTION slow() RETURNS boolean LANGUAGE plpgsql AS $$
+      CREATE FUNCTION stall() RETURNS boolean LANGUAGE plpgsql AS $$
         BEGIN WHILE NOT (SELECT is_called FROM go) LOOP PERFORM pg_sleep(0.02); END LOOP; RETURN true; END $$`,
     untilCalled: (app) => untilSession(app, "wait_event = 'PgSleep'"),
     end: "SELECT nextval('go')",
   },
   mysql: {
     define: `DO GET_LOCK(DATABASE(), 0);
-      CREATE FUNCTION slow() RETURNS boolean NO SQL
+      CREATE FUNCTION stall() RETURNS boolean NO SQL
         BEGIN WHILE IS_USED_LOCK(DATABASE()) DO DO SLEEP(0.02); END WHILE; RETURN true; END`,
     untilCalled: (app) =>
       until(async () =>
@@ -68,7 +68,7 @@ const SLOW = {
 };
 
 /**
- * Runs the app's files, which call `slow()` in a statement. That statement cannot end until `meanwhile` has, so the
+ * Runs the app's files, which call `stall()` in a statement. That statement cannot end until `meanwhile` has, so the
  * order of events does not depend on a clock.
  */
 async function runAround(app, meanwhile, env) {

@@ -83,7 +83,7 @@ onBothEngines((engine) => {
       engine,
       `${USERS}; CREATE TABLE settings (data text); INSERT INTO settings VALUES ('{}')`,
       {
-        '1-a.js': migration(send(`UPDATE settings SET data = ${changed}`, "UPDATE users SET name = 'x' WHERE slow()")),
+        '1-a.js': migration(send(`UPDATE settings SET data = ${changed}`, "UPDATE users SET name = 'x' WHERE stall()")),
       },
     );
     const read = async () => JSON.parse(await app.values('SELECT data FROM settings'));
@@ -100,7 +100,7 @@ onPostgres((engine) => {
     const setUp = `${USERS}; ALTER TABLE users ADD full_name varchar(30);
       CREATE TABLE flags (dual_write int); INSERT INTO flags VALUES (0)`;
     const app = await appWith(engine, setUp, {
-      '1-a.js': migration(send('UPDATE flags SET dual_write = 1', 'UPDATE users SET full_name = name WHERE slow()')),
+      '1-a.js': migration(send('UPDATE flags SET dual_write = 1', 'UPDATE users SET full_name = name WHERE stall()')),
     });
     const result = await runAround(app, async () => {
       const [isDual] = await app.values('SELECT dual_write FROM flags');
@@ -113,7 +113,7 @@ onPostgres((engine) => {
   waitingTest('a table that was closed with REVOKE refuses rows while it is copied', async () => {
     const app = await appWith(engine, `${USERS}; CREATE TABLE people (LIKE users)`);
     const { user } = await app.createRole();
-    const copy = 'INSERT INTO people SELECT * FROM users WHERE slow()';
+    const copy = 'INSERT INTO people SELECT * FROM users WHERE stall()';
     app.add({ '1-a.js': migration(send(`REVOKE INSERT ON users FROM ${user}`, copy, 'DROP TABLE users')) });
     const application = await app.session();
     await application.query(`GRANT INSERT ON users TO ${user}; SET ROLE ${user}`);
@@ -137,7 +137,7 @@ onPostgres((engine) => {
     ],
   ])('the application can use %s during the slow copy that follows it', async (_, setUp, change) => {
     const app = await appWith(engine, `${USERS}; ${setUp}`, {
-      '1-a.js': migration(send(change, 'INSERT INTO orders SELECT id FROM users WHERE slow()')),
+      '1-a.js': migration(send(change, 'INSERT INTO orders SELECT id FROM users WHERE stall()')),
     });
     expect(await runAround(app, () => app.query("INSERT INTO events VALUES ('refund')"))).toExit(0);
     expect(await app.values('SELECT kind FROM events')).toEqual(['refund']);

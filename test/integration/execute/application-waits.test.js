@@ -46,7 +46,7 @@ onPostgres((engine) => {
   waitingTest('a reader gets through during a backfill behind a proxy that drops cancel requests', async () => {
     const [CANCEL_REQUEST, BACKEND_KEY] = ['\0\0\0\x10\x04\xd2\x16\x2e', /K\0\0\0\f.{8}/s];
     const app = await appWith(engine, USERS, {
-      '1-a.js': migration(ADD_COLUMN + send('UPDATE users SET n = 1 WHERE slow()')),
+      '1-a.js': migration(ADD_COLUMN + send('UPDATE users SET n = 1 WHERE stall()')),
     });
     const proxy = await proxyFor(app, {
       editRequest: (text) => (text.startsWith(CANCEL_REQUEST) ? '' : text),
@@ -67,7 +67,7 @@ onPostgres((engine) => {
       engine,
       `${USERS}; CREATE VIEW names AS SELECT name FROM users; CREATE SEQUENCE tickets`,
       {
-        '1-a.js': migration(send(first, 'INSERT INTO orders SELECT id FROM users WHERE slow()')),
+        '1-a.js': migration(send(first, 'INSERT INTO orders SELECT id FROM users WHERE stall()')),
       },
     );
     const application = await impatientSession(app);

@@ -70,7 +70,7 @@ onPostgres((engine) => {
     expect([await app.columns('users'), await app.states()]).toEqual([['id', 'name'], { '1-a.js': 'pending' }]);
   });
 
-  const SLOW_FAILURE = ['ALTER TABLE users ADD n int', 'UPDATE users SET n = 1 WHERE slow()', 'SELECT 1 / 0'];
+  const SLOW_FAILURE = ['ALTER TABLE users ADD n int', 'UPDATE users SET n = 1 WHERE stall()', 'SELECT 1 / 0'];
   waitingTest.each([
     ['a SQL file', { '1-a.sql': SLOW_FAILURE.join(';\n') }, {}],
     ['a file with transaction: true', { '1-a.js': migration(send(...SLOW_FAILURE), '', HELD) }, {}],

@@ -84,7 +84,7 @@ onPostgres((engine) => {
   waitingTest("a new table's ids start at 1, though a reader arrives during the copy into it", async () => {
     const copy = send(
       'CREATE TABLE people (id serial, name text)',
-      'INSERT INTO people (name) SELECT name FROM users WHERE id = 1 OR slow()',
+      'INSERT INTO people (name) SELECT name FROM users WHERE id = 1 OR stall()',
     );
     const app = await appWith(engine, USERS, { '1-a.js': migration(ADD_COLUMN + copy) });
     expect(await runAround(app, () => app.query('SELECT * FROM users'))).toExit(0);

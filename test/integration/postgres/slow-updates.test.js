@@ -13,7 +13,7 @@ onOwnServer('postgres', {}, (primary) => {
 
   test('a reader on a streaming replica gets through during the backfill of a new column', async () => {
     const app = await createApp(primary.address, {
-      '1-a.js': migration(ADD_COLUMN + send('UPDATE users SET n = 1 WHERE slow()')),
+      '1-a.js': migration(ADD_COLUMN + send('UPDATE users SET n = 1 WHERE stall()')),
     });
     await app.query(USERS);
     const result = await runAround(app, async () => {
