@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type LockstepError, MigrationFailedError } from '../base/errors';
-import { patiently } from '../context/backoff';
+import { patiently, TableBusyError } from '../context/backoff';
 import { formatDuration } from '../log/log';
 import type { Statement } from '../sql/statement';
 import { explainFailure } from './failure';
@@ -98,7 +98,7 @@ export class Attempt {
 
   /** Rolls back what can be, settles the mark, and throws the error that says what is left. */
   async abandon(thrown: unknown): Promise<never> {
-    const { database, state, mark, lifetime, interceptor } = this.context;
+    const { database, state, mark, lifetime, interceptor, waiting } = this.context;
     const { main } = this.pool;
     // With autocommit off, MySQL has had work to commit when the file was being recorded.
     const mayHaveCommitted =
@@ -115,12 +115,13 @@ export class Attempt {
       const areOthersClean = await this.pool.close('rollback');
       if (main.driver.status === 'open') await main.apply({ type: 'failure' });
       await main.driver.reset('rollback');
-      if (!mark.isDurable && !mark.mustStay) return explain(false);
+      mark.followsStaleWork ||= cause instanceof TableBusyError && (await waiting.hasLeftStaleCopy(main.driver));
+      if (!mark.isDurable && !mark.followsStaleWork) return explain(false);
       const hasCommitted = state.hasCommitted || mayHaveCommitted;
       const isRolledBack = (hasCommitted || (await main.driver.cleanUp())) && areOthersClean;
       await this.restoreTables();
       const write = (more: string[]): Promise<void> => database.store.write([...mark.failureSql(cause), ...more]);
-      if (hasCommitted || !isRolledBack || mark.mustStay) {
+      if (hasCommitted || !isRolledBack || mark.followsStaleWork) {
         return interceptor.halfApplied({ cause, isRolledBack, error: explain(true), write });
       }
       await database.store.write([...mark.clearSql(), ...interceptor.closingSql()]);

@@ -39,9 +39,11 @@ export function explainFailure(cause: unknown, attempt: SessionContext, marked?:
   if (marked) {
     const { externalAccess } = step.script;
     const unseen = externalAccess ? ` It ${externalAccess}, so it may have changed more than Lockstep saw.` : '';
+    const isStale = attempt.mark.followsStaleWork && error instanceof TableBusyError;
+    const stale = isStale ? ' An earlier file of this run has read that table, and a plain retry would not.' : '';
     const advice = error instanceof MigrationFailedError && error.remedy !== CORRECT_IT ? `${error.remedy} ` : '';
     return new HalfAppliedError(
-      `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}`,
+      `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}${stale}`,
       advice + remedyForHalfApplied(name, run.settings),
       { statement: marked.last_statement ?? undefined, ...details },
     );

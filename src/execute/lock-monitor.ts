@@ -70,7 +70,7 @@ export class LockMonitor {
       const isDue = wait.enforcedBy === 'monitor' && waitsFor === 'table' && waitedMs >= wait.limitMs;
       if (isDue && !this.hasCancelled) void this.connection.cancel(database.connections.onMonitorConnection);
       this.hasCancelled ||= isDue;
-    } else if (isLate && wait?.limitMs !== Infinity && (mayGiveUp || (wait && waitsFor === 'table'))) {
+    } else if (isLate && (mayGiveUp || (wait && waitsFor === 'table'))) {
       lifetime.abort(new TableBusyError(blockers, text));
     } else if (waitedMs >= timeLimits.reportWaitAfter && now - this.reportedAt >= timeLimits.progressEvery) {
       this.reportedAt = now;

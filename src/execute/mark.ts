@@ -17,8 +17,11 @@ const LATER_NOTES_EVERY_MS = 250;
 /** The journal row that says "in progress". It must be durable before anything that the file does is. */
 export class Mark {
   isDurable = false;
-  /** A person has to see to the file, so a failure leaves the mark even where nothing has committed. */
-  mustStay = false;
+  /**
+   * An earlier file of the run may have copied rows that this one would remove, and the application has gone on since.
+   * A plain retry would know nothing of that, so the failure leaves the mark even where nothing has committed.
+   */
+  followsStaleWork = false;
   /** The connection went during a commit, so nobody here knows whether that took place. */
   lostInCommit?: ConnectionError;
   private readonly entry: JournalEntry;

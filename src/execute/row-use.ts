@@ -60,14 +60,18 @@ export class RowUse {
   /** Whether a schema change may lock a table whose rows the run has used. */
   async concerns(facts: Facts, driver: SessionDriver): Promise<boolean> {
     if (await locksOneOf(this.touched, facts, driver)) return true;
-    return (facts.locks.some(blocksWrites) || facts.removes.length > 0) && this.inThisFile.isPossible(driver);
+    const blocks = facts.locks.some(blocksWrites) || facts.removes.length > 0;
+    return (blocks && (await this.inThisFile.isPossible(driver))) || this.removesEarlierUse(facts, driver);
   }
 
   /** Whether it may lock a table that an earlier file has copied. */
   async concernsEarlierFile(facts: Facts, driver: SessionDriver): Promise<boolean> {
-    if (await locksOneOf(this.read.inEarlierFiles, facts, driver)) return true;
-    // Only a change that removes something can lose rows, so an earlier file's routine holds up no other.
-    return facts.removes.length > 0 && this.inEarlierFiles.isPossible(driver);
+    return (await locksOneOf(this.read.inEarlierFiles, facts, driver)) || this.removesEarlierUse(facts, driver);
+  }
+
+  /** Only a change that removes something can lose rows, so an earlier file's routine holds up no other. */
+  private async removesEarlierUse({ removes }: Facts, driver: SessionDriver): Promise<boolean> {
+    return removes.length > 0 && this.inEarlierFiles.isPossible(driver);
   }
 }
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fieldOf, ignore, LockstepError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 import type { Run } from '../context/run';
@@ -42,13 +43,16 @@ export async function runPlan(
 ): Promise<StepResult[]> {
   const { settings, log } = run;
   const { engine, store } = database;
+  // Importing a whole application can block the event loop for long.
+  await engine.sessionDriver.configure(true);
+  // The server and the parser's compiler get a turn to start, and are then at work while Node loads Sequelize.
+  const analysis = engine.loadAnalysis();
+  await Promise.race([analysis, nextTurn()]);
   const copy = chooseSequelize(settings.dir, settings.cwd);
   const forgetBluebird = copy.olderVersion ? lendBluebird(copy, run) : ignore;
   const deferred = new DeferredSettings(engine.librarySettings);
   try {
-    // Importing a whole application can block the event loop for long.
-    await engine.sessionDriver.configure(true);
-    const parser = new QueryParser(settings.target.dialect, await engine.loadAnalysis());
+    const parser = new QueryParser(settings.target.dialect, await analysis);
     const steps = await withProgress(
       log,
       () => 'loading the migrations',

@@ -19,12 +19,20 @@ interface Holdings {
 export class Waiting {
   private readonly rows = new RowUse();
   private readonly holdings = new Map<SessionDriver, Holdings>();
+  /** The file's latest query whose wait had a limit. */
+  private latest?: Facts;
 
   constructor(private readonly settings: Settings) {}
 
   nextFile(hasOwnConnection: boolean): void {
     this.rows.nextFile(hasOwnConnection);
     this.holdings.clear();
+    this.latest = undefined;
+  }
+
+  /** After a wait was given up: whether an earlier file may have copied that table, which a retry would not do again. */
+  async hasLeftStaleCopy(driver: SessionDriver): Promise<boolean> {
+    return this.latest !== undefined && this.rows.concernsEarlierFile(this.latest, driver);
   }
 
   /** For a query that is about to be sent. */
@@ -50,10 +58,7 @@ export class Waiting {
     if (driver.status === 'none') this.holdings.delete(driver);
     if ((kind !== 'schema' && locks.length === 0 && !isOpaque) || concurrent) return undefined;
     if (hasOwnLimit || !ddlLockTimeout || driver.status === 'failed') return undefined;
-    // If it gave up, the next run would know nothing of the copy, and would remove the rows that had come since.
-    if (await this.rows.concernsEarlierFile(facts, driver)) {
-      return { stepsOut: false, enforcedBy: 'monitor', limitMs: Infinity };
-    }
+    this.latest = facts;
 
     const onlyLocks = reads.length + writes.length === 0 && !runsCode(facts);
     const isRepeatable = onlyLocks && kind !== 'other' && !cannotStepOut && !catchesCancel;

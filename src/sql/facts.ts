@@ -79,8 +79,10 @@ export interface Facts {
   /** It alters or indexes one table in a way that the table's definition will show. MySQL alone needs to know. */
   readonly changesOneTable?: boolean;
   readonly isSelect?: boolean;
-  /** It may delete or replace rows, as DELETE, MERGE and an upsert do. */
-  readonly discardsRows?: boolean;
+  /** It is on the list of what leaves every stored value as it is, apart from those in `removes` and `assigns`. */
+  readonly keepsOtherValues?: boolean;
+  /** It is one DELETE, and no more. */
+  readonly onlyDeletes?: boolean;
   /** It is a read that says FOR UPDATE or the like. */
   readonly locksRows?: boolean;
   /** It adds the rows that it spells out, and reads or changes no others. */
@@ -130,6 +132,8 @@ export function combine(parts: readonly Facts[]): Facts {
       unlisted: (all.unlisted as string | undefined) ?? 'it mixes kinds of statements in one query',
     }),
     onlyAddsRows: parts.length > 0 && parts.every((part) => part.onlyAddsRows),
+    onlyDeletes: false,
+    keepsOtherValues: parts.every((part) => part.keepsOtherValues || !canWrite(part)),
     // Several statements in one query are a transaction of their own, in which neither of these holds.
     needsTransaction: false,
     concurrent: undefined,
@@ -151,10 +155,6 @@ export function runsCode({ calls, isOpaque }: Facts): boolean {
 
 export function isAmong(tables: readonly TableName[], wanted: string): boolean {
   return tables.some(({ name }) => name.toLowerCase() === wanted.toLowerCase());
-}
-
-export function readsWhatIsRemoved({ reads, columns }: Facts, { table, column }: Removal): boolean {
-  return table === '*' || (isAmong(reads, table) && (!column || columns.includes(column) || columns.includes('*')));
 }
 
 export function blocksWrites({ mode }: TableLock): boolean {

@@ -38,6 +38,8 @@ const LOOKS_BACK =
 const HOLDS_STATE = /^(?:set|use|prepare|handler|flush|xa|lock) /;
 const ASSIGNS_VARIABLE = /(?<!@)@(?:\w+| [`']) :=| into @/;
 const CHANGES_TABLE = /^(?:alter table|create (?:\w+ )?index) /;
+const KEEPS_VALUES =
+  /^(?:insert (?!.* duplicate key )|update |(?:\( )*select |create |alter (?:table (?!.* (?:partition|tablespace) )|view )|drop |rename |truncate |grant |revoke |analyze |optimize )/;
 const ASKS_LAST_ID = /\blast_insert_id \( \)|@@(?:\w+ \. )?(?:identity|last_insert_id) /;
 const SHOWS_SCHEMA =
   /^(?:desc|describe|show (?:full )?(?:columns|fields|index\w*|keys|tables?|triggers|create (?!user))) ?/;
@@ -78,6 +80,7 @@ function factsOf(tokens: Token[], sql: string): Partial<MysqlFacts> {
     asksLastId: kind !== 'schema' && ASKS_LAST_ID.test(phrase),
     looksBack: kind !== 'schema' && LOOKS_BACK.test(phrase),
     changesOneTable: CHANGES_TABLE.test(phrase) && !/ (?:partition|tablespace) /.test(phrase),
+    keepsOtherValues: KEEPS_VALUES.test(phrase),
     limitsItsWait: / (?:nowait|wait \d+) /.test(phrase),
     failsByHalves: howItFails(phrase),
   };
@@ -98,6 +101,7 @@ function rowFacts(tokens: Token[], phrase: string, kind: Kind): Partial<Facts> {
     isSelect,
     kind: mayWrite ? 'rows' : kind,
     onlyAddsRows: first === 'insert' && !/ (?:select|update) /.test(phrase) && calls.length === 0,
+    onlyDeletes: verb === 'delete',
     locksRows: / (?:for (?:update|share)|lock in share mode) /.test(phrase),
   };
 }

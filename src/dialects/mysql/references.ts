@@ -67,27 +67,21 @@ export function rowReferences(tokens: Token[], verb: string): Partial<Facts> & P
 
   const isInsert = verb === 'insert' || verb === 'replace';
   const writes = isInsert ? outermost.slice(0, 1) : verb === 'update' || verb === 'delete' ? outermost : [];
-  const assigned = verb === 'update' ? assignments(tokens) : [];
-  const emptied = verb === 'delete' && !tokens.some(({ key }) => key === 'where') ? [undefined] : [];
-  const removed = [...emptied, ...assigned.flatMap(([column, value]) => (value === 'null' ? column : []))];
-  const isColumn = (token: Token, at: number): boolean =>
-    isName(token) || (token.key === '*' && tokens[at - 1]?.key !== '(');
+  const assigned = verb === 'update' ? assignedIn(tokens) : [];
+  const isRead = (token: Token, at: number): boolean =>
+    isName(token) ? !assigned.includes(token) : token.key === '*' && tokens[at - 1]?.key !== '(';
+  const lowerCase = ({ text }: Token): string => text.toLowerCase();
   return {
     ...{ writes, calls, readsState, reads: reads.filter((table) => !isInsert || table !== writes[0]) },
-    columns: [...new Set(tokens.filter(isColumn).map(({ text }) => text.toLowerCase()))],
-    assigns: assigned.map(([column]) => column),
-    removes: writes.flatMap(({ name: table }) => removed.map((column) => ({ table, column }))),
-    discardsRows:
-      verb === 'delete' || verb === 'replace' || (isInsert && tokens.some(({ key }) => key === 'duplicate')),
+    columns: [...new Set(tokens.filter(isRead).map(lowerCase))],
+    assigns: assigned.map(lowerCase),
   };
 }
 
-/** Each column that an UPDATE sets, with the first token of its value. */
-function assignments(tokens: Token[]): [column: string, value?: string][] {
-  return clausesOf(tokens.slice(tokens.findIndex(({ key }) => key === 'set') + 1)).flatMap((clause) => {
-    const at = clause.findIndex(({ key }) => key === '=');
-    return at > 0 ? [[clause[at - 1]!.text.toLowerCase(), clause[at + 1]?.key]] : [];
-  });
+/** The columns that an UPDATE sets. */
+function assignedIn(tokens: Token[]): Token[] {
+  const clauses = clausesOf(tokens.slice(tokens.findIndex(({ key }) => key === 'set') + 1));
+  return clauses.flatMap((clause) => clause[clause.findIndex(({ key }) => key === '=') - 1] ?? []);
 }
 
 /** The tables that a schema change locks, and what it removes. */
@@ -131,7 +125,7 @@ export function schemaReferences(tokens: Token[]): Partial<Facts> {
   const owner = after(/^(?:create|drop) (?:\S+ ){0,12}?(?:index|trigger) (?:[^(\s]+ )+?on /, tokens);
   if (owner) return { locks: [lock(tableAt(owner)[0])] };
   if (after(/^drop trigger /, tokens)) return { locks: unnamed };
-  return { removes: after(/^drop (?:database|schema) /, tokens) ? [{ table: '*' }] : [] };
+  return { removes: after(/^(?:drop|create or replace) (?:database|schema) /, tokens) ? [{ table: '*' }] : [] };
 }
 
 function removalsBy(clause: Token[], table: string): Removal[] {

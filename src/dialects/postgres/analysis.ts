@@ -19,6 +19,9 @@ const SAVEPOINT_ACTIONS: Record<string, 'set' | 'release' | 'rollback'> = {
   TRANS_STMT_ROLLBACK_TO: 'rollback',
 };
 const CHANGES_SCHEMA = /^(?:Create|Alter|Drop|Grant|Define|Rule|SecLabel|Cluster|Refresh|Reassign|Import)/;
+// Beside what may share a transaction, these are known to take away no value that their facts do not name.
+const KEEPS_VALUES =
+  /^(?:Create(?!Subscription)|Alter(?:Enum|Seq|Owner)|Grant|Comment|Index|Reindex|Vacuum|Refresh|Rename|DropStmt|Truncate)/;
 // Any other that the server refuses is sent again outside. These are known beforehand, which spares its log an error.
 const REFUSES_TRANSACTION = /^(?:(?:Create|Drop)(?:db|TableSpace)|AlterSystem)Stmt$/;
 // The statements of PL/pgSQL that do nothing but what their SQL and their expressions say.
@@ -37,11 +40,11 @@ const COMMANDS: Record<string, string> = {
 const CURSOR_WITH_HOLD = 0x20;
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
-export async function loadAnalysis(nonVolatile: Set<string>): Promise<Analyze> {
-  await webAssembly.beforeLoading();
+export async function loadAnalysis(nonVolatile: Promise<string[]>): Promise<Analyze> {
+  webAssembly.beforeLoading();
   const parser = requireInstalled<typeof LibpgQuery>('libpg-query');
-  await parser.loadModule();
-  const analysis = new Analysis(parser, nonVolatile);
+  const [names] = await Promise.all([nonVolatile, parser.loadModule()]);
+  const analysis = new Analysis(parser, new Set(names));
   return (sql) => analysis.ofText(sql);
 }
 
@@ -153,14 +156,21 @@ function ofSchemaChange(node: Node, { parents, reads }: References, target?: Ran
     ...reads.map((table) => ({ table, mode: 'ACCESS SHARE' }) as const),
   ];
   const outside = REFUSES_TRANSACTION.test(type) ? 'it sends what cannot run inside a transaction block' : undefined;
-  return { kind: 'schema', locks, outside, unlisted: isListed ? undefined : `it sends ${commandOf(node)}`, ...known };
+  const unlisted = isListed ? undefined : `it sends ${commandOf(node)}`;
+  return { kind: 'schema', locks, outside, unlisted, keepsOtherValues: isListed || KEEPS_VALUES.test(type), ...known };
 }
 
 /** For all but a schema change and a block. */
 function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: References, calls: string[]): Partial<Facts> {
   const { SelectStmt, InsertStmt, CopyStmt, TransactionStmt, VariableSetStmt, DeclareCursorStmt, DiscardStmt } = node;
-  const changesRows = { kind: 'rows', unlisted: 'it changes rows' } as const;
-  const other = { kind: 'other', unlisted: `it sends ${commandOf(node)}` } as const;
+  const updates = InsertStmt?.onConflictClause?.action === 'ONCONFLICT_UPDATE';
+  // A WITH that changes rows adds a table to those that are written.
+  const keepsOtherValues =
+    SelectStmt || node.CreateTableAsStmt
+      ? writes.length === 0
+      : writes.length === 1 && !updates && Boolean(InsertStmt ?? node.UpdateStmt);
+  const changesRows = { kind: 'rows', unlisted: 'it changes rows', keepsOtherValues } as const;
+  const other = { kind: 'other', unlisted: `it sends ${commandOf(node)}`, keepsOtherValues } as const;
   const setting = { kind: 'setting', unlisted: 'it makes a setting', reads: [], writes: [], calls: [] } as const;
 
   if (SelectStmt && !SelectStmt.intoClause) {
@@ -170,11 +180,13 @@ function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: Referen
   if (InsertStmt) {
     const source = (InsertStmt.selectStmt as Partial<Nodes> | undefined)?.SelectStmt;
     const isSpeltOut = (!source || Boolean(source.valuesLists)) && writes.length === 1 && reads.length === 0;
-    const updates = InsertStmt.onConflictClause?.action === 'ONCONFLICT_UPDATE';
-    return isSpeltOut ? { kind: 'rows', onlyAddsRows: !updates && calls.length === 0 } : changesRows;
+    return isSpeltOut ? { kind: 'rows', keepsOtherValues, onlyAddsRows: !updates && calls.length === 0 } : changesRows;
   }
-  if (node.UpdateStmt ?? node.DeleteStmt ?? node.MergeStmt) return changesRows;
-  if (CopyStmt?.is_from) return { ...changesRows, writes: [tableOf(CopyStmt.relation!)], onlyAddsRows: true };
+  if (node.DeleteStmt) return { ...changesRows, onlyDeletes: writes.length === 1 };
+  if (node.UpdateStmt ?? node.MergeStmt) return changesRows;
+  if (CopyStmt?.is_from) {
+    return { ...changesRows, writes: [tableOf(CopyStmt.relation!)], onlyAddsRows: true, keepsOtherValues: true };
+  }
   if (node.VariableShowStmt) return { kind: 'read', readsState: true, unlisted: 'it reads a setting' };
 
   if (TransactionStmt) {
@@ -199,7 +211,7 @@ function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: Referen
     return { ...setting, locks, needsTransaction: true };
   }
   if (node.ConstraintsSetStmt) return setting;
-  if (node.PrepareStmt ?? node.DeallocateStmt) return { ...setting, removes: [], changesSession: true };
+  if (node.PrepareStmt ?? node.DeallocateStmt) return { ...setting, changesSession: true };
   if (DeclareCursorStmt) {
     return { ...other, changesSession: true, needsTransaction: !(DeclareCursorStmt.options! & CURSOR_WITH_HOLD) };
   }

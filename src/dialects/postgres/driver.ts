@@ -102,8 +102,8 @@ export const postgres: Driver = {
       lock,
       tables,
       async loadAnalysis() {
-        const [{ loadAnalysis }, [row]] = await Promise.all([import('./analysis'), main.query(NON_VOLATILE_SQL)]);
-        return loadAnalysis(new Set(row!.names as string[]));
+        const nonVolatile = main.query(NON_VOLATILE_SQL).then(([row]) => row!.names as string[]);
+        return (await import('./analysis')).loadAnalysis(nonVolatile);
       },
       hasTransactionalDdl: true,
       isImpatient: await isImpatient(main, server),

@@ -1,5 +1,5 @@
 import type { Node, RangeVar } from 'libpg-query';
-import type { Facts, Removal, Setting, TableName } from '../../sql/facts';
+import type { Facts, Setting, TableName } from '../../sql/facts';
 
 type Intersection<Union> = (Union extends unknown ? (part: Union) => void : never) extends (all: infer All) => void
   ? All
@@ -26,7 +26,6 @@ export function tableOf(relation: RangeVar | string[]): TableName {
 export class References {
   readonly reads: TableName[] = [];
   readonly writes: TableName[] = [];
-  readonly removes: Removal[] = [];
   /** The tables to which its new foreign keys point. */
   readonly parents: TableName[] = [];
   readonly assigns: string[] = [];
@@ -34,7 +33,6 @@ export class References {
   /** As they are called, with "now" for CURRENT_TIMESTAMP and its kind. A now() that is a column's default is left out. */
   readonly functions: string[] = [];
   readsState = false;
-  discardsRows = false;
   locksRows = false;
   private readonly fields: string[] = [];
   private readonly aliases: string[] = [];
@@ -45,10 +43,10 @@ export class References {
 
   /** For a statement that is run now. */
   get facts(): Partial<Facts> {
-    const { reads, writes, removes, assigns, columns, settings, discardsRows, locksRows, functions } = this;
+    const { reads, writes, assigns, columns, settings, locksRows, functions } = this;
     const readsState = this.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
     const asksLastId = functions.includes('currval') || functions.includes('lastval');
-    return { reads, writes, removes, assigns, columns, settings, discardsRows, locksRows, readsState, asksLastId };
+    return { reads, writes, assigns, columns, settings, locksRows, readsState, asksLastId };
   }
 
   /** A field that is named like a table is that table's whole row. */
@@ -84,14 +82,9 @@ export class References {
     if (/TIME|DATE/.test(SQLValueFunction?.op ?? '') && !isDefault) this.functions.push('now');
 
     this.locksRows ||= 'LockingClause' in node;
-    this.discardsRows ||=
-      Boolean(DeleteStmt ?? node.MergeStmt) || InsertStmt?.onConflictClause?.action === 'ONCONFLICT_UPDATE';
-    if (DeleteStmt && !DeleteStmt.whereClause) this.removes.push({ table: changed!.relname! });
     if (UpdateStmt && changed!.relname === 'pg_settings') this.settings.push({ name: '*', scope: 'session' });
-    for (const { ResTarget: target } of (UpdateStmt?.targetList ?? []) as Nodes[]) {
-      const column = target.name!.toLowerCase();
-      this.assigns.push(column);
-      if ((target.val as Partial<Nodes>).A_Const?.isnull) this.removes.push({ table: changed!.relname!, column });
+    for (const { ResTarget } of (UpdateStmt?.targetList ?? []) as Nodes[]) {
+      this.assigns.push(ResTarget.name!.toLowerCase());
     }
   }
 

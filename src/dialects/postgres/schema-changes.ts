@@ -22,10 +22,10 @@ const namesOf = (node: Node): string[] => ('List' in node ? stringsOf(node.List.
 const hasOption = (options: Node[] = [], name: string): boolean =>
   options.some((option) => 'DefElem' in option && option.DefElem.defname === name);
 
-/** A new type whose USING reads another column replaces the values too. */
+/** A new type replaces the values too, unless they are made from the column's own. */
 function losesColumn({ subtype, name, def }: Nodes['AlterTableCmd']): boolean {
-  const isReplaced = (): boolean => new References(def!).columns.some((column) => column !== name!.toLowerCase());
-  return subtype === 'AT_DropColumn' || (subtype === 'AT_AlterColumnType' && isReplaced());
+  const using = subtype === 'AT_AlterColumnType' && (def as Nodes).ColumnDef.raw_default;
+  return using ? new References({ using }).columns.join() !== name!.toLowerCase() : subtype === 'AT_DropColumn';
 }
 
 export const SCHEMA_CHANGES: { [Type in keyof Nodes]?: (node: Nodes[Type]) => SchemaFacts } = {

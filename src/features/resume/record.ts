@@ -43,7 +43,7 @@ export interface ResumeRecord {
   inDoubt?: { entry: Entry; names: string[]; digest: string };
   /** Concurrent builds that may have left an invalid index. */
   builds: string[];
-  /** An earlier file of the run was resumed with stale work, of which the next run would know nothing. */
+  /** An earlier file of the run has work that is stale, of which the next run would know nothing. */
   followsStaleWork?: boolean;
 }
 

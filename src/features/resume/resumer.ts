@@ -82,7 +82,9 @@ export class Resumer implements Interceptor {
     if (this.replayer) return this.replayer.relay(statements, next);
     for (const { facts, text } of this.attempt.run.settings.acceptStale ? [] : statements) {
       const why = this.stale.objectionTo(facts);
-      if (why) return this.stop({ why, remedy: STALE_REMEDY, statement: text });
+      if (!why) continue;
+      this.attempt.mark.followsStaleWork = true;
+      return this.stop({ why, remedy: STALE_REMEDY, statement: text });
     }
     return next(statements);
   }
@@ -183,7 +185,7 @@ export class Resumer implements Interceptor {
     const { shapes, digest } = shapesOf(lines, nextNames);
     const packed = pack({
       ...summary,
-      followsStaleWork: this.followsStaleWork,
+      followsStaleWork: this.followsStaleWork || this.attempt.mark.followsStaleWork,
       shapes,
       names: [...new Set([...known, ...Object.keys(shapes).map((owner) => owner.toLowerCase())])],
       builds: [...summary.builds, ...nextNames],
@@ -219,7 +221,6 @@ export class Resumer implements Interceptor {
   }
 
   private stop(objection: Objection): Promise<never> {
-    this.attempt.mark.mustStay = true;
     const error = new MigrationFailedError(`The resume stopped, because ${objection.why}.`, '');
     return this.attempt.lifetime.fail(advised(error, objection));
   }

@@ -1,9 +1,10 @@
-import { type Facts, isAmong, readsWhatIsRemoved, type Removal, type TableName } from '../../sql/facts';
+import { canWrite, type Facts, isAmong, type Removal, type TableName } from '../../sql/facts';
 import { onlyMovesSequences } from './answers';
 
 /**
  * The work on rows that a failed run had finished. The application has gone on since, so there may be rows that it has
- * not seen: where it copied a column, the rest of the file must not drop the original.
+ * not seen: where it copied a column, the rest of the file must not drop the original. So a statement is let through
+ * only where its text shows all that it takes away, and the finished work has read none of that.
  */
 export class StaleWork {
   /** It may have read any table, as through a routine or a view. */
@@ -21,7 +22,7 @@ export class StaleWork {
 
   /** For a change that had committed. */
   skipped(facts: Facts): void {
-    this.mayHaveReadAny ||= Boolean(facts.isOpaque) || (facts.calls.length > 0 && !onlyMovesSequences(facts));
+    this.mayHaveReadAny ||= hidesWork(facts);
     if (facts.reads.length) this.finished.add(facts);
     // A change of type whose USING reads other columns is a copy of them.
     else if (facts.removes.length && facts.columns.length) {
@@ -31,40 +32,37 @@ export class StaleWork {
 
   /** Why a remaining statement must not be sent. */
   objectionTo(facts: Facts): string | undefined {
-    if (this.isEmpty) return undefined;
-    const removal = [...facts.removes, ...this.overwritesBy(facts), ...this.deletionsBy(facts)].find((one) =>
-      this.hasRead(one),
-    );
-    const name = removal && [removal.table, removal.column].filter((part) => part && part !== '*').join('.');
-    const runsUnreadCode = facts.isOpaque && (facts.isBlock ?? facts.mayCommit);
-    if (!removal && !runsUnreadCode) return undefined;
-    const would = name
-      ? `would drop, rename, empty or overwrite ${name}, which`
-      : 'could drop, rename, empty or overwrite what';
-    return `it ${would} the failed run had read, and rows may have come or changed since`;
+    if (this.isEmpty || !canWrite(facts)) return undefined;
+    const since = 'the failed run had read, and rows may have come or changed since';
+    const finished = [...this.finished];
+    const isListed = facts.onlyDeletes
+      ? !this.mayHaveReadAny && finished.every((work) => hasNoBearingOn(facts, work))
+      : facts.keepsOtherValues;
+    if (!isListed || hidesWork(facts)) return `it could remove or overwrite what ${since}`;
+
+    const overwritten = facts.writes.flatMap(({ name: table }) => facts.assigns.map((column) => ({ table, column })));
+    // Work that set one column from its own values has made no copy of them.
+    const copiers = ({ column }: Removal): Facts[] => finished.filter(({ assigns }) => assigns.join() !== column);
+    const loss =
+      facts.removes.find((removal) => this.isReadBy(finished, removal)) ??
+      overwritten.find((removal) => this.isReadBy(copiers(removal), removal));
+    const name = loss?.table === '*' ? 'tables' : [loss?.table, loss?.column].filter(Boolean).join('.');
+    return loss && `it would drop, rename, empty or overwrite ${name}, which ${since}`;
   }
 
-  private hasRead(removal: Removal): boolean {
-    return this.mayHaveReadAny || [...this.finished].some((work) => readsWhatIsRemoved(work, removal));
+  private isReadBy(work: Facts[], { table, column }: Removal): boolean {
+    const readsIt = ({ reads, columns }: Facts): boolean =>
+      isAmong(reads, table) && (!column || columns.includes(column) || columns.includes('*'));
+    return this.mayHaveReadAny || table === '*' || work.some(readsIt);
   }
+}
 
-  /** An UPDATE counts where it sets a column that the finished work has read without setting it, as a copy does. */
-  private overwritesBy({ writes, assigns }: Facts): Removal[] {
-    const wasCopied = (removal: Removal): boolean =>
-      [...this.finished].some((work) => readsWhatIsRemoved(work, removal) && !work.assigns.includes(removal.column!));
-    return writes.flatMap(({ name: table }) => assigns.map((column) => ({ table, column }))).filter(wasCopied);
-  }
+/** The work has stayed within one table, and has set no column by which the DELETE picks its rows. */
+function hasNoBearingOn({ columns }: Facts, { reads, writes, assigns }: Facts): boolean {
+  const isWithinTable = writes.length === 1 && reads.every(({ name }) => isAmong(writes, name));
+  return isWithinTable && !columns.some((column) => column === '*' || assigns.includes(column));
+}
 
-  /**
-   * A DELETE or an upsert counts where the finished work has marked the rows to keep. After a copy it counts whatever its
-   * table is, since a foreign key or a trigger may carry it to the original.
-   */
-  private deletionsBy({ discardsRows, writes, columns }: Facts): Removal[] {
-    const isCopy = (work: Facts): boolean =>
-      work.writes.length > 1 || work.reads.some(({ name }) => !isAmong(work.writes, name));
-    const marksRows = (work: Facts): boolean =>
-      writes.some(({ name }) => isAmong(work.reads, name)) && work.assigns.some((column) => columns.includes(column));
-    const isAtRisk = this.mayHaveReadAny || [...this.finished].some((work) => isCopy(work) || marksRows(work));
-    return discardsRows && isAtRisk ? [...writes.map(({ name }) => ({ table: name })), { table: '*' }] : [];
-  }
+function hidesWork(facts: Facts): boolean {
+  return Boolean(facts.isOpaque) || (facts.calls.length > 0 && !onlyMovesSequences(facts));
 }

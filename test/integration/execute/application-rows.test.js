@@ -58,24 +58,25 @@ onBothEngines((engine) => {
     expect([result.code, result.all('table.busy')]).toEqual([0, []]);
   });
 
-  waitingTest(
-    'a swap gives up its wait after a copy in the same file, but not after one that a rerun would trust',
-    async () => {
-      const env = { ...SHORT_TRIES, MIGRATE_DDL_RETRY_FOR: '100ms' };
-      const together = await appWith(engine, USERS, { '1-a.js': migration(COPY + SWAP) });
-      await holding(together, 'SELECT * FROM users');
-      expect(await together.run('', env)).toExit(6);
+  waitingTest.each([
+    ['the same file', { '1-a.js': migration(COPY + SWAP) }],
+    ['the file before', { '1-a.js': migration(COPY), '2-b.js': migration(SWAP) }],
+    [
+      'the file before, and another change',
+      { '1-a.js': migration(COPY), '2-b.js': migration(send('ALTER TABLE users ADD age int') + SWAP) },
+    ],
+  ])('a swap that gives up its wait after a copy in %s is not retried until a person accepts it', async (_, files) => {
+    const app = await appWith(engine, USERS, files);
+    const report = await holding(app, 'SELECT * FROM users');
+    expect(await app.run('', { ...SHORT_TRIES, MIGRATE_DDL_RETRY_FOR: '100ms' })).toExit(6);
+    await report.query("INSERT INTO users VALUES (3, 'c'); COMMIT");
 
-      for (const swap of [SWAP, send('ALTER TABLE users ADD age int') + SWAP]) {
-        const apart = await appWith(engine, USERS, { '1-a.js': migration(COPY), '2-b.js': migration(swap) });
-        const report = await holding(apart, 'SELECT * FROM users');
-        const runner = apart.start('', env);
-        await runner.logged('statement.waiting');
-        await report.query('COMMIT');
-        expect(await runner.done).toExit(0);
-      }
-    },
-  );
+    expect(await app.run()).toExit(6);
+    const resumed = await app.run('up --resume');
+    expect([resumed.code, resumed.error.remedy]).toEqual([6, expect.stringContaining('--accept-stale')]);
+    expect(await app.values('SELECT id FROM users ORDER BY id')).toEqual([1, 2, 3]);
+    expect(await app.run('up --resume --accept-stale')).toExit(0);
+  });
 
   waitingTest("an application that reads a JSON value and saves it keeps the file's change to it", async () => {
     const changed = engine.isPostgres ? `data::jsonb || '{"migrated": 1}'` : "JSON_SET(data, '$.migrated', 1)";

@@ -20,6 +20,7 @@ onBothEngines((engine) => {
     ['drops the table that was copied', COPY_TABLE, `await q.dropTable('users');`],
     ['renames that table', COPY_TABLE, `await q.renameTable('users', 'users_old');`],
     ['empties that table', COPY_TABLE, send('TRUNCATE TABLE users')],
+    ['deletes its rows', COPY_TABLE, send('DELETE FROM users')],
   ])('a resume that %s is refused, until a person accepts it', async (_, copy, rest) => {
     const app = await failedAfter(engine, copy);
     await app.query("INSERT INTO users (id, name) VALUES (3, 'c')");
@@ -61,6 +62,23 @@ onBothEngines((engine) => {
     const app = await failedAfter(engine, COPY_COLUMN);
     expect(await app.resume(`${COPY_COLUMN} await q.dropTable('orders');`)).toExit(0);
     expect(await app.tables()).toEqual(['users']);
+  });
+
+  waitingTest('a second backfill, a constraint and an index need no flag', async () => {
+    const finished = COPY_COLUMN + send('UPDATE users SET id = id + 10');
+    const app = await failedAfter(engine, send('UPDATE orders SET id = id + 1') + finished);
+    const rest = `${send('UPDATE orders SET id = id * 2', 'UPDATE users SET full_name = upper(full_name)')}
+      await q.changeColumn('users', 'full_name', { type: S.STRING, allowNull: false });
+      await q.addIndex('users', ['full_name']);`;
+    expect(await app.resume(send('UPDATE orders SET id = id + 1') + finished + rest)).toExit(0);
+    expect(await app.values('SELECT full_name FROM users ORDER BY id')).toEqual(['A', 'B']);
+  });
+
+  waitingTest('a column that was copied and tidied in one statement is not overwritten', async () => {
+    const copy = COPY_COLUMN.replace('full_name = name', 'full_name = name, name = trim(name)');
+    const app = await failedAfter(engine, copy);
+    const refused = await app.resume(copy + send("UPDATE users SET name = ''"));
+    expect([refused.code, refused.error.msg]).toEqual([6, expect.stringContaining('overwrite users.name')]);
   });
 
   waitingTest('a guard that reads rows before a drop is asked again, whatever function it calls', async () => {

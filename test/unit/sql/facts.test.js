@@ -4,7 +4,7 @@ const { QueryParser } = require('../../../dist/sql/query-parser');
 
 const parsers = { mysql: new QueryParser('mysql', analyzeMysql) };
 beforeAll(async () => {
-  parsers.postgres = new QueryParser('postgres', await loadAnalysis(new Set(['now', 'bit_length', 'current_setting'])));
+  parsers.postgres = new QueryParser('postgres', await loadAnalysis(['now', 'bit_length', 'current_setting']));
 });
 
 const factsOf = (dialect, sql) => parsers[dialect].parse(sql)[0].facts;
@@ -126,11 +126,10 @@ test.each([
     ['ALTER TABLE a RENAME COLUMN n TO m', ['a'], ['a.n']],
     ['CREATE TABLE a (id int, FOREIGN KEY (id) REFERENCES b (id))', ['b'], []],
     ['CREATE UNIQUE INDEX i ON a (n)', ['a'], []],
-    ['UPDATE a SET n = NULL, m = 1', [], ['a.n']],
-    ['DELETE FROM a', [], ['a']],
     ['DROP SCHEMA old', [], ['*']],
   ]),
   ['postgres', 'ALTER TABLE a ALTER n TYPE text USING m, ALTER k TYPE text USING k::text', ['a'], ['a.n']],
+  ['postgres', 'ALTER TABLE a ALTER n TYPE text USING NULL, ALTER k TYPE text', ['a'], ['a.n']],
   ['mysql', 'ALTER TABLE a DROP FOREIGN KEY k', ['*', 'a'], []],
   ['mysql', 'CREATE OR REPLACE ALGORITHM = MERGE VIEW v AS SELECT 1', ['*'], []],
   ['mysql', 'ALTER TABLE a ADD view int', ['a'], []],
@@ -141,6 +140,33 @@ test.each([
   const { locks, removes } = factsOf(dialect, sql);
   expect(names(locks.map(({ table }) => table))).toEqual(locked);
   expect(removes.map(({ table, column }) => (column ? `${table}.${column}` : table))).toEqual(removed);
+});
+
+test.each([
+  ...onBoth([
+    ['INSERT INTO a VALUES (1)', true],
+    ['INSERT INTO a SELECT * FROM b', true],
+    ['UPDATE a SET n = NULL', true],
+    ['CREATE TABLE a AS SELECT * FROM b', true],
+    ['ALTER TABLE a ADD n int, DROP m; CREATE INDEX i ON a (n)', true],
+    ['DROP TABLE a', true],
+    ['DELETE FROM a WHERE id = 1', false],
+    ['CREATE INDEX i ON a (n); DELETE FROM a', false],
+    ['CALL tidy()', false],
+  ]),
+  ['postgres', 'CREATE INDEX CONCURRENTLY i ON a (n)', true],
+  ['postgres', "ALTER TYPE kind ADD VALUE 'refund'", true],
+  ['postgres', 'INSERT INTO a VALUES (1) ON CONFLICT DO NOTHING', true],
+  ['postgres', 'INSERT INTO a VALUES (1) ON CONFLICT (id) DO UPDATE SET n = 1', false],
+  ['postgres', 'WITH gone AS (DELETE FROM a RETURNING *) INSERT INTO b SELECT * FROM gone', false],
+  ['postgres', 'ALTER TABLE a DETACH PARTITION a_old', false],
+  ['postgres', 'DO $$ BEGIN DELETE FROM a; END $$', false],
+  ['mysql', 'INSERT INTO a VALUES (1) ON DUPLICATE KEY UPDATE n = 1', false],
+  ['mysql', 'REPLACE INTO a VALUES (1)', false],
+  ['mysql', 'ALTER TABLE a EXCHANGE PARTITION p WITH TABLE b', false],
+  ['mysql', 'ALTER IGNORE TABLE a ADD UNIQUE (n)', false],
+])('on %s, that %s takes away no more than it names is known: %s', (dialect, sql, isKnown) => {
+  expect(Boolean(factsOf(dialect, sql).keepsOtherValues)).toBe(isKnown);
 });
 
 test.each(onBoth([["UPDATE a SET autocommit = 1 WHERE id = 1 AND chain = 'eth'"]]))(
