@@ -1,3 +1,5 @@
+import { withSourceLines } from './source-maps';
+
 /** What the database said about a failure. An allow-list: a driver's own error can hold the login. */
 export type DatabaseReport = Record<string, string | number>;
 
@@ -140,7 +142,7 @@ export function detailsOf(error: unknown): ErrorDetails {
     }
   }
   const frames = String(fieldOf(error, 'stack')).match(/^ +at .*/gm);
-  if (frames) details.stack = frames.join('\n');
+  if (frames) details.stack = withSourceLines(frames.join('\n'));
   return details;
 }
 

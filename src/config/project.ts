@@ -3,7 +3,6 @@ import { dirname, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { InputError, LockstepError, messageOf } from '../base/errors';
-import { requireThroughHook } from '../migrations/require-hook';
 import { readExactText, readText } from '../migrations/text';
 import { flagOf } from './definitions';
 
@@ -100,11 +99,7 @@ async function loadExport(path: string): Promise<unknown> {
   const { isInModulePackage, Transpiler } = await import('../migrations/transpiler');
   const nodeSeesModule = path.endsWith('.mjs') || (path.endsWith('.js') && isInModulePackage(dirname(path)));
   if (/\.[cm]?ts$/.test(path) || encoding === 'utf-16' || isModule !== nodeSeesModule) {
-    exports = await requireThroughHook(
-      path,
-      () => createRequire(path)(path),
-      () => new Transpiler(dirname(path)).evaluate(path, content),
-    );
+    exports = await new Transpiler(dirname(path)).load(path, content, () => createRequire(path)(path));
   } else {
     exports = isModule
       ? await (await import('../migrations/import-natively')).importNatively(pathToFileURL(path).href)

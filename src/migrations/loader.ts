@@ -14,8 +14,8 @@ import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
 import { parseScript } from './syntax-tree';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
-import { requireThroughHook } from './require-hook';
 import { compileCoffee, Transpiler } from './transpiler';
+import { IN_PACKAGE } from './typescript';
 
 export type { Direction };
 
@@ -101,8 +101,7 @@ export class Loader {
     const { source, isPlain, isEmpty } = found;
     if (found.imports.includes('@sequelize/core')) throw forSequelize7();
     const requireAfresh = (): unknown => this.requireAfresh(path);
-    const transpile = (): Promise<unknown> => this.transpiler.evaluate(path, source);
-    const exports = ((isPlain ? requireAfresh() : await requireThroughHook(path, requireAfresh, transpile)) ??
+    const exports = ((isPlain ? requireAfresh() : await this.transpiler.load(path, source, requireAfresh)) ??
       {}) as Exports;
     // Its steps may be in its default export, or in its one named export that has them.
     const objects = Object.values(exports).filter((value) => typeof fieldOf(value, 'up') === 'function') as Exports[];
@@ -166,7 +165,7 @@ export class Loader {
       try {
         // A tsconfig's alias looks like a package, but leads to a helper.
         const helper = this.transpiler.resolve(name, path);
-        if (/[\\/]node_modules[\\/]/.test(helper) && !name.startsWith('.')) return true;
+        if (IN_PACKAGE.test(helper) && !name.startsWith('.')) return true;
         if (seen.has(helper) || helper.endsWith('.json')) return false;
         if (!this.helpers.has(helper)) this.helpers.set(helper, this.read(helper));
         return this.externalAccessOf(helper, this.helpers.get(helper)!, seen.add(helper)) !== undefined;

@@ -4,14 +4,20 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as JitiPackage from 'jiti' with { 'resolution-mode': 'import' };
 import { InputError } from '../base/errors';
+import { hasProjectsHook, hookTypeScript, isBeyondHook } from './require-hook';
 import { tokensOf } from './script-tokens';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
+import { withoutTypedFields } from './typed-fields';
+import { compilerFor, TYPESCRIPT_FILE } from './typescript';
 
 const TOP_LEVEL_AWAIT = /^(?:\S.*=\s*)?await\s/m;
 const requireOurs = createRequire(__filename);
 
-/** Runs TypeScript and ES modules in memory, keeping their line numbers, with no hook in Node's own loader. */
+/**
+ * Runs TypeScript and ES modules in memory. A require hook that the project has loaded comes first, since only it knows
+ * its aliases and plugins. Then comes the project's own TypeScript. Ours, which is jiti, is for all that is left.
+ */
 export class Transpiler {
   private readonly jiti: JitiPackage.Jiti;
 
@@ -25,10 +31,12 @@ export class Transpiler {
     let last: { key: string; result: JitiPackage.TransformResult } | undefined;
     const options: JitiPackage.JitiOptions = {
       fsCache: false,
+      // jiti's stand-in for a module keeps the default export that it first saw, which in a cycle of imports is none.
+      interopDefault: !compilerFor(join(dir, 'index.ts')),
       virtualModules: copy && { sequelize: copy.Sequelize },
       transform: (options) => {
         const key = `${options.filename}\0${options.source}`;
-        if (last?.key !== key) last = { key, result: transform(options) };
+        if (last?.key !== key) last = { key, result: transform(forBabel(options)) };
         return last.result;
       },
     };
@@ -43,23 +51,38 @@ export class Transpiler {
   /** The code that will run: without types, or imports that were only types. Gives nothing for bad syntax. */
   transpile(path: string, source: string): string | undefined {
     const filename = realpathSync(path);
-    const ts = /\.[cm]?ts$/.test(path);
-    const code = this.jiti.transform({ source, filename, ts, async: this.isAsync(path, source) });
-    // jiti does not throw, but gives code that holds the error.
-    return code.startsWith('exports.__JITI_ERROR__') ? undefined : code;
+    const [ts, async] = [TYPESCRIPT_FILE.test(path), this.isAsync(path, source)];
+    const compiler = async || source.includes('import.meta') ? undefined : compilerFor(filename);
+    try {
+      const code =
+        compiler?.compile(filename, source, 'commonjs') ?? this.jiti.transform({ source, filename, ts, async });
+      // jiti does not throw, but gives code that holds the error.
+      return code.startsWith('exports.__JITI_ERROR__') ? undefined : code;
+    } catch {
+      // The project's hook may know more syntax, and otherwise the mistake is reported when the file is loaded.
+      return undefined;
+    }
   }
 
-  async evaluate(path: string, source: string): Promise<unknown> {
-    const filename = realpathSync(path);
+  /** @param require loads the file through Node's own loader. */
+  async load(path: string, source: string, require: () => unknown): Promise<unknown> {
+    const [filename, async] = [realpathSync(path), this.isAsync(path, source)];
+    const hasOurHook = compilerFor(filename) !== undefined && hookTypeScript();
     try {
-      return await this.jiti.evalModule(source, { filename, async: this.isAsync(path, source), forceTranspile: true });
+      if (hasProjectsHook(path) || (hasOurHook && !async)) return require();
+    } catch (error) {
+      if (!isBeyondHook(error)) throw error;
+    }
+    try {
+      return await this.jiti.evalModule(source, { filename, async, forceTranspile: true });
     } finally {
       delete this.jiti.cache[filename];
     }
   }
 
   resolve(name: string, from: string): string {
-    return fileURLToPath(this.jiti.esmResolve(name, { parentURL: realpathSync(from) }));
+    const parentURL = realpathSync(from);
+    return compilerFor(parentURL)?.resolve(name, parentURL) ?? fileURLToPath(this.jiti.esmResolve(name, { parentURL }));
   }
 
   /** An asynchronous file's ES module helpers go through Node's own loader; a synchronous one's are transpiled too. */
@@ -68,6 +91,15 @@ export class Transpiler {
     if (TOP_LEVEL_AWAIT.test(source)) return true;
     return !this.copy?.isShadowed && (/\.m[jt]s$/.test(path) || isInModulePackage(dirname(path)));
   }
+}
+
+/** Where the project has a compiler, Babel is left with nothing to do but to turn imports into calls. */
+function forBabel(options: JitiPackage.TransformOptions): JitiPackage.TransformOptions {
+  const { filename = '', source, ts } = options;
+  const compiled = compilerFor(filename)?.compile(filename, source, 'module');
+  if (compiled === undefined)
+    return { ...options, interopDefault: true, babel: { plugins: ts ? [withoutTypedFields] : [] } };
+  return { ...options, interopDefault: true, source: compiled, ts: false };
 }
 
 /** The `paths` that the nearest tsconfig.json gives itself. */

@@ -1,0 +1,94 @@
+import { createRequire } from 'node:module';
+import { dirname } from 'node:path';
+import type * as TypeScript from 'typescript';
+import { keepSourceMap } from '../base/source-maps';
+
+export const TYPESCRIPT_FILE = /\.[cm]?ts$/;
+export const IN_PACKAGE = /[\\/]node_modules[\\/]/;
+
+/** By tsconfig. Its text is part of the key, since a process that uses the library may see it change. */
+const compilers = new Map<string, ProjectCompiler>();
+
+/** The project's own `typescript`, with the tsconfig.json that is nearest to a file. Gives nothing if either is missing. */
+export function compilerFor(path: string): ProjectCompiler | undefined {
+  const ts = TYPESCRIPT_FILE.test(path) && !IN_PACKAGE.test(path) ? typescriptNear(path) : undefined;
+  const config = ts?.findConfigFile(dirname(path), (file) => ts.sys.fileExists(file));
+  if (!ts || !config) return undefined;
+  const key = `${config}\0${ts.sys.readFile(config)}`;
+  if (!compilers.has(key)) compilers.set(key, new ProjectCompiler(ts, config));
+  return compilers.get(key);
+}
+
+/** TypeScript 7 is a native program, which cannot be called so. Its makers offer version 6 beside it, under another name. */
+function typescriptNear(path: string): typeof TypeScript | undefined {
+  for (const name of ['typescript', '@typescript/typescript6']) {
+    try {
+      const ts = createRequire(path)(name) as typeof TypeScript;
+      if (typeof ts.transpileModule === 'function') return ts;
+    } catch {
+      // A production image seldom has it.
+    }
+  }
+  return undefined;
+}
+
+/** Compiles one file at a time, with no check of types, as `ts-node --transpile-only` does. */
+export class ProjectCompiler {
+  private readonly options: TypeScript.CompilerOptions;
+  /** Each file is compiled twice in a row: to be read, and then to be run. */
+  private last?: { key: string; code: string };
+
+  constructor(
+    private readonly ts: typeof TypeScript,
+    configFile: string,
+  ) {
+    const { config = {} } = ts.readConfigFile(configFile, (file) => ts.sys.readFile(file)) as { config?: object };
+    // The files that it includes do not matter here, and listing them would walk the whole project.
+    const host = { ...ts.sys, readDirectory: (): string[] => [] };
+    this.options = ts.parseJsonConfigFileContent(config, host, dirname(configFile), undefined, configFile).options;
+  }
+
+  compile(path: string, source: string, format: 'commonjs' | 'module'): string {
+    const key = `${path}\0${format}\0${source}`;
+    if (this.last?.key === key) return this.last.code;
+    const { ts } = this;
+    const compilerOptions = this.optionsFor(format);
+    // Under another name, since the compiler would take the format from an extension such as .cts.
+    const fileName = path.replace(TYPESCRIPT_FILE, '.ts');
+    const output = ts.transpileModule(source, { fileName, compilerOptions, reportDiagnostics: true });
+    // One without a file is about the options, of which we have changed some.
+    const mistake = output.diagnostics?.find(({ file }) => file);
+    if (mistake) {
+      const { line } = mistake.file!.getLineAndCharacterOfPosition(mistake.start!);
+      throw new SyntaxError(`${path}:${line + 1}: ${ts.flattenDiagnosticMessageText(mistake.messageText, ' ')}`);
+    }
+    keepSourceMap(path, output.sourceMapText!);
+    this.last = { key, code: output.outputText.replace(/\/\/# sourceMappingURL=.*\s*$/, '') };
+    return this.last.code;
+  }
+
+  /** The project's file that an import means, by `paths` and `baseUrl`. Gives nothing for a package. */
+  resolve(name: string, from: string): string | undefined {
+    const { ts } = this;
+    const { module = ts.ModuleKind.CommonJS } = this.options;
+    const { resolvedModule: found } = ts.resolveModuleName(name, from, { ...this.options, module }, ts.sys);
+    const isSource = found && !found.isExternalLibraryImport && !found.extension.startsWith('.d.');
+    return isSource ? found.resolvedFileName : undefined;
+  }
+
+  /** All that says what the code means is the project's. Only the form of the output is ours. */
+  private optionsFor(format: 'commonjs' | 'module'): TypeScript.CompilerOptions {
+    const { ModuleKind, ScriptTarget } = this.ts;
+    const { module = ModuleKind.CommonJS, target = ScriptTarget.ES2020 } = this.options;
+    return {
+      ...this.options,
+      module: format === 'commonjs' ? ModuleKind.CommonJS : ModuleKind.ESNext,
+      // Real ES modules take a CommonJS module for its default export.
+      ...(module !== ModuleKind.CommonJS && { esModuleInterop: true }),
+      // A lower target means the same, but it needs the types: without them, a loop over a Map would do nothing.
+      target: Math.max(target, ScriptTarget.ES2020),
+      ...{ sourceMap: true, inlineSourceMap: false, emitDeclarationOnly: false, importHelpers: false },
+      ...(format === 'commonjs' && { verbatimModuleSyntax: false }),
+    };
+  }
+}
