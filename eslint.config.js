@@ -15,8 +15,7 @@ const LAYERS = [
   ['dialects/postgres', 'dialects/mysql', 'history'],
   ['execute'],
   ['commands'],
-  ['features/resume'],
-  ['features/rehearse', 'features/seeds'],
+  ['features/as-applied', 'features/rehearse', 'features/resume', 'features/seeds'],
   ['api'],
   ['cli'],
 ];

@@ -40,7 +40,11 @@ function timeProcess(tool, cwd, url) {
     ...TOOLS[tool](url),
   ];
   const started = performance.now();
-  const child = spawn(program, args, { cwd, env: { DATABASE_URL: url }, stdio: ['ignore', 'ignore', 'inherit'] });
+  const child = spawn(program, args, {
+    cwd,
+    env: { DATABASE_URL: url, HOME: cwd },
+    stdio: ['ignore', 'ignore', 'inherit'],
+  });
   return new Promise((resolve, reject) => {
     child.on('error', reject).on('exit', (code) => {
       const seconds = (performance.now() - started) / 1000;

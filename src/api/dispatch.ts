@@ -1,8 +1,8 @@
 import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../base/errors';
+import { listSome } from '../log/log';
 import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
-import type { LoadInterceptors } from '../commands/migrate';
-import { loadResumer } from '../features/resume/load';
+import type { Features } from '../commands/migrate';
 import type { Action } from '../config/commands';
 import type { LocalSettings, Settings } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
@@ -10,7 +10,7 @@ import { describeTarget } from '../config/target';
 import { version } from '../base/version';
 
 // Each command is loaded only when it is asked for.
-const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadInterceptors) => Promise<void> | void>> = {
+const HANDLERS: Record<Action, () => Promise<(run: Run, features: Features) => Promise<void> | void>> = {
   up: async () => (await import('../commands/migrate')).up,
   undo: async () => (await import('../commands/migrate')).undo,
   redo: async () => (await import('../commands/migrate')).redo,
@@ -28,23 +28,35 @@ const HANDLERS: Record<Action, () => Promise<(run: Run, load: LoadInterceptors) 
   create: async () => (await import('../commands/scaffold')).create,
 };
 
+async function loadInterceptors(): ReturnType<Features['loadInterceptors']> {
+  const [{ resumers }, { keepCopy }] = await Promise.all([
+    import('../features/resume/resumer'),
+    import('../features/as-applied/cache'),
+  ]);
+  return [resumers(), keepCopy];
+}
+
 /** The first line of every run names the target and where it came from. */
 export function announce({ settings, log }: Run<LocalSettings | Settings>): void {
   const { command, dir } = settings;
   const target = 'target' in settings ? describeTarget(settings.target) : undefined;
   const source = 'target' in settings ? settings.target.source : undefined;
-  const where = target ? ` on ${target} (from ${source})` : '';
-  log.info('start', `Lockstep ${version}: ${command}${where}`, { command, version, target, source, dir });
+  const schema = 'target' in settings ? settings.schema : undefined;
+  const where = target ? ` on ${target}${schema ? `, in the schema ${schema}` : ''} (from ${source})` : '';
+  log.info('start', `Lockstep ${version}: ${command}${where}`, { command, version, target, schema, source, dir });
   for (const warning of settings.warnings) log.warn('setting.ignored', warning);
 }
 
 export async function execute(run: Run<LocalSettings | Settings>): Promise<void> {
   const { settings, stop } = run;
+  const applied = settings.asApplied
+    ? new (await import('../features/as-applied/as-applied')).AppliedFiles(run as Run)
+    : undefined;
   stop.configure(settings);
   try {
     const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
     const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
-    const command = (run: Run): Promise<void> | void => handler(run, loadResumer);
+    const command = (run: Run): Promise<void> | void => handler(run, { loadInterceptors, restore: applied?.restore });
     await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
   } catch (error) {
     if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
@@ -54,11 +66,20 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     throw Object.assign(error, { remedy: withPlaceFlags(error.remedy, settings.placeFlags) });
   } finally {
     stop.dispose();
+    applied?.removeAll();
+    warnOfLegacyOptions(run);
   }
+}
+
+function warnOfLegacyOptions({ log, outcome: { legacyOptions: migrations } }: Run<LocalSettings>): void {
+  if (!migrations) return;
+  const message = `Old options in ${listSome(migrations)} were applied as meant, so this schema may differ from one that sequelize-cli built.`;
+  log.warn('legacy-option', `${message} To build that one, set MIGRATE_LEGACY_OPTIONS=ignore.`, { migrations });
 }
 
 /** Whatever was thrown, as an error that has an exit code and is safe to show. */
 export function presentable(thrown: unknown, secrets: Secrets): LockstepError {
+  secrets.noteFailure(thrown);
   const error =
     thrown instanceof LockstepError
       ? thrown
@@ -67,6 +88,7 @@ export function presentable(thrown: unknown, secrets: Secrets): LockstepError {
           'Look for work that a migration started and did not await. "lockstep status" shows where the database stands.',
           detailsOf(thrown),
         );
+  delete error.cause;
   error.message = secrets.redact(error.message);
   error.stack = secrets.redact(`${error.name}: ${error.message}\n${error.details.stack ?? ''}`);
   error.details = secrets.redactFields(error.details);

@@ -31,6 +31,7 @@ export interface Options {
   shutdownLimit?: Duration;
   initContainer?: boolean;
   enforceCommand?: boolean;
+  cacheDir?: string;
   strict?: boolean;
   allowEmpty?: boolean;
   sql?: boolean;
@@ -83,6 +84,8 @@ export interface SeedOptions extends Options {
 }
 
 export interface RedoOptions extends Options {
+  /** Runs the `down` that was applied on this machine. */
+  asApplied?: boolean;
   to?: string;
   name?: string;
   step?: number;
@@ -94,6 +97,8 @@ export interface UndoOptions extends Options {
   step?: number;
   all?: boolean;
   lastRun?: boolean;
+  /** Runs the `down` that was applied on this machine. */
+  asApplied?: boolean;
   resume?: boolean;
   /** Lets a resume drop, rename or empty what the failed run had read. */
   acceptStale?: boolean;
@@ -115,6 +120,8 @@ export interface StatusResult {
   /** Names. Edited and missing ones are applied too. */
   applied: string[];
   pending: string[];
+  /** These are in neither list, and no run gets past them until they are resumed or resolved. */
+  halfApplied: string[];
 }
 
 type QueryInterface = SequelizePackage.QueryInterface;

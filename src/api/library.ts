@@ -64,7 +64,12 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
   const { migrations = [] } = await runCommand('status', options);
   const namesIn = (...states: string[]): string[] =>
     migrations.filter(({ state }) => states.includes(state)).map(({ name }) => name);
-  return { migrations, applied: namesIn('applied', 'changed', 'missing'), pending: namesIn('pending') };
+  return {
+    migrations,
+    applied: namesIn('applied', 'changed', 'missing'),
+    pending: namesIn('pending'),
+    halfApplied: namesIn('half-applied'),
+  };
 }
 
 function resultOf({ applied, reverted, planned, seeded }: Outcome): RunResult {

@@ -74,7 +74,8 @@ export function openOutput(
     const summaryLevel: Level = error ? 'error' : 'info';
 
     if (error) log.error('error', error.message, { exitCode, ...error.details, remedy: error.remedy });
-    log[summaryLevel]('summary', message, { exitCode, ...lists, pending, durationMs, ...failure });
+    const caveat = lists.legacyOptions ? ', with old options applied as meant (MIGRATE_LEGACY_OPTIONS)' : '';
+    log[summaryLevel]('summary', message + caveat, { exitCode, ...lists, pending, durationMs, ...failure });
     logger.level = 'silent';
     if (error) {
       writeTerminationLog({

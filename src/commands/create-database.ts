@@ -3,7 +3,7 @@ import type { Connection } from '../database/connection';
 import type { Driver } from '../database/engine';
 import type { Database } from '../history/database';
 import { loadDriver, sessionLabel, withDatabase } from './with-database';
-import { detailsOf, InputError, LockstepError, messageOf } from '../base/errors';
+import { codeOf, detailsOf, InputError, isServerError, LockstepError, messageOf } from '../base/errors';
 import type { Run } from '../context/run';
 
 /** `db:create`. */
@@ -30,31 +30,47 @@ export async function withCreatedDatabase<T>(run: Run, work: (database: Database
 export async function dropDatabase(run: Run): Promise<void> {
   const { database } = run.settings.target;
   const remedy = 'Close the other connections to it, and use a role that may drop it.';
-  await fromOutside(run, 'drop', remedy, (driver, connection) => driver.dropDatabase(connection, database));
+  await fromOutside(
+    run,
+    'drop',
+    () => remedy,
+    (driver, connection) => driver.dropDatabase(connection, database),
+  );
   run.log.info('database.dropped', `Dropped the database ${database}`);
   run.outcome.headline = 'Done';
 }
 
 async function create(run: Run): Promise<void> {
-  const remedy = 'Give this role the right to create databases, or create it with another role.';
-  const isNew = await fromOutside(run, 'create', remedy, (driver, connection) =>
+  const isNew = await fromOutside(run, 'create', remedyForCreation, (driver, connection) =>
     driver.createDatabase(connection, run.settings),
   );
   if (isNew) run.log.info('database.created', `Created the database ${run.settings.target.database}`);
+}
+
+function remedyForCreation(error: unknown): string {
+  if (codeOf(error) === '42501' || /ACCESS_DENIED/.test(codeOf(error)) || !isServerError(error)) {
+    return 'Give this role the right to create databases, or create it with another role.';
+  }
+  // PostgreSQL's "invalid parameter value".
+  return codeOf(error) === '22023'
+    ? 'For another encoding or locale than that of template1, add --template template0. The encoding must also fit the locale, as any fits --collate C --ctype C.'
+    : 'Check its name, and the options for its encoding, collation and template.';
 }
 
 /** Works on the database from a connection to another. */
 async function fromOutside<T>(
   run: Run,
   verb: string,
-  remedy: string,
+  remedyFor: (error?: unknown) => string,
   work: (driver: Driver, connection: Connection) => Promise<T>,
 ): Promise<T> {
   const { settings } = run;
   const { target } = settings;
   const driver = await loadDriver(target.dialect);
-  const failure = (why: string, details = {}): InputError =>
-    new InputError(`Cannot ${verb} the database "${target.database}": ${why}`, remedy, details);
+  const failure = (why: string, error?: unknown): InputError =>
+    new InputError(`Cannot ${verb} the database "${target.database}": ${why}`, remedyFor(error), {
+      database: detailsOf(error).database,
+    });
   for (const database of driver.maintenanceDatabases.filter((name) => name !== target.database)) {
     const elsewhere = { ...run, settings: { ...settings, target: { ...target, database } } };
     const connection = await connectPatiently(elsewhere, driver, sessionLabel(run)).catch((error) => {
@@ -65,7 +81,7 @@ async function fromOutside<T>(
       await connection.runHooks(settings);
       return await work(driver, connection);
     } catch (error) {
-      throw error instanceof LockstepError ? error : failure(messageOf(error), { database: detailsOf(error).database });
+      throw error instanceof LockstepError ? error : failure(messageOf(error), error);
     } finally {
       await connection.close();
     }

@@ -14,13 +14,18 @@ import { withPlaceFlags } from '../config/suggestions';
 import { withCreatedDatabase } from './create-database';
 import { glance, look, lookLocked } from './look';
 
-/** Only a run that has files to run pays for loading them. */
-export type LoadInterceptors = () => Promise<Intercept[]>;
+/** What the commands get of the features, which they do not import. */
+export interface Features {
+  /** Only a run that has files to run pays for loading them. */
+  loadInterceptors(): Promise<Intercept[]>;
+  /** Under --as-applied, gives a migration of an undo the file that it was applied from. */
+  restore?: (migration: Migration) => void;
+}
 
-export async function up(run: Run, load: LoadInterceptors): Promise<void> {
+export async function up(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withCreatedDatabase(run, async (database) => {
-    if (run.settings.dryRun) return showPlan(run, database, files, 'up');
+    if (run.settings.dryRun) return showPlan(run, database, files, 'up', features);
 
     // The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug.
     const isDone = async (): Promise<boolean> => {
@@ -36,43 +41,44 @@ export async function up(run: Run, load: LoadInterceptors): Promise<void> {
       return true;
     };
     if (!(await isDone()) && (await acquireLock(run, database, isDone))) {
-      await carryOut(run, database, files, 'up', load);
+      await carryOut(run, database, files, 'up', features);
     }
   });
 }
 
-export async function undo(run: Run, load: LoadInterceptors): Promise<void> {
+export async function undo(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
-    if (run.settings.dryRun) return showPlan(run, database, files, 'down');
+    if (run.settings.dryRun) return showPlan(run, database, files, 'down', features);
     await acquireLock(run, database);
-    await carryOut(run, database, files, 'down', load);
+    await carryOut(run, database, files, 'down', features);
   });
 }
 
 /** For the loop of editing and trying a file, where an edit is no surprise. */
-export async function redo(run: Run, load: LoadInterceptors): Promise<void> {
+export async function redo(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
     const { runPlan } = await import('../execute/runner');
     let survey = await lookLocked(database, files);
     refuseHalfApplied(survey.migrations, run.settings);
-    const undone = planUndo(survey, run.settings);
+    // Each must also be here as it is now, to be applied again.
+    const undone = planUndo(survey, run.settings, (migration) => migration.file && features.restore?.(migration));
     if (undone.length === 0) return;
     const empty = undone.filter(wasFilledInLater);
     await runPlan(
       run,
       database,
       { survey, direction: 'down', migrations: undone.filter((each) => !empty.includes(each)) },
-      await load(),
+      await features.loadInterceptors(),
     );
     if (empty.length) await database.store.write(empty.flatMap((migration) => database.store.recordPending(migration)));
     survey = await lookLocked(database, files);
     const migrations = undone
       .toReversed()
       .map(({ name, entry }) => Object.assign(findMigration(survey.migrations, name), { place: entry?.apply_order }));
-    await runPlan(run, database, { survey, direction: 'up', migrations }, await load());
+    await runPlan(run, database, { survey, direction: 'up', migrations }, await features.loadInterceptors());
     run.outcome.headline = `Applied ${count(migrations.length, 'migration')} again`;
   });
 }
@@ -89,9 +95,10 @@ async function checkedPlan(
   database: Database,
   survey: Survey,
   direction: Direction,
+  { restore }: Features,
 ): Promise<Migration[]> {
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
-  const asked = (direction === 'up' ? planUp : planUndo)(survey, settings);
+  const asked = direction === 'up' ? planUp(survey, settings) : planUndo(survey, settings, restore);
   const migrations = resuming(survey.migrations, asked, direction, settings);
   const { findConflicts, refuseConflicts } = await import('../history/conflicts');
   if (direction === 'up') refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
@@ -104,10 +111,10 @@ async function carryOut(
   database: Database,
   files: MigrationFile[],
   direction: Direction,
-  load: LoadInterceptors,
+  features: Features,
 ): Promise<void> {
   const survey = await lookLocked(database, files);
-  const migrations = await checkedPlan(run, database, survey, direction);
+  const migrations = await checkedPlan(run, database, survey, direction, features);
   if (migrations.length === 0) return;
   const { seedsOf, seederPlace, placeFlags } = run.settings;
   if (seedsOf && !survey.history.exists && seederPlace.storage !== 'sequelize') {
@@ -120,11 +127,17 @@ async function carryOut(
     );
   }
   const { runPlan } = await import('../execute/runner');
-  await runPlan(run, database, { survey, direction, migrations }, await load());
+  await runPlan(run, database, { survey, direction, migrations }, await features.loadInterceptors());
 }
 
-async function showPlan(run: Run, database: Database, files: MigrationFile[], direction: Direction): Promise<void> {
-  reportPlan(run, await checkedPlan(run, database, await look(run, database, files), direction), direction);
+async function showPlan(
+  run: Run,
+  database: Database,
+  files: MigrationFile[],
+  direction: Direction,
+  features: Features,
+): Promise<void> {
+  reportPlan(run, await checkedPlan(run, database, await look(run, database, files), direction, features), direction);
 }
 
 export function reportPlan(run: Run, migrations: Migration[], direction: Direction): void {

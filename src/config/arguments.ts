@@ -12,6 +12,8 @@ export interface Invocation {
   flags: Flags;
   /** The files that follow sequelize-cli's --seed. */
   seedFiles?: string[];
+  /** Each --name, where there are several. */
+  names?: string[];
 }
 
 // sequelize-cli takes these with every command, and they mean nothing to a migration.
@@ -87,6 +89,7 @@ function parseFlags(argv: string[]): Invocation {
         'Give one. If it comes from a shell variable, that one is empty.',
       );
     } else if (NAMES.has(flag) && name) {
+      if (name === 'name' && invocation.flags.name) (invocation.names ??= [invocation.flags.name]).push(token.value!);
       invocation.flags[name] = token.value ?? 'true';
     } else if (name && !takesValue(flagOf(name))) {
       invocation.flags[name] = 'false';

@@ -1,9 +1,12 @@
 import type { Secrets } from '../log/secrets';
-import { candidateOf, definedIn, driverOptionsOf } from './config-meaning';
+import { candidateOf, definedIn } from './config-meaning';
+import { driverOptionsOf } from './driver-options';
 import { type Environment, tidyEnvironment } from './environment';
 import { Faults } from './faults';
 import { withLoginHooks } from './login-hooks';
 import type { ProjectConfig } from './project';
+import { findProjectDriver } from './project-driver';
+import { isSameDatabase, isSameServer } from './sections';
 import { type Candidate, namesDatabase, readTarget, type Target, tlsRequestOf } from './target';
 import { resolveTls } from './tls';
 import { hidePasswordOf } from './url';
@@ -19,9 +22,9 @@ export interface Sources {
   /** Every variable, for `use_env_variable`. */
   allVariables: Environment;
   cwd: string;
+  /** The migrations folder. */
+  dir: string;
 }
-
-const LOOPBACK = /^(?:localhost|127\.0\.0\.1|::1)$/;
 
 /** Decides which of the places that name a database wins. */
 export async function chooseTarget(
@@ -86,7 +89,7 @@ export async function chooseTarget(
     namesDatabase(fromProject)
   ) {
     const theirs = readQuietly(fromProject);
-    if (theirs && (theirs.database !== target.database || !isSameServer(theirs, target))) {
+    if (theirs && !isSameDatabase(theirs, target)) {
       warnings.push(
         `Ignoring the database of ${fromProject.source}, as ${winner.source} names another. To use it, give --env test.`,
       );
@@ -116,19 +119,22 @@ export async function chooseTarget(
     modes: [PGSSLMODE ?? (demandsTls ? 'require' : undefined)],
     caFile: demandsTls ? PGSSLROOTCERT : undefined,
   });
+  target.projectDriver = findProjectDriver(dialect, [sources.dir, cwd]);
+  // As in pg, its default counts where nothing else speaks of TLS. A config that has set it means only its own server.
+  const isUnspoken = tlsRequests.every(
+    ({ modes, given, caFile }) => !modes.some(Boolean) && !caFile && given === undefined,
+  );
+  const byDefault = isUnspoken && (isConfigAbout || !project) && target.projectDriver?.library.defaults?.ssl;
+  if (byDefault) tlsRequests.push({ modes: [], given: byDefault });
   target.tls = faults.check(() => resolveTls(tlsRequests, dialect, cwd)) ?? target.tls;
 
-  if (project) target.driverOptions = { ...driverOptionsOf(project.config, target), ...target.driverOptions };
+  const fromProjectOptions = project && driverOptionsOf(project, target, isConfigAbout, { faults, warnings });
+  target.driverOptions = { ...fromProjectOptions, ...target.driverOptions };
   if (project && isConfigAbout) {
     target = (await withLoginHooks(target, project, cwd, secrets).catch((error) => faults.keep(error))) ?? target;
   }
   for (const shown of [target.user, target.database, target.dialect]) secrets.allow(shown);
   return target;
-}
-
-function isSameServer(one: Target, other: Target): boolean {
-  const [a, b] = [one, other].map(({ host, port }) => `${host.toLowerCase().replace(LOOPBACK, '')} ${port}`);
-  return a === b;
 }
 
 /** psql's own variables, where nothing else names a database. */

@@ -72,7 +72,7 @@ export const COMMANDS: Record<string, Command> = {
     operand: true,
     example: `--to ${FILE}`,
     means: UNDOES,
-    options: ['step', 'to', 'name', 'all', 'lastRun', 'resume', 'acceptStale', 'seeders', 'dryRun'],
+    options: ['step', 'to', 'name', 'all', 'lastRun', 'asApplied', 'resume', 'acceptStale', 'seeders', 'dryRun'],
   },
   redo: {
     action: 'redo',
@@ -80,7 +80,7 @@ export const COMMANDS: Record<string, Command> = {
     operand: true,
     example: FILE,
     means: UNDOES,
-    options: ['step', 'to', 'name'],
+    options: ['step', 'to', 'name', 'asApplied'],
   },
   seed: {
     action: 'seed',
@@ -131,12 +131,12 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate:undo': {
     action: 'undo',
     help: 'Revert the last migration',
-    options: ['name', 'resume', 'acceptStale', 'dryRun'],
+    options: ['name', 'asApplied', 'resume', 'acceptStale', 'dryRun'],
   },
   'db:migrate:undo:all': {
     action: 'undo',
     help: 'Revert all migrations',
-    options: ['to', 'resume', 'acceptStale', 'dryRun'],
+    options: ['to', 'asApplied', 'resume', 'acceptStale', 'dryRun'],
     means: UNDOES,
   },
   'db:migrate:status': {

@@ -2,9 +2,8 @@ import { OPTIONS } from './definitions';
 import type { Environment } from './environment';
 import type { Faults } from './faults';
 import { type Config, isObject, type ProjectConfig } from './project';
-import { type Candidate, dialectOf, type Target } from './target';
+import type { Candidate, Target } from './target';
 
-const ADDRESS_OPTIONS = ['ssl', 'host', 'port', 'user', 'password', 'database', 'socketPath', 'uri', 'stream'];
 // The rest are the address, or concern a pool and a logger that Lockstep replaces.
 const SEQUELIZE_OPTIONS =
   'define query timezone keepDefaultTimezone quoteIdentifiers omitNull typeValidation minifyAliases operatorsAliases ' +
@@ -17,7 +16,10 @@ const textOf = (value: unknown): string | undefined =>
   (typeof value === 'string' && value) || typeof value === 'number' ? String(value) : undefined;
 
 /** The database that a config file names, as sequelize-cli reads it. */
-export function candidateOf({ source, config }: ProjectConfig, environment: Environment): Candidate {
+export function candidateOf(
+  { source, config }: Pick<ProjectConfig, 'source' | 'config'>,
+  environment: Environment,
+): Candidate {
   const writer = objectOf(objectOf(config.replication).write);
   const driver = objectOf(writer.dialectOptions ?? config.dialectOptions);
   const { dialect, host, port, database, username, password } = { ...config, ...definedIn(writer) };
@@ -35,13 +37,6 @@ export function candidateOf({ source, config }: ProjectConfig, environment: Envi
       DB_PASSWORD: textOf(driver.password ?? password),
     },
   };
-}
-
-export function driverOptionsOf(config: Config, target: Target): Config {
-  if (config.dialect && dialectOf(textOf(config.dialect)) !== target.dialect) return {};
-  return Object.fromEntries(
-    Object.entries(objectOf(config.dialectOptions)).filter(([key]) => !ADDRESS_OPTIONS.includes(key)),
-  );
 }
 
 export function sequelizeOptionsOf(config: Config): Config {

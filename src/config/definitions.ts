@@ -79,6 +79,11 @@ export const COMMAND_OPTIONS = {
     'Let a resume drop, rename or empty what the failed run had read',
     'false',
   ),
+  asApplied: yesNo(
+    'MIGRATE_AS_APPLIED',
+    'Run the "down" that was applied on this machine, after an edit or on another branch',
+    'false',
+  ),
   seed: yesNo('MIGRATE_SEED', 'Then run the seeders that have not run yet', 'false'),
   seeders: yesNo('MIGRATE_SEEDERS', 'The seeders, in place of the migrations', 'false'),
   dryRun: yesNo('MIGRATE_DRY_RUN', 'Show the plan and change nothing', 'false'),
@@ -155,6 +160,10 @@ export const GENERAL_OPTIONS = {
     'false',
   ),
   enforceCommand: yesNo('MIGRATE_ENFORCE_COMMAND', "MIGRATE_COMMAND wins over an image's CMD", 'false'),
+  cacheDir: text('DIR')(
+    'MIGRATE_CACHE_DIR',
+    'Where applied files are kept for --as-applied, or "none" (default: ~/.cache/lockstep)',
+  ),
   strict: yesNo('MIGRATE_STRICT', 'Exit 5 on edited, missing or out-of-order migrations', 'false'),
   allowEmpty: yesNo('MIGRATE_ALLOW_EMPTY', 'Accept a folder with no migrations', 'false'),
   sql: yesNo('MIGRATE_SQL', 'Whether .sql files are migrations; --no-sql says that they are not'),

@@ -12,9 +12,14 @@ export type Config = Record<string, unknown>;
 export interface ProjectConfig {
   /** The file and section, for messages. */
   source: string;
+  file: string;
   section: string;
   config: Config;
+  /** With all its sections. */
+  whole: Config;
 }
+
+const CHOOSES_DATABASE = ['config', 'env', 'url', 'migrations-path', 'seeders-path'];
 
 /** `.sequelizerc`, or the file of --options-path, by flag name. */
 export async function readOptionsFile(given: string | undefined, cwd: string): Promise<Record<string, string>> {
@@ -22,6 +27,14 @@ export async function readOptionsFile(given: string | undefined, cwd: string): P
   if (!given && !existsSync(path)) return {};
   const entries = Object.entries(await loadObject(path));
   const isPlain = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value) && value !== '';
+  const [misfit] =
+    entries.find(([key, value]) => CHOOSES_DATABASE.includes(flagOf(key)) && value && !isPlain(value)) ?? [];
+  if (misfit) {
+    throw new InputError(
+      `"${misfit}" in ${relative(cwd, path)} is not a string, and going on without it could migrate another database.`,
+      misfit === 'config' ? 'Give the path of the config file, and not its content.' : 'Give it as a string.',
+    );
+  }
   return Object.fromEntries(
     entries.filter(([, value]) => isPlain(value)).map(([key, value]) => [flagOf(key), String(value)]),
   );
@@ -45,12 +58,12 @@ export async function readConfigFile(
 ): Promise<ProjectConfig | undefined> {
   const whole = await loadObject(path);
   const [file, name] = [relative(cwd, path), environment()];
-  if (isObject(whole[name])) return { source: `${file} (${name})`, section: name, config: whole[name] };
+  if (isObject(whole[name])) return { source: `${file} (${name})`, file, section: name, config: whole[name], whole };
   if (
     ['dialect', 'url', 'use_env_variable', 'database', 'replication'].some((key) => key in whole) ||
     movesHistory(whole)
   ) {
-    return { source: file, section: name, config: whole };
+    return { source: file, file, section: name, config: whole, whole };
   }
   // Going on without the section could mistake a history kept elsewhere for an empty one.
   if (!needed && !Object.values(whole).filter(isObject).some(movesHistory)) return undefined;

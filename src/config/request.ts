@@ -68,9 +68,7 @@ export class Request {
       this.parse(name, this.given(name) ?? fromRc(name) ?? OPTIONS[name].fallback),
     ]);
     const options = Object.fromEntries(entries) as Options;
-    if (this.spelling === 'db:migrate:undo:all' && (options.to ?? '0') === '0') {
-      Object.assign(options, { all: true, to: undefined });
-    }
+    if (this.spelling === 'db:migrate:undo:all' && options.to === undefined) options.all = true;
     this.check(options);
     return options;
   }

@@ -10,6 +10,7 @@ import { type Environment, mergeVariables, readDotenv, tidyEnvironment } from '.
 import { Faults } from './faults';
 import { type Config, findConfigFile, type ProjectConfig, readConfigFile, readOptionsFile } from './project';
 import { Request } from './request';
+import { type Section, sectionsOf } from './sections';
 import type { Target } from './target';
 
 /** What `init` and `create` need. */
@@ -20,11 +21,14 @@ export interface LocalSettings extends Options {
   cwd: string;
   configFile?: string;
   seedFiles: string[];
+  /** Each --name, where it was given more than once. */
+  names?: string[];
   warnings: string[];
 }
 
 export interface Settings extends LocalSettings {
   target: Target;
+  sections: Section[];
   sequelizeOptions: Config;
   timestampColumns: string[];
   seederPlace: SeederPlace;
@@ -48,7 +52,7 @@ const LONGEST_NAME = { postgres: 63, mysql: 64 };
 
 /** Reads and checks every setting, before anything connects. */
 export async function readSettings(
-  { words, flags, seedFiles = [] }: Invocation,
+  { words, flags, seedFiles = [], names }: Invocation,
   { cwd, variables, readsCommandVariables }: ProcessContext,
   secrets: Secrets,
 ): Promise<LocalSettings | Settings> {
@@ -71,6 +75,7 @@ export async function readSettings(
     dir: resolve(cwd, request.spelling.startsWith('seed:') ? options.seedersPath : options.dir),
     seedersPath: resolve(cwd, options.seedersPath),
     seedFiles,
+    names,
     command: request.spelling,
     action: request.command.action,
     asSequelizeCli: request.spelling.startsWith('db:'),
@@ -103,13 +108,15 @@ export async function readSettings(
     dotenv,
     allVariables,
     cwd,
+    dir: local.dir,
   };
   const target = await chooseTarget(sources, faults, secrets, warnings);
   const settings = target && withTarget(local, target, project?.config ?? {}, request.given('table'), faults);
   faults.throwIfAny();
   Object.assign(secrets, { dialect: target!.dialect, showsValues: ['debug', 'trace'].includes(local.logLevel) });
   const section = projectWasAskedFor && project && !flags.url ? project.section : undefined;
-  return { ...settings!, placeFlags: request.placeFlags(section) };
+  const sections = project ? sectionsOf(project, allVariables, cwd) : [];
+  return { ...settings!, sections, placeFlags: request.placeFlags(section) };
 }
 
 /** @param isNeeded is whether the database has to come from it. */
@@ -142,7 +149,7 @@ function withTarget(
   config: Config,
   givenTable: string | undefined,
   faults: Faults,
-): Omit<Settings, 'placeFlags'> {
+): Omit<Settings, 'placeFlags' | 'sections'> {
   const place = historyPlaceOf(config, target);
   const table = givenTable ?? place.table;
   const tableSchema = local.tableSchema ?? place.tableSchema;
@@ -164,6 +171,9 @@ function withTarget(
   if ([target.host, target.database, target.user, target.password, table].some((text) => text?.includes('\0'))) {
     faults.add(`The address or login in ${target.source} holds a zero byte.`, 'Remove it.');
   }
+
+  // Sequelize strips them from a name in some statements, and pastes the name into others as it is.
+  if (/["'`]/.test(local.schema ?? '')) faults.add('DB_SCHEMA has a quote in it.', 'Choose a name without one.');
 
   // On MySQL, applications often use DB_SCHEMA for the database's own name.
   const schema = target.dialect === 'postgres' ? local.schema : undefined;

@@ -5,6 +5,7 @@ import type { Secrets } from '../log/secrets';
 import { variablesOf } from './definitions';
 import { type Environment, unquote } from './environment';
 import type { Faults } from './faults';
+import type { ProjectDriver } from './project-driver';
 import { resolveTls, type Tls, type TlsRequest } from './tls';
 import { isTlsParameter, tlsRequestsIn } from './tls-parameters';
 import { hidePasswordOf, parseUrl } from './url';
@@ -26,6 +27,7 @@ export interface Target {
   /** For a config whose password is a function, or that has a beforeConnect hook: the target of the next connection. */
   next?: () => Promise<Target>;
   driverOptions: Record<string, unknown>;
+  projectDriver?: ProjectDriver;
   source: string;
 }
 
@@ -53,7 +55,7 @@ const DIALECTS: Record<string, Dialect> = {
   mariadb: 'mysql',
 };
 const DRIVER_PARAMETERS: Record<Dialect, string[]> = {
-  postgres: ['application_name', 'options', 'statement_timeout'],
+  postgres: ['application_name', 'options', 'statement_timeout', 'sslnegotiation'],
   mysql: ['charset', 'multipleStatements', 'allowPublicKeyRetrieval', 'enableCleartextPlugin'],
 };
 const ADDRESS_PARAMETERS = /^(?:host|port|user|password|dbname|socket(?:Path)?)$/;

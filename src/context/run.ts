@@ -13,6 +13,8 @@ export interface Outcome {
   planned?: string[];
   /** Recorded without being run. */
   recorded?: string[];
+  /** The files whose old options were applied as meant, where the project's own Sequelize would not have. */
+  legacyOptions?: string[];
   migrations?: MigrationStatus[];
   /** For the summary, where the lists do not say it. */
   headline?: string;

@@ -82,6 +82,13 @@ function explainRefusal(why: 'no-database' | 'tls' | 'login', error: unknown, ta
       'Check DB_SSL_MODE and DB_SSL_CA_FILE, the client certificate, and that the host is the name in the certificate.';
     return new InputError(`TLS failed (mode ${target.tls.mode}): ${messageOf(error)}`, remedy, { database });
   }
+  const [, plugin] = /using unknown plugin (\w+)/.exec(messageOf(error)) ?? [];
+  if (plugin) {
+    return new InputError(
+      `Cannot log in to ${describeTarget(target)}: the server wants ${plugin}, which the driver mysql2 does not have.`,
+      "Use an account that is identified by mysql_native_password, or give the plugin in the config's dialectOptions.authPlugins.",
+    );
+  }
   let hint = '';
   if (/^(["']).*\1$/.test(target.password ?? '')) {
     hint = ' The password begins and ends with quotes, which "docker --env-file" leaves on a value: remove them.';

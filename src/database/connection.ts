@@ -1,7 +1,7 @@
-import type { Socket } from 'node:net';
 import { ConnectionError, detailsOf, fieldOf, ignore, InputError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../config/settings';
+import type { Stream } from './socket';
 
 export type Row = Record<string, unknown>;
 
@@ -74,7 +74,7 @@ export abstract class Connection {
   private readonly queue = new Serial();
   private abandon: (error: Error) => void = ignore;
 
-  constructor(protected readonly socket: Socket) {}
+  constructor(protected readonly socket: Stream) {}
 
   /** Lockstep's own SQL, with the rows of its last statement. */
   abstract query<T = Row>(sql: string): Promise<T[]>;
@@ -85,7 +85,7 @@ export abstract class Connection {
   protected abstract sayGoodbye(): Promise<unknown>;
 
   get bytesRead(): number {
-    return this.socket.bytesRead;
+    return this.socket.bytesRead ?? 0;
   }
 
   /** Asks the server to stop the running statement. Nothing more is sent meanwhile, lest that be stopped instead. */
@@ -140,7 +140,7 @@ export abstract class Connection {
   private setBusy(busy: boolean): void {
     this.busy = busy;
     this.since = performance.now();
-    this.socket[busy ? 'ref' : 'unref']();
+    this.socket[busy ? 'ref' : 'unref']?.();
   }
 
   lose(cause: unknown): void {

@@ -1,4 +1,5 @@
 import { InputError } from '../base/errors';
+import type { ProjectDriver } from '../config/project-driver';
 import { dependencies } from '../base/version';
 
 /* eslint-disable @typescript-eslint/no-require-imports -- An application's bundler follows only a plain require. */
@@ -22,6 +23,13 @@ export function refuseOlderDriver(name: DriverName): void {
     `Lockstep needs ${name} ${needed} or later, and has ${installed ?? 'an older one, or none'}.`,
     `Look for ${name} under "overrides" or "resolutions" in package.json. Raise it there, or leave sequelize-lockstep out of that override.`,
   );
+}
+
+/** The project's copy makes the connections where it has all the calls that ours has. */
+export function supportedOr<Library>(ours: Library, name: DriverName, projects?: ProjectDriver): Library {
+  const needed = dependencies[name]!.replace('^', '');
+  const isSupported = projects && parseInt(projects.version) === parseInt(needed) && !isOlder(projects.version, needed);
+  return isSupported ? (projects.library as Library) : ours;
 }
 
 /** Some old versions do not export their package.json. */

@@ -31,6 +31,8 @@ export interface Engine {
   notices(): Promise<Notice[]>;
   lock: RunLock;
   tables: Tables;
+  /** Whose rows in the journal are the migrations', even where `tables` are the seeders'. */
+  migrationsKey: string;
   /** Loads what reads the facts from a statement, which only a run with work to do needs. */
   loadAnalysis(): Promise<Analyze>;
   /** Whether a rollback undoes a schema change. */
@@ -66,9 +68,14 @@ export interface RunLock {
   tryAcquire(): Promise<boolean>;
   /** The session that holds it for us. */
   readonly sessionId: string;
+  /** Gives a row on any connection to this very database, and none on another. */
+  readonly ownLockSql: string;
   /** Everyone else who holds it. */
   holders(): Promise<ServerSession[]>;
 }
+
+/** On PostgreSQL: the materialized view that holds the key to the records for a resume. */
+export const RESUME_KEY = 'lockstep_key';
 
 /** The columns of the journal that must have a value. */
 export const REQUIRED_IN_JOURNAL =

@@ -21,12 +21,13 @@ export function isCertificateError(error: unknown): boolean {
  * @param isWrongChoice tells whether the server turned down the use of TLS, or the lack of it.
  */
 export async function negotiateTls<T>(
-  { tls, host }: Target,
+  { tls, host, driverOptions }: Target,
   connect: (options?: TlsOptions) => Promise<T>,
   isWrongChoice: (error: unknown) => boolean,
 ): Promise<T> {
   const { mode, ca, cert, key } = tls;
-  if (mode === 'disable' || host.startsWith('/')) return connect();
+  // A stream of the config's is a tunnel, which has its own encryption.
+  if (mode === 'disable' || host.startsWith('/') || (mode === 'prefer' && driverOptions.stream)) return connect();
   const verifies = mode.startsWith('verify') || ca !== undefined;
   // An empty list spares Node the loading of its root certificates.
   const options = {

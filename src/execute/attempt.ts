@@ -8,6 +8,7 @@ import { compose, type Intercept } from './interceptor';
 import { Lifetime } from './lifetime';
 import { Mark } from './mark';
 import { MetadataGuard } from './metadata-guard';
+import { WrongDatabaseError } from './other-databases';
 import { isLocksteps, mysqlPolicy, postgresPolicy } from './policy';
 import { Pool } from './pool';
 import type { SessionContext } from './session';
@@ -98,7 +99,7 @@ export class Attempt {
 
   /** Rolls back what can be, settles the mark, and throws the error that says what is left. */
   async abandon(thrown: unknown): Promise<never> {
-    const { database, state, mark, lifetime, interceptor, waiting } = this.context;
+    const { run, database, state, mark, lifetime, interceptor, waiting } = this.context;
     const { main } = this.pool;
     // With autocommit off, MySQL has had work to commit when the file was being recorded.
     const mayHaveCommitted =
@@ -108,6 +109,7 @@ export class Attempt {
     mark.stopNotes();
     if (lifetime.stage === 'aborted') await Promise.all([this.halted, nextTurn()]);
     const cause = mark.lostInCommit ?? (lifetime.stage === 'aborted' ? lifetime.cause : thrown);
+    run.secrets.noteFailure(cause);
 
     const explain = (isMarked: boolean): LockstepError =>
       explainFailure(cause, this.context, isMarked ? mark.progress : undefined);
@@ -117,7 +119,9 @@ export class Attempt {
       await main.driver.reset('rollback');
       mark.followsStaleWork ||= cause instanceof TableBusyError && (await waiting.hasLeftStaleCopy(main.driver));
       if (!mark.isDurable && !mark.followsStaleWork) return explain(false);
-      const hasCommitted = state.hasCommitted || mayHaveCommitted;
+      const isUntouched =
+        cause instanceof WrongDatabaseError && cause.isFirstUse && mark.progress.last_statement === null;
+      const hasCommitted = (state.hasCommitted && !isUntouched) || mayHaveCommitted;
       const isRolledBack = (hasCommitted || (await main.driver.cleanUp())) && areOthersClean;
       await this.restoreTables();
       const write = (more: string[]): Promise<void> => database.store.write([...mark.failureSql(cause), ...more]);

@@ -5,6 +5,7 @@ import {
   detailsOf,
   driverErrorOf,
   HalfAppliedError,
+  InputError,
   LockstepError,
   messageOf,
   MigrationFailedError,
@@ -41,7 +42,9 @@ export function explainFailure(cause: unknown, attempt: SessionContext, marked?:
     const unseen = externalAccess ? ` It ${externalAccess}, so it may have changed more than Lockstep saw.` : '';
     const isStale = attempt.mark.followsStaleWork && error instanceof TableBusyError;
     const stale = isStale ? ' An earlier file of this run has read that table, and a plain retry would not.' : '';
-    const advice = error instanceof MigrationFailedError && error.remedy !== CORRECT_IT ? `${error.remedy} ` : '';
+    const hasAdvice =
+      error instanceof InputError || (error instanceof MigrationFailedError && error.remedy !== CORRECT_IT);
+    const advice = hasAdvice ? `${error.remedy} ` : '';
     return new HalfAppliedError(
       `${subject} failed after ${count(marked.statements_done, 'statement')} and is half-applied: ${why}${unseen}${stale}`,
       advice + remedyForHalfApplied(name, run.settings),

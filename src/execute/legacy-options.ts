@@ -6,12 +6,8 @@ const RENAMED = { indexName: 'name', indicesType: 'type', indexType: 'using' };
 type Plain = Record<string | symbol, unknown>;
 
 /** Sequelize 6 drops Sequelize 3's index options without a word, so that an index meant to be unique is not. */
-export function moderniseIndexOptions(
-  given: unknown,
-  copy: SequelizeCopy,
-  { settings, log }: Run,
-  migration: string,
-): unknown {
+export function moderniseIndexOptions(given: unknown, copy: SequelizeCopy, run: Run, migration: string): unknown {
+  const { settings, log } = run;
   if (!isPlain(given)) return given;
   const options = { ...given };
   const spellings = new Set<string>();
@@ -39,12 +35,18 @@ export function moderniseIndexOptions(
   if (spellings.size === 0) return given;
   const applies = settings.legacyOptions === 'apply';
   const effect = applies
-    ? 'Applied as meant, which Sequelize 6 would not do'
+    ? 'Applied as meant, which Sequelize 5 and 6 would not do'
     : 'Left to Sequelize 6, which does not know them';
   log.warn('legacy-option', `${migration} gives addIndex old options: ${[...spellings].join(', ')}. ${effect}.`, {
     migration,
   });
+  if (applies && (copy.olderVersion ?? 6) >= 5) noteDeparture(run, migration);
   return applies ? options : given;
+}
+
+/** A warning among hundreds of lines is soon lost, so the run's end repeats it. */
+export function noteDeparture({ outcome }: Run, migration: string): void {
+  outcome.legacyOptions = [...new Set([...(outcome.legacyOptions ?? []), migration])];
 }
 
 function isPlain(value: unknown): value is Plain {

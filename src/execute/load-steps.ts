@@ -9,6 +9,7 @@ import { stemOf } from '../migrations/names';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
 import type { DeferredSettings } from './deferred-settings';
 import { BLUEBIRD_SETTLES_MS } from './legacy-promises';
+import type { OtherDatabases } from './other-databases';
 import type { Plan, Step } from './step';
 
 /** Every file is loaded and checked before the first one runs. */
@@ -17,15 +18,16 @@ export async function loadSteps(
   { engine }: Database,
   copy: SequelizeCopy,
   { direction, migrations, survey }: Plan,
-  deferred: DeferredSettings,
+  { deferred, others }: { deferred: DeferredSettings; others: OtherDatabases },
 ): Promise<Step[]> {
-  const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables);
+  const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables, others.watch);
   const steps: Step[] = [];
   const withoutDown: string[] = [];
   for (const migration of migrations) {
     const script = await stop.unlessRequested(loader.load(migration.file!, direction));
     await nextTurn();
     try {
+      if (script?.queriesThroughImport) await others.refuseAhead();
       stop.throwIfCrashed();
     } catch (error) {
       throw cannotLoad(migration.file!, error);

@@ -3,7 +3,7 @@ import type { Tables } from '../database/engine';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
 import { fieldOf } from '../base/errors';
 import { giveOldPromises } from './legacy-promises';
-import { moderniseIndexOptions } from './legacy-options';
+import { moderniseIndexOptions, noteDeparture } from './legacy-options';
 import type { Run } from '../context/run';
 
 type Method = (...args: unknown[]) => unknown;
@@ -24,7 +24,10 @@ export function adaptQueryInterface(
   );
 
   around(queryInterface, 'addConstraint', (addConstraint, [table, fields, options]) => {
-    if (!Array.isArray(fields)) return addConstraint(table, fields);
+    // Sequelize 5 and older took the fields apart, so there that is as the project's own would have it.
+    const isTaken = run.settings.legacyOptions === 'apply' || copy.olderVersion;
+    if (!Array.isArray(fields) || !isTaken) return addConstraint(table, fields);
+    if (!copy.olderVersion) noteDeparture(run, file.name);
     const message = `${file.name} gives addConstraint its fields apart, which is now addConstraint(table, { fields, … }). Applied as meant.`;
     run.log.warn('legacy-option', message, { migration: file.name });
     return addConstraint(table, { ...(options as object), fields });
@@ -47,14 +50,7 @@ export function adaptQueryInterface(
     });
   });
 
-  // These two ignore Sequelize's own `schema` option.
-  const { schema } = run.settings;
-  for (const method of schema ? ['tableExistsQuery', 'showIndexesQuery'] : []) {
-    around(queryInterface.queryGenerator, method, (generate, [table, ...rest]) =>
-      generate(typeof table === 'string' ? { tableName: table, schema } : table, ...rest),
-    );
-  }
-
+  if (run.settings.schema) defaultToSchema(queryInterface.queryGenerator, run.settings.schema);
   if (copy.olderVersion) giveOldPromises(sequelize);
 
   // One argument serves every calling style, so none has to be guessed: Umzug's files take what they want from it.
@@ -70,6 +66,21 @@ export function adaptQueryInterface(
     Object.defineProperty(queryInterface, key, { value, writable: true, configurable: true });
   }
   return queryInterface;
+}
+
+/** These say "public" in spite of Sequelize's own `schema` option: the first two always, and the rest in older versions of 6. */
+function defaultToSchema(generator: unknown, schema: string): void {
+  const qualified = (table: unknown): unknown => (typeof table === 'string' ? { tableName: table, schema } : table);
+  const wrappers: Record<string, (generate: Method, args: unknown[]) => unknown> = {
+    tableExistsQuery: (generate, [table]) => generate(qualified(table)),
+    showIndexesQuery: (generate, [table, ...rest]) => generate(qualified(table), ...rest),
+    extractTableDetails: (extract, [table, options]) =>
+      extract(table, { ...(options as object), schema: fieldOf(options, 'schema') || schema }),
+    describeTableQuery: (generate, [table, given, ...rest]) => generate(table, given || schema, ...rest),
+    showTablesQuery: (generate) => (generate() as string).replace("= 'public'", () => `= '${schema}'`),
+  };
+  for (const [method, wrapper] of Object.entries(wrappers))
+    if (fieldOf(generator, method)) around(generator, method, wrapper);
 }
 
 function around(object: unknown, method: string, wrapper: (original: Method, args: unknown[]) => unknown): void {

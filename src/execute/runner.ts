@@ -14,6 +14,7 @@ import type { Intercept } from './interceptor';
 import { lendBluebird } from './legacy-promises';
 import { loadSteps } from './load-steps';
 import { AWAITED_NOTES } from './mark';
+import { OtherDatabases } from './other-databases';
 import { SequelizeAdapter } from './sequelize-adapter';
 import type { Plan, Step } from './step';
 import { loadUmzug } from './umzug';
@@ -51,13 +52,14 @@ export async function runPlan(
   const copy = chooseSequelize(settings.dir, settings.cwd);
   const forgetBluebird = copy.olderVersion ? lendBluebird(copy, run) : ignore;
   const deferred = new DeferredSettings(engine.librarySettings);
+  const others = new OtherDatabases(run, engine, copy);
   try {
     const parser = new QueryParser(settings.target.dialect, await analysis);
     const steps = await withProgress(
       log,
       () => 'loading the migrations',
       {},
-      loadSteps(run, database, copy, plan, deferred),
+      loadSteps(run, database, copy, plan, { deferred, others }),
     );
     await store.prepare(plan.survey, plan.migrations);
     const sharedMs = (plan.isScratch ?? (await engine.tables.areAlone?.())) ? Infinity : timeLimits.sharedTransaction;
@@ -71,6 +73,7 @@ export async function runPlan(
     };
     return await new Runner(context, steps, copy, deferred, intercepts).drive(plan.direction);
   } finally {
+    others.release();
     deferred.applyRest();
     forgetBluebird();
     copy.release();

@@ -194,7 +194,7 @@ export class Session {
       };
     } catch (error) {
       if (error instanceof Refusal) return { outcome: 'refused', error };
-      run.secrets.noteFailure(shorten(query.text, 1_000_000), query.values);
+      run.secrets.noteFailure(error, query.text, query.values);
       // Nobody knows how far a statement got whose connection is gone.
       const mayHaveCommitted = canWrite(query.facts) || query.facts.kind === 'commit';
       if (driver.connection.lost) return { outcome: mayHaveCommitted ? 'partial' : 'failed', error };

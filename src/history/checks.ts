@@ -53,6 +53,7 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
     log.warn(event, message, { migration: names[0], migrations: names, remedy });
   }
   warnOfOrder(migrations, log);
+  warnOfLostSeeds(migrations, settings, log);
   for (const { name } of migrations.filter(({ state, file }) => state === 'half-applied' && !file)) {
     log.warn('history.half-applied', `${name}, of a newer release, is half-applied and needs a person.`, {
       migration: name,
@@ -67,6 +68,14 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
   }
 }
 
+function warnOfLostSeeds(seeders: Migration[], { seedsOf, placeFlags }: Settings, log: Log): void {
+  const names = namesOf(seeders.filter(({ entry }) => seedsOf && entry?.outlived));
+  if (names.length === 0) return;
+  const message = `Every migration has been applied again since ${listSome(names)} ran, so those rows may be gone.`;
+  const remedy = `To seed afresh, first run "${['lockstep undo --seeders --all', ...placeFlags].join(' ')}".`;
+  log.warn('seeds.outlived', message, { migration: names[0], migrations: names, remedy });
+}
+
 function remedyForEdit(migration: Migration, settings: Settings): string {
   const { name } = migration;
   if (wasFilledInLater(migration)) return `It was empty then. To run it now, ${howToRunAgain(name, settings)}.`;
@@ -77,7 +86,7 @@ function remedyForEdit(migration: Migration, settings: Settings): string {
 export function remedyForEditedUndo(migration: Migration, settings: Settings): string {
   return wasFilledInLater(migration)
     ? `It was empty when it was applied, so there is nothing to undo. Run "${resolveCommand(migration.name, 'pending', settings)}".`
-    : 'The file was edited after it was applied, and this ran its new "down". Make that undo only what was applied, and run it again.';
+    : 'The file was edited after it was applied, and this ran its new "down". To run the one that was applied, add --as-applied.';
 }
 
 export function howToRunAgain(name: string, settings: Settings): string {

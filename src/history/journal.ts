@@ -35,7 +35,7 @@ export interface JournalEntry {
   statements_done: number;
   last_statement: string | null;
   error: string | null;
-  /** Not stored: it is a mark on a history table that has been dropped or replaced since. */
+  /** Not stored: its history table has been dropped or replaced since, or all the migrations under a seeder. */
   outlived?: boolean;
 }
 

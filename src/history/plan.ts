@@ -5,23 +5,36 @@ import { listSome } from '../log/log';
 import type { Settings } from '../config/settings';
 import { isApplied, type Migration, type Survey } from './survey';
 
-type Request = Pick<Settings, 'to' | 'from' | 'name' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'>;
+type Request = Pick<Settings, 'to' | 'from' | 'name' | 'names' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'>;
 
 /** What `up` has to run, in order. */
 export function planUp({ migrations }: Survey, request: Request): Migration[] {
-  const [to, from, only] = [request.to, request.from, request.name].map((name) =>
+  const only = named(migrations, request);
+  const [to, from] = [request.to, request.from].map((name) =>
     name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli),
   );
   // sequelize-cli does nothing where either end is applied already.
   if (request.asSequelizeCli && [to, from].some((limit) => limit && isApplied(limit))) return [];
-  const range = only
-    ? [only]
-    : migrations.slice(from ? migrations.indexOf(from) + 1 : 0, to && migrations.indexOf(to) + 1);
+  const range = only ?? migrations.slice(from ? migrations.indexOf(from) + 1 : 0, to && migrations.indexOf(to) + 1);
   return range.filter((migration) => migration.file && !isApplied(migration)).slice(0, request.step);
 }
 
-/** What `undo` has to revert, in order. */
-export function planUndo({ migrations, applied, history }: Survey, request: Request): Migration[] {
+/** Those of --name, in the order given, as under sequelize-cli. */
+function named(migrations: Migration[], { name, names, asSequelizeCli }: Request): Migration[] | undefined {
+  return name === undefined
+    ? undefined
+    : [...new Set((names ?? [name]).map((one) => findMigration(migrations, one, asSequelizeCli)))];
+}
+
+/**
+ * What `undo` has to revert, in order.
+ * @param restore may give each of them another file.
+ */
+export function planUndo(
+  { migrations, applied, history }: Survey,
+  request: Request,
+  restore?: (migration: Migration) => void,
+): Migration[] {
   const name = request.name ?? request.to;
   const target = name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli);
   if (target && !history.exists) {
@@ -33,11 +46,13 @@ export function planUndo({ migrations, applied, history }: Survey, request: Requ
   }
   const pick = (oldestFirst: Migration[]): Migration[] => {
     if (!target) return oldestFirst.slice(request.all ? 0 : -(request.step ?? 1)).reverse();
-    if (!isApplied(target)) return [];
-    return request.name ? [target] : oldestFirst.slice(oldestFirst.indexOf(target)).reverse();
+    if (request.name) return named(migrations, request)!.filter(isApplied);
+    return isApplied(target) ? oldestFirst.slice(oldestFirst.indexOf(target)).reverse() : [];
   };
 
-  const plan = withFiles(request.lastRun ? ofLastRun(applied) : pick(applied));
+  const plan = request.lastRun ? ofLastRun(applied) : pick(applied);
+  if (restore) plan.forEach(restore);
+  withFiles(plan);
   if (request.asSequelizeCli) refuseToDiffer(plan, pick(applied.toSorted(byName)));
   return plan;
 }
@@ -48,7 +63,8 @@ export function withFiles(plan: Migration[]): Migration[] {
   if (fileless.length) {
     throw new HistoryMismatchError(
       `Cannot undo ${listSome(namesOf(fileless))}: there is no such file here, or it was passed over.`,
-      'Run the undo with the image or checkout that has the file, and roll back to the older one after that. ' +
+      'If it was applied on this machine, as on another branch, add --as-applied. ' +
+        'Otherwise run the undo with the image or checkout that has the file, and roll back to the older one after that. ' +
         'If it is gone for good, and so is its work, run "lockstep resolve NAME --as pending".',
       { migration: fileless[0]!.name },
     );
@@ -89,11 +105,13 @@ export function findMigration<T extends { name: string; stem: string; file?: { p
     migrations.find(isAtPath);
   if (exact) return exact;
   const starting = migrations.filter((migration) => migration.name.startsWith(name));
-  if (allowPrefix && starting.length === 1) return starting[0]!;
+  // Umzug's "to: 0" means all of them, and never the one whose name begins so.
+  if (allowPrefix && starting.length === 1 && name !== '0') return starting[0]!;
   const similar = migrations.filter((migration) => migration.name.includes(stemOf(basename(name))));
-  if (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0) {
-    // Umzug's "to: 0".
-    const remedy = Number(name) ? `For so many of them, say --step ${name}.` : 'To undo them all, say --all.';
+  if (name === '0' || (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0)) {
+    const remedy = Number(name)
+      ? `For so many of them, say --step ${name}.`
+      : 'To undo them all, run "lockstep undo --all".';
     throw new InputError(`No migration is named "${name}".`, remedy);
   }
   throw new InputError(

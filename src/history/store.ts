@@ -73,6 +73,8 @@ export class Store {
     const { names, journalRows } = await this.tables.read(filter);
     const rows = journalRows as (JournalEntry & { format: number })[];
     const newerFormat = rows.find(({ format }) => format > JOURNAL_FORMAT)?.format;
+    const builtAt = this.run.settings.seedsOf && (await this.whenBuilt());
+    for (const row of rows) row.outlived ||= Boolean(builtAt && row.started_at && row.started_at < builtAt);
     return {
       exists: Boolean(names),
       names: names ?? [],
@@ -80,6 +82,15 @@ export class Store {
       liveSessions: [],
       newerFormat,
     };
+  }
+
+  /** When the oldest of the applied migrations ran, if Lockstep ran them all. What a seeder did before that is gone. */
+  private async whenBuilt(): Promise<string | undefined> {
+    const { journalRows } = await this.tables.read(`history = ${this.tables.literal(this.engine.migrationsKey)}`);
+    const times = (journalRows as JournalEntry[])
+      .filter(({ apply_order }) => apply_order > 0)
+      .map((row) => row.started_at);
+    return times.includes(null) ? undefined : (times as string[]).sort()[0];
   }
 
   async read(): Promise<History> {
@@ -131,7 +142,7 @@ export class Store {
       .filter(({ entry }) => !entry)
       .map((migration) => (migration.entry = this.entryFor(migration)));
     for (const { name } of stale.filter(({ outlived, state }) => outlived && state !== 'applied')) {
-      const message = `${name} was half-applied, but the history has been dropped or restored since, so it counts as pending.`;
+      const message = `${name} was half-applied, but the database has been rebuilt or restored since, so it counts as pending.`;
       this.run.log.warn('mark.outlived', message, { migration: name });
     }
     const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];
@@ -273,11 +284,12 @@ export class Store {
     return typeof value === 'string' ? this.tables.literal(value) : String(value ?? 'NULL');
   }
 
+  /** No file has that name. Under sql_safe_updates, a DELETE has to pick its rows by a key. */
   protected historyProof(deletes: boolean): string[] {
     const [{ history }, columns] = [this.tables, this.historyColumns];
     return [
       deletes
-        ? `DELETE FROM ${history} WHERE 1 = 0`
+        ? `DELETE FROM ${history} WHERE name = '/'`
         : `INSERT INTO ${history} (${columns}) SELECT ${columns} FROM ${history} WHERE 1 = 0`,
     ];
   }

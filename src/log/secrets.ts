@@ -1,35 +1,30 @@
 import type { Dialect } from '../base/dialect';
-import { maskSql, mayHoldSecret } from '../sql/mask';
+import { driverErrorOf, fieldOf, isServerError, shorten } from '../base/errors';
+import { HIDDEN, maskSql } from '../sql/mask';
+import { harmlessTextsOf } from './server-errors';
 
-const HIDDEN = '***';
 // Hiding a shorter word would garble every line, and so give the word away.
 const SHORTEST_SECRET = 4;
 const URL_PASSWORD = /(:\/\/[^\s:/@]*:)\S+@/g;
 const SQL_PASSWORD =
   /\b(password\s+|identified\s+(?:with\s+\w+\s+)?by\s+)(?:e'(?:[^'\\]|''|\\.)*(?:'|$)|'(?:[^']|'')*(?:'|$)|(\$\w*\$)[^]*?(?:\2|$))/gi;
-// How servers quote rows in their messages. A key that is a number stays, as it says which row is meant.
-const ROW_IN_MESSAGE = /(Failing row contains \(|\)=\((?![\d, .-]*\)))(?:(?!\)=\()[^])*(?=\))/g;
-// As in: invalid input syntax for type integer: "a value". And a line of a COPY.
-const CONVERTED =
-  /((?:invalid input (?:syntax|value) for |Incorrect \w+ value|^COPY .*?, line \d+)[^\n]*?: (['"]))[^]*(?=\2)/m;
-const NEAR = /( near ['"])[^]*(?=['"])/;
-const SQL_FIELDS = new Set(['statement', 'sql', 'upSql', 'undoSql', 'internalQuery']);
-const MOST_QUOTED = 20_000;
+const SQL_FIELDS = new Set(['statement', 'internalQuery']);
+const MOST = { failures: 20, values: 2000, length: 1_000_000 };
 // Scripts read these, and they hold only names of our own or of migration files.
 const NAME_FIELDS = new Set(
-  'migration migrations applied reverted seeded pending planned recorded state command direction rule severity'.split(
+  'migration migrations applied reverted seeded pending planned recorded legacyOptions state command direction rule severity'.split(
     ' ',
   ),
 );
 
-/** Every password that the run has seen, whether or not it was used, and the values in a migration's statements. */
+/** Every password that the run has seen, whether or not it was used, and the values in a migration's statements and errors. */
 export class Secrets {
   dialect: Dialect = 'postgres';
-  /** At debug the log shows statements as they are, but for passwords. The journal never does. */
+  /** At debug the log shows statements and errors as they are, but for passwords. The journal never does. */
   showsValues = false;
   private forms: string[] = [];
-  /** The values of the statement that failed last, which the server's message may quote. */
-  private failed?: { values: string[]; hasStrings: boolean; mayHoldSecret: boolean };
+  /** For each of the latest errors, the texts to replace. A file may print one that it has caught, or throw it on in its own words. */
+  private readonly failures = new Map<unknown, [given: string, shown: string][]>();
 
   add(secret: unknown): void {
     if (typeof secret !== 'string' || secret.length < SHORTEST_SECRET) return;
@@ -43,34 +38,33 @@ export class Secrets {
     this.forms = this.forms.filter((form) => form !== name);
   }
 
-  noteFailure(statement: string, bound?: unknown): void {
-    const hidden = new Set([bound].flat().filter((value) => typeof value === 'string'));
-    maskSql(statement, this.dialect, hidden);
-    const values = [...hidden].filter(({ length }) => length >= SHORTEST_SECRET).slice(0, MOST_QUOTED);
-    this.failed = { values, hasStrings: hidden.size > 0, mayHoldSecret: mayHoldSecret(statement) };
+  /** Learns what a server's error must not show. Sequelize's errors bring their statement and its values with them. */
+  noteFailure(thrown: unknown, statement?: string, bound?: unknown): void {
+    for (const part of [fieldOf(thrown, 'cause'), fieldOf(thrown, 'errors')].flat()) {
+      if (part && isServerError(driverErrorOf(part))) this.noteFailure(part);
+    }
+    const error = driverErrorOf(thrown);
+    if (!isServerError(error) || this.failures.has(error)) return;
+    const sql = shorten(statement ?? (fieldOf(error, 'sql') as string | undefined) ?? '', MOST.length);
+    const values = new Set([bound ?? fieldOf(error, 'parameters')].flat().filter((value) => typeof value === 'string'));
+    const masked = maskSql(sql, this.dialect, values);
+    const quoted = [...values]
+      .filter((value) => value.length >= SHORTEST_SECRET && !masked.includes(value))
+      .slice(0, MOST.values)
+      .flatMap((value) => ["'", '"'].map((quote): [string, string] => [quote + value + quote, quote + HIDDEN + quote]));
+    // A full stop at the end is dropped or added where the text becomes part of a sentence.
+    const texts = [...harmlessTextsOf(error, sql, this.dialect), [sql, masked]]
+      .map((pair) => pair.map((text) => text.replace(/\.$/, '')) as [string, string])
+      .filter(([given, shown]) => given !== shown && given.length >= SHORTEST_SECRET);
+    this.failures.set(error, [...texts.sort(([a], [b]) => b.length - a.length), ...quoted]);
+    if (this.failures.size > MOST.failures) this.failures.delete(this.failures.keys().next().value);
   }
 
   redact(text: string, showsValues = this.showsValues): string {
-    const known = this.forms.reduce((result, form) => result.replaceAll(form, HIDDEN), text);
-    let result = known.replace(URL_PASSWORD, `$1${HIDDEN}@`).replace(SQL_PASSWORD, `$1'${HIDDEN}'`);
-    if (showsValues || !this.failed) return result;
-    for (const value of this.failed.values.filter((value) => result.includes(value))) {
-      // Only in quotes, lest a value such as "users" take the table's name with it.
-      for (const quote of ["'", ': "']) {
-        result = result.replaceAll(quote + value + quote.at(-1), quote + HIDDEN + quote.at(-1));
-      }
-    }
-    // A syntax error quotes the statement from there on.
-    const quotesValues = this.failed.hasStrings && / near ['"][^]*'[^]*['"]/.test(result);
-    if (this.failed.mayHoldSecret || quotesValues) result = result.replace(NEAR, `$1${HIDDEN}`);
-    result = result.replace(
-      /(JSON data, line \d+: ).*|(Token ").*(?=" is invalid)|(, but found ").*(?=")/g,
-      `$1$2$3${HIDDEN}`,
-    );
-    return result
-      .replace(CONVERTED, `$1${HIDDEN}`)
-      .replace(ROW_IN_MESSAGE, `$1${HIDDEN}`)
-      .replace(/(Duplicate entry ')(?![\d-]*')[^]*(?=' for key)/, `$1${HIDDEN}`);
+    const replacements = showsValues ? [] : [...this.failures.values()].reverse().flat();
+    const harmless = replacements.reduce((result, [given, shown]) => result.replaceAll(given, () => shown), text);
+    const known = this.forms.reduce((result, form) => result.replaceAll(form, HIDDEN), harmless);
+    return known.replace(URL_PASSWORD, `$1${HIDDEN}@`).replace(SQL_PASSWORD, `$1'${HIDDEN}'`);
   }
 
   redactSql(sql: string, showsValues = this.showsValues): string {
@@ -86,11 +80,7 @@ export class Secrets {
   }
 
   private redactValue(value: unknown, key: string): unknown {
-    if (typeof value === 'string' && SQL_FIELDS.has(key)) return this.redactSql(value);
-    // PostgreSQL's "where" quotes the statement inside a routine that failed.
-    if (typeof value === 'string') {
-      return this.redact(key === 'where' ? value.replace(/(?<=")[^]*(?=")/, (sql) => this.redactSql(sql)) : value);
-    }
+    if (typeof value === 'string') return SQL_FIELDS.has(key) ? this.redactSql(value) : this.redact(value);
     if (Array.isArray(value)) return value.map((item) => this.redactValue(item, key));
     return value && typeof value === 'object' ? this.redactFields(value) : value;
   }

@@ -4,7 +4,7 @@ import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
 import { byName, stemOf } from './names';
 import { pairUndoFiles } from './sql-names';
-import { checksumOf } from './text';
+import { checksumOf, readText } from './text';
 
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
@@ -113,7 +113,13 @@ function choose(names: string[], settings: FolderSettings, log: Log): string[] {
   };
   const isSql = (name: string): boolean => name.endsWith('.sql');
 
-  const known = passOver(names, (name) => name.endsWith('.coffee') && !settings.coffee, 'CoffeeScript needs --coffee');
+  const listsOthers = (name: string): boolean => {
+    const text = stemOf(name) === 'index' ? readText(settings.dir + sep + name).content : '';
+    return text !== '' && names.some((other) => other !== name && text.includes(`./${stemOf(other)}`));
+  };
+
+  const files = passOver(names, listsOthers, 'it lists the migrations, and is none itself');
+  const known = passOver(files, (name) => name.endsWith('.coffee') && !settings.coffee, 'CoffeeScript needs --coffee');
   if (settings.asSequelizeCli) {
     const why = 'sequelize-cli does not run these, so neither do the db: commands';
     return passOver(known, (name) => !TAKEN_BY_SEQUELIZE_CLI.test(name), why);

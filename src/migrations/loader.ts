@@ -7,12 +7,13 @@ import { mayCatch } from './catching';
 import { callsNothing } from './effects';
 import { type Access, accessOf, OWN_SEQUELIZE } from './external-access';
 import type { MigrationFile } from './folder';
+import { queriesThroughImport } from './imported-queries';
 import { tokensOf, usesModuleSyntax } from './script-tokens';
 import { sendSql } from './send-sql';
 import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
 import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
-import { parseScript } from './syntax-tree';
+import { parseScript, type SyntaxTree } from './syntax-tree';
 import { readText, unknownEncoding, UNREADABLE_CHARACTER } from './text';
 import { compileCoffee, Transpiler } from './transpiler';
 import { IN_PACKAGE } from './typescript';
@@ -31,6 +32,8 @@ export interface Script {
   isEmpty?: boolean;
   /** How it could reach the database unseen. Without one, it is self-contained. */
   externalAccess?: string;
+  /** It plainly sends queries through what it imports. */
+  queriesThroughImport?: boolean;
   /** It may catch a query's error, and go on. */
   mayCatch?: boolean;
 }
@@ -41,7 +44,11 @@ interface Reading extends Access {
   isPlain: boolean;
   isEmpty: boolean;
   mayCatch: boolean;
+  tree?: SyntaxTree;
 }
+
+/** Goes around the loading and the running of a script that could reach the database unseen. */
+type Watch = <T>(name: string, work: () => T) => T;
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
 
@@ -55,6 +62,7 @@ export class Loader {
     private readonly dialect: Dialect,
     private readonly copy: SequelizeCopy,
     private readonly tables: MetadataTables,
+    private readonly watch: Watch,
   ) {
     this.require = createRequire(`${dir}/`);
   }
@@ -62,7 +70,7 @@ export class Loader {
   /** Gives nothing where the file has no `down`. */
   async load(file: MigrationFile, direction: Direction): Promise<Script | undefined> {
     try {
-      if (!file.name.endsWith('.sql')) return await this.loadScript(file.path, direction);
+      if (!file.name.endsWith('.sql')) return await this.loadScript(file, direction);
       return await this.loadSql(file, direction);
     } catch (error) {
       throw cannotLoad(file, error);
@@ -96,13 +104,16 @@ export class Loader {
     return script;
   }
 
-  private async loadScript(path: string, direction: Direction): Promise<Script | undefined> {
+  private async loadScript({ name, path }: MigrationFile, direction: Direction): Promise<Script | undefined> {
     const found = this.read(path);
     const { source, isPlain, isEmpty } = found;
     if (found.imports.includes('@sequelize/core')) throw forSequelize7();
+    const reached = new Set([path]);
+    const externalAccess = this.externalAccessOf(path, found, reached);
+    const watched = <T>(work: () => T): T => (externalAccess ? this.watch(name, work) : work());
     const requireAfresh = (): unknown => this.requireAfresh(path);
-    const exports = ((isPlain ? requireAfresh() : await this.transpiler.load(path, source, requireAfresh)) ??
-      {}) as Exports;
+    const evaluate = (): unknown => (isPlain ? requireAfresh() : this.transpiler.load(path, source, requireAfresh));
+    const exports = ((await watched(evaluate)) ?? {}) as Exports;
     // Its steps may be in its default export, or in its one named export that has them.
     const objects = Object.values(exports).filter((value) => typeof fieldOf(value, 'up') === 'function') as Exports[];
     const inner = exports.up === undefined && new Set(objects).size === 1 ? objects[0] : exports.default;
@@ -124,15 +135,15 @@ export class Loader {
     const holder = holderOf(direction);
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
-    const reached = new Set([path]);
-    const externalAccess = this.externalAccessOf(path, found, reached);
+    const { name: umzugName } = holderOf('name');
     return {
-      run: (step as Script['run']).bind(holder),
+      run: (...args) => watched(() => (step as Script['run']).apply(holder, args)),
+      queriesThroughImport: Boolean(externalAccess && found.tree && queriesThroughImport(found.tree)),
       transaction,
       externalAccess,
       isEmpty,
       mayCatch: !!externalAccess || found.mayCatch || [...reached].some((helper) => this.helpers.get(helper)?.mayCatch),
-      umzugName: typeof inner?.name === 'string' ? inner.name : undefined,
+      umzugName: typeof umzugName === 'string' ? umzugName : undefined,
     };
   }
 
@@ -153,7 +164,7 @@ export class Loader {
     const isPlain = mayBePlain && !importsSequelize && (!!asWritten || !usesModuleSyntax(tokens));
     const transpiled = isPlain ? undefined : this.transpiler.transpile(path, source);
     const tree = isPlain ? asWritten : transpiled === undefined ? undefined : parseScript(transpiled, 'transpiled');
-    return { ...accessOf(tree), source, isPlain, isEmpty: callsNothing(tokens), mayCatch: mayCatch(tree) };
+    return { ...accessOf(tree), source, isPlain, isEmpty: callsNothing(tokens), mayCatch: mayCatch(tree), tree };
   }
 
   private externalAccessOf(
@@ -201,5 +212,7 @@ export function cannotLoad({ name }: MigrationFile, error: unknown): InputError 
   // Node puts the place of a syntax error in the stack's first line, not in its frames.
   const place = error instanceof SyntaxError ? /^.+:\d+$/m.exec(error.stack ?? '')?.[0] : undefined;
   const details = { ...detailsOf(error), ...(place && { stack: `    at ${place}` }), migration: name };
-  return new InputError(`Cannot load ${name}: ${messageOf(error).split('\nRequire stack')[0]}`, remedy, details);
+  const message = `Cannot load ${name}: ${messageOf(error).split('\nRequire stack')[0]}`;
+  // With its cause, from which the log learns what to hide.
+  return Object.defineProperty(new InputError(message, remedy, details), 'cause', { value: error, configurable: true });
 }

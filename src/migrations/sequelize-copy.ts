@@ -6,6 +6,8 @@ import { ignore, InputError } from '../base/errors';
 
 export interface SequelizeCopy {
   Sequelize: typeof Sequelize;
+  /** The prototype of all its connection managers. */
+  connectionManager: object;
   /** Whether another version lies near the files, which Node's own `import` would find first. */
   isShadowed: boolean;
   /** The project's own version, where that is older than 6. */
@@ -43,6 +45,7 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
   return {
     Sequelize,
+    connectionManager: (owner('sequelize/lib/dialects/abstract/connection-manager') as { prototype: object }).prototype,
     isShadowed,
     olderVersion: major && major < 6 ? major : undefined,
     release: owner === nearFiles ? ignore : redirectTo(owner),

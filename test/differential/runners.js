@@ -55,7 +55,8 @@ async function lockstepAsProcess({ cwd, env, resume, acceptStale }) {
 }
 
 async function runLockstep({ asProcess, ...how }) {
-  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)(how);
+  const env = { ...how.env, MIGRATE_CACHE_DIR: 'none' };
+  const result = await (asProcess ? lockstepAsProcess : lockstepInProcess)({ ...how, env });
   return { ...result, applied: result.events.filter(({ event }) => event === 'migration.applied').length };
 }
 

@@ -92,7 +92,7 @@ class App {
   }
 
   surroundings(env, limits) {
-    return { cwd: this.dir, env: { DATABASE_URL: this.url, ...env }, limits };
+    return { cwd: this.dir, env: { DATABASE_URL: this.url, MIGRATE_CACHE_DIR: 'none', ...env }, limits };
   }
 
   /** As a sequelize-cli config file names this database. */

@@ -32,6 +32,8 @@ async function start(dialect) {
 }
 
 module.exports = async () => {
+  // For the tests that call the library, which would fill the cache of whoever runs them.
+  process.env.MIGRATE_CACHE_DIR = 'none';
   const helms = installHelm();
   const started = await Promise.allSettled(['postgres', 'mysql'].map(start));
   const [postgres, mysql] = started.map(({ value }) => value);

@@ -4,6 +4,8 @@ import { errnoOf, fieldOf, ignore, messageOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Statement } from '../../sql/statement';
 import { type Activity, type MonitorConnection, Connection, type Row } from '../../database/connection';
+import { supportedOr } from '../../database/driver-version';
+import { streamOf } from '../../database/socket';
 import type { TlsOptions } from '../../database/tls-options';
 import { activityOf, type View } from './activity';
 
@@ -27,13 +29,13 @@ export class MysqlConnection extends Connection {
 
   constructor({ target, sequelizeOptions }: Settings, label: string, tls: TlsOptions | undefined, timeoutMs: number) {
     const { host, port, database, user, password, driverOptions } = target;
-    const socket = host.startsWith('/')
-      ? connectSocket(host)
-      : connectSocket({ host, port, noDelay: true, keepAlive: true });
+    const socket =
+      streamOf(target, { config: { ...driverOptions, host, port } }) ??
+      (host.startsWith('/') ? connectSocket(host) : connectSocket({ host, port, noDelay: true, keepAlive: true }));
     // mysql2 gives Node no name to check for an IP address, and Node then takes this one, or else "localhost".
     super(Object.assign(socket, { _host: host }));
     const zone = (sequelizeOptions.timezone as string | undefined) ?? '+00:00';
-    this.client = mysql2.createConnection({
+    this.client = supportedOr(mysql2, 'mysql2', target.projectDriver).createConnection({
       // What Sequelize gives mysql2.
       ...{
         flags: ['-FOUND_ROWS'],
@@ -112,9 +114,10 @@ export class MysqlConnection extends Connection {
     return this.exchange((done) => this.client.ping(done));
   }
 
-  /** Drops all session state, the run lock included. */
-  resetSession(): Promise<unknown> {
-    return this.exchange((done) => this.client.reset(done));
+  /** Drops all session state, the run lock included. A proxy may do so by giving it another session of the server's. */
+  async resetSession(): Promise<void> {
+    await this.exchange((done) => this.client.reset(done));
+    await this.identify();
   }
 
   private exchange(start: (done: Callback) => void): Promise<unknown> {

@@ -13,8 +13,8 @@ const DATABASE_EXISTS = 1007;
 const UNKNOWN_DATABASE = 1049;
 const ACCESS_DENIED = 1045;
 const INSECURE_TRANSPORT = 3159;
-// Too many connections, in all or for this user, and shutting down.
-const PASSING = [1040, 1203, 1226, 1053];
+// Too many connections, in all or for this user, shutting down, and offline_mode.
+const PASSING = [1040, 1203, 1226, 1053, 3032];
 // By an option of the server's, for one table, and in InnoDB.
 const READ_ONLY = [1290, 1836, 1036, 1874];
 
@@ -71,17 +71,14 @@ export const mysql: Driver = {
     );
     const { version } = login;
     const tables = new MysqlTables(main, settings, Number(login.folds) === 1);
-    const lock = new MysqlLock(
-      main,
-      new MysqlTables(main, { ...settings, ...settings.seedsOf }, false).history,
-      main.sessionId,
-    );
+    const migrations = new MysqlTables(main, { ...settings, ...settings.seedsOf }, false);
+    const lock = new MysqlLock(main, migrations.history, settings.target.database);
     const context = { settings, login, onMonitorConnection: connections.onMonitorConnection };
     // So that a read never waits for long on a locked history table.
     await main.query('SET lock_wait_timeout = 1');
     return {
       main,
-      library: mysql2,
+      library: settings.target.projectDriver?.library ?? mysql2,
       version: version.replace(/^5\.5\.5-/, ''),
       readOnly: [login.read_only, login.innodb_read_only].some((value) => !['0', 'OFF'].includes(String(value))),
       async notices() {
@@ -91,6 +88,7 @@ export const mysql: Driver = {
       },
       lock,
       tables,
+      migrationsKey: migrations.historyKey,
       loadAnalysis: () => Promise.resolve(analyze),
       hasTransactionalDdl: false,
       sessionDriver: new MysqlSessionDriver(main, { ...context, lock }),

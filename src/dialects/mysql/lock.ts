@@ -1,7 +1,9 @@
+import { detailsOf, InputError, messageOf } from '../../base/errors';
 import { sha256 } from '../../base/sha256';
 import { type MonitorConnection, type Connection, lostRunLock, type ServerSession } from '../../database/connection';
 import type { RunLock } from '../../database/engine';
 import { describeProcess, listProcesses } from './activity';
+import { literal } from './tables';
 
 const RETAKE_SECONDS = 10;
 
@@ -14,7 +16,7 @@ export class MysqlLock implements RunLock {
   constructor(
     private readonly main: Connection,
     history: string,
-    readonly sessionId: string,
+    private readonly database: string,
   ) {
     // On some servers two spellings name one table.
     const hash = sha256(history.toLowerCase()).slice(0, 40);
@@ -22,8 +24,17 @@ export class MysqlLock implements RunLock {
     this.guard = `'lockstep:${hash}:guard'`;
   }
 
+  get sessionId(): string {
+    return this.main.sessionId;
+  }
+
+  get ownLockSql(): string {
+    const isHere = `DATABASE() = ${literal(this.database)} AND IS_USED_LOCK(${this.name}) = ${this.sessionId}`;
+    return `SELECT 1 AS held FROM DUAL WHERE ${isHere}`;
+  }
+
   async tryAcquire(): Promise<boolean> {
-    if (!(await ask(this.main, `GET_LOCK(${this.name}, 0)`))) return false;
+    if (!(await ask(this.main, `GET_LOCK(${this.name}, 0)`).catch(explainRefusal))) return false;
     if (await ask(this.main, `IS_FREE_LOCK(${this.guard})`)) return true;
     await ask(this.main, `RELEASE_LOCK(${this.name})`);
     return false;
@@ -56,6 +67,16 @@ export class MysqlLock implements RunLock {
       await onMonitorConnection((monitor) => ask(monitor, `RELEASE_LOCK(${this.guard})`));
     }
   }
+}
+
+/** A Galera cluster may refuse a lock that would hold on one of its nodes only. */
+function explainRefusal(error: unknown): never {
+  if (!/prohibits use of GET_LOCK|GET_LOCK in cluster/i.test(messageOf(error))) throw error;
+  throw new InputError(
+    `The cluster refuses the run lock: ${messageOf(error)}`,
+    'Point every runner at one node. On Percona XtraDB Cluster, set pxc_strict_mode to PERMISSIVE there. On MariaDB, upgrade to a version that allows GET_LOCK.',
+    detailsOf(error),
+  );
 }
 
 // These functions give 0 for "no" and NULL for an error.

@@ -1,9 +1,11 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
-import { fieldOf, ignore, messageOf } from '../../base/errors';
+import { fieldOf, ignore, isServerError, messageOf } from '../../base/errors';
 import type { Target } from '../../config/target';
 import type { Statement } from '../../sql/statement';
 import { type Activity, Connection, lostRunLock, type Row } from '../../database/connection';
+import { supportedOr } from '../../database/driver-version';
+import { streamOf } from '../../database/socket';
 import type { TlsOptions } from '../../database/tls-options';
 import { activityOf } from './activity';
 import { insistOnChannelBinding } from './channel-binding';
@@ -14,6 +16,9 @@ import { LOST_LOCK } from './sql';
 const CANCEL_MS = 2000;
 // These are the application's limits, which would cut short a wait for a table, or give up on a statement that goes on.
 const WITHOUT_TIMEOUTS = { query_timeout: false, lock_timeout: false, idle_in_transaction_session_timeout: false };
+
+// What Sequelize takes from `dialectOptions`, besides the address and the timeouts, and pg from its defaults.
+const PASSED_ON = 'application_name options statement_timeout client_encoding binary sslnegotiation'.split(' ');
 
 /** What pg has, but its types do not show. */
 interface Client extends pg.Client {
@@ -28,13 +33,14 @@ interface CancelChannel extends pg.Connection {
   cancel(processID: number, secretKey: number): void;
 }
 
-/** A query that the server parses and binds, but does not run: pg's own steps, without the one that executes. */
-class UnexecutedQuery extends pg.Query {
-  requiresPreparation = (): boolean => true;
-  _getRows = (connection: pg.Connection): void => connection.sync();
-}
+/** Makes a query one that the server parses and binds, but does not run: pg's own steps, without the one that executes. */
+const UNEXECUTED = {
+  requiresPreparation: (): boolean => true,
+  _getRows: (connection: pg.Connection): void => connection.sync(),
+};
 
 export class PostgresConnection extends Connection {
+  private readonly library: typeof pg;
   private readonly client: Client;
   private lastError?: unknown;
   /** A pooler takes the answer to a statement of ours for the end of all work, if the file's is already on its way. */
@@ -48,12 +54,17 @@ export class PostgresConnection extends Connection {
     tls: TlsOptions | undefined,
     timeoutMs: number,
   ) {
-    super(new Socket());
+    super(streamOf(target, { ssl: Boolean(tls) }) ?? new Socket());
     const { host, port, database, user, password, driverOptions } = target;
-    const { application_name = label, options, statement_timeout } = driverOptions as pg.ClientConfig;
+    this.library = supportedOr(pg, 'pg', target.projectDriver);
+    // Where the project's copy is too old to make the connection, its defaults count all the same.
+    const { defaults = {} } = target.projectDriver?.library ?? {};
+    const given = PASSED_ON.map((name) => [name, driverOptions[name] ?? defaults[name]]);
+    const { application_name = label, ...options } = Object.fromEntries(given) as pg.ClientConfig;
     const ssl = tls && (target.tls.given ?? { ...tls, ...(!tls.verifyIdentity && { checkServerIdentity: ignore }) });
-    this.client = new pg.Client({
-      ...{ host, port, database, user, password, application_name, options, statement_timeout },
+    this.client = new this.library.Client({
+      ...options,
+      ...{ host, port, database, user, password, application_name },
       ssl: (ssl ?? false) as pg.ClientConfig['ssl'],
       stream: () => this.socket,
       keepAlive: true,
@@ -140,9 +151,8 @@ export class PostgresConnection extends Connection {
   }
 
   parseAndBind({ text, values }: Statement): Promise<unknown> {
-    return this.request(() =>
-      this.exchange(new UnexecutedQuery({ text, values: values as unknown[] }) as unknown as pg.QueryConfig),
-    );
+    const query = Object.assign(new this.library.Query({ text, values: values as unknown[] }), UNEXECUTED);
+    return this.request(() => this.exchange(query as unknown as pg.QueryConfig));
   }
 
   /** Gives only the last result. An error says how many of the statements had finished. */
@@ -174,7 +184,7 @@ export class PostgresConnection extends Connection {
         if (!error) return resolve(result);
         this.lastError = error;
         // The transaction's state comes in a later message. After a fatal error it never does, and `lose` ends this.
-        if (error instanceof pg.DatabaseError) this.client.connection.once('readyForQuery', () => reject(error));
+        if (isServerError(error)) this.client.connection.once('readyForQuery', () => reject(error));
         else reject(this.lost ?? error);
       });
     });
@@ -203,12 +213,13 @@ export class PostgresConnection extends Connection {
   /** The protocol's own request: it needs no login and no free slot, and a pooler passes it on. */
   protected askToCancel(): Promise<unknown> {
     const { host, port } = this.target;
-    const socket = new Socket().setTimeout(CANCEL_MS, () => socket.destroy());
+    const socket = streamOf(this.target, {}) ?? new Socket();
+    const timer = setTimeout(() => socket.destroy(), CANCEL_MS);
     const channel = new pg.Connection({ stream: () => socket }) as CancelChannel;
     channel.on('error', ignore).on('connect', () => channel.cancel(this.client.processID, this.client.secretKey));
     if (host.startsWith('/')) channel.connect(`${host}/.s.PGSQL.${port}`);
     else channel.connect(port, host);
-    return new Promise((resolve) => socket.once('close', resolve));
+    return new Promise((resolve) => socket.once('close', resolve)).finally(() => clearTimeout(timer));
   }
 
   protected sayGoodbye(): Promise<unknown> {

@@ -9,7 +9,7 @@ import type { SessionDriver } from '../../database/session-driver';
 import type { Settings } from '../../config/settings';
 import { PostgresConnection } from './connection';
 import { NON_VOLATILE_SQL } from './functions';
-import { librarySettings } from './library-settings';
+import { settingsOf } from './library-settings';
 import { PooledLock, SessionLock } from './lock';
 import { PooledSessionDriver } from './pooled-session-driver';
 import { identifier, isBusy, literal } from './sql';
@@ -38,6 +38,8 @@ export const postgres: Driver = {
     if (POOLER_REFUSAL.test(message)) return 'login';
     // Connection faults, lack of resources, and starting up or shutting down.
     const isPassing = /^(?:08|53|57P0)/.test(code) || /timeout expired|terminated|establishing an SSL/.test(message);
+    // Supavisor gives every refusal the code of an internal error.
+    if (code === 'XX000' && /max(?:imum)? (?:client connections|clients)/i.test(message)) return 'not-yet';
     return isPassing || isNetworkError(error) ? 'not-yet' : 'login';
   },
 
@@ -87,6 +89,8 @@ export const postgres: Driver = {
           isMain: connection === main,
         },
       );
+    // Sequelize takes its type parsers from this, so it is the project's whatever its version.
+    const library = (settings.target.projectDriver?.library ?? pg) as typeof pg;
     const pooler: Notice = {
       level: 'info',
       event: 'connect.pooler',
@@ -94,13 +98,14 @@ export const postgres: Driver = {
     };
     return {
       main,
-      library: pg,
-      librarySettings,
+      library,
+      librarySettings: settingsOf(library),
       version: server.version,
       readOnly: server.read_only,
       notices: () => Promise.resolve(isPooled ? [pooler] : []),
       lock,
       tables,
+      migrationsKey: historyKey,
       async loadAnalysis() {
         const nonVolatile = main.query(NON_VOLATILE_SQL).then(([row]) => row!.names as string[]);
         return (await import('./analysis')).loadAnalysis(nonVolatile);

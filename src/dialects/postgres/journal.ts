@@ -55,17 +55,28 @@ export async function makeJournal(
   // With "$user" on the search path, a new schema named like the role would catch all of its tables.
   const wouldCatchTables = role === 'lockstep' || /\blockstep\b/.test(search_path);
   if (!place && settings.journal !== 'beside' && !wouldCatchTables && (may_use_ours ?? may_create)) {
-    await main.query(`${may_use_ours ? '' : 'CREATE SCHEMA lockstep;'} CREATE TABLE ${SHARED_JOURNAL} (${columns})`);
+    if (!may_use_ours) await main.query('CREATE SCHEMA lockstep');
+    await createJournal(main, SHARED_JOURNAL, columns);
     return 'own-schema';
   }
 
   const beside = `${identifier(schema!)}.lockstep_journal`;
   const rows = `${SHARED_JOURNAL} WHERE pg_catalog.strpos(history, ${literal(`${identifier(schema!)}.`)}) = 1`;
-  await main.query(`CREATE TABLE ${beside} (${columns})`);
+  await createJournal(main, beside, columns);
   if (can_read_journal) await main.query(`INSERT INTO ${beside} SELECT * FROM ${rows}`);
   if (can_write_journal) await main.query(`DELETE FROM ${rows}`);
   if (can_write_journal && owns_shared) await dropIfEmpty(main);
   return 'beside';
+}
+
+/** A publication FOR ALL TABLES would take it in, and its subscribers would halt for want of it. None takes an unlogged table. */
+async function createJournal(main: Connection, journal: string, columns: string): Promise<void> {
+  const publications = await main.query(
+    `CREATE TABLE ${journal} (${columns});
+     SELECT FROM pg_catalog.pg_publication_tables
+      WHERE pg_catalog.format('%I.%I', schemaname, tablename) = (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, ${literal(journal)}::regclass, 0)).identity`,
+  );
+  if (publications.length) await main.query(`ALTER TABLE ${journal} SET UNLOGGED`);
 }
 
 async function dropIfEmpty(main: Connection): Promise<void> {
@@ -103,22 +114,12 @@ export async function shareJournal(main: Connection, { history, journal }: Table
   if (statements.length) await main.query(statements.join(';'));
 }
 
-export async function warnOfPublications(
-  main: Connection,
-  { journal }: Tables,
-  columns: string,
-  log: Log,
-): Promise<void> {
-  const [publication] = await main.query<{ pubname: string }>(
-    `SELECT pubname FROM pg_catalog.pg_publication_tables
-      WHERE pg_catalog.format('%I.%I', schemaname, tablename) = (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, ${literal(journal)}::regclass, 0)).identity`,
-  );
-  if (!publication) return;
+export function warnOfUnloggedJournal({ journal }: Tables, columns: string, log: Log): void {
   const schema = journal === SHARED_JOURNAL ? 'CREATE SCHEMA lockstep; ' : '';
   const ddl = `${schema}CREATE TABLE ${journal} (${columns.replace(/\s+/g, ' ')});`;
   log.warn(
     'journal.published',
-    `The publication ${publication.pubname} includes the new journal, and its subscribers halt until they have that table. Run on each: ${ddl}`,
-    { ddl },
+    'The journal is unlogged, so that no publication takes it in and halts a subscriber. But a crash of the server or a failover empties it, marks included.',
+    { ddl, remedy: `On each subscriber, run: ${ddl} Then run here: ALTER TABLE ${journal} SET LOGGED;` },
   );
 }

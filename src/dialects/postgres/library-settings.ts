@@ -1,32 +1,32 @@
-import pg from 'pg';
+import type pg from 'pg';
 import type { LibrarySettings, SettingValues } from '../../database/engine';
 
 // pg cannot list its parsers. Only the built-in types have the same id in every database, and theirs are below this.
 const BUILT_IN_TYPES = 10_000;
 
-const { getTypeParser, setTypeParser } = pg.types as unknown as {
-  getTypeParser: (typeId: number) => unknown;
-  setTypeParser: (typeId: number, parser: unknown) => void;
-};
-
-// No type has the id 0, so this is what pg gives for every type without a parser.
-const AS_TEXT = getTypeParser(0);
-
 /** `pg.defaults` by name, and the type parsers by the type's id. */
-export const librarySettings: LibrarySettings = {
-  read() {
-    const values: SettingValues = new Map(Object.entries(pg.defaults));
-    for (let typeId = 0; typeId < BUILT_IN_TYPES; typeId++) {
-      const parser = getTypeParser(typeId);
-      if (parser !== AS_TEXT) values.set(typeId, parser);
-    }
-    return values;
-  },
+export function settingsOf({ defaults, types }: typeof pg): LibrarySettings {
+  const { getTypeParser, setTypeParser } = types as unknown as {
+    getTypeParser: (typeId: number) => unknown;
+    setTypeParser: (typeId: number, parser: unknown) => void;
+  };
+  // No type has the id 0, so this is what pg gives for every type without a parser.
+  const asText = getTypeParser(0);
+  return {
+    read() {
+      const values: SettingValues = new Map(Object.entries(defaults));
+      for (let typeId = 0; typeId < BUILT_IN_TYPES; typeId++) {
+        const parser = getTypeParser(typeId);
+        if (parser !== asText) values.set(typeId, parser);
+      }
+      return values;
+    },
 
-  write(values) {
-    for (const [key, value] of values) {
-      if (typeof key === 'number') setTypeParser(key, value ?? AS_TEXT);
-      else Object.assign(pg.defaults, { [key]: value });
-    }
-  },
-};
+    write(values) {
+      for (const [key, value] of values) {
+        if (typeof key === 'number') setTypeParser(key, value ?? asText);
+        else Object.assign(defaults, { [key]: value });
+      }
+    },
+  };
+}

@@ -1,8 +1,11 @@
 import { createHash } from 'node:crypto';
+import { codeOf } from '../../base/errors';
 import type { Connection, ConnectionSource, ServerSession } from '../../database/connection';
 import type { RunLock } from '../../database/engine';
 import { assertLockHeld, describeSession, SESSION_COLUMNS, type SessionRow } from './sql';
 import type { Server } from './server';
+
+const NOT_PERMITTED = '42501';
 
 /**
  * Two advisory locks, from a hash of the history table's name; PostgreSQL keeps them apart by database. The run lock
@@ -26,6 +29,10 @@ export abstract class PostgresLock implements RunLock {
     this.fenceKey = `${high}, ${low ^ 1}`;
   }
 
+  get ownLockSql(): string {
+    return `SELECT pid FROM ${this.holdersOf(this.runKey)} AND pid = ${this.sessionId}`;
+  }
+
   protected abstract tryRunLock(): Promise<boolean>;
 
   async tryAcquire(): Promise<boolean> {
@@ -36,10 +43,14 @@ export abstract class PostgresLock implements RunLock {
   }
 
   async holders(): Promise<ServerSession[]> {
-    const rows = await this.main.query<SessionRow>(
-      `SELECT ${SESSION_COLUMNS} FROM pg_catalog.pg_stat_activity
-        WHERE pid IN (SELECT pid FROM ${this.holdersOf(this.runKey, this.fenceKey)})`,
-    );
+    const pids = `SELECT DISTINCT pid FROM ${this.holdersOf(this.runKey, this.fenceKey)}`;
+    const rows = await this.main
+      .query<SessionRow>(`SELECT ${SESSION_COLUMNS} FROM pg_catalog.pg_stat_activity WHERE pid IN (${pids})`)
+      .catch((error) => {
+        // A hardened server lets nobody read pg_stat_activity.
+        if (codeOf(error) !== NOT_PERMITTED) throw error;
+        return this.main.query<SessionRow>(pids);
+      });
     return rows.map(describeSession).filter(({ id }) => id !== this.sessionId);
   }
 

@@ -25,6 +25,7 @@ export interface Server {
   journal_place: 'beside' | 'own-schema' | null;
   can_read_journal: boolean | null;
   can_write_journal: boolean | null;
+  is_journal_unlogged: boolean | null;
 }
 
 /** One round trip for all that a run must know before it reads. The catalogs need no rights. */
@@ -34,7 +35,8 @@ export async function locate(connection: Connection, settings: Settings, knownSc
     WHERE c.oid = pg_catalog.to_regclass(${literal(identifier(settings.table))})), current_schema)`;
   const tableIn = (schema: string, name: string): string =>
     `pg_catalog.pg_class WHERE relname = ${name} AND relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ${schema})`;
-  const canRead = `pg_catalog.has_schema_privilege(relnamespace, 'USAGE') AND pg_catalog.has_table_privilege(oid, 'SELECT')`;
+  const canRead = `pg_catalog.has_schema_privilege(relnamespace, 'USAGE') AND pg_catalog.has_table_privilege(oid, 'SELECT')
+    AND (relpersistence <> 'u' OR NOT pg_catalog.pg_is_in_recovery())`;
   const canWrite = ['INSERT', 'UPDATE', 'DELETE']
     .map((right) => `pg_catalog.has_table_privilege(oid, '${right}')`)
     .join(' AND ');
@@ -47,11 +49,11 @@ export async function locate(connection: Connection, settings: Settings, knownSc
             current_setting('role') AS role, current_setting('search_path') AS search_path, current_schema AS default_schema, home.schema,
             EXISTS (SELECT FROM ${tableIn('home.schema', literal(settings.table))}) AS has_history,
             journal.place AS journal_place, journal.can_read AS can_read_journal,
-            journal.can_read AND journal.can_write AS can_write_journal
+            journal.can_read AND journal.can_write AS can_write_journal, journal.relpersistence = 'u' AS is_journal_unlogged
        FROM (SELECT (${named ? literal(named) : onSearchPath})::name AS schema OFFSET 0) home
        LEFT JOIN LATERAL (
-         SELECT 'beside' AS place, ${canRead} AS can_read, ${canWrite} AS can_write FROM ${tableIn('home.schema', "'lockstep_journal'")}
-         UNION ALL SELECT 'own-schema', ${canRead}, ${canWrite} FROM ${tableIn("'lockstep'", "'journal'")}
+         SELECT 'beside' AS place, relpersistence, ${canRead} AS can_read, ${canWrite} AS can_write FROM ${tableIn('home.schema', "'lockstep_journal'")}
+         UNION ALL SELECT 'own-schema', relpersistence, ${canRead}, ${canWrite} FROM ${tableIn("'lockstep'", "'journal'")}
          ORDER BY 1 LIMIT 1
        ) journal ON true`,
   );

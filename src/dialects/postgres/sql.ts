@@ -39,9 +39,10 @@ export function describeSession(row: SessionRow): ServerSession {
     row.usename && `user ${row.usename}`,
     row.address && `from ${row.address}`,
     row.state,
-    row.transaction_seconds !== null && `transaction open for ${row.transaction_seconds} s`,
+    typeof row.transaction_seconds === 'number' && `transaction open for ${row.transaction_seconds} s`,
   ];
-  return { id: String(row.pid), description: `pid ${row.pid} (${facts.filter(Boolean).join(', ')})` };
+  const known = facts.filter(Boolean).join(', ');
+  return { id: String(row.pid), description: `pid ${row.pid}${known && ` (${known})`}` };
 }
 
 /** Of a lock timeout or a deadlock. */

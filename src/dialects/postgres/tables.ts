@@ -4,7 +4,7 @@ import type { Settings } from '../../config/settings';
 import type { Connection } from '../../database/connection';
 import { type Column, REQUIRED_IN_JOURNAL, type TablesAround, type Tables } from '../../database/engine';
 import type { PostgresConnection } from './connection';
-import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfPublications } from './journal';
+import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfUnloggedJournal } from './journal';
 import { locate, type Server } from './server';
 import { identifier, literal } from './sql';
 
@@ -21,6 +21,7 @@ export class PostgresTables implements Tables {
   readonly literal = literal;
   readonly identifier = identifier;
   private isFresh = true;
+  private hasWarned = false;
 
   constructor(
     private readonly main: PostgresConnection,
@@ -90,13 +91,14 @@ export class PostgresTables implements Tables {
     const { main, settings } = this;
     const { has_history, journal_place, can_write_journal } = this.server;
     const mustMove = journal_place === 'own-schema' && (!can_write_journal || settings.journal === 'beside');
+    let newSchemas: string[] = [];
     if (!has_history || !journal_place || mustMove || settings.schema) {
       await main.query(
         `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_catalog.pg_advisory_xact_lock(${CREATION_LOCK})`,
       );
       try {
         await this.relocate();
-        await this.createHistory();
+        newSchemas = await this.createHistory();
         const found = this.server.journal_place;
         this.server.journal_place = await makeJournal(main, this, this.server, settings, journalColumns);
         await shareJournal(main, this, this.server.journal_place !== found);
@@ -105,11 +107,15 @@ export class PostgresTables implements Tables {
         await main.query('ROLLBACK').catch(ignore);
         throw error;
       }
-      if (this.server.journal_place !== journal_place) await warnOfPublications(main, this, journalColumns, log);
+      if (this.server.journal_place !== journal_place) await this.relocate();
     } else {
       // Another history's runner may be granting at the same moment, and the next run tries again.
       await shareJournal(main, this).catch(ignore);
     }
+    for (const schema of newSchemas)
+      log.warn('schema.created', `Created the schema ${schema}, which did not exist`, { schema });
+    if (this.server.is_journal_unlogged && !this.hasWarned) warnOfUnloggedJournal(this, journalColumns, log);
+    this.hasWarned = true;
     return this.main.query<Column>(
       `SELECT attname AS name, attnotnull AND NOT atthasdef AND attidentity = '' AS required,
               typcategory = 'D' AS "isTime", CASE WHEN atttypmod > 4 THEN atttypmod - 4 END AS "maxLength"
@@ -118,8 +124,8 @@ export class PostgresTables implements Tables {
     );
   }
 
-  // IF NOT EXISTS will not do: it needs the right to create even where there is nothing to create.
-  private async createHistory(): Promise<void> {
+  /** Gives the schemas that it made. IF NOT EXISTS will not do: it needs the right to create even where there is nothing to. */
+  private async createHistory(): Promise<string[]> {
     const { main, settings } = this;
     const [known] = await main.query<{ schemas: string[]; owner: string | null }>(
       `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace) AS schemas,
@@ -142,6 +148,7 @@ export class PostgresTables implements Tables {
       if (known!.owner) statements.push(`GRANT SELECT, INSERT, DELETE ON ${this.history} TO ${known!.owner}`);
     }
     if (statements.length) await main.query(statements.join(';'));
+    return missing;
   }
 
   async repairJournal(connection: Connection): Promise<void> {

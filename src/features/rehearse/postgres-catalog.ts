@@ -1,3 +1,4 @@
+import { RESUME_KEY } from '../../database/engine';
 import { TRAITS } from './postgres-traits';
 import type { Catalog, SchemaObject } from './schema';
 
@@ -35,7 +36,7 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
          AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = pg_class.oid
                             AND (deptype = 'e' OR (relkind = 'S' AND deptype IN ('a', 'i'))))
          AND NOT EXISTS (SELECT FROM pg_namespace n WHERE n.oid = relnamespace AND (
-               relname = 'lockstep_journal' OR (nspname = 'lockstep' AND relname = 'journal')
+               relname IN ('lockstep_journal', '${RESUME_KEY}') OR (nspname = 'lockstep' AND relname = 'journal')
                OR '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' = ${tables.literal(tables.history)}))
     ), routine AS (
       SELECT oid FROM pg_proc p WHERE pronamespace IN (SELECT oid FROM space) AND ${notFromExtension('p.oid')}

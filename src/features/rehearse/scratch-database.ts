@@ -119,10 +119,9 @@ export class ScratchDatabase {
     const sql: string[] = [];
     const script = new Transcript(this.dialect);
     const transcribe: Observer = async ({ driver, query, how }, send) => {
-      const mask = (_key: string, value: unknown): unknown =>
-        typeof value === 'string' && !this.run.secrets.showsValues ? '***' : value;
-      const values = query.values ? `\n-- with ${JSON.stringify(query.values, mask)}` : '';
-      const text = shorten(query.text.replace(/;?\s*$/, ';') + values, 10_000);
+      const { secrets } = this.run;
+      const values = query.values && secrets.showsValues ? `\n-- with ${JSON.stringify(query.values)}` : '';
+      const text = shorten(secrets.redactSql(shorten(query.text, 10_000)).replace(/;?\s*$/, ';') + values, 10_000);
       try {
         const result = await send();
         script.noteSent(query);
@@ -132,8 +131,8 @@ export class ScratchDatabase {
       } catch (error) {
         // A statement that is refused inside the transaction comes again outside it.
         if (!(error instanceof Refusal) && driver.outcomeOf(query, how, error) !== 'refused') {
-          this.run.secrets.noteFailure(text, query.values);
-          sql.push(`${text}\n-- failed: ${this.run.secrets.redact(messageOf(error)).split('\n')[0]}`);
+          secrets.noteFailure(error, query.text, query.values);
+          sql.push(`${text}\n-- failed: ${secrets.redact(messageOf(error)).split('\n')[0]}`);
         }
         throw error;
       }

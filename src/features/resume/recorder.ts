@@ -3,6 +3,7 @@ import { detailsOf, driverErrorOf, shorten } from '../../base/errors';
 import type { Run } from '../../context/run';
 import type { Query, SessionDriver } from '../../database/session-driver';
 import type { Answered } from '../../execute/interceptor';
+import { hasLiterals } from '../../sql/mask';
 import { splitSql } from '../../sql/split';
 import type { Facts } from '../../sql/facts';
 import type { QueryParser } from '../../sql/query-parser';
@@ -19,8 +20,6 @@ const KEPT_LENGTH = { rows: 2000, other: 100_000 };
 
 const ISSUED_AT = Symbol('issued at');
 type Issued = Statement & { [ISSUED_AT]?: number };
-// As in: invalid input syntax for type integer: "a value of some row".
-const QUOTED_VALUE = /(?<=: (['"]))[^]*(?=\1(?: for column|$))/;
 
 /** An entry, with what is only worked out if the file fails. */
 interface Note extends Omit<Entry, 'shown' | 'key'> {
@@ -28,6 +27,8 @@ interface Note extends Omit<Entry, 'shown' | 'key'> {
   text: string;
   facts: Facts;
   obstacle?: string;
+  /** It has values besides those that `text` shows. */
+  hasValues: boolean;
   thrown?: unknown;
   /** A result with no rows, which nobody will change. */
   result?: unknown;
@@ -41,6 +42,8 @@ interface Note extends Omit<Entry, 'shown' | 'key'> {
 
 export interface Summary extends Omit<ResumeRecord, 'shapes' | 'inDoubt'> {
   obstacle?: string;
+  /** Some statement had a value, or gave one. */
+  hasValues: boolean;
   /** Words that are stored only if they turn out to be names, as they may be users' values. */
   guesses: string[];
 }
@@ -165,6 +168,9 @@ export class Recorder {
         ]),
       ],
       builds: this.builds,
+      hasValues:
+        !!this.earlier ||
+        notes.some((note) => note.hasValues || !!note.thrown || !!note.answer || hasLiterals(note.text, dialect)),
       obstacle,
     };
   }
@@ -211,6 +217,7 @@ export class Recorder {
       key: known ? constant(known) : identify,
       role,
       facts,
+      hasValues: known !== undefined,
       issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
       isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
       // A slice would keep the whole text in memory.
@@ -251,7 +258,7 @@ export class Recorder {
     const said = Object.entries(detailsOf(thrown).database ?? {}).filter(([field]) => !/where|internal/.test(field));
     const masked = said.map(([field, value]) => [
       field,
-      typeof value === 'string' ? secrets.redact(value, false).replace(QUOTED_VALUE, '***') : value,
+      typeof value === 'string' ? secrets.redact(value, false) : value,
     ]);
     return { ...entry, error: Object.fromEntries(masked) as Entry['error'] };
   }

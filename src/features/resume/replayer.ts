@@ -2,6 +2,7 @@ import type { Dialect } from '../../base/dialect';
 import { fieldOf, messageOf } from '../../base/errors';
 import type { Execute } from '../../execute/interceptor';
 import { factsWith, type TableName } from '../../sql/facts';
+import { HIDDEN } from '../../sql/mask';
 import { control } from '../../sql/query-parser';
 import type { Statement } from '../../sql/statement';
 import { digestOfRows, revivedAnswer } from './answers';
@@ -14,7 +15,6 @@ import { MovedClock } from './times';
 
 // Another branch of a Promise.all has this long to send the statement that is next in the record.
 const PATIENCE_MS = 1000;
-const HIDDEN = '***';
 const CLOCK_REMEDY =
   'If the later time does this statement no harm, move it to a new migration, and resume without it.';
 export const STALE_REMEDY =

@@ -6,24 +6,45 @@ import {
   MigrationFailedError,
   shorten,
 } from '../../base/errors';
+import { RESUME_KEY } from '../../database/engine';
 import type { Query, Sent, SessionDriver } from '../../database/session-driver';
-import type { Answered, AttemptView, Execute, HalfApplied, Interceptor, Outgoing } from '../../execute/interceptor';
+import type {
+  Answered,
+  AttemptView,
+  Execute,
+  HalfApplied,
+  Intercept,
+  Interceptor,
+  Outgoing,
+} from '../../execute/interceptor';
 import { BY_HAND, halfApplied } from '../../history/checks';
 import type { Account } from '../../history/journal';
 import { count } from '../../log/log';
+import { hasLiterals } from '../../sql/mask';
 import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { accountOf, isCommittedChange, pack, type ResumeRecord, TOO_LONG, unpack } from './record';
 import { Recorder, type Summary } from './recorder';
 import { type Objection, Replayer, STALE_REMEDY } from './replayer';
+import { isSealed, seal, unseal } from './seal';
 import { canBeSettled, isLarge, type Line, readLines, shapesOf } from './shapes';
-import type { StaleWork } from './stale-work';
+import { StaleWork } from './stale-work';
 
 // A record costs more than a change to a small table, in which a kill is unlikely to fall.
 const ALWAYS_KEPT = 5;
+const NO_KEY = {
+  toWrite: `this role may neither read nor create ${RESUME_KEY}, with which its record would be encrypted`,
+  toRead: `its record is encrypted, and this role may not read ${RESUME_KEY}, or a restore has made that anew`,
+};
+
+/** Gives each attempt of one run its resumer. */
+export function resumers(): Intercept {
+  const stale = new StaleWork();
+  return (attempt) => new Resumer(attempt, stale);
+}
 
 /** Records how far a file gets and, where it is half-applied already, takes it past what had committed. */
-export class Resumer implements Interceptor {
+class Resumer implements Interceptor {
   /** A resume is "replaying" until it is past what had committed. */
   private stage: 'recording' | 'replaying';
   private replayer?: Replayer;
@@ -52,7 +73,10 @@ export class Resumer implements Interceptor {
     const { run, database, step, mark, parser, lifetime } = this.attempt;
     const { engine } = database;
     const { name: migration, account } = step.migration;
-    const record = unpack(account?.packed ?? '');
+    const stored = account?.packed ?? '';
+    const packed = isSealed(stored) ? await unseal(stored, engine) : stored;
+    if (packed === undefined) return this.refuse({ why: NO_KEY.toRead });
+    const record = unpack(packed);
     if (!record) return this.refuse({ why: 'its record is of another version of Lockstep, or of Node' });
     if (this.unseenWork) return this.refuse({ why: this.unseenWork });
 
@@ -171,13 +195,14 @@ export class Resumer implements Interceptor {
 
   /** @param next is about to be sent. */
   private async accountOf(
-    { obstacle = this.unseenWork, guesses, ...summary }: Summary,
+    { obstacle = this.unseenWork, guesses, hasValues, ...summary }: Summary,
     next?: Query,
   ): Promise<Account> {
     const { entries } = summary;
     if (obstacle) return accountOf(entries, obstacle);
     const { engine } = this.attempt.database;
-    const nextNames = next ? namesIn(next.text, this.attempt.run.settings.target.dialect) : [];
+    const { dialect } = this.attempt.run.settings.target;
+    const nextNames = next ? namesIn(next.text, dialect) : [];
     const known = [...summary.names, ...summary.builds, ...nextNames];
     const lines = await readLines(engine, [...known, ...guesses]).catch(ignore);
     if (!lines) return accountOf(entries, 'the definitions of its tables could not be read');
@@ -191,7 +216,11 @@ export class Resumer implements Interceptor {
       builds: [...summary.builds, ...nextNames],
       inDoubt: next && { entry: this.recorder.entryFor(next), names: nextNames, digest },
     });
-    return { ...accountOf(entries, packed ? undefined : TOO_LONG), packed };
+    if (!packed) return accountOf(entries, TOO_LONG);
+    // On MySQL nobody can read the journal who has not been given that right.
+    const isSecret = dialect === 'postgres' && (hasValues || (next && hasLiterals(next.text, dialect)));
+    const stored = isSecret ? await seal(packed, engine) : packed;
+    return { ...accountOf(entries, stored ? undefined : NO_KEY.toWrite), packed: stored };
   }
 
   /** Checks that the schema is as the run left it, and finds out whether a statement in doubt was finished. */

@@ -1,7 +1,7 @@
 import { basename, resolve } from 'node:path';
 import { InputError, LockstepError } from '../../base/errors';
 import { lookToChange } from '../../commands/look';
-import { reportPlan, up } from '../../commands/migrate';
+import { type Features, reportPlan, up } from '../../commands/migrate';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
 import { listMigrations } from '../../migrations/folder';
@@ -11,7 +11,6 @@ import { refuseHalfApplied } from '../../history/checks';
 import { findConflicts, refuseConflicts } from '../../history/conflicts';
 import { findMigration, withFiles } from '../../history/plan';
 import { isApplied, type Migration, type Survey } from '../../history/survey';
-import { loadResumer } from '../resume/load';
 import type { Settings } from '../../config/settings';
 import { noteInJson, UntrackedStore } from './untracked-store';
 
@@ -42,10 +41,10 @@ export async function onSeeders(run: Run, command: (run: Run) => unknown): Promi
 }
 
 /** `seed`: each seeder once, whatever the config says. */
-export async function seed(run: Run): Promise<void> {
+export async function seed(run: Run, features: Features): Promise<void> {
   const { settings, outcome } = run;
   try {
-    await up(forSeeders(run), loadResumer);
+    await up(forSeeders(run), features);
   } catch (error) {
     if (error instanceof LockstepError && error.details.statement && settings.seederPlace.storage !== 'sequelize') {
       const baseline = [
@@ -63,24 +62,26 @@ export async function seed(run: Run): Promise<void> {
 }
 
 /** `up --seed`. */
-export async function upAndSeed(run: Run): Promise<void> {
+export async function upAndSeed(run: Run, features: Features): Promise<void> {
   const { settings, outcome } = run;
   // A seeders folder that is missing is found out before anything changes.
   listMigrations(forSeeders(run).settings, { ...run.log, warn: run.log.debug });
-  await up(run, loadResumer);
+  await up(run, features);
   const seeds: Run['outcome'] = { applied: (outcome.seeded = []), reverted: [] };
   const whole = { to: undefined, from: undefined, name: undefined, step: undefined };
-  await seed({ ...run, settings: { ...settings, ...whole }, outcome: seeds });
+  await seed({ ...run, settings: { ...settings, ...whole }, outcome: seeds }, features);
   if (seeds.planned) outcome.headline += ` and ${count(seeds.planned.length, 'seeder')}`;
   else if (seeds.applied.length) {
     outcome.headline = `Applied ${count(outcome.applied.length, 'migration')} and ${count(seeds.applied.length, 'seeder')}`;
   }
 }
 
-export const runSeeders = (run: Run): Promise<void> => asSequelizeCli(forSeeders(run), 'up');
-export const undoSeeders = (run: Run): Promise<void> => asSequelizeCli(forSeeders(run), 'down');
+export const runSeeders = (run: Run, features: Features): Promise<void> =>
+  asSequelizeCli(forSeeders(run), 'up', features);
+export const undoSeeders = (run: Run, features: Features): Promise<void> =>
+  asSequelizeCli(forSeeders(run), 'down', features);
 
-async function asSequelizeCli(given: Run, direction: Direction): Promise<void> {
+async function asSequelizeCli(given: Run, direction: Direction, features: Features): Promise<void> {
   const { storage, jsonPath } = given.settings.seederPlace;
   if (!['none', 'json', 'sequelize'].includes(storage)) {
     throw new InputError(`The seederStorage "${storage}" is not known.`, "Use 'sequelize', 'json' or 'none'.");
@@ -108,7 +109,7 @@ async function asSequelizeCli(given: Run, direction: Direction): Promise<void> {
       run,
       database,
       { survey, direction, migrations },
-      settings.isUntracked ? undefined : await loadResumer(),
+      settings.isUntracked ? undefined : await features.loadInterceptors(),
     );
     run.outcome.headline = `${direction === 'up' ? 'Ran' : 'Reverted'} ${count(migrations.length, 'seeder')}`;
   });

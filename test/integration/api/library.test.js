@@ -42,6 +42,9 @@ onBothEngines((engine) => {
       applied: ['1-a.js'],
       details: { migration: '2-b.js' },
     });
+    expect((await lockstep.status({ url: app.url, cwd: app.dir })).halfApplied).toEqual(
+      engine.isPostgres ? [] : ['2-b.js'],
+    );
     expect(require('node:util').inspect(error, { depth: null })).not.toContain('marker-');
     await expect(lockstep.undo({ url: app.url, cwd: app.dir, dryrun: true })).rejects.toBeInstanceOf(
       lockstep.InputError,

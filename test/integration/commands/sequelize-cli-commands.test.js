@@ -1,4 +1,4 @@
-const { onBothEngines, onPostgres, tables } = require('../../support');
+const { onBothEngines, onPostgres, table, tables } = require('../../support');
 
 const NO_URL = { DATABASE_URL: '' };
 
@@ -55,7 +55,7 @@ onPostgres((engine) => {
     expect((await app.run('db:migrate --to 2-b.js')).summary.applied).toEqual([]);
     expect((await app.run('db:migrate --name 4-')).summary.applied).toEqual(['4-d.js']);
     expect((await app.run('db:migrate:undo --name 2-b.js')).summary.reverted).toEqual(['2-b.js']);
-    expect((await app.run('db:migrate:undo:all --to 0')).summary.reverted).toEqual(['4-d.js']);
+    expect((await app.run('db:migrate:undo:all')).summary.reverted).toEqual(['4-d.js']);
   });
 
   test.each([
@@ -85,4 +85,40 @@ onPostgres((engine) => {
       );
     },
   );
+});
+
+onPostgres((engine) => {
+  test('each --name counts, in the order given, as under sequelize-cli', async () => {
+    for (const tool of ['sequelizeCli', 'run']) {
+      const app = await engine.app(tables('a', 'b', 'c'));
+      app.write({ 'config/config.json': { development: app.config } });
+      expect(await app[tool]('db:migrate --name 1-a.js --name 3-c.js')).toExit(0);
+      expect(await app.tables()).toEqual(['a', 'c']);
+      expect(await app[tool]('db:migrate:undo --name 1-a.js --name 3-c.js')).toExit(0);
+      expect(await app.tables()).toEqual([]);
+    }
+  });
+
+  test('db:migrate:undo:all --to 0 names no file, though one begins so, and reverts nothing', async () => {
+    const app = await engine.app({ '01-a.js': table('a') });
+    await app.run();
+    expect((await app.run('db:migrate:undo:all --to 0')).error).toMatchObject({
+      exitCode: 2,
+      remedy: expect.stringContaining('--all'),
+    });
+    expect(await app.tables()).toEqual(['a']);
+  });
+
+  test('a config that .sequelizerc gives as an object is exit 2, lest another database be migrated', async () => {
+    const [app, other] = [await engine.app(tables('a')), await engine.app()];
+    app.write({
+      '.sequelizerc': `module.exports = { config: ${JSON.stringify(other.config)} };`,
+      'config/config.json': app.config,
+    });
+    expect((await app.run('db:migrate')).error).toMatchObject({
+      exitCode: 2,
+      msg: expect.stringContaining('"config"'),
+    });
+    expect(await app.allTables()).toEqual([]);
+  });
 });

@@ -1,7 +1,7 @@
 const { readFileSync, rmSync } = require('node:fs');
 const { networkInterfaces } = require('node:os');
 const { makeCertificates } = require('../../servers/certificates');
-const { createApp, migration, queryOnce, tables } = require('../../support');
+const { createApp, migration, proxyFor, queryOnce, tables } = require('../../support');
 const { canStart, isOracle, startOwnMysql, startPostgres } = require('../../support/own-servers');
 
 const hasIpv6 = Object.values(networkInterfaces())
@@ -139,6 +139,18 @@ for (const [dialect, { start, roles, cipher }] of Object.entries(SERVERS)) {
       const app = await createApp({ secure, plain }[server].address, reportsTls);
       expect(outcomeOf(await app.run('', { DATABASE_URL: `${app.url}?${query}` }))).toBe(expected);
     });
+
+    (isPostgres ? test : test.skip)(
+      'TLS: sslnegotiation=direct starts with the handshake, which needs PostgreSQL 17',
+      async () => {
+        const app = await createApp(secure.address, reportsTls);
+        const firstBytes = [];
+        const { env } = await proxyFor(app, { onRequest: (_, data) => firstBytes.push(data[0]) });
+        const result = await app.run('', { DATABASE_URL: `${env.DATABASE_URL}?sslnegotiation=direct` });
+        const isNewEnough = (await app.values('SHOW server_version_num'))[0] >= 170000;
+        expect([firstBytes[0], result.code === 0]).toEqual([0x16, isNewEnough]);
+      },
+    );
 
     test('TLS: a CA file may end in a zero byte, and beforeConnect may give the CA', async () => {
       const app = await createApp(secure.address, reportsTls);

@@ -227,13 +227,6 @@ onPostgres((engine) => {
     expect(await app.run('', { MIGRATE_JOURNAL: 'beside' })).toExit(0);
     expect((await app.run('status')).all('status')).toMatchObject(Array(2).fill({ runBy: expect.any(String) }));
   });
-
-  test('a publication of all tables gets a warning, with what its subscribers need', async () => {
-    const [app, subscriber] = [await engine.app(tables('a')), await engine.app()];
-    await app.query('CREATE PUBLICATION everything FOR ALL TABLES');
-    await subscriber.query((await app.run()).all('journal.published')[0].ddl);
-    expect(await subscriber.columns('journal', 'lockstep')).toEqual(await app.columns('journal', 'lockstep'));
-  });
 });
 
 onMysql((engine) => {

@@ -1,7 +1,7 @@
 // Folders that were written for Umzug, or for another version of Sequelize.
 const Sequelize = require('sequelize');
 const lockstep = require('../../../dist/library');
-const { create, migration, onBothEngines, onMysql, onPostgres, tables } = require('../../support');
+const { create, migration, onBothEngines, onMysql, onPostgres, table, tables } = require('../../support');
 
 onBothEngines((engine) => {
   test("Umzug's calling styles run", async () => {
@@ -78,11 +78,44 @@ onPostgres((engine) => {
     expect(await app.allTables()).toEqual([]);
   });
 
-  test('a file that Umzug has recorded under a name of its own does not run again', async () => {
-    const app = await engine.app({ '1-a.js': `exports.step = { name: 'first', up() {} };` });
-    await app.query(`CREATE TABLE "SequelizeMeta" (name text); INSERT INTO "SequelizeMeta" VALUES ('first')`);
-    expect((await app.run()).error).toMatchObject({ exitCode: 5, remedy: expect.stringContaining('first') });
+  test.each([
+    ['^6.37.0', 'refused'],
+    ['^5.22.0', 'made'],
+  ])(
+    "told to ignore old options, addConstraint's three arguments fare as on Sequelize %s",
+    async (sequelize, outcome) => {
+      const body = `${create('a')} console.log(await q.addConstraint('a', ['id'], { type: 'unique' }).then(() => 'made', () => 'refused'));`;
+      const app = await engine.app({ '1-a.js': migration(body) });
+      app.write({ 'package.json': { dependencies: { sequelize } } });
+      expect((await app.run('--legacy-options ignore')).all('console')).toMatchObject([{ msg: outcome }]);
+    },
+  );
+
+  test("a run's end says that old options have made another schema, and names the setting", async () => {
+    const app = await engine.app({
+      '1-a.js': migration(`${create('a')} await q.addIndex('a', ['id'], { indicesType: 'UNIQUE' });`),
+      '2-b.js': table('b'),
+    });
+    expect((await app.run()).events.slice(-2)).toMatchObject([
+      { event: 'legacy-option', level: 'warn', msg: expect.stringContaining('MIGRATE_LEGACY_OPTIONS=ignore') },
+      { event: 'summary', legacyOptions: ['1-a.js'], msg: expect.stringContaining('MIGRATE_LEGACY_OPTIONS') },
+    ]);
   });
+
+  test('an index that lists the files is passed over', async () => {
+    const app = await engine.app({ ...tables('a'), 'index.ts': "export * from './1-a';" });
+    const result = await app.run();
+    expect([result.summary.applied, result.all('files.passed-over')[0].files]).toEqual([['1-a.js'], ['index.ts']]);
+  });
+
+  test.each([`exports.step = { name: 'first', up() {} };`, `export const name = 'first'; export const up = () => {};`])(
+    'a file that Umzug has recorded under a name of its own does not run again: %s',
+    async (text) => {
+      const app = await engine.app({ '1-a.js': text });
+      await app.query(`CREATE TABLE "SequelizeMeta" (name text); INSERT INTO "SequelizeMeta" VALUES ('first')`);
+      expect((await app.run()).error).toMatchObject({ exitCode: 5, remedy: expect.stringContaining('first') });
+    },
+  );
 
   test("every one of Sequelize's errors has a text, even if it was given none", async () => {
     const app = await engine.app();

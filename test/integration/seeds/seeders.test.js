@@ -14,6 +14,30 @@ onBothEngines((engine) => {
     return app;
   }
 
+  test("a failed seeder's mark ends when every migration has been undone and applied again", async () => {
+    const app = await seededApp({
+      'seeders/1-one.js': seeder(1, "throw new Error('boom');") + 'module.exports.transaction = false;',
+    });
+    await app.run('db:migrate');
+    expect(await app.run('db:seed:all')).toExit(6);
+    app.write({ 'seeders/1-one.js': seeder(1) });
+    expect(await app.run('db:seed:all')).toExit(6);
+    for (const command of ['db:migrate:undo:all', 'db:migrate', 'db:seed:all'])
+      expect(await app.run(command)).toExit(0);
+    expect(await app.values('SELECT id FROM a')).toEqual([1]);
+  });
+
+  test('seeders whose tables have been made again get a warning, whose remedy seeds them', async () => {
+    const app = await seededApp();
+    await app.run('up --seed');
+    expect((await app.run('up --seed')).all('seeds.outlived')).toEqual([]);
+    await app.run('undo --all');
+    const [{ remedy }] = (await app.run('up --seed')).all('seeds.outlived');
+    expect(await app.run(/"lockstep (.*?)"/.exec(remedy)[1])).toExit(0);
+    expect((await app.run('seed')).all('seeds.outlived')).toEqual([]);
+    expect(await app.count('a')).toBe(3);
+  });
+
   test.each([
     {},
     { seederStorage: 'sequelize', seederStorageTableName: 'seeds' },

@@ -103,3 +103,22 @@ onPostgres((engine) => {
     expect(stdout).not.toMatch(/event|CREATE TABLE/);
   });
 });
+
+onPostgres((engine) => {
+  test("the application's own queries to another database of its config go on while a file runs", async () => {
+    const app = await engine.app({ '1-a.js': `require('../db'); exports.up = () => globalThis.meanwhile;` });
+    const other = await engine.app();
+    app.linkPackages();
+    app.write({
+      'config/config.json': { development: other.config, test: app.config },
+      'db.js': `module.exports = new (require('sequelize'))({ ...require('./config/config.json').development, logging: false });`,
+      'main.js': `const db = require('./db');
+        let start;
+        globalThis.meanwhile = new Promise((resolve) => (start = resolve)).then(() => db.query('CREATE TABLE mine (id int)'));
+        const logger = { debug() {}, warn() {}, error() {}, info: ({ event }) => event === 'migration.start' && start() };
+        require(${JSON.stringify(ROOT)}).migrate({ env: 'test', logger }).then(({ applied }) => console.log(applied.join())).finally(() => db.close());`,
+    });
+    expect((await app.runNode(['main.js'])).stdout).toBe('1-a.js\n');
+    expect(await other.tables()).toEqual(['mine']);
+  });
+});

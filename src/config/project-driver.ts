@@ -1,0 +1,35 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import type { Dialect } from '../base/dialect';
+
+export const DRIVER_NAMES = { postgres: 'pg', mysql: 'mysql2' } as const;
+
+/** The copy of pg or mysql2 that the project's own code gets, and whose type parsers and defaults it may have set. */
+export interface ProjectDriver {
+  library: { defaults?: Record<string, unknown> };
+  version: string;
+}
+
+/** Looks from each of the folders in turn. */
+export function findProjectDriver(dialect: Dialect, folders: string[]): ProjectDriver | undefined {
+  const name = DRIVER_NAMES[dialect];
+  for (const folder of folders) {
+    const from = createRequire(join(folder, 'index.js'));
+    try {
+      const library = from(name) as ProjectDriver['library'];
+      return { library, version: versionSeenBy(from, name) };
+    } catch {
+      // An image may have nothing but the migrations.
+    }
+  }
+  return undefined;
+}
+
+/** Some old versions do not export their package.json. */
+function versionSeenBy(from: NodeJS.Require, name: string): string {
+  try {
+    return (from(`${name}/package.json`) as { version: string }).version;
+  } catch {
+    return '0.0.0';
+  }
+}

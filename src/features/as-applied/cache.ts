@@ -1,0 +1,40 @@
+import { copyFileSync, mkdirSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { sha256 } from '../../base/sha256';
+import type { Settings } from '../../config/settings';
+import type { Intercept } from '../../execute/interceptor';
+import type { MigrationFile } from '../../migrations/folder';
+
+// A larger file is a dump, of which nobody wants a second copy.
+const MOST_BYTES = 1_000_000;
+
+type Place = Pick<Settings, 'cacheDir' | 'cwd'>;
+
+/** Where the copy of a file is kept, and that of its .down.sql. Gives nothing where the cache is switched off. */
+export function cachedPathsOf({ cacheDir, cwd }: Place, name: string, checksum: string): [up: string, down: string] | undefined {
+  if (cacheDir === 'none') return undefined;
+  const folder = cacheDir === undefined ? join(homedir(), '.cache', 'lockstep') : resolve(cwd, cacheDir);
+  // The checksum does not cover a .down.sql, so two files that are alike must not share one.
+  const path = join(folder, sha256(`${name}\0${checksum}`));
+  return [`${path}.up`, `${path}.down`];
+}
+
+/** Keeps a copy of each file that is applied on this machine. */
+export const keepCopy: Intercept = ({ run, step }) => ({
+  returned() {
+    if (step.direction === 'up') tryToKeep(run.settings, step.migration.file!);
+  },
+});
+
+function tryToKeep(place: Place, { name, checksum, path, downPath }: MigrationFile): void {
+  try {
+    const [up, down] = cachedPathsOf(place, name, checksum) ?? [];
+    if (!up || statSync(path).size > MOST_BYTES) return;
+    mkdirSync(join(up, '..'), { recursive: true, mode: 0o700 });
+    copyFileSync(path, up);
+    if (downPath) copyFileSync(downPath, down!);
+  } catch {
+    // A pod's disk is read-only, and it has no use for the copy.
+  }
+}

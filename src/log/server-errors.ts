@@ -1,0 +1,113 @@
+/**
+ * What may be shown of a server's error. Its words depend on the server's language, so they are never matched. A text is
+ * shown whole only where the error's code says that it speaks of objects alone. Of any other, the server's own prose is
+ * kept, and so are the names that the statement shows anyway. Whatever else it quotes or counts is hidden.
+ */
+import type { Dialect } from '../base/dialect';
+import { codeOf, errnoOf, fieldOf } from '../base/errors';
+import { HIDDEN, maskSql } from '../sql/mask';
+
+// By SQLSTATE: rights, transactions, missing or clashing objects, resources, locks and connections. Not a syntax error.
+const ABOUT_OBJECTS = /^(?:0[8ABLP]|2[0145-8BD]|3[4BDF]|40|42(?!601)|5[3-8])/;
+// PostgreSQL names a violated constraint in the message, and keeps the row for the detail.
+const VIOLATION = /^(?:23|44)/;
+const VIOLATED_KEY = /^23(?:505|503|P01)$/;
+// The places in PostgreSQL at which anybody's text can become an error, under any code.
+const RELAYS = /^(?:exec_stmt_(?:raise|assert)|dblink|pgfdw|PLy_|plperl)/;
+
+// MySQL's SQLSTATEs are too coarse, so it has a list of the errors that name only objects.
+const MYSQL_ABOUT_OBJECTS = /^(?:42S|21|3D|28|40|08|25|0A|70)/;
+const MYSQL_ERRNOS = [
+  ...[1005, 1025, 1044, 1048, 1052, 1059, 1061, 1067, 1068, 1071, 1072, 1074, 1075, 1091, 1101, 1118, 1142, 1143, 1170],
+  ...[1205, 1217, 1227, 1264, 1265, 1290, 1304, 1305, 1359, 1360, 1364, 1406, 1418, 1419, 1442, 1451, 1452, 1553, 1701],
+  ...[1822, 1824, 1826, 1828, 1829, 1830, 1832, 1833, 1845, 1846, 3730, 3780, 3819, 4025],
+];
+// These quote a value first, and a key or a column last.
+const MYSQL_DUPLICATE = [1062, 1586];
+const MYSQL_ENDS_IN_NAME = [...MYSQL_DUPLICATE, 1366];
+const MYSQL_SIGNAL = 1644;
+
+const QUOTE = { postgres: `"«»„“”「」`, mysql: `'"` };
+// No server's prose has it, so it can hold the place of what is known to be harmless.
+const KEPT = '\uE000';
+
+/** A failed statement, as far as it bears on what its error may show. */
+interface Failed {
+  dialect: Dialect;
+  sql: string;
+  masked: string;
+}
+
+/** Each text of an error, with what to show in its place. */
+export function harmlessTextsOf(error: unknown, sql: string, dialect: Dialect): [given: string, shown: string][] {
+  const failed = { dialect, sql, masked: maskSql(sql, dialect) };
+  const harmless = dialect === 'postgres' ? ofPostgres : ofMysql;
+  return ['message', 'detail', 'hint', 'where'].flatMap((field) => {
+    const text = fieldOf(error, field);
+    return typeof text === 'string' ? [[text, harmless(error, field, text, failed)]] : [];
+  });
+}
+
+function ofPostgres(error: unknown, field: string, text: string, failed: Failed): string {
+  const code = codeOf(error);
+  if (field === 'where') return ofContext(text, failed);
+  if (RELAYS.test(String(fieldOf(error, 'routine')))) return asItsAuthorWrote(text, failed);
+  if (ABOUT_OBJECTS.test(code) || (VIOLATION.test(code) && field === 'message')) return text;
+
+  // As in: Key (id)=(5) already exists.
+  const [, key, values = '', rest] = (VIOLATED_KEY.test(code) && /^([^]*?\)=\()([^]*)(\)[^()]*)$/.exec(text)) || [];
+  if (key) return /^-?\d+(?:, -?\d+)*$/.test(values) ? text : key + HIDDEN + rest;
+  return withoutValues(text, failed, VIOLATION.test(code) ? '()' : '');
+}
+
+function ofMysql(error: unknown, _field: string, text: string, failed: Failed): string {
+  const errno = errnoOf(error);
+  if (errno === MYSQL_SIGNAL) return asItsAuthorWrote(text, failed);
+  if (MYSQL_ERRNOS.includes(errno) || MYSQL_ABOUT_OBJECTS.test(String(fieldOf(error, 'sqlState')))) return text;
+  if (MYSQL_DUPLICATE.includes(errno) && /^[^']*'-?\d+'[^']*'[\w$.]+'[^']*$/.test(text)) return text;
+  const [, head = text, name = ''] =
+    (MYSQL_ENDS_IN_NAME.includes(errno) && /^([^]*'[^']*'[^']*)('[\w$.]+'[^']*)$/.exec(text)) || [];
+  return withoutValues(head, failed) + name;
+}
+
+/** The innermost step comes first, and may quote a row. The statements of the routines around it follow. */
+function ofContext(text: string, failed: Failed): string {
+  const [, inner = text, sql, outer] = /^([^]*?^SQL (?:statement|expression) )"([^]*)"([^"]*)$/m.exec(text) ?? [];
+  return withoutValues(inner, failed, "'") + (sql === undefined ? '' : `"${maskSql(sql, 'postgres')}"${outer}`);
+}
+
+/** The message of a RAISE or a SIGNAL in the statement itself, with nothing put in for its % signs. */
+function asItsAuthorWrote(text: string, { sql }: Failed): string {
+  const written = sql.matchAll(
+    /\b(?:raise(?:\s+exception)?|(?:message(?:_text)?|hint|detail)\s*=)\s*'((?:[^']|'')*)'/gi,
+  );
+  const formats = Array.from(written, ([, format]) => format!.replaceAll("''", "'"));
+  const fits = (format: string): boolean => format.split('%').every((part) => text.includes(part));
+  return (
+    formats
+      .filter(fits)
+      .sort((a, b) => b.length - a.length)[0]
+      ?.replaceAll('%', HIDDEN) ?? HIDDEN
+  );
+}
+
+/** A value may have quotes in it too, so all goes from the first quote of something unknown to the last. */
+function withoutValues(text: string, { dialect, masked }: Failed, moreQuotes = ''): string {
+  const quotes = QUOTE[dialect] + moreQuotes;
+  const isShownAnyway = (part: string): boolean =>
+    /\p{L}/u.test(part) && new RegExp(`(?<!\\w)${part.replace(/\W/g, '\\$&')}(?!\\w)`).test(masked);
+  const kept: string[] = [];
+  const keep = (part: string): string => `${KEPT}${'x'.repeat(kept.push(part))}${KEPT}`;
+  return text
+    .replaceAll(KEPT, '')
+    .replace(
+      new RegExp(`(?<!\\w)[${quotes}] ?([^${quotes}]{1,200}?) ?[${quotes}](?!\\w)`, 'gu'),
+      (whole, part: string) => (isShownAnyway(part) ? keep(whole) : whole),
+    )
+    .replace(new RegExp(`([${quotes}])(?:[^]*([${quotes}])|[^]*)`), (_, opening: string, closing = '') =>
+      keep(opening + HIDDEN + closing),
+    )
+    .replace(new RegExp(`: (?!${KEPT})[^]+`), `: ${HIDDEN}`)
+    .replace(/(?<![\p{L}\d_]|\b(?:line|row) |\w\((?:\d+,)?)\d[\w.]*/gu, HIDDEN)
+    .replace(new RegExp(`${KEPT}(x+)${KEPT}`, 'g'), (_, place: string) => kept[place.length - 1]!);
+}

@@ -1,0 +1,30 @@
+import { isHarmlessModule } from './harmless';
+import { isImport, Origins } from './origins';
+import { calleeOf, nameOf, type Node, type SyntaxTree, variableOf } from './syntax-tree';
+
+const QUERIES =
+  /^(?:find(?:All|One|ByPk|OrCreate|AndCountAll)|(?:bulkC|c)reate|update|upsert|destroy|count|sync|query|transaction)$/;
+// A variable may be defined by itself.
+const MOST_STEPS = 20;
+
+/**
+ * Whether a script plainly sends a query through something that it imports, as `User.findAll()` does. That only lets a
+ * wrong database be refused sooner: a query that is missed here is stopped when it comes.
+ */
+export function queriesThroughImport(tree: SyntaxTree): boolean {
+  const origins = new Origins(tree);
+  const isImported = (node: Node | null | undefined, steps: number): boolean => {
+    if (!node || steps > MOST_STEPS) return false;
+    if (isImport(node)) return !isHarmlessModule(origins.importedBy(node) ?? '');
+    if (node.type === 'MemberExpression') return isImported(node.object, steps + 1);
+    if (node.type === 'AwaitExpression') return isImported(node.argument, steps + 1);
+    // A compiler wraps each import in a call.
+    if (node.type === 'CallExpression') return origins.of(node) === 'helper';
+    const uses = variableOf(node, tree)?.references ?? [];
+    return uses.some(({ writeExpr }) => isImported(writeExpr, steps + 1));
+  };
+  return tree.nodes.some((node) => {
+    const callee = node.type === 'CallExpression' && calleeOf(node);
+    return callee && callee.type === 'MemberExpression' && QUERIES.test(nameOf(callee)) && isImported(callee.object, 0);
+  });
+}
