@@ -15,6 +15,10 @@ const LAYERS = [
   ['dialects/postgres', 'dialects/mysql', 'history'],
   ['execute'],
   ['commands'],
+  ['features/rehearse/catalog'],
+  ['features/rehearse/statements', 'features/rehearse/findings'],
+  ['features/rehearse/watchers'],
+  ['features/rehearse/rules'],
   ['features/as-applied', 'features/rehearse', 'features/resume', 'features/seeds'],
   ['api'],
   ['cli'],
@@ -25,7 +29,7 @@ function importsOneWay(folder, below) {
   const upwards = `/^(?=\\.\\.)(?!${paths.join('|').replaceAll('.', '\\.') || '$'})/`;
   const message = `src/${folder} may import only from: ${below.join(', ') || 'itself'}.`;
   return {
-    files: [`src/${folder}/**`],
+    files: [`src/${folder}/*`],
     rules: { 'no-restricted-syntax': ['error', { selector: `[source.value=${upwards}]`, message }] },
   };
 }

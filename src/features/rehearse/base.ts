@@ -3,7 +3,7 @@ import { ignore, InputError } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
 import { checksumOf } from '../../migrations/text';
-import { acceptedRules, type Finding, finding } from './findings';
+import { acceptedRules, type Finding, finding } from './findings/findings';
 
 /** How the migrations folder differs from the one on the main branch. */
 export interface Branch {

@@ -2,7 +2,7 @@ import { ConnectionError, messageOf } from '../../base/errors';
 import type { Run } from '../../context/run';
 import type { MigrationFile } from '../../migrations/folder';
 import { formatDuration } from '../../log/log';
-import { acceptedRules, grouped, SEVERITIES } from './findings';
+import { acceptedRules, grouped, SEVERITIES } from './findings/findings';
 import type { ScratchDatabase } from './scratch-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';

@@ -12,7 +12,7 @@ import { acquireLock } from '../../history/run-lock';
 import { type Branch, compareWithBase } from './base';
 import { judgeEach, logFindings } from './judge';
 import { markdownReport, type Result } from './report';
-import { tablesIn } from './schema';
+import { tablesIn } from './catalog/schema';
 import { ScratchDatabase } from './scratch-database';
 import { passes, tally, type Verdict } from './verdicts';
 

@@ -1,6 +1,6 @@
 import { shorten } from '../../base/errors';
 import { count, formatDuration, listSome } from '../../log/log';
-import { type Finding, grouped, rankOf } from './findings';
+import { type Finding, grouped, rankOf } from './findings/findings';
 import { describeLocks, tally, type Verdict } from './verdicts';
 
 // A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.

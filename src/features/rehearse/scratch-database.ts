@@ -17,11 +17,11 @@ import { Refusal } from '../../database/session-driver';
 import type { Intercept } from '../../execute/interceptor';
 import type { Run } from '../../context/run';
 import { runPlan } from '../../execute/runner';
-import { mysqlCatalog } from './mysql-catalog';
-import type { Observer } from './observer';
-import { postgresCatalog } from './postgres-catalog';
-import { readSchema, type Schema, type SchemaObject } from './schema';
-import { Transcript } from './transcript';
+import { mysqlCatalog } from './catalog/mysql-catalog';
+import type { Observer } from './watchers/observer';
+import { postgresCatalog } from './catalog/postgres-catalog';
+import { readSchema, type Schema, type SchemaObject } from './catalog/schema';
+import { Transcript } from './statements/transcript';
 
 const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /i;
 const MOST_SHOWN = 1000;

@@ -1,21 +1,21 @@
 import { HalfAppliedError, HistoryMismatchError, type LockstepError } from '../../base/errors';
 import type { MigrationFile } from '../../migrations/folder';
 import { isMysql8OrLater } from '../../dialects/mysql/version';
-import { breakages } from './breakage';
-import { brokenDependents } from './broken-dependents';
-import { lossyConversions } from './conversions';
-import { lostDependencies } from './dependencies';
-import { differences } from './differences';
-import { type Finding, finding } from './findings';
-import { MysqlWatcher } from './mysql-watcher';
-import { withoutEffect } from './no-effect';
-import { PostgresWatcher } from './postgres-watcher';
-import type { Schema, Schemas, SchemaObject } from './schema';
-import type { Transcript } from './transcript';
-import { sideEffects } from './side-effects';
+import { breakages } from './rules/breakage';
+import { brokenDependents } from './rules/broken-dependents';
+import { lossyConversions } from './rules/conversions';
+import { lostDependencies } from './rules/dependencies';
+import { differences } from './catalog/differences';
+import { type Finding, finding } from './findings/findings';
+import { MysqlWatcher } from './watchers/mysql-watcher';
+import { withoutEffect } from './rules/no-effect';
+import { PostgresWatcher } from './watchers/postgres-watcher';
+import type { Schema, Schemas, SchemaObject } from './catalog/schema';
+import type { Transcript } from './statements/transcript';
+import { sideEffects } from './rules/side-effects';
 import type { ScratchDatabase } from './scratch-database';
-import { isIrreversible, undoDifferences } from './undo-check';
-import type { Watcher } from './watcher';
+import { isIrreversible, undoDifferences } from './rules/undo-check';
+import type { Watcher } from './watchers/watcher';
 
 /** What came of running one migration up, down and up again. */
 export interface Trial {

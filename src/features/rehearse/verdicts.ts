@@ -1,5 +1,5 @@
 import { count } from '../../log/log';
-import { type Finding, grouped, type Severity } from './findings';
+import { type Finding, grouped, type Severity } from './findings/findings';
 import type { Trial } from './trial';
 
 /** One file's place in the result. */

@@ -1,9 +1,9 @@
-import type { Connection } from '../../database/connection';
-import type { Query, Sent } from '../../database/session-driver';
-import { isTransactionControl } from '../../sql/facts';
-import { control } from '../../sql/query-parser';
+import type { Connection } from '../../../database/connection';
+import type { Query, Sent } from '../../../database/session-driver';
+import { isTransactionControl } from '../../../sql/facts';
+import { control } from '../../../sql/query-parser';
 import type { Observer } from './observer';
-import { type Part, partsOf } from './parts';
+import { type Part, partsOf } from '../statements/parts';
 import { bodiesCalledBy, type Item, type Look, lookAt, shareOf } from './postgres-look';
 import {
   POSTGRES_BRIEF,
@@ -13,7 +13,7 @@ import {
   remedyForItem,
   remedyForPartitions,
 } from './remedies';
-import { bareOf, labelOf, type SchemaObject } from './schema';
+import { bareOf, labelOf, type SchemaObject } from '../catalog/schema';
 import { Watcher } from './watcher';
 
 // Weakest first.

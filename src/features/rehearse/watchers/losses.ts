@@ -1,9 +1,9 @@
-import type { Query } from '../../database/session-driver';
+import type { Query } from '../../../database/session-driver';
 import { Copies } from './copies';
-import { type Finding, finding } from './findings';
+import { type Finding, finding } from '../findings/findings';
 import type { Names } from './names';
-import type { Part } from './parts';
-import { labelOf, type Schema, type Schemas, type SchemaObject } from './schema';
+import type { Part } from '../statements/parts';
+import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
 
 const DELETES_ALL = /^delete from (?:only )?\S+(?: (?:as )?\S+)??(?: where (?:true|1(?: ?= ?1)?))?$/;
 // In the text, since seeds are not taken apart.

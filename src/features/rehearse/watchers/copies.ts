@@ -1,6 +1,6 @@
 import type { Names } from './names';
-import { movesRows, type Part } from './parts';
-import { bareOf, labelOf, type Schema, type SchemaObject } from './schema';
+import { movesRows, type Part } from '../statements/parts';
+import { bareOf, labelOf, type Schema, type SchemaObject } from '../catalog/schema';
 
 const SELECTS_ALL = /(?:select|distinct(?: on ?\(.*?\))?|[,.]) ?\*/;
 const TAKES_NO_ROWS = /\b(?:with no data|limit 0|where (?:false|0|1 ?= ?[02]|0 ?= ?1))$/;

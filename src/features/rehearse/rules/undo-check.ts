@@ -1,9 +1,9 @@
 import { whyNoDefault } from './columns';
-import { type Difference, differences } from './differences';
-import { type Finding, finding } from './findings';
+import { type Difference, differences } from '../catalog/differences';
+import { type Finding, finding } from '../findings/findings';
 import { ONLY_ADDS_KEY } from './no-effect';
-import { labelOf, type Schema, type SchemaObject } from './schema';
-import type { Transcript } from './transcript';
+import { labelOf, type Schema, type SchemaObject } from '../catalog/schema';
+import type { Transcript } from '../statements/transcript';
 
 /** A file's `up` and `down`, and the schemas around them. */
 interface RoundTrip {

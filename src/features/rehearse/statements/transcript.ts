@@ -1,10 +1,10 @@
 import type { QueryInterface } from 'sequelize';
-import type { Dialect } from '../../base/dialect';
-import { fieldOf } from '../../base/errors';
-import type { Query } from '../../database/session-driver';
-import { splitSql } from '../../sql/split';
+import type { Dialect } from '../../../base/dialect';
+import { fieldOf } from '../../../base/errors';
+import type { Query } from '../../../database/session-driver';
+import { splitSql } from '../../../sql/split';
 import { splitAtCommas, statementsOfBody, termsOf } from './parts';
-import { bareOf, type SchemaObject } from './schema';
+import { bareOf, type SchemaObject } from '../catalog/schema';
 
 /** One column's definition, as a file gave it to the query interface. */
 export interface Call {

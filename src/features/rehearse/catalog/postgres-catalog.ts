@@ -1,4 +1,4 @@
-import { RESUME_KEY } from '../../database/engine';
+import { RESUME_KEY } from '../../../database/engine';
 import { TRAITS } from './postgres-traits';
 import type { Catalog, SchemaObject } from './schema';
 

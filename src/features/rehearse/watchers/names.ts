@@ -1,5 +1,5 @@
-import type { Part } from './parts';
-import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from './schema';
+import type { Part } from '../statements/parts';
+import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../catalog/schema';
 
 /** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
 export class Names {

@@ -1,7 +1,7 @@
-import type { Dialect } from '../../base/dialect';
-import { listSome } from '../../log/log';
-import { type Body, bodyOf } from './bodies';
-import { type Finding, findingOn } from './findings';
+import type { Dialect } from '../../../base/dialect';
+import { listSome } from '../../../log/log';
+import { type Body, bodyOf } from '../statements/bodies';
+import { type Finding, findingOn } from '../findings/findings';
 import {
   bareOf,
   isBroken,
@@ -13,7 +13,7 @@ import {
   type Schemas,
   type SchemaObject,
   tablesIn,
-} from './schema';
+} from '../catalog/schema';
 
 const FAILS = 'so it fails when it runs';
 const MEND = 'In the same file, make it again without what is gone, or drop it.';

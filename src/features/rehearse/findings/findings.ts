@@ -1,6 +1,6 @@
-import type { MigrationFile } from '../../migrations/folder';
-import { readText } from '../../migrations/text';
-import { labelOf, type SchemaObject } from './schema';
+import type { MigrationFile } from '../../../migrations/folder';
+import { readText } from '../../../migrations/text';
+import { labelOf, type SchemaObject } from '../catalog/schema';
 
 export type Severity = 'error' | 'warning' | 'note';
 

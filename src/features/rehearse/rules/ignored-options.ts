@@ -1,7 +1,7 @@
-import { fieldOf } from '../../base/errors';
-import { type Finding, findingOn } from './findings';
-import { foreignKeysOf, isOfMysql, isUnique, partsIn, type Schema, type SchemaObject } from './schema';
-import type { Call } from './transcript';
+import { fieldOf } from '../../../base/errors';
+import { type Finding, findingOn } from '../findings/findings';
+import { foreignKeysOf, isOfMysql, isUnique, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
+import type { Call } from '../statements/transcript';
 
 const ACTIONS = { onDelete: 'ON DELETE', onUpdate: 'ON UPDATE' } as const;
 

@@ -1,7 +1,7 @@
-import { listSome } from '../../log/log';
-import { type Finding, findingOn } from './findings';
-import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from './schema';
-import { type Definition, isModelDefault, type Transcript } from './transcript';
+import { listSome } from '../../../log/log';
+import { type Finding, findingOn } from '../findings/findings';
+import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from '../catalog/schema';
+import { type Definition, isModelDefault, type Transcript } from '../statements/transcript';
 
 const NAMES_COLLATION = /\b(?:collate|charset|character set|binary|json|national|n(?:var)?char|ascii|unicode)\b/;
 

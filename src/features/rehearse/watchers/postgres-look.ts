@@ -1,6 +1,6 @@
-import type { Connection } from '../../database/connection';
-import { literal } from '../../dialects/postgres/sql';
-import type { Statement } from '../../sql/statement';
+import type { Connection } from '../../../database/connection';
+import { literal } from '../../../dialects/postgres/sql';
+import type { Statement } from '../../../sql/statement';
 
 /** What one session holds, and the state of the watched tables, at one moment. */
 export interface Look {

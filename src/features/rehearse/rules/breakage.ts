@@ -1,7 +1,7 @@
-import { isFilledByTrigger } from './bodies';
+import { isFilledByTrigger } from '../statements/bodies';
 import { changedColumn, newColumn, renamedColumn } from './columns';
-import { type Finding, findingOn } from './findings';
-import type { Names } from './names';
+import { type Finding, findingOn } from '../findings/findings';
+import type { Names } from '../watchers/names';
 import {
   isBroken,
   isRequired,
@@ -11,8 +11,8 @@ import {
   type Schema,
   type Schemas,
   type SchemaObject,
-} from './schema';
-import type { Transcript } from './transcript';
+} from '../catalog/schema';
+import type { Transcript } from '../statements/transcript';
 
 const GONE = 'was dropped or renamed, and code that is still running may use it';
 

@@ -1,8 +1,8 @@
-import type { Dialect } from '../../base/dialect';
-import { walkSql } from '../../sql/tokens';
-import { type Finding, finding, type Rule } from './findings';
-import type { Schema, Schemas } from './schema';
-import type { Transcript } from './transcript';
+import type { Dialect } from '../../../base/dialect';
+import { walkSql } from '../../../sql/tokens';
+import { type Finding, finding, type Rule } from '../findings/findings';
+import type { Schema, Schemas } from '../catalog/schema';
+import type { Transcript } from '../statements/transcript';
 
 interface SideEffect {
   /** Of a statement's code. */

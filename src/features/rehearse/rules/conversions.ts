@@ -1,6 +1,6 @@
-import { type Finding, findingOn } from './findings';
-import { bareOf, isOfMysql, labelOf, partsIn, type Schemas, type SchemaObject } from './schema';
-import type { Transcript } from './transcript';
+import { type Finding, findingOn } from '../findings/findings';
+import { bareOf, isOfMysql, labelOf, partsIn, type Schemas, type SchemaObject } from '../catalog/schema';
+import type { Transcript } from '../statements/transcript';
 
 /** How much of something a type keeps, if it is a type for that. */
 type Measure = (type: string) => number | undefined;

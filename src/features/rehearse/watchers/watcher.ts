@@ -1,9 +1,9 @@
-import { type Finding, finding, type Rule } from './findings';
+import { type Finding, finding, type Rule } from '../findings/findings';
 import { Losses } from './losses';
 import { Names } from './names';
 import type { Observer } from './observer';
-import { movesRows, type Part } from './parts';
-import { labelOf, type Schema, type Schemas, type SchemaObject } from './schema';
+import { movesRows, type Part } from '../statements/parts';
+import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
 
 /** Goes along with one direction of a file, and finds what it does to the tables that production has. */
 export abstract class Watcher {

@@ -1,9 +1,17 @@
-import { fieldOf } from '../../base/errors';
-import { listSome } from '../../log/log';
-import { type Finding, findingOn } from './findings';
+import { fieldOf } from '../../../base/errors';
+import { listSome } from '../../../log/log';
+import { type Finding, findingOn } from '../findings/findings';
 import { ignoredOptions } from './ignored-options';
-import { foreignKeysOf, labelOf, partsIn, type Schema, type Schemas, type SchemaObject, tablesIn } from './schema';
-import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from './transcript';
+import {
+  foreignKeysOf,
+  labelOf,
+  partsIn,
+  type Schema,
+  type Schemas,
+  type SchemaObject,
+  tablesIn,
+} from '../catalog/schema';
+import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from '../statements/transcript';
 
 export const ONLY_ADDS_KEY = 'With "references", changeColumn adds one more foreign key, and passes over the rest.';
 // The types that keys have, as the catalogs of either engine name them.

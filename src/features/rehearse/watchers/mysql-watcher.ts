@@ -1,11 +1,11 @@
-import { errnoOf, messageOf } from '../../base/errors';
-import type { Query, Sent, SessionDriver } from '../../database/session-driver';
-import { splitSql } from '../../sql/split';
-import { tokensOf } from '../../sql/tokens';
+import { errnoOf, messageOf } from '../../../base/errors';
+import type { Query, Sent, SessionDriver } from '../../../database/session-driver';
+import { splitSql } from '../../../sql/split';
+import { tokensOf } from '../../../sql/tokens';
 import { codeOf, type Observer } from './observer';
-import { type Part, partsOf } from './parts';
+import { type Part, partsOf } from '../statements/parts';
 import { MYSQL_BLOCKING, remedyFor } from './remedies';
-import { labelOf, partsIn, type Schema, type SchemaObject } from './schema';
+import { labelOf, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
 import { Watcher } from './watcher';
 
 // "LOCK=NONE is not supported", without a reason and with one.

@@ -1,5 +1,5 @@
-import type { Connection } from '../../database/connection';
-import { isMariadb } from '../../dialects/mysql/version';
+import type { Connection } from '../../../database/connection';
+import { isMariadb } from '../../../dialects/mysql/version';
 import type { Catalog, SchemaObject } from './schema';
 
 const dropSql = (word: string, name: string): string =>

@@ -1,6 +1,6 @@
-import type { Dialect } from '../../base/dialect';
+import type { Dialect } from '../../../base/dialect';
 import { splitAtCommas, termsOf } from './parts';
-import { bareOf, fires, partsIn, type Schema, type SchemaObject } from './schema';
+import { bareOf, fires, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
 
 const TABLE = '\\S+(?: \\. \\S+)?';
 const TABLES = new RegExp(

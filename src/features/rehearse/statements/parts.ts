@@ -1,7 +1,7 @@
-import type { Dialect } from '../../base/dialect';
-import { splitSql } from '../../sql/split';
-import type { Statement } from '../../sql/statement';
-import { namesIn, tokensOf } from '../../sql/tokens';
+import type { Dialect } from '../../../base/dialect';
+import { splitSql } from '../../../sql/split';
+import type { Statement } from '../../../sql/statement';
+import { namesIn, tokensOf } from '../../../sql/tokens';
 
 /** One statement of a query, or of a block or routine that it runs. */
 export interface Part {

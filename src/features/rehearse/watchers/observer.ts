@@ -1,8 +1,8 @@
-import type { Dialect } from '../../base/dialect';
-import type { Sent } from '../../database/session-driver';
-import type { Outgoing } from '../../execute/interceptor';
-import { splitSql } from '../../sql/split';
-import type { Statement } from '../../sql/statement';
+import type { Dialect } from '../../../base/dialect';
+import type { Sent } from '../../../database/session-driver';
+import type { Outgoing } from '../../../execute/interceptor';
+import { splitSql } from '../../../sql/split';
+import type { Statement } from '../../../sql/statement';
 
 /** Stands between a query and the server, and gives back what the server says. */
 export type Observer = (outgoing: Outgoing, send: () => Promise<Sent>) => Promise<Sent>;

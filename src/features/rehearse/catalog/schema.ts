@@ -1,4 +1,4 @@
-import type { Database } from '../../history/database';
+import type { Database } from '../../../history/database';
 
 /** One thing in the schema, as the server's catalogs describe it. */
 export interface SchemaObject {
