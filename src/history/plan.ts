@@ -111,7 +111,7 @@ export function findMigration<T extends { name: string; stem: string; file?: { p
   if (name === '0' || (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0)) {
     const remedy = Number(name)
       ? `For so many of them, say --step ${name}.`
-      : 'To undo them all, run "lockstep undo --all".';
+      : 'To undo them all, say --all, as in "lockstep undo --all".';
     throw new InputError(`No migration is named "${name}".`, remedy);
   }
   throw new InputError(

@@ -69,7 +69,9 @@ export function rowReferences(tokens: Token[], verb: string): Partial<Facts> & P
   const writes = isInsert ? outermost.slice(0, 1) : verb === 'update' || verb === 'delete' ? outermost : [];
   const assigned = verb === 'update' ? assignedIn(tokens) : [];
   const isRead = (token: Token, at: number): boolean =>
-    isName(token) ? !assigned.includes(token) : token.key === '*' && tokens[at - 1]?.key !== '(';
+    isName(token)
+      ? !assigned.includes(token)
+      : token.key === '*' && /^(?:select|distinct|[,.])$/.test(tokens[at - 1]?.key ?? '');
   const lowerCase = ({ text }: Token): string => text.toLowerCase();
   return {
     ...{ writes, calls, readsState, reads: reads.filter((table) => !isInsert || table !== writes[0]) },

@@ -39,10 +39,15 @@ const COMMANDS: Record<string, string> = {
 };
 const CURSOR_WITH_HOLD = 0x20;
 
+/** It can be used once an analysis has been loaded. */
+export function postgresParser(): typeof LibpgQuery {
+  return requireInstalled<typeof LibpgQuery>('libpg-query');
+}
+
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
 export async function loadAnalysis(nonVolatile: Promise<string[]>): Promise<Analyze> {
   webAssembly.beforeLoading();
-  const parser = requireInstalled<typeof LibpgQuery>('libpg-query');
+  const parser = postgresParser();
   const [names] = await Promise.all([nonVolatile, parser.loadModule()]);
   const analysis = new Analysis(parser, new Set(names));
   return (sql) => analysis.ofText(sql);

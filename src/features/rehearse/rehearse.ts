@@ -37,7 +37,7 @@ export async function rehearse(run: Run): Promise<void> {
   writeReport(run, 'not finished', verdicts);
 
   await withCreatedDatabase(run, async (database) => {
-    const scratch = new ScratchDatabase(run, database, [...branch.merged, ...branch.added]);
+    const scratch = await ScratchDatabase.of(run, database, [...branch.merged, ...branch.added]);
     // Before the lock too, so that a rehearsal pointed at production holds up no deploy.
     await isScratch(run, scratch);
     await acquireLock(run, database);

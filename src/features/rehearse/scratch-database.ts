@@ -12,19 +12,30 @@ import {
 import type { MigrationFile } from '../../migrations/folder';
 import type { Direction } from '../../migrations/loader';
 import { withProgress } from '../../log/log';
+import { canWrite } from '../../sql/facts';
 import { isApplied, type Survey } from '../../history/survey';
 import { Refusal } from '../../database/session-driver';
 import type { Intercept } from '../../execute/interceptor';
 import type { Run } from '../../context/run';
 import { runPlan } from '../../execute/runner';
 import { mysqlCatalog } from './catalog/mysql-catalog';
-import type { Observer } from './watchers/observer';
+import type { Observer } from './watchers/watcher';
+import { mysqlParts } from './statements/mysql-parts';
+import type { ReadParts } from './statements/part';
 import { postgresCatalog } from './catalog/postgres-catalog';
 import { readSchema, type Schema, type SchemaObject } from './catalog/schema';
 import { Transcript } from './statements/transcript';
 
-const SEQUELIZE_LOOKS_AROUND = /\b(?:information_schema|pg_type|pg_class)\b|^show /i;
 const MOST_SHOWN = 1000;
+
+/** How many queries of each kind a file sent. */
+interface Tally {
+  queries: number;
+  changes: number;
+  /** Those of its changes that were in no transaction. */
+  looseChanges: number;
+  commits: number;
+}
 
 /** One direction of one file, as it went. */
 export interface DirectionResult {
@@ -33,6 +44,7 @@ export interface DirectionResult {
   script: Transcript;
   durationMs: number;
   notAtomic?: string;
+  sent: Tally;
   /** The file's own failure. Anything else, such as a lost connection, is thrown. */
   failure?: LockstepError;
 }
@@ -42,15 +54,22 @@ export class ScratchDatabase {
   private readonly quiet: Run;
   private bare?: Schema;
 
-  constructor(
+  private constructor(
     private readonly run: Run,
     readonly database: Database,
     public files: MigrationFile[],
+    readonly readParts: ReadParts,
   ) {
     // A file runs three times, and the runner's own lines about each would drown the findings.
     const info: Run['log']['info'] = (event, ...rest) =>
       run.log[/^(?:migration|transaction)\./.test(event) ? 'debug' : 'info'](event, ...rest);
     this.quiet = { ...run, log: { ...run.log, info }, outcome: { applied: [], reverted: [] } };
+  }
+
+  static async of(run: Run, database: Database, files: MigrationFile[]): Promise<ScratchDatabase> {
+    if (run.settings.target.dialect === 'mysql') return new ScratchDatabase(run, database, files, mysqlParts);
+    const { postgresParts } = await import('./statements/postgres-parts');
+    return new ScratchDatabase(run, database, files, postgresParts(await database.engine.loadAnalysis()));
   }
 
   get dialect(): Dialect {
@@ -100,6 +119,12 @@ export class ScratchDatabase {
     await withProgress(this.run.log, () => 'applying the earlier migrations', {}, applying);
   }
 
+  /** After a `down` that did nothing, which has left the file's work in place. */
+  async recordAgain(file: MigrationFile): Promise<void> {
+    const { store } = this.database;
+    await store.write(store.recordApplied((await this.survey()).migrations.find((each) => each.file === file)!));
+  }
+
   /** Drops all that the rehearsal has made, and applies these afresh. */
   async rebuild(files: MigrationFile[]): Promise<void> {
     const { engine, store } = this.database;
@@ -117,15 +142,21 @@ export class ScratchDatabase {
 
   async take(file: MigrationFile, direction: Direction, observe?: Observer): Promise<DirectionResult> {
     const sql: string[] = [];
-    const script = new Transcript(this.dialect);
+    const script = new Transcript(this.dialect, this.readParts);
+    const sent: Tally = { queries: 0, changes: 0, looseChanges: 0, commits: 0 };
     const transcribe: Observer = async ({ driver, query, how }, send) => {
+      sent.queries++;
+      sent.changes += Number(canWrite(query.facts));
+      sent.commits += Number(query.facts.kind === 'commit');
+      sent.looseChanges += Number(canWrite(query.facts) && driver.status === 'none');
       const { secrets } = this.run;
       const values = query.values && secrets.showsValues ? `\n-- with ${JSON.stringify(query.values)}` : '';
       const text = shorten(secrets.redactSql(shorten(query.text, 10_000)).replace(/;?\s*$/, ';') + values, 10_000);
       try {
         const result = await send();
         script.noteSent(query);
-        const isShown = query.facts.kind !== 'read' || !SEQUELIZE_LOOKS_AROUND.test(query.text);
+        // Sequelize's own questions to the catalog read no table.
+        const isShown = query.facts.kind !== 'read' || query.facts.reads.length > 0;
         if (isShown && sql.length <= MOST_SHOWN) sql.push(sql.length < MOST_SHOWN ? text : '-- and more');
         return result;
       } catch (error) {
@@ -137,8 +168,12 @@ export class ScratchDatabase {
         throw error;
       }
     };
+    let importsOthers = false;
     const intercepts: Intercept[] = [
-      () => ({ send: transcribe, given: (queryInterface) => script.watch(queryInterface) }),
+      ({ step }) => {
+        importsOthers = step.script.externalAccess !== undefined;
+        return { send: transcribe, given: (queryInterface) => script.watch(queryInterface) };
+      },
       // A check runs nothing, so there is nothing to observe.
       () => ({ send: (outgoing, send) => (observe && outgoing.how !== 'check' ? observe(outgoing, send) : send()) }),
     ];
@@ -148,7 +183,9 @@ export class ScratchDatabase {
     try {
       const plan = { survey, direction, migrations, isScratch: true };
       const [result] = await runPlan(this.quiet, this.database, plan, intercepts);
-      return { sql, script, ...result! };
+      // Such a file gets a mark for what it imports, and yet a crash leaves nothing of its work.
+      const isOneTransaction = importsOthers && sent.commits === 1 && sent.looseChanges === 0;
+      return { sql, script, sent, ...result!, notAtomic: isOneTransaction ? undefined : result!.notAtomic };
     } catch (error) {
       this.run.stop.forgetCrash();
       this.run.stop.throwIfRequested();
@@ -157,7 +194,7 @@ export class ScratchDatabase {
         error instanceof HalfAppliedError ||
         error instanceof HistoryMismatchError;
       if (!isVerdict) throw error;
-      return { sql, script, durationMs: error.details.durationMs ?? 0, failure: error };
+      return { sql, script, durationMs: error.details.durationMs ?? 0, sent, failure: error };
     }
   }
 }

@@ -11,9 +11,8 @@ import { MysqlWatcher } from './watchers/mysql-watcher';
 import { withoutEffect } from './rules/no-effect';
 import { PostgresWatcher } from './watchers/postgres-watcher';
 import type { Schema, Schemas, SchemaObject } from './catalog/schema';
-import type { Transcript } from './statements/transcript';
 import { sideEffects } from './rules/side-effects';
-import type { ScratchDatabase } from './scratch-database';
+import type { DirectionResult, ScratchDatabase } from './scratch-database';
 import { isIrreversible, undoDifferences } from './rules/undo-check';
 import type { Watcher } from './watchers/watcher';
 
@@ -109,7 +108,7 @@ export async function tryMigration(
   const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
     ? now.filter((name) => !old.includes(name))
     : [];
-  const undone = await tryUndo(scratch, file, schemas, watcher, up.script, wereEmpty);
+  const undone = await tryUndo(scratch, file, schemas, watcher, up, wereEmpty);
   const losesNothingOld = ({ rule, object }: Finding): boolean =>
     rule === 'data-loss' && object.startsWith('column ') && !schemas.released.has(object);
   return {
@@ -121,9 +120,13 @@ export async function tryMigration(
   };
 }
 
-function watcherFor({ database: { engine } }: ScratchDatabase, before: Schema, inUse: SchemaObject[]): Watcher {
+function watcherFor(
+  { database: { engine }, readParts }: ScratchDatabase,
+  before: Schema,
+  inUse: SchemaObject[],
+): Watcher {
   const stored = inUse.filter(({ kind }) => kind !== 'view');
-  if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored);
+  if (engine.hasTransactionalDdl) return new PostgresWatcher(before, stored, readParts);
   return new MysqlWatcher(before, stored, isMysql8OrLater(engine.version));
 }
 
@@ -132,7 +135,7 @@ async function tryUndo(
   file: MigrationFile,
   { before, after }: Schemas,
   up: Watcher,
-  upScript: Transcript,
+  upResult: DirectionResult,
   wereEmpty: SchemaObject[],
 ): Promise<Undone> {
   const heirs = up.names.heirs(after);
@@ -141,13 +144,22 @@ async function tryUndo(
     after,
     [...new Set(heirs.values())].filter(({ kind }) => kind === 'table'),
   );
-  const { sql: undoSql, script, failure } = await scratch.take(file, 'down', down.observe);
+  const { sql: undoSql, script, failure, sent } = await scratch.take(file, 'down', down.observe);
   const severity = isIrreversible(before, after) ? 'note' : undefined;
-  if (failure instanceof HistoryMismatchError) {
-    const remedy = 'Add one, or accept this rule in the file.';
-    const none = finding('no-undo', file.name, 'It has no "down", so it cannot be reverted.', remedy, severity);
-    return { undoSql, findings: [none], isSound: true };
-  }
+  const noUndo = (why: string, remedy: string): Undone => ({
+    undoSql,
+    findings: [
+      finding(
+        'no-undo',
+        file.name,
+        `${why}, so it cannot be reverted.`,
+        `${remedy}, or accept this rule in the file.`,
+        severity,
+      ),
+    ],
+    isSound: true,
+  });
+  if (failure instanceof HistoryMismatchError) return noUndo('It has no "down"', 'Add one');
   if (failure) {
     const remedy =
       failure.details.database?.code === 'ER_DROP_INDEX_FK'
@@ -164,8 +176,13 @@ async function tryUndo(
   }
 
   const afterUndo = await scratch.schema();
+  // A file may have done its work over a connection of its own, which only the schema shows.
+  if (sent.queries === 0 && upResult.sent.changes > 0 && differences(after, afterUndo).length === 0) {
+    await scratch.recordAgain(file);
+    return noUndo('Its "down" does nothing', 'Fill it in');
+  }
   const losses = down.losses.ofDown(up.losses, heirs, wereEmpty, after, afterUndo);
-  const findings = undoDifferences({ before, after, afterUndo, up: upScript, down: script });
+  const findings = undoDifferences({ before, after, afterUndo, up: upResult.script, down: script });
   const again = (await scratch.take(file, 'up')).failure;
   if (!again) {
     return {

@@ -8,9 +8,9 @@ const both = (up, down, extra) => migration(send(...[up].flat()), down === null 
 onPostgres((engine) => {
   test('findings are grouped by file and rule, and the report has its result first and fits a comment', async () => {
     const range = (count) => Array.from({ length: count }, (_, at) => at);
-    const files = range(25).map((at) => [`2-${100 + at}.js`, both(`SELECT '${'ł '.repeat(3000)}'`, [])]);
+    const files = range(25).map((at) => [`2-${100 + at}.js`, both(`SELECT ${'"ł", '.repeat(1000)}"ł" FROM a`, [])]);
     const app = await engine.app({
-      '1-a.js': both(`CREATE TABLE a (${range(250).map((at) => `c${at} int`)})`, null),
+      '1-a.js': both(`CREATE TABLE a ("ł" int, ${range(250).map((at) => `c${at} int`)})`, null),
       ...Object.fromEntries(files),
       '3-c.js': both(`ALTER TABLE a ${range(234).map((at) => `DROP c${at}`)}`, null),
     });
@@ -40,7 +40,7 @@ onPostgres((engine) => {
   test("the report has a table and the SQL, keeps the user's text as text, and is written when a migration fails", async () => {
     const app = await engine.app({
       '1-a|<b>.js': migration(
-        `${send('CREATE TABLE a (id int)', "COMMENT ON TABLE a IS '\n```\n# x'")} await sql('SELECT $1::text', { bind: [q.sequelize.config.password] });`,
+        `${send('CREATE TABLE a (id int)', 'CREATE TABLE "\n```\n# x" ()')} await sql('SELECT $1::text FROM a', { bind: [q.sequelize.config.password] });`,
         null,
       ),
       '2-b.js': both('SELECT nope', []),
@@ -56,7 +56,7 @@ onPostgres((engine) => {
       /^\| 1-a\\\|\\<b\\>\.js \| \d+ ms \| {2}\| no-undo \(warning\) \|\n\| 2-b\.js .* failed \|\n\| 3-c\.js .* not judged \|$/m,
     );
     expect(report).toContain('````sql\n-- up\nCREATE TABLE a (id int);\n');
-    expect(report).toContain('-- with ["***"]\n````\n');
+    expect(report).toContain('SELECT $1::text FROM a;\n````\n');
     expect(report).toContain('SELECT nope;\n-- failed: column "nope" does not exist');
   });
 });

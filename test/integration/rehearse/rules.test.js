@@ -3,7 +3,8 @@ const { join } = require('node:path');
 const { create, migration, onBothEngines, onMysql, onPostgres, ROOT, table, tables } = require('../../support');
 
 const send = (...statements) => statements.map((text) => `await sql(${JSON.stringify(text)});`).join(' ');
-const both = (up, down, extra) => migration(send(...[up].flat()), down === null ? null : send(...[down].flat()), extra);
+// A down that sent nothing would count as none.
+const both = (up, down, extra) => migration(send(...[up].flat()), down && send(...[down].flat(), 'SELECT 1'), extra);
 const START = both(
   ['CREATE TABLE p (id int PRIMARY KEY)', 'CREATE TABLE a (id int PRIMARY KEY, n int, word varchar(10), p_id int)'],
   [],
@@ -94,6 +95,36 @@ onBothEngines((engine) => {
       severity: 'error',
       msg: expect.stringMatching(/is now .*DEFAULT 2/),
     });
+  });
+
+  test("an empty down is no undo, and neither an error nor a rebuild. A view's arguments keep their order", async () => {
+    const view = (first, second) =>
+      `CREATE OR REPLACE VIEW v AS SELECT id, coalesce(0, ${first}, ${second}, 1) AS x FROM a`;
+    const result = await expectRules(engine, [
+      ['an empty down', migration(create('b')), 'no-undo'],
+      ['of rows that cannot come twice', migration(send('INSERT INTO p VALUES (1)')), 'no-undo'],
+      ['a view', both(view('n', 'p_id'), 'DROP VIEW v')],
+      ['that comes back otherwise', both(view('n', 'n'), view('p_id', 'n')), 'undo-differs'],
+    ]);
+    expect(result.all('rehearsal.rebuild')).toEqual([]);
+  });
+
+  test('a foreign key that comes back under another generated name is a warning', async () => {
+    const name = engine.isPostgres ? 'a_p_id_fkey' : 'a_ibfk_1';
+    const app = await engine.app({
+      '0.js': START,
+      '1.js': both('ALTER TABLE a ADD FOREIGN KEY (p_id) REFERENCES p (id)', []),
+      '2.js': migration(
+        `await q.changeColumn('a', 'word', S.STRING(20));`,
+        `await q.changeColumn('a', 'word', S.STRING(10)); await q.removeConstraint('a', '${name}');
+         await q.addConstraint('a', { type: 'foreign key', fields: ['p_id'], references: { table: 'p', field: 'id' } });`,
+      ),
+    });
+    const result = await app.run('rehearse --from 1');
+    expect(result).toExit(0);
+    expect(result.all('finding')).toContainEqual(
+      expect.objectContaining({ rule: 'undo-differs', severity: 'warning', remedy: expect.stringContaining(name) }),
+    );
   });
 
   test('breaks-running-code', async () => {
@@ -235,6 +266,55 @@ onPostgres((engine) => {
       '4-one.js': expect.stringContaining('Give addIndex { concurrently: true }'),
     });
   });
+
+  test('one transaction of its own is atomic, whatever the file imports', async () => {
+    const own = `await q.sequelize.transaction(async (transaction) => { await sql('CREATE TABLE b (id int)', { transaction }); await sql('INSERT INTO p VALUES (1)', { transaction }); });`;
+    const imports = "require('http');";
+    await expectRules(engine, [
+      ['one transaction', imports + migration(own, send('DROP TABLE b', 'DELETE FROM p WHERE id = 1'))],
+      [
+        'two statements',
+        imports + both(['CREATE TABLE c (id int)', 'CREATE TABLE d (id int)'], 'DROP TABLE c, d'),
+        'not-atomic',
+      ],
+    ]);
+  });
+
+  test("a block's statements are read by the parser, so a string or a comment is none", async () => {
+    const block = (body) => both(`DO $$ BEGIN ${body}; END $$`, []);
+    await expectRules(engine, [
+      ['in a string', block("RAISE NOTICE '; delete from a;'")],
+      ['in a comment', block('NULL /* ; delete from a; */')],
+      ['after dashes in a string', block("RAISE NOTICE '-- start'; DELETE FROM a"), 'data-loss'],
+      ['put together', block("EXECUTE 'DELETE FROM ' || 'a'"), 'data-loss'],
+    ]);
+  });
+
+  (parseInt(engine.server?.version.split(' ')[1]) >= 18 ? test : test.skip)(
+    'what PostgreSQL 18 has added',
+    async () => {
+      const generated = (kind) => `ALTER TABLE a ADD twice int GENERATED ALWAYS AS (n * 2) ${kind}`;
+      const enforce = (how) => `ALTER TABLE a ALTER CONSTRAINT k ${how}`;
+      const accepted = (text) => `// lockstep:accept not-atomic, table-rewrite, breaks-running-code\n${text}`;
+      await expectRules(engine, [
+        [
+          'a NOT NULL that is not valid',
+          both('ALTER TABLE a ADD CONSTRAINT nn NOT NULL n NOT VALID', 'ALTER TABLE a DROP CONSTRAINT nn'),
+        ],
+        ['set over it', both('ALTER TABLE a ALTER n SET NOT NULL', []), 'blocking-index'],
+        [
+          'a key',
+          both(
+            'ALTER TABLE a ADD CONSTRAINT k FOREIGN KEY (p_id) REFERENCES p NOT VALID',
+            'ALTER TABLE a DROP CONSTRAINT k',
+          ),
+        ],
+        ['that is no longer enforced', both(enforce('NOT ENFORCED'), enforce('ENFORCED')), 'may-break-code'],
+        ['a stored column', accepted(both(generated('STORED'), 'ALTER TABLE a DROP twice'))],
+        ['that comes back virtual', accepted(both('ALTER TABLE a DROP twice', generated('VIRTUAL'))), 'undo-differs'],
+      ]);
+    },
+  );
 
   test('the lock rules', async () => {
     const dropConstraint = (name) => `ALTER TABLE a DROP CONSTRAINT ${name}`;

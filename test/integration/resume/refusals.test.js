@@ -77,7 +77,7 @@ onBothEngines((engine) => {
     expect(error).toMatchObject({
       exitCode: 6,
       msg: expect.stringContaining('one time in two statements'),
-      statement: expect.stringContaining("(3,'***')"),
+      statement: expect.stringContaining("(***,'***')"),
     });
     expect([(await app.resume(finished + insert(2))).code, await ids(app)]).toEqual([0, [1, 2]]);
   });

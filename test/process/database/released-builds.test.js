@@ -77,12 +77,29 @@ onBothEngines((engine) => {
     expect((await present('--resume')).error.remedy).toContain('nothing says which statements had committed');
   });
 
-  test.each(ORDERS)('what the %s build left half-applied, the %s one resumes', async (one, other) => {
+  test('what the released build left half-applied, this one resumes, even after it has failed again', async () => {
     const app = await engine.app(BROKEN);
-    const commands = commandsFor(app, RELEASES[1]);
-    expect(await commands[one]('up')).toExit(6);
+    const { released, present } = commandsFor(app, RELEASES[1]);
+    expect(await released('up')).toExit(6);
+    expect(await present('--resume')).toExit(6);
     app.add(CORRECTED);
-    expect(await commands[other]('--resume')).toExit(0);
+    expect(await present('--resume')).toExit(0);
     expect(await app.values('SELECT id FROM a ORDER BY id')).toEqual([1, 2]);
+  });
+
+  test('the released build resumes a record of this one, or refuses one that is encrypted and can still resolve it', async () => {
+    const app = await engine.app(BROKEN);
+    const { released, present } = commandsFor(app, RELEASES[1]);
+    expect(await present('up')).toExit(6);
+    app.add(CORRECTED);
+    expect(await released('--resume')).toExit(engine.isPostgres ? 6 : 0);
+    expect(await app.values('SELECT id FROM a ORDER BY id')).toEqual(engine.isPostgres ? [1] : [1, 2]);
+    expect(await released('resolve 1-x --as applied')).toExit(0);
+
+    const withoutValues = (last) => migration(`${create('b')} await sql('${last}');`, '', 'transaction: false');
+    app.add({ '2-y.js': withoutValues('DROP TABLE nowhere') });
+    expect(await present('up')).toExit(6);
+    app.add({ '2-y.js': withoutValues('DROP TABLE a') });
+    expect(await released('--resume')).toExit(0);
   });
 });

@@ -45,7 +45,7 @@ beforeAll(() => {
   for (const [name, text] of Object.entries(HELPERS)) write(name, text);
   // As a project's config might. The modules under test see the real global object, and not the sandbox's.
   realGlobal.db = {};
-  loader = new Loader(dir, 'postgres', { Sequelize: requireShared('sequelize') });
+  loader = new Loader(dir, 'postgres', { Sequelize: requireShared('sequelize') }, undefined, (_name, work) => work());
 });
 afterAll(() => {
   delete realGlobal.db;

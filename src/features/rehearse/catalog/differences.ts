@@ -36,7 +36,20 @@ function gistOf(kind: string, definition: string): string {
     // Once it has read an IN again, PostgreSQL casts the values one by one.
     .replace(/\((ARRAY\[[^\]]*\])\)::text\[\]/g, '$1')
     .replace(/\(('(?:[^']|'')*'::character varying)\)::text/g, '$1');
-  // SELECT * follows the order of a table's columns.
-  const sorted = (list: string): string => list.split(/, ?/).sort().join();
-  return kind.endsWith('view') ? text.replace(/(?<=^ ?select ).*?(?= from )/i, sorted) : text;
+  return kind.endsWith('view') ? text.replace(/(?<=^ ?select ).*?(?= from )/i, inAnyOrder) : text;
+}
+
+/** SELECT * follows the order of a table's columns. The commas inside brackets or quotes are an expression's own. */
+function inAnyOrder(list: string): string {
+  const columns = [''];
+  let depth = 0;
+  for (const [piece] of list.matchAll(/'[^']*'|[^]/g)) {
+    depth += Number('(['.includes(piece)) - Number(')]'.includes(piece));
+    if (piece === ',' && depth === 0) columns.push('');
+    else columns[columns.length - 1] += piece;
+  }
+  return columns
+    .map((column) => column.trim())
+    .sort()
+    .join();
 }

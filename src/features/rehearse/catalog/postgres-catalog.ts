@@ -71,11 +71,13 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
            format('DROP %s IF EXISTS %s CASCADE', word, name) AS drop_sql, traits
       FROM whole LEFT JOIN (${TRAITS}) described USING (kind, name)
     UNION ALL
-    SELECT *, NULL, NULL, NULL, NULL, NULL, NULL FROM part
+    SELECT *, NULL, NULL, NULL, NULL, NULL,
+           CASE WHEN kind = 'constraint' AND definition !~ ' NOT ENFORCED$' THEN json_build_object('enforcement', '') END FROM part
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,
-                     'DEFAULT ' || NULLIF(default_expression, ''), CASE attidentity WHEN 'a' THEN 'ALWAYS AS IDENTITY' WHEN 'd' THEN 'IDENTITY' END,
+                     'DEFAULT ' || NULLIF(default_expression, ''), CASE attgenerated WHEN 's' THEN 'STORED' WHEN 'v' THEN 'VIRTUAL' END,
+                     CASE attidentity WHEN 'a' THEN 'ALWAYS AS IDENTITY' WHEN 'd' THEN 'IDENTITY' END,
                      (SELECT 'COLLATE ' || collname FROM pg_collation c WHERE c.oid = attcollation AND collname <> 'default')),
            NULL, attname, CASE WHEN typcategory IN ('E', 'A') THEN ${labelsOf('atttypid, typelem')} END,
            json_build_object('type', format_type(atttypid, NULL), 'isNullable', NOT attnotnull,

@@ -3,8 +3,6 @@ import { type Finding, findingOn } from '../findings/findings';
 import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from '../catalog/schema';
 import { type Definition, isModelDefault, type Transcript } from '../statements/transcript';
 
-const NAMES_COLLATION = /\b(?:collate|charset|character set|binary|json|national|n(?:var)?char|ascii|unicode)\b/;
-
 /** What running code meets in a column that it does not know. */
 export function newColumn(table: SchemaObject, column: SchemaObject, script: Transcript): Finding[] {
   if (isRequired(column)) {
@@ -85,7 +83,7 @@ export function changedColumn(table: SchemaObject, was: SchemaObject, is: Schema
 
 /** On MySQL, renameColumn sends CHANGE with a part of the column's definition. */
 export function renamedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
-  const verbs = [was, is].flatMap((column) => script.clausesOn(table, column)).map(([verb]) => verb);
+  const verbs = [was, is].flatMap((column) => script.changesOf(table, column)).map(({ verb }) => verb);
   const isChanged = [was, is].some((column) => script.definitions('changeColumn', table, column).length);
   if (isChanged || !verbs.length || verbs.some((verb) => verb !== 'change')) return [];
   const remedy =
@@ -97,10 +95,9 @@ export function renamedColumn(table: SchemaObject, was: SchemaObject, is: Schema
 function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   const [before, after] = [was.column!, is.column!];
   const definitions = script.definitions('changeColumn', table, was);
-  const clauses = script.clausesOn(table, was).map((tokens) => tokens.join(' '));
-  const says = (pattern: RegExp): boolean => clauses.some((clause) => pattern.test(clause));
+  const clauses = script.changesOf(table, was);
   const isCalled = definitions.length > 0;
-  const isRedefined = isCalled || says(/^(?:modify|change) /);
+  const isRedefined = isCalled || clauses.some(({ verb }) => verb !== 'alter');
   const by = isCalled ? 'changeColumn' : 'the statement';
   const forgot = (what: string, remedy: string): Finding =>
     findingOn(was, 'breaks-running-code', `lost ${what}, since ${by} drops what it is not given again`, remedy);
@@ -123,7 +120,7 @@ function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject
 
   const collations = [before.collation, after.collation];
   const isReset = collations.every(Boolean) && ![after.collation, '"default"'].includes(before.collation);
-  if (isReset && clauses.length && !says(NAMES_COLLATION)) {
+  if (isReset && clauses.length && !clauses.some(({ namesCollation }) => namesCollation)) {
     const remedy = `Put COLLATE ${before.collation} after the type${isCalled ? ', which changeColumn also takes as a string' : ''}. If the change is meant, name the new collation there.`;
     findings.push(forgot(`its collation ${before.collation}, by which its text is compared and sorted`, remedy));
   }
@@ -141,9 +138,12 @@ function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject
     // On PostgreSQL, changeColumn says DROP DEFAULT by itself.
     const isMeant = isCalled
       ? definitions.some(({ defaultValue, autoIncrement }) => defaultValue === null || autoIncrement === false)
-      : says(/\b(?:drop default|default null)\b/);
+      : clauses.some(({ dropsDefault }) => dropsDefault);
     if (isRedefined && !isMeant) findings.push(forgot('its default', remedyForDefault(table, was, is, definitions)));
-    else if (!isCalled && isRequired(is)) findings.push(gaveUp('its default'));
+    else if (isRequired(is)) {
+      const what = 'is required and has lost its default, so inserts without it by code that is still running fail';
+      findings.push(findingOn(was, 'breaks-running-code', what, 'First deploy code that always fills it.'));
+    }
   }
   return findings;
 }

@@ -1,5 +1,6 @@
 import { type Finding, findingOn } from '../findings/findings';
-import { bareOf, isOfMysql, labelOf, partsIn, type Schemas, type SchemaObject } from '../catalog/schema';
+import { isOfMysql, labelOf, type Schemas, type SchemaObject } from '../catalog/schema';
+import { does } from '../statements/part';
 import type { Transcript } from '../statements/transcript';
 
 /** How much of something a type keeps, if it is a type for that. */
@@ -19,20 +20,16 @@ export function lossyConversions({ before, after }: Schemas, script: Transcript)
     const loses = (measure: Measure, target = measure): boolean =>
       (target(is.definition) ?? Infinity) < (measure(was.definition) ?? -Infinity);
     const lost = (what: string, remedy: string): Finding => findingOn(was, 'data-loss', what, `${remedy} ${IF_MEANT}`);
-    const formulas = formulasFor(table, was, script);
+    const formulas = script.changesOf(table, was).flatMap(({ using }) => using ?? []);
 
-    const readsRow = (tokens: string[]): boolean =>
-      [before, after].some((schema) =>
-        partsIn(schema, table, 'column').some((column) => tokens.includes(bareOf(column))),
-      );
-    if (!formulas.every(readsRow)) {
+    if (formulas.some(({ columns }) => columns.length === 0)) {
       return lost(
         'is filled by a USING that reads no column, so its values are gone',
         'Convert the old value in USING.',
       );
     }
     // Such as a price in cents.
-    const isScaled = formulas.some((formula) => formula.includes('*'));
+    const isScaled = formulas.some(({ multiplies }) => multiplies);
     // PostgreSQL refuses text with decimals as an integer.
     const readsText = lengthOf(was.definition) && (isOfMysql(table) || is.definition.startsWith('numeric'));
     const rounds = !isScaled && loses(readsText ? () => Infinity : decimalsOf, decimalsOf);
@@ -44,7 +41,7 @@ export function lossyConversions({ before, after }: Schemas, script: Transcript)
     }
     if (!loses(lengthOf)) return [];
     const cut = 'is shorter, and longer values are cut without an error';
-    if (formulas.some(cuts)) {
+    if (formulas.some(({ cuts }) => cuts)) {
       return lost(cut, 'Leave the length out of USING, so that a value which is too long fails the migration.');
     }
     return isOfMysql(table) && isLenient(table, script)
@@ -53,25 +50,8 @@ export function lossyConversions({ before, after }: Schemas, script: Transcript)
   });
 }
 
-/** The tokens of each USING with which PostgreSQL is to convert the column. */
-function formulasFor(table: SchemaObject, column: SchemaObject, script: Transcript): string[][] {
-  return script
-    .clausesOn(table, column)
-    .filter((clause) => clause[0] === 'alter' && clause.includes('type') && clause.includes('using'))
-    .map((clause) => clause.slice(clause.indexOf('using') + 1));
-}
-
-/** A cast that is spelt out cuts, where the one that PostgreSQL makes by itself would fail. */
-function cuts(formula: string[]): boolean {
-  return /\b(?:(?:varchar|varying|varbit|left|right|substr(?:ing)?) \(|(?:char|character|bit)\b(?! varying))/.test(
-    formula.join(' '),
-  );
-}
-
 function isLenient(table: SchemaObject, script: Transcript): boolean {
-  const relaxes = ({ code, text }: Transcript['statements'][number]): boolean =>
-    /^set\b.*\bsql_mode ?:?= ?['"]/.test(code) && !/strict_|traditional/i.test(text);
-  return script.statements.some(relaxes) || script.naming(table, /^alter (?:online )?ignore\b/).length > 0;
+  return does(script.parts, 'relax-mode') || does(script.on(table), 'ignore-errors');
 }
 
 const lengthOf: Measure = (type) => {

@@ -11,6 +11,7 @@ import {
   type SchemaObject,
   tablesIn,
 } from '../catalog/schema';
+import { does } from '../statements/part';
 import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from '../statements/transcript';
 
 export const ONLY_ADDS_KEY = 'With "references", changeColumn adds one more foreign key, and passes over the rest.';
@@ -47,7 +48,7 @@ function unmet(call: Call, table: SchemaObject, schemas: Schemas, script: Transc
     return [...otherValues(call, is, before, script), ...(isTried ? ignoredOptions(call, table, is, after) : [])];
   }
   const isPassedOver = call.method === 'createTable' && !was && before.has(labelOf(table));
-  if (!isPassedOver || script.naming(table, /^(?:drop table|rename)\b|^alter table .*\brename\b/).length) return [];
+  if (!isPassedOver || script.on(table).some(({ facts }) => facts.removes.some(({ column }) => !column))) return [];
   const what = 'exists already, so createTable does nothing, and adds none of the columns that it lacks';
   return [findingOn(table, 'no-effect', what, 'Call addColumn for those, or give the new table another name.')];
 }
@@ -62,7 +63,7 @@ function otherValues(
   const { type } = column.column!;
   const name = type.replace(/\[\]$/, '');
   const earlier = before.get(`enum type ${name}`)?.values;
-  if (!earlier || script.statements.some(({ code }) => /\brename value\b/.test(code))) return [];
+  if (!earlier || does(script.parts, 'rename-value')) return [];
   const asked = valuesOf(definition);
   const quote = (value: string): string => `'${value.replaceAll("'", "''")}'`;
   const missing = asked.filter((value) => ![...earlier, ...column.values!].includes(value)).map(quote);

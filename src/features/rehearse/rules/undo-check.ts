@@ -5,6 +5,8 @@ import { ONLY_ADDS_KEY } from './no-effect';
 import { labelOf, type Schema, type SchemaObject } from '../catalog/schema';
 import type { Transcript } from '../statements/transcript';
 
+const GENERATED_NAME = /_(?:fkey\d*|ibfk_\d+|foreign_idx|fk)"?$/;
+
 /** A file's `up` and `down`, and the schemas around them. */
 interface RoundTrip {
   before: Schema;
@@ -21,7 +23,7 @@ export function undoDifferences(trip: RoundTrip): Finding[] {
     .map(({ object, says }) => {
       const label = labelOf(object);
       const message = `After the undo, ${label} ${says}.`;
-      const harmless = remedyForRenamedIndex(object, trip) ?? (!before.has(label) && remedyForHarmless(object, trip));
+      const harmless = remedyForRenamedKey(object, trip) ?? (!before.has(label) && remedyForHarmless(object, trip));
       if (harmless) return finding('undo-differs', label, message, harmless, 'warning');
       return finding(
         'undo-differs',
@@ -45,15 +47,18 @@ function remedyForHarmless(object: SchemaObject, { after }: RoundTrip): string |
   return `MySQL keeps the index that it made for a foreign key. Add to "down": queryInterface.removeIndex('${object.parent}', '${object.name}').`;
 }
 
-/** MySQL names the index that it makes for a foreign key after the key, or else after its column. */
-function remedyForRenamedIndex(object: SchemaObject, { before, afterUndo }: RoundTrip): string | undefined {
+/** A foreign key that is made again may get another name from the server or Sequelize, and on MySQL so may its index. */
+function remedyForRenamedKey(object: SchemaObject, { before, afterUndo }: RoundTrip): string | undefined {
   const twinOnlyIn = (one: Schema, other: Schema): SchemaObject | undefined =>
     [...one.values()].find(
       (each) => each.parent === object.parent && each.definition === object.definition && !other.has(labelOf(each)),
     );
-  if (object.kind !== 'index') return undefined;
   const [old, now] = [twinOnlyIn(before, afterUndo), twinOnlyIn(afterUndo, before)];
-  if (!old || !now || !afterUndo.has(labelOf({ ...now, kind: 'constraint' }))) return undefined;
+  if (!old || !now) return undefined;
+  if (object.kind === 'constraint' && GENERATED_NAME.test(old.name)) {
+    return `Only the foreign key's generated name differs. If a later file counts on it, give addConstraint { name: '${old.name.replaceAll('"', '')}' } in "down".`;
+  }
+  if (object.kind !== 'index' || !afterUndo.has(labelOf({ ...now, kind: 'constraint' }))) return undefined;
   return `Only the name of the foreign key's index differs. In "down", call addIndex with { name: '${old.name}' } before addConstraint.`;
 }
 
@@ -73,7 +78,8 @@ function remedyForChanged(object: SchemaObject, { after, afterUndo, up, down }: 
   const label = labelOf(object);
   const now = afterUndo.get(label);
   if (!now && after.has(label)) {
-    const isPassedOver = up.naming(object, /^(?:create|alter table)\b.*\bif not exists\b/).length > 0;
+    const name = (object.bare ?? object.name.replace(/^.*\.|"/g, '')).toLowerCase();
+    const isPassedOver = up.parts.some(({ ifNotExists }) => ifNotExists?.includes(name));
     if (isPassedOver) {
       return 'It is older than this file: createTable and IF NOT EXISTS pass over what exists, and "down" then drops the real one. Leave it out of both, or give the new one another name.';
     }

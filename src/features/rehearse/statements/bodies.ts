@@ -1,7 +1,9 @@
 import type { Dialect } from '../../../base/dialect';
-import { splitAtCommas, termsOf } from './parts';
+import { clausesOf } from '../../../dialects/mysql/tokenizer';
+import { tokensOf } from '../../../sql/tokens';
 import { bareOf, fires, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
 
+const TERM = /[\w$\x80-\uffff]+|[(),.;*=]/g;
 const TABLE = '\\S+(?: \\. \\S+)?';
 const TABLES = new RegExp(
   `\\b(?:from|join|(?:insert|replace|ignore) into|update) ((?:${TABLE}(?: as)?(?: [^\\s,;()]+)? , )*${TABLE})`,
@@ -10,7 +12,10 @@ const TABLES = new RegExp(
 const BEFORE_A_VALUE = /\b(?:(?:extract|trim|substring|overlay) \( [^()]*?from|distinct from|key update)\b/g;
 const INSERT_BY_POSITION = /\b(?:insert|replace|ignore) into (?:\S+ \. )?(\S+) (?:values? \(|select\b)([^;]*)/g;
 
-/** The code of a routine, a trigger or an event, which the server checks only when it runs. Names are in lower case. */
+/**
+ * The code of a routine, a trigger or an event, which the server checks only when it runs. It is read as tokens, since its
+ * language may be one that no parser here takes. Names are in lower case.
+ */
 export class Body {
   private readonly code: string;
 
@@ -18,7 +23,7 @@ export class Body {
     readonly text: string,
     dialect: Dialect,
   ) {
-    this.code = termsOf(text, dialect).join(' ');
+    this.code = tokensOf(text, dialect, TERM).join(' ');
   }
 
   /** What it uses of NEW and OLD. Of a function that tells its tables apart, that is not known. */
@@ -50,6 +55,11 @@ export class Body {
   assigns(field: string): boolean {
     return [`new . ${field} =`, `into new . ${field} `].some((form) => this.code.includes(form));
   }
+}
+
+/** At those that are in no brackets. */
+function splitAtCommas(terms: string[]): string[][] {
+  return clausesOf(terms.map((key) => ({ key, text: key }))).map((clause) => clause.map(({ key }) => key));
 }
 
 /** Up to the bracket that closes it, or the clause that follows it. */

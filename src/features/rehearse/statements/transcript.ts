@@ -2,8 +2,7 @@ import type { QueryInterface } from 'sequelize';
 import type { Dialect } from '../../../base/dialect';
 import { fieldOf } from '../../../base/errors';
 import type { Query } from '../../../database/session-driver';
-import { splitSql } from '../../../sql/split';
-import { splitAtCommas, statementsOfBody, termsOf } from './parts';
+import { type ColumnChange, type Part, type ReadParts, tablesNamedIn } from './part';
 import { bareOf, type SchemaObject } from '../catalog/schema';
 
 /** One column's definition, as a file gave it to the query interface. */
@@ -32,16 +31,16 @@ export interface Definition {
 
 type Method = (...args: unknown[]) => unknown;
 
-const COLUMN_VERBS = ['alter', 'modify', 'change'];
-const NOISE_WORDS = ['column', 'if', 'exists'];
-
 /** What one direction of a file asked for. The catalogs show only what came of it. */
 export class Transcript {
   readonly calls: Call[] = [];
   /** Those that did not fail, but for the ones that only write rows. */
-  readonly statements: { code: string; text: string }[] = [];
+  readonly parts: Part[] = [];
 
-  constructor(readonly dialect: Dialect) {}
+  constructor(
+    readonly dialect: Dialect,
+    private readonly readParts: ReadParts,
+  ) {}
 
   watch(queryInterface: QueryInterface): void {
     const methods = queryInterface as unknown as Record<Call['method'], Method>;
@@ -54,12 +53,9 @@ export class Transcript {
     }
   }
 
-  noteSent({ facts, parts, text }: Query): void {
-    if (facts.kind === 'rows' && !facts.isSelect && !facts.isBlock && !parts) return;
-    for (const part of splitSql(text, this.dialect)) {
-      if (!/^do\b/.test(part.code)) this.statements.push(part);
-      else this.statements.push(...statementsOfBody(part.text).map((each) => ({ code: each, text: each })));
-    }
+  noteSent(query: Query): void {
+    const { kind, isSelect, isBlock } = query.facts;
+    if (kind !== 'rows' || isSelect || isBlock || query.parts) this.parts.push(...this.readParts(query));
   }
 
   /** The definitions that this method was given for a column, or for all of the table's. */
@@ -69,25 +65,15 @@ export class Transcript {
       .map(({ definition }) => definition);
   }
 
-  /** The tokens of each statement of some kind that names the object. */
-  naming({ bare, name }: SchemaObject, kind: RegExp): string[][] {
-    const wanted = (bare ?? name.replace(/^.*\.|"/g, '')).toLowerCase();
-    return this.statements
-      .filter(({ code }) => kind.test(code))
-      .map(({ text }) => termsOf(text, this.dialect))
-      .filter((tokens) => tokens.includes(wanted));
+  /** The statements that name a table. */
+  on(table: SchemaObject): Part[] {
+    return this.parts.filter((part) => tablesNamedIn(part).includes(bareOf(table)));
   }
 
-  /** The clauses of ALTER TABLE that change this column, each as its verb and the tokens after the name. */
-  clausesOn(table: SchemaObject, column: SchemaObject): string[][] {
-    const name = bareOf(column);
-    return this.naming(table, /^alter (?:\w+ )*?table\b/)
-      .flatMap((tokens) => splitAtCommas(tokens.slice(1)))
-      .flatMap((clause) => {
-        const verbAt = clause.findIndex((token) => COLUMN_VERBS.includes(token));
-        const nameAt = clause.findIndex((token, at) => at > verbAt && !NOISE_WORDS.includes(token));
-        return verbAt >= 0 && clause[nameAt] === name ? [[clause[verbAt]!, ...clause.slice(nameAt + 1)]] : [];
-      });
+  changesOf(table: SchemaObject, column: SchemaObject): ColumnChange[] {
+    return this.on(table).flatMap(({ columnChanges = [] }) =>
+      columnChanges.filter((change) => change.column === bareOf(column)),
+    );
   }
 }
 

@@ -1,22 +1,38 @@
-import type { Names } from './names';
-import { movesRows, type Part } from '../statements/parts';
 import { bareOf, labelOf, type Schema, type SchemaObject } from '../catalog/schema';
+import { does, movesRows, namesOf, type Part, tablesNamedIn } from '../statements/part';
+import type { Names } from './names';
 
-const SELECTS_ALL = /(?:select|distinct(?: on ?\(.*?\))?|[,.]) ?\*/;
-const TAKES_NO_ROWS = /\b(?:with no data|limit 0|where (?:false|0|1 ?= ?[02]|0 ?= ?1))$/;
-const SETS_ONE_COLUMN = /^update [^\s.]+ set (?!.*, ?\S+ ?=)/;
-const BEFORE_TARGET = /^(?:create|temp|temporary|unlogged|table|if|not|exists|insert|ignore|replace|into)$/;
+/** A statement that may have taken data to safety. Names are in lower case. */
+interface Copy {
+  tables: string[];
+  /** "*" is all of them. */
+  columns: readonly string[];
+  /** It writes them to another table, or else to other columns of theirs. A SELECT leaves that to the file's own code. */
+  to?: 'table' | 'columns';
+}
 
-/** A statement that may have taken data to safety, though not that of what it `overwrites`. */
-interface Copy extends Part {
-  overwrites: (SchemaObject | undefined)[];
+function copyBy(part: Part): Copy | undefined {
+  const { reads, writes, columns, assigns, isSelect } = part.facts;
+  if (does(part, 'attach-partition')) return { tables: tablesNamedIn(part), columns: ['*'] };
+  if (does(part, 'delete', 'count', 'take-no-rows') || !(isSelect || movesRows(part))) return undefined;
+  // An UPDATE that sets one column from its own values has put them nowhere else.
+  const isOwn = (column: string): boolean =>
+    assigns.join() === column && namesOf(reads).join() === namesOf(writes).join();
+  const to = isSelect ? undefined : assigns.length ? 'columns' : 'table';
+  return { tables: namesOf(reads), columns: columns.filter((column) => !isOwn(column)), to };
 }
 
 /** The name of the table or column that it fills, where that is plain to see. */
-function destinationOf({ code, names }: Part): string | undefined {
-  if (SETS_ONE_COLUMN.test(code)) return names[3];
-  const isUnqualified = /^(?:create (?:\w+ )?table|insert|replace)\b[^.]*?\bselect\b/.test(code);
-  return isUnqualified ? names.find((name) => !BEFORE_TARGET.test(name)) : undefined;
+function destinationOf({ facts: { assigns, creates, writes } }: Part): string | undefined {
+  const [table] = [...creates, ...writes];
+  if (assigns.length) return assigns.length === 1 ? assigns[0] : undefined;
+  return table?.schema ? undefined : table?.name.toLowerCase();
+}
+
+/** The tables and columns whose data it reads, or carries on under another name. */
+function namesUsedBy({ facts: { reads, columns, locks }, renamedColumns = [] }: Part): string[] {
+  const renamed = locks.flatMap(({ table, newName }) => (newName ? table : []));
+  return [...namesOf([...reads, ...renamed]), ...columns, ...renamedColumns.map(([from]) => from)];
 }
 
 /** The data that one direction of a file takes to safety, and what it drops without that. */
@@ -32,19 +48,14 @@ export class Copies {
   constructor(private readonly names: Names) {}
 
   note(parts: Part[]): void {
-    const firstDrop = parts.findIndex(({ code }) => /\bdrop\b/.test(code));
+    const firstDrop = parts.findIndex((part) => does(part, 'drop'));
     for (const [at, part] of parts.entries()) {
-      const isRead = /^select\b(?! count\b)|\battach partition\b/.test(part.code);
-      const onlyDrops = /\bdrop\b/.test(part.code) && !/\b(?:rename|change|using)\b/.test(part.code);
-      if (!onlyDrops) for (const name of part.names) this.unused.delete(name);
-      if ((isRead || (movesRows(part) && !part.code.startsWith('delete'))) && !TAKES_NO_ROWS.test(part.code)) {
-        // Within a query of several statements, the names may not be up to date.
-        const overwrites = parts.length === 1 ? this.targetsOf(part) : [];
-        const copy = { ...part, overwrites };
-        (firstDrop < 0 || at < firstDrop ? this.copies : this.lateCopies).push(copy);
-        const destination = destinationOf(part);
-        if (destination) this.unused.set(destination, copy);
-      }
+      for (const name of namesUsedBy(part)) this.unused.delete(name);
+      const copy = copyBy(part);
+      if (!copy) continue;
+      (firstDrop < 0 || at < firstDrop ? this.copies : this.lateCopies).push(copy);
+      const destination = destinationOf(part);
+      if (destination) this.unused.set(destination, copy);
     }
   }
 
@@ -58,11 +69,12 @@ export class Copies {
 
   /** The labels of what it wrote elsewhere, and a later file of the branch may therefore replace. */
   labels(): string[] {
-    const writes = [...new Map(this.copies.filter(movesRows).map((copy) => [copy.names.join(), copy])).values()];
-    const ofRows = writes.filter(({ code }) => !code.startsWith('update'));
-    return [...new Set(writes.flatMap((copy) => this.names.tablesOf(copy)))]
+    const writes = [
+      ...new Map(this.copies.filter(({ to }) => to).map((copy) => [JSON.stringify(copy), copy])).values(),
+    ];
+    return [...new Set(writes.flatMap(({ tables }) => this.names.tablesAmong(tables)))]
       .flatMap((table) => [table, ...this.names.columnsOf(table)])
-      .filter((object) => this.isCopied(object, object.column ? writes : ofRows))
+      .filter((object) => this.isCopied(object, writes))
       .map(labelOf);
   }
 
@@ -84,18 +96,14 @@ export class Copies {
     return atRisk.filter((each) => !each.column?.isGenerated && !isCopied(each));
   }
 
-  /** The table and column of an UPDATE that sets one column. */
-  private targetsOf({ code, names }: Part): Copy['overwrites'] {
-    const [, name, , column] = names;
-    if (!name || !column || !SETS_ONE_COLUMN.test(code)) return [];
-    const table = this.names.called(name);
-    return table ? [table, this.names.called(column, table)] : [];
-  }
-
   private isCopied(object: SchemaObject, copies: Copy[]): boolean {
-    const isTaken = ({ names, code, overwrites }: Copy): boolean =>
-      !overwrites.includes(object) &&
-      (this.names.of(object).some((name) => names.includes(name)) || SELECTS_ALL.test(code));
-    return copies.some((part) => this.names.tablesOf(part).includes(this.names.tableOf(object)) && isTaken(part));
+    // An UPDATE of a table from its own columns saves none of its rows.
+    const isTaken = ({ tables, columns, to }: Copy): boolean =>
+      object.column
+        ? columns.includes('*') || this.names.of(object).some((name) => columns.includes(name))
+        : to !== 'columns' || tables.length > 1;
+    return copies.some(
+      (copy) => this.names.tablesAmong(copy.tables).includes(this.names.tableOf(object)) && isTaken(copy),
+    );
   }
 }

@@ -1,13 +1,8 @@
-import type { Query } from '../../../database/session-driver';
 import { Copies } from './copies';
 import { type Finding, finding } from '../findings/findings';
 import type { Names } from './names';
-import type { Part } from '../statements/parts';
+import { does, namesOf, type Part, tablesNamedIn } from '../statements/part';
 import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
-
-const DELETES_ALL = /^delete from (?:only )?\S+(?: (?:as )?\S+)??(?: where (?:true|1(?: ?= ?1)?))?$/;
-// In the text, since seeds are not taken apart.
-const INSERTS = /\b(?:into|copy)\s+(?:[^\s.(]+\.)?(?:["`]([^"`]+)|([^\s(]+))/gi;
 
 const lost = (object: SchemaObject, message: string, remedy: string): Finding =>
   finding('data-loss', object.kind === 'partition' ? `table ${object.parent}` : labelOf(object), message, remedy);
@@ -28,19 +23,21 @@ export class Losses {
     this.copies = new Copies(names);
   }
 
-  noteInserts({ text }: Query): void {
-    for (const [, quoted, plain] of text.matchAll(INSERTS)) this.filled.add(this.names.called(quoted ?? plain!));
-  }
-
   /** To be told of each statement that ran, before what it destroyed. */
   noteRows(parts: Part[]): void {
     this.copies.note(parts);
-    for (const part of parts) if (DELETES_ALL.test(part.code)) this.emptiedBy(part);
+    for (const part of parts) {
+      if (does(part, 'insert')) for (const name of namesOf(part.facts.writes)) this.filled.add(this.names.called(name));
+      if (does(part, 'delete-all')) this.emptiedBy(part);
+    }
   }
 
   emptiedBy(part: Part): void {
     // After a swap, two tables have had the name.
-    const table = part.names.map((name) => this.names.called(name)).find(Boolean) ?? this.names.tablesOf(part)[0];
+    const table =
+      tablesNamedIn(part)
+        .map((name) => this.names.called(name))
+        .find(Boolean) ?? this.names.tablesOf(part)[0];
     if (table) this.emptied.add(table);
   }
 

@@ -1,28 +1,20 @@
 import { errnoOf, messageOf } from '../../../base/errors';
 import type { Query, Sent, SessionDriver } from '../../../database/session-driver';
 import { splitSql } from '../../../sql/split';
-import { tokensOf } from '../../../sql/tokens';
-import { codeOf, type Observer } from './observer';
-import { type Part, partsOf } from '../statements/parts';
-import { MYSQL_BLOCKING, remedyFor } from './remedies';
 import { labelOf, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
-import { Watcher } from './watcher';
+import { mysqlParts } from '../statements/mysql-parts';
+import { does, type Part } from '../statements/part';
+import { MYSQL_BLOCKING, OTHER_TOOL, remedyFor } from './remedies';
+import { type Observer, Watcher } from './watcher';
 
 // "LOCK=NONE is not supported", without a reason and with one.
 const NOT_ONLINE = [1845, 1846];
 const NAME = String.raw`(?:\x60(?:[^\x60]|\x60\x60)+\x60|"[^"]+"|[\w$\x80-\uffff]+)`;
-const TABLE = String.raw`(?:${NAME}\s*\.\s*)?(${NAME})`;
-const ALTER = new RegExp(
-  String.raw`^alter\s+(?:(?:online|ignore)\s+)*table\s+(?:if\s+exists\s+)?${TABLE}\s*(?:wait\s+\d+\s|nowait\s)?`,
+// A clause of ours goes first, since some of the file's must be last.
+const BEFORE_CLAUSES = new RegExp(
+  String.raw`^alter\s+(?:(?:online|ignore)\s+)*table\s+(?:if\s+exists\s+)?(?:${NAME}\s*\.\s*)?${NAME}\s*(?:wait\s+\d+\s|nowait\s)?`,
   'i',
 );
-const INDEX = new RegExp(String.raw`^(?:create|drop)\s+(?:\w+\s+){0,3}?index\s[^(]*?\bon\s+${TABLE}`, 'i');
-const ASKS_FOR_LOCK = /\block ?=? ?(?:shared|exclusive)\b/;
-// The server takes no LOCK beside these.
-const MOVES_PARTITIONS =
-  /\bpartition by\b|\bremove partitioning\b|\b(?:reorganize|coalesce|rebuild) partition\b|\badd partition partitions\b/;
-const IS_INSTANT =
-  /^alter table (?:if exists )?\S+ (?:rename (?:to |as )?\S+|(?:en|dis)able keys)$|\balgorithm ?=? ?instant\b/;
 
 /** Sends each change of a table with LOCK=NONE first. Where the server refuses that, the change blocks writes. */
 export class MysqlWatcher extends Watcher {
@@ -34,29 +26,25 @@ export class MysqlWatcher extends Watcher {
     tables: SchemaObject[],
     private readonly hasInstant: boolean,
   ) {
-    super(before, tables);
+    super(before, tables, mysqlParts);
   }
 
   readonly observe: Observer = async ({ driver, query }, send) => {
-    const statements = query.facts.outside ? [...splitSql(query.text, 'mysql')] : [];
-    const probes = statements.some(({ text }) => this.tableChangedBy(text));
+    const parts = mysqlParts(query);
     let sent: Sent;
-    if (!probes) sent = await send();
-    else if (statements.length === 1) {
-      sent = await this.sendOnline(driver, { ...query, text: statements[0]!.text }, send);
-    } else sent = await this.sendEach(driver, query, send);
+    if (!parts.some((part) => this.tableChangedBy(part))) sent = await send();
+    else if (query.parts) sent = await this.sendEach(driver, query, send);
+    else sent = await this.sendOnline(driver, query, send);
 
-    const parts = partsOf(query, 'mysql');
-    this.losses.noteInserts(query);
     this.losses.noteRows(parts);
     for (const part of parts) this.judge(part);
-    for (const { text } of statements) this.followNames(text);
+    for (const part of parts) this.followNames(part);
     return sent;
   };
 
-  private tableChangedBy(text: string): SchemaObject | undefined {
-    const [, name] = ALTER.exec(text) ?? INDEX.exec(text) ?? [];
-    return name === undefined ? undefined : this.names.called(name.replace(/^[`"]|[`"]$/g, ''));
+  private tableChangedBy(part: Part): SchemaObject | undefined {
+    const [lock] = does(part, 'alter-online') ? part.facts.locks : [];
+    return lock && this.names.called(lock.table.name);
   }
 
   private async sendEach(driver: SessionDriver, query: Query, send: () => Promise<Sent>): Promise<Sent> {
@@ -75,21 +63,26 @@ export class MysqlWatcher extends Watcher {
   }
 
   private async sendOnline(driver: SessionDriver, query: Query, sendAsWritten: () => Promise<Sent>): Promise<Sent> {
-    const code = codeOf(query, 'mysql');
-    const text = query.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
-    const table = this.tableChangedBy(text);
-    if (!table || IS_INSTANT.test(code)) return sendAsWritten();
+    const [part] = mysqlParts(query) as [Part];
+    const table = this.tableChangedBy(part);
+    if (!table) return sendAsWritten();
+    // Without the comments before it, and the semicolon after it.
+    const [statement] = splitSql(query.text, 'mysql');
+    const text = statement!.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
     const clauses =
-      this.hasInstant && !/\b(?:algorithm|lock)\b/.test(code) ? ['ALGORITHM=INSTANT', 'LOCK=NONE'] : ['LOCK=NONE'];
-    let reason = ASKS_FOR_LOCK.test(code)
+      this.hasInstant && !does(part, 'choose-algorithm') ? ['ALGORITHM=INSTANT', 'LOCK=NONE'] : ['LOCK=NONE'];
+    // The server takes no LOCK beside either of these.
+    let reason = does(part, 'ask-for-lock')
       ? 'it asks for a lock'
-      : MOVES_PARTITIONS.test(code)
+      : does(part, 'move-partitions')
         ? 'it moves rows between partitions'
         : undefined;
 
     for (const clause of reason ? [] : clauses) {
       try {
-        const online = ALTER.test(text) ? text.replace(ALTER, (head) => `${head} ${clause}, `) : `${text}\n${clause}`;
+        const online = BEFORE_CLAUSES.test(text)
+          ? text.replace(BEFORE_CLAUSES, (head) => `${head} ${clause}, `)
+          : `${text}\n${clause}`;
         return await driver.send({ ...query, text: online }, 'send');
       } catch (error) {
         // Any other error is the statement's own, and comes again.
@@ -100,34 +93,39 @@ export class MysqlWatcher extends Watcher {
     }
     const sent = await sendAsWritten();
     if (!reason) return sent;
-    const isCheck =
-      /\b(?:fulltext|spatial|foreign key|check|add (?:unique )?index)\b|^create\b/.test(code) &&
-      !/\b(?:modify|change)\b/.test(code);
+    const isCheck = does(part, 'add-check') && !does(part, 'change-type');
     const message = `The change to the ${labelOf(table)} blocks writes for as long as it takes: ${reason}.`;
-    this.add(isCheck ? 'blocking-index' : 'table-rewrite', labelOf(table), message, remedyFor(code, MYSQL_BLOCKING));
+    this.add(
+      isCheck ? 'blocking-index' : 'table-rewrite',
+      labelOf(table),
+      message,
+      remedyFor([part], MYSQL_BLOCKING, OTHER_TOOL),
+    );
     return sent;
   }
 
   private judge(part: Part): void {
-    const { code } = part;
     const named = this.names.tablesOf(part);
-    if (/^(?:un)?lock tables?\b/.test(code)) this.locked = named;
+    if (does(part, 'lock-tables')) this.locked = named;
     for (const table of this.isHeavy(part) ? this.locked : []) {
       this.heldOverWrites(table, 'LOCK TABLES', 'Leave out LOCK TABLES, and change the rows in batches.');
     }
+    for (const each of does(part, 'repack')
+      ? this.names.tablesAmong(part.mentions!).filter((one) => !this.isRebuiltOnline(one))
+      : []) {
+      const message = `OPTIMIZE copies the ${labelOf(each)}, and blocks writes for as long as that takes.`;
+      this.add('table-rewrite', labelOf(each), message, OTHER_TOOL);
+    }
     const [table] = named;
     if (!table) return;
-    for (const each of /^optimize\b/.test(code) ? named.filter((one) => !this.isRebuiltOnline(one)) : []) {
-      const message = `OPTIMIZE copies the ${labelOf(each)}, and blocks writes for as long as that takes.`;
-      this.add('table-rewrite', labelOf(each), message, remedyFor(code, MYSQL_BLOCKING));
-    }
-    if (/^truncate\b/.test(code)) this.losses.emptiedBy(part);
-    if (/^alter table .*\b(?:drop|truncate) partition\b/.test(code)) {
+    if (does(part, 'truncate')) this.losses.emptiedBy(part);
+    if (does(part, 'empty-partitions')) {
       for (const each of partsIn(this.before, table, 'partition')) {
-        if (/ partition all$/.test(code) || part.names.includes(each.name.toLowerCase())) this.losses.emptied.add(each);
+        if (['all', each.name.toLowerCase()].some((name) => part.mentions!.includes(name)))
+          this.losses.emptied.add(each);
       }
     }
-    if (/^alter table .*\bprimary key\b/.test(code) && !this.has('table-rewrite', labelOf(table))) {
+    if (does(part, 'change-primary-key') && !this.has('table-rewrite', labelOf(table))) {
       const message = `A new primary key rebuilds the ${labelOf(table)}. Writes go on, but replicas fall behind.`;
       this.add(
         'table-rewrite',
@@ -145,31 +143,21 @@ export class MysqlWatcher extends Watcher {
     return definition.startsWith('InnoDB') && ![...this.before.values()].some(isSpecial);
   }
 
-  private followNames(text: string): void {
-    // As one string, in which a name can hold no separator.
-    const tokens = `${tokensOf(text, 'mysql').join('\0')}\0,`;
-    const find = (pattern: string): string[][] =>
-      [...tokens.matchAll(new RegExp(pattern.replaceAll('NAME', '([^\0]+)').replaceAll(' ', '\0'), 'g'))].map((match) =>
-        match.slice(1),
-      );
-    const dropped = tokens.startsWith('drop\0table')
-      ? find(' NAME(?=(?: cascade| restrict)? ,)')
-      : find('^create or replace table NAME');
-    for (const table of dropped.flatMap(([name]) => this.names.called(name!) ?? [])) this.losses.dropped(table);
-    for (const [from, to] of tokens.startsWith('rename') ? find(' NAME to NAME') : []) {
-      this.names.renamed(this.names.called(from!), to!);
-    }
-
-    const table = this.tableChangedBy(text);
-    if (!table) return;
-    for (const [name] of find(' drop (?:column )?(?:if exists )?NAME(?= ,)')) {
-      this.losses.dropped(this.names.called(name!, table));
+  private followNames(part: Part): void {
+    const { facts, renamedColumns = [] } = part;
+    const table = this.names.called(facts.locks[0]?.table.name ?? '');
+    const isRenamed = (name: string, column?: string): boolean =>
+      column
+        ? renamedColumns.some(([from]) => from === column)
+        : facts.locks.some((lock) => lock.table.name === name && lock.newName);
+    const dropped = does(part, 'drop') && !does(part, 'empty-partitions') ? facts.removes : [];
+    for (const { table: name, column } of dropped.filter(({ table, column }) => !isRenamed(table, column))) {
+      this.losses.dropped(column ? table && this.names.called(column, table) : this.names.called(name));
     }
     // The clauses of one statement all mean the names from before it.
-    const renames = find(' (?:rename column|change(?: column)?) (?:if exists )?NAME (?:to )?NAME').map(
-      ([from, to]) => [this.names.called(from!, table), to!] as const,
-    );
+    const renames = table ? renamedColumns.map(([from, to]) => [this.names.called(from, table), to] as const) : [];
     for (const [column, to] of renames) this.names.renamed(column, to);
-    for (const [name] of find(' rename (?:to |as )?NAME(?= ,)')) this.names.renamed(table, name!);
+    for (const { table, newName } of facts.locks)
+      if (newName) this.names.renamed(this.names.called(table.name), newName);
   }
 }

@@ -1,4 +1,4 @@
-import type { Part } from '../statements/parts';
+import { type Part, tablesNamedIn } from '../statements/part';
 import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../catalog/schema';
 
 /** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
@@ -15,7 +15,11 @@ export class Names {
     return this.renamings.get(object) ?? [bareOf(object)];
   }
 
-  tablesOf({ names }: Part): SchemaObject[] {
+  tablesOf(part: Part): SchemaObject[] {
+    return this.tablesAmong(tablesNamedIn(part));
+  }
+
+  tablesAmong(names: string[]): SchemaObject[] {
     return this.tables.filter((table) => this.of(table).some((name) => names.includes(name)));
   }
 

@@ -37,7 +37,9 @@ const ITEMS = `
          EXISTS (SELECT FROM held WHERE relation = confrelid AND mode = 'RowShareLock'), NULL
     FROM pg_constraint WHERE conrelid = WATCHED AND contype IN ('c', 'f')
   UNION ALL
-  SELECT attrelid::int8, 'not null ' || attnum, 'NOT NULL', attname, true, NULL, NULL
+  SELECT attrelid::int8, 'not null ' || attnum, 'NOT NULL', attname,
+         -- From PostgreSQL 18 on, it can be NOT VALID.
+         NOT EXISTS (SELECT FROM pg_constraint WHERE conrelid = attrelid AND contype = 'n' AND conkey = ARRAY[attnum] AND NOT convalidated), NULL, NULL
     FROM pg_attribute WHERE attrelid = WATCHED AND attnum > 0 AND attnotnull`;
 
 export async function lookAt(connection: Connection, ids: number[]): Promise<Look> {
@@ -56,18 +58,18 @@ export async function lookAt(connection: Connection, ids: number[]): Promise<Loo
   return look!;
 }
 
-/** The source of the routines that a CALL or a SELECT runs, and of those that these name in turn. */
-export async function bodiesCalledBy({ facts }: Statement, connection: Connection): Promise<string[]> {
+/** The definitions of the routines that a CALL or a SELECT runs, and of those that these name in turn. */
+export async function routinesCalledBy({ facts }: Statement, connection: Connection): Promise<string[]> {
   if (!facts.isSelect && !facts.mayCommit) return [];
   const names = facts.calls.map((name) => literal(name.slice(name.lastIndexOf('.') + 1)));
   if (names.length === 0) return [];
-  const rows = await connection.query<{ prosrc: string }>(
-    `WITH RECURSIVE own AS (SELECT proname, prosrc FROM pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)),
+  const rows = await connection.query<{ definition: string }>(
+    `WITH RECURSIVE own AS (SELECT oid, proname, prosrc FROM pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)),
      called AS (SELECT * FROM own WHERE proname IN (${names.join()})
                 UNION SELECT own.* FROM own, called WHERE lower(own.proname) = ANY (regexp_split_to_array(lower(called.prosrc), '\\W+')))
-     SELECT prosrc FROM called`,
+     SELECT pg_get_functiondef(oid) AS definition FROM called`,
   );
-  return rows.map(({ prosrc }) => prosrc);
+  return rows.map(({ definition }) => definition);
 }
 
 /** One table's share of a look. */

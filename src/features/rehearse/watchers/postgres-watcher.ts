@@ -1,10 +1,10 @@
 import type { Connection } from '../../../database/connection';
 import type { Query, Sent } from '../../../database/session-driver';
-import { isTransactionControl } from '../../../sql/facts';
+import { blocksWrites, isTransactionControl, UNKNOWN } from '../../../sql/facts';
 import { control } from '../../../sql/query-parser';
-import type { Observer } from './observer';
-import { type Part, partsOf } from '../statements/parts';
-import { bodiesCalledBy, type Item, type Look, lookAt, shareOf } from './postgres-look';
+import { does, namesOf, type Part } from '../statements/part';
+import { statementsIn } from '../statements/postgres-parts';
+import { routinesCalledBy, type Item, type Look, lookAt, shareOf } from './postgres-look';
 import {
   POSTGRES_BRIEF,
   POSTGRES_REWRITE,
@@ -14,7 +14,7 @@ import {
   remedyForPartitions,
 } from './remedies';
 import { bareOf, labelOf, type SchemaObject } from '../catalog/schema';
-import { Watcher } from './watcher';
+import { type Observer, Watcher } from './watcher';
 
 // Weakest first.
 const MODES = [
@@ -28,7 +28,6 @@ const MODES = [
   'AccessExclusive',
 ].map((mode) => `${mode}Lock`);
 const BLOCKS_WRITES = MODES.indexOf('ShareLock');
-const TAKES_LOCK = /^(?:alter(?! table (?:only )?\S+ validate constraint \S+$)|create|drop|lock|truncate|reindex)\b/;
 // A loop of them shows nothing more.
 const SEEDS_WATCHED = 20;
 
@@ -44,6 +43,7 @@ interface Change {
   hasOwnLimit?: boolean;
 }
 
+const takesLock = ({ facts }: Part): boolean => facts.locks.some(blocksWrites);
 const strengthOf = ({ locks }: Look): number => Math.max(-1, ...locks.map(({ mode }) => MODES.indexOf(mode)));
 
 /** Asks PostgreSQL, before and after each statement and in its transaction, what it did to the tables. */
@@ -52,10 +52,11 @@ export class PostgresWatcher extends Watcher {
 
   readonly observe: Observer = async ({ driver, query, how }, send) => {
     const { facts } = query;
-    this.losses.noteInserts(query);
     const takesNoLocks =
       isTransactionControl(facts) || facts.savepoint || (facts.kind === 'setting' && !facts.locks.length);
-    if (takesNoLocks || driver.status === 'failed' || (facts.onlyAddsRows && ++this.seeds > SEEDS_WATCHED)) {
+    if (takesNoLocks || driver.status === 'failed') return send();
+    if (facts.onlyAddsRows && ++this.seeds > SEEDS_WATCHED) {
+      this.losses.noteRows(this.readParts(query));
       return send();
     }
     // In production a shared transaction would end before any slow statement, and its locks with it.
@@ -84,7 +85,10 @@ export class PostgresWatcher extends Watcher {
     const before = await this.look(connection);
     const sent = await send();
     const after = await this.look(connection);
-    const parts = partsOf(query, 'postgres', await bodiesCalledBy(query, connection));
+    const called = (await routinesCalledBy(query, connection))
+      .flatMap(statementsIn)
+      .map((text) => ({ text, facts: UNKNOWN }));
+    const parts = [query, ...called].flatMap(this.readParts);
     this.losses.noteRows(parts);
     for (const table of this.tables) {
       const change = {
@@ -119,9 +123,8 @@ export class PostgresWatcher extends Watcher {
   }
 
   private judgeDropped({ table, parts }: Change): void {
-    const refills = ({ code, names }: Part): boolean =>
-      /^create materialized view\b(?!.* with no data$)/.test(code) &&
-      names.slice(0, names.indexOf('as')).includes(bareOf(table));
+    const refills = (part: Part): boolean =>
+      does(part, 'fill-view') && namesOf(part.facts.creates).includes(bareOf(table));
     if (table.kind !== 'materialized view' || !parts.some(refills)) return;
     const message = `The ${labelOf(table)} was dropped and built again, and cannot be read for as long as that takes.`;
     const remedy = 'First build it under another name. Then drop the old one and rename the new one, in one query.';
@@ -131,24 +134,21 @@ export class PostgresWatcher extends Watcher {
   private judgeLocks(change: Change): void {
     const { table, parts, was, is, keepsLocks } = change;
     const [label, mode] = [labelOf(table), MODES[strengthOf(is)]];
-    const code = parts.map((part) => part.code).join(';');
     if (was.tables[0]!.file !== is.tables[0]!.file) {
-      if (/\btruncate\b/.test(code)) return void this.losses.emptied.add(table);
+      if (does(parts, 'truncate')) return void this.losses.emptied.add(table);
       const message = `The ${label} was rewritten, which blocks reads and writes for as long as that takes.`;
-      return this.add('table-rewrite', label, message, remedyFor(code, POSTGRES_REWRITE));
+      return this.add('table-rewrite', label, message, remedyFor(parts, POSTGRES_REWRITE));
     }
     // The application does not write to a view.
     if (strengthOf(is) < BLOCKS_WRITES || table.kind !== 'table') return;
 
-    const lockedAt = parts.findIndex((part) => TAKES_LOCK.test(part.code) && this.names.tablesOf(part).includes(table));
+    const lockedAt = parts.findIndex((part) => takesLock(part) && this.names.tablesOf(part).includes(table));
     const wasLocked = strengthOf(was) >= BLOCKS_WRITES;
     const isKept = wasLocked && keepsLocks;
     const isTaken = !wasLocked || lockedAt >= 0;
-    const checksAnother = (part: Part): boolean =>
-      /\bvalidate constraint\b/.test(part.code) && !this.names.tablesOf(part).includes(table);
+    const checksAnother = (part: Part): boolean => does(part, 'validate') && !this.names.tablesOf(part).includes(table);
     const heavyAt = parts.findLastIndex((part) => this.isHeavy(part) || checksAnother(part));
-    const isTakenFirst =
-      isTaken && lockedAt < heavyAt && parts.slice(0, heavyAt).some((part) => TAKES_LOCK.test(part.code));
+    const isTakenFirst = isTaken && lockedAt < heavyAt && parts.slice(0, heavyAt).some(takesLock);
     if (heavyAt >= 0 && (isKept || isTakenFirst)) {
       const remedy = isKept
         ? 'Take the work on the rows out of the transaction, or move it to a later migration.'
@@ -170,18 +170,17 @@ export class PostgresWatcher extends Watcher {
         'blocking-index',
         object,
         message,
-        (isForAll && remedyForPartitions(item, code)) || remedyForItem(item, code),
+        (isForAll && remedyForPartitions(item, parts)) || remedyForItem(item, parts),
       );
     }
-    if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([pattern]) => pattern.test(code))) {
+    if (built.length === 0 && wasScanned(change) && POSTGRES_SCAN.some(([act]) => does(parts, act))) {
       const message = `The ${label} was read through under a lock that blocks writes (${mode}).`;
-      this.add('blocking-index', label, message, remedyFor(code, POSTGRES_SCAN));
+      this.add('blocking-index', label, message, remedyFor(parts, POSTGRES_SCAN));
     }
 
-    const brief = parts.find((part) => POSTGRES_BRIEF.some(([pattern]) => pattern.test(part.code)));
-    if (brief && isTaken) {
+    if (isTaken && POSTGRES_BRIEF.some(([act]) => does(parts, act))) {
       const message = `The ${label} is locked for a moment (${mode}), and its users queue while Lockstep waits for that lock.`;
-      this.add('brief-lock', label, message, remedyFor(brief.code, POSTGRES_BRIEF));
+      this.add('brief-lock', label, message, remedyFor(parts, POSTGRES_BRIEF));
     } else if (isTaken && change.hasOwnLimit && is.isPatient) {
       const message = `The file has turned the lock timeout off, so the users of the ${label} queue for as long as it waits for its ${mode}.`;
       this.add('brief-lock', label, message, 'Leave out SET lock_timeout = 0. Lockstep sets a limit, and tries again.');

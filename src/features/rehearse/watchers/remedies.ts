@@ -1,8 +1,8 @@
+import { type Act, does, type Part } from '../statements/part';
 import type { Item } from './postgres-look';
 
-export type Remedies = [statement: RegExp, remedy: string][];
+export type Remedies = [act: Act, remedy: string][];
 
-const CHANGES_TYPE = /\balter (?:column )?\S+ (?:set data )?type\b/;
 const NEW_COLUMN = 'call addColumn with the new type, fill it in batches, and switch over to it in a later release';
 const plainColumn = (setDefault: string): string =>
   `Call addColumn with allowNull: true and nothing computed. Then send ${setDefault}, and fill the old rows in batches.`;
@@ -10,49 +10,46 @@ const NO_OTHER_WAY =
   'It has no form that lets the application go on. Run it at a quiet time, and accept this rule in the file.';
 
 /** The first that fits the statement. */
-export function remedyFor(code: string, remedies: Remedies): string {
-  return remedies.find(([pattern]) => pattern.test(code))?.[1] ?? NO_OTHER_WAY;
+export function remedyFor(parts: Part[], remedies: Remedies, otherwise = NO_OTHER_WAY): string {
+  return remedies.find(([act]) => does(parts, act))?.[1] ?? otherwise;
 }
 
 export const POSTGRES_REWRITE: Remedies = [
-  [/\brefresh materialized view\b/, 'Give the view a unique index, and send REFRESH MATERIALIZED VIEW CONCURRENTLY.'],
-  [/\b(?:vacuum|cluster)\b/, 'Leave it out of the migration, and use pg_repack.'],
-  [CHANGES_TYPE, `In place of changeColumn, ${NEW_COLUMN}.`],
+  ['refresh-view', 'Give the view a unique index, and send REFRESH MATERIALIZED VIEW CONCURRENTLY.'],
+  ['repack', 'Leave it out of the migration, and use pg_repack.'],
+  ['change-type', `In place of changeColumn, ${NEW_COLUMN}.`],
   [
-    /\bstored\b/,
+    'add-stored',
     'Call addColumn for a plain column, keep it up to date with a trigger, and fill the old rows in batches.',
   ],
   [
-    /\badd\b.*\b(?:(?:big|small)?serial|as identity)\b/,
+    'add-counter',
     "Call addColumn for a plain integer. Then send CREATE SEQUENCE and ALTER COLUMN … SET DEFAULT nextval('…'), and fill the old rows in batches.",
   ],
-  [/\badd\b.*\bdefault (?!null)/, plainColumn('ALTER COLUMN … SET DEFAULT')],
-  [
-    /\badd\b/,
-    "A domain's constraint does that. Give the column the domain's base type, and a CHECK that is NOT VALID.",
-  ],
+  ['add-default', plainColumn('ALTER COLUMN … SET DEFAULT')],
+  ['add', "A domain's constraint does that. Give the column the domain's base type, and a CHECK that is NOT VALID."],
 ];
 
 export const POSTGRES_SCAN: Remedies = [
   [
-    /\balter domain\b/,
+    'alter-domain',
     'Add it to the domain as NOT VALID. To check the old rows, give each table a CHECK … NOT VALID and validate that.',
   ],
   [
-    /\b(?:attach partition|partition of)\b/,
+    'attach-partition',
     'First give this table a CHECK that proves its rows belong where they are, as NOT VALID, and validate it.',
   ],
 ];
 
 export const POSTGRES_BRIEF: Remedies = [
-  [/^drop index (?!concurrently)/, 'Call removeIndex with { concurrently: true }.'],
-  [/\bdetach partition (?!.*\b(?:concurrently|finalize)\b)/, 'Send DETACH PARTITION … CONCURRENTLY.'],
-  [/^create (?:\w+ )*?trigger\b/, 'It has no other form. Keep slow work out of its transaction.'],
+  ['drop-index', 'Call removeIndex with { concurrently: true }.'],
+  ['detach-partition', 'Send DETACH PARTITION … CONCURRENTLY.'],
+  ['create-trigger', 'It has no other form. Keep slow work out of its transaction.'],
 ];
 
 /** A partitioned table takes neither CONCURRENTLY nor, before PostgreSQL 18, a foreign key that is NOT VALID. */
-export function remedyForPartitions({ kind, index }: Item, code: string): string | undefined {
-  if (/\b(?:reindex|validate constraint)\b/.test(code) || CHANGES_TYPE.test(code)) return undefined;
+export function remedyForPartitions({ kind, index }: Item, parts: Part[]): string | undefined {
+  if (does(parts, 'reindex', 'validate', 'change-type')) return undefined;
   if (kind === 'foreign key') {
     return 'First add it to each partition as NOT VALID, and send VALIDATE CONSTRAINT there. Then add it to the partitioned table.';
   }
@@ -63,17 +60,18 @@ export function remedyForPartitions({ kind, index }: Item, code: string): string
   return `For each partition, call addIndex with { unique: true, concurrently: true }, and send ALTER TABLE … ADD ${index} USING INDEX. Then add it to the partitioned table.`;
 }
 
-export function remedyForItem({ kind, name, index }: Item, code: string): string {
+export function remedyForItem({ kind, name, index }: Item, parts: Part[]): string {
   const validate = 'with sequelize.query, and then send VALIDATE CONSTRAINT, outside any transaction of your own';
   if (kind === 'NOT NULL') {
     return `Add CHECK ("${name}" IS NOT NULL) NOT VALID ${validate}. Then send ALTER COLUMN … SET NOT NULL, which changeColumn cannot do alone.`;
   }
-  if (/\breindex\b/.test(code)) return 'Send REINDEX … CONCURRENTLY.';
-  if (CHANGES_TYPE.test(code) && !/\badd\b/.test(code)) {
-    if (/\bcollate\b/.test(code)) return `A new collation builds the column's indexes again. Instead, ${NEW_COLUMN}.`;
+  if (does(parts, 'reindex')) return 'Send REINDEX … CONCURRENTLY.';
+  if (does(parts, 'change-type') && !does(parts, 'add')) {
+    if (does(parts, 'change-collation'))
+      return `A new collation builds the column's indexes again. Instead, ${NEW_COLUMN}.`;
     return 'Setting the type, as changeColumn always does, checks the rows again. If the type stays, send only what changes. Otherwise drop the constraint first, and add it again as NOT VALID.';
   }
-  if (/\bvalidate constraint\b/.test(code)) {
+  if (does(parts, 'validate')) {
     return 'Send VALIDATE CONSTRAINT as a query of its own, outside any transaction of your own.';
   }
   if (!index) return `addConstraint and "references" cannot put off the check. So add it as NOT VALID ${validate}.`;
@@ -84,21 +82,21 @@ export function remedyForItem({ kind, name, index }: Item, code: string): string
   return `First call addIndex with { name: '${name}', unique: true, concurrently: true }, and no transaction option. Then send ALTER TABLE … ADD ${index} USING INDEX "${name}".`;
 }
 
-const OTHER_TOOL =
+export const OTHER_TOOL =
   'For a large table, use gh-ost or pt-online-schema-change. For a small one, accept this rule in the file.';
 
 export const MYSQL_BLOCKING: Remedies = [
-  [/\block ?=? ?(?:shared|exclusive)\b|\balgorithm ?=? ?copy\b/, 'Leave out its LOCK and ALGORITHM.'],
+  ['ask-for-lock', 'Leave out its LOCK and ALGORITHM.'],
+  ['ask-for-copy', 'Leave out its LOCK and ALGORITHM.'],
   [
-    /\bforeign key\b/,
+    'add-foreign-key',
     'Add a new column without "references", and check an old one\'s rows yourself. Then, in one sequelize.transaction, send SET foreign_key_checks = 0, call addConstraint, and set it back to 1.',
   ],
   [
-    /\b(?:modify|change)\b.*\b(?:enum|set) ?\(/,
+    'change-values',
     `If it was an ENUM or SET before, give changeColumn the old values in their old order, and new ones after them. Even so, the table is copied when a SET passes 8, 16, 24 or 32 values, or an ENUM 255. If not, ${NEW_COLUMN}.`,
   ],
-  [/\b(?:modify|change)\b/, `In place of changeColumn, ${NEW_COLUMN}. ${OTHER_TOOL}`],
-  [/\b(?:stored|persistent)\b/, 'Make the column VIRTUAL.'],
-  [/\badd\b.*\bdefault \(/, plainColumn('ALTER TABLE … MODIFY with its type and the default')],
-  [/^/, OTHER_TOOL],
+  ['change-type', `In place of changeColumn, ${NEW_COLUMN}. ${OTHER_TOOL}`],
+  ['add-stored', 'Make the column VIRTUAL.'],
+  ['add-default', plainColumn('ALTER TABLE … MODIFY with its type and the default')],
 ];

@@ -1,9 +1,13 @@
+import type { Sent } from '../../../database/session-driver';
+import type { Outgoing } from '../../../execute/interceptor';
 import { type Finding, finding, type Rule } from '../findings/findings';
 import { Losses } from './losses';
 import { Names } from './names';
-import type { Observer } from './observer';
-import { movesRows, type Part } from '../statements/parts';
+import { movesRows, type Part, type ReadParts } from '../statements/part';
 import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
+
+/** Stands between a query and the server, and gives back what the server says. */
+export type Observer = (outgoing: Outgoing, send: () => Promise<Sent>) => Promise<Sent>;
 
 /** Goes along with one direction of a file, and finds what it does to the tables that production has. */
 export abstract class Watcher {
@@ -19,6 +23,7 @@ export abstract class Watcher {
   constructor(
     protected readonly before: Schema,
     protected readonly tables: SchemaObject[],
+    protected readonly readParts: ReadParts,
   ) {
     this.names = new Names(before, tables);
     this.losses = new Losses(this.names);

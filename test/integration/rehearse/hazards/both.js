@@ -136,7 +136,7 @@ module.exports = {
     `await q.changeColumn('TBL', 'word', S.STRING(5));`,
     `await q.addColumn('TBL', 'short', S.STRING(5));`,
   ),
-  'dropping a default that inserts need': pair('may-break-code', `${ALTER} ALTER must DROP DEFAULT`, [
+  'dropping a default that inserts need': pair('breaks-running-code', `${ALTER} ALTER must DROP DEFAULT`, [
     `${ADD} DEFAULT 0`,
     `${ALTER} ALTER x DROP DEFAULT`,
   ]),
