@@ -79,8 +79,9 @@ function defaultToSchema(generator: unknown, schema: string): void {
     describeTableQuery: (generate, [table, given, ...rest]) => generate(table, given || schema, ...rest),
     showTablesQuery: (generate) => (generate() as string).replace("= 'public'", () => `= '${schema}'`),
   };
-  for (const [method, wrapper] of Object.entries(wrappers))
+  for (const [method, wrapper] of Object.entries(wrappers)) {
     if (fieldOf(generator, method)) around(generator, method, wrapper);
+  }
 }
 
 function around(object: unknown, method: string, wrapper: (original: Method, args: unknown[]) => unknown): void {

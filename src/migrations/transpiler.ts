@@ -97,8 +97,9 @@ export class Transpiler {
 function forBabel(options: JitiPackage.TransformOptions): JitiPackage.TransformOptions {
   const { filename = '', source, ts } = options;
   const compiled = compilerFor(filename)?.compile(filename, source, 'module');
-  if (compiled === undefined)
+  if (compiled === undefined) {
     return { ...options, interopDefault: true, babel: { plugins: ts ? [withoutTypedFields] : [] } };
+  }
   return { ...options, interopDefault: true, source: compiled, ts: false };
 }
 

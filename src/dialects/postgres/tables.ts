@@ -112,8 +112,9 @@ export class PostgresTables implements Tables {
       // Another history's runner may be granting at the same moment, and the next run tries again.
       await shareJournal(main, this).catch(ignore);
     }
-    for (const schema of newSchemas)
+    for (const schema of newSchemas) {
       log.warn('schema.created', `Created the schema ${schema}, which did not exist`, { schema });
+    }
     if (this.server.is_journal_unlogged && !this.hasWarned) warnOfUnloggedJournal(this, journalColumns, log);
     this.hasWarned = true;
     return this.main.query<Column>(

@@ -12,7 +12,11 @@ const MOST_BYTES = 1_000_000;
 type Place = Pick<Settings, 'cacheDir' | 'cwd'>;
 
 /** Where the copy of a file is kept, and that of its .down.sql. Gives nothing where the cache is switched off. */
-export function cachedPathsOf({ cacheDir, cwd }: Place, name: string, checksum: string): [up: string, down: string] | undefined {
+export function cachedPathsOf(
+  { cacheDir, cwd }: Place,
+  name: string,
+  checksum: string,
+): [up: string, down: string] | undefined {
   if (cacheDir === 'none') return undefined;
   const folder = cacheDir === undefined ? join(homedir(), '.cache', 'lockstep') : resolve(cwd, cacheDir);
   // The checksum does not cover a .down.sql, so two files that are alike must not share one.

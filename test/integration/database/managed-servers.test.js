@@ -67,8 +67,9 @@ onPostgres((engine) => {
     expect([result.all('start')[0].schema, result.all('schema.created')[0].schema]).toEqual(['shpo', 'shpo']);
     app.add({ '2-b.js': table('b') });
     expect((await app.run('', { DB_SCHEMA: 'shpo' })).all('schema.created')).toEqual([]);
-    for (const name of ["o'brien", 'a"b'])
+    for (const name of ["o'brien", 'a"b']) {
       expect((await app.run('', { DB_SCHEMA: name })).said).toContain('has a quote');
+    }
   });
 });
 
@@ -78,8 +79,9 @@ onOwnServer('postgres', { settings: { wal_level: 'logical' } }, (server) => {
       await createApp(server.address, { '1-a.js': migration("await sql('INSERT INTO a VALUES (1)');") }),
       await createApp(server.address),
     ];
-    for (const one of [app, subscriber])
+    for (const one of [app, subscriber]) {
       await one.query('CREATE TABLE a (id int); CREATE TABLE "SequelizeMeta" (name text PRIMARY KEY)');
+    }
     await app.query('CREATE PUBLICATION everything FOR ALL TABLES');
     // On one server, a subscription that made its own slot would wait for itself.
     await app.query("SELECT pg_create_logical_replication_slot('copy', 'pgoutput')");

@@ -14,8 +14,9 @@ onBothEngines((engine) => {
   /** The run's database, and the one that the config has for development. */
   async function twoDatabases(files) {
     const [app, other] = [await engine.app(files), await engine.app()];
-    for (const one of [app, other])
+    for (const one of [app, other]) {
       await one.query("CREATE TABLE users (id int, name text); INSERT INTO users VALUES (1, 'a')");
+    }
     app.write({ 'models/index.js': MODELS, 'config/config.json': { development: other.config, test: app.config } });
     const names = async () =>
       (await Promise.all([app, other].map((one) => one.values('SELECT name FROM users')))).flat();

@@ -92,8 +92,9 @@ onBothEngines((engine) => {
     const app = await halfApplied(engine, finished);
     const [packed] = await app.values(`SELECT last_statement FROM ${app.journalTable} WHERE apply_order = 0`);
     if (engine.isPostgres) expect(packed).toMatch(/^sealed:/);
-    else
+    else {
       expect(String(require('node:zlib').inflateRawSync(Buffer.from(packed, 'base64')))).not.toContain('marker-value');
+    }
     expect(await app.resume(`${finished} await A.create({ name: made.name + made.id });`)).toExit(0);
     expect(await app.values('SELECT name FROM a ORDER BY id')).toEqual(['first', 'marker-value', 'marker-value2']);
   });

@@ -22,8 +22,9 @@ onBothEngines((engine) => {
     expect(await app.run('db:seed:all')).toExit(6);
     app.write({ 'seeders/1-one.js': seeder(1) });
     expect(await app.run('db:seed:all')).toExit(6);
-    for (const command of ['db:migrate:undo:all', 'db:migrate', 'db:seed:all'])
+    for (const command of ['db:migrate:undo:all', 'db:migrate', 'db:seed:all']) {
       expect(await app.run(command)).toExit(0);
+    }
     expect(await app.values('SELECT id FROM a')).toEqual([1]);
   });
 

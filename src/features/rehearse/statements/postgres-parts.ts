@@ -55,8 +55,9 @@ type PlStatement = Partial<Record<'sqlstmt' | 'query', { PLpgSQL_expr: { query: 
 function builtBy(expression: string): string {
   const textOf = ({ A_Const, A_Expr, FuncCall }: Some = {}): string => {
     if (A_Expr) return textOf(A_Expr.lexpr) + textOf(A_Expr.rexpr);
-    if (stringsOf(FuncCall?.funcname).join() === 'format')
+    if (stringsOf(FuncCall?.funcname).join() === 'format') {
       return textOf(FuncCall!.args![0]).replace(FORMAT_MARK, UNKNOWN_NAME);
+    }
     return A_Const?.sval?.sval ?? UNKNOWN_NAME;
   };
   const [target] = (parse(`SELECT ${expression}`)?.SelectStmt?.targetList ?? []) as Nodes[];
@@ -74,7 +75,7 @@ function parse(sql: string): Some | undefined {
 /** Every object in a tree, each before its children. */
 function nodesIn<T = Some>(tree: unknown): Partial<T>[] {
   return typeof tree === 'object' && tree !== null
-    ? [tree as T, ...Object.values(tree).flatMap((child) => nodesIn<T>(child))]
+    ? [tree, ...Object.values(tree).flatMap((child) => nodesIn<T>(child))]
     : [];
 }
 

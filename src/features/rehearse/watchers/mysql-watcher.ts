@@ -121,8 +121,9 @@ export class MysqlWatcher extends Watcher {
     if (does(part, 'truncate')) this.losses.emptiedBy(part);
     if (does(part, 'empty-partitions')) {
       for (const each of partsIn(this.before, table, 'partition')) {
-        if (['all', each.name.toLowerCase()].some((name) => part.mentions!.includes(name)))
+        if (['all', each.name.toLowerCase()].some((name) => part.mentions!.includes(name))) {
           this.losses.emptied.add(each);
+        }
       }
     }
     if (does(part, 'change-primary-key') && !this.has('table-rewrite', labelOf(table))) {
@@ -157,7 +158,8 @@ export class MysqlWatcher extends Watcher {
     // The clauses of one statement all mean the names from before it.
     const renames = table ? renamedColumns.map(([from, to]) => [this.names.called(from, table), to] as const) : [];
     for (const [column, to] of renames) this.names.renamed(column, to);
-    for (const { table, newName } of facts.locks)
+    for (const { table, newName } of facts.locks) {
       if (newName) this.names.renamed(this.names.called(table.name), newName);
+    }
   }
 }

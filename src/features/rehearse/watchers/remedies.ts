@@ -67,8 +67,9 @@ export function remedyForItem({ kind, name, index }: Item, parts: Part[]): strin
   }
   if (does(parts, 'reindex')) return 'Send REINDEX … CONCURRENTLY.';
   if (does(parts, 'change-type') && !does(parts, 'add')) {
-    if (does(parts, 'change-collation'))
+    if (does(parts, 'change-collation')) {
       return `A new collation builds the column's indexes again. Instead, ${NEW_COLUMN}.`;
+    }
     return 'Setting the type, as changeColumn always does, checks the rows again. If the type stays, send only what changes. Otherwise drop the constraint first, and add it again as NOT VALID.';
   }
   if (does(parts, 'validate')) {
