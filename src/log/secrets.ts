@@ -53,7 +53,7 @@ export class Secrets {
       .slice(0, MOST.values)
       .flatMap((value) => ["'", '"'].map((quote): [string, string] => [quote + value + quote, quote + HIDDEN + quote]));
     // A full stop at the end is dropped or added where the text becomes part of a sentence.
-    const texts = [...harmlessTextsOf(error, sql, this.dialect), [sql, masked]]
+    const texts = [...harmlessTextsOf(error, { dialect: this.dialect, sql, masked }), [sql, masked]]
       .map((pair) => pair.map((text) => text.replace(/\.$/, '')) as [string, string])
       .filter(([given, shown]) => given !== shown && given.length >= SHORTEST_SECRET);
     this.failures.set(error, [...texts.sort(([a], [b]) => b.length - a.length), ...quoted]);

@@ -28,20 +28,21 @@ const MYSQL_ENDS_IN_NAME = [...MYSQL_DUPLICATE, 1366];
 const MYSQL_SIGNAL = 1644;
 
 const QUOTE = { postgres: `"«»„“”「」`, mysql: `'"` };
-// No server's prose has it, so it can hold the place of what is known to be harmless.
-const KEPT = '\uE000';
+// No server's prose has characters for private use, so each of them can hold the place of something harmless.
+const PLACES = { first: 0xe000, all: /[\uE000-\uF8FF]/g };
+// A message that names more is a value's doing.
+const MOST_NAMES = 20;
 
 /** A failed statement, as far as it bears on what its error may show. */
-interface Failed {
+export interface Failed {
   dialect: Dialect;
   sql: string;
   masked: string;
 }
 
 /** Each text of an error, with what to show in its place. */
-export function harmlessTextsOf(error: unknown, sql: string, dialect: Dialect): [given: string, shown: string][] {
-  const failed = { dialect, sql, masked: maskSql(sql, dialect) };
-  const harmless = dialect === 'postgres' ? ofPostgres : ofMysql;
+export function harmlessTextsOf(error: unknown, failed: Failed): [given: string, shown: string][] {
+  const harmless = failed.dialect === 'postgres' ? ofPostgres : ofMysql;
   return ['message', 'detail', 'hint', 'where'].flatMap((field) => {
     const text = fieldOf(error, field);
     return typeof text === 'string' ? [[text, harmless(error, field, text, failed)]] : [];
@@ -97,17 +98,18 @@ function withoutValues(text: string, { dialect, masked }: Failed, moreQuotes = '
   const isShownAnyway = (part: string): boolean =>
     /\p{L}/u.test(part) && new RegExp(`(?<!\\w)${part.replace(/\W/g, '\\$&')}(?!\\w)`).test(masked);
   const kept: string[] = [];
-  const keep = (part: string): string => `${KEPT}${'x'.repeat(kept.push(part))}${KEPT}`;
+  let quoted = 0;
+  const keep = (part: string): string => String.fromCharCode(PLACES.first + kept.push(part) - 1);
   return text
-    .replaceAll(KEPT, '')
+    .replace(PLACES.all, '')
     .replace(
       new RegExp(`(?<!\\w)[${quotes}] ?([^${quotes}]{1,200}?) ?[${quotes}](?!\\w)`, 'gu'),
-      (whole, part: string) => (isShownAnyway(part) ? keep(whole) : whole),
+      (whole, part: string) => (++quoted <= MOST_NAMES && isShownAnyway(part) ? keep(whole) : whole),
     )
     .replace(new RegExp(`([${quotes}])(?:[^]*([${quotes}])|[^]*)`), (_, opening: string, closing = '') =>
       keep(opening + HIDDEN + closing),
     )
-    .replace(new RegExp(`: (?!${KEPT})[^]+`), `: ${HIDDEN}`)
+    .replace(/: (?![\uE000-\uF8FF])[^]+/, `: ${HIDDEN}`)
     .replace(/(?<![\p{L}\d_]|\b(?:line|row) |\w\((?:\d+,)?)\d[\w.]*/gu, HIDDEN)
-    .replace(new RegExp(`${KEPT}(x+)${KEPT}`, 'g'), (_, place: string) => kept[place.length - 1]!);
+    .replace(PLACES.all, (place) => kept[place.charCodeAt(0) - PLACES.first]!);
 }

@@ -18,7 +18,32 @@ const LOOK_BACK = 60;
 
 const NUMBER = /(?<![\w$@\x80-\uffff])(?:0[xob][\da-f_]+|\d[\d_]*(?:\.[\d_]*)?(?:e[+-]?\d+)?)(?![\w$\x80-\uffff])/gi;
 const QUOTE_IN_WORD =
-  /^(?!(?:and|or|as|from|where)\b)[\p{L}\d]|^\s+\p{L}[^,()=]*(?<!\b(?:[enxb]|u&|_\w+|as|and|or|then|else|like|escape|date|timestamp|interval|comment|default|is|to|by|password|zone|when|exception|notice|execute))(?<=[\p{L}\d.])$/iu;
+  /^(?!(?:and|or|as|from|where)\b)[\p{L}\d]|^\s+\p{L}[^,()=]*(?<!\b(?:[enxb]|u&|_\w+|as|and|or|then|else|i?like|regexp|from|between|select|return|perform|using|separator|escape|date|timestamp|interval|comment|default|is|to|by|password|zone|when|exception|notice|execute))(?<=[\p{L}\d.])$/iu;
+
+/** The text so far, with its end kept apart, since a slice of a growing string would copy all of it each time. */
+class Shown {
+  readonly pieces: string[] = [];
+  end = '';
+
+  add(piece: string): void {
+    this.pieces.push(piece);
+    this.end = (this.end + piece.slice(-LOOK_BACK)).slice(-LOOK_BACK);
+  }
+
+  addCode(code: string): void {
+    let at = 0;
+    for (const { 0: number, index } of code.matchAll(NUMBER)) {
+      this.add(code.slice(at, index));
+      this.add(BEFORE_SIZE.test(this.end) ? number : HIDDEN);
+      at = index + number.length;
+    }
+    this.add(code.slice(at));
+  }
+
+  cutAfter(pieces: number): string {
+    return `${this.pieces.slice(0, pieces).join('')} ...`;
+  }
+}
 
 /**
  * Hides a statement's strings, numbers and comments. All that stays is what stands for a name, a size or an enum's label.
@@ -26,50 +51,38 @@ const QUOTE_IN_WORD =
  * @param hidden gets each string's content.
  */
 export function maskSql(sql: string, dialect: Dialect, hidden?: Set<string>): string {
+  const shown = new Shown();
   const readsBodies = !OTHER_LANGUAGE.test(sql);
-  const mask = (text: string): string => {
-    let [shown, at, afterFirstString, isInLabels] = ['', 0, -1, false];
-    const before = (): string => shown.slice(-LOOK_BACK);
-    const showCode = (code: string): void => {
-      const start = before();
-      shown += code.replace(NUMBER, (number, offset: number) => {
-        const lead = (start + code.slice(Math.max(offset - LOOK_BACK, 0), offset)).slice(-LOOK_BACK);
-        return BEFORE_SIZE.test(lead) ? number : HIDDEN;
-      });
-    };
+  let [at, upToFirstString, isInLabels] = [0, 0, false];
+  for (const { kind, start, end } of spansOf(sql, dialect)) {
+    const [code, span] = [sql.slice(at, start), sql.slice(start, end)];
+    // After an apostrophe that was not doubled, what looks like code is somebody's data.
+    if (kind === 'string' && shown.end.endsWith("'") && QUOTE_IN_WORD.test(code)) return shown.cutAfter(Infinity);
+    shown.addCode(code);
+    at = end;
+    if (kind === 'name') shown.add(span);
+    if (kind !== 'string') continue;
 
-    for (const { kind, start, end } of spansOf(text, dialect)) {
-      const [code, span] = [text.slice(at, start), text.slice(start, end)];
-      // After an apostrophe that was not doubled, what looks like code is somebody's data.
-      if (kind === 'string' && shown.endsWith("'") && QUOTE_IN_WORD.test(code)) return `${shown} ...`;
-      showCode(code);
-      at = end;
-      if (kind === 'name') shown += span;
-      if (kind !== 'string') continue;
-
-      const [, tag, content = '', closing] = /^(?:(\$.*?\$)|e?.)([^]*?)(\1|['"])?$/i.exec(span)!;
-      isInLabels = BEFORE_LABELS.test(before()) || (isInLabels && code.trim() === ',');
-      if (tag && readsBodies && BEFORE_BODY.test(before()) && /;|\bselect\b/i.test(content)) {
-        shown += tag + mask(content) + tag;
-      } else if (
-        closing &&
-        (isInLabels || BEFORE_NAME.test(before()) || AFTER_NAME.test(text.slice(end, end + LOOK_BACK)))
-      ) {
-        shown += span;
-      } else {
-        hidden?.add(content).add(content.replace(/\\(.)|(')'/g, '$1$2'));
-        shown += `'${HIDDEN}'`;
-        if (afterFirstString < 0) afterFirstString = shown.length;
-        // With a quote too many or too few, the strings after the first may have been taken for code.
-        if (!closing) return `${shown.slice(0, afterFirstString)} ...`;
-      }
+    const [, tag, content = '', closing] = /^(?:(\$.*?\$)|e?.)([^]*?)(\1|['"])?$/i.exec(span)!;
+    isInLabels = BEFORE_LABELS.test(shown.end) || (isInLabels && code.trim() === ',');
+    const isName = BEFORE_NAME.test(shown.end) || AFTER_NAME.test(sql.slice(end, end + LOOK_BACK));
+    if (tag && readsBodies && BEFORE_BODY.test(shown.end) && /;|\bselect\b/i.test(content)) {
+      shown.add(`${tag} ${maskSql(content, dialect, hidden)} ${tag}`);
+    } else if (closing && (isInLabels || isName)) {
+      shown.add(span);
+    } else {
+      hidden?.add(content).add(content.replace(/\\(.)|(')'/g, '$1$2'));
+      shown.add(`'${HIDDEN}'`);
+      upToFirstString ||= shown.pieces.length;
+      // With a quote too many or too few, the strings after the first may have been taken for code.
+      if (!closing) return shown.cutAfter(upToFirstString);
     }
-    showCode(text.slice(at));
-    return shown;
-  };
-  return mask(sql).trim();
+  }
+  shown.addCode(sql.slice(at));
+  return shown.pieces.join('').trim();
 }
 
+/** Whether it has anything that `maskSql` would hide. */
 export function hasLiterals(sql: string, dialect: Dialect): boolean {
   return maskSql(sql, dialect) !== sql.trim();
 }

@@ -1,5 +1,7 @@
 const { harmlessTextsOf } = require('../../../dist/log/server-errors');
+const { maskSql } = require('../../../dist/sql/mask');
 
+const failed = (sql, dialect) => ({ dialect, sql, masked: maskSql(sql, dialect) });
 const SQL = "UPDATE users SET age = note::integer WHERE name = 'ada'";
 
 test.each([
@@ -26,7 +28,7 @@ test.each([
     'constraint "k" on table orders depends on table users',
   ],
 ])("PostgreSQL's %s, %s, is shown as %s", (code, message, shown) => {
-  expect(harmlessTextsOf({ code, message }, SQL, 'postgres')).toEqual([[message, shown]]);
+  expect(harmlessTextsOf({ code, message }, failed(SQL, 'postgres'))).toEqual([[message, shown]]);
 });
 
 test.each([
@@ -44,7 +46,7 @@ test.each([
     'Partition key of the failing row contains (age) = (***).',
   ],
 ])("the detail of PostgreSQL's %s, %s, is shown as %s", (code, detail, shown) => {
-  expect(harmlessTextsOf({ code, detail }, SQL, 'postgres')).toEqual([[detail, shown]]);
+  expect(harmlessTextsOf({ code, detail }, failed(SQL, 'postgres'))).toEqual([[detail, shown]]);
 });
 
 test.each([
@@ -58,7 +60,7 @@ test.each([
   [1292, "Truncated incorrect INTEGER value: 'x'", "Truncated incorrect INTEGER value: '***'"],
   [1526, 'Table has no partition for value 1984', 'Table has no partition for value ***'],
 ])("MySQL's %i, %s, is shown as %s", (errno, message, shown) => {
-  expect(harmlessTextsOf({ errno, sqlState: 'HY000', message }, SQL, 'mysql')).toEqual([[message, shown]]);
+  expect(harmlessTextsOf({ errno, sqlState: 'HY000', message }, failed(SQL, 'mysql'))).toEqual([[message, shown]]);
 });
 
 test.each([
@@ -66,5 +68,12 @@ test.each([
   ['UPDATE users SET age = 1', '***'],
 ])("a RAISE's message is shown as far as the statement %s has it", (sql, shown) => {
   const error = { code: '42501', routine: 'exec_stmt_raise', message: "Fill ada first, it's empty" };
-  expect(harmlessTextsOf(error, sql, 'postgres')).toEqual([[error.message, shown]]);
+  expect(harmlessTextsOf(error, failed(sql, 'postgres'))).toEqual([[error.message, shown]]);
+});
+
+test('a value with any number of quotes in it is hidden whole', () => {
+  const message = `malformed array literal: "${'x "age" '.repeat(50_000)}"`;
+  expect(harmlessTextsOf({ code: '22P02', message }, failed(SQL, 'postgres'))[0][1]).toBe(
+    'malformed array literal: "***"',
+  );
 });
