@@ -67,10 +67,12 @@ export async function redo(run: Run, features: Features): Promise<void> {
     const undone = planUndo(survey, run.settings, (migration) => migration.file && features.restore?.(migration));
     if (undone.length === 0) return;
     const empty = undone.filter(wasFilledInLater);
+    const laterFiles =
+      features.restore && files.filter(({ stem }) => undone.some((migration) => migration.stem === stem));
     await runPlan(
       run,
       database,
-      { survey, direction: 'down', migrations: undone.filter((each) => !empty.includes(each)) },
+      { survey, direction: 'down', migrations: undone.filter((each) => !empty.includes(each)), laterFiles },
       await features.loadInterceptors(),
     );
     if (empty.length) await database.store.write(empty.flatMap((migration) => database.store.recordPending(migration)));

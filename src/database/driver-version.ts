@@ -41,7 +41,7 @@ function versionOf(name: DriverName): string | undefined {
   }
 }
 
-function isOlder(version: string, other: string): boolean {
+export function isOlder(version: string, other: string): boolean {
   const [ours, theirs] = [version, other].map((text) => text.split('.', 3).map((part) => parseInt(part)));
   const differences = ours!.map((part, at) => part - theirs![at]!);
   return (differences.find(Boolean) ?? 0) < 0;

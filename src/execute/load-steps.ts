@@ -17,7 +17,7 @@ export async function loadSteps(
   { settings, stop, log }: Run,
   { engine }: Database,
   copy: SequelizeCopy,
-  { direction, migrations, survey }: Plan,
+  { direction, migrations, survey, laterFiles = [] }: Plan,
   { deferred, others }: { deferred: DeferredSettings; others: OtherDatabases },
 ): Promise<Step[]> {
   const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables, others.watch);
@@ -55,6 +55,7 @@ export async function loadSteps(
     if (script) steps.push({ migration, direction, script, settlesMs: copy.olderVersion && BLUEBIRD_SETTLES_MS });
     else withoutDown.push(migration.name);
   }
+  for (const file of laterFiles) await loader.load(file, 'up');
   if (withoutDown.length) {
     throw new HistoryMismatchError(
       `Cannot undo ${listSome(withoutDown)}: there is no "down".`,

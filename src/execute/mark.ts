@@ -1,9 +1,10 @@
-import { ConnectionError, messageOf, shorten } from '../base/errors';
+import { ConnectionError, driverErrorOf, isServerError, LockstepError, messageOf, shorten } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Run } from '../context/run';
 import type { Database } from '../history/database';
 import { type JournalEntry, type Progress, SENT_NOTHING } from '../history/journal';
 import type { Query, SessionDriver } from '../database/session-driver';
+import { readText } from '../migrations/text';
 import { canWrite } from '../sql/facts';
 import type { MetadataGuard } from './metadata-guard';
 import type { Step } from './step';
@@ -122,8 +123,20 @@ export class Mark {
   }
 
   failureSql(error: unknown): string[] {
-    this.entry.error = oneLine(this.run.secrets.redact(messageOf(error), false)) || 'it failed';
+    this.entry.error = this.isFitForJournal(error)
+      ? oneLine(this.run.secrets.redact(messageOf(error), false))
+      : `it threw an error, which the log of run ${this.run.id} has`;
     return this.database.store.putEntries([{ ...this.entry, ...this.progress }]);
+  }
+
+  /** Every role may read the journal, and a message that the file has put together may have a row in it. */
+  private isFitForJournal(error: unknown): boolean {
+    if (error instanceof LockstepError || isServerError(driverErrorOf(error))) return true;
+    try {
+      return readText(this.step.migration.file!.path).content.includes(messageOf(error));
+    } catch {
+      return false;
+    }
   }
 }
 

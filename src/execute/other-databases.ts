@@ -1,17 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Sequelize } from 'sequelize';
 import { InputError } from '../base/errors';
-import { type Address, isSameDatabase, type Section } from '../config/sections';
+import { type Address, isSameDatabase, isSameServer, type Section } from '../config/sections';
 import { describeTarget } from '../config/target';
 import type { Run } from '../context/run';
 import type { Engine } from '../database/engine';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
-
-/** The parts of Sequelize 6's connection manager that are needed here. */
-interface Manager {
-  sequelize: Sequelize;
-  getConnection(this: Manager, ...options: unknown[]): Promise<unknown>;
-}
+import { watchSequelizes } from './sequelize-watch';
 
 interface Login {
   host?: string;
@@ -27,10 +22,6 @@ export class WrongDatabaseError extends InputError {
   isFirstUse = false;
 }
 
-const HOOK = 'lockstep-databases';
-const guards = new Set<OtherDatabases>();
-const watched = new WeakSet<Manager>();
-
 /**
  * Sees to it that one run changes one database. A file may import the application's models, which choose their own from
  * the config file and NODE_ENV. The history would then be written in one place, and the work done in another.
@@ -42,6 +33,7 @@ export class OtherDatabases {
   private readonly made: Sequelize[] = [];
   private readonly warned = new Set<Sequelize>();
   private readonly filesThatConnected = new Set<string>();
+  private stopWatching?: () => void;
 
   constructor(
     private readonly run: Run,
@@ -51,7 +43,10 @@ export class OtherDatabases {
 
   /** For loading or running a file that could reach the database unseen. */
   readonly watch = <T>(file: string, work: () => T): T => {
-    if (!guards.has(this)) this.begin();
+    this.stopWatching ??= watchSequelizes(this.copy, {
+      made: (sequelize) => this.file.getStore() && this.made.push(sequelize),
+      connects: (sequelize) => this.admit(sequelize),
+    });
     return this.file.run(file, work);
   };
 
@@ -64,25 +59,8 @@ export class OtherDatabases {
   }
 
   release(): void {
-    if (!guards.delete(this)) return;
+    this.stopWatching?.();
     this.file.disable();
-    this.copy.Sequelize.removeHook('afterInit', HOOK + this.run.id);
-  }
-
-  private begin(): void {
-    guards.add(this);
-    this.copy.Sequelize.addHook('afterInit', HOOK + this.run.id, (sequelize) => {
-      if (this.file.getStore()) this.made.push(sequelize);
-    });
-    // The one method through which every query goes. It stays wrapped, and does as before outside a watched file.
-    const manager = this.copy.connectionManager as Manager;
-    if (watched.has(manager)) return;
-    watched.add(manager);
-    const getConnection = Reflect.get(manager, 'getConnection');
-    manager.getConnection = async function (...options) {
-      for (const guard of guards) await guard.admit(this.sequelize);
-      return getConnection.apply(this, options);
-    };
   }
 
   private async admit(sequelize: Sequelize): Promise<void> {
@@ -113,7 +91,7 @@ export class OtherDatabases {
     const address = addressOf(sequelize);
     if (isSameDatabase(address, target)) return 'ours';
     // It may be ours by another way, as through a pooler, or at an address that a hook will fill in.
-    const mayBeOurs = address.database === target.database || sequelize.hasHook('beforeConnect');
+    const mayBeOurs = !isSameServer(address, target) || sequelize.hasHook('beforeConnect');
     if (mayBeOurs && (await this.seesOurLock(sequelize))) return 'ours';
     return sections.find((section) => isSameDatabase(section, address)) ?? 'elsewhere';
   }
@@ -125,13 +103,14 @@ export class OtherDatabases {
   }
 
   private refusal({ source, name, database }: Section): WrongDatabaseError {
-    const { target } = this.run.settings;
-    const isSection = this.run.settings.sections.find((section) => isSameDatabase(section, target));
+    const { target, sections } = this.run.settings;
+    const own = sections.find((section) => isSameDatabase(section, target));
+    const agree = own
+      ? `Models choose their section by NODE_ENV, so set NODE_ENV=${own.name}`
+      : `Give the models the same database, as by DATABASE_URL and use_env_variable. They see no --url. To migrate theirs instead, give --env ${name}`;
     return new WrongDatabaseError(
       `Its own Sequelize would use the database "${database}" of ${source}, but this run is on ${describeTarget(target)}, from ${target.source}.`,
-      isSection
-        ? `Set NODE_ENV=${isSection.name}, by which the models choose their section. Or, to migrate "${database}", give --env ${name}.`
-        : `Have that section read DATABASE_URL, with use_env_variable. Or, to migrate "${database}", give --env ${name}.`,
+      `${agree}. If the file is meant to use a second database, keep that login outside the config file.`,
     );
   }
 }

@@ -1,6 +1,7 @@
 import type { Settings } from '../config/settings';
 import type { Engine } from '../database/engine';
 import type { Migration, Survey } from '../history/survey';
+import type { MigrationFile } from '../migrations/folder';
 import type { Direction, Script } from '../migrations/loader';
 import type { TransactionMode } from './policy';
 
@@ -8,6 +9,8 @@ export interface Plan {
   survey: Survey;
   direction: Direction;
   migrations: Migration[];
+  /** Files that a plan after this one will apply. They have to load before this one changes anything. */
+  laterFiles?: MigrationFile[];
   /** No application uses the database, as in a rehearsal. */
   isScratch?: boolean;
 }

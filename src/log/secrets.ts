@@ -8,6 +8,9 @@ const SHORTEST_SECRET = 4;
 const URL_PASSWORD = /(:\/\/[^\s:/@]*:)\S+@/g;
 const SQL_PASSWORD =
   /\b(password\s+|identified\s+(?:with\s+\w+\s+)?by\s+)(?:e'(?:[^'\\]|''|\\.)*(?:'|$)|'(?:[^']|'')*(?:'|$)|(\$\w*\$)[^]*?(?:\2|$))/gi;
+// Sequelize's and JavaScript's own words for a value that they cannot take.
+const REFUSED_VALUE =
+  /(?<=\bInvalid value )[{[][^]*[\]}]|(?<=\bUnexpected token )'[^]*(?= is not valid JSON)|"[^]*"(?= is not (?:a valid \w|valid JSON))|(?<=\bCannot convert ).*(?= to a BigInt)/g;
 const SQL_FIELDS = new Set(['statement', 'internalQuery']);
 const MOST = { failures: 20, values: 2000, length: 1_000_000 };
 // Scripts read these, and they hold only names of our own or of migration files.
@@ -61,8 +64,7 @@ export class Secrets {
   }
 
   redact(text: string, showsValues = this.showsValues): string {
-    const replacements = showsValues ? [] : [...this.failures.values()].reverse().flat();
-    const harmless = replacements.reduce((result, [given, shown]) => result.replaceAll(given, () => shown), text);
+    const harmless = showsValues ? text : this.withoutValues(text);
     const known = this.forms.reduce((result, form) => result.replaceAll(form, HIDDEN), harmless);
     return known.replace(URL_PASSWORD, `$1${HIDDEN}@`).replace(SQL_PASSWORD, `$1'${HIDDEN}'`);
   }
@@ -77,6 +79,12 @@ export class Secrets {
       result[key] = NAME_FIELDS.has(key) ? value : this.redactValue(value, key);
     }
     return result as T;
+  }
+
+  private withoutValues(text: string): string {
+    const replacements = [...this.failures.values()].reverse().flat();
+    const replaced = replacements.reduce((result, [given, shown]) => result.replaceAll(given, () => shown), text);
+    return replaced.replace(REFUSED_VALUE, HIDDEN);
   }
 
   private redactValue(value: unknown, key: string): unknown {

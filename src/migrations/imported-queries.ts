@@ -3,15 +3,21 @@ import { isImport, Origins } from './origins';
 import { calleeOf, nameOf, type Node, type SyntaxTree, variableOf } from './syntax-tree';
 
 const QUERIES =
-  /^(?:find(?:All|One|ByPk|OrCreate|AndCountAll)|(?:bulkC|c)reate|update|upsert|destroy|count|sync|query|transaction)$/;
+  /^(?:find(?:All|One|ByPk|OrCreate|AndCountAll)|(?:bulkC|c)reate|update|upsert|destroy|count|sync|query)$/;
 // A variable may be defined by itself.
 const MOST_STEPS = 20;
 
 /**
- * Whether a script plainly sends a query through something that it imports, as `User.findAll()` does. That only lets a
+ * Whether a function of a script's plainly sends a query through something that it imports, as `User.findAll()` does. That only lets a
  * wrong database be refused sooner: a query that is missed here is stopped when it comes.
+ * @param step is the function's source.
  */
-export function queriesThroughImport(tree: SyntaxTree): boolean {
+export function queriesThroughImport(tree: SyntaxTree, step: string): boolean {
+  const start = tree.code.indexOf(step);
+  const isInStep = ({ range }: Node): boolean => start >= 0 && range![0] >= start && range![1] <= start + step.length;
+  // With a transaction of the query interface's, a model's query goes over the run's own connection.
+  const hasOptions = ({ range }: Node): boolean =>
+    /transaction|\.\.\./.test(tree.code.slice(...range!).replace(/^[^(]*/, ''));
   const origins = new Origins(tree);
   const isImported = (node: Node | null | undefined, steps: number): boolean => {
     if (!node || steps > MOST_STEPS) return false;
@@ -24,7 +30,7 @@ export function queriesThroughImport(tree: SyntaxTree): boolean {
     return uses.some(({ writeExpr }) => isImported(writeExpr, steps + 1));
   };
   return tree.nodes.some((node) => {
-    const callee = node.type === 'CallExpression' && calleeOf(node);
+    const callee = node.type === 'CallExpression' && isInStep(node) && !hasOptions(node) && calleeOf(node);
     return callee && callee.type === 'MemberExpression' && QUERIES.test(nameOf(callee)) && isImported(callee.object, 0);
   });
 }

@@ -138,7 +138,7 @@ export class Loader {
     const { name: umzugName } = holderOf('name');
     return {
       run: (...args) => watched(() => (step as Script['run']).apply(holder, args)),
-      queriesThroughImport: Boolean(externalAccess && found.tree && queriesThroughImport(found.tree)),
+      queriesThroughImport: Boolean(externalAccess && found.tree && queriesThroughImport(found.tree, String(step))),
       transaction,
       externalAccess,
       isEmpty,

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { codeOf } from '../base/errors';
 import { readText } from './text';
-import { compilerFor } from './typescript';
+import { compilerFor, type ProjectCompiler } from './typescript';
 
 type Hook = (module: NodeJS.Module, path: string) => unknown;
 type Compilable = NodeJS.Module & { _compile(code: string, path: string, format: 'commonjs'): unknown };
@@ -13,6 +13,7 @@ const NODES_OWN = /^load[CM]?TS$/;
 // Node always has the first three. Merely loading coffeescript sets hooks for the rest, which only throw.
 const WITHOUT_MEANING = /^\.(?:js|json|node|(?:lit)?coffee|coffee\.md)$/;
 const scriptHookAtStart = hooks['.js'];
+let compilerOfFolder: ProjectCompiler | undefined;
 
 function isProjects(extension: string): boolean {
   const hook = hooks[extension];
@@ -33,15 +34,16 @@ export function hasProjectsHook(path: string): boolean {
  * Has Node's own `require` load TypeScript through the project's compiler, as ts-node would. Only so can a package find
  * such files, as sequelize-typescript finds its models. Gives false where `require` is not Node's, as under Jest.
  */
-export function hookTypeScript(): boolean {
+export function hookTypeScript(compiler?: ProjectCompiler): boolean {
   if (!scriptHookAtStart) return false;
+  compilerOfFolder = compiler;
   for (const extension of ['.ts', '.cts']) if (!isProjects(extension)) hooks[extension] = compileTypeScript;
   return true;
 }
 
 function compileTypeScript(module: NodeJS.Module, path: string): unknown {
   // A hook that was loaded after ours calls ours to read the file, and compiles it by itself.
-  const compiler = hooks[extname(path)] === compileTypeScript ? compilerFor(path) : undefined;
+  const compiler = hooks[extname(path)] === compileTypeScript ? compilerFor(path, compilerOfFolder) : undefined;
   if (!compiler) return hooks['.js']!(module, path);
   const requireAsNode = module.require.bind(module);
   module.require = (name: string): unknown => requireAsNode(compiler.resolve(name, path) ?? name);

@@ -6,6 +6,7 @@ export type Node = ESTree.Node;
 
 /** A script that has been parsed, with its names resolved. */
 export interface SyntaxTree {
+  code: string;
   /** Every node, each before its children. */
   nodes: Node[];
   /** As `tokensOf` gives them, which spares a second pass over the text. */
@@ -19,7 +20,7 @@ type Linked = Node & { parent?: Node };
 /** Gives nothing for text that is no CommonJS. What jiti has made of an ES module may await at its top level. */
 export function parseScript(code: string, kind: 'plain' | 'transpiled'): SyntaxTree | undefined {
   const [{ parse }, { analyze }] = [acorn(), eslintScope()];
-  const tree: SyntaxTree = { nodes: [], tokens: [], references: new Map() };
+  const tree: SyntaxTree = { code, nodes: [], tokens: [], references: new Map() };
   try {
     const program = parse(code, {
       ecmaVersion: 'latest',

@@ -9,7 +9,7 @@ import { tokensOf } from './script-tokens';
 import type { SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
 import { withoutTypedFields } from './typed-fields';
-import { compilerFor, TYPESCRIPT_FILE } from './typescript';
+import { compilerFor, type ProjectCompiler, TYPESCRIPT_FILE } from './typescript';
 
 const TOP_LEVEL_AWAIT = /^(?:\S.*=\s*)?await\s/m;
 const requireOurs = createRequire(__filename);
@@ -20,23 +20,26 @@ const requireOurs = createRequire(__filename);
  */
 export class Transpiler {
   private readonly jiti: JitiPackage.Jiti;
+  /** That of the folder, which also compiles what has no tsconfig.json above it, as a monorepo's shared library may not. */
+  private readonly compiler?: ProjectCompiler;
 
   constructor(
     dir: string,
     private readonly copy?: SequelizeCopy,
   ) {
     const { createJiti } = requireOurs('jiti') as typeof JitiPackage;
+    this.compiler = compilerFor(join(dir, 'index.ts'));
     const transform = createJiti(dir, { fsCache: false }).options.transform!;
     // Each file is transpiled twice in a row: to be read, then to be run.
     let last: { key: string; result: JitiPackage.TransformResult } | undefined;
     const options: JitiPackage.JitiOptions = {
       fsCache: false,
       // jiti's stand-in for a module keeps the default export that it first saw, which in a cycle of imports is none.
-      interopDefault: !compilerFor(join(dir, 'index.ts')),
+      interopDefault: !this.compiler,
       virtualModules: copy && { sequelize: copy.Sequelize },
       transform: (options) => {
         const key = `${options.filename}\0${options.source}`;
-        if (last?.key !== key) last = { key, result: transform(forBabel(options)) };
+        if (last?.key !== key) last = { key, result: knowingNamespaces(transform(forBabel(options, this.compiler))) };
         return last.result;
       },
     };
@@ -67,7 +70,7 @@ export class Transpiler {
   /** @param require loads the file through Node's own loader. */
   async load(path: string, source: string, require: () => unknown): Promise<unknown> {
     const [filename, async] = [realpathSync(path), this.isAsync(path, source)];
-    const hasOurHook = compilerFor(filename) !== undefined && hookTypeScript();
+    const hasOurHook = compilerFor(filename) !== undefined && hookTypeScript(this.compiler);
     try {
       if (hasProjectsHook(path) || (hasOurHook && !async)) return require();
     } catch (error) {
@@ -94,13 +97,22 @@ export class Transpiler {
 }
 
 /** Where the project has a compiler, Babel is left with nothing to do but to turn imports into calls. */
-function forBabel(options: JitiPackage.TransformOptions): JitiPackage.TransformOptions {
+function forBabel(options: JitiPackage.TransformOptions, otherwise?: ProjectCompiler): JitiPackage.TransformOptions {
   const { filename = '', source, ts } = options;
-  const compiled = compilerFor(filename)?.compile(filename, source, 'module');
+  const compiled = compilerFor(filename, otherwise)?.compile(filename, source, 'module');
   if (compiled === undefined) {
     return { ...options, interopDefault: true, babel: { plugins: ts ? [withoutTypedFields] : [] } };
   }
   return { ...options, interopDefault: true, source: compiled, ts: false };
+}
+
+/** Babel knows an ES module by a mark that its own output has, and that one which Node has loaded does not. */
+function knowingNamespaces(result: JitiPackage.TransformResult): JitiPackage.TransformResult {
+  const code = result.code.replace(
+    /\be && e\.__esModule\b/g,
+    "e && (e.__esModule || e[Symbol.toStringTag] === 'Module')",
+  );
+  return { ...result, code };
 }
 
 /** The `paths` that the nearest tsconfig.json gives itself. */

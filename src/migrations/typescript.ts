@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { dirname } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import type * as TypeScript from 'typescript';
 import { keepSourceMap } from '../base/source-maps';
 
@@ -9,14 +9,46 @@ export const IN_PACKAGE = /[\\/]node_modules[\\/]/;
 /** By tsconfig. Its text is part of the key, since a process that uses the library may see it change. */
 const compilers = new Map<string, ProjectCompiler>();
 
-/** The project's own `typescript`, with the tsconfig.json that is nearest to a file. Gives nothing if either is missing. */
-export function compilerFor(path: string): ProjectCompiler | undefined {
-  const ts = TYPESCRIPT_FILE.test(path) && !IN_PACKAGE.test(path) ? typescriptNear(path) : undefined;
-  const config = ts?.findConfigFile(dirname(path), (file) => ts.sys.fileExists(file));
-  if (!ts || !config) return undefined;
+/**
+ * The project's own `typescript`, with the tsconfig.json that is nearest to a file.
+ * @param otherwise is for a TypeScript file of the project's that lacks either.
+ */
+export function compilerFor(path: string, otherwise?: ProjectCompiler): ProjectCompiler | undefined {
+  if (!TYPESCRIPT_FILE.test(path) || IN_PACKAGE.test(path)) return undefined;
+  const ts = typescriptNear(path);
+  const nearest = ts?.findConfigFile(dirname(path), (file) => ts.sys.fileExists(file));
+  if (!ts || !nearest) return otherwise;
+  const config = referredTo(ts, nearest, path) ?? nearest;
   const key = `${config}\0${ts.sys.readFile(config)}`;
-  if (!compilers.has(key)) compilers.set(key, new ProjectCompiler(ts, config));
+  if (!compilers.has(key)) compilers.set(key, new ProjectCompiler(ts, parseConfig(ts, config).options));
   return compilers.get(key);
+}
+
+/** A tsconfig.json may have no files of its own, and only refer to others. This picks the first of those that could include a file. */
+function referredTo(ts: typeof TypeScript, configFile: string, path: string): string | undefined {
+  const { files, include, references } = readConfig(ts, configFile);
+  if (files?.length !== 0 || include?.length || !references) return undefined;
+  const configs = references.map((one) =>
+    ts.resolveProjectReferencePath({ path: resolve(dirname(configFile), one.path) }),
+  );
+  const includesIt = (config: string): boolean =>
+    Object.keys(parseConfig(ts, config).wildcardDirectories ?? {}).some(
+      (folder) => !relative(folder, path).startsWith('..'),
+    );
+  return configs.find(includesIt) ?? configs[0];
+}
+
+function readConfig(
+  ts: typeof TypeScript,
+  file: string,
+): { files?: string[]; include?: string[]; references?: { path: string }[] } {
+  return (ts.readConfigFile(file, (name) => ts.sys.readFile(name)).config ?? {}) as object;
+}
+
+function parseConfig(ts: typeof TypeScript, file: string): TypeScript.ParsedCommandLine {
+  // To list the files that it includes would walk the whole project.
+  const host = { ...ts.sys, readDirectory: (): string[] => [] };
+  return ts.parseJsonConfigFileContent(readConfig(ts, file), host, dirname(file), undefined, file);
 }
 
 /** TypeScript 7 is a native program, which cannot be called so. Its makers offer version 6 beside it, under another name. */
@@ -34,19 +66,13 @@ function typescriptNear(path: string): typeof TypeScript | undefined {
 
 /** Compiles one file at a time, with no check of types, as `ts-node --transpile-only` does. */
 export class ProjectCompiler {
-  private readonly options: TypeScript.CompilerOptions;
   /** Each file is compiled twice in a row: to be read, and then to be run. */
   private last?: { key: string; code: string };
 
   constructor(
     private readonly ts: typeof TypeScript,
-    configFile: string,
-  ) {
-    const { config = {} } = ts.readConfigFile(configFile, (file) => ts.sys.readFile(file)) as { config?: object };
-    // The files that it includes do not matter here, and listing them would walk the whole project.
-    const host = { ...ts.sys, readDirectory: (): string[] => [] };
-    this.options = ts.parseJsonConfigFileContent(config, host, dirname(configFile), undefined, configFile).options;
-  }
+    private readonly options: TypeScript.CompilerOptions,
+  ) {}
 
   compile(path: string, source: string, format: 'commonjs' | 'module'): string {
     const key = `${path}\0${format}\0${source}`;

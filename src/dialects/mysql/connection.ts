@@ -4,10 +4,11 @@ import { errnoOf, fieldOf, ignore, messageOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Statement } from '../../sql/statement';
 import { type Activity, type MonitorConnection, Connection, type Row } from '../../database/connection';
-import { supportedOr } from '../../database/driver-version';
+import { isOlder, supportedOr } from '../../database/driver-version';
 import { streamOf } from '../../database/socket';
 import type { TlsOptions } from '../../database/tls-options';
 import { activityOf, type View } from './activity';
+import { isMariadb } from './version';
 
 const IN_TRANSACTION = 1;
 // Server shutdown, and a killed connection (MariaDB). On MariaDB the code for inactivity means something else.
@@ -18,6 +19,9 @@ const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: (_: unknow
 
 const SERVER = 'CONCAT(@@hostname, @@port)';
 
+// Before it, mysql2 gave a JSON column of MariaDB's as text.
+const FIRST_TO_PARSE_JSON = '3.23.0';
+
 type Callback = (error: Error | null, result?: unknown) => void;
 
 export class MysqlConnection extends Connection {
@@ -25,6 +29,7 @@ export class MysqlConnection extends Connection {
   finishedStatements = 0;
   /** Which server it is. Behind a proxy, another connection may reach another. */
   private server = '';
+  private readonly standsInForOlder: boolean;
   private readonly client: mysql2.Connection & { serverStatus: number };
 
   constructor({ target, sequelizeOptions }: Settings, label: string, tls: TlsOptions | undefined, timeoutMs: number) {
@@ -50,6 +55,8 @@ export class MysqlConnection extends Connection {
       ssl: tls && (target.tls.given === true ? {} : (target.tls.given ?? tls)),
     }) as MysqlConnection['client'];
     this.client.on('error', (error) => this.lose(error));
+    this.standsInForOlder =
+      !target.namedMariadb && isOlder(target.projectDriver?.version ?? FIRST_TO_PARSE_JSON, FIRST_TO_PARSE_JSON);
   }
 
   async connect(): Promise<this> {
@@ -66,7 +73,10 @@ export class MysqlConnection extends Connection {
 
   /** Learns its id, which a proxy such as ProxySQL makes up in the handshake. Gives the further columns. */
   async identify<T>(columns = '1'): Promise<T> {
-    const [row] = await this.query(`SELECT CONNECTION_ID() AS id, ${SERVER} AS server, ${columns}`);
+    const [row] = await this.query(
+      `SELECT CONNECTION_ID() AS id, ${SERVER} AS server, VERSION() AS version, ${columns}`,
+    );
+    if (this.standsInForOlder && isMariadb(String(row!.version))) this.client.config.jsonStrings = true;
     [this.sessionId, this.server] = [String(row!.id), String(row!.server)];
     return row as T;
   }

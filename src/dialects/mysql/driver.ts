@@ -65,7 +65,7 @@ export const mysql: Driver = {
     const login = await main.identify<
       Login & { folds: number; read_only: number | string; innodb_read_only: number | string }
     >(
-      `VERSION() AS version, @@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
+      `@@read_only AS read_only, @@innodb_read_only AS innodb_read_only, @@sql_mode AS sql_mode,
        @@character_set_client AS charset, @@collation_connection AS collation_name, @@lock_wait_timeout AS lock_wait,
        @@init_connect AS init_connect, @@max_allowed_packet AS max_packet, @@lower_case_table_names AS folds`,
     );

@@ -1,10 +1,13 @@
 import { copyFileSync, existsSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { HistoryMismatchError, InputError, messageOf } from '../../base/errors';
 import type { Run } from '../../context/run';
 import type { Migration } from '../../history/survey';
 import { checksumOf } from '../../migrations/text';
 import { cachedPathsOf } from './cache';
+
+// It comes from the database, and becomes part of a path.
+const SHA_256 = /^[\da-f]{64}$/;
 
 /** Puts the files of an undo back as they were when they were applied, from this machine's cache. */
 export class AppliedFiles {
@@ -16,9 +19,10 @@ export class AppliedFiles {
   readonly restore = (migration: Migration): void => {
     const { settings } = this.run;
     const { name, stem, state, entry } = migration;
-    const [up, down] = (entry?.checksum && cachedPathsOf(settings, entry.name, entry.checksum)) || [];
+    const [up, down] = (entry?.checksum?.match(SHA_256) && cachedPathsOf(settings, entry.name, entry.checksum)) || [];
     // Only the journal's word makes a copy the one that was applied.
-    if (!up || !existsSync(up) || checksumOf(up) !== entry!.checksum) {
+    const lacksDown = migration.file?.downPath !== undefined && !existsSync(down ?? '');
+    if (!up || !existsSync(up) || checksumOf(up) !== entry!.checksum || lacksDown) {
       if (migration.file && state !== 'changed') return;
       throw new HistoryMismatchError(
         `Cannot undo ${name} as it was applied: this machine has no copy of that version.`,
@@ -37,7 +41,7 @@ export class AppliedFiles {
 
   /** Beside the other files, so that its imports and its compiler are theirs. A dot file is no migration. */
   private placeInFolder(copy: string, name: string): string {
-    const path = join(this.run.settings.dir, `.as-applied-${this.run.id.slice(0, 8)}-${name}`);
+    const path = join(this.run.settings.dir, `.as-applied-${this.run.id.slice(0, 8)}-${basename(name)}`);
     try {
       copyFileSync(copy, path);
     } catch (error) {

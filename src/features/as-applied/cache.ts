@@ -9,19 +9,19 @@ import type { MigrationFile } from '../../migrations/folder';
 // A larger file is a dump, of which nobody wants a second copy.
 const MOST_BYTES = 1_000_000;
 
-type Place = Pick<Settings, 'cacheDir' | 'cwd'>;
+type Place = Pick<Settings, 'cacheDir' | 'cwd' | 'target' | 'schema'>;
 
 /** Where the copy of a file is kept, and that of its .down.sql. Gives nothing where the cache is switched off. */
 export function cachedPathsOf(
-  { cacheDir, cwd }: Place,
+  { cacheDir, cwd, target, schema }: Place,
   name: string,
   checksum: string,
 ): [up: string, down: string] | undefined {
   if (cacheDir === 'none') return undefined;
   const folder = cacheDir === undefined ? join(homedir(), '.cache', 'lockstep') : resolve(cwd, cacheDir);
-  // The checksum does not cover a .down.sql, so two files that are alike must not share one.
-  const path = join(folder, sha256(`${name}\0${checksum}`));
-  return [`${path}.up`, `${path}.down`];
+  // The checksum does not cover a .down.sql, so each database has its own copy of that.
+  const place = sha256([checksum, name, target.host, target.port, target.database, schema].join('\0'));
+  return [join(folder, checksum), join(folder, `${place}.down`)];
 }
 
 /** Keeps a copy of each file that is applied on this machine. */

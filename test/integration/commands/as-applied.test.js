@@ -57,6 +57,20 @@ onBothEngines((engine) => {
     expect(await app.tables()).toEqual(['a', 'b']);
   });
 
+  test('a new version that cannot be loaded fails a redo before anything is reverted', async () => {
+    const app = await applied({ '2-b.js': table('b') });
+    app.add({ '2-b.js': 'exports.up = (' });
+    expect([(await app.run('redo --as-applied', CACHE)).code, await app.tables()]).toEqual([2, ['a', 'b']]);
+  });
+
+  test('each database keeps the .down.sql that it was applied with', async () => {
+    const pair = (down) => ({ '2-b.up.sql': 'CREATE TABLE b (id int)', '2-b.down.sql': down });
+    const [app, other] = [await applied(pair('DROP TABLE b'), '--sql'), await engine.app()];
+    app.add(pair('DROP TABLE a, b'));
+    expect(await app.run('--sql', { ...CACHE, DATABASE_URL: other.url })).toExit(0);
+    expect([(await app.run('undo --sql --as-applied', CACHE)).code, await app.tables()]).toEqual([0, ['a']]);
+  });
+
   test('a cache that cannot be written does not fail a run', async () => {
     const app = await engine.app(tables('a'));
     expect(await app.run('', { MIGRATE_CACHE_DIR: 'migrations/1-a.js/cache' })).toExit(0);

@@ -1,5 +1,7 @@
 // A file that imports the application's models connects by itself, to whichever database they choose.
-const { migration, onBothEngines, proxyFor, tables } = require('../../support');
+const { cpSync } = require('node:fs');
+const { join } = require('node:path');
+const { migration, onBothEngines, proxyFor, ROOT, tables } = require('../../support');
 
 const MODELS = `const { Sequelize, DataTypes } = require('sequelize');
   const config = require('../config/config.json')[process.env.NODE_ENV ?? 'development'];
@@ -52,11 +54,27 @@ onBothEngines((engine) => {
     expect(await app.names()).toEqual(['a', 'a']);
   });
 
-  test('models that are imported and never connect do no harm', async () => {
-    const app = await twoDatabases({
-      '1-a.js': IMPORT + migration("await q.createTable('people', User.getAttributes());"),
+  test.each([
+    ['for their attributes', migration("await q.createTable('people', User.getAttributes());")],
+    ['for "down" alone', migration(ADD_COLUMN, RENAME)],
+    [
+      "under the run's own transaction",
+      migration(
+        "await q.sequelize.transaction((transaction) => User.update({ name: 'b' }, { where: {}, transaction }));",
+      ),
+    ],
+  ])('models that are imported %s never connect, and do no harm', async (_, text) => {
+    const app = await twoDatabases({ '1-a.js': IMPORT + text });
+    expect([(await app.run()).code, (await app.names())[1]]).toEqual([0, 'a']);
+  });
+
+  test('models with a copy of Sequelize to themselves are stopped too', async () => {
+    const app = await twoDatabases({ '1-a.js': migration(IMPORT + RENAME) });
+    cpSync(join(ROOT, 'node_modules/sequelize-6.19'), join(app.dir, 'models/node_modules/sequelize'), {
+      recursive: true,
     });
-    expect(await app.run()).toExit(0);
+    app.linkPackages();
+    expect([(await app.runProcess()).code, await app.names()]).toEqual([2, ['a', 'a']]);
   });
 
   test("the run's own database is known under another address, and a namesake is not taken for it", async () => {

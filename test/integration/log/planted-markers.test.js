@@ -168,6 +168,20 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test.each([
+    ["await q.bulkInsert('a', [{ word: { key: word } }]);", false],
+    ['JSON.parse(word);', false],
+    ['BigInt(word);', false],
+    ["throw new Error('Cannot use ' + word);", true],
+  ])('a value in the error of %s stays out of the journal. It is in the log: %s', async (failing, isLogged) => {
+    const body = `await sql('CREATE TABLE b (id int)'); const { word } = await sql('SELECT word FROM a', { plain: true }); ${failing}`;
+    const app = await engine.app({ '1-a.js': migration(body, '', 'transaction: false') });
+    await app.query(`CREATE TABLE a AS SELECT '${VALUES[0]}' AS word`);
+    const { code, stdout } = await app.run();
+    expect([code, PLANTED.test(stdout)]).toEqual([6, isLogged]);
+    expect(readable(await app.query('SELECT * FROM lockstep.journal'))).not.toMatch(PLANTED);
+  });
+
   const file = (last) => ({
     '1-a.js': migration(
       `await sql("CREATE TABLE a AS SELECT 'weak' AS word"); await sql('${last}');`,

@@ -286,6 +286,7 @@ onPostgres((engine) => {
       ['in a string', block("RAISE NOTICE '; delete from a;'")],
       ['in a comment', block('NULL /* ; delete from a; */')],
       ['after dashes in a string', block("RAISE NOTICE '-- start'; DELETE FROM a"), 'data-loss'],
+      ['in a WITH', both('WITH d AS (DELETE FROM a RETURNING 1) SELECT count(*) FROM d', []), 'data-loss'],
       ['put together', block("EXECUTE 'DELETE FROM ' || 'a'"), 'data-loss'],
     ]);
   });

@@ -1,7 +1,8 @@
 // A project's own copy of a driver, beside Lockstep's. Node would keep it loaded in a host.
 const { cpSync, symlinkSync } = require('node:fs');
 const { join } = require('node:path');
-const { gate, migration, onBothEngines, onPostgres, ROOT, tables } = require('../../support');
+const { gate, migration, onBothEngines, onMysql, onPostgres, ROOT, tables } = require('../../support');
+const { SEQUELIZE_CLI } = require('../../support/sequelize-cli');
 
 /** Gives the project copies of some packages, each as [its name there, its folder here]. */
 function install(app, ...packages) {
@@ -53,6 +54,21 @@ onPostgres((engine) => {
       ['a'],
       [],
     ]);
+  });
+});
+
+onMysql((engine) => {
+  test('beside an older mysql2, a JSON column comes in the form that it has under sequelize-cli', async () => {
+    const body = `await sql('CREATE TABLE a (prefs json)'); await sql("INSERT INTO a VALUES ('{}')");
+      console.log('It is', typeof (await sql('SELECT prefs FROM a', { plain: true })).prefs);`;
+    const [ours, theirs] = [
+      await engine.app({ '1-a.js': migration(body) }),
+      await engine.app({ '1-a.js': migration(body) }),
+    ];
+    for (const app of [ours, theirs]) configure(app, '', "dialectModule: require('mysql2')");
+    const { stdout } = await theirs.runNode([SEQUELIZE_CLI, 'db:migrate'], install(theirs, ['mysql2', 'mysql2-3.6']));
+    const result = await ours.runProcess('db:migrate', install(ours, ['mysql2', 'mysql2-3.6']));
+    expect(result.all('console')).toMatchObject([{ msg: /It is \w+/.exec(stdout)[0] }]);
   });
 });
 

@@ -71,6 +71,33 @@ onPostgres((engine) => {
     );
   });
 
+  test('in a monorepo, a tsconfig.json only refers to others, and the library of models has none', async () => {
+    const app = await project({}, DECORATED_MODELS);
+    app.linkPackages();
+    app.write({
+      'api/tsconfig.json': {
+        files: [],
+        references: [{ path: './tsconfig.spec.json' }, { path: './tsconfig.app.json' }],
+      },
+      'api/tsconfig.spec.json': { include: ['spec'] },
+      'api/tsconfig.app.json': { include: ['db'], compilerOptions: { target: 'ES2020', ...DECORATORS } },
+      'api/db/1-a.ts': backfill('../../src/db'),
+    });
+    expect(await slugAfter(app, { MIGRATE_DIR: 'api/db' })).toBe('ada');
+  });
+
+  test.each(['js', 'ts'])(
+    'in a package of ES modules, a .%s file gets the default export of another',
+    async (extension) => {
+      const body = `import slugify from '../slugify.mjs'; export const up = (q) => q.bulkUpdate('users', { slug: slugify('Ada') }, {});`;
+      const files = {
+        'package.json': { type: 'module' },
+        'slugify.mjs': 'export default (text) => text.toLowerCase();',
+      };
+      expect(await slugAfter(await project({ [`1-a.${extension}`]: body }, files, {}))).toBe('ada');
+    },
+  );
+
   test('without a compiler, a field with a decorator is refused by name', async () => {
     const model = `const Column = (): void => {}; export class User { @Column name!: string }`;
     const app = await project({ '1-a.ts': backfill('../user') }, { 'user.ts': model });

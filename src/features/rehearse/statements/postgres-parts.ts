@@ -96,6 +96,10 @@ function takesNoRows({ SelectStmt: select }: Some = {}): Act | false {
   return (truthOf(select?.whereClause) === false || (limit !== undefined && !limit.ival)) && 'take-no-rows';
 }
 
+function deletesAll({ whereClause, usingClause }: Nodes['DeleteStmt']): boolean {
+  return !usingClause && (!whereClause || truthOf(whereClause) === true);
+}
+
 const DETAILS: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Details } = {
   SelectStmt(select) {
     const call = ((select.targetList?.[0] as Some | undefined)?.ResTarget?.val as Some | undefined)?.FuncCall;
@@ -103,14 +107,17 @@ const DETAILS: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Details } = {
     const setsNumber = name === 'setval' && 'A_Const' in (call!.args?.[1] ?? {});
     const sequence = nodesIn(call?.args?.[0]).find(({ A_Const }) => A_Const)?.A_Const?.sval?.sval;
     return {
-      acts: [takesNoRows({ SelectStmt: select }), name === 'count' && 'count', setsNumber && 'set-sequence'],
+      acts: [
+        takesNoRows({ SelectStmt: select }),
+        name === 'count' && 'count',
+        nodesIn(select.withClause).some(({ DeleteStmt }) => DeleteStmt && deletesAll(DeleteStmt)) && 'delete-all',
+        setsNumber && 'set-sequence',
+      ],
       subject: sequence?.replace(/^.*\.|"/g, ''),
     };
   },
   InsertStmt: ({ selectStmt }) => ({ acts: ['insert', takesNoRows(selectStmt)] }),
-  DeleteStmt: ({ whereClause, usingClause }) => ({
-    acts: ['delete', !usingClause && (!whereClause || truthOf(whereClause)) && 'delete-all'],
-  }),
+  DeleteStmt: (node) => ({ acts: ['delete', deletesAll(node) && 'delete-all'] }),
   TruncateStmt: () => ({ acts: ['truncate'] }),
 
   CreateStmt: ({ relation, partbound, if_not_exists }) => ({
