@@ -11,6 +11,9 @@ const SHRINK_MS = 20_000;
 const WORKERS = 2;
 const idsFor = (count) => idsOf(SEED, Math.ceil(count / ONE_IN));
 
+/** These provoke a fault on purpose, to show that the judge notices it. They say nothing about Lockstep. */
+const testOfJudge = triesAll ? test : test.skip;
+
 jest.setTimeout(300_000);
 
 /** Tries the cases, and fails with the smallest form of the first that shows a difference. */
@@ -47,7 +50,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
     expect(results.filter(({ waits }) => waits?.run >= 0)).toHaveLength(ids.length);
   });
 
-  test('the judge sees it when a client is held up', async () => {
+  testOfJudge('the judge sees it when a client is held up', async () => {
     const steps = ['backfill', 'longPause', 'longPause'].map((shape) => ({ shape, table: 'accounts', variant: 0 }));
     const holding = judge.with({ env: { MIGRATE_TRANSACTION: 'always' }, tries: 1 });
     const verdict = await holding.try(1, { dialect, client: 'entangled', files: [{ steps }] });
@@ -57,7 +60,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   test('an application that probes between and during statements gets the answers of sequelize-cli', () =>
     expectNoDifference(judge.with({ kind: 'probing' }), idsFor(15)));
 
-  test('the judge sees it when a probe gets a stale answer', async () => {
+  testOfJudge('the judge sees it when a probe gets a stale answer', async () => {
     const situation = { dialect, application: 'probing', hasPoints: true };
     const verdict = await tryHeldToTheEnd(judge, situation, ['flipSwitch', 'log']);
     expect(verdict).toMatchObject({ outcome: 'difference', reason: 'a probe gets a stale answer' });
@@ -66,7 +69,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   test('rows that an application commits while their table is moved are kept', () =>
     expectNoDifference(judge.with({ kind: 'inserting' }), idsFor(isPostgres ? 10 : 5)));
 
-  test('the judge sees it when committed rows are lost', async () => {
+  testOfJudge('the judge sees it when committed rows are lost', async () => {
     const situation = { dialect, application: 'inserting', plan: 'dualWrite', hasPoints: true };
     const verdict = await tryHeldToTheEnd(judge, situation, ['switchAndFill']);
     expect(verdict).toMatchObject({ outcome: 'difference', reason: 'committed rows are lost' });
@@ -75,7 +78,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   test("a transaction that holds a lock and then writes is no deadlock's victim", () =>
     expectNoDifference(judge.with({ kind: 'transacting' }), idsFor(20)));
 
-  test("the judge sees it when the application is a deadlock's victim", async () => {
+  testOfJudge("the judge sees it when the application is a deadlock's victim", async () => {
     const transactions = [{ holds: 'row', first: 'accounts', second: 'accounts' }];
     const situation = { dialect, application: 'transacting', transactions };
     const verdict = await tryHeldToTheEnd(judge, situation, ['updateInTurn']);
@@ -86,7 +89,7 @@ onBothEngines(({ server, dialect, isPostgres }) => {
     expectNoDifference(judge.with({ kind: 'triggers' }), idsFor(25)));
 
   // On MySQL the clock moves on within a transaction.
-  (isPostgres ? test : test.skip)("the judge sees it when a trigger's clock stands still", async () => {
+  (isPostgres ? testOfJudge : test.skip)("the judge sees it when a trigger's clock stands still", async () => {
     const verdict = await tryHeldToTheEnd(judge, { dialect }, ['log', 'purgeUnstamped']);
     expect(verdict).toMatchObject({ outcome: 'difference', reason: 'exit 0 with another result' });
   });
@@ -115,12 +118,10 @@ onBothEngines(({ server, dialect, isPostgres }) => {
   });
   afterAll(() => judge.stop().finally(replica.remove).finally(primary.remove));
 
-  // Side by side, since both mostly sleep.
-  test.concurrent('a reader on a replica waits at most a second longer', () =>
-    expectNoDifference(judge.with({ kind: 'replica' }), idsFor(5)),
-  );
+  test('a reader on a replica waits at most a second longer', () =>
+    expectNoDifference(judge.with({ kind: 'replica' }), idsFor(5)));
 
-  test.concurrent('the judge sees it when a reader on a replica is held up', async () => {
+  testOfJudge('the judge sees it when a reader on a replica is held up', async () => {
     const situation = { dialect: 'postgres', application: 'replica' };
     const verdict = await tryHeldToTheEnd(judge, situation, ['addColumn', 'longPause']);
     expect(verdict).toMatchObject({ outcome: 'difference', reason: 'the client is held up' });

@@ -1,6 +1,6 @@
 const Sequencer = require('@jest/test-sequencer').default;
 
-const SLOWEST = /cut-connections|differential|hazards|lost-connections|pooler|beside-sequelize-cli|kills/;
+const SLOWEST = /differential|refusals|typescript|seeders|released-builds|lost-connections|pooler|beside-sequelize-cli/;
 
 /** The slowest first. With no timings from an earlier run Jest goes by file size, and these would make a long tail. */
 module.exports = class extends Sequencer {
