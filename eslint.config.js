@@ -15,11 +15,15 @@ const LAYERS = [
   ['dialects/postgres', 'dialects/mysql', 'history'],
   ['execute'],
   ['commands'],
-  ['features/rehearse/catalog'],
+  ['schema'],
+  ['features/findings'],
+  ['features/models/reader'],
+  ['features/models/compare'],
+  ['features/models/write'],
   ['features/rehearse/statements', 'features/rehearse/findings'],
   ['features/rehearse/watchers'],
   ['features/rehearse/rules'],
-  ['features/as-applied', 'features/rehearse', 'features/resume', 'features/seeds'],
+  ['features/as-applied', 'features/models', 'features/rehearse', 'features/resume', 'features/seeds'],
   ['api'],
   ['cli'],
 ];
@@ -52,7 +56,8 @@ module.exports = typescript.config(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/cli.ts', 'src/cli/**', 'src/api/**'],
+    // The models are read in a process of their own.
+    ignores: ['src/cli.ts', 'src/cli/**', 'src/api/**', 'src/features/models/reader/main.ts'],
     rules: {
       'no-restricted-globals': ['error', { name: 'process', message: 'Only src/cli and src/api touch the process.' }],
     },

@@ -4,7 +4,7 @@ import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
 import type { Features } from '../commands/migrate';
 import type { Action } from '../config/commands';
-import type { LocalSettings, Settings } from '../config/settings';
+import { type LocalSettings, type Settings, usesScratch } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
 import { describeTarget } from '../config/target';
 import { version } from '../base/version';
@@ -24,6 +24,9 @@ const HANDLERS: Record<Action, () => Promise<(run: Run, features: Features) => P
   baseline: async () => (await import('../commands/record')).baseline,
   rehearse: async () => (await import('../features/rehearse/rehearse')).rehearse,
   'create-database': async () => (await import('../commands/create-database')).createDatabase,
+  check: async () => (await import('../features/models/check')).check,
+  'generate-model': async () => (await import('../features/models/generate-model')).generateModel,
+  'init-models': async () => (await import('../features/models/init-models')).initModels,
   init: async () => (await import('../commands/scaffold')).init,
   create: async () => (await import('../commands/scaffold')).create,
 };
@@ -42,7 +45,8 @@ export function announce({ settings, log }: Run<LocalSettings | Settings>): void
   const target = 'target' in settings ? describeTarget(settings.target) : undefined;
   const source = 'target' in settings ? settings.target.source : undefined;
   const schema = 'target' in settings ? settings.schema : undefined;
-  const where = target ? ` on ${target}${schema ? `, in the schema ${schema}` : ''} (from ${source})` : '';
+  const preposition = usesScratch(settings) ? 'on scratch databases beside' : 'on';
+  const where = target ? ` ${preposition} ${target}${schema ? `, in the schema ${schema}` : ''} (from ${source})` : '';
   log.info('start', `Lockstep ${version}: ${command}${where}`, { command, version, target, schema, source, dir });
   for (const warning of settings.warnings) log.warn('setting.ignored', warning);
 }
@@ -55,7 +59,10 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
   stop.configure(settings);
   try {
     const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
-    const handler = settings.seed ? seeds!.upAndSeed : await HANDLERS[settings.action]();
+    const models = settings.fromModels ? await import('../features/models/create') : undefined;
+    const handler = settings.seed
+      ? seeds!.upAndSeed
+      : (models?.createFromModels ?? (await HANDLERS[settings.action]()));
     const command = (run: Run): Promise<void> | void => handler(run, { loadInterceptors, restore: applied?.restore });
     await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
   } catch (error) {

@@ -64,7 +64,10 @@ export class Command {
     if (!settings) return this.failWhileReadingSettings();
 
     this.output = openOutput(this.destination, id, secrets, settings);
-    const run = { id, settings, log: this.output.log, secrets, stop, outcome };
+    const { destination } = this;
+    const { readLine } = destination;
+    const ask = readLine && ((question: string) => (destination.write(question), readLine()));
+    const run = { id, settings, log: this.output.log, secrets, stop, outcome, ask };
     announce(run);
     for (const [level, line] of this.printedEarly) this.print(level, line);
     await execute(run);

@@ -8,6 +8,7 @@ import { PrettyPrinter } from '../log/pretty';
 import type { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
 
+const STDIN = 0;
 const STDOUT = 1;
 const TERMINATION_LOG = '/dev/termination-log';
 // Kubernetes reads no more than this.
@@ -28,12 +29,28 @@ export interface Output {
 export interface Destination {
   write(text: string): void;
   isTerminal: boolean;
+  /** Where the input is a terminal too. */
+  readLine?: () => Promise<string | undefined>;
 }
 
 /** Synchronous, so that nothing is lost at exit, however slow the pipe. */
 export function stdout(): Destination {
   const stream = pino.destination({ fd: STDOUT, sync: true });
-  return { write: (text) => stream.write(text), isTerminal: isatty(STDOUT) };
+  const isTerminal = isatty(STDOUT);
+  return {
+    write: (text) => stream.write(text),
+    isTerminal,
+    readLine: isTerminal && isatty(STDIN) ? lineReader() : undefined,
+  };
+}
+
+/** The terminal keeps its own editing, so Ctrl-C stays a signal. */
+function lineReader(): () => Promise<string | undefined> {
+  let lines: AsyncIterator<string, undefined> | undefined;
+  return async () => {
+    lines ??= (await import('node:readline')).createInterface({ input: process.stdin })[Symbol.asyncIterator]();
+    return (await lines.next()).value;
+  };
 }
 
 export function openOutput(

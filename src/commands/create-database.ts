@@ -71,20 +71,28 @@ async function fromOutside<T>(
     new InputError(`Cannot ${verb} the database "${target.database}": ${why}`, remedyFor(error), {
       database: detailsOf(error).database,
     });
-  for (const database of driver.maintenanceDatabases.filter((name) => name !== target.database)) {
-    const elsewhere = { ...run, settings: { ...settings, target: { ...target, database } } };
-    const connection = await connectPatiently(elsewhere, driver, sessionLabel(run)).catch((error) => {
-      if (!(error instanceof NoDatabaseError)) throw error;
-    });
-    if (!connection) continue;
+  const others = driver.maintenanceDatabases.filter((name) => name !== target.database);
+  const connection = await connectOutside(run, driver, others);
+  if (!connection) throw failure('there is no other to connect to.');
+  try {
+    await connection.runHooks(settings);
+    return await work(driver, connection);
+  } catch (error) {
+    throw error instanceof LockstepError ? error : failure(messageOf(error), error);
+  } finally {
+    await connection.close();
+  }
+}
+
+/** Connects to the first of these databases that the target's server has. */
+export async function connectOutside(run: Run, driver: Driver, databases: string[]): Promise<Connection | undefined> {
+  for (const database of databases) {
+    const elsewhere = { ...run, settings: { ...run.settings, target: { ...run.settings.target, database } } };
     try {
-      await connection.runHooks(settings);
-      return await work(driver, connection);
+      return await connectPatiently(elsewhere, driver, sessionLabel(run));
     } catch (error) {
-      throw error instanceof LockstepError ? error : failure(messageOf(error), error);
-    } finally {
-      await connection.close();
+      if (!(error instanceof NoDatabaseError)) throw error;
     }
   }
-  throw failure('there is no other to connect to.');
+  return undefined;
 }

@@ -1,10 +1,17 @@
 import { wrap } from '../log/wrap';
-import { COMMANDS, findCommand, NEW_DATABASE } from '../config/commands';
+import { type Action, COMMANDS, findCommand, NEW_DATABASE } from '../config/commands';
 import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../config/definitions';
 
 const COMMON = ['dir', 'config', 'env'] as const;
 // sequelize-cli's own help lists these for each of its commands.
 const COMMON_TO_SEQUELIZE_CLI = [...COMMON, 'optionsPath', 'coffee'] as const;
+const FOR_SOME: Partial<Record<Action, (keyof typeof GENERAL_OPTIONS)[]>> = {
+  check: ['models', 'scratchUrl'],
+  create: ['models', 'scratchUrl'],
+  rehearse: ['scratchUrl'],
+  'generate-model': ['models', 'underscored'],
+  'init-models': ['models'],
+};
 const EXIT_CODES = [
   ['0', 'Done, or nothing to do'],
   ['1', 'A migration failed and left nothing behind'],
@@ -14,7 +21,7 @@ const EXIT_CODES = [
   ['5', 'The history and the files disagree'],
   ['6', 'A migration is half-applied: resume or resolve it'],
   ['7', 'Migrations are pending'],
-  ['8', 'rehearse has findings'],
+  ['8', 'rehearse or check has findings'],
   ['130, 143', 'Stopped by a signal'],
 ];
 const DATABASE = [
@@ -55,20 +62,21 @@ function settings(): string[] {
 }
 
 function commandHelp(spelling: string): string[] {
-  const { help, options, required = [], operand, example, means = {} } = findCommand(spelling);
+  const { action, help, options, required = [], operand, example, means = {} } = findCommand(spelling);
   const usage = required.map((name) => (name === 'name' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`));
   if (operand && !required.includes('name')) usage.push('[NAME]');
   const shown = options.filter((name) => spelling === 'db:create' || !NEW_DATABASE.includes(name));
   const own = shown.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
   if (help.includes('--seed')) own.unshift(['--seed FILE…', 'These seeders, in this order']);
+  const common = [...(/:|^init$/.test(spelling) ? COMMON_TO_SEQUELIZE_CLI : COMMON), ...(FOR_SOME[action] ?? [])];
   return [
     `Usage: ${['lockstep', spelling, ...usage].join(' ')} [OPTIONS]`,
     wrap(`${help}.`),
-    `Example:\n  lockstep ${spelling} ${example ?? '--env test'}`,
+    `Example:\n  lockstep ${spelling} ${example ?? '--env test'}`.trimEnd(),
     ...(own.length ? [list('Options', own)] : []),
     list(
       'Common settings',
-      (/:|^init$/.test(spelling) ? COMMON_TO_SEQUELIZE_CLI : COMMON).map((name) => describe([name, OPTIONS[name]])),
+      common.map((name) => describe([name, OPTIONS[name]])),
     ),
     WHERE,
   ];

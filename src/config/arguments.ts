@@ -16,9 +16,8 @@ export interface Invocation {
   names?: string[];
 }
 
-// sequelize-cli takes these with every command, and they mean nothing to a migration.
-const IGNORED = ['models-path'];
-const SWITCHES = ['debug', 'help', 'version', 'underscored'];
+const SWITCHES = ['debug', 'help', 'version'];
+const LISTS = ['rename', 'drop', 'fill'];
 
 // What other tools mean by these.
 const MEANINGS = new Map(
@@ -37,6 +36,7 @@ const MEANINGS = new Map(
 const NAMES = new Map<string, keyof Flags>([
   ...(Object.keys(OPTIONS) as OptionName[]).map((name) => [flagOf(name), name] as const),
   ['migrations-path', 'dir'],
+  ['models-path', 'models'],
   ['url', 'url'],
 ]);
 
@@ -48,7 +48,17 @@ function sameStart(flag: string, known: string[]): string | undefined {
 
 function takesValue(flag: string): boolean {
   const name = NAMES.get(flag);
-  return name ? name === 'url' || OPTIONS[name].placeholder !== undefined : IGNORED.includes(flag);
+  return name !== undefined && (name === 'url' || /^[^[]/.test(OPTIONS[name].placeholder ?? ''));
+}
+
+/** --drop may stand by itself. The word after it is its value, unless that is the only name that the file could have. */
+function withDropValues(args: string[], positionals: number[]): string[] {
+  const values = positionals.filter((at) => args[at - 1] === '--drop');
+  const hasName = positionals.length - values.length > 1 || args.some((word) => /^--name(?:=|$)/.test(word));
+  const joined = hasName ? values : values.slice(0, -1);
+  return args.flatMap((word, at) =>
+    joined.includes(at) ? [] : joined.includes(at + 1) ? `${word}=${args[at + 1]}` : word,
+  );
 }
 
 /** With sequelize-cli's commands --seed takes a list of files, and with ours it is a switch. */
@@ -71,10 +81,15 @@ export function parseArguments(argv: string[]): Invocation {
 }
 
 function parseFlags(argv: string[]): Invocation {
-  const known = [...NAMES.keys(), ...IGNORED, ...SWITCHES];
+  const known = [...NAMES.keys(), ...SWITCHES];
   const options = Object.fromEntries(known.filter(takesValue).map((flag) => [flag, { type: 'string' as const }]));
   // sequelize-cli also takes --migrationsPath and the like.
-  const args = argv.map((argument) => argument.replace(/^--[a-zA-Z]+/, flagOf));
+  const spelt = argv.map((argument) => argument.replace(/^--[a-zA-Z]+/, flagOf));
+  const words = parseArgs({ args: spelt, options, strict: false, tokens: true }).tokens;
+  const args = withDropValues(
+    spelt,
+    words.flatMap(({ kind, index }) => (kind === 'positional' ? index : [])),
+  );
   const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
   const invocation: Invocation = { words: positionals, flags: {} };
   const asked = new Set<string>();
@@ -90,7 +105,8 @@ function parseFlags(argv: string[]): Invocation {
       );
     } else if (NAMES.has(flag) && name) {
       if (name === 'name' && invocation.flags.name) (invocation.names ??= [invocation.flags.name]).push(token.value!);
-      invocation.flags[name] = token.value ?? 'true';
+      const earlier = LISTS.includes(name) && invocation.flags[name] ? `${invocation.flags[name]}\n` : '';
+      invocation.flags[name] = earlier + (token.value ?? 'true');
     } else if (name && !takesValue(flagOf(name))) {
       invocation.flags[name] = 'false';
     } else if (known.includes(flag)) {

@@ -13,6 +13,8 @@ import { hidePasswordOf } from './url';
 
 export interface Sources {
   url?: string;
+  /** For a command that works on scratch databases alone, this server comes before all else. */
+  scratchUrl?: string;
   /** The `url` of .sequelizerc, which under sequelize-cli replaces the config file's address. */
   optionsUrl?: string;
   project?: ProjectConfig;
@@ -38,7 +40,11 @@ export async function chooseTarget(
   const fromProject: Candidate | undefined = sources.optionsUrl
     ? { source: 'the sequelize-cli options file', values: { DATABASE_URL: sources.optionsUrl } }
     : fromConfig;
-  const fromUrl: Candidate = { source: '--url', values: { DATABASE_URL: sources.url } };
+  const url = sources.scratchUrl ?? sources.url;
+  // Only its server counts, so the scratch URL need not name a database.
+  const fromUrl: Candidate = sources.scratchUrl
+    ? { source: 'MIGRATE_SCRATCH_URL', values: { DATABASE_URL: url, DB_NAME: 'scratch' } }
+    : { source: '--url', values: { DATABASE_URL: url } };
   const fromEnvironment: Candidate = { source: 'the environment', values: sources.environment };
   const fromDotenv: Candidate = { source: '.env', values: sources.dotenv };
   const candidates = [fromUrl, fromEnvironment, fromDotenv, fromProject, libpqCandidate(sources)].filter(
@@ -49,7 +55,7 @@ export async function chooseTarget(
     secrets.add(values.DB_PASSWORD);
   }
 
-  const first = (!sources.url && projectWasAskedFor && fromProject) || candidates.find(namesDatabase);
+  const first = (!url && projectWasAskedFor && fromProject) || candidates.find(namesDatabase);
   const winner = first && withDialect(first, fromConfig, faults);
   if (first && !winner) return undefined;
   const variable = project?.config.use_env_variable;
@@ -66,7 +72,7 @@ export async function chooseTarget(
     );
   }
 
-  if (sources.environment.DB_PASSWORD && first !== fromEnvironment && winner !== fromConfig) {
+  if (sources.environment.DB_PASSWORD && first !== fromEnvironment && winner !== fromConfig && !sources.scratchUrl) {
     warnings.push(`Ignoring DB_PASSWORD in the environment: the login comes from ${winner.source} alone.`);
   }
 
@@ -81,13 +87,7 @@ export async function chooseTarget(
     );
 
   // Under sequelize-cli, NODE_ENV=test is enough to keep a test run off the development database.
-  if (
-    project?.section === 'test' &&
-    !sources.url &&
-    winner !== fromProject &&
-    fromProject &&
-    namesDatabase(fromProject)
-  ) {
+  if (project?.section === 'test' && !url && winner !== fromProject && fromProject && namesDatabase(fromProject)) {
     const theirs = readQuietly(fromProject);
     if (theirs && !isSameDatabase(theirs, target)) {
       warnings.push(
@@ -103,7 +103,7 @@ export async function chooseTarget(
     const theirs = readQuietly(other);
     const isAbout = namesDatabase(other)
       ? theirs && isSameServer(theirs, target)
-      : other === fromEnvironment || (other === fromConfig && !sources.url);
+      : other === fromEnvironment || (other === fromConfig && !url);
     if (!isAbout) continue;
     tlsRequests.push(
       ...(theirs?.tlsRequests ?? [faults.check(() => tlsRequestOf({}, other.values, other.ssl)) ?? { modes: [] }]),

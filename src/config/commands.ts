@@ -18,6 +18,9 @@ export type Action =
   | 'undo-seeders'
   | 'create-database'
   | 'drop-database'
+  | 'check'
+  | 'generate-model'
+  | 'init-models'
   | 'init'
   | 'create';
 
@@ -37,7 +40,8 @@ export interface Command {
 export const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
 const FILE = '20260105090000-create-customers';
 const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
-const create: Command = {
+const SCRATCH: CommandOption[] = ['keepTemplate', ...NEW_DATABASE];
+const skeleton: Command = {
   action: 'create',
   help: 'Write a timestamped migration skeleton',
   options: ['name', 'format'],
@@ -45,6 +49,21 @@ const create: Command = {
   operand: true,
   example: '--name add-locale',
   means: { name: 'What the file is called, after its timestamp' },
+};
+const create: Command = {
+  ...skeleton,
+  help: 'Write a timestamped migration: a skeleton, or what the models need',
+  options: [...skeleton.options, 'fromModels', 'rename', 'drop', 'fill', 'all', 'accepted', ...SCRATCH],
+  means: { ...skeleton.means, all: 'Write it even though an old project has many differences' },
+};
+const generateModel: Command = {
+  action: 'generate-model',
+  help: 'Write a model, and the migration that creates its table',
+  options: ['name', 'attributes', 'force', 'format'],
+  required: ['name', 'attributes'],
+  operand: true,
+  example: '--name User --attributes name:string,age:integer',
+  means: { name: "The model's name" },
 };
 
 /** Every spelling. Those with a colon are sequelize-cli's, and keep its meanings. */
@@ -113,8 +132,14 @@ export const COMMANDS: Record<string, Command> = {
   rehearse: {
     action: 'rehearse',
     help: 'Try up, undo and up on a scratch database, and report the risks',
-    example: '--base ../main/migrations --fail-on warning',
-    options: ['base', 'from', 'failOn', 'report', 'disposable', 'createDatabase'],
+    example: '--scratch --base origin/main --fail-on warning',
+    options: ['base', 'from', 'failOn', 'report', 'scratch', 'disposable', 'createDatabase', ...NEW_DATABASE],
+  },
+  check: {
+    action: 'check',
+    help: 'Compare the models with what the migrations build, on scratch databases',
+    example: '--models src/models --fail-on warning',
+    options: ['failOn', 'report', 'accept', 'accepted', ...SCRATCH],
   },
   init: {
     action: 'init',
@@ -122,7 +147,7 @@ export const COMMANDS: Record<string, Command> = {
     options: ['format'],
     example: '--format ts',
   },
-  create: { ...create, example: 'add-locale' },
+  create: { ...create, example: 'add-locale --from-models' },
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
@@ -164,15 +189,22 @@ export const COMMANDS: Record<string, Command> = {
     options: ['dryRun'],
   },
   'db:seed:undo:all': { action: 'undo-seeders', help: 'Revert every seeder', options: ['dryRun'] },
-  'seed:generate': { ...create, help: 'Write a timestamped seeder skeleton' },
-  'seed:create': { ...create, help: 'Write a timestamped seeder skeleton' },
+  'seed:generate': { ...skeleton, help: 'Write a timestamped seeder skeleton' },
+  'seed:create': { ...skeleton, help: 'Write a timestamped seeder skeleton' },
   'migration:create': create,
   'migration:generate': create,
+  'model:generate': generateModel,
+  'model:create': generateModel,
+  'init:models': {
+    action: 'init-models',
+    help: 'Write the models folder and its index',
+    options: ['force'],
+    example: '',
+  },
+  'init:seeders': { action: 'init', help: 'Make the seeders folder', options: [], example: '' },
 };
 
 const NOT_OURS: [RegExp, string][] = [
-  [/^init:seeders$/, 'Use "lockstep seed:generate --name NAME", which makes the folder.'],
-  [/^(?:model:|init:models)/, 'Use sequelize-cli to generate models; Lockstep runs the migrations that it writes.'],
   [/^db:migrate:schema:timestamps:add$/, 'Use sequelize-cli for it.'],
   [/^init:/, 'Use "lockstep init", which writes only what is missing.'],
   [/^(?:down|rollback|revert)$/, 'Use "lockstep undo".'],
@@ -180,6 +212,7 @@ const NOT_OURS: [RegExp, string][] = [
   [/^db:status$/, 'Use "lockstep db:migrate:status".'],
   [/^(?:migrate|run|apply|deploy)$/, 'Use "lockstep up".'],
   [/^(?:new|generate)$/, 'Use "lockstep create NAME".'],
+  [/^(?:makemigrations?|diff)$/, 'Use "lockstep create NAME --from-models", or "lockstep check".'],
 ];
 
 export function findCommand(spelling: string): Command {

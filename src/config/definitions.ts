@@ -61,6 +61,8 @@ const text = (placeholder: string): Optional<string> & Defaulted<string> =>
   kind(placeholder, (value) => value.asString());
 const oneOf = <const T extends string>(...choices: T[]): Optional<T> & Defaulted<T> =>
   kind(choices.join('|'), (value) => value.asEnum(choices), true);
+/** Its flag may be given several times. The values stand on a line each, as they do in its variable. */
+const list = (placeholder: string): Optional<string[]> => kind(placeholder, (value) => value.asArray('\n'));
 const duration = kind('DURATION', (value) => value.asDuration());
 const yesNo = kind(undefined, (value) => value.asYesNo());
 const count = kind('N', (value) => value.asCount());
@@ -109,16 +111,39 @@ export const COMMAND_OPTIONS = {
     'sql',
     'coffee',
   )('MIGRATE_FORMAT', 'Default: like the newest file, or ts beside a tsconfig.json'),
-  base: text('DIR')('MIGRATE_BASE', 'The migrations folder as it is on the main branch'),
+  base: text('REF|DIR')('MIGRATE_BASE', 'The main branch as a git ref, or a copy of its migrations folder'),
   failOn: oneOf('error', 'warning')('MIGRATE_FAIL_ON', 'The least severity that gives exit 8', 'error'),
   report: text('FILE')('MIGRATE_REPORT', 'Write a Markdown report'),
   disposable: yesNo('MIGRATE_DISPOSABLE', 'The database has tables, but is a copy that may be ruined', 'false'),
+  scratch: yesNo('MIGRATE_SCRATCH', 'Make a scratch database for it, and leave the configured one alone', 'false'),
+  keepTemplate: yesNo(
+    'MIGRATE_KEEP_TEMPLATE',
+    'Keep the migrated scratch database for the next run; --no-keep-template builds it afresh and leaves nothing',
+    'true',
+  ),
+  accept: yesNo('MIGRATE_ACCEPT', "Write today's differences to the file of accepted ones", 'false'),
+  accepted: text('FILE')('MIGRATE_ACCEPTED', 'The file of accepted differences', 'lockstep-accepted.txt'),
+  fromModels: yesNo('MIGRATE_FROM_MODELS', 'Write the migration that the models need', 'false'),
+  rename: list('TABLE.OLD:NEW')('MIGRATE_RENAME', 'A column that was renamed, or OLD:NEW for a table'),
+  drop: list('[NAME]')(
+    'MIGRATE_DROP',
+    'Drop what the models no longer have: all of it, or what is named. --no-drop leaves it',
+  ),
+  fill: list('TABLE.COLUMN=VALUE')('MIGRATE_FILL', "What a new required column gets in the table's existing rows"),
+  attributes: text('LIST')('MIGRATE_ATTRIBUTES', "A new model's columns, such as name:string,role:enum:{admin,guest}"),
+  force: yesNo('MIGRATE_FORCE', 'Overwrite the file if it exists', 'false'),
 };
 
 /** How to do it. Each is a flag and a variable, for every command. */
 export const GENERAL_OPTIONS = {
   dir: text('DIR')('MIGRATE_DIR', 'The migrations folder; also --migrations-path', 'migrations'),
   seedersPath: text('DIR')('MIGRATE_SEEDERS_PATH', 'The seeders folder', 'seeders'),
+  models: text('PATH')('MIGRATE_MODELS', "The models' folder, or their index; also --models-path", 'models'),
+  underscored: yesNo('MIGRATE_UNDERSCORED', 'A generated model has its columns in snake case', 'false'),
+  scratchUrl: text('URL')(
+    'MIGRATE_SCRATCH_URL',
+    "The server for scratch databases (default: the configured database's)",
+  ),
   config: text('FILE')('MIGRATE_CONFIG', 'A sequelize-cli config file, or "none" (default: config/config.json)'),
   env: text('NAME')(
     'MIGRATE_ENV',

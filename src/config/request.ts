@@ -6,6 +6,9 @@ import { COMMAND_OPTIONS, flagOf, type OptionName, OPTIONS, type Options } from 
 import type { Environment } from './environment';
 import type { Faults } from './faults';
 
+const IN_RC = ['dir', 'seedersPath', 'models', 'underscored', 'config', 'env', 'coffee'];
+const RC_KEYS: Partial<Record<OptionName, string>> = { dir: 'migrations-path', models: 'models-path' };
+
 /** The command that was asked for, and the text that the user gave for each option. */
 export class Request {
   readonly spelling: string;
@@ -58,9 +61,8 @@ export class Request {
   /** @param rc is .sequelizerc, which fills in what was not given. */
   options(rc: Record<string, string>): Options {
     const fromRc = (name: OptionName): string | undefined => {
-      const isShared =
-        name in COMMAND_OPTIONS ? this.takes(name) : ['dir', 'seedersPath', 'config', 'env', 'coffee'].includes(name);
-      return isShared ? rc[name === 'dir' ? 'migrations-path' : flagOf(name)] : undefined;
+      const isShared = name in COMMAND_OPTIONS ? this.takes(name) : IN_RC.includes(name);
+      return isShared ? rc[RC_KEYS[name] ?? flagOf(name)] : undefined;
     };
     const names = Object.keys(OPTIONS) as OptionName[];
     const entries = names.map((name) => [
@@ -116,6 +118,7 @@ export class Request {
     const exclusive: CommandOption[][] = [
       ['to', 'step', 'name', 'all', 'lastRun'],
       ['from', 'name', 'base'],
+      ['scratch', 'disposable'],
     ];
     for (const given of exclusive.map((group) => group.filter((name) => options[name] && this.takes(name)))) {
       if (given.length > 1) {
@@ -130,11 +133,14 @@ export class Request {
         );
       }
     }
+    for (const name of options.fromModels ? [] : (['rename', 'drop', 'fill'] as const)) {
+      if (this.flags[name] && this.takes(name)) this.refuse(`takes --${name} only with --from-models`);
+    }
     // These must not be ignored: whoever set one expects less to change than then would.
     for (const name of this.command.action === 'undo' ? (['to', 'name', 'step', 'lastRun', 'seeders'] as const) : []) {
       if (!this.takes(name) && this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}`);
     }
-    const writes = !['status', 'wait'].includes(this.command.action);
+    const writes = !['status', 'wait', 'check'].includes(this.command.action);
     if (writes && !this.takes('dryRun') && this.parse('dryRun', this.variables.MIGRATE_DRY_RUN)) {
       this.faults.add(`${this.spelling} has no dry run.`, 'Unset MIGRATE_DRY_RUN.');
     }

@@ -12,8 +12,9 @@ import { type Config, findConfigFile, type ProjectConfig, readConfigFile, readOp
 import { Request } from './request';
 import { type Section, sectionsOf } from './sections';
 import type { Target } from './target';
+import { hidePasswordOf } from './url';
 
-/** What `init` and `create` need. */
+/** What the commands need that only write files. */
 export interface LocalSettings extends Options {
   command: string;
   action: Action;
@@ -29,6 +30,8 @@ export interface LocalSettings extends Options {
 export interface Settings extends LocalSettings {
   target: Target;
   sections: Section[];
+  /** The environment, filled in from .env. */
+  variables: Environment;
   sequelizeOptions: Config;
   timestampColumns: string[];
   seederPlace: SeederPlace;
@@ -48,7 +51,13 @@ export interface ProcessContext {
   readsCommandVariables: boolean;
 }
 
+const WRITE_FILES: Action[] = ['init', 'init-models', 'create', 'generate-model'];
 const LONGEST_NAME = { postgres: 63, mysql: 64 };
+
+/** Whether the command works on scratch databases, and takes only the server from its target. */
+export function usesScratch({ action, fromModels, scratch }: LocalSettings): boolean {
+  return action === 'check' || fromModels || scratch;
+}
 
 /** Reads and checks every setting, before anything connects. */
 export async function readSettings(
@@ -74,6 +83,7 @@ export async function readSettings(
     ...options,
     dir: resolve(cwd, request.spelling.startsWith('seed:') ? options.seedersPath : options.dir),
     seedersPath: resolve(cwd, options.seedersPath),
+    models: resolve(cwd, options.models),
     seedFiles,
     names,
     command: request.spelling,
@@ -83,7 +93,10 @@ export async function readSettings(
     configFile: usesProject ? findConfigFile(options.config, cwd) : undefined,
     warnings,
   };
-  if (local.action === 'init' || local.action === 'create') {
+  hidePasswordOf(local.scratchUrl, secrets);
+  // Nothing on a scratch database is worth waiting for.
+  if (usesScratch(local)) Object.assign(local, { shutdownGrace: 0, shutdownLimit: undefined });
+  else if (WRITE_FILES.includes(local.action)) {
     faults.throwIfAny();
     return local;
   }
@@ -101,6 +114,7 @@ export async function readSettings(
   const allVariables = { ...wholeDotenv, ...variables };
   const sources = {
     url: flags.url,
+    scratchUrl: usesScratch(local) ? local.scratchUrl : undefined,
     optionsUrl: rc.url,
     project,
     projectWasAskedFor,
@@ -116,7 +130,7 @@ export async function readSettings(
   Object.assign(secrets, { dialect: target!.dialect, showsValues: ['debug', 'trace'].includes(local.logLevel) });
   const section = projectWasAskedFor && project && !flags.url ? project.section : undefined;
   const sections = project ? sectionsOf(project, allVariables, cwd) : [];
-  return { ...settings!, sections, placeFlags: request.placeFlags(section) };
+  return { ...settings!, sections, variables: allVariables, placeFlags: request.placeFlags(section) };
 }
 
 /** @param isNeeded is whether the database has to come from it. */
@@ -149,7 +163,7 @@ function withTarget(
   config: Config,
   givenTable: string | undefined,
   faults: Faults,
-): Omit<Settings, 'placeFlags' | 'sections'> {
+): Omit<Settings, 'placeFlags' | 'sections' | 'variables'> {
   const place = historyPlaceOf(config, target);
   const table = givenTable ?? place.table;
   const tableSchema = local.tableSchema ?? place.tableSchema;

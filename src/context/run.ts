@@ -28,4 +28,6 @@ export interface Run<S extends LocalSettings = Settings> {
   secrets: Secrets;
   stop: Stop;
   outcome: Outcome;
+  /** Where a person is at a terminal. Gives nothing at the end of the input. */
+  ask?: (question: string) => Promise<string | undefined>;
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { ConnectionError, detailsOf, fieldOf, ignore, InputError, messageOf } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../config/settings';
@@ -72,6 +73,8 @@ export abstract class Connection {
   /** Called at each tick while it is busy, with what the server says if there is news. */
   onWatch: (activity?: Activity) => void = ignore;
   private readonly queue = new Serial();
+  /** A cancellation opens a socket, which is ours even while a file runs that may open none. */
+  private readonly ownContext = new AsyncResource('Connection');
   private abandon: (error: Error) => void = ignore;
 
   constructor(protected readonly socket: Stream) {}
@@ -91,7 +94,7 @@ export abstract class Connection {
   /** Asks the server to stop the running statement. Nothing more is sent meanwhile, lest that be stopped instead. */
   cancel(onMonitorConnection: MonitorConnection): Promise<unknown> {
     this.isCancelling = true;
-    const asking = this.askToCancel(onMonitorConnection);
+    const asking = this.ownContext.runInAsyncScope(() => this.askToCancel(onMonitorConnection));
     void this.queue.run(() => asking);
     return asking;
   }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { type ConnectionError, ignore, isServerError } from '../base/errors';
 import { Serial } from '../base/serial';
 import type { Settings } from '../config/settings';
@@ -76,9 +77,10 @@ export class Connections implements ConnectionSource {
     );
   }
 
-  private async connect(timeoutMs: number): Promise<Connection> {
+  // Bound, so that the connection is ours even where a file that may open none has asked for it.
+  private readonly connect = AsyncResource.bind(async (timeoutMs: number): Promise<Connection> => {
     const connection = await connectOnce(this.driver, this.settings, `${this.label} ${++this.opened}`, timeoutMs);
     if (this.closed) await connection.close();
     return connection;
-  }
+  });
 }

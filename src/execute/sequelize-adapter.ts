@@ -5,6 +5,7 @@ import type { SequelizeCopy } from '../migrations/sequelize-copy';
 import type { Attempt } from './attempt';
 import { type Facade, facadeOf } from './facade';
 import { adaptQueryInterface } from './query-interface';
+import { loginOf } from './sequelize-login';
 import type { Run } from '../context/run';
 
 /** The parts of Sequelize 6's connection manager that are replaced or borrowed. */
@@ -95,18 +96,14 @@ export class SequelizeAdapter {
   // It has the real login, for a file that makes a connection of its own from `sequelize.config`.
   private createSequelize(): Sequelize {
     const { target, schema, sequelizeOptions } = this.run.settings;
-    const { dialect, host, port, database, user: username, password, tls } = target;
     const { library, version } = this.database.engine;
-    const usesTls = tls.mode === 'require' || tls.mode.startsWith('verify');
-    const ssl = tls.given ?? { ca: tls.ca, cert: tls.cert, key: tls.key, rejectUnauthorized: tls.mode !== 'require' };
-    const socket = dialect === 'mysql' && host.startsWith('/') && { socketPath: host };
     return new this.copy.Sequelize({
       ...sequelizeOptions,
-      ...{ dialect, host, port, database, username, password },
+      ...loginOf(target),
+      dialect: target.dialect,
       ...(schema && { schema }),
       // Sequelize clones its options deeply, but not what they inherit.
       dialectModule: Object.create(library) as object,
-      dialectOptions: { ...target.driverOptions, ...(usesTls && { ssl }), ...socket },
       databaseVersion: [...version.match(/^[\d.]*\d/)![0].split('.'), 0, 0].slice(0, 3).join('.'),
       logging: false,
     } as Options);

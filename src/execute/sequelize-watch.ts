@@ -4,7 +4,8 @@ import type { SequelizeCopy } from '../migrations/sequelize-copy';
 
 /** Hears of every Sequelize in the process, other than those that Lockstep gives to the files. */
 interface Listener {
-  made(sequelize: Sequelize): unknown;
+  /** It is still being made, and does not know its connection manager yet. */
+  made(sequelize: Sequelize, manager: object): unknown;
   /** It is about to take a connection, and does so once this has settled. */
   connects(sequelize: Sequelize): Promise<void>;
 }
@@ -45,7 +46,7 @@ function wrap(manager: Manager): void {
   if (wrapped.has(manager) || getConnection.constructor.name !== 'AsyncFunction') return;
   wrapped.add(manager);
   manager.initPools = function (...args) {
-    for (const listener of listeners) listener.made(this.sequelize);
+    for (const listener of listeners) listener.made(this.sequelize, this);
     return initPools.apply(this, args);
   };
   manager.getConnection = async function (...args) {

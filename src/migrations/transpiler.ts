@@ -67,8 +67,11 @@ export class Transpiler {
     }
   }
 
-  /** @param require loads the file through Node's own loader. */
-  async load(path: string, source: string, require: () => unknown): Promise<unknown> {
+  /**
+   * @param require loads the file through Node's own loader.
+   * @param isShared is for a file that others import too, which must then be loaded only once.
+   */
+  async load(path: string, source: string, require: () => unknown, isShared = false): Promise<unknown> {
     const [filename, async] = [realpathSync(path), this.isAsync(path, source)];
     const hasOurHook = compilerFor(filename) !== undefined && hookTypeScript(this.compiler);
     try {
@@ -76,6 +79,7 @@ export class Transpiler {
     } catch (error) {
       if (!isBeyondHook(error)) throw error;
     }
+    if (isShared) return async ? this.jiti.import(filename) : this.jiti(filename);
     try {
       return await this.jiti.evalModule(source, { filename, async, forceTranspile: true });
     } finally {

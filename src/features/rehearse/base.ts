@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { ignore, InputError } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
@@ -16,8 +15,8 @@ export interface Branch {
 
 const QUIET = { debug: ignore, info: ignore, warn: ignore, error: ignore, showsSql: false };
 
-export function compareWithBase({ settings }: Run, files: MigrationFile[]): Branch {
-  const base = listBase(resolve(settings.cwd, settings.base!), settings);
+export function compareWithBase({ settings }: Run, files: MigrationFile[], baseDir: string): Branch {
+  const base = listBase(baseDir, settings);
   const byStem = new Map(files.map((file) => [file.stem, file]));
   const stems = new Set(base.map(({ stem }) => stem));
   const added = files.filter(({ stem }) => !stems.has(stem));
@@ -52,7 +51,8 @@ function listBase(dir: string, settings: Run['settings']): MigrationFile[] {
   } catch (error) {
     if (!(error instanceof InputError) || !error.remedy.includes('MIGRATE_DIR')) throw error;
     throw Object.assign(error, {
-      remedy: "Give --base a copy of the main branch's migrations folder. It may be empty.",
+      remedy:
+        "Give --base a git ref that has been fetched, or a copy of the main branch's migrations folder. It may be empty.",
     });
   }
 }

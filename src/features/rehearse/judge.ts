@@ -2,17 +2,16 @@ import { ConnectionError, messageOf } from '../../base/errors';
 import type { Run } from '../../context/run';
 import type { MigrationFile } from '../../migrations/folder';
 import { formatDuration } from '../../log/log';
-import { acceptedRules, grouped, SEVERITIES } from './findings/findings';
-import type { ScratchDatabase } from './scratch-database';
+import { logFindings } from '../findings/log-findings';
+import { acceptedRules, SEVERITIES } from './findings/findings';
+import type { RehearsalDatabase } from './rehearsal-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';
-
-const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
 
 /** Tries each file on a sound database, and fills in its verdict. */
 export async function judgeEach(
   run: Run,
-  scratch: ScratchDatabase,
+  scratch: RehearsalDatabase,
   pending: (readonly [MigrationFile, Verdict])[],
 ): Promise<void> {
   const unreleased: Unreleased = {
@@ -54,7 +53,7 @@ export async function judgeEach(
     }));
     Object.assign(verdict, { state: error ? 'failed' : 'judged' }, run.secrets.redactFields({ trial, findings }));
     if (!error) logTrial(run, file.name, trial, { index: at + 1, total: pending.length });
-    logFindings(run, verdict);
+    logFindings(run.log, verdict.findings, { migration: verdict.name });
     if (error) throw error;
     isSound = trial.isSound;
   }
@@ -63,7 +62,7 @@ export async function judgeEach(
 /** Gives why not, if it cannot be done. */
 async function rebuildFor(
   { log, stop }: Run,
-  scratch: ScratchDatabase,
+  scratch: RehearsalDatabase,
   file: MigrationFile,
 ): Promise<string | undefined> {
   if (!scratch.canRebuild) return 'a copy cannot be rebuilt';
@@ -83,7 +82,7 @@ async function rebuildFor(
 function giveUp(run: Run, rest: (readonly [MigrationFile, Verdict])[], why: string): void {
   for (const [{ name }, verdict] of rest) {
     run.log.warn('rehearsal.not-judged', `${name} was not judged: ${why}.`, { migration: name });
-    logFindings(run, verdict);
+    logFindings(run.log, verdict.findings, { migration: verdict.name });
   }
 }
 
@@ -92,16 +91,4 @@ function logTrial({ log }: Run, migration: string, trial: Trial, position: { ind
   const locked = describeLocks(trial).join(', ');
   const message = `Rehearsed ${migration} (${formatDuration(durationMs)})${locked && `, which locks ${locked}`}`;
   log.info('rehearsal.done', message, { migration, durationMs, locks, sql, undoSql, ...position });
-}
-
-/** An event for each object. The first of a rule lists them all, and a terminal shows only that one. */
-export function logFindings({ log }: Run, { name: migration, findings }: Verdict): void {
-  for (const group of grouped(findings)) {
-    for (const [at, { rule, severity, object, message, remedy, accepted }] of group.entries()) {
-      const place = at === 0 ? { objects: group.map((each) => each.object) } : { repeats: true };
-      const fields = { rule, severity, migration, object, ...place };
-      if (accepted) log.info('finding.accepted', `Accepted: ${rule}: ${message}`, fields);
-      else log[LEVELS[severity]]('finding', `${rule}: ${message}`, { ...fields, remedy });
-    }
-  }
 }

@@ -1,6 +1,4 @@
-import { writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { HalfAppliedError, InputError, LockstepError, messageOf } from '../../base/errors';
+import { HalfAppliedError, InputError } from '../../base/errors';
 import { withCreatedDatabase } from '../../commands/create-database';
 import type { Run } from '../../context/run';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
@@ -9,22 +7,34 @@ import { BY_HAND, refuseHalfApplied } from '../../history/checks';
 import { findMigration, namesOf } from '../../history/plan';
 import { isApplied } from '../../history/survey';
 import { acquireLock } from '../../history/run-lock';
+import { LiveDatabase } from '../../schema/live-database';
+import { tablesIn } from '../../schema/schema';
+import { withScratchServer, type Work } from '../../schema/scratch-server';
+import { FindingsError } from '../findings/finding';
+import { logFindings } from '../findings/log-findings';
+import { type Result, writeReport } from '../findings/report';
 import { type Branch, compareWithBase } from './base';
-import { judgeEach, logFindings } from './judge';
-import { markdownReport, type Result } from './report';
-import { tablesIn } from './catalog/schema';
-import { ScratchDatabase } from './scratch-database';
+import { withBaseFolder } from './base-folder';
+import { judgeEach } from './judge';
+import { markdownReport } from './report';
+import { RehearsalDatabase } from './rehearsal-database';
 import { passes, tally, type Verdict } from './verdicts';
 
-class FindingsError extends LockstepError {
-  readonly exitCode = 8;
+export async function rehearse(run: Run): Promise<void> {
+  const { settings, log } = run;
+  const files = listMigrations(settings, log);
+  if (settings.base === undefined) return rehearseBranch(run, files, cutAt(files, settings.from));
+  return withBaseFolder(settings, (dir) => rehearseBranch(run, files, compareWithBase(run, files, dir)));
 }
 
-export async function rehearse(run: Run): Promise<void> {
+/** On the configured database or, where that was asked for, on one that is made for the purpose. */
+function withRehearsalDatabase(run: Run, work: Work<void>): Promise<void> {
+  if (run.settings.scratch) return withScratchServer(run, (server) => server.withNew(work));
+  return withCreatedDatabase(run, (database) => work(new LiveDatabase(run, database)));
+}
+
+async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch): Promise<void> {
   const { settings, log, outcome } = run;
-  const files = listMigrations(settings, log);
-  // Before anything is created.
-  const branch = settings.base === undefined ? cutAt(files, settings.from) : compareWithBase(run, files);
   const verdictOn = ({ name }: MigrationFile, state: Verdict['state']): Verdict => ({
     name,
     state,
@@ -33,14 +43,14 @@ export async function rehearse(run: Run): Promise<void> {
   const verdicts = branch.merged
     .filter(({ name }) => branch.findings.has(name))
     .map((file) => verdictOn(file, 'merged'));
-  for (const verdict of verdicts) logFindings(run, verdict);
-  writeReport(run, 'not finished', verdicts);
+  for (const { name, findings } of verdicts) logFindings(log, findings, { migration: name });
+  report(run, 'not finished', verdicts);
 
-  await withCreatedDatabase(run, async (database) => {
-    const scratch = await ScratchDatabase.of(run, database, [...branch.merged, ...branch.added]);
+  await withRehearsalDatabase(run, async (live) => {
+    const scratch = await RehearsalDatabase.of(live, [...branch.merged, ...branch.added]);
     // Before the lock too, so that a rehearsal pointed at production holds up no deploy.
     await isScratch(run, scratch);
-    await acquireLock(run, database);
+    if (!settings.scratch) await acquireLock(run, live.database);
     const isEmpty = await isScratch(run, scratch);
 
     const { migrations } = await scratch.survey();
@@ -62,7 +72,7 @@ export async function rehearse(run: Run): Promise<void> {
       }
       throw error;
     } finally {
-      writeReport(run, result, verdicts);
+      report(run, result, verdicts);
     }
   });
 
@@ -79,7 +89,11 @@ function cutAt(files: MigrationFile[], from: string | undefined): Branch {
   return { merged: files.slice(0, start), added: files.slice(start), findings: new Map() };
 }
 
-async function applyMerged(scratch: ScratchDatabase, { merged, added }: Branch, here: MigrationFile[]): Promise<void> {
+async function applyMerged(
+  scratch: RehearsalDatabase,
+  { merged, added }: Branch,
+  here: MigrationFile[],
+): Promise<void> {
   try {
     await scratch.apply(merged);
   } catch (error) {
@@ -91,7 +105,7 @@ async function applyMerged(scratch: ScratchDatabase, { merged, added }: Branch, 
   }
 }
 
-async function isScratch({ settings }: Run, scratch: ScratchDatabase): Promise<boolean> {
+async function isScratch({ settings }: Run, scratch: RehearsalDatabase): Promise<boolean> {
   const tables = namesOf(tablesIn(await scratch.schema()));
   if ((await scratch.survey()).applied.length) tables.push(settings.table);
   if (tables.length && !settings.disposable) {
@@ -103,14 +117,6 @@ async function isScratch({ settings }: Run, scratch: ScratchDatabase): Promise<b
   return tables.length === 0;
 }
 
-function writeReport({ settings }: Run, result: Result, verdicts: Verdict[]): void {
-  if (!settings.report) return;
-  try {
-    writeFileSync(resolve(settings.cwd, settings.report), markdownReport(result, verdicts));
-  } catch (error) {
-    throw new InputError(
-      `Cannot write the report: ${messageOf(error)}`,
-      'Give --report a file in a folder that this user may write to.',
-    );
-  }
+function report({ settings }: Run, result: Result, verdicts: Verdict[]): void {
+  writeReport(settings, () => markdownReport(result, verdicts));
 }

@@ -1,15 +1,11 @@
 import { shorten } from '../../base/errors';
-import { count, formatDuration, listSome } from '../../log/log';
-import { type Finding, grouped, rankOf } from './findings/findings';
+import { formatDuration, listSome } from '../../log/log';
+import { grouped, rankOf } from '../findings/finding';
+import { listOf, markdownOf, plain, type Result } from '../findings/report';
 import { describeLocks, tally, type Verdict } from './verdicts';
 
-// A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.
-const MOST_BYTES = 64_000;
 const MOST_ROWS = 60;
 const MOST_SQL = 4000;
-const SPELLED_OUT = 3;
-
-export type Result = 'passed' | 'failed' | 'not finished';
 
 /** The result first, then the findings, the gravest first, and as much SQL as there is room for. */
 export function markdownReport(result: Result, verdicts: Verdict[]): string {
@@ -21,21 +17,7 @@ export function markdownReport(result: Result, verdicts: Verdict[]): string {
     `${tally(verdicts)}.`,
     table(verdicts, gravestFirst.slice(0, MOST_ROWS)),
   ];
-
-  let room = MOST_BYTES - Buffer.byteLength(head.join('\n\n'));
-  const fits = (block: string): boolean => {
-    const size = Buffer.byteLength(block) + 2;
-    return size <= room && (room -= size) >= 0;
-  };
-  const wanted = [...gravestFirst.map(findingsOf), ...gravestFirst.map(sqlOf)].filter(Boolean);
-  const shown = wanted.filter(fits);
-  const rest = wanted.length - shown.length;
-  const blocks = [
-    ...head,
-    ...shown,
-    rest ? `There was no room for ${count(rest, 'more section')}. The log has them all.` : '',
-  ];
-  return `${blocks.filter(Boolean).join('\n\n')}\n`;
+  return markdownOf(head, [...gravestFirst.map(findingsOf), ...gravestFirst.map(sqlOf)]);
 }
 
 function table(verdicts: Verdict[], chosen: Verdict[]): string {
@@ -63,20 +45,8 @@ function table(verdicts: Verdict[], chosen: Verdict[]): string {
 }
 
 function findingsOf({ name, trial, findings }: Verdict): string {
-  const blocks = [plain(shorten(trial?.failure ?? '', 1000)), grouped(findings).map(item).join('\n')].filter(Boolean);
+  const blocks = [plain(shorten(trial?.failure ?? '', 1000)), listOf(findings)].filter(Boolean);
   return blocks.length ? [`### ${plain(name)}`, ...blocks].join('\n\n') : '';
-}
-
-function item(group: [Finding, ...Finding[]]): string {
-  const [{ rule, severity, accepted }] = group;
-  const [first, others] = [group.slice(0, SPELLED_OUT), group.slice(SPELLED_OUT)];
-  const lines = [
-    ...first.map(({ message }) => shorten(message, 600)),
-    ...(others.length ? [`The same goes for ${listSome(others.map(({ object }) => object))}.`] : []),
-    ...(accepted ? [] : new Set(first.map(({ remedy }) => `What to do: ${remedy}`))),
-  ];
-  const title = accepted ? `${rule} (accepted)` : `**${rule}** (${severity})`;
-  return [`- ${title}`, ...lines.map((line) => `  - ${plain(line)}`)].join('\n');
 }
 
 function sqlOf({ name, trial }: Verdict): string {
@@ -88,9 +58,4 @@ function sqlOf({ name, trial }: Verdict): string {
   const fence = '`'.repeat((sql.match(/`{3,}/g) ?? []).reduce((longest, run) => Math.max(longest, run.length + 1), 3));
   const title = name.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`).replace(/\s/g, ' ');
   return `<details><summary>The SQL of ${title}</summary>\n\n${fence}sql\n${sql}\n${fence}\n\n</details>`;
-}
-
-/** Names and messages are the user's text, not Markdown. An underscore inside a word is safe. */
-function plain(text: string): string {
-  return text.replace(/[\\`*[\]<>|&~$]|(?<![a-z\d])_|_(?![a-z\d])/gi, '\\$&').replace(/\s+/g, ' ');
 }

@@ -5,14 +5,14 @@ import { breakages } from './rules/breakage';
 import { brokenDependents } from './rules/broken-dependents';
 import { lossyConversions } from './rules/conversions';
 import { lostDependencies } from './rules/dependencies';
-import { differences } from './catalog/differences';
+import { differences } from '../../schema/differences';
 import { type Finding, finding } from './findings/findings';
 import { MysqlWatcher } from './watchers/mysql-watcher';
 import { withoutEffect } from './rules/no-effect';
 import { PostgresWatcher } from './watchers/postgres-watcher';
-import type { Schema, Schemas, SchemaObject } from './catalog/schema';
+import type { Schema, Schemas, SchemaObject } from '../../schema/schema';
 import { sideEffects } from './rules/side-effects';
-import type { DirectionResult, ScratchDatabase } from './scratch-database';
+import type { DirectionResult, RehearsalDatabase } from './rehearsal-database';
 import { isIrreversible, undoDifferences } from './rules/undo-check';
 import type { Watcher } from './watchers/watcher';
 
@@ -48,7 +48,7 @@ export interface Unreleased {
 }
 
 export async function tryMigration(
-  scratch: ScratchDatabase,
+  scratch: RehearsalDatabase,
   file: MigrationFile,
   unreleased: Unreleased,
 ): Promise<Trial & { error?: LockstepError }> {
@@ -121,7 +121,7 @@ export async function tryMigration(
 }
 
 function watcherFor(
-  { database: { engine }, readParts }: ScratchDatabase,
+  { database: { engine }, readParts }: RehearsalDatabase,
   before: Schema,
   inUse: SchemaObject[],
 ): Watcher {
@@ -131,7 +131,7 @@ function watcherFor(
 }
 
 async function tryUndo(
-  scratch: ScratchDatabase,
+  scratch: RehearsalDatabase,
   file: MigrationFile,
   { before, after }: Schemas,
   up: Watcher,

@@ -1,5 +1,6 @@
 import { count } from '../../log/log';
-import { type Finding, grouped, type Severity } from './findings/findings';
+import { countBySeverity, grouped, isFatal, type Severity } from '../findings/finding';
+import type { Finding } from './findings/findings';
 import type { Trial } from './trial';
 
 /** One file's place in the result. */
@@ -11,26 +12,23 @@ export interface Verdict {
   trial?: Trial;
 }
 
-export function openFindings({ findings }: Verdict): Finding[] {
+function openFindings({ findings }: Verdict): Finding[] {
   return findings.filter(({ accepted }) => !accepted);
 }
 
 export function passes(verdicts: Verdict[], failOn: Severity): boolean {
-  const isFatal = ({ severity }: Finding): boolean => severity === 'error' || severity === failOn;
   return verdicts.every(
-    (verdict) => ['merged', 'judged'].includes(verdict.state) && !openFindings(verdict).some(isFatal),
+    (verdict) =>
+      ['merged', 'judged'].includes(verdict.state) && !verdict.findings.some((each) => isFatal(each, failOn)),
   );
 }
 
 /** A rule counts once in each file. */
 export function tally(verdicts: Verdict[]): string {
-  const severities = verdicts.flatMap((verdict) => grouped(openFindings(verdict))).map(([{ severity }]) => severity);
-  const counts = ['error', 'warning', 'note'].map((severity) =>
-    count(severities.filter((each) => each === severity).length, severity),
-  );
+  const counts = countBySeverity(verdicts.flatMap((verdict) => grouped(openFindings(verdict))).map(([first]) => first));
   const numberOf = (state: Verdict['state']): number => verdicts.filter((verdict) => verdict.state === state).length;
   const rest = (['failed', 'not judged'] as const).filter(numberOf).map((state) => `; ${numberOf(state)} ${state}`);
-  return `Rehearsed ${count(numberOf('judged'), 'migration')}: ${counts.join(', ')}${rest.join('')}`;
+  return `Rehearsed ${count(numberOf('judged'), 'migration')}: ${counts}${rest.join('')}`;
 }
 
 export function describeLocks({ locks }: Trial): string[] {

@@ -1,8 +1,7 @@
 import type { MigrationFile } from '../../../migrations/folder';
 import { readText } from '../../../migrations/text';
-import { labelOf, type SchemaObject } from '../catalog/schema';
-
-export type Severity = 'error' | 'warning' | 'note';
+import { labelOf, type SchemaObject } from '../../../schema/schema';
+import type { Finding as FindingOf, Severity } from '../../findings/finding';
 
 /** A finding has its rule's severity, unless it says that it is milder. */
 export const SEVERITIES = {
@@ -25,16 +24,7 @@ export const SEVERITIES = {
 
 export type Rule = keyof typeof SEVERITIES;
 
-export interface Finding {
-  rule: Rule;
-  severity: Severity;
-  object: string;
-  message: string;
-  /** The safe way to do it. */
-  remedy: string;
-  /** The file accepts its rule. */
-  accepted?: boolean;
-}
+export type Finding = FindingOf<Rule>;
 
 export function finding(
   rule: Rule,
@@ -49,20 +39,6 @@ export function finding(
 /** @param what goes on from the object's name, as in "was dropped". */
 export function findingOn(object: SchemaObject, rule: Rule, what: string, remedy: string): Finding {
   return finding(rule, labelOf(object), `The ${labelOf(object)} ${what}.`, remedy);
-}
-
-/** One file's findings by rule and severity, the gravest first. */
-export function grouped(findings: Finding[]): [Finding, ...Finding[]][] {
-  const groups = new Map<string, [Finding, ...Finding[]]>();
-  for (const each of findings.toSorted((a, b) => rankOf(a) - rankOf(b))) {
-    const key = `${each.rule} ${each.severity}`;
-    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
-  }
-  return [...groups.values()];
-}
-
-export function rankOf({ severity, accepted }: Finding): number {
-  return accepted ? 3 : ['error', 'warning', 'note'].indexOf(severity);
 }
 
 /** From comments such as `// lockstep:accept table-rewrite, no-undo`, which work in every format. */

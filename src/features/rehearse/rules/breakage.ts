@@ -11,7 +11,7 @@ import {
   type Schema,
   type Schemas,
   type SchemaObject,
-} from '../catalog/schema';
+} from '../../../schema/schema';
 import type { Transcript } from '../statements/transcript';
 
 const GONE = 'was dropped or renamed, and code that is still running may use it';

@@ -13,7 +13,7 @@ import {
   type Schemas,
   type SchemaObject,
   tablesIn,
-} from '../catalog/schema';
+} from '../../../schema/schema';
 
 const FAILS = 'so it fails when it runs';
 const MEND = 'In the same file, make it again without what is gone, or drop it.';

@@ -1,6 +1,6 @@
 import { listSome } from '../../../log/log';
 import { type Finding, findingOn } from '../findings/findings';
-import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from '../catalog/schema';
+import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from '../../../schema/schema';
 import { type Definition, isModelDefault, type Transcript } from '../statements/transcript';
 
 /** What running code meets in a column that it does not know. */

@@ -1,5 +1,5 @@
 import { type Finding, findingOn } from '../findings/findings';
-import { isOfMysql, labelOf, type Schemas, type SchemaObject } from '../catalog/schema';
+import { isOfMysql, labelOf, type Schemas, type SchemaObject } from '../../../schema/schema';
 import { does } from '../statements/part';
 import type { Transcript } from '../statements/transcript';
 

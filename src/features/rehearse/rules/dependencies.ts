@@ -1,6 +1,6 @@
 import { listSome } from '../../../log/log';
 import { type Finding, findingOn } from '../findings/findings';
-import { fires, labelOf, partsIn, type Schemas, type SchemaObject } from '../catalog/schema';
+import { fires, labelOf, partsIn, type Schemas, type SchemaObject } from '../../../schema/schema';
 
 const ORDER = 'First deploy code that does without it.';
 

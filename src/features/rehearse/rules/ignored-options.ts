@@ -1,6 +1,6 @@
 import { fieldOf } from '../../../base/errors';
 import { type Finding, findingOn } from '../findings/findings';
-import { foreignKeysOf, isOfMysql, isUnique, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
+import { foreignKeysOf, isOfMysql, isUnique, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Call } from '../statements/transcript';
 
 const ACTIONS = { onDelete: 'ON DELETE', onUpdate: 'ON UPDATE' } as const;

@@ -10,7 +10,7 @@ import {
   type Schemas,
   type SchemaObject,
   tablesIn,
-} from '../catalog/schema';
+} from '../../../schema/schema';
 import { does } from '../statements/part';
 import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from '../statements/transcript';
 

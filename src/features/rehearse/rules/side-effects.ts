@@ -1,4 +1,4 @@
-import type { Schema, Schemas } from '../catalog/schema';
+import type { Schema, Schemas } from '../../../schema/schema';
 import { type Finding, finding, type Rule } from '../findings/findings';
 import { type Act, does } from '../statements/part';
 import type { Transcript } from '../statements/transcript';

@@ -1,8 +1,8 @@
 import { whyNoDefault } from './columns';
-import { type Difference, differences } from '../catalog/differences';
+import { type Difference, differences } from '../../../schema/differences';
 import { type Finding, finding } from '../findings/findings';
 import { ONLY_ADDS_KEY } from './no-effect';
-import { labelOf, type Schema, type SchemaObject } from '../catalog/schema';
+import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Transcript } from '../statements/transcript';
 
 const GENERATED_NAME = /_(?:fkey\d*|ibfk_\d+|foreign_idx|fk)"?$/;

@@ -1,7 +1,7 @@
 import type { Dialect } from '../../../base/dialect';
 import { clausesOf } from '../../../dialects/mysql/tokenizer';
 import { tokensOf } from '../../../sql/tokens';
-import { bareOf, fires, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
+import { bareOf, fires, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
 
 const TERM = /[\w$\x80-\uffff]+|[(),.;*=]/g;
 const TABLE = '\\S+(?: \\. \\S+)?';

@@ -3,7 +3,7 @@ import type { Dialect } from '../../../base/dialect';
 import { fieldOf } from '../../../base/errors';
 import type { Query } from '../../../database/session-driver';
 import { type ColumnChange, type Part, type ReadParts, tablesNamedIn } from './part';
-import { bareOf, type SchemaObject } from '../catalog/schema';
+import { bareOf, type SchemaObject } from '../../../schema/schema';
 
 /** One column's definition, as a file gave it to the query interface. */
 export interface Call {

@@ -1,4 +1,4 @@
-import { bareOf, labelOf, type Schema, type SchemaObject } from '../catalog/schema';
+import { bareOf, labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { does, movesRows, namesOf, type Part, tablesNamedIn } from '../statements/part';
 import type { Names } from './names';
 

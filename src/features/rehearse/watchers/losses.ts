@@ -2,7 +2,7 @@ import { Copies } from './copies';
 import { type Finding, finding } from '../findings/findings';
 import type { Names } from './names';
 import { does, namesOf, type Part, tablesNamedIn } from '../statements/part';
-import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
+import { labelOf, type Schema, type Schemas, type SchemaObject } from '../../../schema/schema';
 
 const lost = (object: SchemaObject, message: string, remedy: string): Finding =>
   finding('data-loss', object.kind === 'partition' ? `table ${object.parent}` : labelOf(object), message, remedy);

@@ -1,7 +1,7 @@
 import { errnoOf, messageOf } from '../../../base/errors';
 import type { Query, Sent, SessionDriver } from '../../../database/session-driver';
 import { splitSql } from '../../../sql/split';
-import { labelOf, partsIn, type Schema, type SchemaObject } from '../catalog/schema';
+import { labelOf, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import { mysqlParts } from '../statements/mysql-parts';
 import { does, type Part } from '../statements/part';
 import { MYSQL_BLOCKING, OTHER_TOOL, remedyFor } from './remedies';

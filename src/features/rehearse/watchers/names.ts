@@ -1,5 +1,5 @@
 import { type Part, tablesNamedIn } from '../statements/part';
-import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../catalog/schema';
+import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../../../schema/schema';
 
 /** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
 export class Names {

@@ -13,7 +13,7 @@ import {
   remedyForItem,
   remedyForPartitions,
 } from './remedies';
-import { bareOf, labelOf, type SchemaObject } from '../catalog/schema';
+import { bareOf, labelOf, type SchemaObject } from '../../../schema/schema';
 import { type Observer, Watcher } from './watcher';
 
 // Weakest first.

@@ -4,7 +4,7 @@ import { type Finding, finding, type Rule } from '../findings/findings';
 import { Losses } from './losses';
 import { Names } from './names';
 import { movesRows, type Part, type ReadParts } from '../statements/part';
-import { labelOf, type Schema, type Schemas, type SchemaObject } from '../catalog/schema';
+import { labelOf, type Schema, type Schemas, type SchemaObject } from '../../../schema/schema';
 
 /** Stands between a query and the server, and gives back what the server says. */
 export type Observer = (outgoing: Outgoing, send: () => Promise<Sent>) => Promise<Sent>;

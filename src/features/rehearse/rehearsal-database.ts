@@ -13,17 +13,15 @@ import type { MigrationFile } from '../../migrations/folder';
 import type { Direction } from '../../migrations/loader';
 import { withProgress } from '../../log/log';
 import { canWrite } from '../../sql/facts';
-import { isApplied, type Survey } from '../../history/survey';
+import type { Survey } from '../../history/survey';
 import { Refusal } from '../../database/session-driver';
 import type { Intercept } from '../../execute/interceptor';
 import type { Run } from '../../context/run';
-import { runPlan } from '../../execute/runner';
-import { mysqlCatalog } from './catalog/mysql-catalog';
+import type { Schema, SchemaObject } from '../../schema/schema';
+import type { LiveDatabase } from '../../schema/live-database';
 import type { Observer } from './watchers/watcher';
 import { mysqlParts } from './statements/mysql-parts';
 import type { ReadParts } from './statements/part';
-import { postgresCatalog } from './catalog/postgres-catalog';
-import { readSchema, type Schema, type SchemaObject } from './catalog/schema';
 import { Transcript } from './statements/transcript';
 
 const MOST_SHOWN = 1000;
@@ -49,27 +47,24 @@ export interface DirectionResult {
   failure?: LockstepError;
 }
 
-/** The scratch database, and the real runner on it. The caller holds the run lock. */
-export class ScratchDatabase {
-  private readonly quiet: Run;
+/** The database of a rehearsal, and the real runner on it. The caller holds the run lock. */
+export class RehearsalDatabase {
+  private readonly run: Run;
+  readonly database: Database;
   private bare?: Schema;
 
   private constructor(
-    private readonly run: Run,
-    readonly database: Database,
+    private readonly live: LiveDatabase,
     public files: MigrationFile[],
     readonly readParts: ReadParts,
   ) {
-    // A file runs three times, and the runner's own lines about each would drown the findings.
-    const info: Run['log']['info'] = (event, ...rest) =>
-      run.log[/^(?:migration|transaction)\./.test(event) ? 'debug' : 'info'](event, ...rest);
-    this.quiet = { ...run, log: { ...run.log, info }, outcome: { applied: [], reverted: [] } };
+    ({ run: this.run, database: this.database } = live);
   }
 
-  static async of(run: Run, database: Database, files: MigrationFile[]): Promise<ScratchDatabase> {
-    if (run.settings.target.dialect === 'mysql') return new ScratchDatabase(run, database, files, mysqlParts);
+  static async of(live: LiveDatabase, files: MigrationFile[]): Promise<RehearsalDatabase> {
+    if (live.run.settings.target.dialect === 'mysql') return new RehearsalDatabase(live, files, mysqlParts);
     const { postgresParts } = await import('./statements/postgres-parts');
-    return new ScratchDatabase(run, database, files, postgresParts(await database.engine.loadAnalysis()));
+    return new RehearsalDatabase(live, files, postgresParts(await live.database.engine.loadAnalysis()));
   }
 
   get dialect(): Dialect {
@@ -77,7 +72,7 @@ export class ScratchDatabase {
   }
 
   schema(): Promise<Schema> {
-    return readSchema(this.dialect === 'postgres' ? postgresCatalog : mysqlCatalog, this.database);
+    return this.live.read();
   }
 
   /** Those of the tables that have no rows. */
@@ -110,13 +105,8 @@ export class ScratchDatabase {
   }
 
   /** Applies what is pending of these, in their order and unwatched. */
-  async apply(files: MigrationFile[]): Promise<void> {
-    const survey = await this.survey();
-    const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
-    const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
-    if (migrations.length === 0) return;
-    const applying = runPlan(this.quiet, this.database, { survey, direction: 'up', migrations, isScratch: true });
-    await withProgress(this.run.log, () => 'applying the earlier migrations', {}, applying);
+  apply(files: MigrationFile[]): Promise<void> {
+    return withProgress(this.run.log, () => 'applying the earlier migrations', {}, this.live.apply(files));
   }
 
   /** After a `down` that did nothing, which has left the file's work in place. */
@@ -181,8 +171,7 @@ export class ScratchDatabase {
     const survey = await this.survey();
     const migrations = survey.migrations.filter((migration) => migration.file === file);
     try {
-      const plan = { survey, direction, migrations, isScratch: true };
-      const [result] = await runPlan(this.quiet, this.database, plan, intercepts);
+      const [result] = await this.live.runQuietly({ survey, direction, migrations }, intercepts);
       // Such a file gets a mark for what it imports, and yet a crash leaves nothing of its work.
       const isOneTransaction = importsOthers && sent.commits === 1 && sent.looseChanges === 0;
       return { sql, script, sent, ...result!, notAtomic: isOneTransaction ? undefined : result!.notAtomic };

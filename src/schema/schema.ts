@@ -1,5 +1,3 @@
-import type { Database } from '../../../history/database';
-
 /** One thing in the schema, as the server's catalogs describe it. */
 export interface SchemaObject {
   kind: string;
@@ -11,7 +9,15 @@ export interface SchemaObject {
   bare?: string;
   /** PostgreSQL's oid, for a table, a view or a type. */
   id?: number | null;
+  /** The schema of a table or a type, where the search path does not lead to it. */
+  schema?: string | null;
+  comment?: string | null;
   column?: ColumnFacts | null;
+  /** For an index, and for a constraint that has one. */
+  index?: IndexFacts | null;
+  foreignKey?: ForeignKeyFacts | null;
+  /** Those of a MySQL table that are not the database's defaults, as `createTable` takes them. */
+  tableOptions?: Record<string, string>;
   /** Those of an enum type, or of a column that has one. */
   values?: string[] | null;
   /** What running code may count on, by name. To lose or change one is a finding, but an undo is not held to them. */
@@ -21,15 +27,58 @@ export interface SchemaObject {
 }
 
 export interface ColumnFacts {
+  /** On PostgreSQL it has no length. */
   type: string;
+  /** With its length, and without a display width. */
+  declaredType: string;
+  /** The name in the snapshot of PostgreSQL's enum type, also for an array of it. */
+  enumType?: string | null;
+  position: number;
   isNullable: boolean;
   /** It fills itself, by a default or a counter. */
   hasDefault: boolean;
   isGenerated: boolean;
   /** Its default, as the server shows it. */
   defaultExpression?: string | null;
+  /** The same as a statement takes it. A counter has none. */
+  defaultSql?: string | null;
+  counter?: 'serial' | 'identity' | 'auto_increment' | null;
   /** For text. */
   collation?: string | null;
+  /** Its collation, where that is not the one that it would get anyway. */
+  ownCollation?: string | null;
+  /** What else MySQL wants to hear again when the column is changed, such as ON UPDATE. */
+  clauses?: string;
+}
+
+export interface IndexField {
+  name: string;
+  order?: 'DESC' | null;
+  length?: number | null;
+}
+
+export interface IndexFacts {
+  role: 'primary' | 'unique' | 'plain';
+  /** All that it indexes and how, with neither its own name nor its table's. */
+  body: string;
+  /** Every column that it needs, also in an expression or a condition. */
+  columns: string[];
+  /** Where it indexes nothing but columns, in the ordinary way. */
+  fields?: IndexField[] | null;
+  /** Where it is no B-tree. */
+  method?: string | null;
+  where?: string | null;
+}
+
+export interface ForeignKeyFacts {
+  columns: string[];
+  /** The other table's name in the snapshot. */
+  table: string;
+  references: string[];
+  onDelete: string;
+  onUpdate: string;
+  /** The clause, where it is deferrable. */
+  deferral?: string | null;
 }
 
 /** By kind and name. History and journal are left out. */
@@ -43,10 +92,8 @@ export interface Schemas {
   after: Schema;
 }
 
-export type Catalog = (database: Database) => Promise<SchemaObject[]>;
-
-export async function readSchema(catalog: Catalog, database: Database): Promise<Schema> {
-  return new Map((await catalog(database)).map((object) => [labelOf(object), object]));
+export function schemaOf(objects: SchemaObject[]): Schema {
+  return new Map(objects.map((object) => [labelOf(object), object]));
 }
 
 export function labelOf({ kind, name, parent }: SchemaObject): string {

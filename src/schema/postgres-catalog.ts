@@ -1,6 +1,8 @@
-import { RESUME_KEY } from '../../../database/engine';
+import { RESUME_KEY } from '../database/engine';
+import type { Database } from '../history/database';
+import { foreignKeyFacts, indexFacts } from './postgres-keys';
 import { TRAITS } from './postgres-traits';
-import type { Catalog, SchemaObject } from './schema';
+import type { SchemaObject } from './schema';
 
 const notFromExtension = (oid: string): string =>
   `NOT EXISTS (SELECT FROM pg_depend WHERE objid = ${oid} AND deptype IN ('e', 'i'))`;
@@ -24,7 +26,7 @@ const NAMED_IN_SCHEMA = [
      FROM ${from} o JOIN space ON space.oid = ${prefix}namespace WHERE ${notFromExtension('o.oid')}`,
 );
 
-export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
+export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise<SchemaObject[]> =>
   main.query<SchemaObject>(`
     WITH space AS (
       SELECT oid, nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
@@ -56,23 +58,32 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
       UNION ALL
       SELECT 'function', p.oid::regprocedure::text, CASE WHEN prokind = 'a' THEN '' ELSE pg_get_functiondef(p.oid) END, NULL, 'routine', NULL, NULL
         FROM pg_proc p JOIN routine USING (oid)
-    ), part (kind, name, parent, definition) AS (
-      SELECT 'index', indexrelid::regclass::text, r.name, pg_get_indexdef(indexrelid) || CASE WHEN indisvalid THEN '' ELSE ' INVALID' END
+    ), part (kind, name, parent, definition, bare, index, foreign_key) AS (
+      SELECT 'index', indexrelid::regclass::text, r.name, pg_get_indexdef(indexrelid) || CASE WHEN indisvalid THEN '' ELSE ' INVALID' END,
+             (SELECT relname::text FROM pg_class WHERE oid = indexrelid), ${indexFacts('pg_index.indexrelid')}, NULL::json
         FROM pg_index JOIN relation r ON r.oid = indrelid
        WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND contype IN ('p', 'u', 'x'))
       UNION ALL
-      SELECT 'constraint', quote_ident(conname), r.name, pg_get_constraintdef(c.oid)
+      SELECT 'constraint', quote_ident(conname), r.name, pg_get_constraintdef(c.oid), conname,
+             CASE WHEN contype IN ('p', 'u') THEN ${indexFacts('conindid')} END, CASE contype WHEN 'f' THEN ${foreignKeyFacts} END
         FROM pg_constraint c JOIN relation r ON r.oid = conrelid WHERE contype NOT IN ('n', 't')
       UNION ALL
-      SELECT 'trigger', quote_ident(tgname), r.name, pg_get_triggerdef(t.oid) || CASE tgenabled WHEN 'D' THEN ' DISABLED' ELSE '' END
+      SELECT 'trigger', quote_ident(tgname), r.name, pg_get_triggerdef(t.oid) || CASE tgenabled WHEN 'D' THEN ' DISABLED' ELSE '' END,
+             tgname, NULL, NULL
         FROM pg_trigger t JOIN relation r ON r.oid = tgrelid WHERE NOT tgisinternal
     )
     SELECT kind, name, NULL AS parent, definition, id, bare, labels AS values, NULL::json AS column,
-           format('DROP %s IF EXISTS %s CASCADE', word, name) AS drop_sql, traits
+           format('DROP %s IF EXISTS %s CASCADE', word, name) AS drop_sql, traits,
+           CASE word WHEN 'type' THEN (SELECT nspname::text FROM pg_type t JOIN space ON space.oid = typnamespace
+                                        WHERE t.oid = id AND NOT pg_type_is_visible(id))
+                ELSE (SELECT nspname::text FROM pg_class c JOIN space ON space.oid = relnamespace
+                       WHERE c.oid = id AND NOT pg_table_is_visible(id)) END AS schema,
+           CASE kind WHEN 'table' THEN obj_description(id, 'pg_class') END AS comment, NULL::json AS index, NULL::json AS "foreignKey"
       FROM whole LEFT JOIN (${TRAITS}) described USING (kind, name)
     UNION ALL
-    SELECT *, NULL, NULL, NULL, NULL, NULL,
-           CASE WHEN kind = 'constraint' AND definition !~ ' NOT ENFORCED$' THEN json_build_object('enforcement', '') END FROM part
+    SELECT kind, name, parent, definition, NULL, bare, NULL, NULL, NULL,
+           CASE WHEN kind = 'constraint' AND definition !~ ' NOT ENFORCED$' THEN json_build_object('enforcement', '') END,
+           NULL, NULL, index, foreign_key FROM part
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,
@@ -83,9 +94,17 @@ export const postgresCatalog: Catalog = ({ engine: { main, tables } }) =>
            json_build_object('type', format_type(atttypid, NULL), 'isNullable', NOT attnotnull,
                              'hasDefault', default_expression <> '' OR attidentity <> '', 'isGenerated', attgenerated <> '',
                              'defaultExpression', NULLIF(default_expression, ''),
-                             'collation', (SELECT quote_ident(collname) FROM pg_collation c WHERE c.oid = attcollation)), NULL, NULL
+                             'collation', (SELECT quote_ident(collname) FROM pg_collation c WHERE c.oid = attcollation),
+                             'declaredType', format_type(atttypid, atttypmod), 'position', attnum, 'counter', counter,
+                             'enumType', (SELECT e.oid::regtype::text FROM pg_type e WHERE e.oid IN (atttypid, t.typelem) AND e.typtype = 'e'),
+                             'defaultSql', CASE WHEN counter IS NULL THEN NULLIF(default_expression, '') END,
+                             'ownCollation', (SELECT quote_ident(collname) FROM pg_collation c
+                                               WHERE c.oid = attcollation AND attcollation <> t.typcollation)),
+           NULL, NULL, NULL, col_description(attrelid, attnum), NULL, NULL
       FROM pg_attribute JOIN relation r ON r.oid = attrelid JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum,
            -- A default of NULL is no default, and a constant keeps the cast of whichever type the column had.
-           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$|^(''[^'']*'')::[a-z ]+$', E'\\\\1') AS default_expression
+           regexp_replace(COALESCE(pg_get_expr(adbin, adrelid), ''), '^NULL::[^:]*$|^(''[^'']*'')::[a-z ]+$', E'\\\\1') AS default_expression,
+           LATERAL (SELECT CASE WHEN attidentity <> '' THEN 'identity' WHEN default_expression !~ '^nextval' THEN NULL
+                                WHEN pg_get_serial_sequence(r.name, attname) IS NOT NULL THEN 'serial' END) own (counter)
      WHERE attnum > 0 AND NOT attisdropped AND relkind <> 'S'`);

@@ -1,0 +1,46 @@
+import { LockstepError } from '../../base/errors';
+import { count } from '../../log/log';
+
+export type Severity = 'error' | 'warning' | 'note';
+
+const GRAVEST_FIRST: Severity[] = ['error', 'warning', 'note'];
+
+/** Something that `rehearse` or `check` has to say. */
+export interface Finding<Rule extends string = string> {
+  rule: Rule;
+  severity: Severity;
+  object: string;
+  message: string;
+  /** The safe way to do it. */
+  remedy: string;
+  /** The file accepts its rule. */
+  accepted?: boolean;
+}
+
+export class FindingsError extends LockstepError {
+  readonly exitCode = 8;
+}
+
+/** By rule and severity, the gravest first. */
+export function grouped<F extends Finding>(findings: F[]): [F, ...F[]][] {
+  const groups = new Map<string, [F, ...F[]]>();
+  for (const each of findings.toSorted((a, b) => rankOf(a) - rankOf(b))) {
+    const key = `${each.rule} ${each.severity}`;
+    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
+  }
+  return [...groups.values()];
+}
+
+export function rankOf({ severity, accepted }: Finding): number {
+  return accepted ? GRAVEST_FIRST.length : GRAVEST_FIRST.indexOf(severity);
+}
+
+export function isFatal({ severity, accepted }: Finding, failOn: Severity): boolean {
+  return !accepted && (severity === 'error' || severity === failOn);
+}
+
+/** Such as "1 error, 0 warnings, 2 notes". */
+export function countBySeverity(findings: Finding[]): string {
+  const numberOf = (severity: Severity): number => findings.filter((each) => each.severity === severity).length;
+  return GRAVEST_FIRST.map((severity) => count(numberOf(severity), severity)).join(', ');
+}

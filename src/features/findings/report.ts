@@ -1,0 +1,63 @@
+import { writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { InputError, messageOf, shorten } from '../../base/errors';
+import type { Settings } from '../../config/settings';
+import { count, listSome } from '../../log/log';
+import { type Finding, grouped } from './finding';
+
+// A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.
+const MOST_BYTES = 64_000;
+const SPELLED_OUT = 3;
+
+export type Result = 'passed' | 'failed' | 'not finished';
+
+export function writeReport({ report, cwd }: Settings, markdown: () => string): void {
+  if (!report) return;
+  try {
+    writeFileSync(resolve(cwd, report), markdown());
+  } catch (error) {
+    throw new InputError(
+      `Cannot write the report: ${messageOf(error)}`,
+      'Give --report a file in a folder that this user may write to.',
+    );
+  }
+}
+
+/** The head, and as many of the sections as there is room for. */
+export function markdownOf(head: string[], sections: string[]): string {
+  let room = MOST_BYTES - Buffer.byteLength(head.join('\n\n'));
+  const fits = (block: string): boolean => {
+    const size = Buffer.byteLength(block) + 2;
+    return size <= room && (room -= size) >= 0;
+  };
+  const wanted = sections.filter(Boolean);
+  const shown = wanted.filter(fits);
+  const rest = wanted.length - shown.length;
+  const blocks = [
+    ...head,
+    ...shown,
+    rest ? `There was no room for ${count(rest, 'more section')}. The log has them all.` : '',
+  ];
+  return `${blocks.filter(Boolean).join('\n\n')}\n`;
+}
+
+export function listOf(findings: Finding[]): string {
+  return grouped(findings).map(item).join('\n');
+}
+
+function item(group: [Finding, ...Finding[]]): string {
+  const [{ rule, severity, accepted }] = group;
+  const [first, others] = [group.slice(0, SPELLED_OUT), group.slice(SPELLED_OUT)];
+  const lines = [
+    ...first.map(({ message }) => shorten(message, 600)),
+    ...(others.length ? [`The same goes for ${listSome(others.map(({ object }) => object))}.`] : []),
+    ...(accepted ? [] : new Set(first.map(({ remedy }) => `What to do: ${remedy}`))),
+  ];
+  const title = accepted ? `${rule} (accepted)` : `**${rule}** (${severity})`;
+  return [`- ${title}`, ...lines.map((line) => `  - ${plain(line)}`)].join('\n');
+}
+
+/** Names and messages are the user's text, not Markdown. An underscore inside a word is safe. */
+export function plain(text: string): string {
+  return text.replace(/[\\`*[\]<>|&~$]|(?<![a-z\d])_|_(?![a-z\d])/gi, '\\$&').replace(/\s+/g, ' ');
+}

@@ -1,0 +1,180 @@
+import { fires, isRequired, type SchemaObject } from '../../../schema/schema';
+import type { ModelColumn } from '../reader/description';
+import type { Mismatch } from './mismatch';
+import { columnIn, partsOf } from './names';
+import type { Place, Sides } from './sides';
+import { defaultOf, familyOf, fitOf, typeOf } from './types';
+
+type Aspect = Omit<Mismatch, 'table' | 'subject'>;
+
+/** A column that both sides have. */
+interface Both extends Sides {
+  subject: string;
+  model: SchemaObject;
+  column: SchemaObject;
+  facts: ModelColumn;
+}
+
+// MySQL's catalog shows a question mark for each of these, such as an emoji.
+const BEYOND_CATALOG = /[\u{10000}-\u{10ffff}]/u;
+
+export function compareColumn(place: Place, sides: Sides): Mismatch[] {
+  const { table, model, built } = place;
+  const subject = `${table}.${(model ?? built)!.bare}`;
+  return aspectsOf(subject, place, sides).map((aspect) => ({ ...place, subject, ...aspect }));
+}
+
+function aspectsOf(subject: string, { model, built }: Place, sides: Sides): Aspect[] {
+  if (!built) return [missing(subject, model!, sides)];
+  if (!model) return [extra(subject, built, sides)];
+  const facts = sides.factsOf(model);
+  if (!facts || built.column!.isGenerated) return [];
+  const both = { ...sides, subject, model, column: built, facts };
+  const aspects = [type, values, nullability, counter, defaults, comment].flatMap((aspect) => aspect(both));
+  const isIllegible = sides.dialect === 'mysql' && BEYOND_CATALOG.test(`${facts.defaultSql}${facts.values?.join()}`);
+  const obstacle = "MySQL's catalog does not show all the characters of its default or its values";
+  return isIllegible ? aspects.map((aspect) => ({ ...aspect, obstacle })) : aspects;
+}
+
+function isInPrimaryKey(column: SchemaObject, schema: Sides['built']): boolean {
+  return partsOf(schema, column.parent!).some(
+    ({ index }) => index?.role === 'primary' && index.columns.includes(column.bare!),
+  );
+}
+
+function missing(subject: string, model: SchemaObject, { models }: Sides): Aspect {
+  const isKey = Boolean(model.column!.counter) || isInPrimaryKey(model, models);
+  return {
+    rule: 'missing-column',
+    severity: 'error',
+    message: `The models have a column ${subject}, and no migration adds it.`,
+    obstacle: isKey ? 'it is a counter or part of the primary key, in a table that exists' : undefined,
+  };
+}
+
+function extra(subject: string, column: SchemaObject, { built }: Sides): Aspect {
+  const obstacle = isInPrimaryKey(column, built)
+    ? 'it is part of the primary key'
+    : column.column!.isGenerated
+      ? 'it is generated'
+      : undefined;
+  if (!isRequired(column))
+    return { rule: 'extra-column', drops: subject, obstacle, message: `The column ${subject} is in no model.` };
+  const mayBeFilled = partsOf(built, column.parent!).some(
+    (part) => part.kind === 'trigger' && /\bBEFORE INSERT\b/.test(part.definition) && fires(part),
+  );
+  return {
+    rule: 'unfilled-column',
+    severity: mayBeFilled ? 'warning' : 'error',
+    drops: subject,
+    obstacle,
+    message: `${subject} is required, has no default and is in no model, so an insert fails${mayBeFilled ? ' unless a trigger fills it' : ''}.`,
+  };
+}
+
+function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
+  const [wanted, found] = [typeOf(model), typeOf(column)];
+  if (wanted === found) return [];
+  const fit = fitOf(wanted, found, dialect);
+  // Text with a validator or a setter may well be nothing but numbers, or JSON.
+  const refuses = fit === 'refuses' && !(facts.isRestricted && familyOf(wanted) === 'text');
+  const consequence = refuses ? ", which refuses the model's values" : fit === 'shorter' ? ', which holds less' : '';
+  return [
+    {
+      rule: fit === 'shorter' ? 'shorter-column' : 'other-type',
+      severity: refuses ? 'error' : fit === 'holds' ? undefined : 'warning',
+      detail: `${wanted} in the models, ${found} in the migrations`,
+      message: `${subject} is ${wanted} in the models, and the migrations make it ${found}${consequence}.`,
+    },
+  ];
+}
+
+function values({ subject, model, column, models, built, dialect }: Both): Aspect[] {
+  if (!model.values || !column.values || typeOf(model) !== typeOf(column)) return [];
+  // On PostgreSQL, several columns may have one type. A value is spare only if none of their models has it.
+  const { enumType } = column.column!;
+  const sharers = enumType ? [...built.values()].filter((other) => other.column?.enumType === enumType) : [column];
+  const wanted = sharers.flatMap(
+    (other) => (columnIn(models, other.parent!, other.bare!, dialect) ?? other).values ?? other.values!,
+  );
+  const about = (value: string): Pick<Aspect, 'value' | 'detail'> => ({ value, detail: JSON.stringify(value) });
+  return [
+    ...model.values
+      .filter((value) => !column.values!.includes(value))
+      .map((value): Aspect => ({
+        ...about(value),
+        rule: 'missing-enum-value',
+        severity: 'error',
+        message: `${subject} takes ${JSON.stringify(value)} in the models, and no migration adds that value.`,
+      })),
+    ...column.values
+      .filter((value) => !wanted.includes(value))
+      .map((value): Aspect => ({
+        ...about(value),
+        rule: 'extra-enum-value',
+        drops: `${subject}.${value}`,
+        message: `The value ${JSON.stringify(value)} of ${subject} is in no model.`,
+      })),
+  ];
+}
+
+function nullability({ subject, model, column, facts, built }: Both): Aspect[] {
+  if (model.column!.isNullable === column.column!.isNullable) return [];
+  if (column.column!.isNullable) {
+    // Nobody has stated it for the timestamps, and Sequelize always fills them.
+    const severity = facts.isComputed && familyOf(typeOf(model)) === 'timestamp' ? undefined : 'warning';
+    return [
+      {
+        rule: 'missing-not-null',
+        severity,
+        message: `${subject} is required in the models, and the migrations let it be NULL.`,
+      },
+    ];
+  }
+  if (isInPrimaryKey(column, built)) return [];
+  const severity = facts.statesNullable ? 'warning' : undefined;
+  return [
+    {
+      rule: 'extra-not-null',
+      severity,
+      message: `${subject} may be null in the models, and the migrations make it NOT NULL.`,
+    },
+  ];
+}
+
+function counter({ subject, model, column }: Both): Aspect[] {
+  if (!model.column!.counter || column.column!.hasDefault) return [];
+  const message = `The models leave ${subject} to a counter, and the migrations give it none.`;
+  return [
+    {
+      rule: 'missing-counter',
+      severity: isRequired(column) ? 'error' : 'warning',
+      message,
+      obstacle: 'a counter has to start after the rows that exist',
+    },
+  ];
+}
+
+function defaults({ subject, model, column, facts, dialect }: Both): Aspect[] {
+  const [wanted, found] = [defaultOf(model, dialect), defaultOf(column, dialect)];
+  // Where the model has one and its table has none, only Sequelize can fill it in, as with TEXT on MySQL.
+  const isSequelizes = facts.isComputed || (facts.defaultSql !== undefined && wanted === undefined);
+  if (wanted === found || isSequelizes || model.column!.counter || column.column!.counter) return [];
+  if (wanted === undefined) {
+    return [
+      {
+        rule: 'extra-default',
+        detail: found,
+        drops: `${subject}.default`,
+        message: `The default of ${subject} is in no model.`,
+      },
+    ];
+  }
+  const detail = `${wanted} in the models, ${found ?? 'none'} in the migrations`;
+  return [{ rule: 'other-default', detail, message: `The default of ${subject} is ${detail}.` }];
+}
+
+function comment({ subject, model, column }: Both): Aspect[] {
+  if (!model.comment || model.comment === column.comment) return [];
+  return [{ rule: 'other-comment', detail: JSON.stringify(model.comment), message: `${subject} has another comment.` }];
+}

@@ -1,0 +1,64 @@
+import type { Dialect } from '../../../base/dialect';
+import { gistOf } from '../../../schema/differences';
+import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+
+/** A table's name as a person would write it, with its schema only where that is needed. */
+export function shownName({ schema, bare }: SchemaObject): string {
+  return schema ? `${schema}.${bare}` : bare!;
+}
+
+export function tableOf(schema: Schema, part: SchemaObject): SchemaObject {
+  return relationIn(schema, part.parent!)!;
+}
+
+export function isRelation({ kind }: SchemaObject): boolean {
+  return /table|view/.test(kind);
+}
+
+/** MySQL takes a column's name in any case. */
+export function foldName(name: string, dialect: Dialect): string {
+  return dialect === 'mysql' ? name.toLowerCase() : name;
+}
+
+export function partsOf(schema: Schema, table: string): SchemaObject[] {
+  return [...schema.values()].filter(({ parent }) => parent === table);
+}
+
+export function columnIn(schema: Schema, table: string, name: string, dialect: Dialect): SchemaObject | undefined {
+  return partsOf(schema, table).find(
+    ({ column, bare }) => column && foldName(bare!, dialect) === foldName(name, dialect),
+  );
+}
+
+/** The columns that an index or a foreign key needs in its own table. */
+export function columnsOf({ index, foreignKey }: SchemaObject): string[] {
+  return index?.columns ?? foreignKey?.columns ?? [];
+}
+
+/** What makes two objects the same to a query. The name of an index or a key is no part of it. */
+export function identityOf(object: SchemaObject, dialect: Dialect): string {
+  const { name, parent, index, foreignKey, column } = object;
+  const list = (names: string[]): string => foldName(JSON.stringify(names), dialect);
+  if (isRelation(object)) return `table ${name}`;
+  if (column) return `column ${parent} ${foldName(name, dialect)}`;
+  if (foreignKey) return `key ${parent} ${list(foreignKey.columns)} ${foreignKey.table} ${list(foreignKey.references)}`;
+  if (!index) return labelOf(object);
+  if (index.role === 'plain') return `index ${parent} ${foldName(gistOf('index', index.body), dialect)}`;
+  // The order of its columns makes no difference to what is unique.
+  const isSimple = index.fields && !index.where;
+  return `unique ${parent} ${isSimple ? list(index.columns.map((each) => foldName(each, dialect)).sort()) : foldName(gistOf('index', index.body), dialect)}`;
+}
+
+/** MySQL makes an index for a foreign key that has none, and names it after the key or its first column. */
+export function isImpliedBy(index: SchemaObject, key: SchemaObject): boolean {
+  const { columns } = key.foreignKey ?? {};
+  if (index.index?.role !== 'plain' || index.parent !== key.parent || index.index.columns.join() !== columns?.join())
+    return false;
+  return index.name === key.name || index.name.replace(/_\d+$/, '') === columns[0] || index.name === columns[0];
+}
+
+export function isImplied(index: SchemaObject, schema: Schema, dialect: Dialect): boolean {
+  return (
+    dialect === 'mysql' && Boolean(index.index) && partsOf(schema, index.parent!).some((key) => isImpliedBy(index, key))
+  );
+}

@@ -1,0 +1,115 @@
+import type { Dialect } from '../../../base/dialect';
+import { unquoteText } from '../../../schema/quoting';
+import type { SchemaObject } from '../../../schema/schema';
+
+export type Family =
+  | 'text'
+  | 'integer'
+  | 'decimal'
+  | 'float'
+  | 'boolean'
+  | 'timestamp'
+  | 'date'
+  | 'time'
+  | 'json'
+  | 'uuid'
+  | 'binary'
+  | 'enum'
+  | 'array'
+  | 'other';
+
+/** How a column's type serves a model's: it refuses its values, has less room, may behave otherwise, or holds them all. */
+export type Fit = 'refuses' | 'shorter' | 'differs' | 'holds';
+
+const FAMILIES: [Family, RegExp][] = [
+  ['array', /\[\]$/],
+  ['enum', /^enum$/],
+  ['boolean', /^(?:boolean|tinyint\(1\))$/],
+  ['integer', /^(?:integer|(?:tiny|small|medium|big)?int)\b/],
+  ['decimal', /^(?:numeric|decimal)\b/],
+  ['float', /^(?:real|float|double)\b/],
+  ['text', /^(?:character|(?:var)?char|(?:ci|tiny|medium|long)?text)\b/],
+  ['timestamp', /^(?:timestamp|datetime)\b/],
+  ['date', /^date$/],
+  ['time', /^time\b/],
+  ['json', /^jsonb?$/],
+  ['uuid', /^uuid$/],
+  ['binary', /^(?:bytea|(?:var)?binary|(?:tiny|medium|long)?blob)\b/],
+];
+export const NUMBERS: Family[] = ['integer', 'decimal', 'float'];
+const INTEGER_BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, bigint: 64 };
+const MYSQL_BYTES: Record<string, number> = { tiny: 255, '': 65_535, medium: 2 ** 24 - 1, long: Infinity };
+
+/** The type without what does not matter to a query: an enum's name, and its values, which are compared by themselves. */
+export function typeOf({ column, values }: SchemaObject): string {
+  const { declaredType } = column!;
+  if (!values || declaredType.startsWith('set(')) return declaredType;
+  return declaredType.endsWith('[]') ? 'enum[]' : 'enum';
+}
+
+export function familyOf(type: string): Family {
+  return FAMILIES.find(([, pattern]) => pattern.test(type))?.[0] ?? 'other';
+}
+
+/** How much a type holds, in each of the ways in which those of its family differ. */
+function roomOf(type: string, dialect: Dialect): number[] {
+  const [first, second] =
+    /\((\d+)(?:,(\d+))?\)/
+      .exec(type)
+      ?.slice(1)
+      .map((digits) => (digits ? Number(digits) : undefined)) ?? [];
+  const family = familyOf(type);
+  if (family === 'integer') {
+    const bits = INTEGER_BITS[/^\w+/.exec(type)![0]] ?? 32;
+    return type.includes('unsigned') ? [bits, 0] : [bits - 1, bits - 1];
+  }
+  if (family === 'decimal') return first ? [first - (second ?? 0), second ?? 0] : [Infinity, Infinity];
+  if (family === 'float') return [type.startsWith('double') ? 2 : 1];
+  if (family === 'timestamp' || family === 'time') return [first ?? (dialect === 'mysql' ? 0 : 6)];
+  // JSONB has operators that JSON lacks.
+  if (family === 'json') return [type.length];
+  const size = /^(tiny|medium|long|)(?:text|blob)$/.exec(type)?.[1];
+  return [first ?? (dialect === 'mysql' && size !== undefined ? MYSQL_BYTES[size]! : Infinity)];
+}
+
+/** For two types that are not the same. */
+export function fitOf(model: string, database: string, dialect: Dialect): Fit {
+  const [wanted, found] = [familyOf(model), familyOf(database)];
+  if (wanted === 'other' || found === 'other') return 'differs';
+  if (wanted === 'array' && found === 'array') return fitOf(model.slice(0, -2), database.slice(0, -2), dialect);
+  if (wanted === found) {
+    const room = roomOf(database, dialect);
+    // An id that is unsigned only in the database is no smaller in the direction in which ids grow.
+    const needed = roomOf(model, dialect).slice(0, wanted === 'integer' ? 1 : 2);
+    return needed.every((size, at) => size <= room[at]!) ? 'holds' : wanted === 'json' ? 'differs' : 'shorter';
+  }
+  if (found === 'text') return wanted === 'enum' || wanted === 'uuid' ? 'holds' : 'differs';
+  if (wanted === 'date' && found === 'timestamp') return 'holds';
+  if (wanted === 'timestamp' && found === 'date') return 'shorter';
+  const numbers: Family[] = dialect === 'mysql' ? [...NUMBERS, 'boolean'] : NUMBERS;
+  if (numbers.includes(wanted) && numbers.includes(found)) {
+    if (found === 'decimal' || found === 'float')
+      return wanted === 'integer' || wanted === 'boolean' ? 'holds' : 'differs';
+    // MySQL rounds a fraction, and PostgreSQL refuses it.
+    return wanted === 'boolean' ? 'holds' : dialect === 'mysql' ? 'shorter' : 'refuses';
+  }
+  // These take the values as some kind of text, and give them back in another form.
+  const takesAnyway = found === 'binary' || (found === 'json' && (numbers.includes(wanted) || wanted === 'boolean'));
+  return takesAnyway || (wanted === 'timestamp' && found === 'time') ? 'differs' : 'refuses';
+}
+
+/** A default without the cast that PostgreSQL shows with a constant, so that it also suits another type. */
+export function defaultSqlOf({ column }: SchemaObject): string | undefined {
+  return column!.defaultSql?.replace(/^('(?:[^']|'')*')::(?:"(?:[^"]|"")*"|[\w .()[\]])+$/, '$1');
+}
+
+/** A column's default in one spelling, whatever its type. */
+export function defaultOf(object: SchemaObject, dialect: Dialect): string | undefined {
+  const sql = defaultSqlOf(object);
+  if (sql === undefined) return undefined;
+  const text = unquoteText(sql, dialect);
+  const isNumber = NUMBERS.includes(familyOf(typeOf(object))) && /^-?[\d.]+$/.test(text ?? sql);
+  if (isNumber) return (text ?? sql).replace(/\.(\d*?)0*$/, (_, kept: string) => (kept ? `.${kept}` : ''));
+  if (text !== undefined) return JSON.stringify(text);
+  return /^(?:now\(\)|current_timestamp(?:\(\))?)$/i.test(sql) ? 'CURRENT_TIMESTAMP' : sql;
+}

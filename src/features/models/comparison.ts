@@ -1,0 +1,47 @@
+import { existsSync } from 'node:fs';
+import type { Run } from '../../context/run';
+import { listMigrations } from '../../migrations/folder';
+import { type MigratedDatabase, withMigrated } from '../../schema/migrated-database';
+import type { Schema } from '../../schema/schema';
+import { withScratchServer } from '../../schema/scratch-server';
+import { compare } from './compare/compare';
+import type { Mismatch } from './compare/mismatch';
+import { ModelsSource } from './compare/models-source';
+import { ModelReading } from './reader/read-models';
+
+/** The models and the migrations, both built. */
+export interface Comparison {
+  migrated: MigratedDatabase;
+  source: ModelsSource;
+  models: Schema;
+  built: Schema;
+  /** How the models differ from `built`, or from a later state of it. */
+  mismatchesWith(schema: Schema): Mismatch[];
+}
+
+/** @param findsComputed is for a command to which defaults matter. It costs a second loading of the models. */
+export async function withComparison<T>(
+  run: Run,
+  findsComputed: boolean,
+  work: (comparison: Comparison) => Promise<T>,
+): Promise<T> {
+  const { settings, log } = run;
+  // A new project has models before it has its first migration, or a folder for it.
+  const isNew = settings.fromModels && !existsSync(settings.dir);
+  const files = isNew ? [] : listMigrations({ ...settings, allowEmpty: true }, log);
+  // An empty file matters where it is recorded for good, which on a scratch database it is not.
+  const warn: Run['log']['warn'] = (event, ...rest) => log[event === 'file.empty' ? 'debug' : 'warn'](event, ...rest);
+  const reading = new ModelReading(run, findsComputed);
+  try {
+    return await withScratchServer({ ...run, log: { ...log, warn } }, (server) =>
+      withMigrated(server, files, async (migrated) => {
+        const source = new ModelsSource(migrated, reading.tables);
+        const [built, models] = [await migrated.read(), await source.read()];
+        const mismatchesWith = (schema: Schema): Mismatch[] => compare(models, schema, source, settings.target.dialect);
+        return work({ migrated, source, models, built, mismatchesWith });
+      }),
+    );
+  } finally {
+    reading.end();
+  }
+}

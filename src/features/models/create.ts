@@ -1,0 +1,166 @@
+import { InputError } from '../../base/errors';
+import { type NewFile, newFile, writeMigration } from '../../commands/new-files';
+import type { Run } from '../../context/run';
+import { count, listSome } from '../../log/log';
+import type { LiveDatabase } from '../../schema/live-database';
+import type { Schema } from '../../schema/schema';
+import { readAccepted, writeAccepted } from './compare/accepted';
+import { entryOf, type Mismatch } from './compare/mismatch';
+import { type Comparison, withComparison } from './comparison';
+import { findRenames } from './find-renames';
+import { Proof, unproved } from './proof';
+import { decide, type Decisions } from './questions';
+import { Change } from './write/change';
+import { type Migration, scriptOf, sqlFileOf } from './write/file';
+import { plan } from './write/plan';
+import { type Rename, renamedEntry, renameStatements } from './write/renames';
+import { WantedSchema } from './write/wanted';
+
+// One edit seldom changes more of the tables that exist, and in a project that has never been compared, hundreds differ.
+const MANY = 20;
+const SEVERAL = 5;
+
+/** `create --from-models`. */
+export async function createFromModels(run: Run): Promise<void> {
+  const file = newFile(run.settings, run.settings.name!);
+  if (file.style.extension === 'coffee') file.style = { ...file.style, extension: 'js', isModule: false };
+  await withComparison(run, true, (comparison) => new Generation(run, file, comparison).carryOut());
+}
+
+class Generation {
+  private readonly hasAcceptedFile: boolean;
+  private accepted: Set<string>;
+
+  constructor(
+    private readonly run: Run,
+    private readonly file: NewFile,
+    private readonly comparison: Comparison,
+  ) {
+    const accepted = readAccepted(run.settings);
+    this.hasAcceptedFile = accepted !== undefined;
+    this.accepted = accepted ?? new Set();
+  }
+
+  async carryOut(): Promise<void> {
+    const { run, comparison } = this;
+    const all = comparison.mismatchesWith(comparison.built);
+    const open = this.openOf(all);
+    this.refuseMany(open);
+    const renames = await findRenames(
+      run,
+      comparison,
+      all.filter((each) => !open.includes(each)),
+    );
+    if (renames.length) return comparison.migrated.withCopy((live) => this.write(live, renames));
+
+    // Without a rename, all can be asked before a database is made for the proof.
+    const decisions = await decide(run, open, comparison);
+    const { left } = this.wantedOf(comparison.built, decisions);
+    if (decisions.chosen.length > left.size)
+      return comparison.migrated.withCopy((live) => this.write(live, [], decisions));
+    this.keep(decisions.kept, []);
+    this.listLeft(left);
+    if (left.size)
+      throw new InputError(
+        `Nothing was written, since no migration can be generated for ${listSome([...left.keys()].map(({ subject }) => subject))}.`,
+        'Write it by hand, with "lockstep create NAME", or accept it with "lockstep check --accept".',
+      );
+    run.outcome.headline = 'Nothing to write: the migrations build what the models need';
+  }
+
+  private openOf(mismatches: Mismatch[]): Mismatch[] {
+    return mismatches.filter((each) => !this.accepted.has(entryOf(each)));
+  }
+
+  private refuseMany(open: Mismatch[]): void {
+    if (this.hasAcceptedFile || this.run.settings.all) return;
+    const number = open.filter(({ rule }) => rule !== 'missing-table').length;
+    const message = `The models differ from the migrations in ${number} ways, and none has been accepted.`;
+    const remedy =
+      'If some are older than your edit, put the edit aside, as with "git stash", and run "lockstep check --accept" first.';
+    if (number > MANY) {
+      const risk = 'To write them all could add keys that refuse ordinary rows, or that delete data.';
+      throw new InputError(`${message} ${risk}`, `${remedy} If you want them all, add --all.`);
+    }
+    if (number > SEVERAL) this.run.log.warn('models.many', message, { remedy });
+  }
+
+  private wantedOf(schema: Schema, { chosen, fills }: Decisions): WantedSchema {
+    const wanted = new WantedSchema(
+      schema,
+      this.comparison.models,
+      this.comparison.source,
+      this.run.settings.target.dialect,
+    );
+    wanted.mend(chosen, fills);
+    return wanted;
+  }
+
+  /** Each step is planned from what the server has made of the one before, so `down` undoes what `up` really did. */
+  private async write(live: LiveDatabase, renames: Rename[], decided?: Decisions): Promise<void> {
+    const { run, file, comparison } = this;
+    const { built } = comparison;
+    const isSql = file.style.extension === 'sql';
+    const style = isSql ? { extension: 'cjs', isModule: false, takesContext: false } : file.style;
+    const script = (migration: Migration): Record<string, string> => ({
+      [style.extension]: scriptOf(migration, style),
+    });
+    const changeOf = (from: Schema, to: Schema): Change => new Change(from, to, run.settings.target.dialect, isSql);
+    const proof = new Proof(live);
+
+    const renaming = renameStatements(renames, changeOf(built, built));
+    if (renames.length) await proof.run(`${file.stem}-renames`, script(renaming), 'up');
+    const renamed = renames.length ? await live.read() : built;
+    this.accepted = new Set([...this.accepted].map((entry) => renamedEntry(entry, renames, built)));
+    const open = this.openOf(comparison.mismatchesWith(renamed));
+    const decisions = decided ?? (await decide(run, open, comparison));
+    const wanted = this.wantedOf(renamed, decisions);
+    const change = changeOf(renamed, wanted.schema);
+    const up = plan(change);
+    await proof.run(file.stem, script({ up, down: [] }), 'up');
+
+    const remarks = [...wanted.left].map(([{ message }, why]) => `Not in this file, since ${why}: ${message}`);
+    const down = [...plan(changeOf(await live.read(), renamed)), ...renaming.down];
+    const mended = decisions.chosen.filter((each) => !wanted.left.has(each));
+    const leftOpen = new Set(open.map(entryOf).filter((entry) => !mended.some((each) => entryOf(each) === entry)));
+    const prove = async (contents: Record<string, string>): Promise<[string[], string[]]> => {
+      const undone = await proof.run(file.stem, contents, 'down');
+      await proof.expectRestored(built);
+      const done = await proof.run(file.stem, contents, 'up');
+      const remaining = this.openOf(comparison.mismatchesWith(await live.read())).filter(
+        (each) => !leftOpen.has(entryOf(each)),
+      );
+      if (remaining.length) throw unproved(`it leaves a difference. ${remaining[0]!.message}`);
+      return [done, undone];
+    };
+    let contents = script({ up: [...renaming.up, ...up], down, remarks });
+    const [upSql, downSql] = await prove(contents);
+    if (isSql) await prove((contents = { 'up.sql': sqlFileOf(upSql, remarks), 'down.sql': sqlFileOf(downSql) }));
+
+    run.stop.throwIfRequested();
+    for (const { built: object, to } of renames)
+      run.log.info('models.change', `${object.bare} is renamed to ${to}.`, { rule: 'rename', object: object.bare });
+    for (const each of mended) run.log.info("models.change", `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
+    writeMigration(run, file, contents);
+    this.keep(decisions.kept, renames);
+    this.listLeft(wanted.left);
+    for (const caution of change.cautions) run.log.warn('models.caution', caution);
+    const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';
+    run.outcome.headline = `Wrote and proved ${count(mended.length + renames.length, 'change')}${rest}. Read the file, then run "lockstep ${run.settings.command.includes(':') ? 'db:migrate' : 'up'}"`;
+  }
+
+  private keep(kept: Mismatch[], renames: Rename[]): void {
+    const { settings, log } = this.run;
+    const earlier = readAccepted(settings);
+    const hasMoved = renames.length > 0 && [...this.accepted].some((entry) => !earlier?.has(entry));
+    if (kept.length === 0 && !hasMoved) return;
+    writeAccepted(settings, [...this.accepted, ...kept.map(entryOf)]);
+    log.info('file.created', `Updated ${settings.accepted}`, { path: settings.accepted });
+  }
+
+  private listLeft(left: Map<Mismatch, string>): void {
+    for (const [{ rule, subject, message }, why] of left) {
+      this.run.log.warn('models.not-written', `Not written, since ${why}: ${message}`, { rule, object: subject });
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { InputError } from '../../base/errors';
+import type { Run } from '../../context/run';
+import { listSome } from '../../log/log';
+import { relationIn, type Schema, type SchemaObject, tablesIn } from '../../schema/schema';
+import type { Mismatch } from './compare/mismatch';
+import { columnIn, partsOf, shownName } from './compare/names';
+import type { Comparison } from './comparison';
+import { askUntil } from './questions';
+import type { Rename } from './write/renames';
+
+/** Something that only the migrations have, and what only the models have in its place. */
+interface Candidate {
+  built: SchemaObject;
+  /** How --rename may name it. */
+  names: string[];
+  heirs: SchemaObject[];
+}
+
+/**
+ * The renames that --rename names, or that a person confirms. None is ever guessed.
+ * @param accepted are not asked about.
+ */
+export async function findRenames(run: Run, { built, models }: Comparison, accepted: Mismatch[]): Promise<Rename[]> {
+  const { dialect } = run.settings.target;
+  const given = new Set(run.settings.rename);
+  const renames: Rename[] = [];
+  const heirOf = new Map<SchemaObject, SchemaObject>();
+  const isOpen = (object: SchemaObject): boolean =>
+    !accepted.some((each) => each.built === object && each.drops && !each.model) &&
+    !accepted.some((each) => each.model === object && !each.built);
+  const possible: string[] = [];
+
+  const settle = async ({ built, names, heirs: all }: Candidate): Promise<void> => {
+    const heirs = all.filter((heir) => ![...heirOf.values()].includes(heir));
+    const spellings = (heir: SchemaObject): string[] =>
+      names.flatMap((name) => [heir.bare, shownName(heir)].map((to) => `${name}:${to}`));
+    possible.push(...heirs.map((heir) => spellings(heir)[0]!));
+    const named = heirs.find((heir) => spellings(heir).some((spelling) => given.delete(spelling)));
+    const isPromised = (heir: SchemaObject): boolean => [...given].some((text) => text.endsWith(`:${heir.bare}`));
+    const offered = heirs.filter((heir) => isOpen(heir) && !isPromised(heir));
+    const isAsked = !named && run.ask && !run.settings.drop && offered.length > 0 && isOpen(built);
+    const question = `Was ${names[0]} renamed? Type its new name (${offered.map(({ bare }) => bare).join(', ')}), or "no":`;
+    const heir = isAsked
+      ? await askUntil(run, question, (answer) =>
+          answer === 'no' ? null : offered.find(({ bare }) => bare === answer),
+        )
+      : named;
+    if (!heir) return;
+    heirOf.set(built, heir);
+    renames.push({ built, to: heir.bare! });
+  };
+
+  const onlyIn = (one: Schema, other: Schema): SchemaObject[] =>
+    tablesIn(one).filter(({ name }) => !relationIn(other, name));
+  for (const table of onlyIn(built, models)) {
+    await settle({
+      built: table,
+      names: [shownName(table)],
+      heirs: onlyIn(models, built).filter(({ schema }) => schema === table.schema),
+    });
+  }
+  for (const table of tablesIn(built)) {
+    const model = heirOf.get(table) ?? relationIn(models, table.name);
+    if (!model) continue;
+    const heirs = partsOf(models, model.name).filter(
+      ({ column, bare }) => column && !columnIn(built, table.name, bare!, dialect),
+    );
+    for (const column of partsOf(built, table.name).filter(
+      ({ column, bare }) => column && !columnIn(models, model.name, bare!, dialect),
+    )) {
+      await settle({ built: column, names: [model, table].map((each) => `${shownName(each)}.${column.bare}`), heirs });
+    }
+  }
+  const [unused] = given;
+  if (unused === undefined) return renames;
+  throw new InputError(
+    `--rename ${unused} does not name something that only the migrations have, and then something that only the models have.`,
+    `Use the names that the database has, as in Users.old:new or OldTable:NewTable.${possible.length ? ` Possible here: ${listSome(possible)}.` : ''}`,
+  );
+}

@@ -1,0 +1,84 @@
+import type { Dialect } from '../../../base/dialect';
+import { quoteName, quoteText } from '../../../schema/quoting';
+import { relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+
+/** An object of the schema that is wanted, with what its model or the person has said of it. */
+export interface Wanted extends SchemaObject {
+  /** A column's default, or an index's condition, as the model has it. */
+  defaultValue?: unknown;
+  where?: object;
+  /** What the rows get that have no value in a column that is now required. */
+  fill?: Fill;
+}
+
+export type Fill =
+  | { kind: 'text'; text: string }
+  | { kind: 'sql'; sql: string }
+  /** The time of the migration. It stays the column's default, so that code which is still running can insert. */
+  | { kind: 'now' }
+  /** The table has no rows. */
+  | { kind: 'nothing' };
+
+/** Taking one schema to another. The same code writes `up`, and `down` with the two the other way round. */
+export class Change {
+  /** What a person should know before the migration meets a large or a busy table. */
+  readonly cautions = new Set<string>();
+
+  /** @param isSql is for a file that can hold no JavaScript. */
+  constructor(
+    readonly from: Schema,
+    readonly to: Schema,
+    readonly dialect: Dialect,
+    readonly isSql: boolean,
+  ) {}
+
+  get isPostgres(): boolean {
+    return this.dialect === 'postgres';
+  }
+
+  table(name: string): SchemaObject {
+    return (relationIn(this.to, name) ?? relationIn(this.from, name))!;
+  }
+
+  /** A table as a query interface takes it. */
+  tableCode(name: string): unknown {
+    const { bare = '', schema } = this.table(name);
+    if (schema) return { tableName: bare, schema };
+    // Some methods would cut a name at its dot, which on MySQL is how a model's schema is spelt.
+    const dot = this.isPostgres ? -1 : bare.indexOf('.');
+    return dot < 0 ? bare : { tableName: bare.slice(dot + 1), schema: bare.slice(0, dot) };
+  }
+
+  /** A table, a type or an index, in the schema of `owner`. */
+  qualified(bare: string, { schema }: SchemaObject): string {
+    return `${schema ? `${this.name(schema)}.` : ''}${this.name(bare)}`;
+  }
+
+  tableSql(name: string): string {
+    const table = this.table(name);
+    return this.qualified(table.bare!, table);
+  }
+
+  alter(table: string): string {
+    return `ALTER TABLE ${this.tableSql(table)}`;
+  }
+
+  name(name: string): string {
+    return quoteName(name, this.dialect);
+  }
+
+  names(names: string[]): string {
+    return names.map((name) => this.name(name)).join(', ');
+  }
+
+  text(text: string): string {
+    return quoteText(text, this.dialect);
+  }
+}
+
+/** As many bytes of it as both engines take for a name, with its end kept. */
+export function fittingName(start: string, end: string): string {
+  const characters = [...start];
+  while (Buffer.byteLength(characters.join('') + end) > 63) characters.pop();
+  return characters.join('') + end;
+}

@@ -1,0 +1,151 @@
+import { words } from '../../../schema/mysql-rows';
+import { unquoteText } from '../../../schema/quoting';
+import type { SchemaObject } from '../../../schema/schema';
+import { defaultSqlOf, familyOf, NUMBERS, typeOf } from '../compare/types';
+import type { Change, Wanted } from './change';
+import { type Call, dataType, literal } from './code';
+
+/** Sequelize's name for a type, by the server's. A length or a precision goes with it. */
+const TYPE_NAMES: Record<string, string> = {
+  ...{
+    'character varying': 'STRING',
+    varchar: 'STRING',
+    character: 'CHAR',
+    char: 'CHAR',
+    text: 'TEXT',
+    citext: 'CITEXT',
+  },
+  ...{
+    integer: 'INTEGER',
+    int: 'INTEGER',
+    bigint: 'BIGINT',
+    smallint: 'SMALLINT',
+    mediumint: 'MEDIUMINT',
+    tinyint: 'TINYINT',
+  },
+  ...{
+    numeric: 'DECIMAL',
+    decimal: 'DECIMAL',
+    'double precision': 'DOUBLE',
+    double: 'DOUBLE',
+    real: 'REAL',
+    float: 'FLOAT',
+  },
+  ...{ 'timestamp with time zone': 'DATE', datetime: 'DATE', date: 'DATEONLY', 'time without time zone': 'TIME' },
+  ...{ boolean: 'BOOLEAN', json: 'JSON', jsonb: 'JSONB', bytea: 'BLOB', blob: 'BLOB' },
+  ...{ inet: 'INET', cidr: 'CIDR', macaddr: 'MACADDR', tsvector: 'TSVECTOR', hstore: 'HSTORE' },
+};
+const USUAL_WIDTH = /^(?:tinyint\([134]\)|smallint\([56]\)|mediumint\([89]\)|int\(1[01]\)|bigint\(20\))/;
+
+function knownType(type: string, change: Change): Call | undefined {
+  if (type.endsWith('[]')) {
+    const element = knownType(type.slice(0, -2), change);
+    return element && dataType('ARRAY', element);
+  }
+  if (type === 'tinyint(1)') return dataType('BOOLEAN');
+  if (type === (change.isPostgres ? 'uuid' : 'time')) return dataType(type.toUpperCase());
+  const [, size, kind] = /^(tiny|medium|long)(text|blob)$/.exec(type) ?? [];
+  if (kind) return dataType(kind.toUpperCase(), size);
+
+  const [, name = '', sizes, unsigned] = /^([a-z ]+?)(?:\(([\d,]+)\))?( unsigned)?$/.exec(type) ?? [];
+  const known = Object.hasOwn(TYPE_NAMES, name) ? TYPE_NAMES[name] : undefined;
+  // Sequelize gives a string with no length one of 255.
+  if (!known || (unsigned && sizes) || (!sizes && known === 'STRING')) return undefined;
+  if (unsigned) return dataType(`${known}.UNSIGNED`);
+  return known === 'STRING' && sizes === '255'
+    ? dataType(known)
+    : dataType(known, ...(sizes?.split(',').map(Number) ?? []));
+}
+
+/** The name that Sequelize gives the enum type of a column on PostgreSQL. */
+export function usualEnumName(table: SchemaObject, column: string): string {
+  const characters = [...`enum_${table.bare}_${column}`];
+  while (Buffer.byteLength(characters.join('')) > 63) characters.pop();
+  return characters.join('');
+}
+
+/** Whether `ENUM` in the column's definition makes its type. Sequelize would silently take one that is there already. */
+export function makesItsEnum(column: SchemaObject, change: Change): boolean {
+  const label = `enum type ${column.column!.enumType}`;
+  const [type, table] = [change.to.get(label), change.table(column.parent!)];
+  const users = [...change.to.values()].filter((other) => other.column?.enumType === column.column!.enumType);
+  const isNew =
+    !change.from.has(label) && users.length === 1 && !change.from.has(`column ${column.parent}.${column.name}`);
+  return isNew && type?.bare === usualEnumName(table, column.bare!) && (type.schema ?? null) === (table.schema ?? null);
+}
+
+export function typeSqlOf(object: SchemaObject, change: Change): string {
+  const { declaredType, type, ownCollation } = object.column!;
+  const isEnum = !change.isPostgres && typeOf(object) === 'enum';
+  const hasOwnWidth = !change.isPostgres && /int\(/.test(type) && !USUAL_WIDTH.test(type);
+  const name = isEnum
+    ? `enum(${object.values!.map((value) => change.text(value)).join(', ')})`
+    : hasOwnWidth
+      ? type
+      : declaredType;
+  return words(name, ownCollation && `COLLATE ${ownCollation}`);
+}
+
+function typeCodeOf(object: SchemaObject, change: Change): Call | string {
+  const { declaredType, collation, ownCollation, counter, clauses, defaultSql, isNullable } = object.column!;
+  const sql = typeSqlOf(object, change);
+  if (counter === 'identity')
+    return `${sql} GENERATED ${object.definition.includes('ALWAYS AS') ? 'ALWAYS' : 'BY DEFAULT'} AS IDENTITY`;
+  if (change.isPostgres) {
+    if (!object.values) return (sql === declaredType && knownType(sql, change)) || sql;
+    const values = dataType('ENUM', ...object.values);
+    return !makesItsEnum(object, change) ? sql : sql.endsWith('[]') ? dataType('ARRAY', values) : values;
+  }
+  const charset = change.table(object.parent!).definition.replace(/^\S* |_.*/g, '');
+  if (declaredType === 'char(36)' && collation === `${charset}_bin`) return dataType('UUID');
+  // Sequelize would leave out the default of these types, and MySQL may take a timestamp to be NOT NULL.
+  const losesDefault = defaultSql && /^(?:text|blob|json)$/.test(declaredType);
+  if (clauses || losesDefault || declaredType.startsWith('timestamp')) {
+    return words(sql, isNullable && declaredType.startsWith('timestamp') && 'NULL', clauses);
+  }
+  return typeOf(object) === 'enum' && !ownCollation
+    ? dataType('ENUM', ...object.values!)
+    : (knownType(sql, change) ?? sql);
+}
+
+/** A constant as a person would write it for that type. All else stays SQL. */
+export function valueCodeOf(sql: string, object: SchemaObject, change: Change): unknown {
+  const text = unquoteText(sql, change.dialect);
+  const family = familyOf(typeOf(object));
+  const plain = text ?? sql;
+  if (family === 'boolean' && /^(?:true|false|0|1)$/.test(plain)) return plain === 'true' || plain === '1';
+  if (NUMBERS.includes(family) && String(Number(plain)) === plain) return Number(plain);
+  return text !== undefined && ['text', 'enum', 'uuid'].includes(family) ? text : literal(sql);
+}
+
+/** Sequelize finds the parts of a definition by searching its text, where it would also find these in a comment. */
+export function canInlineComment({ comment }: SchemaObject): boolean {
+  return !/[()]|[A-Z]{4}|NOT /.test(comment ?? '');
+}
+
+/** A column as `createTable` and `addColumn` take it, without its keys. */
+export function attributeOf(object: Wanted, change: Change): Record<string, unknown> {
+  const { isNullable, counter } = object.column!;
+  const defaultSql = defaultSqlOf(object);
+  return {
+    type: typeCodeOf(object, change),
+    allowNull: isNullable ? undefined : false,
+    autoIncrement: counter && counter !== 'identity' ? true : undefined,
+    defaultValue:
+      defaultSql === undefined ? undefined : (object.defaultValue ?? valueCodeOf(defaultSql, object, change)),
+    comment: object.comment && (canInlineComment(object) || !change.isPostgres) ? object.comment : undefined,
+  };
+}
+
+/** All that MySQL has to hear of a column in order to lose nothing of it. */
+export function definitionOf(object: SchemaObject, change: Change): string {
+  const { isNullable, defaultSql, counter, clauses } = object.column!;
+  return words(
+    typeSqlOf(object, change),
+    isNullable ? 'NULL' : 'NOT NULL',
+    defaultSql && `DEFAULT ${defaultSql}`,
+    counter && 'AUTO_INCREMENT',
+    clauses,
+    object.comment && `COMMENT ${change.text(object.comment)}`,
+  );
+}

@@ -1,0 +1,187 @@
+import { words } from '../../../schema/mysql-rows';
+import type { IndexField, SchemaObject } from '../../../schema/schema';
+import { shownName } from '../compare/names';
+import type { Change, Wanted } from './change';
+import { Call, call, literal, noted, query, type Statement, Verbatim } from './code';
+
+// Sequelize would cut such a name in two, or strip it of its quotes.
+const isPlainName = (name: string): boolean => !/[.`"]/.test(name);
+
+function fieldCode({ name, order, length }: IndexField): unknown {
+  return order || length ? { name, order: order ?? undefined, length: length ?? undefined } : name;
+}
+
+/** @param isInUse is whether the application may be at work in the table. */
+export function addIndex(object: Wanted, isInUse: boolean, change: Change): Statement[] {
+  const { role, body, fields, method, where } = object.index!;
+  const { bare: name = '', parent } = object;
+  const [table, concurrently] = [change.tableCode(parent!), isInUse && change.isPostgres];
+  if (role === 'primary' || (object.kind === 'constraint' && !concurrently)) {
+    const type = role === 'primary' ? 'primary key' : 'unique';
+    const isPlain = fields && /\)$/.test(object.definition) && !object.definition.includes('NULLS');
+    return [
+      isPlain || !change.isPostgres
+        ? call('addConstraint', table, { type, name, fields: fields!.map((field) => field.name) })
+        : addOther(object, change),
+    ];
+  }
+  const unique = role === 'unique';
+  const kind = change.isPostgres ? { using: method ?? undefined } : { type: method ?? undefined };
+  const options = {
+    name,
+    unique: unique || undefined,
+    ...kind,
+    where: where ? (object.where ?? literal(where)) : undefined,
+    concurrently: concurrently || undefined,
+  };
+  const asSql = change.isPostgres
+    ? words(
+        'CREATE',
+        unique && 'UNIQUE',
+        'INDEX',
+        concurrently && 'CONCURRENTLY',
+        change.name(name),
+        'ON',
+        change.tableSql(parent!),
+        'USING',
+        body,
+      )
+    : words(
+        'CREATE',
+        unique && 'UNIQUE',
+        method,
+        'INDEX',
+        change.name(name),
+        'ON',
+        change.tableSql(parent!),
+        body.slice(body.indexOf('(')),
+      );
+  const building =
+    !fields || !isPlainName(name)
+      ? query(asSql)
+      : fields.some(({ order, length }) => order ?? length)
+        ? call('addIndex', table, { fields: fields.map(fieldCode), ...options })
+        : call('addIndex', table, fields.map(fieldCode), options);
+  if (isInUse && method && !change.isPostgres)
+    change.cautions.add(`MySQL blocks writes while it builds the ${method} index ${name}.`);
+  if (object.kind !== 'constraint') return [building];
+  const deferral = / DEFERRABLE.*$/.exec(object.definition)?.[0] ?? '';
+  return [
+    building,
+    query(
+      `${change.alter(parent!)} ADD CONSTRAINT ${change.name(name)} UNIQUE USING INDEX ${change.name(name)}${deferral}`,
+    ),
+  ];
+}
+
+export function dropIndex(object: SchemaObject, change: Change): Statement {
+  if (object.kind === 'constraint') return dropConstraint(object, change);
+  const { bare: name = '', parent } = object;
+  const table = change.table(parent!);
+  if (!change.isPostgres) {
+    return isPlainName(name)
+      ? call('removeIndex', change.tableCode(parent!), name)
+      : query(`${change.alter(parent!)} DROP INDEX ${change.name(name)}`);
+  }
+  // Sequelize looks for the index on the search path, and not beside its table.
+  if (table.schema ?? !isPlainName(name)) return query(`DROP INDEX CONCURRENTLY ${change.qualified(name, table)}`);
+  return call('removeIndex', change.tableCode(parent!), name, { concurrently: true });
+}
+
+export function dropConstraint({ parent, bare: name = '', foreignKey }: SchemaObject, change: Change): Statement {
+  const table = change.tableCode(parent!);
+  if (isPlainName(name) && (change.isPostgres || (foreignKey && typeof table === 'string')))
+    return call('removeConstraint', table, name);
+  return query(
+    `${change.alter(parent!)} DROP ${foreignKey && !change.isPostgres ? 'FOREIGN KEY' : 'CONSTRAINT'} ${change.name(name)}`,
+  );
+}
+
+/** A check or a trigger, which only `down` has to bring back, since no model has one. */
+export function addOther(object: SchemaObject, change: Change): Statement {
+  if (object.kind === 'trigger') return query(object.definition);
+  const definition = change.isPostgres ? object.definition : object.definition.replace(/^CHECK (.*)$/s, 'CHECK ($1)');
+  return query(`${change.alter(object.parent!)} ADD CONSTRAINT ${change.name(object.bare!)} ${definition}`);
+}
+
+/** The actions that have to be spelt out. MariaDB tells the two ways to refuse apart, and has RESTRICT for its own. */
+export function actionsOf({ foreignKey }: SchemaObject, change: Change): { onDelete?: string; onUpdate?: string } {
+  const given = (action: string): string | undefined =>
+    change.isPostgres && action === 'NO ACTION' ? undefined : action;
+  return { onDelete: given(foreignKey!.onDelete), onUpdate: given(foreignKey!.onUpdate) };
+}
+
+function foreignKeySql(key: SchemaObject, change: Change): string {
+  const { columns, table, references, deferral } = key.foreignKey!;
+  const { onDelete, onUpdate } = actionsOf(key, change);
+  return words(
+    `ADD CONSTRAINT ${change.name(key.bare!)} FOREIGN KEY (${change.names(columns)})`,
+    `REFERENCES ${change.tableSql(table)} (${change.names(references)})`,
+    onDelete && `ON DELETE ${onDelete}`,
+    onUpdate && `ON UPDATE ${onUpdate}`,
+    deferral,
+  );
+}
+
+/** The state of the rows that a new foreign key meets. */
+export type Rows = 'none' | 'known to fit' | 'unchecked';
+
+/** @param replaced is the key of the same name, on PostgreSQL, where one statement can swap them. */
+export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, replaced?: SchemaObject): Statement[] {
+  const { columns, table, references, onDelete, onUpdate, deferral } = key.foreignKey!;
+  const alter = change.alter(key.parent!);
+  const name = change.name(key.bare!);
+  if (change.isPostgres && rows !== 'none') {
+    const adding = query(
+      `${alter} ${replaced ? `DROP CONSTRAINT ${name}, ` : ''}${foreignKeySql(key, change)} NOT VALID`,
+    );
+    if (key.definition.endsWith('NOT VALID')) return [adding];
+    return noted('NOT VALID takes only a brief lock, and VALIDATE then checks the rows while the table is in use.', [
+      adding,
+      query(`${alter} VALIDATE CONSTRAINT ${name}`),
+    ]);
+  }
+  const adding = (more: object): Call => {
+    if (columns.length > 1 || deferral)
+      return new Call('queryInterface', 'sequelize.query', [`${alter} ${foreignKeySql(key, change)}`, more]);
+    const target = { table: change.tableCode(table), field: references[0] };
+    const options = {
+      type: 'foreign key',
+      name: key.bare,
+      fields: columns,
+      references: target,
+      onDelete,
+      onUpdate,
+      ...more,
+    };
+    return new Call('queryInterface', 'addConstraint', [change.tableCode(key.parent!), options]);
+  };
+  if (rows === 'none') return [{ call: adding({}) }];
+  if (change.isSql && rows === 'unchecked') {
+    change.cautions.add(
+      `MySQL copies ${shownName(change.table(key.parent!))} to check its new foreign key, and blocks writes meanwhile.`,
+    );
+    return [{ call: adding({}) }];
+  }
+  const together = { transaction: new Verbatim('transaction') };
+  const checks = (value: number): Call =>
+    new Call('queryInterface', 'sequelize.query', [`SET foreign_key_checks = ${value}`, together]);
+  return noted('With its checks off for this one session, MySQL adds the key without copying the table.', [
+    ...(rows === 'unchecked' ? [orphanCheck(key, change)] : []),
+    { inTransaction: [checks(0), adding(together), checks(1)] },
+  ]);
+}
+
+function orphanCheck(key: SchemaObject, change: Change): Statement {
+  const { columns, table, references } = key.foreignKey!;
+  const own = columns.map((column) => `child.${change.name(column)}`);
+  const matches = references.map((column, at) => `parent.${change.name(column)} = ${own[at]}`);
+  const conditions = [
+    ...own.map((column) => `${column} IS NOT NULL`),
+    `NOT EXISTS (SELECT 1 FROM ${change.tableSql(table)} parent WHERE ${matches.join(' AND ')})`,
+  ];
+  return {
+    failsIfAny: `SELECT 1 FROM ${change.tableSql(key.parent!)} child WHERE ${conditions.join(' AND ')} LIMIT 1`,
+    message: `${key.parent}.${columns.join()} has a value that ${table} lacks.`,
+  };
+}

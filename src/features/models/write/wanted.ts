@@ -1,0 +1,254 @@
+import type { Dialect } from '../../../base/dialect';
+import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import type { Mismatch } from '../compare/mismatch';
+import type { ModelsSource } from '../compare/models-source';
+import { columnIn, columnsOf, foldName, identityOf, isImplied, isImpliedBy, partsOf } from '../compare/names';
+import { defaultOf, familyOf, typeOf } from '../compare/types';
+import { type Fill, fittingName, type Wanted } from './change';
+import { conversionOf } from './conversions';
+
+// What others rely on is added before them.
+const FIRST = ['missing-table', 'missing-column'];
+
+/** The schema that the migrations build, with the chosen mismatches mended and nothing else changed. */
+export class WantedSchema {
+  readonly schema: Map<string, Wanted>;
+  /** Those that no migration can be written for, each with why. */
+  readonly left = new Map<Mismatch, string>();
+  private readonly newKeys: { key: SchemaObject; mismatch: Mismatch }[] = [];
+
+  constructor(
+    private readonly built: Schema,
+    private readonly models: Schema,
+    private readonly source: ModelsSource,
+    private readonly dialect: Dialect,
+  ) {
+    this.schema = new Map(structuredClone([...built]));
+  }
+
+  mend(mismatches: Mismatch[], fills: Map<string, Fill>): void {
+    const placeOf = ({ rule, drops }: Mismatch): number => (drops ? -1 : FIRST.includes(rule) ? 0 : 1);
+    for (const mismatch of mismatches.toSorted((a, b) => placeOf(a) - placeOf(b))) {
+      const obstacle = mismatch.obstacle ?? this.mendOne(mismatch, fills.get(mismatch.subject));
+      if (obstacle) this.left.set(mismatch, obstacle);
+    }
+    for (const { key, mismatch } of this.newKeys) this.addForeignKey(key, mismatch);
+    for (const object of [...this.schema.values()]) this.settle(object);
+  }
+
+  /** Gives why not, where it cannot be done. */
+  private mendOne(mismatch: Mismatch, fill: Fill | undefined): string | undefined {
+    const { rule, model, built, value } = mismatch;
+    const own = (built && this.schema.get(labelOf(built)))!;
+    if (rule === 'missing-table') this.addTable(model!, mismatch);
+    else if (rule === 'missing-column') this.addColumn(model!, fill);
+    else if (rule === 'missing-index' || rule === 'missing-unique-key') return this.addIndex(model!);
+    else if (rule === 'missing-foreign-key') this.newKeys.push({ key: model!, mismatch });
+    else if (rule === 'other-type' || rule === 'shorter-column') return this.retype(own, model!);
+    else if (rule === 'missing-enum-value')
+      this.setValues(own, (values) => this.withValue(values, value!, model!.values!));
+    else if (rule === 'extra-enum-value') this.setValues(own, (values) => values.filter((each) => each !== value));
+    else if (rule === 'missing-not-null' || rule === 'extra-not-null') this.setNullable(own, model!, fill);
+    else if (rule === 'other-default' || rule === 'extra-default') this.takeDefault(own, model!);
+    else if (rule === 'other-comment') own.comment = model!.comment;
+    else if (rule === 'other-on-delete' || rule === 'other-on-update')
+      this.takeAction(built!, model!, rule === 'other-on-delete' ? 'onDelete' : 'onUpdate');
+    else this.drop(built!);
+    return undefined;
+  }
+
+  private put(object: Wanted): Wanted {
+    const copy = structuredClone(object);
+    this.schema.set(labelOf(copy), copy);
+    return copy;
+  }
+
+  private addTable(table: SchemaObject, mismatch: Mismatch): void {
+    this.put(table);
+    const space = [...this.models.values()].find(
+      ({ kind, name }) => kind === 'schema' && [table.schema, `"${table.schema}"`].includes(name),
+    );
+    if (space && !this.schema.has(labelOf(space))) this.put(space);
+    for (const part of partsOf(this.models, table.name)) {
+      if (part.column) this.addColumn(part);
+      if (part.index) this.putIndex(part);
+      if (part.foreignKey) this.newKeys.push({ key: part, mismatch });
+    }
+  }
+
+  private addColumn(model: SchemaObject, fill?: Fill): void {
+    const column = this.put({ ...model, fill });
+    this.takeType(column, model);
+    this.takeDefault(column, model);
+  }
+
+  private retype(column: Wanted, model: SchemaObject): string | undefined {
+    const keepsCounter = !column.column!.counter || familyOf(typeOf(model)) === 'integer';
+    if (!conversionOf(column, model) || !keepsCounter) return 'how its values are to be converted takes a decision';
+    this.takeType(column, model);
+    if (defaultOf(column, this.dialect) === defaultOf(model, this.dialect)) this.takeDefault(column, model);
+    return undefined;
+  }
+
+  private takeType(column: Wanted, model: SchemaObject): void {
+    const { type, declaredType, enumType, ownCollation } = model.column!;
+    // A collation that a migration once chose stays, unless the type itself has one, as a UUID has on MySQL.
+    const isText = (object: SchemaObject): boolean => Boolean(object.column!.collation) && typeOf(object) !== 'json';
+    const keepsCollation =
+      isText(column) && isText(model) && !ownCollation && column.column!.declaredType !== 'char(36)';
+    Object.assign(column.column!, { type, declaredType, enumType });
+    if (!keepsCollation)
+      this.setCollation(column, ownCollation?.endsWith('_bin') ? `${this.charsetOf(column)}_bin` : ownCollation);
+    column.values = model.values && (this.source.columns.get(labelOf(model))?.values?.map(String) ?? model.values);
+    if (!enumType) return;
+    // A type of that name may be left from a column that was dropped, or may be another column's.
+    const label = `enum type ${enumType}`;
+    const isShared = [...this.schema.values()].some((other) => other !== column && other.column?.enumType === enumType);
+    const values = isShared ? [...new Set([...this.schema.get(label)!.values!, ...model.values!])] : model.values;
+    this.put({ ...this.models.get(label)!, values });
+  }
+
+  private charsetOf({ parent }: SchemaObject): string {
+    return this.collationOfTable(parent!).split('_')[0]!;
+  }
+
+  private collationOfTable(name: string): string {
+    return relationIn(this.schema, name)!.definition.split(' ').at(-1)!;
+  }
+
+  private setCollation({ column, parent }: SchemaObject, collation: string | null | undefined): void {
+    const usual = this.dialect === 'mysql' ? this.collationOfTable(parent!) : undefined;
+    Object.assign(column!, { collation: collation ?? usual, ownCollation: collation === usual ? null : collation });
+  }
+
+  private takeDefault(column: Wanted, model: SchemaObject): void {
+    const facts = this.source.columns.get(labelOf(model));
+    const defaultSql =
+      model.column!.defaultSql && !facts?.isComputed ? (facts?.defaultSql ?? model.column!.defaultSql) : null;
+    Object.assign(column.column!, { defaultSql, hasDefault: Boolean(defaultSql ?? column.column!.counter) });
+    column.defaultValue = defaultSql ? facts?.defaultValue : undefined;
+  }
+
+  private setNullable(column: Wanted, model: SchemaObject, fill: Fill | undefined): void {
+    column.column!.isNullable = model.column!.isNullable;
+    column.fill = fill;
+  }
+
+  /** MySQL adds a value without copying the table only at the end. PostgreSQL can put it where the model has it. */
+  private withValue(values: string[], value: string, order: string[]): string[] {
+    if (values.includes(value)) return values;
+    const next =
+      this.dialect === 'postgres'
+        ? order.slice(order.indexOf(value)).find((later) => values.includes(later))
+        : undefined;
+    return values.toSpliced(next === undefined ? values.length : values.indexOf(next), 0, value);
+  }
+
+  private setValues(column: Wanted, change: (values: string[]) => string[]): void {
+    const holder = this.schema.get(`enum type ${column.column!.enumType}`) ?? column;
+    column.values = holder.values = change(holder.values!);
+  }
+
+  private addIndex(index: SchemaObject): string | undefined {
+    const lacking = columnsOf(index).find((name) => !columnIn(this.schema, index.parent!, name, this.dialect));
+    if (lacking) return `the column ${lacking} is not added`;
+    // A unique index does all that the constraint would, and can be built while the table is in use.
+    this.putIndex({ ...index, kind: 'index' });
+    return undefined;
+  }
+
+  private putIndex(index: SchemaObject): void {
+    const isTaken = (other: SchemaObject): unknown =>
+      this.dialect === 'postgres' ? !other.column && !other.foreignKey : other.index && other.parent === index.parent;
+    const bare =
+      index.index!.role === 'primary' && this.dialect === 'mysql' ? index.bare! : this.freeName(index.bare!, isTaken);
+    this.put({
+      ...index,
+      bare,
+      name: bare === index.bare ? index.name : bare,
+      where: this.source.conditions.get(labelOf(index)),
+    });
+  }
+
+  private freeName(name: string, isRival: (other: SchemaObject) => unknown): string {
+    const taken = new Set([...this.schema.values()].filter(isRival).map(({ bare = '' }) => bare?.toLowerCase()));
+    let free = fittingName(name, '');
+    for (let number = 2; taken.has(free.toLowerCase()); number++) free = fittingName(name, `_${number}`);
+    return free;
+  }
+
+  private addForeignKey(key: SchemaObject, mismatch: Mismatch): void {
+    const { columns, table, references } = key.foreignKey!;
+    const [column, referenced] = [
+      columnIn(this.schema, key.parent!, columns[0]!, this.dialect),
+      columnIn(this.schema, table, references[0]!, this.dialect),
+    ];
+    if (!column || !referenced || relationIn(this.schema, table)!.kind !== 'table') {
+      if (mismatch.model === key) this.left.set(mismatch, 'a column that it needs is not added');
+      return;
+    }
+    // MySQL joins no two columns of different collations by a key.
+    const isNew = !this.built.has(labelOf(column));
+    if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text')
+      this.setCollation(column, referenced.column!.collation);
+    const name = this.built.has(`table ${key.parent}`)
+      ? fittingName(`${relationIn(this.schema, key.parent!)!.bare}_${column.bare}`, '_fkey')
+      : key.bare!;
+    const bare = this.freeName(
+      name,
+      (other) => other.foreignKey && (this.dialect === 'mysql' || other.parent === key.parent),
+    );
+    this.put({ ...key, bare, name: this.dialect === 'mysql' || /^[a-z_][a-z\d_]*$/.test(bare) ? bare : `"${bare}"` });
+  }
+
+  /** Migrations often add the same key twice, under two names. */
+  private twinsOf(object: SchemaObject): SchemaObject[] {
+    const identity = identityOf(object, this.dialect);
+    return [...this.schema.values()].filter(
+      (other) => other.parent === object.parent && identityOf(other, this.dialect) === identity,
+    );
+  }
+
+  private takeAction(key: SchemaObject, model: SchemaObject, action: 'onDelete' | 'onUpdate'): void {
+    for (const twin of this.twinsOf(key)) twin.foreignKey![action] = model.foreignKey![action];
+  }
+
+  /** Takes with it all that cannot be without it. */
+  private drop(object: SchemaObject): void {
+    const fold = (name: string): string => foldName(name, this.dialect);
+    const has = (names: string[] = []): boolean => names.map(fold).includes(fold(object.bare!));
+    const isWanted = (index: SchemaObject): boolean =>
+      partsOf(this.models, index.parent!).some(
+        (other) => identityOf(other, this.dialect) === identityOf(index, this.dialect),
+      );
+    const depends = (other: SchemaObject): boolean => {
+      if (object.kind === 'table') return other.parent === object.name || other.foreignKey?.table === object.name;
+      if (object.foreignKey)
+        return isImplied(other, this.built, this.dialect) && isImpliedBy(other, object) && !isWanted(other);
+      if (!object.column) return false;
+      return (
+        (other.parent === object.parent && has(columnsOf(other))) ||
+        (other.foreignKey?.table === object.parent && has(other.foreignKey.references))
+      );
+    };
+    const twins = this.twinsOf(object).filter(({ index }) => index?.role !== 'primary');
+    for (const each of [...twins, ...[...this.schema.values()].filter(depends)]) this.schema.delete(labelOf(each));
+  }
+
+  /** What follows from the other changes. */
+  private settle(object: SchemaObject): void {
+    const isUsedIn = (schema: Schema): boolean =>
+      [...schema.values()].some(({ column }) => column?.enumType === object.name);
+    if (object.kind === 'enum type' && isUsedIn(this.built) && !isUsedIn(this.schema))
+      this.schema.delete(labelOf(object));
+
+    // A key cannot set a required column to NULL. It then refuses, since deleting rows is not ours to choose.
+    const isRequiredIn = (schema: Schema): boolean =>
+      columnsOf(object).some(
+        (name) => columnIn(schema, object.parent!, name, this.dialect)?.column!.isNullable === false,
+      );
+    const isUntouched = this.built.has(labelOf(object)) && isRequiredIn(this.built);
+    if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched)
+      object.foreignKey.onDelete = 'NO ACTION';
+  }
+}

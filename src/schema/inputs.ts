@@ -1,0 +1,121 @@
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { createRequire, isBuiltin } from 'node:module';
+import { dirname, join, resolve } from 'node:path';
+import { version } from '../base/version';
+import { NEW_DATABASE } from '../config/commands';
+import type { Settings } from '../config/settings';
+import type { MigrationFile } from '../migrations/folder';
+import { IN_PACKAGE } from '../migrations/typescript';
+
+const SETTINGS = [
+  'schema',
+  'table',
+  'tableSchema',
+  'journal',
+  'legacyOptions',
+  'sequelizeOptions',
+  ...NEW_DATABASE,
+] as const;
+const SCRIPT = /\.(?:[cm]?[jt]sx?|coffee)$/;
+const SCRIPT_OR_DATA = /\.(?:[cm]?[jt]sx?|coffee|json|sql|ya?ml|csv)$/;
+const IMPORT = /\b(?:from|import|(?:require|import)\s*\()\s*(['"])([@\w.#~][\w./@#~-]*)\1/g;
+// As an index of models has, or a file that reads its SQL.
+const COMPUTED_PATH = /\b(?:require|import)\s*\(\s*(?!['"][^'"]*['"]\s*\))|\breadFile|\breaddir/;
+const LITERAL_PATH = /['"`/]((?:\.{1,2}\/)*[\w./-]+)['"`]/g;
+// Lockstep gives the files its own where the project has none.
+const PROVIDED = /^(?:sequelize|sequelize-cli|sequelize-lockstep|umzug)(?:\/|$)/;
+
+/**
+ * A checksum of all that the migrations' result is seen to depend on: their folder, the project's files that they import,
+ * the variables that those name, and the settings. Gives nothing where an import cannot be followed, as an alias cannot.
+ */
+export function checksumOfInputs(
+  files: MigrationFile[],
+  settings: Settings,
+  serverVersion: string,
+): string | undefined {
+  const { dir, cwd, configFile, variables } = settings;
+  const reached = new Set([...filesIn(dir, true), join(cwd, 'package.json'), configFile ?? ''].filter(isFile));
+  const facts: unknown[] = [
+    version,
+    serverVersion,
+    files.map(({ name }) => name),
+    SETTINGS.map((name) => settings[name]),
+  ];
+  const hash = createHash('sha256');
+  // A Set's loop also visits what is added to it on the way.
+  for (const path of reached) {
+    const content = readFileSync(path);
+    hash.update(`${path}\0${content.length}\0`).update(content);
+    if (!SCRIPT.test(path)) continue;
+    const text = content.toString();
+    const used = filesUsedBy(path, text, cwd);
+    if (!used) return undefined;
+    for (const other of used) reached.add(other);
+    const names = new Set(text.match(/\b[A-Z][A-Z\d_]+\b/g));
+    facts.push([...names].flatMap((name) => (variables[name] === undefined ? [] : [name, variables[name]])));
+  }
+  const withFunctions = (_: string, value: unknown): unknown => (typeof value === 'function' ? String(value) : value);
+  return hash.update(JSON.stringify(facts, withFunctions)).digest('hex');
+}
+
+function filesUsedBy(path: string, text: string, cwd: string): string[] | undefined {
+  const used: string[] = [];
+  for (const [, , name = ''] of text.matchAll(IMPORT)) {
+    if (isBuiltin(name) || PROVIDED.test(name)) continue;
+    const found = name.startsWith('.') ? projectFile(resolve(dirname(path), name)) : packageFile(name, path);
+    if (found === undefined && /^(?:[.#~]|@\/)|\//.test(name)) return undefined;
+    if (found && !IN_PACKAGE.test(found)) used.push(found);
+  }
+  if (!COMPUTED_PATH.test(text)) return used;
+  const named = [...text.matchAll(LITERAL_PATH)].flatMap(([, name = '']) =>
+    [dirname(path), cwd].map((from) => join(from, name)),
+  );
+  const folders = [dirname(path), ...named.filter((each) => each.startsWith(cwd) && !IN_PACKAGE.test(`${each}/`))];
+  return [
+    ...used,
+    ...named.filter(isFile),
+    ...folders.flatMap((folder) => filesIn(folder).filter((file) => SCRIPT_OR_DATA.test(file))),
+  ];
+}
+
+/** TypeScript's imports say .js for a file that ends in .ts. */
+function projectFile(base: string): string | undefined {
+  const endings = ['', '.js', '.ts', '.cjs', '.mjs', '.json', '.tsx', '/index.js', '/index.ts'];
+  return [...endings.map((ending) => base + ending), base.replace(/js$/, 'ts')].find(isFile);
+}
+
+function packageFile(name: string, from: string): string | undefined {
+  const require = createRequire(from);
+  try {
+    return require.resolve(name);
+  } catch {
+    // A package that is only an ES module, or only types, cannot be resolved so.
+    const [folder = ''] = /^(?:@[^/]+\/)?[^/]+/.exec(name) ?? [];
+    return require.resolve
+      .paths(name)
+      ?.map((root) => join(root, folder, 'package.json'))
+      .find(existsSync);
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+function filesIn(dir: string, isDeep = false): string[] {
+  try {
+    const paths = readdirSync(dir)
+      .filter((name) => !name.startsWith('.') && name !== 'node_modules')
+      .sort()
+      .map((name) => join(dir, name));
+    return paths.flatMap((path) => (isFile(path) ? path : isDeep ? filesIn(path, true) : []));
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,109 @@
+import type { Connection } from '../database/connection';
+import { isMariadb } from '../dialects/mysql/version';
+import type { Database } from '../history/database';
+import { columns } from './mysql-columns';
+import { foreignKeys, indexes } from './mysql-keys';
+import { describe, words } from './mysql-rows';
+import type { SchemaObject } from './schema';
+
+const dropSql = (word: string, name: string): string =>
+  `CONCAT('DROP ', ${word}, ' IF EXISTS \`', REPLACE(${name}, '\`', '\`\`'), '\`')`;
+
+// One query each: the collations in information_schema do not always mix in a UNION.
+const QUERIES = [
+  `SELECT 'partition' AS kind, partition_name AS name, table_name AS parent,
+          CONCAT_WS(' ', partition_method, partition_expression, partition_description) AS definition
+     FROM information_schema.partitions WHERE table_schema = DATABASE() AND partition_name IS NOT NULL`,
+  `SELECT 'view' AS kind, table_name AS name, NULL AS parent,
+          CONCAT_WS(' ', view_definition, 'CHECK OPTION', check_option, 'SQL SECURITY', security_type) AS definition,
+          ${dropSql("'VIEW'", 'table_name')} AS drop_sql
+     FROM information_schema.views WHERE table_schema = DATABASE()`,
+  // Not its times, which are often counted from when it was made.
+  `SELECT 'event' AS kind, event_name AS name, NULL AS parent,
+          CONCAT_WS(' ', interval_value, interval_field, IF(ends IS NULL, NULL, 'ENDS'), on_completion, status,
+                    event_definition) AS definition, ${dropSql("'EVENT'", 'event_name')} AS drop_sql
+     FROM information_schema.events WHERE event_schema = DATABASE()`,
+  `SELECT 'trigger' AS kind, trigger_name AS name, event_object_table AS parent,
+          CONCAT_WS(' ', action_timing, event_manipulation, action_statement) AS definition
+     FROM information_schema.triggers WHERE trigger_schema = DATABASE()`,
+];
+
+async function routines(connection: Connection): Promise<SchemaObject[]> {
+  const found = await connection.query<SchemaObject>(
+    `SELECT LOWER(routine_type) AS kind, routine_name AS name, NULL AS parent,
+            CONCAT_WS(' ', 'SQL SECURITY', security_type, routine_definition) AS definition,
+            ${dropSql('routine_type', 'routine_name')} AS drop_sql
+       FROM information_schema.routines WHERE routine_schema = DATABASE()`,
+  );
+  if (found.length === 0) return [];
+  const parameters = await describe(
+    connection,
+    'information_schema.parameters WHERE specific_schema = DATABASE() ORDER BY ordinal_position',
+  );
+  return found.map((routine) => {
+    const own = parameters.filter(
+      (row) => row.specific_name === routine.name && row.routine_type!.toLowerCase() === routine.kind,
+    );
+    return {
+      ...routine,
+      definition: `(${own.map((row) => words(row.parameter_mode ?? 'RETURNS', row.dtd_identifier)).join(', ')}) ${routine.definition}`,
+      traits: { 'arguments or result': own.map((row) => words(row.parameter_mode, row.data_type)).join() },
+    };
+  });
+}
+
+async function checks(connection: Connection, version: string): Promise<SchemaObject[]> {
+  // MySQL before 8.0.16 parses a check and drops it, and has no table to list them in.
+  if ((await connection.query("SHOW TABLES FROM information_schema LIKE 'CHECK_CONSTRAINTS'")).length === 0) return [];
+  // MariaDB names a check within its table, and MySQL within the database.
+  const rows = await describe(
+    connection,
+    `information_schema.table_constraints t JOIN information_schema.check_constraints c
+       ON c.constraint_schema = DATABASE() AND c.constraint_name = t.constraint_name ${isMariadb(version) ? 'AND c.table_name = t.table_name' : ''}
+    WHERE t.table_schema = DATABASE() AND t.constraint_type = 'CHECK'`,
+  );
+  return rows.map((row) => ({
+    kind: 'constraint',
+    name: row.constraint_name!,
+    parent: row.table_name!,
+    definition: words('CHECK', row.check_clause, row.enforced === 'NO' && 'NOT ENFORCED'),
+    traits: row.enforced === 'NO' ? null : { enforcement: '' },
+  }));
+}
+
+async function tables(connection: Connection): Promise<(SchemaObject & { collation: string })[]> {
+  const rows = await connection.query<SchemaObject & Record<'engine' | 'collation' | 'usual', string>>(
+    `SELECT 'table' AS kind, table_name AS name, NULL AS parent, CONCAT_WS(' ', engine, table_collation) AS definition,
+            ${dropSql("'TABLE'", 'table_name')} AS drop_sql, NULLIF(table_comment, '') AS comment,
+            engine AS engine, table_collation AS collation, @@collation_database AS usual
+       FROM information_schema.tables WHERE table_schema = DATABASE() AND table_type <> 'VIEW'`,
+  );
+  return rows.map(({ engine, usual, ...table }) => ({
+    ...table,
+    tableOptions: {
+      ...(engine !== 'InnoDB' && { engine }),
+      ...(table.collation &&
+        table.collation !== usual && { charset: table.collation.split('_')[0], collate: table.collation }),
+    },
+  }));
+}
+
+export async function mysqlCatalog({ engine }: Database): Promise<SchemaObject[]> {
+  const { main, version } = engine;
+  const [tableList, checkList] = await Promise.all([tables(main), checks(main, version)]);
+  const collations = new Map(tableList.map(({ name, collation }) => [name, collation]));
+  const lists = await Promise.all([
+    tableList,
+    ...QUERIES.map((sql) => main.query<SchemaObject>(sql)),
+    foreignKeys(main),
+    columns(main, { version, collations, checks: checkList }),
+    routines(main),
+    indexes(main),
+    checkList,
+  ]);
+  const ours = [engine.tables.historyName.toLowerCase(), 'lockstep_journal'];
+  return lists
+    .flat()
+    .filter(({ name, parent }) => !ours.includes((parent ?? name).toLowerCase()))
+    .map((object) => ({ ...object, bare: object.name, definition: String(object.definition) }));
+}

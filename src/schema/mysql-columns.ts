@@ -1,0 +1,72 @@
+import type { Connection } from '../database/connection';
+import { isMariadb } from '../dialects/mysql/version';
+import { describe, type Described, words } from './mysql-rows';
+import { quoteText, unquoteText } from './quoting';
+import type { SchemaObject } from './schema';
+
+interface Around {
+  version: string;
+  /** Each table's. */
+  collations: Map<string, string>;
+  checks: SchemaObject[];
+}
+
+const NUMERIC = /^(?:\w*int|decimal|float|double|bit)\b/;
+
+export async function columns(connection: Connection, around: Around): Promise<SchemaObject[]> {
+  const rows = await describe(connection, 'information_schema.columns WHERE table_schema = DATABASE()');
+  const checked = new Set(around.checks.map(({ parent, definition }) => `${parent} ${definition}`));
+  // MariaDB keeps a JSON column as text with this check.
+  const isJson = ({ table_name: table, column_name: name = '', column_type: type }: Described): boolean =>
+    type === 'longtext' && checked.has(`${table} CHECK json_valid(\`${name.replaceAll('`', '``')}\`)`);
+  return rows.map((row) => columnOf(row, isJson(row), around));
+}
+
+function columnOf(row: Described, isJson: boolean, { version, collations }: Around): SchemaObject {
+  const { column_type: type = '', generation_expression: formula, collation_name: collation, extra = '' } = row;
+  const defaultExpression = row.column_default === 'NULL' ? undefined : row.column_default;
+  const isNullable = row.is_nullable === 'YES';
+  const hasCounter = /auto_increment/i.test(extra);
+  const hasOwnCollation = !isJson && collation !== collations.get(row.table_name!);
+  return {
+    kind: 'column',
+    name: row.column_name!,
+    parent: row.table_name!,
+    definition: words(
+      type,
+      !isNullable && 'NOT NULL',
+      defaultExpression !== undefined && `DEFAULT ${defaultExpression}`,
+      formula && `AS ${formula}`,
+      extra,
+      collation,
+    ),
+    comment: row.column_comment || null,
+    column: {
+      type,
+      // TINYINT(1) is how a boolean is told from a number.
+      declaredType: isJson ? 'json' : type.replace(/^(?!tinyint\(1\)$)(\w*int)\(\d+\)(?!.*zerofill)/, '$1'),
+      position: Number(row.ordinal_position),
+      isNullable,
+      hasDefault: defaultExpression !== undefined || hasCounter,
+      isGenerated: !!formula,
+      defaultExpression: defaultExpression ?? null,
+      defaultSql: isMariadb(version) ? defaultExpression : defaultSqlOf(row),
+      counter: hasCounter ? 'auto_increment' : null,
+      collation,
+      ownCollation: hasOwnCollation ? collation : null,
+      clauses: words(/on update [^\s,]+/i.exec(extra)?.[0], /\binvisible\b/i.exec(extra)?.[0]).toUpperCase(),
+    },
+    traits: /\binvisible\b/i.test(extra) ? null : { visibility: '' },
+    values: /^(?:enum|set)\(/.test(type)
+      ? [...type.matchAll(/'(?:[^']|'')*'/g)].map(([quoted]) => unquoteText(quoted, 'mysql')!)
+      : null,
+  };
+}
+
+/** MySQL shows a constant without its quotes, and an expression with a backslash before each of its own. */
+function defaultSqlOf({ column_default: shown, column_type: type = '', extra = '' }: Described): string | undefined {
+  if (shown === undefined) return undefined;
+  if (/^(?:datetime|timestamp)/.test(type) && /^current_timestamp/i.test(shown)) return shown;
+  if (extra.includes('DEFAULT_GENERATED')) return `(${shown.replace(/\\(.)/gs, '$1')})`;
+  return NUMERIC.test(type) ? shown : quoteText(shown, 'mysql');
+}

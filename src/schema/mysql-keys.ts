@@ -1,0 +1,81 @@
+import type { Connection } from '../database/connection';
+import { describe, type Described, words } from './mysql-rows';
+import { quoteName } from './quoting';
+import type { IndexFacts, SchemaObject } from './schema';
+
+/** The catalog has a row for each column of a key. */
+function byKey(rows: Described[], nameColumn: string): [Described, ...Described[]][] {
+  const keys = new Map<string, [Described, ...Described[]]>();
+  for (const row of rows) {
+    const key = `${row.table_name}\0${row[nameColumn]}`;
+    if (!keys.get(key)?.push(row)) keys.set(key, [row]);
+  }
+  return [...keys.values()];
+}
+
+export async function indexes(connection: Connection): Promise<SchemaObject[]> {
+  const source = 'information_schema.statistics WHERE table_schema = DATABASE() ORDER BY seq_in_index';
+  return byKey(await describe(connection, source), 'index_name').map((rows) => {
+    const [first] = rows;
+    const isHidden = first.is_visible === 'NO' || first.ignored === 'YES';
+    const parts = rows.map((row) =>
+      words(row.column_name ?? row.expression, row.sub_part && `(${row.sub_part})`, row.collation === 'D' && 'DESC'),
+    );
+    return {
+      kind: 'index',
+      name: first.index_name!,
+      parent: first.table_name!,
+      definition: words(first.non_unique === '0' && 'UNIQUE', isHidden && 'INVISIBLE', first.index_type, ...parts),
+      index: indexFactsOf(rows),
+    };
+  });
+}
+
+function indexFactsOf(rows: [Described, ...Described[]]): IndexFacts {
+  const [{ index_name: name, non_unique: isPlain, index_type: type = '' }] = rows;
+  const method = /^(?:FULLTEXT|SPATIAL)$/.test(type) ? type : null;
+  const fields = rows.map((row) => ({
+    name: row.column_name!,
+    order: row.collation === 'D' ? ('DESC' as const) : null,
+    // A spatial index shows a length that no statement may give it.
+    length: row.sub_part && !method ? Number(row.sub_part) : null,
+  }));
+  const parts = fields.map(({ name, order, length }, at) => {
+    const expression = rows[at]!.expression?.replace(/\\(.)/gs, '$1');
+    return words(expression ? `(${expression})` : quoteName(name, 'mysql') + (length ? `(${length})` : ''), order);
+  });
+  const inExpressions = rows.flatMap(({ expression = '' }) => [...expression.matchAll(/`([^`]+)`/g)]);
+  return {
+    role: name === 'PRIMARY' ? 'primary' : isPlain === '0' ? 'unique' : 'plain',
+    body: words(method, `(${parts.join(', ')})`),
+    columns: [...rows.flatMap((row) => row.column_name ?? []), ...inExpressions.map(([, column]) => column!)],
+    fields: rows.some(({ expression }) => expression) ? null : fields,
+    method,
+  };
+}
+
+export async function foreignKeys(connection: Connection): Promise<SchemaObject[]> {
+  // Asked apart, since the server would open every table of every database to join them.
+  const [parts, rules] = await Promise.all([
+    describe(
+      connection,
+      `information_schema.key_column_usage WHERE table_schema = DATABASE() AND referenced_table_name IS NOT NULL
+       ORDER BY ordinal_position`,
+    ),
+    describe(connection, 'information_schema.referential_constraints WHERE constraint_schema = DATABASE()'),
+  ]);
+  return byKey(parts, 'constraint_name').map((rows) => {
+    const [{ constraint_name: name = '', table_name: parent = '', referenced_table_name: table = '' }] = rows;
+    const { update_rule: onUpdate = '', delete_rule: onDelete = '' } =
+      rules.find((rule) => rule.table_name === parent && rule.constraint_name === name) ?? {};
+    const columns = rows.map((row) => row.column_name!);
+    const references = rows.map((row) => row.referenced_column_name!);
+    return {
+      kind: 'constraint',
+      name,
+      parent,
+      definition: `${columns.join()} REFERENCES ${table} ${references.join()} ON UPDATE ${onUpdate} ON DELETE ${onDelete}`,
+      foreignKey: { columns, table, references, onDelete, onUpdate },
+    };
+  });
+}
