@@ -53,8 +53,8 @@ const skeleton: Command = {
 const create: Command = {
   ...skeleton,
   help: 'Write a timestamped migration: a skeleton, or what the models need',
-  options: [...skeleton.options, 'fromModels', 'rename', 'drop', 'fill', 'all', 'accepted', ...SCRATCH],
-  means: { ...skeleton.means, all: 'Write it even though an old project has many differences' },
+  options: [...skeleton.options, 'fromModels', 'rename', 'drop', 'fill', 'force', 'accepted', ...SCRATCH],
+  means: { ...skeleton.means, force: 'Write it even though an old project has many differences' },
 };
 const generateModel: Command = {
   action: 'generate-model',

@@ -40,6 +40,8 @@ export class Confinement {
 
   async around<T>(work: (guards: Intercept[]) => Promise<T>): Promise<T> {
     const copy = chooseSequelize(this.run.settings.dir, this.run.settings.cwd);
+    // The runner chooses again, and must find the project as it is.
+    copy.release();
     const stopWatching = watchSequelizes(copy, {
       made: (sequelize, manager) => this.lead(sequelize, manager as Manager),
       connects: (sequelize) => this.admit(sequelize),
@@ -54,7 +56,6 @@ export class Confinement {
       return await withoutOutside(this.refuse, () => work([guard]));
     } finally {
       stopWatching();
-      copy.release();
       await Promise.all(
         [...this.connected].map((sequelize) => managerOf(sequelize).pool.destroyAllNow().catch(ignore)),
       );

@@ -28,6 +28,8 @@ const NAMED_IN_SCHEMA = [
 
 export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise<SchemaObject[]> =>
   main.query<SchemaObject>(`
+    -- The planner takes this for a heavy query, and would spend ten times as long compiling it as running it.
+    SET LOCAL jit = off;
     WITH space AS (
       SELECT oid, nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
     ), relation AS (

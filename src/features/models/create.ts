@@ -73,14 +73,14 @@ class Generation {
   }
 
   private refuseMany(open: Mismatch[]): void {
-    if (this.hasAcceptedFile || this.run.settings.all) return;
+    if (this.hasAcceptedFile || this.run.settings.force) return;
     const number = open.filter(({ rule }) => rule !== 'missing-table').length;
     const message = `The models differ from the migrations in ${number} ways, and none has been accepted.`;
     const remedy =
       'If some are older than your edit, put the edit aside, as with "git stash", and run "lockstep check --accept" first.';
     if (number > MANY) {
       const risk = 'To write them all could add keys that refuse ordinary rows, or that delete data.';
-      throw new InputError(`${message} ${risk}`, `${remedy} If you want them all, add --all.`);
+      throw new InputError(`${message} ${risk}`, `${remedy} If you want them all, add --force.`);
     }
     if (number > SEVERAL) this.run.log.warn('models.many', message, { remedy });
   }

@@ -104,10 +104,10 @@ export function addOther(object: SchemaObject, change: Change): Statement {
   return query(`${change.alter(object.parent!)} ADD CONSTRAINT ${change.name(object.bare!)} ${definition}`);
 }
 
-/** The actions that have to be spelt out. MariaDB tells the two ways to refuse apart, and has RESTRICT for its own. */
+/** The actions that have to be spelt out. A key refuses by itself. */
 export function actionsOf({ foreignKey }: SchemaObject, change: Change): { onDelete?: string; onUpdate?: string } {
   const given = (action: string): string | undefined =>
-    change.isPostgres && action === 'NO ACTION' ? undefined : action;
+    action === (change.isPostgres ? 'NO ACTION' : 'RESTRICT') ? undefined : action;
   return { onDelete: given(foreignKey!.onDelete), onUpdate: given(foreignKey!.onUpdate) };
 }
 

@@ -146,8 +146,13 @@ class Planner {
         !isSameDefinition(from, to) ||
         (change.isPostgres && (from.index!.where ?? !from.index!.fields) && isOnConverted(from)),
     );
+    // An index of MySQL's making has to get its name back, or `up` could not drop it a second time.
+    const comesByItself = (index: SchemaObject): boolean =>
+      isImplied(index, change.to, change.dialect) &&
+      (change.to.has(`constraint ${index.name} on ${index.parent}`) ||
+        partsOf(change.from, index.parent!).some((other) => isImplied(other, change.from, change.dialect) && other.index!.body === index.index!.body));
     const added = [
-      ...this.added(isIndex).filter((index) => !isImplied(index, change.to, change.dialect)),
+      ...this.added(isIndex).filter((index) => !comesByItself(index)),
       ...rebuilt.map(([, to]) => to),
     ];
     const goesWithColumns = (index: SchemaObject): boolean =>

@@ -249,6 +249,6 @@ export class WantedSchema {
       );
     const isUntouched = this.built.has(labelOf(object)) && isRequiredIn(this.built);
     if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched)
-      object.foreignKey.onDelete = 'NO ACTION';
+      object.foreignKey.onDelete = this.dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
   }
 }
