@@ -68,7 +68,9 @@ export async function foreignKeys(connection: Connection): Promise<SchemaObject[
     const [{ constraint_name: name = '', table_name: parent = '', referenced_table_name: table = '' }] = rows;
     const rule = rules.find((each) => each.table_name === parent && each.constraint_name === name);
     // These two are the same to the server, and which one it shows depends on how the key was added.
-    const [onUpdate = '', onDelete = ''] = [rule?.update_rule, rule?.delete_rule].map((action) => action?.replace('NO ACTION', 'RESTRICT'));
+    const [onUpdate = '', onDelete = ''] = [rule?.update_rule, rule?.delete_rule].map((action) =>
+      action?.replace('NO ACTION', 'RESTRICT'),
+    );
     const columns = rows.map((row) => row.column_name!);
     const references = rows.map((row) => row.referenced_column_name!);
     return {

@@ -71,7 +71,7 @@ function guardPrograms(): void {
     if (!refusal) return spawn.call(this, options);
     // Node then reports a program that is not there, with all the events that its caller waits for.
     this.once('error', (error) => (error.message = refusal.message));
-    return spawn.call(this, { ...(options as object), file: '/dev/null/refused' });
+    return spawn.call(this, { ...(options as object), file: '/lockstep/refused' });
   };
 
   const refusing = <T extends object>(original: T): T => {

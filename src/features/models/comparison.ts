@@ -29,8 +29,9 @@ export async function withComparison<T>(
   // A new project has models before it has its first migration, or a folder for it.
   const isNew = settings.fromModels && !existsSync(settings.dir);
   const files = isNew ? [] : listMigrations({ ...settings, allowEmpty: true }, log);
-  // An empty file matters where it is recorded for good, which on a scratch database it is not.
-  const warn: Run['log']['warn'] = (event, ...rest) => log[event === 'file.empty' ? 'debug' : 'warn'](event, ...rest);
+  // The runner's warnings about old files are for a real run, and here would hide the findings.
+  const warn: Run['log']['warn'] = (event, ...rest) =>
+    log[event.startsWith('scratch.') ? 'warn' : 'debug'](event, ...rest);
   const reading = new ModelReading(run, findsComputed);
   try {
     return await withScratchServer({ ...run, log: { ...log, warn } }, (server) =>

@@ -140,7 +140,8 @@ class Generation {
     run.stop.throwIfRequested();
     for (const { built: object, to } of renames)
       run.log.info('models.change', `${object.bare} is renamed to ${to}.`, { rule: 'rename', object: object.bare });
-    for (const each of mended) run.log.info("models.change", `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
+    for (const each of mended)
+      run.log.info('models.change', `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
     writeMigration(run, file, contents);
     this.keep(decisions.kept, renames);
     this.listLeft(wanted.left);

@@ -55,7 +55,9 @@ async function linesOfModels(app, code) {
     for (const model of Object.values(sequelize.models)) {
       if (model.options.schema) await sequelize.query(`CREATE SCHEMA IF NOT EXISTS "${model.options.schema}"`);
       await model.sync({ withoutForeignKeyConstraints: true });
-      for (const { field, references, onDelete } of Object.values(model.rawAttributes).filter(({ references }) => references)) {
+      for (const { field, references, onDelete } of Object.values(model.rawAttributes).filter(
+        ({ references }) => references,
+      )) {
         keys.push({ owner: nameOf(model.getTableName()), field, target: nameOf(references.model), action: onDelete });
       }
     }

@@ -1,6 +1,11 @@
 // Random pairs of model sets: one as it is, and the same after a few edits.
 const TYPES = {
-  short: { code: 'STRING(40)', values: ['a', 'b'], defaults: ['x', "it's \\ $1 ?"], becomes: ['string', 'text', 'choice'] },
+  short: {
+    code: 'STRING(40)',
+    values: ['a', 'b'],
+    defaults: ['x', "it's \\ $1 ?"],
+    becomes: ['string', 'text', 'choice'],
+  },
   string: { code: 'STRING', values: ['a', 'b'], defaults: ['', 'none'], becomes: ['short', 'text', 'choice'] },
   text: { code: 'TEXT', values: ['a', 'b'], defaults: ['long'], becomes: ['string'], isUnindexable: true },
   choice: { code: 'ENUM', values: ['a', 'b'], defaults: ['a', 'b'], becomes: ['string'] },
@@ -11,7 +16,12 @@ const TYPES = {
   boolean: { code: 'BOOLEAN', values: [false, true], defaults: [false, true], becomes: [] },
   day: { code: 'DATEONLY', values: ['2020-01-01', '2020-01-02'], defaults: ['2000-01-01'], becomes: ['time'] },
   time: { code: 'DATE', values: ['2020-01-01', '2020-01-02'], defaults: [], becomes: [] },
-  uuid: { code: 'UUID', values: [1, 2].map((n) => `00000000-0000-4000-8000-00000000000${n}`), defaults: [], becomes: [] },
+  uuid: {
+    code: 'UUID',
+    values: [1, 2].map((n) => `00000000-0000-4000-8000-00000000000${n}`),
+    defaults: [],
+    becomes: [],
+  },
   json: { code: 'JSON', values: ['[1]', '[2]'], defaults: [{ a: [1] }], becomes: [], isUnindexable: true },
 };
 const COMMENTS = ['A note', "It's (really) NOT NULL"];
@@ -76,7 +86,9 @@ class PairMaker {
     const usable = model.columns.filter(({ type }) => !TYPES[type].isUnindexable);
     if (usable.length === 0) return false;
     const columns = [...new Set([this.pick(usable), this.pick(usable)])];
-    const canBeUnique = columns.every(({ isRequired, isNew, defaultValue }) => !isRequired && !(isNew && defaultValue !== undefined));
+    const canBeUnique = columns.every(
+      ({ isRequired, isNew, defaultValue }) => !isRequired && !(isNew && defaultValue !== undefined),
+    );
     const index = { name: this.fresh(`${this.prefix}_index`), columns: columns.map(({ id }) => id) };
     return model.indexes.push({ ...index, unique: canBeUnique && this.oneIn(3), isPartial: this.oneIn(3) });
   }
@@ -84,7 +96,12 @@ class PairMaker {
   /** It may lead to any model, so keys form circles. Sequelize cannot lead one out of a schema. */
   addKey(model, models, isNew = false) {
     const target = this.pick(models.filter(({ schema }) => schema === model.schema || !model.schema));
-    return model.keys.push({ name: this.fresh('link'), target: target.id, onDelete: this.pick([undefined, 'CASCADE', 'SET NULL', 'RESTRICT']), isNew });
+    return model.keys.push({
+      name: this.fresh('link'),
+      target: target.id,
+      onDelete: this.pick([undefined, 'CASCADE', 'SET NULL', 'RESTRICT']),
+      isNew,
+    });
   }
 
   addJoin(model, models) {
@@ -93,7 +110,8 @@ class PairMaker {
   }
 }
 
-const isIndexed = (model, column, test = () => true) => model.indexes.some((index) => index.columns.includes(column.id) && test(index));
+const isIndexed = (model, column, test = () => true) =>
+  model.indexes.some((index) => index.columns.includes(column.id) && test(index));
 const isUnique = (model, column) => column.unique || isIndexed(model, column, ({ unique }) => unique);
 const isIn = (model, column) => model.columns.includes(column);
 const toggle = (object, key) => ((object[key] = !object[key]), true);
@@ -129,7 +147,8 @@ const EDITS = {
   },
   retype(model, column) {
     const type = this.pick(TYPES[column.type].becomes);
-    if (!type || column.wasRetyped || (TYPES[type].isUnindexable && (column.unique || isIndexed(model, column)))) return false;
+    if (!type || column.wasRetyped || (TYPES[type].isUnindexable && (column.unique || isIndexed(model, column))))
+      return false;
     return isIn(model, column) && Object.assign(column, { type, wasRetyped: true, defaultValue: undefined });
   },
   require: (model, column) => isIn(model, column) && !isUnique(model, column) && toggle(column, 'isRequired'),
@@ -139,7 +158,9 @@ const EDITS = {
     return true;
   },
   addValue(model, column) {
-    return column.type === 'choice' && isIn(model, column) && column.labels.splice(this.random(4), 0, this.fresh('value'));
+    return (
+      column.type === 'choice' && isIn(model, column) && column.labels.splice(this.random(4), 0, this.fresh('value'))
+    );
   },
   dropValue: (model, column) => column.type === 'choice' && isIn(model, column) && (column.labels = ['a', 'b']),
   addIndex(model) {
@@ -148,7 +169,11 @@ const EDITS = {
   dropIndex: (model) => model.indexes.pop(),
   makePartial: (model) => model.indexes[0] && toggle(model.indexes[0], 'isPartial'),
   makeUnique: (model, column) =>
-    isIn(model, column) && !TYPES[column.type].isUnindexable && !column.isRequired && !column.isNew && toggle(column, 'unique'),
+    isIn(model, column) &&
+    !TYPES[column.type].isUnindexable &&
+    !column.isRequired &&
+    !column.isNew &&
+    toggle(column, 'unique'),
   addKey(model, _, models) {
     return this.addKey(model, models, true);
   },
@@ -164,7 +189,9 @@ const EDITS = {
   dropJoin: (model) => model.joins.pop(),
   comment(model, column) {
     // In a new table, Sequelize itself would take a comment's words for part of the definition.
-    return ((this.oneIn(2) || !isIn(model, column) ? model : column).comment = this.pick(model.isNew || column.isNew ? COMMENTS.slice(0, 1) : COMMENTS));
+    return ((this.oneIn(2) || !isIn(model, column) ? model : column).comment = this.pick(
+      model.isNew || column.isNew ? COMMENTS.slice(0, 1) : COMMENTS,
+    ));
   },
   paranoid: (model) => model.timestamps && toggle(model, 'paranoid'),
   timestamps: (model) => toggle(model, 'timestamps'),

@@ -29,7 +29,9 @@ function modelCode(model) {
       ...{ name, unique, fields: columns.map((column) => fields.get(column)) },
       where: isPartial ? { [fields.get(columns[0])]: null } : undefined,
     })),
-    ...model.keys.filter(({ isIndexed }) => isIndexed).map(({ name }) => ({ name: `${id}_${name}`, fields: [fields.get(name)] })),
+    ...model.keys
+      .filter(({ isIndexed }) => isIndexed)
+      .map(({ name }) => ({ name: `${id}_${name}`, fields: [fields.get(name)] })),
   ];
   const key = `id: { type: T.${model.hasBigId ? 'BIGINT' : 'INTEGER'}, primaryKey: true, autoIncrement: true }`;
   const options = { tableName: table, schema, underscored, timestamps, paranoid, comment, indexes };
@@ -61,11 +63,16 @@ function flagsOf({ before, after }) {
     if (!was) return [];
     const [old, now] = [fieldsOf(was), fieldsOf(model)];
     const renamed = [...now].filter(([id, field]) => old.has(id) && old.get(id) !== field);
-    const required = model.columns.filter(({ isNew, isRequired, defaultValue }) => isNew && isRequired && defaultValue === undefined);
+    const required = model.columns.filter(
+      ({ isNew, isRequired, defaultValue }) => isNew && isRequired && defaultValue === undefined,
+    );
     return [
       ...(was.table === model.table ? [] : ['--rename', `${nameOf(was)}:${model.table}`]),
       ...renamed.flatMap(([id, field]) => ['--rename', `${nameOf(model)}.${old.get(id)}:${field}`]),
-      ...required.flatMap((column) => ['--fill', `${nameOf(model)}.${now.get(column.id)}=${TYPES[column.type].values[0]}`]),
+      ...required.flatMap((column) => [
+        '--fill',
+        `${nameOf(model)}.${now.get(column.id)}=${TYPES[column.type].values[0]}`,
+      ]),
     ];
   });
 }

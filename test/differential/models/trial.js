@@ -9,7 +9,11 @@ const { codeOf, fieldsOf, flagsOf, nameOf } = require('./render');
 
 const quoted = (app, name) => (app.isPostgres ? `"${name.replace('.', '"."')}"` : `\`${name}\``);
 // A value is the same to a person whatever type it has by now.
-const plain = (value) => (value instanceof Date ? value.toISOString() : JSON.stringify(value).replace(/^"(\d+)(?:\.0+)?"$/, '$1')).replace(/T00:00:00.*/, '');
+const plain = (value) =>
+  (value instanceof Date ? value.toISOString() : JSON.stringify(value).replace(/^"(\d+)(?:\.0+)?"$/, '$1')).replace(
+    /T00:00:00.*/,
+    '',
+  );
 
 async function insertRows(app, models) {
   const sqlOf = (value) => (typeof value === 'string' ? `'${value}'` : value);
@@ -18,11 +22,15 @@ async function insertRows(app, models) {
     const filled = [...fields.keys()].filter((id) => !model.keys.some(({ name }) => name === id));
     const valuesOf = (id) => TYPES[model.columns.find((column) => column.id === id)?.type ?? 'time'].values;
     const rows = [0, 1].map((at) => `(${[at + 1, ...filled.map((id) => sqlOf(valuesOf(id)[at]))]})`);
-    await app.query(`INSERT INTO ${quoted(app, nameOf(model))} (${['id', ...filled.map((id) => quoted(app, fields.get(id)))]}) VALUES ${rows}`);
+    await app.query(
+      `INSERT INTO ${quoted(app, nameOf(model))} (${['id', ...filled.map((id) => quoted(app, fields.get(id)))]}) VALUES ${rows}`,
+    );
   }
   for (const model of models) {
-    for (const { name } of model.keys) await app.query(`UPDATE ${quoted(app, nameOf(model))} SET ${quoted(app, fieldsOf(model).get(name))} = id`);
-    for (const { table } of model.joins) await app.query(`INSERT INTO ${quoted(app, table)} (one, other) VALUES (1, 2)`);
+    for (const { name } of model.keys)
+      await app.query(`UPDATE ${quoted(app, nameOf(model))} SET ${quoted(app, fieldsOf(model).get(name))} = id`);
+    for (const { table } of model.joins)
+      await app.query(`INSERT INTO ${quoted(app, table)} (one, other) VALUES (1, 2)`);
   }
 }
 
@@ -49,7 +57,9 @@ async function rowsOf(app, models, others) {
  */
 async function tryPairs(server, seeds, { usesSequelizeCli = false } = {}) {
   // Neighbouring seeds begin with nearly the same number, so the seed is spread first.
-  const pairs = seeds.map((seed) => makePair(seededRandom(Math.imul(seed, 2654435761) >>> 0), `p${seed}`, server.dialect));
+  const pairs = seeds.map((seed) =>
+    makePair(seededRandom(Math.imul(seed, 2654435761) >>> 0), `p${seed}`, server.dialect),
+  );
   const [before, after] = ['before', 'after'].map((side) => pairs.flatMap((pair) => pair[side]));
   const [app, first, second] = [await App.create(server), await App.create(server), await App.create(server)];
   const files = () => readdirSync(join(app.dir, 'migrations'));
@@ -58,10 +68,13 @@ async function tryPairs(server, seeds, { usesSequelizeCli = false } = {}) {
     assert.equal(code, 0, error ? `${error.msg}\n${error.statement ?? ''}` : stdout + stderr);
   };
   const generate = (models, ...flags) => {
-    app.write({ 'models/all.js': `module.exports = (sequelize, DataTypes) => {\nconst T = DataTypes;\n${codeOf(models)}\n};\n` });
+    app.write({
+      'models/all.js': `module.exports = (sequelize, DataTypes) => {\nconst T = DataTypes;\n${codeOf(models)}\n};\n`,
+    });
     return succeed(app.run(['create', 'change', '--from-models', '--force', ...flags]));
   };
-  const migrate = (command) => succeed(usesSequelizeCli ? app.sequelizeCli([command, '--url', app.url]) : app.run(command));
+  const migrate = (command) =>
+    succeed(usesSequelizeCli ? app.sequelizeCli([command, '--url', app.url]) : app.run(command));
   try {
     await generate(before, '--no-keep-template');
     await migrate('db:migrate');
@@ -84,8 +97,12 @@ async function tryPairs(server, seeds, { usesSequelizeCli = false } = {}) {
     assert.deepEqual(await rowsOf(app, before, after), rows);
     return pairs.flatMap(({ edits }) => edits);
   } catch (error) {
-    const last = files().slice(-1).map((name) => readFileSync(join(app.dir, 'migrations', name), 'utf8'));
-    throw Object.assign(error, { story: [pairs.map(({ edits }) => edits), codeOf(before), codeOf(after), ...last].join('\n\n') });
+    const last = files()
+      .slice(-1)
+      .map((name) => readFileSync(join(app.dir, 'migrations', name), 'utf8'));
+    throw Object.assign(error, {
+      story: [pairs.map(({ edits }) => edits), codeOf(before), codeOf(after), ...last].join('\n\n'),
+    });
   } finally {
     await Promise.all([app, first, second].map((each) => each.dispose()));
   }

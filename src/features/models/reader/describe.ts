@@ -5,6 +5,7 @@ import type { Instruments } from './instruments';
 import type { Attribute, Generator, Model, QualifiedName, Sequelize } from './internals';
 
 const TABLE_OPTIONS = ['charset', 'collate', 'engine'];
+const ACTIONS = ['CASCADE', 'SET NULL', 'SET DEFAULT', 'RESTRICT', 'NO ACTION'];
 const COMPUTED_FOR_EACH_ROW = ['NOW', 'UUIDV1', 'UUIDV4'];
 
 /** Asks the models' own Sequelize what it would send, so that its version and its options have their say. */
@@ -140,9 +141,9 @@ export class Describer {
       // As Sequelize does, a plain name is looked for in the model's own schema.
       table: typeof target === 'string' ? { ...table, schema: this.nameOf(model.getTableName()).schema } : table,
       column: this.fold(key),
-      onDelete: (stated.onDelete ?? attribute.onDelete)?.toUpperCase(),
-      onUpdate: (stated.onUpdate ?? attribute.onUpdate)?.toUpperCase(),
-      stated: (['onDelete', 'onUpdate'] as const).filter((action) => stated[action]),
+      onDelete: actionOf(stated.onDelete) ?? actionOf(attribute.onDelete),
+      onUpdate: actionOf(stated.onUpdate) ?? actionOf(attribute.onUpdate),
+      stated: (['onDelete', 'onUpdate'] as const).filter((action) => actionOf(stated[action])),
       deferral: deferral?.startsWith('DEFERRABLE') ? deferral : undefined,
     };
   }
@@ -167,6 +168,11 @@ export class Describer {
     await work();
     return this.sent;
   }
+}
+
+/** A model that is never synced may have any word there, such as DELETE. That states nothing. */
+function actionOf(given: unknown): string | undefined {
+  return ACTIONS.find((action) => action === String(given).trim().toUpperCase());
 }
 
 /** The value, if JSON loses nothing of it. */

@@ -33,7 +33,11 @@ export class ModelReading {
 
   private async load(shiftsClock: boolean): Promise<ModelTable[]> {
     const { settings, log } = this.run;
-    const answer = await this.ask(shiftsClock);
+    let answer = await this.ask(shiftsClock);
+    // Many models cannot be loaded without a URL, though they get no connection.
+    if ('failure' in answer && !settings.variables.DATABASE_URL) {
+      answer = await this.ask(shiftsClock, { DATABASE_URL: `${settings.target.dialect}://localhost/scratch` });
+    }
     if ('failure' in answer) {
       const { message, remedy, stack } = answer.failure;
       throw new InputError(
@@ -50,7 +54,7 @@ export class ModelReading {
     return answer.tables;
   }
 
-  private ask(shiftsClock: boolean): Promise<ReadAnswer> {
+  private ask(shiftsClock: boolean, more: object = {}): Promise<ReadAnswer> {
     const { models: path, target, cwd, env, variables, config, optionsPath, sequelizeOptions } = this.run.settings;
     const { define, schema, quoteIdentifiers, timezone } = sequelizeOptions;
     const request: ReadRequest = {
@@ -62,8 +66,7 @@ export class ModelReading {
     };
     const child = fork(join(__dirname, 'main.js'), [JSON.stringify(request)], {
       cwd,
-      // Many models cannot be loaded without a URL, though they get no connection.
-      env: { DATABASE_URL: `${target.dialect}://localhost/scratch`, ...variables, ...(env && { NODE_ENV: env }) },
+      env: { ...variables, ...more, ...(env && { NODE_ENV: env }) },
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
       signal: this.abort.signal,
       killSignal: 'SIGKILL',

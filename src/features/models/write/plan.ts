@@ -150,11 +150,10 @@ class Planner {
     const comesByItself = (index: SchemaObject): boolean =>
       isImplied(index, change.to, change.dialect) &&
       (change.to.has(`constraint ${index.name} on ${index.parent}`) ||
-        partsOf(change.from, index.parent!).some((other) => isImplied(other, change.from, change.dialect) && other.index!.body === index.index!.body));
-    const added = [
-      ...this.added(isIndex).filter((index) => !comesByItself(index)),
-      ...rebuilt.map(([, to]) => to),
-    ];
+        partsOf(change.from, index.parent!).some(
+          (other) => isImplied(other, change.from, change.dialect) && other.index!.body === index.index!.body,
+        ));
+    const added = [...this.added(isIndex).filter((index) => !comesByItself(index)), ...rebuilt.map(([, to]) => to)];
     const goesWithColumns = (index: SchemaObject): boolean =>
       columnsOf(index).length > 0 &&
       columnsOf(index).every((name) => !columnIn(change.to, index.parent!, name, change.dialect));
