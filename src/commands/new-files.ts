@@ -40,8 +40,9 @@ export function newFile(settings: LocalSettings, asked: string): NewFile {
 export function writeMigration(run: Run<LocalSettings>, { stem }: NewFile, contents: Record<string, string>): void {
   const { dir } = run.settings;
   const newest = existingNames(dir).at(-1) ?? '';
-  for (const [ending, content] of Object.entries(contents))
+  for (const [ending, content] of Object.entries(contents)) {
     writeIfMissing(run, join(dir, `${stem}.${ending}`), content);
+  }
   const isSql = (file: string): boolean => file.endsWith('.sql');
   const now = existingNames(dir);
   if (run.settings.sql === undefined && now.some(isSql) && !now.every(isSql)) {

@@ -93,6 +93,10 @@ function parseFlags(argv: string[]): Invocation {
   const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
   const invocation: Invocation = { words: positionals, flags: {} };
   const asked = new Set<string>();
+  const set = (name: keyof Flags, value: string): void => {
+    const earlier = LISTS.includes(name) ? invocation.flags[name] : undefined;
+    invocation.flags[name] = earlier ? `${earlier}\n${value}` : value;
+  };
 
   for (const token of tokens) {
     if (token.kind !== 'option') continue;
@@ -105,10 +109,9 @@ function parseFlags(argv: string[]): Invocation {
       );
     } else if (NAMES.has(flag) && name) {
       if (name === 'name' && invocation.flags.name) (invocation.names ??= [invocation.flags.name]).push(token.value!);
-      const earlier = LISTS.includes(name) && invocation.flags[name] ? `${invocation.flags[name]}\n` : '';
-      invocation.flags[name] = earlier + (token.value ?? 'true');
+      set(name, token.value ?? 'true');
     } else if (name && !takesValue(flagOf(name))) {
-      invocation.flags[name] = 'false';
+      set(name, 'false');
     } else if (known.includes(flag)) {
       if (token.value !== 'false') asked.add(flag);
     } else {

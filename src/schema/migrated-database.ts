@@ -46,9 +46,9 @@ async function reuse(server: ScratchServer, name: string, files: MigrationFile[]
     const { migrations } = await lookLocked(live.database, files);
     return migrations.some(isOutstanding) ? undefined : live.read();
   });
-  if (schema)
+  if (schema) {
     server.run.log.info('scratch.reused', `The migrations have not changed since ${name} was built`, { name });
-  else await server.drop(name);
+  } else await server.drop(name);
   return schema;
 }
 

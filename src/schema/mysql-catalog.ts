@@ -93,16 +93,14 @@ export async function mysqlCatalog({ engine }: Database): Promise<SchemaObject[]
   const [tableList, checkList] = await Promise.all([tables(main), checks(main, version)]);
   const collations = new Map(tableList.map(({ name, collation }) => [name, collation]));
   const lists = await Promise.all([
-    tableList,
     ...QUERIES.map((sql) => main.query<SchemaObject>(sql)),
     foreignKeys(main),
     columns(main, { version, collations, checks: checkList }),
     routines(main),
     indexes(main),
-    checkList,
   ]);
   const ours = [engine.tables.historyName.toLowerCase(), 'lockstep_journal'];
-  return lists
+  return [tableList, ...lists, checkList]
     .flat()
     .filter(({ name, parent }) => !ours.includes((parent ?? name).toLowerCase()))
     .map((object) => ({ ...object, bare: object.name, definition: String(object.definition) }));

@@ -80,7 +80,7 @@ function guardPrograms(): void {
       if (refusal) throw refusal;
     };
     return new Proxy(original, {
-      apply: (target, self, args) => (guard(args), Reflect.apply(target as Method<unknown>, self, args) as unknown),
+      apply: (target, self, args) => (guard(args), (target as Method<unknown>).apply(self, args)),
       construct: (target, args, as) => (guard(args), Reflect.construct(target as Method<unknown>, args, as) as object),
     });
   };

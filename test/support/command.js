@@ -14,11 +14,11 @@ async function until(check, what = String(check)) {
 }
 
 /** Any program, with none of this process's settings. */
-function startProgram(program, args, { cwd, env }) {
+function startProgram(program, args, { cwd, env, stdin = 'ignore' }) {
   const child = spawn(program, args, {
     cwd,
     env: { PATH: process.env.PATH, ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: [stdin, 'pipe', 'pipe'],
   });
   const kill = (signal = 'SIGKILL') => child.kill(signal);
   const running = { child, stdout: '', stderr: '', kill, abandon: kill };

@@ -56,15 +56,17 @@ class Generation {
     // Without a rename, all can be asked before a database is made for the proof.
     const decisions = await decide(run, open, comparison);
     const { left } = this.wantedOf(comparison.built, decisions);
-    if (decisions.chosen.length > left.size)
+    if (decisions.chosen.length > left.size) {
       return comparison.migrated.withCopy((live) => this.write(live, [], decisions));
+    }
     this.keep(decisions.kept, []);
     this.listLeft(left);
-    if (left.size)
+    if (left.size) {
       throw new InputError(
         `Nothing was written, since no migration can be generated for ${listSome([...left.keys()].map(({ subject }) => subject))}.`,
         'Write it by hand, with "lockstep create NAME", or accept it with "lockstep check --accept".',
       );
+    }
     run.outcome.headline = 'Nothing to write: the migrations build what the models need';
   }
 
@@ -108,9 +110,11 @@ class Generation {
     const changeOf = (from: Schema, to: Schema): Change => new Change(from, to, run.settings.target.dialect, isSql);
     const proof = new Proof(live);
 
+    // On MySQL the files have run again, and a default such as `new Date()` has come out as another.
+    const original = await live.read();
     const renaming = renameStatements(renames, changeOf(built, built));
     if (renames.length) await proof.run(`${file.stem}-renames`, script(renaming), 'up');
-    const renamed = renames.length ? await live.read() : built;
+    const renamed = renames.length ? await live.read() : original;
     this.accepted = new Set([...this.accepted].map((entry) => renamedEntry(entry, renames, built)));
     const open = this.openOf(comparison.mismatchesWith(renamed));
     const decisions = decided ?? (await decide(run, open, comparison));
@@ -125,7 +129,7 @@ class Generation {
     const leftOpen = new Set(open.map(entryOf).filter((entry) => !mended.some((each) => entryOf(each) === entry)));
     const prove = async (contents: Record<string, string>): Promise<[string[], string[]]> => {
       const undone = await proof.run(file.stem, contents, 'down');
-      await proof.expectRestored(built);
+      await proof.expectRestored(original);
       const done = await proof.run(file.stem, contents, 'up');
       const remaining = this.openOf(comparison.mismatchesWith(await live.read())).filter(
         (each) => !leftOpen.has(entryOf(each)),
@@ -138,10 +142,12 @@ class Generation {
     if (isSql) await prove((contents = { 'up.sql': sqlFileOf(upSql, remarks), 'down.sql': sqlFileOf(downSql) }));
 
     run.stop.throwIfRequested();
-    for (const { built: object, to } of renames)
+    for (const { built: object, to } of renames) {
       run.log.info('models.change', `${object.bare} is renamed to ${to}.`, { rule: 'rename', object: object.bare });
-    for (const each of mended)
+    }
+    for (const each of mended) {
       run.log.info('models.change', `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
+    }
     writeMigration(run, file, contents);
     this.keep(decisions.kept, renames);
     this.listLeft(wanted.left);

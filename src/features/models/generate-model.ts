@@ -18,17 +18,20 @@ export function generateModel(run: Run<LocalSettings>): void {
   const { settings } = run;
   const { name = '', underscored, models, force } = settings;
   const { DataTypes, Utils } = requireInstalled<typeof SequelizePackage>('sequelize');
-  if (!NAME.test(name))
+  if (!NAME.test(name)) {
     throw new InputError(`"${name}" cannot be the name of a class.`, 'Use letters and digits, as in OrderItem.');
+  }
   const attributes = attributesOf(settings.attributes!, DataTypes);
   const path = join(models, `${name.toLowerCase()}.js`);
-  if (existsSync(path) && !force)
+  if (existsSync(path) && !force) {
     throw new InputError(`${relative(settings.cwd, path)} exists already.`, 'Edit it, or overwrite it with --force.');
+  }
 
   const file = newFile(settings, `create-${Utils.underscoredIf(name, true).replace(/_+/g, '-')}`);
   // No database is asked, so there is no dialect in which to write SQL.
-  if (['sql', 'coffee'].includes(file.style.extension))
+  if (['sql', 'coffee'].includes(file.style.extension)) {
     file.style = { extension: isInModulePackage(settings.dir) ? 'cjs' : 'js', isModule: false, takesContext: false };
+  }
   const spelt = (word: string): string => Utils.underscoredIf(word, underscored);
   const table = spelt(Utils.pluralize(name));
   const time = { type: dataType('DATE'), allowNull: false };
@@ -63,8 +66,9 @@ function attributesOf(list: string, DataTypes: object): Record<string, Call> {
       .map((value) => value.trim().replace(/^(['"])(.*)\1$/, '$2'));
     if (type === 'ENUM' && values) return [name, dataType(type, ...values)];
     if (type === 'ARRAY' && more) return [name, dataType(type, dataType(typeOf(more, attribute)))];
-    if (more ?? ['ENUM', 'ARRAY'].includes(type))
+    if (more ?? ['ENUM', 'ARRAY'].includes(type)) {
       throw new InputError(`The attribute "${attribute}" cannot be read.`, FORMS);
+    }
     return [name, dataType(type)];
   });
   return Object.fromEntries(entries);

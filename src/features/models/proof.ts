@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { InputError, LockstepError, messageOf, MigrationFailedError } from '../../base/errors';
+import type { LockstepError } from '../../base/errors';
+import { InputError, messageOf, MigrationFailedError } from '../../base/errors';
 import { lookLocked } from '../../commands/look';
 import type { Intercept } from '../../execute/interceptor';
 import { listSome } from '../../log/log';

@@ -25,8 +25,9 @@ export async function askUntil<T>(
   for (;;) {
     const answer = await stop.unlessRequested(ask!(`${question} `));
     stop.throwIfRequested();
-    if (answer === undefined)
+    if (answer === undefined) {
       throw new InputError('The input ended before an answer came.', 'Run it again. Nothing was written.');
+    }
     const meaning = read(answer.trim());
     if (meaning !== undefined) return meaning;
   }

@@ -86,9 +86,7 @@ class PairMaker {
     const usable = model.columns.filter(({ type }) => !TYPES[type].isUnindexable);
     if (usable.length === 0) return false;
     const columns = [...new Set([this.pick(usable), this.pick(usable)])];
-    const canBeUnique = columns.every(
-      ({ isRequired, isNew, defaultValue }) => !isRequired && !(isNew && defaultValue !== undefined),
-    );
+    const canBeUnique = columns.every(({ isRequired, defaultValue }) => !isRequired && defaultValue === undefined);
     const index = { name: this.fresh(`${this.prefix}_index`), columns: columns.map(({ id }) => id) };
     return model.indexes.push({ ...index, unique: canBeUnique && this.oneIn(3), isPartial: this.oneIn(3) });
   }
@@ -147,8 +145,9 @@ const EDITS = {
   },
   retype(model, column) {
     const type = this.pick(TYPES[column.type].becomes);
-    if (!type || column.wasRetyped || (TYPES[type].isUnindexable && (column.unique || isIndexed(model, column))))
+    if (!type || column.wasRetyped || (TYPES[type].isUnindexable && (column.unique || isIndexed(model, column)))) {
       return false;
+    }
     return isIn(model, column) && Object.assign(column, { type, wasRetyped: true, defaultValue: undefined });
   },
   require: (model, column) => isIn(model, column) && !isUnique(model, column) && toggle(column, 'isRequired'),

@@ -27,10 +27,12 @@ async function insertRows(app, models) {
     );
   }
   for (const model of models) {
-    for (const { name } of model.keys)
+    for (const { name } of model.keys) {
       await app.query(`UPDATE ${quoted(app, nameOf(model))} SET ${quoted(app, fieldsOf(model).get(name))} = id`);
-    for (const { table } of model.joins)
+    }
+    for (const { table } of model.joins) {
       await app.query(`INSERT INTO ${quoted(app, table)} (one, other) VALUES (1, 2)`);
+    }
   }
 }
 

@@ -62,4 +62,21 @@ onPostgres((engine) => {
     expect(await startProgram('bash', ['-ec', run], { cwd: app.dir, env }).done).toExit(exitCode);
     expect(readFileSync(env.GITHUB_STEP_SUMMARY, 'utf8')).toMatch(`## Migration rehearsal: ${result}`);
   });
+
+  test('the CI example fails a model that has no migration', async () => {
+    const app = await engine.app(MERGED);
+    app.write({
+      'models/a.js': `module.exports = (sequelize, DataTypes) => sequelize.define('c', { n: DataTypes.INTEGER });`,
+      'runner/npx': `#!/bin/sh\nshift\nexec ${NODE} ${CLI} "$@"`,
+    });
+    chmodSync(join(app.dir, 'runner', 'npx'), 0o755);
+    const { run } = parse(readFileSync(join(ROOT, 'examples', 'github-actions.yaml'), 'utf8')).jobs.check.steps.at(-1);
+    const env = {
+      PATH: `${join(app.dir, 'runner')}:${process.env.PATH}`,
+      GITHUB_STEP_SUMMARY: join(app.dir, 'summary.md'),
+      MIGRATE_SCRATCH_URL: app.url.replace(/\/\w+$/, ''),
+    };
+    expect(await startProgram('bash', ['-ec', run], { cwd: app.dir, env }).done).toExit(8);
+    expect(readFileSync(env.GITHUB_STEP_SUMMARY, 'utf8')).toMatch(/^## Models and migrations: failed[^]*missing-table/);
+  });
 });

@@ -58,8 +58,9 @@ function extra(subject: string, column: SchemaObject, { built }: Sides): Aspect 
     : column.column!.isGenerated
       ? 'it is generated'
       : undefined;
-  if (!isRequired(column))
+  if (!isRequired(column)) {
     return { rule: 'extra-column', drops: subject, obstacle, message: `The column ${subject} is in no model.` };
+  }
   const mayBeFilled = partsOf(built, column.parent!).some(
     (part) => part.kind === 'trigger' && /\bBEFORE INSERT\b/.test(part.definition) && fires(part),
   );
@@ -164,14 +165,14 @@ function defaults({ subject, model, column, facts, dialect }: Both): Aspect[] {
     return [
       {
         rule: 'extra-default',
-        detail: found,
         drops: `${subject}.default`,
         message: `The default of ${subject} is in no model.`,
       },
     ];
   }
-  const detail = `${wanted} in the models, ${found ?? 'none'} in the migrations`;
-  return [{ rule: 'other-default', detail, message: `The default of ${subject} is ${detail}.` }];
+  // A migration may compute its default as it runs, so only the model's tells one such difference from the next.
+  const message = `The default of ${subject} is ${wanted} in the models, and ${found ?? 'none'} in the migrations.`;
+  return [{ rule: 'other-default', detail: wanted, message }];
 }
 
 function comment({ subject, model, column }: Both): Aspect[] {

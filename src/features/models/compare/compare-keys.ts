@@ -41,8 +41,9 @@ export function compareIndex(place: Place, sides: Sides): Mismatch[] {
 
 /** An index does the work of one on its first columns, and a unique key that of one with more columns. */
 function serves({ index: found }: SchemaObject, { index: wanted }: SchemaObject, { dialect }: Sides): boolean {
-  if (!found?.fields || !wanted!.fields || found.where || (found.method ?? null) !== (wanted!.method ?? null))
+  if (!found?.fields || !wanted!.fields || found.where || (found.method ?? null) !== (wanted!.method ?? null)) {
     return false;
+  }
   const [has, needs] = [found.fields, wanted!.fields].map((fields) =>
     fields.map(({ name }) => foldName(name, dialect)),
   );

@@ -49,16 +49,20 @@ export function identityOf(object: SchemaObject, dialect: Dialect): string {
   return `unique ${parent} ${isSimple ? list(index.columns.map((each) => foldName(each, dialect)).sort()) : foldName(gistOf('index', index.body), dialect)}`;
 }
 
-/** MySQL makes an index for a foreign key that has none, and names it after the key or its first column. */
-export function isImpliedBy(index: SchemaObject, key: SchemaObject): boolean {
-  const { columns } = key.foreignKey ?? {};
-  if (index.index?.role !== 'plain' || index.parent !== key.parent || index.index.columns.join() !== columns?.join())
-    return false;
-  return index.name === key.name || index.name.replace(/_\d+$/, '') === columns[0] || index.name === columns[0];
+/** Whether it is a plain index on just the columns of that foreign key. */
+export function isIndexOf({ index, parent }: SchemaObject, key: SchemaObject): boolean {
+  return index?.role === 'plain' && parent === key.parent && index.columns.join() === key.foreignKey?.columns.join();
 }
 
+/** MySQL makes an index for a foreign key that has none, and names it after the key or its first column. */
+export function isNamedAfter(index: SchemaObject, key: SchemaObject): boolean {
+  return isIndexOf(index, key) && [key.name, key.foreignKey!.columns[0]].includes(index.name);
+}
+
+/** Whether MySQL has the index for a foreign key's sake. A rename leaves it its old name, but then it is still the key's only one. */
 export function isImplied(index: SchemaObject, schema: Schema, dialect: Dialect): boolean {
-  return (
-    dialect === 'mysql' && Boolean(index.index) && partsOf(schema, index.parent!).some((key) => isImpliedBy(index, key))
-  );
+  if (dialect !== 'mysql' || !index.index) return false;
+  const parts = partsOf(schema, index.parent!);
+  const isAlone = parts.filter((other) => other.index?.columns[0] === index.index!.columns[0]).length === 1;
+  return parts.some((key) => (isAlone ? isIndexOf : isNamedAfter)(index, key));
 }

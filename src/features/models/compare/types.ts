@@ -88,8 +88,9 @@ export function fitOf(model: string, database: string, dialect: Dialect): Fit {
   if (wanted === 'timestamp' && found === 'date') return 'shorter';
   const numbers: Family[] = dialect === 'mysql' ? [...NUMBERS, 'boolean'] : NUMBERS;
   if (numbers.includes(wanted) && numbers.includes(found)) {
-    if (found === 'decimal' || found === 'float')
+    if (found === 'decimal' || found === 'float') {
       return wanted === 'integer' || wanted === 'boolean' ? 'holds' : 'differs';
+    }
     // MySQL rounds a fraction, and PostgreSQL refuses it.
     return wanted === 'boolean' ? 'holds' : dialect === 'mysql' ? 'shorter' : 'refuses';
   }

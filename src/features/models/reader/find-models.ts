@@ -103,8 +103,9 @@ export class ModelFinder {
     const sequelize = defined?.[0] ?? holders[0] ?? this.newSequelize(classes.some(isDecorated));
     const { DataTypes } = this.require('sequelize') as SequelizeClass;
     for (const factory of factories) await factory(sequelize, DataTypes);
-    for (const model of classes.filter((model) => !model.sequelize))
+    for (const model of classes.filter((model) => !model.sequelize)) {
       initialiserOf(model)?.call(model, sequelize, DataTypes);
+    }
     const decorated = classes.filter(isDecorated);
     if (decorated.length) (sequelize as Sequelize & { addModels(models: Model[]): void }).addModels(decorated);
     for (const model of Object.values(sequelize.models).filter(isUnassociated)) model.associate?.(sequelize.models);

@@ -74,12 +74,13 @@ export class Printer {
       );
       return `${open}\n${printed.join('')}${indent}${close}`;
     };
-    if (Array.isArray(value))
+    if (Array.isArray(value)) {
       return lines(
         '[',
         value.map((item) => ['', item]),
         ']',
       );
+    }
     if (isRecord(value)) return lines('{', entriesOf(value), '}');
     if (!(value instanceof Call) || !value.args) return flat;
 
@@ -91,12 +92,13 @@ export class Printer {
       .slice(0, at)
       .map((each) => `${this.flat(each)}, `)
       .join('')}`;
-    if (!sizes[at] || head.length > room)
+    if (!sizes[at] || head.length > room) {
       return lines(
         `${this.nameOf(value)}(`,
         args.map((item) => ['', item]),
         ')',
       );
+    }
     return `${head}${this.value(args[at], indent, 0)}${args
       .slice(at + 1)
       .map((each) => `, ${this.flat(each)}`)

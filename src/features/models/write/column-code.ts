@@ -89,8 +89,9 @@ export function typeSqlOf(object: SchemaObject, change: Change): string {
 function typeCodeOf(object: SchemaObject, change: Change): Call | string {
   const { declaredType, collation, ownCollation, counter, clauses, defaultSql, isNullable } = object.column!;
   const sql = typeSqlOf(object, change);
-  if (counter === 'identity')
+  if (counter === 'identity') {
     return `${sql} GENERATED ${object.definition.includes('ALWAYS AS') ? 'ALWAYS' : 'BY DEFAULT'} AS IDENTITY`;
+  }
   if (change.isPostgres) {
     if (!object.values) return (sql === declaredType && knownType(sql, change)) || sql;
     const values = dataType('ENUM', ...object.values);

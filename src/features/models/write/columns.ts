@@ -1,5 +1,5 @@
 import { isRequired, type SchemaObject } from '../../../schema/schema';
-import { shownName } from '../compare/names';
+import { columnsOf, partsOf, shownName } from '../compare/names';
 import { defaultOf, defaultSqlOf, type Family, familyOf, fitOf, typeOf } from '../compare/types';
 import { type Change, type Fill, fittingName, type Wanted } from './change';
 import { call, noted, query, type Statement } from './code';
@@ -28,8 +28,9 @@ const withFacts = (object: Wanted, facts: Partial<SchemaObject['column']>): Want
 
 function fillSqlOf(fill: Exclude<Fill, { kind: 'nothing' }>, column: SchemaObject, change: Change): string {
   if (fill.kind === 'sql') return fill.sql;
-  if (fill.kind === 'now')
+  if (fill.kind === 'now') {
     return `CURRENT_TIMESTAMP${change.isPostgres ? '' : (/\(\d\)/.exec(typeOf(column))?.[0] ?? '')}`;
+  }
   return familyOf(typeOf(column)) === 'boolean' && /^(?:true|false)$/.test(fill.text)
     ? fill.text
     : change.text(fill.text);
@@ -64,12 +65,17 @@ export function addColumn(column: Wanted, change: Change): Statement[] {
       `${subjectOf(column, change)} is required, so code that does not set it can no longer insert. A default in the model avoids that.`,
     );
   }
+  const isKey = (part: SchemaObject): boolean => part.index?.role !== 'plain' && columnsOf(part).includes(column.bare!);
+  const risk = partsOf(change.to, column.parent!).some(isKey)
+    ? ' Its key will refuse that, so fill it by hand if the table has rows.'
+    : '';
   const note = column.fill
     ? 'The rows that exist get this value.'
-    : 'Its values are gone, so the rows get a blank one.';
+    : `Its values are gone, so the rows get a blank one.${risk}`;
   // A default fills the rows without writing any of them, but only a constant one does.
-  if (fill.kind === 'text' && takesDefault)
+  if (fill.kind === 'text' && takesDefault) {
     return noted(note, [...withDefault(), alterColumn(column, change, 'DROP DEFAULT')]);
+  }
   const optional = withFacts(column, { isNullable: true });
   return [...add(optional), ...changeColumn(optional, { ...column, fill }, change)];
 }
@@ -123,8 +129,9 @@ function changeOnMysql(from: SchemaObject, to: Wanted, filling: Statement[], cha
   const apartFromDefault = (column: SchemaObject): string =>
     definitionOf(withFacts(column, { defaultSql: null }), change);
   // The value has to fit the column before it can be filled in.
-  if (filling.length && isRetyped(from, to, change))
+  if (filling.length && isRetyped(from, to, change)) {
     return [modify(withFacts(to, { isNullable: true })), ...filling, modify(to)];
+  }
   if (apartFromDefault(from) !== apartFromDefault(to)) return [...filling, modify(to)];
   if (defaultOf(from, 'mysql') === defaultOf(to, 'mysql')) return [];
   // After DROP DEFAULT, MySQL would refuse an insert that leaves out even a column that may be NULL.

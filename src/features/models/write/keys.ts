@@ -62,8 +62,9 @@ export function addIndex(object: Wanted, isInUse: boolean, change: Change): Stat
       : fields.some(({ order, length }) => order ?? length)
         ? call('addIndex', table, { fields: fields.map(fieldCode), ...options })
         : call('addIndex', table, fields.map(fieldCode), options);
-  if (isInUse && method && !change.isPostgres)
+  if (isInUse && method && !change.isPostgres) {
     change.cautions.add(`MySQL blocks writes while it builds the ${method} index ${name}.`);
+  }
   if (object.kind !== 'constraint') return [building];
   const deferral = / DEFERRABLE.*$/.exec(object.definition)?.[0] ?? '';
   return [
@@ -90,8 +91,9 @@ export function dropIndex(object: SchemaObject, change: Change): Statement {
 
 export function dropConstraint({ parent, bare: name = '', foreignKey }: SchemaObject, change: Change): Statement {
   const table = change.tableCode(parent!);
-  if (isPlainName(name) && (change.isPostgres || (foreignKey && typeof table === 'string')))
+  if (isPlainName(name) && (change.isPostgres || (foreignKey && typeof table === 'string'))) {
     return call('removeConstraint', table, name);
+  }
   return query(
     `${change.alter(parent!)} DROP ${foreignKey && !change.isPostgres ? 'FOREIGN KEY' : 'CONSTRAINT'} ${change.name(name)}`,
   );
@@ -142,8 +144,9 @@ export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, rep
     ]);
   }
   const adding = (more: object): Call => {
-    if (columns.length > 1 || deferral)
+    if (columns.length > 1 || deferral) {
       return new Call('queryInterface', 'sequelize.query', [`${alter} ${foreignKeySql(key, change)}`, more]);
+    }
     const target = { table: change.tableCode(table), field: references[0] };
     const options = {
       type: 'foreign key',

@@ -1,6 +1,6 @@
 import { isSameDefinition, type Pair, pairsOf } from '../../../schema/differences';
 import { labelOf, type SchemaObject } from '../../../schema/schema';
-import { columnIn, columnsOf, foldName, isImplied, isImpliedBy, partsOf } from '../compare/names';
+import { columnIn, columnsOf, foldName, isImplied, isIndexOf, partsOf } from '../compare/names';
 import { familyOf, typeOf } from '../compare/types';
 import type { Change, Wanted } from './change';
 import { call, query, type Statement } from './code';
@@ -159,7 +159,7 @@ class Planner {
       columnsOf(index).every((name) => !columnIn(change.to, index.parent!, name, change.dialect));
     const stillImplied = (index: SchemaObject): boolean =>
       isImplied(index, change.from, change.dialect) &&
-      partsOf(change.to, index.parent!).some((key) => isImpliedBy({ ...index, name: key.name }, key));
+      partsOf(change.to, index.parent!).some((key) => isIndexOf(index, key));
     const isInTheWay = (index: SchemaObject): boolean =>
       isOnConverted(index) ||
       [...change.to.values()].some(

@@ -70,12 +70,14 @@ export function renamedEntry(entry: string, renames: Rename[], built: Schema): s
     const name = shownName(table);
     if (!object.column) {
       const newName = shownName({ ...table, bare: to });
-      if (subject === name || subject.startsWith(`${name}.`))
+      if (subject === name || subject.startsWith(`${name}.`)) {
         parts.subject = newName + parts.subject.slice(name.length);
+      }
       if (detail === ` to ${name}`) parts.detail = ` to ${newName}`;
     } else if (subject === `${name}.${object.bare}`) parts.subject = `${name}.${to}`;
-    else if (subject === name && !rule.includes('comment'))
+    else if (subject === name && !rule.includes('comment')) {
       parts.detail = parts.detail.replace(word(object.bare!), () => to);
+    }
   }
   return parts.subject + rule + parts.detail;
 }

@@ -1,5 +1,5 @@
 import type { SchemaObject } from '../../../schema/schema';
-import { isImplied, partsOf } from '../compare/names';
+import { isNamedAfter, partsOf } from '../compare/names';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { attributeOf, canInlineComment } from './column-code';
@@ -84,7 +84,7 @@ export function createTable(table: SchemaObject, later: Set<SchemaObject>, chang
     ),
     ...columns.flatMap((column) => (change.isPostgres ? finishColumn(column, table, change) : [])),
     ...rest
-      .filter((part) => part.index && !isImplied(part, change.to, change.dialect))
+      .filter((part) => part.index && (change.isPostgres || !parts.some((key) => isNamedAfter(part, key))))
       .flatMap((index) => addIndex(index, false, change)),
     ...rest.filter((part) => isCheckOrTrigger(part, change)).map((part) => addOther(part, change)),
   ];

@@ -2,7 +2,7 @@ import type { Dialect } from '../../../base/dialect';
 import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Mismatch } from '../compare/mismatch';
 import type { ModelsSource } from '../compare/models-source';
-import { columnIn, columnsOf, foldName, identityOf, isImplied, isImpliedBy, partsOf } from '../compare/names';
+import { columnIn, columnsOf, foldName, identityOf, isImplied, isIndexOf, partsOf } from '../compare/names';
 import { defaultOf, familyOf, typeOf } from '../compare/types';
 import { type Fill, fittingName, type Wanted } from './change';
 import { conversionOf } from './conversions';
@@ -45,15 +45,15 @@ export class WantedSchema {
     else if (rule === 'missing-index' || rule === 'missing-unique-key') return this.addIndex(model!);
     else if (rule === 'missing-foreign-key') this.newKeys.push({ key: model!, mismatch });
     else if (rule === 'other-type' || rule === 'shorter-column') return this.retype(own, model!);
-    else if (rule === 'missing-enum-value')
+    else if (rule === 'missing-enum-value') {
       this.setValues(own, (values) => this.withValue(values, value!, model!.values!));
-    else if (rule === 'extra-enum-value') this.setValues(own, (values) => values.filter((each) => each !== value));
+    } else if (rule === 'extra-enum-value') this.setValues(own, (values) => values.filter((each) => each !== value));
     else if (rule === 'missing-not-null' || rule === 'extra-not-null') this.setNullable(own, model!, fill);
     else if (rule === 'other-default' || rule === 'extra-default') this.takeDefault(own, model!);
     else if (rule === 'other-comment') own.comment = model!.comment;
-    else if (rule === 'other-on-delete' || rule === 'other-on-update')
+    else if (rule === 'other-on-delete' || rule === 'other-on-update') {
       this.takeAction(built!, model!, rule === 'other-on-delete' ? 'onDelete' : 'onUpdate');
-    else this.drop(built!);
+    } else this.drop(built!);
     return undefined;
   }
 
@@ -97,8 +97,9 @@ export class WantedSchema {
     const keepsCollation =
       isText(column) && isText(model) && !ownCollation && column.column!.declaredType !== 'char(36)';
     Object.assign(column.column!, { type, declaredType, enumType });
-    if (!keepsCollation)
+    if (!keepsCollation) {
       this.setCollation(column, ownCollation?.endsWith('_bin') ? `${this.charsetOf(column)}_bin` : ownCollation);
+    }
     column.values = model.values && (this.source.columns.get(labelOf(model))?.values?.map(String) ?? model.values);
     if (!enumType) return;
     // A type of that name may be left from a column that was dropped, or may be another column's.
@@ -189,8 +190,9 @@ export class WantedSchema {
     }
     // MySQL joins no two columns of different collations by a key.
     const isNew = !this.built.has(labelOf(column));
-    if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text')
+    if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text') {
       this.setCollation(column, referenced.column!.collation);
+    }
     const name = this.built.has(`table ${key.parent}`)
       ? fittingName(`${relationIn(this.schema, key.parent!)!.bare}_${column.bare}`, '_fkey')
       : key.bare!;
@@ -223,8 +225,9 @@ export class WantedSchema {
       );
     const depends = (other: SchemaObject): boolean => {
       if (object.kind === 'table') return other.parent === object.name || other.foreignKey?.table === object.name;
-      if (object.foreignKey)
-        return isImplied(other, this.built, this.dialect) && isImpliedBy(other, object) && !isWanted(other);
+      if (object.foreignKey) {
+        return isImplied(other, this.built, this.dialect) && isIndexOf(other, object) && !isWanted(other);
+      }
       if (!object.column) return false;
       return (
         (other.parent === object.parent && has(columnsOf(other))) ||
@@ -239,8 +242,9 @@ export class WantedSchema {
   private settle(object: SchemaObject): void {
     const isUsedIn = (schema: Schema): boolean =>
       [...schema.values()].some(({ column }) => column?.enumType === object.name);
-    if (object.kind === 'enum type' && isUsedIn(this.built) && !isUsedIn(this.schema))
+    if (object.kind === 'enum type' && isUsedIn(this.built) && !isUsedIn(this.schema)) {
       this.schema.delete(labelOf(object));
+    }
 
     // A key cannot set a required column to NULL. It then refuses, since deleting rows is not ours to choose.
     const isRequiredIn = (schema: Schema): boolean =>
@@ -248,7 +252,8 @@ export class WantedSchema {
         (name) => columnIn(schema, object.parent!, name, this.dialect)?.column!.isNullable === false,
       );
     const isUntouched = this.built.has(labelOf(object)) && isRequiredIn(this.built);
-    if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched)
+    if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched) {
       object.foreignKey.onDelete = this.dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
+    }
   }
 }

@@ -1,0 +1,154 @@
+const { readdirSync } = require('node:fs');
+const { join } = require('node:path');
+const { migration, onBothEngines, onMysql, onPostgres } = require('../../support');
+const { findingsOf, ID, models, writtenIn } = require('../../support/models');
+
+const CREATE = 'create edit --from-models';
+const users = (columns, more = '') => ({
+  '1-users.js': migration(`await q.createTable('users', { ${ID}, ${columns} }); ${more}`),
+});
+
+onBothEngines((engine) => {
+  test('it guesses no rename, drop or value, and does as it is told', async () => {
+    const app = await engine.app(users(`name: { type: S.STRING, comment: 'Kept' }, age: S.INTEGER, old: S.INTEGER`));
+    app.write(models(`define('users', { full_name: T.STRING, plan: { type: T.STRING, allowNull: false } });`));
+    const refused = await app.run(CREATE);
+    expect(refused).toExit(2);
+    expect(refused.said).toMatch(/--rename Table.old:new.*--drop.*--fill/);
+    expect(
+      refused
+        .all('question')
+        .map(({ object }) => object)
+        .sort(),
+    ).toEqual(['users.age', 'users.name', 'users.old', 'users.plan']);
+    expect(readdirSync(join(app.dir, 'migrations'))).toEqual(['1-users.js']);
+
+    await app.run('up');
+    await app.query(`INSERT INTO users (name, age, old) VALUES ('Ada', 1, 2)`);
+    const flags = [
+      '--rename',
+      'users.name:full_name',
+      '--drop',
+      'users.age',
+      '--no-drop',
+      '--fill',
+      "users.plan=it's $1; \\",
+    ];
+    expect(await app.run([...CREATE.split(' '), ...flags])).toExit(0);
+    expect(await app.run('up')).toExit(0);
+    expect(await app.query('SELECT * FROM users')).toEqual([{ id: 1, full_name: 'Ada', old: 2, plan: "it's $1; \\" }]);
+    const comment = engine.isPostgres
+      ? `SELECT col_description('users'::regclass, 2)`
+      : `SELECT column_comment FROM information_schema.columns WHERE ${app.schemaFilter()} AND column_name = 'full_name'`;
+    expect(await app.values(comment)).toEqual(['Kept']);
+  });
+
+  test('on a table that exists it takes the forms in which rehearse finds nothing that blocks', async () => {
+    const app = await engine.app(users(`email: S.STRING, role: S.ENUM('a', 'c'), boss: S.INTEGER, n: S.INTEGER`));
+    app.write(
+      models(`define('users', {
+        email: { type: T.STRING, unique: true }, role: T.ENUM('a', 'b', 'c'), n: { type: T.INTEGER, allowNull: false },
+        boss: { type: T.INTEGER, references: { model: 'users' } }, seats: { type: T.INTEGER, allowNull: false, defaultValue: 5 },
+      }, { indexes: [{ fields: ['n'] }] });`),
+    );
+    expect(await app.run(CREATE)).toExit(0);
+    const rehearsal = await app.run('rehearse --scratch --from 1-users');
+    expect(rehearsal.all('rehearsal.done')).toHaveLength(1);
+    expect(findingsOf(rehearsal).filter((finding) => !finding.startsWith('note'))).toEqual([]);
+    expect(await app.allTables()).toEqual([]);
+  });
+});
+
+onMysql((engine) => {
+  test('a changed column keeps all else, and a new key is refused by a row that breaks it', async () => {
+    const app = await engine.app(
+      users(
+        'boss: S.INTEGER',
+        `await sql("ALTER TABLE users ADD name varchar(20) COLLATE utf8mb4_bin NOT NULL DEFAULT 'it''s' COMMENT 'Kept'");`,
+      ),
+    );
+    app.write(models(`define('users', { name: { type: T.STRING(20), allowNull: false }, boss: T.INTEGER });`));
+    await app.run('check --accept');
+    await app.run('up');
+    await app.query('INSERT INTO users (boss) VALUES (99)');
+    const nameNow = async () => (await app.query(`SHOW FULL COLUMNS FROM users LIKE 'name'`))[0];
+    const before = await nameNow();
+
+    app.write(
+      models(
+        `define('users', { name: { type: T.STRING(40), allowNull: false }, boss: { type: T.INTEGER, references: { model: 'users' } } });`,
+      ),
+    );
+    expect(await app.run(CREATE)).toExit(0);
+    expect((await app.run('up')).said).toContain('users.boss has a value that users lacks');
+    expect(await nameNow()).toEqual({ ...before, Type: 'varchar(40)' });
+  });
+});
+
+onPostgres((engine) => {
+  test('an old project is told to accept first, and then gets only its edit', async () => {
+    const columns = (type) => Array.from({ length: 21 }, (_, at) => `c${at}: ${type}`).join();
+    const app = await engine.app(users(columns('S.TEXT')));
+    app.write(models(`define('users', { ${columns('T.STRING')} });`));
+    expect((await app.run(CREATE)).said).toMatch(/differ .* in 21 ways.*lockstep check --accept/);
+    await app.run('check --accept');
+    expect(await app.run(CREATE)).toExit(0);
+    expect(writtenIn(app)).toEqual([]);
+
+    app.write(models(`define('users', { ${columns('T.STRING').replace('c0', 'first')}, age: T.INTEGER });`));
+    expect(await app.run(`${CREATE} --rename users.c0:first`)).toExit(0);
+    expect(writtenIn(app).map(({ text }) => text)).toEqual([
+      `'use strict';
+
+module.exports = {
+  async up(queryInterface, Sequelize) {
+    await queryInterface.renameColumn('users', 'c0', 'first');
+    await queryInterface.addColumn('users', 'age', { type: Sequelize.INTEGER });
+  },
+
+  async down(queryInterface) {
+    await queryInterface.removeColumn('users', 'age');
+    await queryInterface.renameColumn('users', 'first', 'c0');
+  },
+};
+`,
+    ]);
+  });
+
+  test('what it cannot express is listed, and what fails its proof is not kept', async () => {
+    const app = await engine.app(
+      users('ref: S.INTEGER, n: S.INTEGER', `await sql('CREATE VIEW v AS SELECT n FROM users');`),
+    );
+    app.write(models(`define('users', { ref: T.UUID, n: T.BIGINT });`));
+    const unproved = await app.run(CREATE);
+    expect(unproved).toExit(1);
+    expect(unproved.said).toMatch(/did not pass its proof.*used by a view/);
+    expect(writtenIn(app)).toEqual([]);
+
+    app.write(models(`define('users', { ref: T.UUID, n: T.INTEGER, age: T.INTEGER });`));
+    const partly = await app.run(CREATE);
+    expect([partly.code, partly.all('models.not-written').map(({ object }) => object)]).toEqual([0, ['users.ref']]);
+    expect(writtenIn(app)[0].text).toMatch(/\/\/ Not in this file.*[^]*addColumn\('users', 'age'/);
+  });
+
+  test.each([
+    [
+      '1-a.ts',
+      `export async function up() {}`,
+      [
+        /^import \{ DataTypes \} from 'sequelize';\nimport type[^]*export async function up\(queryInterface: QueryInterface\)/,
+      ],
+    ],
+    [
+      '1-a.js',
+      `exports.up = async ({ context }) => {};`,
+      [/require\('sequelize'\)[^]*up\(\{ context: queryInterface \}\)/],
+    ],
+    ['1-a.up.sql', 'SELECT 1;', [/^DROP TABLE IF EXISTS "users";\n$/, /^CREATE TABLE IF NOT EXISTS "users"/]],
+  ])('it writes in the style of %s', async (name, text, expected) => {
+    const app = await engine.app({ [name]: text });
+    app.write(models(`define('users', { age: T.INTEGER });`));
+    expect(await app.run(CREATE)).toExit(0);
+    expect(writtenIn(app).map(({ text }) => text)).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
+  });
+});

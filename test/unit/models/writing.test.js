@@ -1,0 +1,46 @@
+const fc = require('fast-check');
+const { parseArguments } = require('../../../dist/config/arguments');
+const { fitOf } = require('../../../dist/features/models/compare/types');
+const { commentCode, textCode } = require('../../../dist/features/models/write/code');
+const { quoteText, unquoteText } = require('../../../dist/schema/quoting');
+
+test.each([
+  ['postgres', 'character varying(255)', 'integer', 'refuses'],
+  ['postgres', 'numeric(10,2)', 'integer', 'refuses'],
+  ['postgres', 'boolean', 'integer', 'refuses'],
+  ['postgres', 'text', 'character varying(255)', 'shorter'],
+  ['postgres', 'bigint[]', 'integer[]', 'shorter'],
+  ['postgres', 'numeric(10,4)', 'numeric(12,2)', 'shorter'],
+  ['postgres', 'timestamp with time zone', 'date', 'shorter'],
+  ['postgres', 'jsonb', 'json', 'differs'],
+  ['postgres', 'integer', 'text', 'differs'],
+  ['postgres', 'json', 'jsonb', 'holds'],
+  ['postgres', 'enum', 'text', 'holds'],
+  ['mysql', 'decimal(10,2)', 'int', 'shorter'],
+  ['mysql', 'longtext', 'text', 'shorter'],
+  ['mysql', 'int unsigned', 'int', 'shorter'],
+  ['mysql', 'int', 'int unsigned', 'holds'],
+  ['mysql', 'tinyint(1)', 'int', 'holds'],
+  ['mysql', 'datetime', 'timestamp', 'holds'],
+])('on %s, a model with %s and a column of %s: %s', (dialect, model, column, fit) => {
+  expect(fitOf(model, column, dialect)).toBe(fit);
+});
+
+test('any text stays text, in a script and in SQL', () => {
+  const texts = fc.string({ unit: fc.constantFrom(...'a\'"`\\${}\n\r\u2028 ') });
+  const isKept = (text) => {
+    expect(new Function(`${commentCode(text, '').join('\n')}\nreturn ${textCode(text)};`)()).toBe(text);
+    for (const dialect of ['postgres', 'mysql']) expect(unquoteText(quoteText(text, dialect), dialect)).toBe(text);
+  };
+  fc.assert(fc.property(texts, isKept), { seed: 1, numRuns: 300 });
+});
+
+test.each([
+  ['create x --drop', 'true'],
+  ['create --drop x', 'true'],
+  ['create x --drop a.b --drop c', 'a.b\nc'],
+  ['create --drop a.b x', 'a.b'],
+  ['create x --drop a --no-drop', 'a\nfalse'],
+])('%s', (line, drop) => {
+  expect(parseArguments(line.split(' '))).toEqual({ words: ['create', 'x'], flags: { drop } });
+});
