@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,inserts,large,replicas,trips]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,inserts,large,replicas,trips]
 //   [--with-slow-peer] [--with-release] [--rounds TIMES]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
@@ -13,7 +13,7 @@ const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
 const { judge } = require('./targets');
 const { timeProcess } = require('./tools');
-const { writeAlters, writeLoop, writeRoutines, writeRows, writeWorkload } = require('./workload');
+const { writeAlters, writeLoop, writeProject, writeRoutines, writeRows, writeWorkload } = require('./workload');
 
 const { values: options } = parseArgs({
   options: {
@@ -124,6 +124,19 @@ function loop(address) {
   ]);
 }
 
+/** The first `check` builds the template, and is not timed. */
+async function check(address) {
+  const dir = writeProject(newFolder());
+  const url = urlOf(address, 'checked');
+  await timeProcess('check', dir, url);
+  return inTurns(
+    'A second check of 150 files, and applying them from empty',
+    ['check', 'sequelize-cli'],
+    5,
+    async (tool) => timeProcess(tool, dir, tool === 'check' ? url : urlOf(address, await emptyDatabase(address))),
+  );
+}
+
 function inserts(address) {
   if (address.dialect !== 'postgres' || !findProgram('psql')) return undefined;
   const write = (rows) => writeRows(newFolder(), 'statements', { rows });
@@ -193,6 +206,7 @@ async function bench() {
     ['alters', alters],
     ['routines', routines],
     ['loop', loop],
+    ['check', check],
     ['inserts', inserts],
     ['large', large],
     ['replicas', replicas],

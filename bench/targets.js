@@ -36,10 +36,11 @@ const ENGINE_TARGETS = {
 
 /** Prints each target for which there is a measurement. */
 function judge(engine, results) {
-  const { 200: some, 2000: many, loop, inserts, large = {} } = results;
+  const { 200: some, 2000: many, loop, check, inserts, large = {} } = results;
   const targets = [
     ...besideCli(engine, results),
     ...ENGINE_TARGETS[engine](results),
+    ['A second check, times sequelize-cli', check && check.check.seconds / check['sequelize-cli'].seconds, 1],
     ...growth('200', some?.Lockstep, many?.Lockstep),
     ...growth('Loop', loop?.Lockstep, loop?.tenfold),
     ...growth('INSERTs', inserts?.Lockstep, inserts?.tenfold),

@@ -16,6 +16,7 @@ const TOOLS = {
   // The least that a loop can take: Sequelize and the server, with one commit.
   'loop floor': (url) => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS['sequelize-cli'](url)],
   'own transaction': () => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS.Lockstep()],
+  check: () => [...TOOLS.Lockstep(), 'check'],
   'last release': () => [NODE, releasedCommand()],
   Umzug: () => [NODE, join(__dirname, 'umzug.js')],
   dbmate: (url) => [

@@ -116,4 +116,22 @@ function writeRows(dir, form, { rows = Infinity, megabytes = Infinity }) {
   return writeMigration(dir, '1-rows.sql', `${PEOPLE};\n${start}${lines.join(between)}${end}`);
 }
 
-module.exports = { writeAlters, writeLoop, writeRoutines, writeRows, writeWorkload };
+/** A project of 150 files and 30 models. Each table is created, and then gets three columns and an index in a file each. */
+function writeProject(dir) {
+  const COLUMNS = { title: 'STRING', state: `ENUM('new', 'done')`, total: 'INTEGER' };
+  mkdirSync(join(dir, 'models'), { recursive: true });
+  for (let number = 101; number <= 130; number++) {
+    const table = `table_${number}`;
+    const add = (step, call) => writeMigration(dir, `${number}-${step}.js`, `exports.up = (q, S) => q.${call};`);
+    add('1', `createTable('${table}', { id: { type: S.INTEGER, primaryKey: true, autoIncrement: true } })`);
+    for (const [name, type] of Object.entries(COLUMNS)) add(`2-${name}`, `addColumn('${table}', '${name}', S.${type})`);
+    add('3', `addIndex('${table}', ['title'])`);
+    const attributes = Object.entries(COLUMNS).map(([name, type]) => `${name}: DataTypes.${type}`);
+    const options = `{ tableName: '${table}', timestamps: false, indexes: [{ fields: ['title'] }] }`;
+    const model = `module.exports = (sequelize, DataTypes) => sequelize.define('${table}', { ${attributes} }, ${options});`;
+    writeFileSync(join(dir, 'models', `${table}.js`), model);
+  }
+  return dir;
+}
+
+module.exports = { writeProject, writeAlters, writeLoop, writeRoutines, writeRows, writeWorkload };

@@ -1,11 +1,12 @@
 import type { Sequelize } from 'sequelize';
-import { ignore, InputError } from '../base/errors';
+import { ignore, InputError, shorten } from '../base/errors';
 import { dialectOf } from '../config/target';
 import type { Run } from '../context/run';
 import type { Intercept } from '../execute/interceptor';
 import { loginOf } from '../execute/sequelize-login';
 import { watchSequelizes } from '../execute/sequelize-watch';
 import { chooseSequelize } from '../migrations/sequelize-copy';
+import { markStepAsRunning, watchSync, withoutSyncOnImport } from './sync-on-import';
 import { withOutside, withoutOutside } from './outside';
 import { type Neighbours, reachOf } from './reach';
 
@@ -47,13 +48,14 @@ export class Confinement {
       connects: (sequelize) => this.admit(sequelize),
     });
     const guard: Intercept = () => ({
+      given: markStepAsRunning,
       relay: async (statements, next) => {
         for (const { text } of statements) this.refuseReach(text);
         return next(statements);
       },
     });
     try {
-      return await withoutOutside(this.refuse, () => work([guard]));
+      return await withoutOutside(this.refuse, () => withoutSyncOnImport(() => work([guard])));
     } finally {
       stopWatching();
       await Promise.all(
@@ -73,7 +75,7 @@ export class Confinement {
   private refuseReach(sql: string): void {
     const reach = reachOf(sql, this.neighbours);
     const remedy = reach?.startsWith('change') ? 'Set MIGRATE_SCRATCH_URL to a server that may be changed.' : REMEDY;
-    if (reach) throw this.refuse(reach, remedy);
+    if (reach) throw Object.assign(this.refuse(reach, remedy), { details: { statement: shorten(sql, 10_000) } });
   }
 
   /** One that was made before the files ran, as by the config file, may still have connections to its own database. */
@@ -90,6 +92,7 @@ export class Confinement {
       const refuse = (): Promise<never> => Promise.reject(this.refuse(`use a ${sequelize.getDialect()} database`));
       return void Object.assign(manager, { getConnection: refuse, _connect: refuse });
     }
+    watchSync(sequelize);
     const ours = loginOf(target);
     const theirs = Object.entries(sequelize.config.dialectOptions ?? {}).filter(([name]) => !ADDRESS.test(name));
     const dialectOptions = { ...Object.fromEntries(theirs), ...ours.dialectOptions };

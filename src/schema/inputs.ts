@@ -23,12 +23,14 @@ const IMPORT = /\b(?:from|import|(?:require|import)\s*\()\s*(['"])([@\w.#~][\w./
 // As an index of models has, or a file that reads its SQL.
 const COMPUTED_PATH = /\b(?:require|import)\s*\(\s*(?!['"][^'"]*['"]\s*\))|\breadFile|\breaddir/;
 const LITERAL_PATH = /['"`/]((?:\.{1,2}\/)*[\w./-]+)['"`]/g;
+// The shell and npm set these anew for each command, and Lockstep's own say what the command is to do.
+const CHANGES_BY_ITSELF = /^(?:_|OLDPWD|SHLVL|npm_.*|LOG_(?:LEVEL|FORMAT)|MIGRATE_.*)$/;
 // Lockstep gives the files its own where the project has none.
 const PROVIDED = /^(?:sequelize|sequelize-cli|sequelize-lockstep|umzug)(?:\/|$)/;
 
 /**
  * A checksum of all that the migrations' result is seen to depend on: their folder, the project's files that they import,
- * the variables that those name, and the settings. Gives nothing where an import cannot be followed, as an alias cannot.
+ * the environment if those read it, and the settings. Gives nothing where an import cannot be followed, as an alias cannot.
  */
 export function checksumOfInputs(
   files: MigrationFile[],
@@ -44,6 +46,7 @@ export function checksumOfInputs(
     SETTINGS.map((name) => settings[name]),
   ];
   const hash = createHash('sha256');
+  let readsVariables = false;
   // A Set's loop also visits what is added to it on the way.
   for (const path of reached) {
     const content = readFileSync(path);
@@ -53,9 +56,11 @@ export function checksumOfInputs(
     const used = filesUsedBy(path, text, cwd);
     if (!used) return undefined;
     for (const other of used) reached.add(other);
-    const names = new Set(text.match(/\b[A-Z][A-Z\d_]+\b/g));
-    facts.push([...names].flatMap((name) => (variables[name] === undefined ? [] : [name, variables[name]])));
+    if (/\benv\b/.test(text)) readsVariables = true;
   }
+  // A name may be computed, so every variable counts.
+  const isSteady = ([name]: [string, unknown]): boolean => !CHANGES_BY_ITSELF.test(name);
+  if (readsVariables) facts.push(Object.entries(variables).filter(isSteady).sort());
   const withFunctions = (_: string, value: unknown): unknown => (typeof value === 'function' ? String(value) : value);
   return hash.update(JSON.stringify(facts, withFunctions)).digest('hex');
 }

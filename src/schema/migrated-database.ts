@@ -80,7 +80,14 @@ export function withoutMark(error: unknown): unknown {
   const message = error.message.replace(/ after \d+ statements? and is half-applied/, ' on the scratch database');
   const advice = error.remedy.split(BY_HAND)[0]!.trim();
   const Failure = message.includes('which was refused') ? InputError : MigrationFailedError;
-  return new Failure(message, advice || 'Correct the migration, so that it runs on an empty database.', error.details);
+  const hint = /It imports/.test(message)
+    ? ' If it uses a model, that may by now have a column which its table did not have then.'
+    : '';
+  return new Failure(
+    message,
+    advice || `Correct the migration, so that it runs on an empty database.${hint}`,
+    error.details,
+  );
 }
 
 export class MigratedDatabase implements SchemaSource {

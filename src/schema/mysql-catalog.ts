@@ -1,9 +1,9 @@
 import type { Connection } from '../database/connection';
 import { isMariadb } from '../dialects/mysql/version';
 import type { Database } from '../history/database';
-import { columns } from './mysql-columns';
+import { type Check, columns } from './mysql-columns';
 import { foreignKeys, indexes } from './mysql-keys';
-import { describe, words } from './mysql-rows';
+import { describe, type Described, words } from './mysql-rows';
 import type { SchemaObject } from './schema';
 
 const dropSql = (word: string, name: string): string =>
@@ -52,7 +52,7 @@ async function routines(connection: Connection): Promise<SchemaObject[]> {
   });
 }
 
-async function checks(connection: Connection, version: string): Promise<SchemaObject[]> {
+async function checks(connection: Connection, version: string): Promise<Check[]> {
   // MySQL before 8.0.16 parses a check and drops it, and has no table to list them in.
   if ((await connection.query("SHOW TABLES FROM information_schema LIKE 'CHECK_CONSTRAINTS'")).length === 0) return [];
   // MariaDB names a check within its table, and MySQL within the database.
@@ -64,11 +64,18 @@ async function checks(connection: Connection, version: string): Promise<SchemaOb
   );
   return rows.map((row) => ({
     kind: 'constraint',
-    name: row.constraint_name!,
+    name: row.level === 'Column' ? columnOfCheck(row) : row.constraint_name!,
     parent: row.table_name!,
     definition: words('CHECK', row.check_clause, row.enforced === 'NO' && 'NOT ENFORCED'),
+    isOfColumn: row.level === 'Column',
     traits: row.enforced === 'NO' ? null : { enforcement: '' },
   }));
+}
+
+/** MariaDB names a column's check after the column, but keeps that name when the column is renamed. */
+function columnOfCheck({ constraint_name: name = '', check_clause: clause = '' }: Described): string {
+  const columns = [...clause.matchAll(/`((?:[^`]|``)+)`/g)].map(([, column]) => column!.replaceAll('``', '`'));
+  return columns.includes(name) ? name : (columns[0] ?? name);
 }
 
 async function tables(connection: Connection): Promise<(SchemaObject & { collation: string })[]> {

@@ -1,28 +1,35 @@
 import type { Connection } from '../database/connection';
 import { isMariadb } from '../dialects/mysql/version';
 import { describe, type Described, words } from './mysql-rows';
-import { quoteText, unquoteText } from './quoting';
+import { quoteName, quoteText, unquoteText } from './quoting';
 import type { SchemaObject } from './schema';
+
+export interface Check extends SchemaObject {
+  /** MariaDB keeps it as part of the column whose name it has. */
+  isOfColumn: boolean;
+}
 
 interface Around {
   version: string;
   /** Each table's. */
   collations: Map<string, string>;
-  checks: SchemaObject[];
+  checks: Check[];
 }
 
 const NUMERIC = /^(?:\w*int|decimal|float|double|bit)\b/;
 
 export async function columns(connection: Connection, around: Around): Promise<SchemaObject[]> {
   const rows = await describe(connection, 'information_schema.columns WHERE table_schema = DATABASE()');
-  const checked = new Set(around.checks.map(({ parent, definition }) => `${parent} ${definition}`));
-  // MariaDB keeps a JSON column as text with this check.
-  const isJson = ({ table_name: table, column_name: name = '', column_type: type }: Described): boolean =>
-    type === 'longtext' && checked.has(`${table} CHECK json_valid(\`${name.replaceAll('`', '``')}\`)`);
-  return rows.map((row) => columnOf(row, isJson(row), around));
+  const ofColumns = around.checks.filter(({ isOfColumn }) => isOfColumn);
+  const checks = new Map(
+    ofColumns.map(({ parent, name, definition }) => [`${parent}\0${name}`, definition.slice('CHECK '.length)]),
+  );
+  return rows.map((row) => columnOf(row, checks.get(`${row.table_name}\0${row.column_name}`), around));
 }
 
-function columnOf(row: Described, isJson: boolean, { version, collations }: Around): SchemaObject {
+function columnOf(row: Described, check: string | undefined, { version, collations }: Around): SchemaObject {
+  // MariaDB keeps a JSON column as text with this check.
+  const isJson = row.column_type === 'longtext' && check === `json_valid(${quoteName(row.column_name!, 'mysql')})`;
   const { column_type: type = '', generation_expression: formula, collation_name: collation, extra = '' } = row;
   const defaultExpression = row.column_default === 'NULL' ? undefined : row.column_default;
   const isNullable = row.is_nullable === 'YES';
@@ -54,6 +61,7 @@ function columnOf(row: Described, isJson: boolean, { version, collations }: Arou
       counter: hasCounter ? 'auto_increment' : null,
       collation,
       ownCollation: hasOwnCollation ? collation : null,
+      check: isJson ? undefined : check,
       clauses: words(/on update [^\s,]+/i.exec(extra)?.[0], /\binvisible\b/i.exec(extra)?.[0]).toUpperCase(),
     },
     traits: /\binvisible\b/i.test(extra) ? null : { visibility: '' },

@@ -10,6 +10,13 @@ const RELATION_KIND = `CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'material
   WHEN 'f' THEN 'foreign table' ELSE 'table' END`;
 const labelsOf = (types: string): string =>
   `(SELECT array_agg(enumlabel::text ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid IN (${types}))`;
+// An index or a key can be made again for a new type, and a column's own default is given again with it.
+const IS_RELIED_ON = `(
+  EXISTS (SELECT FROM pg_depend d WHERE refclassid = 'pg_class'::regclass AND refobjid = attrelid AND refobjsubid = attnum
+             AND classid <> 'pg_class'::regclass AND objid IS DISTINCT FROM pg_attrdef.oid
+             AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = d.objid AND contype IN ('p', 'u', 'f', 'n')))
+  OR EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_type'::regclass AND refobjid IN (atttypid, t.typelem)
+                AND deptype = 'n' AND classid NOT IN ('pg_class'::regclass, 'pg_attrdef'::regclass)))`;
 /** What is told apart by its name alone, and would stand in the way of a rebuild. */
 const NAMED = [
   ['schema', 'space', 'nspname'],
@@ -98,6 +105,7 @@ export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise
                              'defaultExpression', NULLIF(default_expression, ''),
                              'collation', (SELECT quote_ident(collname) FROM pg_collation c WHERE c.oid = attcollation),
                              'declaredType', format_type(atttypid, atttypmod), 'position', attnum, 'counter', counter,
+                             'isReliedOn', CASE WHEN typcategory IN ('E', 'A') THEN ${IS_RELIED_ON} END,
                              'enumType', (SELECT e.oid::regtype::text FROM pg_type e WHERE e.oid IN (atttypid, t.typelem) AND e.typtype = 'e'),
                              'defaultSql', CASE WHEN counter IS NULL THEN NULLIF(default_expression, '') END,
                              'ownCollation', (SELECT quote_ident(collname) FROM pg_collation c

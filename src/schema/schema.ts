@@ -49,6 +49,10 @@ export interface ColumnFacts {
   ownCollation?: string | null;
   /** What else MySQL wants to hear again when the column is changed, such as ON UPDATE. */
   clauses?: string;
+  /** The condition of a check that MariaDB keeps as part of the column. */
+  check?: string;
+  /** On PostgreSQL, for an enum: a view, a check or the like uses it or its type, which can then not be replaced. */
+  isReliedOn?: boolean | null;
 }
 
 export interface IndexField {

@@ -7,7 +7,6 @@ import { type Finding, grouped } from './finding';
 
 // A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.
 const MOST_BYTES = 64_000;
-const SPELLED_OUT = 3;
 
 export type Result = 'passed' | 'failed' | 'not finished';
 
@@ -41,13 +40,16 @@ export function markdownOf(head: string[], sections: string[]): string {
   return `${blocks.filter(Boolean).join('\n\n')}\n`;
 }
 
-export function listOf(findings: Finding[]): string {
-  return grouped(findings).map(item).join('\n');
+/** @param spelledOut is how many of a rule get their own sentence. The rest are only named. */
+export function listOf(findings: Finding[], spelledOut = 3): string {
+  return grouped(findings)
+    .map((group) => item(group, spelledOut))
+    .join('\n');
 }
 
-function item(group: [Finding, ...Finding[]]): string {
+function item(group: [Finding, ...Finding[]], spelledOut: number): string {
   const [{ rule, severity, accepted }] = group;
-  const [first, others] = [group.slice(0, SPELLED_OUT), group.slice(SPELLED_OUT)];
+  const [first, others] = [group.slice(0, spelledOut), group.slice(spelledOut)];
   const lines = [
     ...first.map(({ message }) => shorten(message, 600)),
     ...(others.length ? [`The same goes for ${listSome(others.map(({ object }) => object))}.`] : []),

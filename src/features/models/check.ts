@@ -26,9 +26,8 @@ export async function check(run: Run): Promise<void> {
   const open = mismatches.filter((each) => each.severity && !accepted.has(entryOf(each)));
   const sections: Sections = [...byTable(open), [settings.accepted, staleOf(accepted, mismatches)]];
   for (const [name, findings] of sections) {
-    // A terminal shows only the first of a rule in full, and no error may hide behind another.
-    const groups = [...findings.filter(isError).map((each) => [each]), findings.filter((each) => !isError(each))];
-    for (const group of groups) logFindings(log, group, name === settings.accepted ? {} : { table: name });
+    // One by one, since a terminal shows only the first of a rule in full, and each of these has details of its own.
+    for (const each of findings) logFindings(log, [each], name === settings.accepted ? {} : { table: name });
   }
 
   const findings = sections.flatMap(([, findings]) => findings);
@@ -41,10 +40,6 @@ export async function check(run: Run): Promise<void> {
     `${outcome.headline}.`,
     'Write the migration with "lockstep create NAME --from-models". To live with differences that are old, run "lockstep check --accept".',
   );
-}
-
-function isError({ severity }: Finding): boolean {
-  return severity === 'error';
 }
 
 function accept({ settings, log }: Run, mismatches: Mismatch[]): void {
@@ -94,7 +89,11 @@ function staleOf(accepted: Set<string>, mismatches: Mismatch[]): Finding[] {
 function report({ settings, secrets }: Run, result: Result, headline: string, sections: Sections): void {
   const gravestFirst = sections.filter(([, { length }]) => length).sort(([, a], [, b]) => gravestOf(a) - gravestOf(b));
   const blocks = gravestFirst.map(
-    ([name, findings]) => `### ${plain(name)}\n\n${listOf(findings.map((each) => secrets.redactFields(each)))}`,
+    ([name, findings]) =>
+      `### ${plain(name)}\n\n${listOf(
+        findings.map((each) => secrets.redactFields(each)),
+        Infinity,
+      )}`,
   );
   writeReport(settings, () => markdownOf([`## Models and migrations: ${result}`, headline], blocks));
 }

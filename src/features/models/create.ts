@@ -1,9 +1,9 @@
 import { InputError } from '../../base/errors';
-import { type NewFile, newFile, writeMigration } from '../../commands/new-files';
+import { existingNames, type NewFile, newFile, writeMigration } from '../../commands/new-files';
 import type { Run } from '../../context/run';
 import { count, listSome } from '../../log/log';
 import type { LiveDatabase } from '../../schema/live-database';
-import type { Schema } from '../../schema/schema';
+import { type Schema, schemaOf } from '../../schema/schema';
 import { readAccepted, writeAccepted } from './compare/accepted';
 import { entryOf, type Mismatch } from './compare/mismatch';
 import { type Comparison, withComparison } from './comparison';
@@ -11,6 +11,7 @@ import { findRenames } from './find-renames';
 import { Proof, unproved } from './proof';
 import { decide, type Decisions } from './questions';
 import { Change } from './write/change';
+import { irreversibleEnums } from './write/enums';
 import { type Migration, scriptOf, sqlFileOf } from './write/file';
 import { plan } from './write/plan';
 import { type Rename, renamedEntry, renameStatements } from './write/renames';
@@ -22,9 +23,15 @@ const SEVERAL = 5;
 
 /** `create --from-models`. */
 export async function createFromModels(run: Run): Promise<void> {
-  const file = newFile(run.settings, run.settings.name!);
+  const file = sortingLast(newFile(run.settings, run.settings.name!), run.settings.dir);
   if (file.style.extension === 'coffee') file.style = { ...file.style, extension: 'js', isModule: false };
   await withComparison(run, true, (comparison) => new Generation(run, file, comparison).carryOut());
+}
+
+/** It is proved after all the others, so it has to run after them, also after one whose timestamp lies in the future. */
+function sortingLast(file: NewFile, dir: string): NewFile {
+  const [newest = ''] = /^\d{14}/.exec(existingNames(dir).at(-1) ?? '') ?? [];
+  return newest > file.stem ? { ...file, stem: file.stem.replace(/^\d+/, String(Number(newest) + 1)) } : file;
 }
 
 class Generation {
@@ -107,12 +114,14 @@ class Generation {
     const script = (migration: Migration): Record<string, string> => ({
       [style.extension]: scriptOf(migration, style),
     });
-    const changeOf = (from: Schema, to: Schema): Change => new Change(from, to, run.settings.target.dialect, isSql);
+    const changeOf = (from: Schema, to: Schema): Change =>
+      new Change(from, to, { dialect: run.settings.target.dialect, version: live.database.engine.version, isSql });
     const proof = new Proof(live);
 
     // On MySQL the files have run again, and a default such as `new Date()` has come out as another.
     const original = await live.read();
-    const renaming = renameStatements(renames, changeOf(built, built));
+    const naming = changeOf(built, built);
+    const renaming = renameStatements(renames, naming);
     if (renames.length) await proof.run(`${file.stem}-renames`, script(renaming), 'up');
     const renamed = renames.length ? await live.read() : original;
     this.accepted = new Set([...this.accepted].map((entry) => renamedEntry(entry, renames, built)));
@@ -124,12 +133,21 @@ class Generation {
     await proof.run(file.stem, script({ up, down: [] }), 'up');
 
     const remarks = [...wanted.left].map(([{ message }, why]) => `Not in this file, since ${why}: ${message}`);
-    const down = [...plan(changeOf(await live.read(), renamed)), ...renaming.down];
+    const made = await live.read();
+    proof.expectKept(change, made);
+    const lasting = irreversibleEnums(renamed, made);
+    const down = [
+      ...lasting.map(({ bare }) => ({
+        note: `${bare} keeps its new values, since a view, a check or a function relies on it.`,
+      })),
+      ...plan(changeOf(made, new Map([...renamed, ...schemaOf(lasting)]))),
+      ...renaming.down,
+    ];
     const mended = decisions.chosen.filter((each) => !wanted.left.has(each));
     const leftOpen = new Set(open.map(entryOf).filter((entry) => !mended.some((each) => entryOf(each) === entry)));
     const prove = async (contents: Record<string, string>): Promise<[string[], string[]]> => {
       const undone = await proof.run(file.stem, contents, 'down');
-      await proof.expectRestored(original);
+      await proof.expectRestored(original, lasting);
       const done = await proof.run(file.stem, contents, 'up');
       const remaining = this.openOf(comparison.mismatchesWith(await live.read())).filter(
         (each) => !leftOpen.has(entryOf(each)),
@@ -142,8 +160,11 @@ class Generation {
     if (isSql) await prove((contents = { 'up.sql': sqlFileOf(upSql, remarks), 'down.sql': sqlFileOf(downSql) }));
 
     run.stop.throwIfRequested();
-    for (const { built: object, to } of renames) {
-      run.log.info('models.change', `${object.bare} is renamed to ${to}.`, { rule: 'rename', object: object.bare });
+    for (const { built: object, value, to } of renames) {
+      run.log.info('models.change', `${value ?? object.bare} is renamed to ${to}.`, {
+        rule: 'rename',
+        object: object.bare,
+      });
     }
     for (const each of mended) {
       run.log.info('models.change', `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
@@ -151,7 +172,9 @@ class Generation {
     writeMigration(run, file, contents);
     this.keep(decisions.kept, renames);
     this.listLeft(wanted.left);
-    for (const caution of change.cautions) run.log.warn('models.caution', caution);
+    for (const caution of [...naming.cautions, ...wanted.consequences, ...change.cautions]) {
+      run.log.warn('models.caution', caution);
+    }
     const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';
     run.outcome.headline = `Wrote and proved ${count(mended.length + renames.length, 'change')}${rest}. Read the file, then run "lockstep ${run.settings.command.includes(':') ? 'db:migrate' : 'up'}"`;
   }

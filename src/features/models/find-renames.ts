@@ -11,6 +11,8 @@ import type { Rename } from './write/renames';
 /** Something that only the migrations have, and what only the models have in its place. */
 interface Candidate {
   built: SchemaObject;
+  /** Where it is an enum value of that column. */
+  value?: string;
   /** How --rename may name it. */
   names: string[];
   heirs: SchemaObject[];
@@ -25,13 +27,14 @@ export async function findRenames(run: Run, { built, models }: Comparison, accep
   const given = new Set(run.settings.rename);
   const renames: Rename[] = [];
   const heirOf = new Map<SchemaObject, SchemaObject>();
+  const taken = new Set<SchemaObject>();
   const isOpen = (object: SchemaObject): boolean =>
     !accepted.some((each) => each.built === object && each.drops && !each.model) &&
     !accepted.some((each) => each.model === object && !each.built);
   const possible: string[] = [];
 
-  const settle = async ({ built, names, heirs: all }: Candidate): Promise<void> => {
-    const heirs = all.filter((heir) => ![...heirOf.values()].includes(heir));
+  const settle = async ({ built, value, names, heirs: all }: Candidate): Promise<void> => {
+    const heirs = all.filter((heir) => !taken.has(heir));
     const spellings = (heir: SchemaObject): string[] =>
       names.flatMap((name) => [heir.bare, shownName(heir)].map((to) => `${name}:${to}`));
     possible.push(...heirs.map((heir) => spellings(heir)[0]!));
@@ -46,8 +49,9 @@ export async function findRenames(run: Run, { built, models }: Comparison, accep
         )
       : named;
     if (!heir) return;
-    heirOf.set(built, heir);
-    renames.push({ built, to: heir.bare! });
+    taken.add(heir);
+    if (value === undefined) heirOf.set(built, heir);
+    renames.push({ built, value, to: heir.bare! });
   };
 
   const onlyIn = (one: Schema, other: Schema): SchemaObject[] =>
@@ -70,11 +74,19 @@ export async function findRenames(run: Run, { built, models }: Comparison, accep
     )) {
       await settle({ built: column, names: [model, table].map((each) => `${shownName(each)}.${column.bare}`), heirs });
     }
+    for (const column of partsOf(built, table.name).filter(({ values }) => values)) {
+      const wanted = heirOf.get(column) ?? columnIn(models, model.name, column.bare!, dialect);
+      const newValues = wanted?.values?.filter((value) => !column.values!.includes(value)) ?? [];
+      const heirs = newValues.map((value) => ({ ...wanted!, bare: value }));
+      for (const value of heirs.length ? column.values!.filter((value) => !wanted!.values!.includes(value)) : []) {
+        await settle({ built: column, value, names: [`${shownName(model)}.${wanted!.bare}.${value}`], heirs });
+      }
+    }
   }
   const [unused] = given;
   if (unused === undefined) return renames;
   throw new InputError(
     `--rename ${unused} does not name something that only the migrations have, and then something that only the models have.`,
-    `Use the names that the database has, as in Users.old:new or OldTable:NewTable.${possible.length ? ` Possible here: ${listSome(possible)}.` : ''}`,
+    `Use the names that the database has, as in Users.old:new, OldTable:NewTable or Users.role.old:new.${possible.length ? ` Possible here: ${listSome(possible)}.` : ''}`,
   );
 }

@@ -10,8 +10,11 @@ import type { Direction } from '../../migrations/loader';
 import { differences, pairsOf } from '../../schema/differences';
 import type { LiveDatabase } from '../../schema/live-database';
 import { withoutMark } from '../../schema/migrated-database';
-import { labelOf, type Schema, schemaOf } from '../../schema/schema';
+import { labelOf, type Schema, type SchemaObject, schemaOf } from '../../schema/schema';
 import { isImplied } from './compare/names';
+import type { Change } from './write/change';
+import { isEnum } from './write/enums';
+import { isCheckOrTrigger } from './write/tables';
 
 const BY_HAND =
   'Nothing was written. Write that part by hand, with "lockstep create NAME", and then generate the rest.';
@@ -33,11 +36,7 @@ export class Proof {
     const sent: string[] = [];
     const record: Intercept = () => ({
       relay: (statements, next) => {
-        sent.push(
-          ...statements
-            .filter(({ facts }) => !['read', 'begin', 'commit'].includes(facts.kind))
-            .map(({ text }) => text),
-        );
+        sent.push(...statements.filter(({ facts }) => facts.kind !== 'read').map(({ text }) => text));
         return next(statements);
       },
     });
@@ -60,11 +59,32 @@ export class Proof {
     }
   }
 
-  /** MySQL names the indexes that it makes for foreign keys as it likes, so those are not compared. */
-  async expectRestored(expected: Schema): Promise<void> {
+  /** What no model speaks of, such as a check, is no mismatch when it is gone. So it is looked for by itself. */
+  expectKept(change: Change, made: Schema): void {
+    const dropped = change.removed(({ column }) => column);
+    const goesWithColumn = ({ parent, definition }: SchemaObject): boolean =>
+      dropped.some((column) => column.parent === parent && definition.includes(column.bare!));
+    const lost = change
+      .kept((object) => object.kind === 'trigger' || object.kind.endsWith('view') || isCheckOrTrigger(object, change))
+      .flatMap(([object]) => (made.has(labelOf(object)) || goesWithColumn(object) ? [] : `the ${labelOf(object)}`));
+    if (lost.length) throw unproved(`it loses ${listSome(lost)}.`);
+  }
+
+  /**
+   * MySQL names the indexes that it makes for foreign keys as it likes, so those are not compared.
+   * @param lasting are the enum types that keep their new values.
+   */
+  async expectRestored(expected: Schema, lasting: SchemaObject[]): Promise<void> {
     const { dialect } = this.live.run.settings.target;
+    // By its values, since `down` may have given it back an older name.
+    const isLasting = ({ values }: SchemaObject): boolean =>
+      lasting.some((type) => values!.every((value) => type.values!.includes(value)));
     const [before, now] = [expected, await this.live.read()].map((schema) =>
-      schemaOf([...schema.values()].filter((object) => !isImplied(object, schema, dialect))),
+      schemaOf(
+        [...schema.values()].filter(
+          (object) => !isImplied(object, schema, dialect) && !(isEnum(object) && isLasting(object)),
+        ),
+      ),
     ) as [Schema, Schema];
     const faults = [
       ...differences(before, now).map(({ object, says }) => `the ${labelOf(object)} ${says}`),

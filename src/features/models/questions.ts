@@ -114,16 +114,19 @@ function obviousFill({ rule, model }: Mismatch, { source }: Comparison): Fill | 
 }
 
 function refusal({ log }: Run, unanswered: Mismatch[], open: Mismatch[]): InputError {
-  for (const { drops, subject, table, message, built, rule } of unanswered) {
+  for (const { drops, subject, table, message, built, rule, value } of unanswered) {
     const isWhole = ['extra-table', 'extra-column', 'unfilled-column'].includes(rule);
-    const heirs = open.filter((other) =>
-      built?.column ? other.rule === 'missing-column' && other.table === table : other.rule === 'missing-table',
-    );
-    const newName = heirs.length === 1 ? heirs[0]!.model!.bare : 'NEW';
-    const rename =
-      isWhole && heirs.length ? `If it was renamed, add --rename ${shellWord(`${subject}:${newName}`)}. ` : '';
+    const heirs = open.filter((other) => {
+      if (value !== undefined) return other.rule === 'missing-enum-value' && other.subject === subject;
+      return (
+        isWhole &&
+        (built!.column ? other.rule === 'missing-column' && other.table === table : other.rule === 'missing-table')
+      );
+    });
+    const newName = heirs.length === 1 ? (heirs[0]!.value ?? heirs[0]!.model!.bare) : 'NEW';
+    const rename = heirs.length ? `If it was renamed, add --rename ${shellWord(`${drops}:${newName}`)}. ` : '';
     const remedy = drops
-      ? `${rename}To drop it, add --drop ${shellWord(drops)}.`
+      ? `${rename}To ${isWhole ? 'drop it' : 'go ahead'}, add --drop ${shellWord(drops)}.`
       : `Add --fill ${shellWord(`${subject}=VALUE`)} for the rows that exist, or give the model a defaultValue.`;
     log.warn('question', drops ? message : `${subject} is new, is required and has no default.`, {
       object: drops ?? subject,

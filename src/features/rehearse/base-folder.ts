@@ -2,8 +2,11 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { InputError } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 
+export const BASE_REMEDY =
+  "Give --base a git ref that has been fetched, or a copy of the main branch's migrations folder. It may be empty.";
 const SYMBOLIC_LINK = '120000';
 
 /** Gives the work the folder that --base names, or else a copy of the migrations as that git ref has them. */
@@ -12,8 +15,9 @@ export async function withBaseFolder<T>(
   work: (dir: string) => Promise<T>,
 ): Promise<T> {
   const folder = resolve(cwd, base);
-  const commit = statSync(folder, { throwIfNoEntry: false })?.isDirectory() ? undefined : commitOf(base, dir);
-  if (!commit) return work(folder);
+  if (statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return work(folder);
+  const commit = commitOf(base, dir);
+  if (!commit) throw new InputError(`--base ${base} is neither a folder nor a git ref.`, BASE_REMEDY);
   const copy = mkdtempSync(join(tmpdir(), 'lockstep-base-'));
   try {
     copyFromGit(commit, dir, copy);
@@ -33,7 +37,6 @@ function commitOf(ref: string, dir: string): string | undefined {
       .toString()
       .trim();
   } catch {
-    // Then it is reported as a folder that is not there.
     return undefined;
   }
 }

@@ -2,6 +2,7 @@ import { ignore, InputError } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
 import { checksumOf } from '../../migrations/text';
+import { BASE_REMEDY } from './base-folder';
 import { acceptedRules, type Finding, finding } from './findings/findings';
 
 /** How the migrations folder differs from the one on the main branch. */
@@ -51,8 +52,7 @@ function listBase(dir: string, settings: Run['settings']): MigrationFile[] {
   } catch (error) {
     if (!(error instanceof InputError) || !error.remedy.includes('MIGRATE_DIR')) throw error;
     throw Object.assign(error, {
-      remedy:
-        "Give --base a git ref that has been fetched, or a copy of the main branch's migrations folder. It may be empty.",
+      remedy: BASE_REMEDY,
     });
   }
 }

@@ -2,6 +2,7 @@
 const { DataTypes, Sequelize } = require('sequelize');
 
 const OURS = /SequelizeMeta|lockstep/;
+// A new required column keeps a default where only Sequelize would have filled it, so those defaults are left out.
 const POSTGRES = [
   `SELECT 'table', oid::regclass::text, obj_description(oid, 'pg_class') FROM pg_class WHERE relkind = 'r' AND oid >= 16384`,
   `SELECT 'column', attrelid::regclass::text, attname, attnotnull, col_description(attrelid, attnum),
@@ -22,7 +23,7 @@ const POSTGRES_KEYS = `SELECT conrelid::regclass::text AS owner, attname AS fiel
 const MYSQL = [
   `SELECT 'table', table_name, table_comment FROM information_schema.tables WHERE table_schema = DATABASE()`,
   `SELECT 'column', table_name, column_name, is_nullable, column_comment, column_type, collation_name, REPLACE(extra, 'DEFAULT_GENERATED', ''),
-          IF(column_name RLIKE '^(created|updated)', NULL, column_default)
+          IF(column_name RLIKE '^(created|updated)' OR data_type RLIKE 'text|json', NULL, column_default)
      FROM information_schema.columns WHERE table_schema = DATABASE()`,
   // An index on a key's column alone may be the server's own.
   `SELECT 'index', table_name, MIN(non_unique), GROUP_CONCAT(column_name ORDER BY IF(non_unique, seq_in_index, 0), column_name) AS fields

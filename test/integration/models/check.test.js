@@ -148,6 +148,7 @@ onPostgres((engine) => {
       'set up for mysql',
       { 'models.js': `const s = new (require('sequelize'))('mysql://h/d'); s.define('a', {}); module.exports = s;` },
     ],
+    ['never settles', { 'models/index.mjs': 'await new Promise(() => {});' }],
     ['process.exit(3)', { 'models/index.js': 'process.exit(3);' }],
   ])('models that cannot be read are exit 2: %s', async (said, files) => {
     const app = await engine.app(USERS);

@@ -3,6 +3,8 @@ const { join } = require('node:path');
 const { migration, onBothEngines, onMysql, onPostgres } = require('../../support');
 const { findingsOf, ID, models, writtenIn } = require('../../support/models');
 
+const { Sequelize } = requireShared('sequelize');
+
 const CREATE = 'create edit --from-models';
 const users = (columns, more = '') => ({
   '1-users.js': migration(`await q.createTable('users', { ${ID}, ${columns} }); ${more}`),
@@ -56,6 +58,64 @@ onBothEngines((engine) => {
     expect(rehearsal.all('rehearsal.done')).toHaveLength(1);
     expect(findingsOf(rehearsal).filter((finding) => !finding.startsWith('note'))).toEqual([]);
     expect(await app.allTables()).toEqual([]);
+  });
+});
+
+onBothEngines((engine) => {
+  test('a check stays, a value is renamed, and rounding is asked about', async () => {
+    const app = await engine.app(
+      users(
+        `state: { type: S.ENUM('new', 'canceled'), defaultValue: 'canceled' }, price: S.DECIMAL(12, 4), n: 'integer CHECK (n > 0)'`,
+        `await sql("INSERT INTO users (price, n) VALUES (1.2345, 1)");`,
+      ),
+    );
+    app.write(
+      models(`define('users', {
+        state: { type: T.ENUM('new', 'cancelled'), defaultValue: 'cancelled' }, price: T.DECIMAL(10, 2), n: T.BIGINT,
+      });`),
+    );
+    const asked = await app.run(`${CREATE} --rename users.state.canceled:cancelled`);
+    expect(asked.all('question').map(({ object }) => object)).toEqual(['users.price.precision']);
+    expect(await app.run(`${CREATE} --rename users.state.canceled:cancelled --no-drop`)).toExit(0);
+    await app.run('up');
+    expect(await app.query('SELECT state, price FROM users')).toEqual([{ state: 'cancelled', price: '1.2345' }]);
+    await expect(app.query('INSERT INTO users (n) VALUES (-1)')).rejects.toThrow(/constraint/i);
+  });
+
+  test('between any two statements the table has its keys, and takes the rows of code that is still running', async () => {
+    const app = await engine.app(
+      users(
+        `email: S.STRING, gone: S.INTEGER, boss: { type: S.INTEGER, references: { model: 'users' }, onDelete: 'CASCADE' }`,
+        `await q.addIndex('users', ['email'], { name: 'by_email', unique: true });`,
+      ),
+    );
+    app.write(
+      models(`define('users', {
+        email: T.STRING, gone: T.INTEGER, boss: { type: T.INTEGER, references: { model: 'users' }, onDelete: 'SET NULL' },
+        prefs: { type: T.JSON, allowNull: false, defaultValue: {} }, code: { type: T.UUID, allowNull: false, defaultValue: T.UUIDV4 },
+      }, { indexes: [{ name: 'by_email', unique: true, fields: ['email', 'gone'] }] });`),
+    );
+    const fill = `users.code=sql:${engine.isPostgres ? 'gen_random_uuid()' : 'uuid()'}`;
+    expect(await app.run(`${CREATE} --drop users.index.by_email --fill ${fill}`)).toExit(0);
+    await app.run('up --to 1-users');
+    await app.query(`INSERT INTO users (email, gone) VALUES ('a', 1)`);
+
+    const sequelize = new Sequelize(app.url, { logging: false });
+    app.cleanups.push(() => sequelize.close());
+    const outcomes = new Set();
+    sequelize.afterQuery(async () => {
+      for (const row of [`('a', 1, NULL)`, `(NULL, 1, 999)`, `(NULL, 1, NULL)`]) {
+        const inserting = app.query(`INSERT INTO users (email, gone, boss) VALUES ${row}`);
+        outcomes.add(
+          `${row} ${await inserting.then(
+            () => 'taken',
+            () => 'refused',
+          )}`,
+        );
+      }
+    });
+    await require(join(app.dir, 'migrations', writtenIn(app)[0].name)).up(sequelize.getQueryInterface(), Sequelize);
+    expect([...outcomes]).toEqual([`('a', 1, NULL) refused`, `(NULL, 1, 999) refused`, `(NULL, 1, NULL) taken`]);
   });
 });
 
@@ -129,6 +189,20 @@ module.exports = {
     const partly = await app.run(CREATE);
     expect([partly.code, partly.all('models.not-written').map(({ object }) => object)]).toEqual([0, ['users.ref']]);
     expect(writtenIn(app)[0].text).toMatch(/\/\/ Not in this file.*[^]*addColumn\('users', 'age'/);
+  });
+
+  test('an undo that a row refuses leaves nothing, and a value that a view relies on stays', async () => {
+    const app = await engine.app(
+      users(`a: S.ENUM('x'), b: S.ENUM('x')`, `await sql('CREATE VIEW v AS SELECT b FROM users');`),
+    );
+    app.write(models(`define('users', { a: T.ENUM('x', 'y'), b: T.ENUM('x', 'y') });`));
+    expect(await app.run(CREATE)).toExit(0);
+    await app.run('up');
+    await app.query(`INSERT INTO users (a, b) VALUES ('y', 'y')`);
+    expect(await app.run('undo')).toExit(1);
+    await app.query('UPDATE users SET a = NULL');
+    expect(await app.run('undo')).toExit(0);
+    expect(await app.values(`SELECT concat(enum_range(a), enum_range(b)) FROM users`)).toEqual(['{x}{x,y}']);
   });
 
   test.each([

@@ -1,7 +1,7 @@
 // Scratch databases, by way of `rehearse --scratch`, and of `check` where the template matters.
 const { execFileSync } = require('node:child_process');
 const { migration, onBothEngines, onMysql, onPostgres, table } = require('../../support');
-const { databasesOf, ID, models } = require('../../support/models');
+const { databasesOf, findingsOf, ID, models } = require('../../support/models');
 
 const REHEARSE = 'rehearse --scratch';
 
@@ -42,6 +42,21 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test('models that sync on import hide no missing migration, and nor does a template built under other variables', async () => {
+    const body = `require('../models'); await q.createTable('a', { ${ID} }); if (process.env['WITH_' + 'B']) await require('../models').sync();`;
+    const app = await engine.app({ '1-a.js': migration(body) });
+    app.linkPackages();
+    app.write({
+      'models/index.js': `const sequelize = new (require('sequelize'))(process.env.DATABASE_URL, { logging: false, define: { timestamps: false, freezeTableName: true } });
+        sequelize.define('a', {});
+        sequelize.define('b', {});
+        sequelize.authenticate().then(() => sequelize.sync({ force: true }));
+        module.exports = sequelize;`,
+    });
+    expect(await app.run('check', { WITH_B: '1' })).toExit(0);
+    expect(findingsOf(await app.run('check'))).toEqual(['error missing-table b']);
+  });
+
   test.each([
     [
       'connect to',

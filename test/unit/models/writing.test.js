@@ -1,6 +1,6 @@
 const fc = require('fast-check');
 const { parseArguments } = require('../../../dist/config/arguments');
-const { fitOf } = require('../../../dist/features/models/compare/types');
+const { fitOf, rounds } = require('../../../dist/features/models/compare/types');
 const { commentCode, textCode } = require('../../../dist/features/models/write/code');
 const { quoteText, unquoteText } = require('../../../dist/schema/quoting');
 
@@ -14,6 +14,7 @@ test.each([
   ['postgres', 'timestamp with time zone', 'date', 'shorter'],
   ['postgres', 'jsonb', 'json', 'differs'],
   ['postgres', 'integer', 'text', 'differs'],
+  ['postgres', 'character varying(255)[]', 'text[]', 'differs'],
   ['postgres', 'json', 'jsonb', 'holds'],
   ['postgres', 'enum', 'text', 'holds'],
   ['mysql', 'decimal(10,2)', 'int', 'shorter'],
@@ -24,6 +25,20 @@ test.each([
   ['mysql', 'datetime', 'timestamp', 'holds'],
 ])('on %s, a model with %s and a column of %s: %s', (dialect, model, column, fit) => {
   expect(fitOf(model, column, dialect)).toBe(fit);
+});
+
+test.each([
+  ['numeric(12,4)', 'numeric(10,2)', true],
+  ['numeric', 'integer', true],
+  ['timestamp with time zone', 'date', true],
+  ['bigint', 'double precision', true],
+  ['integer', 'boolean', true],
+  ['numeric(12,2)', 'numeric(10,2)', false],
+  ['bigint', 'integer', false],
+  ['integer', 'double precision', false],
+  ['text', 'character varying(10)', false],
+])('from %s to %s, values are rounded without an error: %s', (from, to, expected) => {
+  expect(rounds(from, to, 'postgres')).toBe(expected);
 });
 
 test('any text stays text, in a script and in SQL', () => {

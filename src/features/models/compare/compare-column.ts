@@ -3,7 +3,7 @@ import type { ModelColumn } from '../reader/description';
 import type { Mismatch } from './mismatch';
 import { columnIn, partsOf } from './names';
 import type { Place, Sides } from './sides';
-import { defaultOf, familyOf, fitOf, typeOf } from './types';
+import { defaultOf, familyOf, fitOf, rounds, typeOf } from './types';
 
 type Aspect = Omit<Mismatch, 'table' | 'subject'>;
 
@@ -73,9 +73,22 @@ function extra(subject: string, column: SchemaObject, { built }: Sides): Aspect 
   };
 }
 
+/** An enum's type may have any name, unless the column is an array of it. */
+function hasOtherEnumType(model: SchemaObject, column: SchemaObject): boolean {
+  return (
+    typeOf(model) === 'enum[]' && typeOf(column) === 'enum[]' && model.column!.enumType !== column.column!.enumType
+  );
+}
+
 function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
   const [wanted, found] = [typeOf(model), typeOf(column)];
+  if (hasOtherEnumType(model, column)) {
+    const detail = `${model.column!.declaredType} in the models, ${column.column!.declaredType} in the migrations`;
+    const message = `Sequelize casts the values of ${subject} to the type that it would have made, and that is ${detail}.`;
+    return [{ rule: 'other-type', severity: 'error', detail, message }];
+  }
   if (wanted === found) return [];
+  const isLossy = rounds(found, wanted, dialect);
   const fit = fitOf(wanted, found, dialect);
   // Text with a validator or a setter may well be nothing but numbers, or JSON.
   const refuses = fit === 'refuses' && !(facts.isRestricted && familyOf(wanted) === 'text');
@@ -85,13 +98,14 @@ function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
       rule: fit === 'shorter' ? 'shorter-column' : 'other-type',
       severity: refuses ? 'error' : fit === 'holds' ? undefined : 'warning',
       detail: `${wanted} in the models, ${found} in the migrations`,
-      message: `${subject} is ${wanted} in the models, and the migrations make it ${found}${consequence}.`,
+      message: `${subject} is ${wanted} in the models, and the migrations make it ${found}${consequence}.${isLossy ? ' To change it would round its values.' : ''}`,
+      drops: isLossy ? `${subject}.precision` : undefined,
     },
   ];
 }
 
 function values({ subject, model, column, models, built, dialect }: Both): Aspect[] {
-  if (!model.values || !column.values || typeOf(model) !== typeOf(column)) return [];
+  if (!model.values || !column.values || typeOf(model) !== typeOf(column) || hasOtherEnumType(model, column)) return [];
   // On PostgreSQL, several columns may have one type. A value is spare only if none of their models has it.
   const { enumType } = column.column!;
   const sharers = enumType ? [...built.values()].filter((other) => other.column?.enumType === enumType) : [column];

@@ -22,7 +22,7 @@ export function compareIndex(place: Place, sides: Sides): Mismatch[] {
       role !== 'primary' && hasItsColumns(built, sides, sides.models) && !isImplied(built, sides.built, sides.dialect);
     const message = `The ${what} ${built.bare} on ${table} ${on} is in no model.`;
     const detail = role === 'plain' ? on : `unique ${on}`;
-    return isSpare ? [{ ...about, rule: 'extra-index', detail, drops: `${table}.${built.bare}`, message }] : [];
+    return isSpare ? [{ ...about, rule: 'extra-index', detail, drops: `${table}.index.${built.bare}`, message }] : [];
   }
   const isHarmless =
     !hasItsColumns(object, sides, sides.built) ||
@@ -63,7 +63,7 @@ export function compareForeignKey(place: Place, sides: Sides): Mismatch[] {
   if (!model) {
     const message = `The foreign key ${object.bare} from ${subject} ${to} is in no model.`;
     return hasItsColumns(object, sides, sides.models)
-      ? [{ ...about, rule: 'extra-foreign-key', drops: `${table}.${object.bare}`, message }]
+      ? [{ ...about, rule: 'extra-foreign-key', drops: `${table}.key.${object.bare}`, message }]
       : [];
   }
   if (!built) {

@@ -76,7 +76,11 @@ function roomOf(type: string, dialect: Dialect): number[] {
 export function fitOf(model: string, database: string, dialect: Dialect): Fit {
   const [wanted, found] = [familyOf(model), familyOf(database)];
   if (wanted === 'other' || found === 'other') return 'differs';
-  if (wanted === 'array' && found === 'array') return fitOf(model.slice(0, -2), database.slice(0, -2), dialect);
+  if (wanted === 'array' && found === 'array') {
+    const fit = fitOf(model.slice(0, -2), database.slice(0, -2), dialect);
+    // Sequelize casts an array to the model's type, and PostgreSQL compares no two arrays of different types.
+    return fit === 'holds' && model.replace(/\(.*\)/, '') !== database.replace(/\(.*\)/, '') ? 'differs' : fit;
+  }
   if (wanted === found) {
     const room = roomOf(database, dialect);
     // An id that is unsigned only in the database is no smaller in the direction in which ids grow.
@@ -97,6 +101,20 @@ export function fitOf(model: string, database: string, dialect: Dialect): Fit {
   // These take the values as some kind of text, and give them back in another form.
   const takesAnyway = found === 'binary' || (found === 'json' && (numbers.includes(wanted) || wanted === 'boolean'));
   return takesAnyway || (wanted === 'timestamp' && found === 'time') ? 'differs' : 'refuses';
+}
+
+/** Whether the server would round values, or cut them short, on their way from one type to the other, and raise no error. */
+export function rounds(from: string, to: string, dialect: Dialect): boolean {
+  if (from.endsWith('[]') && to.endsWith('[]')) return rounds(from.slice(0, -2), to.slice(0, -2), dialect);
+  const [was, is] = [familyOf(from), familyOf(to)];
+  const [had, has] = [roomOf(from, dialect), roomOf(to, dialect)];
+  if (was === is) return ['decimal', 'float', 'timestamp', 'time'].includes(was) && has.at(-1)! < had.at(-1)!;
+  // A double has room for 15 digits, and so for any integer but the largest.
+  if (NUMBERS.includes(was) && is === 'float') {
+    return has[0] === 1 || (was === 'decimal' ? had[0]! + had[1]! > 15 : had[0]! > 32);
+  }
+  if (was === 'integer') return is === 'boolean';
+  return NUMBERS.includes(was) ? NUMBERS.includes(is) : was === 'timestamp' && is === 'date';
 }
 
 /** A default without the cast that PostgreSQL shows with a constant, so that it also suits another type. */

@@ -16,8 +16,13 @@ const request = JSON.parse(process.argv.pop()!) as ReadRequest;
 const send = process.send!.bind(process);
 const refused = new Set<string>();
 
+function end(): void {
+  process.kill(process.pid, 'SIGKILL');
+}
+
 function answer(message: ReadAnswer): void {
-  send(message, undefined, {}, () => process.kill(process.pid, 'SIGKILL'));
+  process.channel?.ref();
+  send(message, undefined, {}, end);
 }
 
 function refuse(attempt: string): Error {
@@ -71,5 +76,7 @@ process.exit = (code) => {
 // Work that the models start and do not wait for is bound to fail here.
 process.on('unhandledRejection', ignore).on('uncaughtException', ignore);
 process.once('beforeExit', () => fail(new Error('Their import waits for a promise that never settles.')));
+// A kill of the command ends this process too. Listening for that must not count as work that the import may wait for.
+process.on('disconnect', end).channel?.unref();
 if (request.shiftsClock) shiftClock();
 withoutOutside(refuse, read).then(answer, fail);

@@ -1,4 +1,5 @@
 import type { Dialect } from '../../../base/dialect';
+import { type Pair, pairsOf } from '../../../schema/differences';
 import { quoteName, quoteText } from '../../../schema/quoting';
 import { relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 
@@ -11,26 +12,61 @@ export interface Wanted extends SchemaObject {
   fill?: Fill;
 }
 
-export type Fill =
+export type Fill = (
   | { kind: 'text'; text: string }
   | { kind: 'sql'; sql: string }
-  /** The time of the migration. It stays the column's default, so that code which is still running can insert. */
+  /** The time of the migration. */
   | { kind: 'now' }
   /** The table has no rows. */
-  | { kind: 'nothing' };
+  | { kind: 'nothing' }
+) & {
+  /** The model fills the column too, so this stays as its default, and code that is still running can insert. */
+  stays?: boolean;
+};
+
+type Test = (object: SchemaObject) => unknown;
+
+/** The server that a migration is written for, and the kind of file. */
+export interface Medium {
+  dialect: Dialect;
+  version: string;
+  /** The file can hold no JavaScript. */
+  isSql: boolean;
+}
 
 /** Taking one schema to another. The same code writes `up`, and `down` with the two the other way round. */
 export class Change {
   /** What a person should know before the migration meets a large or a busy table. */
   readonly cautions = new Set<string>();
+  readonly dialect: Dialect;
+  readonly version: string;
+  readonly isSql: boolean;
+  private readonly pairs: Pair[];
 
-  /** @param isSql is for a file that can hold no JavaScript. */
   constructor(
     readonly from: Schema,
     readonly to: Schema,
-    readonly dialect: Dialect,
-    readonly isSql: boolean,
-  ) {}
+    medium: Medium,
+  ) {
+    ({ dialect: this.dialect, version: this.version, isSql: this.isSql } = medium);
+    this.pairs = pairsOf(to, from);
+  }
+
+  /** These three leave out the parts of a table that comes or goes as a whole. */
+  added(test: Test): Wanted[] {
+    return this.pairs.flatMap(({ expected, actual }) => (!actual && test(expected!) ? expected! : []));
+  }
+
+  removed(test: Test): SchemaObject[] {
+    return this.pairs.flatMap(({ expected, actual }) => (!expected && test(actual!) ? actual! : []));
+  }
+
+  /** Each as it is, and as it is to be. */
+  kept(test: Test): [SchemaObject, Wanted][] {
+    return this.pairs.flatMap(({ expected, actual }): [SchemaObject, Wanted][] =>
+      expected && actual && test(expected) ? [[actual, expected]] : [],
+    );
+  }
 
   get isPostgres(): boolean {
     return this.dialect === 'postgres';

@@ -17,9 +17,8 @@ export class Verbatim {
   constructor(readonly code: string) {}
 }
 
-export type Statement = { note?: string } & (
-  { call: Call } | { inTransaction: Call[] } | { failsIfAny: string; message: string }
-);
+export type Statement =
+  { note: string } | { call: Call } | { inTransaction: Call[] } | { failsIfAny: string; message: string };
 
 export const call = (method: string, ...args: unknown[]): Statement => ({
   call: new Call('queryInterface', method, args),
@@ -29,9 +28,18 @@ export const dataType = (name: string, ...args: unknown[]): Call =>
   new Call('types', name, args.length ? args : undefined);
 export const literal = (sql: string): Call => new Call('sequelize', 'literal', [sql]);
 
-/** Puts a comment before the first of the statements. */
-export function noted(note: string, [first, ...rest]: Statement[]): Statement[] {
-  return first ? [{ ...first, note }, ...rest] : [];
+/** The option that puts a call into the transaction around it. */
+export const TOGETHER = { transaction: new Verbatim('transaction') };
+
+export function inTransaction(steps: (string | Call)[]): Statement {
+  const callOf = (step: string | Call): Call =>
+    step instanceof Call ? step : new Call('queryInterface', 'sequelize.query', [step, TOGETHER]);
+  return { inTransaction: steps.map(callOf) };
+}
+
+/** Puts a comment before the statements, if there are any. */
+export function noted(note: string, statements: Statement[]): Statement[] {
+  return statements.length ? [{ note }, ...statements] : [];
 }
 
 export function textCode(text: string): string {
@@ -57,10 +65,7 @@ export class Printer {
 
   block(statements: Statement[], indent: string): string {
     return statements
-      .flatMap((statement, at) => [
-        ...(statement.note ? [...(at ? [''] : []), ...commentCode(statement.note, indent)] : []),
-        this.statement(statement, indent),
-      ])
+      .map((statement, at) => `${'note' in statement && at ? '\n' : ''}${this.statement(statement, indent)}`)
       .join('\n');
   }
 
@@ -86,7 +91,7 @@ export class Printer {
 
     // As people write it: the one large object opens on the line of the call, between the other arguments.
     const { args } = value;
-    const sizes = args.map((each) => (isRecord(each) ? this.flat(each).length : 0));
+    const sizes = args.map((each) => (isRecord(each) && each !== TOGETHER ? this.flat(each).length : 0));
     const at = sizes.indexOf(Math.max(...sizes));
     const head = `${this.nameOf(value)}(${args
       .slice(0, at)
@@ -107,6 +112,7 @@ export class Printer {
 
   private statement(statement: Statement, indent: string): string {
     const awaited = (call: Call, at: string): string => `${at}await ${this.value(call, at, WIDTH - at.length - 7)};`;
+    if ('note' in statement) return commentCode(statement.note, indent).join('\n');
     if ('call' in statement) return awaited(statement.call, indent);
     const inner = indent + INDENT;
     if ('inTransaction' in statement) {

@@ -110,7 +110,7 @@ function typeCodeOf(object: SchemaObject, change: Change): Call | string {
 }
 
 /** A constant as a person would write it for that type. All else stays SQL. */
-export function valueCodeOf(sql: string, object: SchemaObject, change: Change): unknown {
+function valueCodeOf(sql: string, object: SchemaObject, change: Change): unknown {
   const text = unquoteText(sql, change.dialect);
   const family = familyOf(typeOf(object));
   const plain = text ?? sql;
@@ -140,7 +140,7 @@ export function attributeOf(object: Wanted, change: Change): Record<string, unkn
 
 /** All that MySQL has to hear of a column in order to lose nothing of it. */
 export function definitionOf(object: SchemaObject, change: Change): string {
-  const { isNullable, defaultSql, counter, clauses } = object.column!;
+  const { isNullable, defaultSql, counter, clauses, check } = object.column!;
   return words(
     typeSqlOf(object, change),
     isNullable ? 'NULL' : 'NOT NULL',
@@ -148,5 +148,6 @@ export function definitionOf(object: SchemaObject, change: Change): string {
     counter && 'AUTO_INCREMENT',
     clauses,
     object.comment && `COMMENT ${change.text(object.comment)}`,
+    check && `CHECK (${check})`,
   );
 }

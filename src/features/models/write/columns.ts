@@ -1,9 +1,12 @@
-import { isRequired, type SchemaObject } from '../../../schema/schema';
+import { isMariadb } from '../../../dialects/mysql/version';
+import { unquoteText } from '../../../schema/quoting';
+import type { SchemaObject } from '../../../schema/schema';
+import { tokensOf } from '../../../sql/tokens';
 import { columnsOf, partsOf, shownName } from '../compare/names';
-import { defaultOf, defaultSqlOf, type Family, familyOf, fitOf, typeOf } from '../compare/types';
+import { defaultOf, defaultSqlOf, type Family, familyOf, typeOf } from '../compare/types';
 import { type Change, type Fill, fittingName, type Wanted } from './change';
 import { call, noted, query, type Statement } from './code';
-import { attributeOf, canInlineComment, definitionOf, typeSqlOf, valueCodeOf } from './column-code';
+import { attributeOf, canInlineComment, definitionOf, typeSqlOf } from './column-code';
 import { conversionOf } from './conversions';
 
 /** For a required column that `down` brings back. Its own values went when it was dropped. */
@@ -21,7 +24,7 @@ const subjectOf = (column: SchemaObject, change: Change): string =>
   `${shownName(change.table(column.parent!))}.${column.bare}`;
 const alterColumn = (column: SchemaObject, change: Change, what: string): Statement =>
   query(`${change.alter(column.parent!)} ALTER COLUMN ${change.name(column.bare!)} ${what}`);
-const withFacts = (object: Wanted, facts: Partial<SchemaObject['column']>): Wanted => ({
+export const withFacts = (object: Wanted, facts: Partial<SchemaObject['column']>): Wanted => ({
   ...object,
   column: { ...object.column!, ...facts },
 });
@@ -47,37 +50,44 @@ export function commentOn(column: SchemaObject, change: Change): Statement {
 }
 
 export function addColumn(column: Wanted, change: Change): Statement[] {
-  const add = (as: Wanted, more: object = {}): Statement[] => [
-    call('addColumn', change.tableCode(column.parent!), column.bare, { ...attributeOf(as, change), ...more }),
+  const add = (as: Wanted): Statement[] => [
+    call('addColumn', change.tableCode(column.parent!), column.bare, attributeOf(as, change)),
     ...(change.isPostgres && !canInlineComment(column) ? [commentOn(column, change)] : []),
   ];
-  const needsValue =
-    isRequired(column) || (typeOf(column) === 'enum' && !column.column!.isNullable && !column.column!.hasDefault);
-  const fill = needsValue ? (column.fill ?? blankOf(column)) : undefined;
+  const fill = column.column!.isNullable || column.column!.hasDefault ? undefined : (column.fill ?? blankOf(column));
   if (!fill || fill.kind === 'nothing') return add(column);
-
-  const sql = fillSqlOf(fill, column, change);
-  const takesDefault = change.isPostgres || !/(?:text|blob|json)$/.test(typeOf(column));
-  const withDefault = (): Statement[] => add(column, { defaultValue: valueCodeOf(sql, column, change) });
-  if (fill.kind === 'now') return withDefault();
-  if (column.fill) {
+  if (!fill.stays && column.fill) {
     change.cautions.add(
-      `${subjectOf(column, change)} is required, so code that does not set it can no longer insert. A default in the model avoids that.`,
+      `${subjectOf(column, change)} is required, so code that is still running, and does not set it, can no longer insert.`,
     );
   }
+
+  const sql = fillSqlOf(fill, column, change);
+  const ending = fill.stays ? [] : [alterColumn(column, change, 'DROP DEFAULT')];
+  const isConstant = fill.kind !== 'sql' || unquoteText(sql, change.dialect) !== undefined;
+  const takesConstant = change.isPostgres || isMariadb(change.version) || !/(?:text|blob|json)$/.test(typeOf(column));
+  // A constant default fills the rows without writing any of them.
+  if (isConstant && takesConstant) {
+    return noted(noteOnFill(column, change), [...add(withFacts(column, { defaultSql: sql })), ...ending]);
+  }
+
+  // Any other is set before the rows are filled, for those that are inserted meanwhile. One that reads the row can be no default.
+  const readsRow = tokensOf(sql, change.dialect).some((token) =>
+    partsOf(change.to, column.parent!).some(({ column, bare }) => column && bare!.toLowerCase() === token),
+  );
+  const optional = withFacts(column, { isNullable: true });
+  const filled = readsRow ? column : withFacts(column, { defaultSql: change.isPostgres ? sql : `(${sql})` });
+  const filling = changeColumn(optional, { ...filled, fill }, change);
+  return noted(noteOnFill(column, change), [...add(optional), ...filling, ...(readsRow ? [] : ending)]);
+}
+
+function noteOnFill(column: Wanted, change: Change): string {
+  if (column.fill) return 'The rows that exist get this value.';
   const isKey = (part: SchemaObject): boolean => part.index?.role !== 'plain' && columnsOf(part).includes(column.bare!);
   const risk = partsOf(change.to, column.parent!).some(isKey)
     ? ' Its key will refuse that, so fill it by hand if the table has rows.'
     : '';
-  const note = column.fill
-    ? 'The rows that exist get this value.'
-    : `Its values are gone, so the rows get a blank one.${risk}`;
-  // A default fills the rows without writing any of them, but only a constant one does.
-  if (fill.kind === 'text' && takesDefault) {
-    return noted(note, [...withDefault(), alterColumn(column, change, 'DROP DEFAULT')]);
-  }
-  const optional = withFacts(column, { isNullable: true });
-  return [...add(optional), ...changeColumn(optional, { ...column, fill }, change)];
+  return `Its values are gone, so the rows get a blank one.${risk}`;
 }
 
 export function isRetyped(from: SchemaObject, to: SchemaObject, change: Change): boolean {
@@ -104,18 +114,7 @@ export function changeColumn(from: SchemaObject, to: Wanted, change: Change): St
     );
   }
   if (filling.length) change.cautions.add(`Filling ${subject} is one UPDATE, which holds those rows until it is done.`);
-  if (typeOf(from) !== typeOf(to) && !isOnlyLonger(from, to, change)) {
-    change.cautions.add(
-      `The new type of ${subject} rewrites its table, which blocks it meanwhile. A value that does not fit is rounded, or fails the migration.`,
-    );
-  }
   return change.isPostgres ? changeOnPostgres(from, to, filling, change) : changeOnMysql(from, to, filling, change);
-}
-
-function isOnlyLonger(from: SchemaObject, to: SchemaObject, change: Change): boolean {
-  const isVarying = (column: SchemaObject): boolean =>
-    (change.isPostgres ? /^(?:character varying|text)/ : /^varchar/).test(typeOf(column));
-  return isVarying(from) && isVarying(to) && fitOf(typeOf(from), typeOf(to), change.dialect) === 'holds';
 }
 
 function setDefault(to: SchemaObject, change: Change): Statement {
@@ -128,8 +127,8 @@ function changeOnMysql(from: SchemaObject, to: Wanted, filling: Statement[], cha
     query(`${change.alter(to.parent!)} MODIFY ${change.name(to.bare!)} ${definitionOf(as, change)}`);
   const apartFromDefault = (column: SchemaObject): string =>
     definitionOf(withFacts(column, { defaultSql: null }), change);
-  // The value has to fit the column before it can be filled in.
-  if (filling.length && isRetyped(from, to, change)) {
+  // The value has to fit the column before it is filled in, and new rows have to get the default meanwhile.
+  if (filling.length && (isRetyped(from, to, change) || defaultOf(from, 'mysql') !== defaultOf(to, 'mysql'))) {
     return [modify(withFacts(to, { isNullable: true })), ...filling, modify(to)];
   }
   if (apartFromDefault(from) !== apartFromDefault(to)) return [...filling, modify(to)];
@@ -140,16 +139,18 @@ function changeOnMysql(from: SchemaObject, to: Wanted, filling: Statement[], cha
 
 function changeOnPostgres(from: SchemaObject, to: Wanted, filling: Statement[], change: Change): Statement[] {
   const statements: Statement[] = [];
-  if (isRetyped(from, to, change)) statements.push(...retype(from, to, change));
+  if (isRetyped(from, to, change)) statements.push(...retype(from, to, change).map(query));
   else if (defaultOf(from, 'postgres') !== defaultOf(to, 'postgres')) statements.push(setDefault(to, change));
   if (!from.column!.isNullable && to.column!.isNullable) statements.push(alterColumn(to, change, 'DROP NOT NULL'));
-  if (from.column!.isNullable && !to.column!.isNullable) statements.push(...filling, ...setNotNull(to, change));
+  if (from.column!.isNullable && !to.column!.isNullable) {
+    statements.push(...filling, ...setNotNull(to, filling, change));
+  }
   if ((from.comment ?? null) !== (to.comment ?? null)) statements.push(commentOn(to, change));
   return statements;
 }
 
 /** One statement, so that the column is never without its default. */
-export function retype(from: SchemaObject, to: SchemaObject, change: Change): Statement[] {
+export function retype(from: SchemaObject, to: SchemaObject, change: Change): string[] {
   const [name, type, defaultSql] = [change.name(to.bare!), typeSqlOf(to, change), defaultSqlOf(to)];
   const { declaredType, counter, defaultExpression } = to.column!;
   const using = {
@@ -164,8 +165,8 @@ export function retype(from: SchemaObject, to: SchemaObject, change: Change): St
   ];
   const sequence = counter === 'serial' ? sequenceIn(defaultExpression) : undefined;
   return [
-    query(`${change.alter(to.parent!)} ${clauses.map((clause) => `ALTER COLUMN ${name} ${clause}`).join(', ')}`),
-    ...(sequence ? [query(`ALTER SEQUENCE ${sequence} AS ${type}`)] : []),
+    `${change.alter(to.parent!)} ${clauses.map((clause) => `ALTER COLUMN ${name} ${clause}`).join(', ')}`,
+    ...(sequence ? [`ALTER SEQUENCE ${sequence} AS ${type}`] : []),
   ];
 }
 
@@ -174,11 +175,13 @@ export function sequenceIn(defaultExpression: string | null | undefined): string
   return /^nextval\('(.*)'::regclass\)$/.exec(defaultExpression ?? '')?.[1]!.replaceAll("''", "'");
 }
 
-function setNotNull(column: SchemaObject, change: Change): Statement[] {
+/** With no default, rows may have got a NULL during the filling. Once the check is there none can, so those are filled too. */
+function setNotNull(column: SchemaObject, filling: Statement[], change: Change): Statement[] {
   const alter = change.alter(column.parent!);
   const check = change.name(fittingName(`${change.table(column.parent!).bare}_${column.bare}`, '_is_set'));
   return noted('With a check that is known to hold, SET NOT NULL need not read the table under its lock.', [
     query(`${alter} ADD CONSTRAINT ${check} CHECK (${change.name(column.bare!)} IS NOT NULL) NOT VALID`),
+    ...(column.column!.defaultSql ? [] : filling),
     query(`${alter} VALIDATE CONSTRAINT ${check}`),
     alterColumn(column, change, 'SET NOT NULL'),
     query(`${alter} DROP CONSTRAINT ${check}`),

@@ -1,15 +1,18 @@
 // PostgreSQL's enum types. On MySQL the values are part of the column.
-import type { SchemaObject } from '../../../schema/schema';
+import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { type Change, fittingName } from './change';
-import { noted, query, type Statement } from './code';
-import { retype } from './columns';
+import { query, type Statement } from './code';
 
 const nameOf = (type: SchemaObject, change: Change): string => change.qualified(type.bare!, type);
 
-export function createEnum(type: SchemaObject, change: Change): Statement {
-  return query(
-    `CREATE TYPE ${nameOf(type, change)} AS ENUM (${type.values!.map((value) => change.text(value)).join(', ')})`,
-  );
+export const isEnum = ({ kind }: SchemaObject): boolean => kind === 'enum type';
+
+export function usersOf(type: SchemaObject, schema: Schema): SchemaObject[] {
+  return [...schema.values()].filter(({ column }) => column?.enumType === type.name);
+}
+
+export function createEnum(type: SchemaObject, change: Change): string {
+  return `CREATE TYPE ${nameOf(type, change)} AS ENUM (${type.values!.map((value) => change.text(value)).join(', ')})`;
 }
 
 export function dropEnum(type: SchemaObject, change: Change): Statement {
@@ -25,27 +28,25 @@ export function addValues(from: SchemaObject, to: SchemaObject, change: Change):
   return to.values!.flatMap((value, at) => {
     if (from.values!.includes(value)) return [];
     const next = to.values!.slice(at).find((later) => from.values!.includes(later));
-    return query(
-      `ALTER TYPE ${nameOf(to, change)} ADD VALUE ${change.text(value)}${next === undefined ? '' : ` BEFORE ${change.text(next)}`}`,
-    );
+    const place = next === undefined ? '' : ` BEFORE ${change.text(next)}`;
+    return query(`ALTER TYPE ${nameOf(to, change)} ADD VALUE IF NOT EXISTS ${change.text(value)}${place}`);
   });
 }
 
-/** @param users are the columns that have the type when this runs, as they are then to be. */
-export function replaceEnum(to: SchemaObject, users: SchemaObject[], change: Change): Statement[] {
+/** The SQL that goes around the change of its columns from the old type to the new. */
+export function replaceEnum(to: SchemaObject, change: Change): { before: string[]; after: string } {
   const old = fittingName(to.bare!, '_old');
-  if (users.length) {
-    change.cautions.add(
-      `Taking a value from ${to.bare} rewrites its table, which blocks it meanwhile, and fails if a row has that value.`,
-    );
-  }
-  return noted(
-    'PostgreSQL cannot take a value from a type, so the type is replaced. That fails if a row has the value.',
-    [
-      query(`ALTER TYPE ${nameOf(to, change)} RENAME TO ${change.name(old)}`),
-      createEnum(to, change),
-      ...users.flatMap((column) => retype(change.from.get(`column ${column.parent}.${column.name}`)!, column, change)),
-      query(`DROP TYPE ${change.qualified(old, to)}`),
-    ],
-  );
+  return {
+    before: [`ALTER TYPE ${nameOf(to, change)} RENAME TO ${change.name(old)}`, createEnum(to, change)],
+    after: `DROP TYPE ${change.qualified(old, to)}`,
+  };
+}
+
+/** The types that have gained values, and that cannot be replaced since a view, a check or a function relies on them. */
+export function irreversibleEnums(before: Schema, after: Schema): SchemaObject[] {
+  return [...after.values()].filter((type) => {
+    const was = isEnum(type) ? before.get(labelOf(type)) : undefined;
+    const hasGrown = was && onlyGrows(was, type) && was.values!.length < type.values!.length;
+    return hasGrown && usersOf(type, after).some(({ column }) => column!.isReliedOn);
+  });
 }

@@ -21,7 +21,9 @@ export function scriptOf({ up, down, remarks = [] }: Migration, { extension, isM
       ? '{ context: queryInterface }'
       : `queryInterface${printer.used.has('Sequelize') ? ', Sequelize' : ''}`;
     const typed = takesContext ? `${untyped}: { context: QueryInterface }` : 'queryInterface: QueryInterface';
-    const signature = isTyped ? `(${typed}): Promise<void>` : `(${untyped})`;
+    // Under noUnusedParameters, tsc would refuse a step that only has a comment.
+    const takes = statements.every((statement) => 'note' in statement) ? '' : isTyped ? typed : untyped;
+    const signature = `(${takes})${isTyped ? ': Promise<void>' : ''}`;
     return isModule
       ? `export async function ${name}${signature} {\n${body}\n}\n`
       : `  async ${name}${signature} {\n${body}\n  },\n`;
@@ -48,7 +50,9 @@ export function scriptOf({ up, down, remarks = [] }: Migration, { extension, isM
 /** The text of a SQL file, from what the script sent. */
 export function sqlFileOf(statements: string[], remarks: string[] = []): string {
   // In one transaction, a key's check would run under the lock that adding it took.
-  const standsAlone = statements.some((sql) => /\bCONCURRENTLY\b|\bVALIDATE CONSTRAINT\b|\bADD VALUE\b/.test(sql));
+  const standsAlone = statements.some((sql) =>
+    /\bCONCURRENTLY\b|\bVALIDATE CONSTRAINT\b|\bADD VALUE\b|^START TRANSACTION/.test(sql),
+  );
   const comments = [...(standsAlone ? ['lockstep:no-transaction'] : []), ...remarks].map(
     (line) => `-- ${line.replace(/\s+/g, ' ')}`,
   );

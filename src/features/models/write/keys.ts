@@ -1,8 +1,8 @@
 import { words } from '../../../schema/mysql-rows';
 import type { IndexField, SchemaObject } from '../../../schema/schema';
 import { shownName } from '../compare/names';
-import type { Change, Wanted } from './change';
-import { Call, call, literal, noted, query, type Statement, Verbatim } from './code';
+import { type Change, fittingName, type Wanted } from './change';
+import { Call, call, inTransaction, literal, noted, query, type Statement, TOGETHER } from './code';
 
 // Sequelize would cut such a name in two, or strip it of its quotes.
 const isPlainName = (name: string): boolean => !/[.`"]/.test(name);
@@ -13,7 +13,7 @@ function fieldCode({ name, order, length }: IndexField): unknown {
 
 /** @param isInUse is whether the application may be at work in the table. */
 export function addIndex(object: Wanted, isInUse: boolean, change: Change): Statement[] {
-  const { role, body, fields, method, where } = object.index!;
+  const { role, fields, method, where } = object.index!;
   const { bare: name = '', parent } = object;
   const [table, concurrently] = [change.tableCode(parent!), isInUse && change.isPostgres];
   if (role === 'primary' || (object.kind === 'constraint' && !concurrently)) {
@@ -34,31 +34,9 @@ export function addIndex(object: Wanted, isInUse: boolean, change: Change): Stat
     where: where ? (object.where ?? literal(where)) : undefined,
     concurrently: concurrently || undefined,
   };
-  const asSql = change.isPostgres
-    ? words(
-        'CREATE',
-        unique && 'UNIQUE',
-        'INDEX',
-        concurrently && 'CONCURRENTLY',
-        change.name(name),
-        'ON',
-        change.tableSql(parent!),
-        'USING',
-        body,
-      )
-    : words(
-        'CREATE',
-        unique && 'UNIQUE',
-        method,
-        'INDEX',
-        change.name(name),
-        'ON',
-        change.tableSql(parent!),
-        body.slice(body.indexOf('(')),
-      );
   const building =
     !fields || !isPlainName(name)
-      ? query(asSql)
+      ? query(createIndexSql(object, concurrently, change))
       : fields.some(({ order, length }) => order ?? length)
         ? call('addIndex', table, { fields: fields.map(fieldCode), ...options })
         : call('addIndex', table, fields.map(fieldCode), options);
@@ -66,13 +44,51 @@ export function addIndex(object: Wanted, isInUse: boolean, change: Change): Stat
     change.cautions.add(`MySQL blocks writes while it builds the ${method} index ${name}.`);
   }
   if (object.kind !== 'constraint') return [building];
-  const deferral = / DEFERRABLE.*$/.exec(object.definition)?.[0] ?? '';
-  return [
-    building,
-    query(
-      `${change.alter(parent!)} ADD CONSTRAINT ${change.name(name)} UNIQUE USING INDEX ${change.name(name)}${deferral}`,
-    ),
-  ];
+  return [building, asConstraint(object, name, change)];
+}
+
+export function createIndexSql(
+  { bare = '', parent, index }: SchemaObject,
+  concurrently: boolean,
+  change: Change,
+): string {
+  const { role, body, method } = index!;
+  const [unique, on] = [role === 'unique' && 'UNIQUE', `${change.name(bare)} ON ${change.tableSql(parent!)}`];
+  if (change.isPostgres) return words('CREATE', unique, 'INDEX', concurrently && 'CONCURRENTLY', on, 'USING', body);
+  return words('CREATE', unique, method, 'INDEX', on, body.slice(body.indexOf('(')));
+}
+
+function asConstraint({ bare = '', parent, definition }: SchemaObject, index: string, change: Change): Statement {
+  const deferral = / DEFERRABLE.*$/.exec(definition)?.[0] ?? '';
+  return query(
+    `${change.alter(parent!)} ADD CONSTRAINT ${change.name(bare)} UNIQUE USING INDEX ${change.name(index)}${deferral}`,
+  );
+}
+
+/** For two of one name. The table is never without one of them, or a duplicate could get in between. */
+export function replaceIndex(old: SchemaObject, index: Wanted, change: Change): Statement[] {
+  const { bare = '', parent } = index;
+  if (!change.isPostgres) {
+    const { role, method, body } = index.index!;
+    const adding = words(
+      'ADD',
+      role === 'unique' && 'UNIQUE',
+      method,
+      'INDEX',
+      change.name(bare),
+      body.slice(body.indexOf('(')),
+    );
+    return [query(`${change.alter(parent!)} DROP INDEX ${change.name(bare)}, ${adding}`)];
+  }
+  const interim = fittingName(bare, '_new');
+  const renaming = query(
+    `ALTER INDEX ${change.qualified(interim, change.table(parent!))} RENAME TO ${change.name(bare)}`,
+  );
+  return noted('The old index goes only once the new one is there.', [
+    ...addIndex({ ...index, kind: 'index', bare: interim }, true, change),
+    dropIndex(old, change),
+    index.kind === 'constraint' ? asConstraint(index, interim, change) : renaming,
+  ]);
 }
 
 export function dropIndex(object: SchemaObject, change: Change): Statement {
@@ -113,7 +129,7 @@ export function actionsOf({ foreignKey }: SchemaObject, change: Change): { onDel
   return { onDelete: given(foreignKey!.onDelete), onUpdate: given(foreignKey!.onUpdate) };
 }
 
-function foreignKeySql(key: SchemaObject, change: Change): string {
+export function foreignKeySql(key: SchemaObject, change: Change): string {
   const { columns, table, references, deferral } = key.foreignKey!;
   const { onDelete, onUpdate } = actionsOf(key, change);
   return words(
@@ -128,15 +144,17 @@ function foreignKeySql(key: SchemaObject, change: Change): string {
 /** The state of the rows that a new foreign key meets. */
 export type Rows = 'none' | 'known to fit' | 'unchecked';
 
-/** @param replaced is the key of the same name, on PostgreSQL, where one statement can swap them. */
+/** @param replaced is dropped by the same statement. On MySQL it must have another name. */
 export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, replaced?: SchemaObject): Statement[] {
   const { columns, table, references, onDelete, onUpdate, deferral } = key.foreignKey!;
   const alter = change.alter(key.parent!);
   const name = change.name(key.bare!);
+  const dropping = replaced
+    ? `DROP ${change.isPostgres ? 'CONSTRAINT' : 'FOREIGN KEY'} ${change.name(replaced.bare!)}, `
+    : '';
+  const sql = `${alter} ${dropping}${foreignKeySql(key, change)}`;
   if (change.isPostgres && rows !== 'none') {
-    const adding = query(
-      `${alter} ${replaced ? `DROP CONSTRAINT ${name}, ` : ''}${foreignKeySql(key, change)} NOT VALID`,
-    );
+    const adding = query(`${sql} NOT VALID`);
     if (key.definition.endsWith('NOT VALID')) return [adding];
     return noted('NOT VALID takes only a brief lock, and VALIDATE then checks the rows while the table is in use.', [
       adding,
@@ -144,9 +162,7 @@ export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, rep
     ]);
   }
   const adding = (more: object): Call => {
-    if (columns.length > 1 || deferral) {
-      return new Call('queryInterface', 'sequelize.query', [`${alter} ${foreignKeySql(key, change)}`, more]);
-    }
+    if (columns.length > 1 || deferral || replaced) return new Call('queryInterface', 'sequelize.query', [sql, more]);
     const target = { table: change.tableCode(table), field: references[0] };
     const options = {
       type: 'foreign key',
@@ -166,12 +182,9 @@ export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, rep
     );
     return [{ call: adding({}) }];
   }
-  const together = { transaction: new Verbatim('transaction') };
-  const checks = (value: number): Call =>
-    new Call('queryInterface', 'sequelize.query', [`SET foreign_key_checks = ${value}`, together]);
   return noted('With its checks off for this one session, MySQL adds the key without copying the table.', [
     ...(rows === 'unchecked' ? [orphanCheck(key, change)] : []),
-    { inTransaction: [checks(0), adding(together), checks(1)] },
+    inTransaction(['SET foreign_key_checks = 0', adding(TOGETHER), 'SET foreign_key_checks = 1']),
   ]);
 }
 

@@ -1,37 +1,91 @@
-import type { Schema, SchemaObject } from '../../../schema/schema';
-import { partsOf, shownName } from '../compare/names';
+import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
+import { shownName, tableOf } from '../compare/names';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { definitionOf, usualEnumName } from './column-code';
+import { withFacts } from './columns';
+import { isEnum } from './enums';
 
-/** A table or a column that the migrations build, and the models' name for it. */
+/** A table, a column or one of its enum values as the migrations build it, and the models' name for it. */
 export interface Rename {
   built: SchemaObject;
+  value?: string;
   to: string;
 }
 
-/** Columns come first, while their tables still have the old names. `down` is the same the other way round. */
+/** Its statements for `up`, and those for `down`. */
+type Step = [Statement[], Statement[]];
+
+/** The parts come first, while what they are part of still has its old name. `down` is the same the other way round. */
 export function renameStatements(renames: Rename[], change: Change): { up: Statement[]; down: Statement[] } {
-  const ofColumns = renames
-    .filter(({ built }) => built.column)
-    .map(({ built, to }) => both(built.bare!, to, (a, b) => renameColumn(built, a, b, change)));
-  const ofTables = renames
-    .filter(({ built }) => !built.column)
-    .map(({ built, to }) => both(built.bare!, to, (a, b) => renameTable(built, a, b, change)));
-  const all = [...ofColumns, ...ofTables, ...enumRenames(renames, change)];
-  return { up: all.map(([up]) => up), down: all.map(([, down]) => down).reverse() };
+  // A column as the renames of its values have left it, since MySQL has to hear all of it each time.
+  const latest = new Map<string, SchemaObject>();
+  const now = (column: SchemaObject): SchemaObject => latest.get(labelOf(column)) ?? column;
+  const ofValues = renames
+    .filter(({ value }) => value !== undefined)
+    .map(({ built, value = '', to }): Step => {
+      const [was, is] = [now(built), withValueRenamed(now(built), value, to, change)];
+      latest.set(labelOf(built), is);
+      return [renameValue(was, is, value, to, change), renameValue(is, was, to, value, change)];
+    });
+  const others = renames.filter(({ value }) => value === undefined);
+  const steps = [
+    ...ofValues,
+    ...others
+      .filter(({ built }) => built.column)
+      .map(({ built, to }) => both(built.bare!, to, (a, b) => renameColumn(now(built), a, b, change))),
+    ...others
+      .filter(({ built }) => !built.column)
+      .map(({ built, to }) => both(built.bare!, to, (a, b) => renameTable(built, a, b, change))),
+    ...enumRenames(others, change),
+  ];
+  return { up: steps.flatMap(([up]) => up), down: steps.toReversed().flatMap(([, down]) => down) };
 }
 
-function both(from: string, to: string, rename: (from: string, to: string) => Statement): [Statement, Statement] {
-  return [rename(from, to), rename(to, from)];
+function both(from: string, to: string, rename: (from: string, to: string) => Statement): Step {
+  return [[rename(from, to)], [rename(to, from)]];
+}
+
+function withValueRenamed(column: SchemaObject, from: string, to: string, change: Change): SchemaObject {
+  const { defaultSql } = column.column!;
+  const values = column.values!.map((value) => (value === from ? to : value));
+  return {
+    ...withFacts(column, { defaultSql: defaultSql === change.text(from) ? change.text(to) : defaultSql }),
+    values,
+  };
+}
+
+function renameValue(was: SchemaObject, is: SchemaObject, from: string, to: string, change: Change): Statement[] {
+  const type = change.from.get(`enum type ${was.column!.enumType}`);
+  if (type) {
+    return [
+      query(`ALTER TYPE ${change.qualified(type.bare!, type)} RENAME VALUE ${change.text(from)} TO ${change.text(to)}`),
+    ];
+  }
+
+  const name = change.name(was.bare!);
+  const modify = (as: SchemaObject): Statement =>
+    query(`${change.alter(was.parent!)} MODIFY ${name} ${definitionOf(as, change)}`);
+  change.cautions.add(`Renaming a value of ${was.parent}.${was.bare} rewrites its table, which blocks it meanwhile.`);
+  // To most collations two spellings are one value, which the rows then keep by themselves.
+  if (from.toLowerCase() === to.toLowerCase() && was.column!.collation?.endsWith('_ci')) return [modify(is)];
+  return [
+    modify({ ...was, values: [...was.values!, to] }),
+    query(
+      `UPDATE ${change.tableSql(was.parent!)} SET ${name} = ${change.text(to)} WHERE ${name} = ${change.text(from)}`,
+    ),
+    modify(is),
+  ];
 }
 
 /** On MySQL, `renameColumn` would lose the column's comment, counter and collation. */
 function renameColumn(column: SchemaObject, from: string, to: string, change: Change): Statement {
   if (change.isPostgres) return call('renameColumn', change.tableCode(column.parent!), from, to);
-  return query(
-    `${change.alter(column.parent!)} CHANGE ${change.name(from)} ${change.name(to)} ${definitionOf(column, change)}`,
-  );
+  const alter = change.alter(column.parent!);
+  if (change.version.startsWith('5.')) {
+    return query(`${alter} CHANGE ${change.name(from)} ${change.name(to)} ${definitionOf(column, change)}`);
+  }
+  return query(`${alter} RENAME COLUMN ${change.name(from)} TO ${change.name(to)}`);
 }
 
 function renameTable(table: SchemaObject, from: string, to: string, change: Change): Statement {
@@ -41,9 +95,9 @@ function renameTable(table: SchemaObject, from: string, to: string, change: Chan
 }
 
 /** Sequelize finds a column's enum type by the names of its table and itself, so the type has to follow both. */
-function enumRenames(renames: Rename[], change: Change): [Statement, Statement][] {
+function enumRenames(renames: Rename[], change: Change): Step[] {
   const newNameOf = (object: SchemaObject): string => renames.find(({ built }) => built === object)?.to ?? object.bare!;
-  const types = [...change.from.values()].filter(({ kind }) => kind === 'enum type');
+  const types = [...change.from.values()].filter(isEnum);
   return [...change.from.values()].flatMap((column) => {
     const type = types.find(({ name }) => name === column.column?.enumType);
     const table = type && change.table(column.parent!);
@@ -63,10 +117,10 @@ export function renamedEntry(entry: string, renames: Rename[], built: Schema): s
   const word = (name: string): RegExp => new RegExp(`(?<![\\w$])${name.replace(/[^\w]/g, '\\$&')}(?![\\w$])`, 'g');
   const [subject = '', rule = '', detail = ''] = /^(.*?)(: [a-z-]+)(.*)$/.exec(entry)?.slice(1) ?? [entry];
   const parts = { subject, detail };
-  for (const { built: object, to } of renames.toSorted((a, b) => Number(!a.built.column) - Number(!b.built.column))) {
-    const table = object.column
-      ? [...built.values()].find((each) => partsOf(built, each.name).includes(object) && each.kind === 'table')!
-      : object;
+  for (const { built: object, to } of renames
+    .filter(({ value }) => value === undefined)
+    .sort((a, b) => Number(!a.built.column) - Number(!b.built.column))) {
+    const table = object.column ? tableOf(built, object) : object;
     const name = shownName(table);
     if (!object.column) {
       const newName = shownName({ ...table, bare: to });

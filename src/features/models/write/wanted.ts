@@ -1,4 +1,5 @@
 import type { Dialect } from '../../../base/dialect';
+import { quoteName } from '../../../schema/quoting';
 import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Mismatch } from '../compare/mismatch';
 import type { ModelsSource } from '../compare/models-source';
@@ -15,6 +16,8 @@ export class WantedSchema {
   readonly schema: Map<string, Wanted>;
   /** Those that no migration can be written for, each with why. */
   readonly left = new Map<Mismatch, string>();
+  /** What changes without a model having asked for it. */
+  readonly consequences: string[] = [];
   private readonly newKeys: { key: SchemaObject; mismatch: Mismatch }[] = [];
 
   constructor(
@@ -34,27 +37,54 @@ export class WantedSchema {
     }
     for (const { key, mismatch } of this.newKeys) this.addForeignKey(key, mismatch);
     for (const object of [...this.schema.values()]) this.settle(object);
+    if (this.dialect === 'mysql') {
+      for (const object of [...this.schema.values()]) if (object.foreignKey) this.settleOnMysql(object);
+    }
   }
 
   /** Gives why not, where it cannot be done. */
   private mendOne(mismatch: Mismatch, fill: Fill | undefined): string | undefined {
     const { rule, model, built, value } = mismatch;
     const own = (built && this.schema.get(labelOf(built)))!;
-    if (rule === 'missing-table') this.addTable(model!, mismatch);
-    else if (rule === 'missing-column') this.addColumn(model!, fill);
-    else if (rule === 'missing-index' || rule === 'missing-unique-key') return this.addIndex(model!);
-    else if (rule === 'missing-foreign-key') this.newKeys.push({ key: model!, mismatch });
-    else if (rule === 'other-type' || rule === 'shorter-column') return this.retype(own, model!);
-    else if (rule === 'missing-enum-value') {
-      this.setValues(own, (values) => this.withValue(values, value!, model!.values!));
-    } else if (rule === 'extra-enum-value') this.setValues(own, (values) => values.filter((each) => each !== value));
-    else if (rule === 'missing-not-null' || rule === 'extra-not-null') this.setNullable(own, model!, fill);
-    else if (rule === 'other-default' || rule === 'extra-default') this.takeDefault(own, model!);
-    else if (rule === 'other-comment') own.comment = model!.comment;
-    else if (rule === 'other-on-delete' || rule === 'other-on-update') {
-      this.takeAction(built!, model!, rule === 'other-on-delete' ? 'onDelete' : 'onUpdate');
-    } else this.drop(built!);
-    return undefined;
+    switch (rule) {
+      case 'missing-table':
+        return void this.addTable(model!, mismatch);
+      case 'missing-column':
+        return void this.addColumn(model!, fill);
+      case 'missing-index':
+      case 'missing-unique-key':
+        return this.addIndex(model!);
+      case 'missing-foreign-key':
+        return void this.newKeys.push({ key: model!, mismatch });
+      case 'other-type':
+      case 'shorter-column':
+        return this.retype(own, model!);
+      case 'missing-enum-value':
+        return void this.setValues(own, (values) => this.withValue(values, value!, model!.values!));
+      case 'extra-enum-value':
+        return void this.setValues(own, (values) => values.filter((each) => each !== value));
+      case 'missing-not-null':
+      case 'extra-not-null':
+        return void this.setNullable(own, model!, fill);
+      case 'other-default':
+      case 'extra-default':
+        return void this.takeDefault(own, model!);
+      case 'other-comment':
+        return void (own.comment = model!.comment);
+      case 'other-on-delete':
+        return void this.takeAction(built!, model!, 'onDelete');
+      case 'other-on-update':
+        return void this.takeAction(built!, model!, 'onUpdate');
+      case 'extra-table':
+      case 'extra-column':
+      case 'unfilled-column':
+      case 'extra-index':
+      case 'extra-foreign-key':
+        return void this.drop(built!);
+      case 'missing-counter':
+      case 'unbuildable':
+        return mismatch.obstacle;
+    }
   }
 
   private put(object: Wanted): Wanted {
@@ -77,7 +107,9 @@ export class WantedSchema {
   }
 
   private addColumn(model: SchemaObject, fill?: Fill): void {
-    const column = this.put({ ...model, fill });
+    const facts = this.source.columns.get(labelOf(model));
+    const stays = fill?.kind !== 'text' && Boolean(facts?.defaultSql ?? facts?.isComputed);
+    const column = this.put({ ...model, fill: fill && { ...fill, stays } });
     this.takeType(column, model);
     this.takeDefault(column, model);
   }
@@ -162,7 +194,13 @@ export class WantedSchema {
     const isTaken = (other: SchemaObject): unknown =>
       this.dialect === 'postgres' ? !other.column && !other.foreignKey : other.index && other.parent === index.parent;
     const bare =
-      index.index!.role === 'primary' && this.dialect === 'mysql' ? index.bare! : this.freeName(index.bare!, isTaken);
+      index.index!.role === 'primary' && this.dialect === 'mysql'
+        ? index.bare!
+        : this.freeName(
+            index.bare!,
+            isTaken,
+            [...this.built.values()].filter(({ parent }) => parent !== index.parent),
+          );
     this.put({
       ...index,
       bare,
@@ -171,8 +209,11 @@ export class WantedSchema {
     });
   }
 
-  private freeName(name: string, isRival: (other: SchemaObject) => unknown): string {
-    const taken = new Set([...this.schema.values()].filter(isRival).map(({ bare = '' }) => bare?.toLowerCase()));
+  /** @param leaving may still be there when the name is given. */
+  private freeName(name: string, isRival: (other: SchemaObject) => unknown, leaving: SchemaObject[]): string {
+    const taken = new Set(
+      [...this.schema.values(), ...leaving].filter(isRival).map(({ bare = '' }) => bare?.toLowerCase()),
+    );
     let free = fittingName(name, '');
     for (let number = 2; taken.has(free.toLowerCase()); number++) free = fittingName(name, `_${number}`);
     return free;
@@ -193,14 +234,20 @@ export class WantedSchema {
     if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text') {
       this.setCollation(column, referenced.column!.collation);
     }
-    const name = this.built.has(`table ${key.parent}`)
-      ? fittingName(`${relationIn(this.schema, key.parent!)!.bare}_${column.bare}`, '_fkey')
-      : key.bare!;
-    const bare = this.freeName(
-      name,
-      (other) => other.foreignKey && (this.dialect === 'mysql' || other.parent === key.parent),
+    const isInOldTable = this.built.has(`table ${key.parent}`);
+    const bare = this.keyName(
+      key,
+      isInOldTable ? `${relationIn(this.schema, key.parent!)!.bare}_${column.bare}` : undefined,
     );
     this.put({ ...key, bare, name: this.dialect === 'mysql' || /^[a-z_][a-z\d_]*$/.test(bare) ? bare : `"${bare}"` });
+  }
+
+  private keyName(key: SchemaObject, start: string | undefined): string {
+    const isRival = (other: SchemaObject): unknown =>
+      other.foreignKey && (this.dialect === 'mysql' || other.parent === key.parent);
+    return this.freeName(start === undefined ? key.bare! : fittingName(start, '_fkey'), isRival, [
+      ...this.built.values(),
+    ]);
   }
 
   /** Migrations often add the same key twice, under two names. */
@@ -254,6 +301,36 @@ export class WantedSchema {
     const isUntouched = this.built.has(labelOf(object)) && isRequiredIn(this.built);
     if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched) {
       object.foreignKey.onDelete = this.dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
+      const subject = `${relationIn(this.schema, object.parent!)!.bare}.${columnsOf(object).join()}`;
+      this.consequences.push(
+        `${subject} is required, so its foreign key now refuses a delete that would set it to NULL.`,
+      );
     }
+  }
+
+  private settleOnMysql(key: SchemaObject): void {
+    const was = this.built.get(labelOf(key))?.foreignKey;
+    if (!was) return;
+    const { columns, onDelete, onUpdate } = key.foreignKey!;
+    // The server drops no index that a key relies on, unless there is another.
+    const serves = ({ index }: SchemaObject): boolean =>
+      !index?.method && columns.every((name, at) => index?.fields?.[at]?.name === name);
+    if (!partsOf(this.schema, key.parent!).some(serves)) {
+      const body = `(${columns.map((name) => quoteName(name, 'mysql')).join(', ')})`;
+      const index = { role: 'plain', body, columns, fields: columns.map((name) => ({ name })) } as const;
+      this.putIndex({
+        kind: 'index',
+        name: columns[0]!,
+        bare: columns[0],
+        parent: key.parent,
+        definition: body,
+        index,
+      });
+    }
+    // One statement can swap two keys only if their names differ.
+    if (was.onDelete === onDelete && was.onUpdate === onUpdate) return;
+    const bare = this.keyName(key, `${key.parent}_${columns[0]}`);
+    this.schema.delete(labelOf(key));
+    this.put({ ...key, name: bare, bare });
   }
 }

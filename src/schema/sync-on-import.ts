@@ -1,0 +1,49 @@
+// Many applications call `sync()` when their models are imported, at least in development. Under a migration that imports
+// them, that would race with the file, and create the very tables whose missing migrations `check` is there to find.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import Module from 'node:module';
+import type { Sequelize } from 'sequelize';
+
+type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/** What has set off the code that is running: the loading of a module, or a migration's `up` or `down`. */
+const origin = new AsyncLocalStorage<'import' | 'step'>();
+const wrapped = new WeakSet<object>();
+
+function wrap(owner: object, name: string, wrapper: (original: Method) => Method): void {
+  if (wrapped.has(owner)) return;
+  wrapped.add(owner);
+  Object.assign(owner, { [name]: wrapper((owner as Record<string, Method>)[name]!) });
+}
+
+/** Within the work, `sync()` does something only where a step has called it. */
+export function withoutSyncOnImport<T>(work: () => T): T {
+  // A step may load the models too.
+  wrap(
+    Module.prototype,
+    'load',
+    (load) =>
+      function (...args) {
+        return origin.getStore() ? origin.run('import', () => load.apply(this, args)) : load.apply(this, args);
+      },
+  );
+  return origin.run('import', work);
+}
+
+export function markStepAsRunning(): void {
+  origin.enterWith('step');
+}
+
+export function watchSync(sequelize: Sequelize): void {
+  const { prototype, Model } = sequelize.Sequelize as unknown as { prototype: object; Model: object };
+  for (const owner of [prototype, Model]) {
+    wrap(
+      owner,
+      'sync',
+      (sync) =>
+        function (...args) {
+          return origin.getStore() === 'import' ? Promise.resolve(this) : sync.apply(this, args);
+        },
+    );
+  }
+}
