@@ -51,14 +51,10 @@ function takesValue(flag: string): boolean {
   return name !== undefined && (name === 'url' || /^[^[]/.test(OPTIONS[name].placeholder ?? ''));
 }
 
-/** --drop may stand by itself. The word after it is its value, unless that is the only name that the file could have. */
-function withDropValues(args: string[], positionals: number[]): string[] {
-  const values = positionals.filter((at) => args[at - 1] === '--drop');
-  const hasName = positionals.length - values.length > 1 || args.some((word) => /^--name(?:=|$)/.test(word));
-  const joined = hasName ? values : values.slice(0, -1);
-  return args.flatMap((word, at) =>
-    joined.includes(at) ? [] : joined.includes(at + 1) ? `${word}=${args[at + 1]}` : word,
-  );
+/** --drop may stand by itself, which `parseArgs` allows only for a flag whose value follows an equals sign. */
+function withDropValues(args: string[]): string[] {
+  const isValue = (at: number): boolean => args[at - 1] === '--drop' && /^[^-]|^$/.test(args[at] ?? '-');
+  return args.flatMap((word, at) => (isValue(at) ? [] : isValue(at + 1) ? `${word}=${args[at + 1]}` : word));
 }
 
 /** With sequelize-cli's commands --seed takes a list of files, and with ours it is a switch. */
@@ -84,12 +80,7 @@ function parseFlags(argv: string[]): Invocation {
   const known = [...NAMES.keys(), ...SWITCHES];
   const options = Object.fromEntries(known.filter(takesValue).map((flag) => [flag, { type: 'string' as const }]));
   // sequelize-cli also takes --migrationsPath and the like.
-  const spelt = argv.map((argument) => argument.replace(/^--[a-zA-Z]+/, flagOf));
-  const words = parseArgs({ args: spelt, options, strict: false, tokens: true }).tokens;
-  const args = withDropValues(
-    spelt,
-    words.flatMap(({ kind, index }) => (kind === 'positional' ? index : [])),
-  );
+  const args = withDropValues(argv.map((argument) => argument.replace(/^--[a-zA-Z]+/, flagOf)));
   const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
   const invocation: Invocation = { words: positionals, flags: {} };
   const asked = new Set<string>();
@@ -102,7 +93,10 @@ function parseFlags(argv: string[]): Invocation {
     if (token.kind !== 'option') continue;
     const flag = { h: 'help', v: 'version' }[token.name] ?? token.name;
     const name = NAMES.get(flag.replace(/^no-/, ''));
-    if (takesValue(flag) && (!token.value?.trim() || (!token.inlineValue && token.value.startsWith('--')))) {
+    if (
+      (takesValue(flag) || (flag === 'drop' && token.inlineValue)) &&
+      (!token.value?.trim() || (!token.inlineValue && token.value.startsWith('--')))
+    ) {
       throw new InputError(
         `--${flag} needs a value.`,
         'Give one. If it comes from a shell variable, that one is empty.',

@@ -63,7 +63,7 @@ onPostgres((engine) => {
     ['up', { migrationStorage: 'json' }, /migrationStorage.*baseline/],
     ['up', { production: { migrationStorageTableName: 'history' } }, /no environment "development"/],
     ['db:migrate', { use_env_variable: 'UNSET' }, /UNSET, which is not set/],
-    ['model:generate --name User --attributes name:string', {}, /sequelize-cli to generate models/],
+    ['db:migrate:schema:timestamps:add', {}, /Use sequelize-cli for it/],
     ['db:seed --seed', {}, /--seed needs a value/],
   ])('%s with %j is exit 2, with what to use instead', async (args, config, said) => {
     const app = await engine.app(tables('a'));

@@ -52,10 +52,13 @@ test('any text stays text, in a script and in SQL', () => {
 
 test.each([
   ['create x --drop', 'true'],
-  ['create --drop x', 'true'],
   ['create x --drop a.b --drop c', 'a.b\nc'],
   ['create --drop a.b x', 'a.b'],
   ['create x --drop a --no-drop', 'a\nfalse'],
 ])('%s', (line, drop) => {
   expect(parseArguments(line.split(' '))).toEqual({ words: ['create', 'x'], flags: { drop } });
+});
+
+test('an empty value of --drop does not mean everything', () => {
+  expect(() => parseArguments(['create', 'x', '--drop', ''])).toThrow('--drop needs a value');
 });
