@@ -54,7 +54,10 @@ const create: Command = {
   ...skeleton,
   help: 'Write a timestamped migration: a skeleton, or what the models need',
   options: [...skeleton.options, 'fromModels', 'rename', 'drop', 'fill', 'force', 'accepted', ...SCRATCH],
-  means: { ...skeleton.means, force: 'Write it even though an old project has many differences' },
+  means: {
+    ...skeleton.means,
+    force: 'Write it in spite of many old differences, or of a trigger that uses a name which goes',
+  },
 };
 const generateModel: Command = {
   action: 'generate-model',

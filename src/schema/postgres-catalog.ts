@@ -67,18 +67,20 @@ export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise
       UNION ALL
       SELECT 'function', p.oid::regprocedure::text, CASE WHEN prokind = 'a' THEN '' ELSE pg_get_functiondef(p.oid) END, NULL, 'routine', NULL, NULL
         FROM pg_proc p JOIN routine USING (oid)
-    ), part (kind, name, parent, definition, bare, index, foreign_key) AS (
+    ), part (kind, name, parent, definition, bare, index, foreign_key, comment) AS (
       SELECT 'index', indexrelid::regclass::text, r.name, pg_get_indexdef(indexrelid) || CASE WHEN indisvalid THEN '' ELSE ' INVALID' END,
-             (SELECT relname::text FROM pg_class WHERE oid = indexrelid), ${indexFacts('pg_index.indexrelid')}, NULL::json
+             (SELECT relname::text FROM pg_class WHERE oid = indexrelid), ${indexFacts('pg_index.indexrelid')}, NULL::json,
+             obj_description(indexrelid, 'pg_class')
         FROM pg_index JOIN relation r ON r.oid = indrelid
        WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND contype IN ('p', 'u', 'x'))
       UNION ALL
       SELECT 'constraint', quote_ident(conname), r.name, pg_get_constraintdef(c.oid), conname,
-             CASE WHEN contype IN ('p', 'u') THEN ${indexFacts('conindid')} END, CASE contype WHEN 'f' THEN ${foreignKeyFacts} END
+             CASE WHEN contype IN ('p', 'u') THEN ${indexFacts('conindid')} END, CASE contype WHEN 'f' THEN ${foreignKeyFacts} END,
+             obj_description(c.oid, 'pg_constraint')
         FROM pg_constraint c JOIN relation r ON r.oid = conrelid WHERE contype NOT IN ('n', 't')
       UNION ALL
       SELECT 'trigger', quote_ident(tgname), r.name, pg_get_triggerdef(t.oid) || CASE tgenabled WHEN 'D' THEN ' DISABLED' ELSE '' END,
-             tgname, NULL, NULL
+             tgname, NULL, NULL, NULL
         FROM pg_trigger t JOIN relation r ON r.oid = tgrelid WHERE NOT tgisinternal
     )
     SELECT kind, name, NULL AS parent, definition, id, bare, labels AS values, NULL::json AS column,
@@ -92,7 +94,7 @@ export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise
     UNION ALL
     SELECT kind, name, parent, definition, NULL, bare, NULL, NULL, NULL,
            CASE WHEN kind = 'constraint' AND definition !~ ' NOT ENFORCED$' THEN json_build_object('enforcement', '') END,
-           NULL, NULL, index, foreign_key FROM part
+           NULL, comment, index, foreign_key FROM part
     UNION ALL
     SELECT 'column', quote_ident(attname), r.name,
            concat_ws(' ', format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'NOT NULL' END,

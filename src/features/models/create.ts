@@ -7,6 +7,7 @@ import { type Schema, schemaOf } from '../../schema/schema';
 import { readAccepted, writeAccepted } from './compare/accepted';
 import { entryOf, type Mismatch } from './compare/mismatch';
 import { type Comparison, withComparison } from './comparison';
+import { dependentsOf } from './dependents';
 import { findRenames } from './find-renames';
 import { Proof, unproved } from './proof';
 import { decide, type Decisions } from './questions';
@@ -128,11 +129,25 @@ class Generation {
     const open = this.openOf(comparison.mismatchesWith(renamed));
     const decisions = decided ?? (await decide(run, open, comparison));
     const wanted = this.wantedOf(renamed, decisions);
+    const dropped = decisions.chosen.filter(
+      (each) => each.drops && !wanted.left.has(each) && (!each.model || each.value !== undefined),
+    );
+    const { dialect } = run.settings.target;
+    const dependents = [...dependentsOf(renames, built, dialect), ...dependentsOf(dropped, renamed, dialect)];
+    if (dependents.length && !run.settings.force) {
+      throw new InputError(
+        `Nothing was written. ${dependents.join(' ')}`,
+        'Add --force, and then add that change to the file by hand.',
+      );
+    }
     const change = changeOf(renamed, wanted.schema);
     const up = plan(change);
     await proof.run(file.stem, script({ up, down: [] }), 'up');
 
-    const remarks = [...wanted.left].map(([{ message }, why]) => `Not in this file, since ${why}: ${message}`);
+    const remarks = [
+      ...[...wanted.left].map(([{ message }, why]) => `Not in this file, since ${why}: ${message}`),
+      ...dependents,
+    ];
     const made = await live.read();
     proof.expectKept(change, made);
     const lasting = irreversibleEnums(renamed, made);
@@ -172,7 +187,13 @@ class Generation {
     writeMigration(run, file, contents);
     this.keep(decisions.kept, renames);
     this.listLeft(wanted.left);
-    for (const caution of [...naming.cautions, ...wanted.consequences, ...change.cautions]) {
+    for (const caution of [
+      ...naming.cautions,
+      ...wanted.consequences,
+      ...change.cautions,
+      ...dependents,
+      ...proof.unrestored,
+    ]) {
       run.log.warn('models.caution', caution);
     }
     const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';

@@ -1,9 +1,11 @@
+import type { Dialect } from '../../base/dialect';
 import { InputError } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { listSome } from '../../log/log';
 import { relationIn, type Schema, type SchemaObject, tablesIn } from '../../schema/schema';
 import type { Mismatch } from './compare/mismatch';
-import { columnIn, partsOf, shownName } from './compare/names';
+import { columnIn, partsOf, shownName, tableOf } from './compare/names';
+import { ILLEGIBLE, isIllegible } from './compare/types';
 import type { Comparison } from './comparison';
 import { askUntil } from './questions';
 import type { Rename } from './write/renames';
@@ -22,7 +24,8 @@ interface Candidate {
  * The renames that --rename names, or that a person confirms. None is ever guessed.
  * @param accepted are not asked about.
  */
-export async function findRenames(run: Run, { built, models }: Comparison, accepted: Mismatch[]): Promise<Rename[]> {
+export async function findRenames(run: Run, comparison: Comparison, accepted: Mismatch[]): Promise<Rename[]> {
+  const { built, models } = comparison;
   const { dialect } = run.settings.target;
   const given = new Set(run.settings.rename);
   const renames: Rename[] = [];
@@ -49,9 +52,16 @@ export async function findRenames(run: Run, { built, models }: Comparison, accep
         )
       : named;
     if (!heir) return;
+    if (value !== undefined) refuseValueRename(built, value, heir.bare!, comparison, dialect);
     taken.add(heir);
     if (value === undefined) heirOf.set(built, heir);
-    renames.push({ built, value, to: heir.bare! });
+    // On PostgreSQL, one rename serves all the columns of a type.
+    const { enumType } = built.column ?? {};
+    const isDone =
+      value !== undefined &&
+      enumType &&
+      renames.some((each) => each.value === value && each.built.column?.enumType === enumType);
+    if (!isDone) renames.push({ built, value, to: heir.bare! });
   };
 
   const onlyIn = (one: Schema, other: Schema): SchemaObject[] =>
@@ -89,4 +99,28 @@ export async function findRenames(run: Run, { built, models }: Comparison, accep
     `--rename ${unused} does not name something that only the migrations have, and then something that only the models have.`,
     `Use the names that the database has, as in Users.old:new, OldTable:NewTable or Users.role.old:new.${possible.length ? ` Possible here: ${listSome(possible)}.` : ''}`,
   );
+}
+
+/** On PostgreSQL a value is renamed in every column of its type, so the models of them all have to agree. */
+function refuseValueRename(
+  column: SchemaObject,
+  from: string,
+  to: string,
+  { built, models }: Comparison,
+  dialect: Dialect,
+): void {
+  const refuse = (why: string, remedy: string): never => {
+    throw new InputError(`The value ${JSON.stringify(from)} cannot be renamed, since ${why}.`, remedy);
+  };
+  if (isIllegible(column, dialect)) refuse(ILLEGIBLE, 'Write that migration by hand.');
+  const { enumType } = column.column!;
+  for (const other of enumType ? built.values() : []) {
+    if (other === column || other.column?.enumType !== enumType || tableOf(built, other).kind !== 'table') continue;
+    const values = columnIn(models, other.parent!, other.bare!, dialect)?.values;
+    if (values?.includes(to) && !values.includes(from)) continue;
+    refuse(
+      `${shownName(tableOf(built, other))}.${other.bare} has the same type`,
+      "Rename it in that column's model too, or write the migration by hand.",
+    );
+  }
 }

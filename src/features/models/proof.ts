@@ -25,6 +25,9 @@ export function unproved(why: string, error?: LockstepError): MigrationFailedErr
 
 /** Runs drafts of a migration on a scratch database, with the real runner. */
 export class Proof {
+  /** What `down` is seen not to bring back, though it is no part of a definition. */
+  readonly unrestored = new Set<string>();
+
   constructor(private readonly live: LiveDatabase) {}
 
   /**
@@ -95,6 +98,14 @@ export class Proof {
       ),
     ];
     if (faults.length) throw unproved(`after its "down", ${listSome(faults)}.`);
+    for (const { expected: was, actual: is } of pairsOf(before, now)) {
+      const traits = Object.entries(was?.traits ?? {}).flatMap(([name, value]) =>
+        !is || is.traits?.[name] === value ? [] : name,
+      );
+      if (traits.length) {
+        this.unrestored.add(`"down" brings back the ${labelOf(was!)} without its ${traits.join(', ')}.`);
+      }
+    }
   }
 
   /** Among the migrations, so that the draft finds what they find. Neither runner looks into a hidden folder. */

@@ -64,7 +64,7 @@ export async function decide(run: Run, open: Mismatch[], comparison: Comparison)
         answer === 'drop' ? decisions.chosen : answer === 'keep' ? decisions.kept : undefined;
       (await askUntil(run, `${message} Type "drop" to drop it, or "keep" to accept it for good:`, read)).push(mismatch);
     } else {
-      const question = `${subject} is required and has no default. What do the existing rows get? Type a value, or sql:EXPRESSION:`;
+      const question = `${subject} is required and has no constant default. What do the existing rows get? Type a value, or sql:EXPRESSION:`;
       decisions.fills.set(subject, await askUntil(run, question, (answer) => (answer ? fillOf(answer) : undefined)));
       decisions.chosen.push(mismatch);
     }
@@ -127,8 +127,8 @@ function refusal({ log }: Run, unanswered: Mismatch[], open: Mismatch[]): InputE
     const rename = heirs.length ? `If it was renamed, add --rename ${shellWord(`${drops}:${newName}`)}. ` : '';
     const remedy = drops
       ? `${rename}To ${isWhole ? 'drop it' : 'go ahead'}, add --drop ${shellWord(drops)}.`
-      : `Add --fill ${shellWord(`${subject}=VALUE`)} for the rows that exist, or give the model a defaultValue.`;
-    log.warn('question', drops ? message : `${subject} is new, is required and has no default.`, {
+      : `Add --fill ${shellWord(`${subject}=VALUE`)} for the rows that exist, or give the model a constant defaultValue.`;
+    log.warn('question', drops ? message : `${subject} is new, is required and has no constant default.`, {
       object: drops ?? subject,
       remedy,
     });

@@ -3,7 +3,7 @@ const TYPES = {
   short: {
     code: 'STRING(40)',
     values: ['a', 'b'],
-    defaults: ['x', "it's \\ $1 ?"],
+    defaults: ['x', "it's \\ $1"],
     becomes: ['string', 'text', 'choice'],
   },
   string: { code: 'STRING', values: ['a', 'b'], defaults: ['', 'none'], becomes: ['short', 'text', 'choice'] },

@@ -120,6 +120,33 @@ onBothEngines((engine) => {
 });
 
 onMysql((engine) => {
+  test('a fill stamps no row, an unreadable default is left alone, and a trigger stops a rename', async () => {
+    const app = await engine.app(
+      users(
+        'n: S.INTEGER, name: S.STRING',
+        `await sql("ALTER TABLE users ADD icon varchar(10) CHARSET utf8mb4 DEFAULT '👍', ADD at datetime DEFAULT '2020-01-01' ON UPDATE CURRENT_TIMESTAMP");
+         await sql('CREATE TRIGGER trimmed BEFORE INSERT ON users FOR EACH ROW SET NEW.name = TRIM(NEW.name)');
+         await sql('INSERT INTO users () VALUES ()');`,
+      ),
+    );
+    const withName = (name) =>
+      models(
+        `define('users', { n: { type: T.INTEGER, allowNull: false, defaultValue: 1 }, ${name}: T.STRING, icon: T.STRING(20) });`,
+      );
+    app.write(withName('title'));
+    expect((await app.run(`${CREATE} --no-drop --rename users.name:title`)).said).toContain(
+      'trigger trimmed on users uses users.name',
+    );
+    app.write(withName('name'));
+    expect(await app.run(`${CREATE} --no-drop`)).toExit(0);
+    await app.run('up');
+    await app.query('INSERT INTO users () VALUES ()');
+    expect(await app.values(`SELECT CONCAT_WS(' ', n, YEAR(at), HEX(icon)) FROM users`)).toEqual([
+      '1 2020 F09F918D',
+      '1 2020 F09F918D',
+    ]);
+  });
+
   test('a changed column keeps all else, and a new key is refused by a row that breaks it', async () => {
     const app = await engine.app(
       users(
@@ -189,6 +216,12 @@ module.exports = {
     const partly = await app.run(CREATE);
     expect([partly.code, partly.all('models.not-written').map(({ object }) => object)]).toEqual([0, ['users.ref']]);
     expect(writtenIn(app)[0].text).toMatch(/\/\/ Not in this file.*[^]*addColumn\('users', 'age'/);
+  });
+
+  test('a value is not renamed under another model that shares its type', async () => {
+    const app = await engine.app(users(`a: S.ENUM('x')`, `await sql('ALTER TABLE users ADD b enum_users_a');`));
+    app.write(models(`define('users', { a: T.ENUM('y'), b: T.ENUM('x') });`));
+    expect((await app.run(`${CREATE} --rename users.a.x:y`)).said).toContain('users.b has the same type');
   });
 
   test('an undo that a row refuses leaves nothing, and a value that a view relies on stays', async () => {

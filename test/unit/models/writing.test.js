@@ -33,6 +33,7 @@ test.each([
   ['timestamp with time zone', 'date', true],
   ['bigint', 'double precision', true],
   ['integer', 'boolean', true],
+  ['text', 'numeric(10,2)', true],
   ['numeric(12,2)', 'numeric(10,2)', false],
   ['bigint', 'integer', false],
   ['integer', 'double precision', false],

@@ -3,7 +3,7 @@ import type { ModelColumn } from '../reader/description';
 import type { Mismatch } from './mismatch';
 import { columnIn, partsOf } from './names';
 import type { Place, Sides } from './sides';
-import { defaultOf, familyOf, fitOf, rounds, typeOf } from './types';
+import { defaultOf, familyOf, fitOf, ILLEGIBLE, isIllegible, rounds, typeOf } from './types';
 
 type Aspect = Omit<Mismatch, 'table' | 'subject'>;
 
@@ -14,9 +14,6 @@ interface Both extends Sides {
   column: SchemaObject;
   facts: ModelColumn;
 }
-
-// MySQL's catalog shows a question mark for each of these, such as an emoji.
-const BEYOND_CATALOG = /[\u{10000}-\u{10ffff}]/u;
 
 export function compareColumn(place: Place, sides: Sides): Mismatch[] {
   const { table, model, built } = place;
@@ -31,9 +28,8 @@ function aspectsOf(subject: string, { model, built }: Place, sides: Sides): Aspe
   if (!facts || built.column!.isGenerated) return [];
   const both = { ...sides, subject, model, column: built, facts };
   const aspects = [type, values, nullability, counter, defaults, comment].flatMap((aspect) => aspect(both));
-  const isIllegible = sides.dialect === 'mysql' && BEYOND_CATALOG.test(`${facts.defaultSql}${facts.values?.join()}`);
-  const obstacle = "MySQL's catalog does not show all the characters of its default or its values";
-  return isIllegible ? aspects.map((aspect) => ({ ...aspect, obstacle })) : aspects;
+  const isUnreadable = isIllegible(built, sides.dialect) || (model.values && isIllegible(model, sides.dialect));
+  return isUnreadable ? aspects.map((aspect) => ({ ...aspect, obstacle: ILLEGIBLE })) : aspects;
 }
 
 function isInPrimaryKey(column: SchemaObject, schema: Sides['built']): boolean {
@@ -52,12 +48,15 @@ function missing(subject: string, model: SchemaObject, { models }: Sides): Aspec
   };
 }
 
-function extra(subject: string, column: SchemaObject, { built }: Sides): Aspect {
-  const obstacle = isInPrimaryKey(column, built)
-    ? 'it is part of the primary key'
-    : column.column!.isGenerated
-      ? 'it is generated'
-      : undefined;
+function obstacleToDrop(column: SchemaObject, { built, dialect }: Sides): string | undefined {
+  if (isInPrimaryKey(column, built)) return 'it is part of the primary key';
+  if (column.column!.isGenerated) return 'it is generated';
+  return isIllegible(column, dialect) ? ILLEGIBLE : undefined;
+}
+
+function extra(subject: string, column: SchemaObject, sides: Sides): Aspect {
+  const { built } = sides;
+  const obstacle = obstacleToDrop(column, sides);
   if (!isRequired(column)) {
     return { rule: 'extra-column', drops: subject, obstacle, message: `The column ${subject} is in no model.` };
   }
@@ -98,7 +97,7 @@ function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
       rule: fit === 'shorter' ? 'shorter-column' : 'other-type',
       severity: refuses ? 'error' : fit === 'holds' ? undefined : 'warning',
       detail: `${wanted} in the models, ${found} in the migrations`,
-      message: `${subject} is ${wanted} in the models, and the migrations make it ${found}${consequence}.${isLossy ? ' To change it would round its values.' : ''}`,
+      message: `${subject} is ${wanted} in the models, and the migrations make it ${found}${consequence}.${isLossy ? ' To change it could round its values.' : ''}`,
       drops: isLossy ? `${subject}.precision` : undefined,
     },
   ];

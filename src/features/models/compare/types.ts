@@ -114,7 +114,20 @@ export function rounds(from: string, to: string, dialect: Dialect): boolean {
     return has[0] === 1 || (was === 'decimal' ? had[0]! + had[1]! > 15 : had[0]! > 32);
   }
   if (was === 'integer') return is === 'boolean';
+  // Text may have more digits than the new type. PostgreSQL at least takes no fraction for an integer.
+  const rounding: Family[] =
+    dialect === 'mysql' ? [...NUMBERS, 'boolean', 'date', 'timestamp', 'time'] : ['decimal', 'float', 'date', 'time'];
+  if (was === 'text') return rounding.includes(is);
   return NUMBERS.includes(was) ? NUMBERS.includes(is) : was === 'timestamp' && is === 'date';
+}
+
+export const ILLEGIBLE = "MySQL's catalog may not show its default or its values as they are";
+
+/** MySQL's catalog shows a question mark for an emoji or for a byte that is no text, and such a column cannot be stated again. */
+export function isIllegible(object: SchemaObject, dialect: Dialect): boolean {
+  const { defaultSql } = object.column!;
+  const isBinary = familyOf(typeOf(object)) === 'binary' && Boolean(defaultSql);
+  return dialect === 'mysql' && (isBinary || `${defaultSql}${object.values?.join()}`.includes('?'));
 }
 
 /** A default without the cast that PostgreSQL shows with a constant, so that it also suits another type. */

@@ -44,6 +44,19 @@ function blankOf(column: SchemaObject): Fill {
   return text === undefined ? { kind: 'nothing' } : { kind: 'text', text };
 }
 
+/** Sets a column in the rows where it meets the condition. MySQL stamps an ON UPDATE column, unless that is set too. */
+export function update(column: SchemaObject, value: string, condition: string, change: Change): Statement {
+  const name = change.name(column.bare!);
+  const isStamped = (other: SchemaObject): boolean =>
+    other.bare !== column.bare && Boolean(other.column?.clauses?.includes('ON UPDATE'));
+  const kept = partsOf(change.from, column.parent!)
+    .filter(isStamped)
+    .map(({ bare = '' }) => `${change.name(bare)} = ${change.name(bare)}`);
+  return query(
+    `UPDATE ${change.tableSql(column.parent!)} SET ${[`${name} = ${value}`, ...kept].join(', ')} WHERE ${name} ${condition}`,
+  );
+}
+
 export function commentOn(column: SchemaObject, change: Change): Statement {
   const text = column.comment ? change.text(column.comment) : 'NULL';
   return query(`COMMENT ON COLUMN ${change.tableSql(column.parent!)}.${change.name(column.bare!)} IS ${text}`);
@@ -99,21 +112,21 @@ export function isRetyped(from: SchemaObject, to: SchemaObject, change: Change):
 export function changeColumn(from: SchemaObject, to: Wanted, change: Change): Statement[] {
   const subject = subjectOf(to, change);
   const becomesRequired = from.column!.isNullable && !to.column!.isNullable;
-  const name = change.name(to.bare!);
+  const { fill } = to;
   const filling =
-    becomesRequired && to.fill && to.fill.kind !== 'nothing'
-      ? [
-          query(
-            `UPDATE ${change.tableSql(to.parent!)} SET ${name} = ${fillSqlOf(to.fill, to, change)} WHERE ${name} IS NULL`,
-          ),
-        ]
+    becomesRequired && fill && fill.kind !== 'nothing'
+      ? [update(to, fillSqlOf(fill, to, change), 'IS NULL', change)]
       : [];
   if (becomesRequired && !to.fill) {
     change.cautions.add(
       `${subject} becomes required, which fails if a row has NULL there. --fill gives such rows a value.`,
     );
   }
-  if (filling.length) change.cautions.add(`Filling ${subject} is one UPDATE, which holds those rows until it is done.`);
+  if (filling.length) {
+    change.cautions.add(
+      `Filling ${subject} is one UPDATE, which fires the table's triggers and holds those rows until it is done.`,
+    );
+  }
   return change.isPostgres ? changeOnPostgres(from, to, filling, change) : changeOnMysql(from, to, filling, change);
 }
 

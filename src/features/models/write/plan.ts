@@ -1,4 +1,5 @@
-import type { SchemaObject } from '../../../schema/schema';
+import { isDeepStrictEqual } from 'node:util';
+import { labelOf, type SchemaObject } from '../../../schema/schema';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { makesItsEnum } from './column-code';
@@ -42,6 +43,7 @@ export function plan(change: Change): Statement[] {
       .kept(isTable)
       .flatMap(([from, to]) => ((from.comment ?? '') === (to.comment ?? '') ? [] : commentOnTable(to, change))),
     ...keys.adding,
+    ...commentOnKeys(change, retyping),
     ...dropped.tables.toReversed().map(({ name }) => call('dropTable', change.tableCode(name))),
     ...indexes.last,
     ...change.removed(isColumn).map((column) => dropColumn(column, change)),
@@ -64,6 +66,28 @@ function growEnums(change: Change): Statement[] {
     ...change.added(isEnum).flatMap((type) => (isMadeByColumn(type) ? [] : query(createEnum(type, change)))),
     ...change.kept(isEnum).flatMap(([from, to]) => (onlyGrows(from, to) ? addValues(from, to, change) : [])),
   ];
+}
+
+/** On PostgreSQL an index or a constraint may have a comment, which one that is made again has lost. */
+function commentOnKeys(change: Change, retyping: Retyping): Statement[] {
+  const isMade = (object: SchemaObject): boolean => {
+    const was = change.from.get(labelOf(object));
+    return (
+      !was ||
+      retyping.drops(was) ||
+      was.definition !== object.definition ||
+      !isDeepStrictEqual(was.foreignKey, object.foreignKey)
+    );
+  };
+  return [...change.to.values()]
+    .filter((object) => ['index', 'constraint'].includes(object.kind) && object.comment && isMade(object))
+    .map(({ kind, bare = '', parent, comment }) => {
+      const what =
+        kind === 'index'
+          ? `INDEX ${change.qualified(bare, change.table(parent!))}`
+          : `CONSTRAINT ${change.name(bare)} ON ${change.tableSql(parent!)}`;
+      return query(`COMMENT ON ${what} IS ${change.text(comment!)}`);
+    });
 }
 
 function dropColumn({ parent, bare }: SchemaObject, change: Change): Statement {

@@ -3,7 +3,7 @@ import { shownName, tableOf } from '../compare/names';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { definitionOf, usualEnumName } from './column-code';
-import { withFacts } from './columns';
+import { update, withFacts } from './columns';
 import { isEnum } from './enums';
 
 /** A table, a column or one of its enum values as the migrations build it, and the models' name for it. */
@@ -71,9 +71,7 @@ function renameValue(was: SchemaObject, is: SchemaObject, from: string, to: stri
   if (from.toLowerCase() === to.toLowerCase() && was.column!.collation?.endsWith('_ci')) return [modify(is)];
   return [
     modify({ ...was, values: [...was.values!, to] }),
-    query(
-      `UPDATE ${change.tableSql(was.parent!)} SET ${name} = ${change.text(to)} WHERE ${name} = ${change.text(from)}`,
-    ),
+    update(was, change.text(to), `= ${change.text(from)}`, change),
     modify(is),
   ];
 }

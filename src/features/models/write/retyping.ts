@@ -1,7 +1,7 @@
 import { isSameDefinition } from '../../../schema/differences';
 import { labelOf, type SchemaObject } from '../../../schema/schema';
 import { columnIn, columnsOf, shownName } from '../compare/names';
-import { familyOf, fitOf, typeOf } from '../compare/types';
+import { familyOf, fitOf, rounds, typeOf } from '../compare/types';
 import type { Change } from './change';
 import { inTransaction, noted, query, type Statement } from './code';
 import { isRetyped, retype, withFacts } from './columns';
@@ -129,7 +129,9 @@ export class Retyping {
     const mayNotFit = fitOf(typeOf(from), typeOf(to), change.dialect) !== 'holds';
     change.cautions.add(
       `The new type of ${subject} rewrites its table, which blocks it meanwhile.` +
-        (mayNotFit ? ' A value that does not fit fails the migration.' : '') +
+        (mayNotFit
+          ? ` A value that does not fit ${rounds(typeOf(from), typeOf(to), change.dialect) ? 'is rounded, or ' : ''}fails the migration.`
+          : '') +
         (hasKey ? ' Its foreign key is gone until the end of the file, so let nothing delete rows meanwhile.' : ''),
     );
   }

@@ -281,6 +281,16 @@ export class WantedSchema {
         (other.foreignKey?.table === object.parent && has(other.foreignKey.references))
       );
     };
+    const isCheckOnIt = ({ kind, index, foreignKey, definition }: SchemaObject): boolean =>
+      kind === 'constraint' && !index && !foreignKey && definition.includes(object.bare!);
+    for (const part of object.column ? partsOf(this.schema, object.parent!) : []) {
+      const guardsOthers = depends(part)
+        ? columnsOf(part).length > 1 && part.index?.role !== 'plain'
+        : this.dialect === 'postgres' && isCheckOnIt(part);
+      if (guardsOthers) {
+        this.consequences.push(`The ${labelOf(part)} goes with the column ${object.bare}: ${part.definition}`);
+      }
+    }
     const twins = this.twinsOf(object).filter(({ index }) => index?.role !== 'primary');
     for (const each of [...twins, ...[...this.schema.values()].filter(depends)]) this.schema.delete(labelOf(each));
   }
