@@ -59,7 +59,7 @@ export function forSequelize7(): InputError {
   );
 }
 
-function dependenciesIn(cwd: string): Record<string, string> {
+export function dependenciesIn(cwd: string): Record<string, string> {
   try {
     const manifest = JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8')) as Record<
       string,

@@ -6,7 +6,8 @@ import { version } from '../base/version';
 import { NEW_DATABASE } from '../config/commands';
 import type { Settings } from '../config/settings';
 import type { MigrationFile } from '../migrations/folder';
-import { IN_PACKAGE } from '../migrations/typescript';
+import { dependenciesIn } from '../migrations/sequelize-copy';
+import { compilerFor, IN_PACKAGE } from '../migrations/typescript';
 
 const SETTINGS = [
   'schema',
@@ -30,7 +31,7 @@ const PROVIDED = /^(?:sequelize|sequelize-cli|sequelize-lockstep|umzug)(?:\/|$)/
 
 /**
  * A checksum of all that the migrations' result is seen to depend on: their folder, the project's files that they import,
- * the environment if those read it, and the settings. Gives nothing where an import cannot be followed, as an alias cannot.
+ * the environment if those read it, and the settings. Gives nothing where an import cannot be followed, as Babel's aliases cannot.
  */
 export function checksumOfInputs(
   files: MigrationFile[],
@@ -46,6 +47,7 @@ export function checksumOfInputs(
     SETTINGS.map((name) => settings[name]),
   ];
   const hash = createHash('sha256');
+  const packages = Object.keys(dependenciesIn(cwd));
   let readsVariables = false;
   // A Set's loop also visits what is added to it on the way.
   for (const path of reached) {
@@ -53,7 +55,7 @@ export function checksumOfInputs(
     hash.update(`${path}\0${content.length}\0`).update(content);
     if (!SCRIPT.test(path)) continue;
     const text = content.toString();
-    const used = filesUsedBy(path, text, cwd);
+    const used = filesUsedBy(path, text, cwd, packages);
     if (!used) return undefined;
     for (const other of used) reached.add(other);
     if (/\benv\b/.test(text)) readsVariables = true;
@@ -65,12 +67,18 @@ export function checksumOfInputs(
   return hash.update(JSON.stringify(facts, withFunctions)).digest('hex');
 }
 
-function filesUsedBy(path: string, text: string, cwd: string): string[] | undefined {
+/** @param packages are those that package.json lists, whether or not they are installed. */
+function filesUsedBy(path: string, text: string, cwd: string, packages: string[]): string[] | undefined {
   const used: string[] = [];
   for (const [, , name = ''] of text.matchAll(IMPORT)) {
     if (isBuiltin(name) || PROVIDED.test(name)) continue;
-    const found = name.startsWith('.') ? projectFile(resolve(dirname(path), name)) : packageFile(name, path);
-    if (found === undefined && /^(?:[.#~]|@\/)|\//.test(name)) return undefined;
+    const isRelative = name.startsWith('.');
+    if (!isRelative && packages.includes(packageOf(name)) && !packageFile(name, path)) continue;
+    const found = isRelative
+      ? projectFile(resolve(dirname(path), name))
+      : (packageFile(name, path) ?? aliasedFile(name, path));
+    // Only the project's own hook could say where this one leads. A bare word is more likely the name of a table.
+    if (!found && !isRelative && /^[#~@]|\//.test(name)) return undefined;
     if (found && !IN_PACKAGE.test(found)) used.push(found);
   }
   if (!COMPUTED_PATH.test(text)) return used;
@@ -87,8 +95,31 @@ function filesUsedBy(path: string, text: string, cwd: string): string[] | undefi
 
 /** TypeScript's imports say .js for a file that ends in .ts. */
 function projectFile(base: string): string | undefined {
-  const endings = ['', '.js', '.ts', '.cjs', '.mjs', '.json', '.tsx', '/index.js', '/index.ts'];
+  const endings = [
+    '',
+    '.js',
+    '.ts',
+    '.cjs',
+    '.mjs',
+    '.json',
+    '.tsx',
+    '.jsx',
+    '.mts',
+    '.cts',
+    '.coffee',
+    '/index.js',
+    '/index.ts',
+  ];
   return [...endings.map((ending) => base + ending), base.replace(/js$/, 'ts')].find(isFile);
+}
+
+/** By the `paths` or the `baseUrl` of a tsconfig.json. */
+function aliasedFile(name: string, from: string): string | undefined {
+  return compilerFor(from)?.resolve(name, from);
+}
+
+function packageOf(name: string): string {
+  return /^(?:@[^/]+\/)?[^/]+/.exec(name)![0];
 }
 
 function packageFile(name: string, from: string): string | undefined {
@@ -97,10 +128,9 @@ function packageFile(name: string, from: string): string | undefined {
     return require.resolve(name);
   } catch {
     // A package that is only an ES module, or only types, cannot be resolved so.
-    const [folder = ''] = /^(?:@[^/]+\/)?[^/]+/.exec(name) ?? [];
     return require.resolve
       .paths(name)
-      ?.map((root) => join(root, folder, 'package.json'))
+      ?.map((root) => join(root, packageOf(name), 'package.json'))
       .find(existsSync);
   }
 }
