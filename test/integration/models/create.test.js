@@ -120,6 +120,18 @@ onBothEngines((engine) => {
 });
 
 onMysql((engine) => {
+  test('a JSON column is renamed after the application has read its table under an alias', async () => {
+    const app = await engine.app(users('prefs: S.JSON'));
+    app.write(models(`define('users', { options: T.JSON });`));
+    expect(await app.run(`${CREATE} --rename users.prefs:options`)).toExit(0);
+    await app.run('up --to 1-users');
+    await app.query('FLUSH TABLES users; SELECT * FROM users AS someone');
+    expect(await app.run('up')).toExit(0);
+    await expect(app.query(`INSERT INTO users (options) VALUES ('no JSON')`)).rejects.toThrow(
+      /constraint|invalid json/i,
+    );
+  });
+
   test('a fill stamps no row, an unreadable default is left alone, and a trigger stops a rename', async () => {
     const app = await engine.app(
       users(

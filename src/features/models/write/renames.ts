@@ -1,5 +1,7 @@
+import { isMariadb } from '../../../dialects/mysql/version';
 import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { shownName, tableOf } from '../compare/names';
+import { isIllegible } from '../compare/types';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { definitionOf, usualEnumName } from './column-code';
@@ -80,10 +82,13 @@ function renameValue(was: SchemaObject, is: SchemaObject, from: string, to: stri
 function renameColumn(column: SchemaObject, from: string, to: string, change: Change): Statement {
   if (change.isPostgres) return call('renameColumn', change.tableCode(column.parent!), from, to);
   const alter = change.alter(column.parent!);
-  if (change.version.startsWith('5.')) {
-    return query(`${alter} CHANGE ${change.name(from)} ${change.name(to)} ${definitionOf(column, change)}`);
-  }
-  return query(`${alter} RENAME COLUMN ${change.name(from)} TO ${change.name(to)}`);
+  const { check, declaredType } = column.column!;
+  // After a query that gave the table an alias, as all of Sequelize's do, MariaDB fails to rename a column inside its own check.
+  const hasOwnCheck = isMariadb(change.version) && (check ?? declaredType === 'json');
+  const isRestated = change.version.startsWith('5.') || (hasOwnCheck && !isIllegible(column, 'mysql'));
+  if (!isRestated) return query(`${alter} RENAME COLUMN ${change.name(from)} TO ${change.name(to)}`);
+  const renamed = withFacts(column, { check: check?.replaceAll(change.name(column.bare!), () => change.name(to)) });
+  return query(`${alter} CHANGE ${change.name(from)} ${change.name(to)} ${definitionOf(renamed, change)}`);
 }
 
 function renameTable(table: SchemaObject, from: string, to: string, change: Change): Statement {
