@@ -89,16 +89,17 @@ export class Proof {
         ),
       ),
     ) as [Schema, Schema];
+    const pairs = pairsOf(before, now);
     const faults = [
       ...differences(before, now).map(({ object, says }) => `the ${labelOf(object)} ${says}`),
-      ...pairsOf(before, now).flatMap(({ expected, actual }) =>
+      ...pairs.flatMap(({ expected, actual }) =>
         expected && actual && (expected.comment ?? '') !== (actual.comment ?? '')
           ? `the ${labelOf(expected)} has another comment`
           : [],
       ),
     ];
     if (faults.length) throw unproved(`after its "down", ${listSome(faults)}.`);
-    for (const { expected: was, actual: is } of pairsOf(before, now)) {
+    for (const { expected: was, actual: is } of pairs) {
       const traits = Object.entries(was?.traits ?? {}).flatMap(([name, value]) =>
         !is || is.traits?.[name] === value ? [] : name,
       );

@@ -1,7 +1,7 @@
 import { InputError } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { count, listSome, shellWord } from '../../log/log';
-import { isRequired, labelOf, type SchemaObject } from '../../schema/schema';
+import { labelOf } from '../../schema/schema';
 import type { Mismatch } from './compare/mismatch';
 import { familyOf, typeOf } from './compare/types';
 import type { Comparison } from './comparison';
@@ -99,8 +99,8 @@ function givenFills(given: string[], open: Mismatch[]): Map<string, Fill> {
 /** A default that was computed on import is in the models' table, but never in a migration. */
 function needsFill({ rule, model }: Mismatch, { source }: Comparison): boolean {
   if (rule !== 'missing-column' || model!.column!.isNullable) return false;
-  const asWritten: SchemaObject = { ...model!, column: { ...model!.column!, type: '' } };
-  return isRequired(asWritten) || Boolean(source.columns.get(labelOf(model!))?.isComputed);
+  const { hasDefault, isGenerated } = model!.column!;
+  return (!hasDefault && !isGenerated) || Boolean(source.columns.get(labelOf(model!))?.isComputed);
 }
 
 /** What Sequelize itself would have put into a row: the model's default, or the time. */

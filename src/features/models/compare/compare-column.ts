@@ -1,7 +1,7 @@
 import { fires, isRequired, type SchemaObject } from '../../../schema/schema';
 import type { ModelColumn } from '../reader/description';
 import type { Mismatch } from './mismatch';
-import { columnIn, partsOf } from './names';
+import { columnIn, partsOf, usersOf } from './names';
 import type { Place, Sides } from './sides';
 import { defaultOf, familyOf, fitOf, ILLEGIBLE, isIllegible, rounds, typeOf } from './types';
 
@@ -107,7 +107,7 @@ function values({ subject, model, column, models, built, dialect }: Both): Aspec
   if (!model.values || !column.values || typeOf(model) !== typeOf(column) || hasOtherEnumType(model, column)) return [];
   // On PostgreSQL, several columns may have one type. A value is spare only if none of their models has it.
   const { enumType } = column.column!;
-  const sharers = enumType ? [...built.values()].filter((other) => other.column?.enumType === enumType) : [column];
+  const sharers = enumType ? usersOf(enumType, built) : [column];
   const wanted = sharers.flatMap(
     (other) => (columnIn(models, other.parent!, other.bare!, dialect) ?? other).values ?? other.values!,
   );

@@ -5,7 +5,7 @@ import { quoteName } from '../../../schema/quoting';
 import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { SchemaSource } from '../../../schema/source';
 import type { ModelColumn, ModelTable, Piece, TableName } from '../reader/description';
-import { columnIn, isRelation, partsOf } from './names';
+import { columnIn, isRelation, partsOf, usualAction } from './names';
 
 /** A part of a model that the server would not build. */
 export interface Unbuilt {
@@ -113,7 +113,7 @@ export class ModelsSource implements SchemaSource {
       }
       // The name that the server would give it.
       const bare = dialect === 'mysql' ? `${table.bare}_ibfk_${++keys}` : `${table.bare}_${column.bare}_fkey`;
-      const usual = dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
+      const usual = usualAction(dialect);
       const key: SchemaObject = {
         ...{ kind: 'constraint', name: bare, bare, parent: table.name, definition: '' },
         foreignKey: {

@@ -66,3 +66,13 @@ export function isImplied(index: SchemaObject, schema: Schema, dialect: Dialect)
   const isAlone = parts.filter((other) => other.index?.columns[0] === index.index!.columns[0]).length === 1;
   return parts.some((key) => (isAlone ? isIndexOf : isNamedAfter)(index, key));
 }
+
+/** The columns that have the enum type of that name. */
+export function usersOf(enumType: string, schema: Schema): SchemaObject[] {
+  return [...schema.values()].filter(({ column }) => column?.enumType === enumType);
+}
+
+/** What the server shows for a foreign key that names no action. */
+export function usualAction(dialect: Dialect): string {
+  return dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
+}

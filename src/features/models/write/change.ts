@@ -1,7 +1,7 @@
 import type { Dialect } from '../../../base/dialect';
 import { type Pair, pairsOf } from '../../../schema/differences';
 import { quoteName, quoteText } from '../../../schema/quoting';
-import { relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 
 /** An object of the schema that is wanted, with what its model or the person has said of it. */
 export interface Wanted extends SchemaObject {
@@ -110,6 +110,13 @@ export class Change {
   text(text: string): string {
     return quoteText(text, this.dialect);
   }
+}
+
+/** Gives the copy that the schema now holds, which can be changed without touching the original. */
+export function put(schema: Map<string, Wanted>, object: Wanted): Wanted {
+  const copy = structuredClone(object);
+  schema.set(labelOf(copy), copy);
+  return copy;
 }
 
 /** As many bytes of it as both engines take for a name, with its end kept. */

@@ -1,8 +1,9 @@
 import { words } from '../../../schema/mysql-rows';
 import { unquoteText } from '../../../schema/quoting';
 import type { SchemaObject } from '../../../schema/schema';
+import { usersOf } from '../compare/names';
 import { defaultSqlOf, familyOf, NUMBERS, typeOf } from '../compare/types';
-import type { Change, Wanted } from './change';
+import { type Change, fittingName, type Wanted } from './change';
 import { type Call, dataType, literal } from './code';
 
 /** Sequelize's name for a type, by the server's. A length or a precision goes with it. */
@@ -59,16 +60,14 @@ function knownType(type: string, change: Change): Call | undefined {
 
 /** The name that Sequelize gives the enum type of a column on PostgreSQL. */
 export function usualEnumName(table: SchemaObject, column: string): string {
-  const characters = [...`enum_${table.bare}_${column}`];
-  while (Buffer.byteLength(characters.join('')) > 63) characters.pop();
-  return characters.join('');
+  return fittingName(`enum_${table.bare}_${column}`, '');
 }
 
 /** Whether `ENUM` in the column's definition makes its type. Sequelize would silently take one that is there already. */
 export function makesItsEnum(column: SchemaObject, change: Change): boolean {
   const label = `enum type ${column.column!.enumType}`;
   const [type, table] = [change.to.get(label), change.table(column.parent!)];
-  const users = [...change.to.values()].filter((other) => other.column?.enumType === column.column!.enumType);
+  const users = usersOf(column.column!.enumType!, change.to);
   const isNew =
     !change.from.has(label) && users.length === 1 && !change.from.has(`column ${column.parent}.${column.name}`);
   return isNew && type?.bare === usualEnumName(table, column.bare!) && (type.schema ?? null) === (table.schema ?? null);

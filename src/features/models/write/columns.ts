@@ -20,7 +20,7 @@ const BLANKS: Partial<Record<Family, string>> = {
   },
 };
 
-const subjectOf = (column: SchemaObject, change: Change): string =>
+export const subjectOf = (column: SchemaObject, change: Change): string =>
   `${shownName(change.table(column.parent!))}.${column.bare}`;
 const alterColumn = (column: SchemaObject, change: Change, what: string): Statement =>
   query(`${change.alter(column.parent!)} ALTER COLUMN ${change.name(column.bare!)} ${what}`);

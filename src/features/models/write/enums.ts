@@ -1,15 +1,12 @@
 // PostgreSQL's enum types. On MySQL the values are part of the column.
 import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
+import { usersOf } from '../compare/names';
 import { type Change, fittingName } from './change';
 import { query, type Statement } from './code';
 
 const nameOf = (type: SchemaObject, change: Change): string => change.qualified(type.bare!, type);
 
 export const isEnum = ({ kind }: SchemaObject): boolean => kind === 'enum type';
-
-export function usersOf(type: SchemaObject, schema: Schema): SchemaObject[] {
-  return [...schema.values()].filter(({ column }) => column?.enumType === type.name);
-}
 
 export function createEnum(type: SchemaObject, change: Change): string {
   return `CREATE TYPE ${nameOf(type, change)} AS ENUM (${type.values!.map((value) => change.text(value)).join(', ')})`;
@@ -47,6 +44,6 @@ export function irreversibleEnums(before: Schema, after: Schema): SchemaObject[]
   return [...after.values()].filter((type) => {
     const was = isEnum(type) ? before.get(labelOf(type)) : undefined;
     const hasGrown = was && onlyGrows(was, type) && was.values!.length < type.values!.length;
-    return hasGrown && usersOf(type, after).some(({ column }) => column!.isReliedOn);
+    return hasGrown && usersOf(type.name, after).some(({ column }) => column!.isReliedOn);
   });
 }

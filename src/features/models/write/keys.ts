@@ -1,6 +1,6 @@
 import { words } from '../../../schema/mysql-rows';
 import type { IndexField, SchemaObject } from '../../../schema/schema';
-import { shownName } from '../compare/names';
+import { shownName, usualAction } from '../compare/names';
 import { type Change, fittingName, type Wanted } from './change';
 import { Call, call, inTransaction, literal, noted, query, type Statement, TOGETHER } from './code';
 
@@ -124,8 +124,7 @@ export function addOther(object: SchemaObject, change: Change): Statement {
 
 /** The actions that have to be spelt out. A key refuses by itself. */
 export function actionsOf({ foreignKey }: SchemaObject, change: Change): { onDelete?: string; onUpdate?: string } {
-  const given = (action: string): string | undefined =>
-    action === (change.isPostgres ? 'NO ACTION' : 'RESTRICT') ? undefined : action;
+  const given = (action: string): string | undefined => (action === usualAction(change.dialect) ? undefined : action);
   return { onDelete: given(foreignKey!.onDelete), onUpdate: given(foreignKey!.onUpdate) };
 }
 

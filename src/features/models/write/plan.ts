@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { labelOf, type SchemaObject } from '../../../schema/schema';
+import { usersOf } from '../compare/names';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { makesItsEnum } from './column-code';
 import { addColumn, changeColumn } from './columns';
-import { addValues, createEnum, dropEnum, isEnum, onlyGrows, usersOf } from './enums';
+import { addValues, createEnum, dropEnum, isEnum, onlyGrows } from './enums';
 import { planIndexes } from './index-plan';
 import { planKeys } from './key-plan';
 import { addForeignKey, addOther, dropConstraint } from './keys';
@@ -61,7 +62,7 @@ function createSchemas(tables: SchemaObject[], change: Change): Statement[] {
 
 function growEnums(change: Change): Statement[] {
   const isMadeByColumn = (type: SchemaObject): boolean =>
-    usersOf(type, change.to).some((column) => makesItsEnum(column, change));
+    usersOf(type.name, change.to).some((column) => makesItsEnum(column, change));
   return [
     ...change.added(isEnum).flatMap((type) => (isMadeByColumn(type) ? [] : query(createEnum(type, change)))),
     ...change.kept(isEnum).flatMap(([from, to]) => (onlyGrows(from, to) ? addValues(from, to, change) : [])),

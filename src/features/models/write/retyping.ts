@@ -1,10 +1,10 @@
 import { isSameDefinition } from '../../../schema/differences';
 import { labelOf, type SchemaObject } from '../../../schema/schema';
-import { columnIn, columnsOf, shownName } from '../compare/names';
+import { columnIn, columnsOf } from '../compare/names';
 import { familyOf, fitOf, rounds, typeOf } from '../compare/types';
 import type { Change } from './change';
 import { inTransaction, noted, query, type Statement } from './code';
-import { isRetyped, retype, withFacts } from './columns';
+import { isRetyped, retype, subjectOf, withFacts } from './columns';
 import { isEnum, onlyGrows, replaceEnum } from './enums';
 import { createIndexSql, dropConstraint, dropIndex, foreignKeySql } from './keys';
 
@@ -113,7 +113,7 @@ export class Retyping {
 
   private caution(from: SchemaObject, to: SchemaObject): void {
     const { change } = this;
-    const subject = `${shownName(change.table(to.parent!))}.${to.bare}`;
+    const subject = subjectOf(to, change);
     const values = change.to.get(`enum type ${to.column!.enumType}`)?.values ?? to.values;
     if (typeOf(from) === typeOf(to) && from.values?.some((value) => !values?.includes(value))) {
       change.cautions.add(

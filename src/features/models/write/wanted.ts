@@ -1,12 +1,22 @@
 import type { Dialect } from '../../../base/dialect';
-import { quoteName } from '../../../schema/quoting';
 import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Mismatch } from '../compare/mismatch';
 import type { ModelsSource } from '../compare/models-source';
-import { columnIn, columnsOf, foldName, identityOf, isImplied, isIndexOf, partsOf } from '../compare/names';
-import { defaultOf, familyOf, typeOf } from '../compare/types';
-import { type Fill, fittingName, type Wanted } from './change';
-import { conversionOf } from './conversions';
+import {
+  columnIn,
+  columnsOf,
+  foldName,
+  identityOf,
+  isImplied,
+  isIndexOf,
+  partsOf,
+  usersOf,
+  usualAction,
+} from '../compare/names';
+import { type Fill, put, type Wanted } from './change';
+import { isEnum } from './enums';
+import { WantedColumns } from './wanted-columns';
+import { WantedKeys } from './wanted-keys';
 
 // What others rely on is added before them.
 const FIRST = ['missing-table', 'missing-column'];
@@ -19,14 +29,18 @@ export class WantedSchema {
   /** What changes without a model having asked for it. */
   readonly consequences: string[] = [];
   private readonly newKeys: { key: SchemaObject; mismatch: Mismatch }[] = [];
+  private readonly columns: WantedColumns;
+  private readonly keys: WantedKeys;
 
   constructor(
     private readonly built: Schema,
     private readonly models: Schema,
-    private readonly source: ModelsSource,
+    source: ModelsSource,
     private readonly dialect: Dialect,
   ) {
     this.schema = new Map(structuredClone([...built]));
+    this.columns = new WantedColumns(this.schema, models, source, dialect);
+    this.keys = new WantedKeys(this.schema, built, this.columns, source, dialect);
   }
 
   mend(mismatches: Mismatch[], fills: Map<string, Fill>): void {
@@ -35,10 +49,13 @@ export class WantedSchema {
       const obstacle = mismatch.obstacle ?? this.mendOne(mismatch, fills.get(mismatch.subject));
       if (obstacle) this.left.set(mismatch, obstacle);
     }
-    for (const { key, mismatch } of this.newKeys) this.addForeignKey(key, mismatch);
+    for (const { key, mismatch } of this.newKeys) {
+      const obstacle = this.keys.addForeignKey(key);
+      if (obstacle && mismatch.model === key) this.left.set(mismatch, obstacle);
+    }
     for (const object of [...this.schema.values()]) this.settle(object);
     if (this.dialect === 'mysql') {
-      for (const object of [...this.schema.values()]) if (object.foreignKey) this.settleOnMysql(object);
+      for (const object of [...this.schema.values()]) if (object.foreignKey) this.keys.settleOnMysql(object);
     }
   }
 
@@ -50,25 +67,25 @@ export class WantedSchema {
       case 'missing-table':
         return void this.addTable(model!, mismatch);
       case 'missing-column':
-        return void this.addColumn(model!, fill);
+        return void this.columns.addColumn(model!, fill);
       case 'missing-index':
       case 'missing-unique-key':
-        return this.addIndex(model!);
+        return this.keys.addIndex(model!);
       case 'missing-foreign-key':
         return void this.newKeys.push({ key: model!, mismatch });
       case 'other-type':
       case 'shorter-column':
-        return this.retype(own, model!);
+        return this.columns.retype(own, model!);
       case 'missing-enum-value':
-        return void this.setValues(own, (values) => this.withValue(values, value!, model!.values!));
+        return void this.columns.setValues(own, (values) => this.columns.withValue(values, value!, model!.values!));
       case 'extra-enum-value':
-        return void this.setValues(own, (values) => values.filter((each) => each !== value));
+        return void this.columns.setValues(own, (values) => values.filter((each) => each !== value));
       case 'missing-not-null':
       case 'extra-not-null':
-        return void this.setNullable(own, model!, fill);
+        return void this.columns.setNullable(own, model!, fill);
       case 'other-default':
       case 'extra-default':
-        return void this.takeDefault(own, model!);
+        return void this.columns.takeDefault(own, model!);
       case 'other-comment':
         return void (own.comment = model!.comment);
       case 'other-on-delete':
@@ -87,167 +104,17 @@ export class WantedSchema {
     }
   }
 
-  private put(object: Wanted): Wanted {
-    const copy = structuredClone(object);
-    this.schema.set(labelOf(copy), copy);
-    return copy;
-  }
-
   private addTable(table: SchemaObject, mismatch: Mismatch): void {
-    this.put(table);
+    put(this.schema, table);
     const space = [...this.models.values()].find(
       ({ kind, name }) => kind === 'schema' && [table.schema, `"${table.schema}"`].includes(name),
     );
-    if (space && !this.schema.has(labelOf(space))) this.put(space);
+    if (space && !this.schema.has(labelOf(space))) put(this.schema, space);
     for (const part of partsOf(this.models, table.name)) {
-      if (part.column) this.addColumn(part);
-      if (part.index) this.putIndex(part);
+      if (part.column) this.columns.addColumn(part);
+      if (part.index) this.keys.putIndex(part);
       if (part.foreignKey) this.newKeys.push({ key: part, mismatch });
     }
-  }
-
-  private addColumn(model: SchemaObject, fill?: Fill): void {
-    const facts = this.source.columns.get(labelOf(model));
-    const stays = fill?.kind !== 'text' && Boolean(facts?.defaultSql ?? facts?.isComputed);
-    const column = this.put({ ...model, fill: fill && { ...fill, stays } });
-    this.takeType(column, model);
-    this.takeDefault(column, model);
-  }
-
-  private retype(column: Wanted, model: SchemaObject): string | undefined {
-    const keepsCounter = !column.column!.counter || familyOf(typeOf(model)) === 'integer';
-    if (!conversionOf(column, model) || !keepsCounter) return 'how its values are to be converted takes a decision';
-    this.takeType(column, model);
-    if (defaultOf(column, this.dialect) === defaultOf(model, this.dialect)) this.takeDefault(column, model);
-    return undefined;
-  }
-
-  private takeType(column: Wanted, model: SchemaObject): void {
-    const { type, declaredType, enumType, ownCollation } = model.column!;
-    // A collation that a migration once chose stays, unless the type itself has one, as a UUID has on MySQL.
-    const isText = (object: SchemaObject): boolean => Boolean(object.column!.collation) && typeOf(object) !== 'json';
-    const keepsCollation =
-      isText(column) && isText(model) && !ownCollation && column.column!.declaredType !== 'char(36)';
-    Object.assign(column.column!, { type, declaredType, enumType });
-    if (!keepsCollation) {
-      this.setCollation(column, ownCollation?.endsWith('_bin') ? `${this.charsetOf(column)}_bin` : ownCollation);
-    }
-    column.values = model.values && (this.source.columns.get(labelOf(model))?.values?.map(String) ?? model.values);
-    if (!enumType) return;
-    // A type of that name may be left from a column that was dropped, or may be another column's.
-    const label = `enum type ${enumType}`;
-    const isShared = [...this.schema.values()].some((other) => other !== column && other.column?.enumType === enumType);
-    const values = isShared ? [...new Set([...this.schema.get(label)!.values!, ...model.values!])] : model.values;
-    this.put({ ...this.models.get(label)!, values });
-  }
-
-  private charsetOf({ parent }: SchemaObject): string {
-    return this.collationOfTable(parent!).split('_')[0]!;
-  }
-
-  private collationOfTable(name: string): string {
-    return relationIn(this.schema, name)!.definition.split(' ').at(-1)!;
-  }
-
-  private setCollation({ column, parent }: SchemaObject, collation: string | null | undefined): void {
-    const usual = this.dialect === 'mysql' ? this.collationOfTable(parent!) : undefined;
-    Object.assign(column!, { collation: collation ?? usual, ownCollation: collation === usual ? null : collation });
-  }
-
-  private takeDefault(column: Wanted, model: SchemaObject): void {
-    const facts = this.source.columns.get(labelOf(model));
-    const defaultSql =
-      model.column!.defaultSql && !facts?.isComputed ? (facts?.defaultSql ?? model.column!.defaultSql) : null;
-    Object.assign(column.column!, { defaultSql, hasDefault: Boolean(defaultSql ?? column.column!.counter) });
-    column.defaultValue = defaultSql ? facts?.defaultValue : undefined;
-  }
-
-  private setNullable(column: Wanted, model: SchemaObject, fill: Fill | undefined): void {
-    column.column!.isNullable = model.column!.isNullable;
-    column.fill = fill;
-  }
-
-  /** MySQL adds a value without copying the table only at the end. PostgreSQL can put it where the model has it. */
-  private withValue(values: string[], value: string, order: string[]): string[] {
-    if (values.includes(value)) return values;
-    const next =
-      this.dialect === 'postgres'
-        ? order.slice(order.indexOf(value)).find((later) => values.includes(later))
-        : undefined;
-    return values.toSpliced(next === undefined ? values.length : values.indexOf(next), 0, value);
-  }
-
-  private setValues(column: Wanted, change: (values: string[]) => string[]): void {
-    const holder = this.schema.get(`enum type ${column.column!.enumType}`) ?? column;
-    column.values = holder.values = change(holder.values!);
-  }
-
-  private addIndex(index: SchemaObject): string | undefined {
-    const lacking = columnsOf(index).find((name) => !columnIn(this.schema, index.parent!, name, this.dialect));
-    if (lacking) return `the column ${lacking} is not added`;
-    // A unique index does all that the constraint would, and can be built while the table is in use.
-    this.putIndex({ ...index, kind: 'index' });
-    return undefined;
-  }
-
-  private putIndex(index: SchemaObject): void {
-    const isTaken = (other: SchemaObject): unknown =>
-      this.dialect === 'postgres' ? !other.column && !other.foreignKey : other.index && other.parent === index.parent;
-    const bare =
-      index.index!.role === 'primary' && this.dialect === 'mysql'
-        ? index.bare!
-        : this.freeName(
-            index.bare!,
-            isTaken,
-            [...this.built.values()].filter(({ parent }) => parent !== index.parent),
-          );
-    this.put({
-      ...index,
-      bare,
-      name: bare === index.bare ? index.name : bare,
-      where: this.source.conditions.get(labelOf(index)),
-    });
-  }
-
-  /** @param leaving may still be there when the name is given. */
-  private freeName(name: string, isRival: (other: SchemaObject) => unknown, leaving: SchemaObject[]): string {
-    const taken = new Set(
-      [...this.schema.values(), ...leaving].filter(isRival).map(({ bare = '' }) => bare?.toLowerCase()),
-    );
-    let free = fittingName(name, '');
-    for (let number = 2; taken.has(free.toLowerCase()); number++) free = fittingName(name, `_${number}`);
-    return free;
-  }
-
-  private addForeignKey(key: SchemaObject, mismatch: Mismatch): void {
-    const { columns, table, references } = key.foreignKey!;
-    const [column, referenced] = [
-      columnIn(this.schema, key.parent!, columns[0]!, this.dialect),
-      columnIn(this.schema, table, references[0]!, this.dialect),
-    ];
-    if (!column || !referenced || relationIn(this.schema, table)!.kind !== 'table') {
-      if (mismatch.model === key) this.left.set(mismatch, 'a column that it needs is not added');
-      return;
-    }
-    // MySQL joins no two columns of different collations by a key.
-    const isNew = !this.built.has(labelOf(column));
-    if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text') {
-      this.setCollation(column, referenced.column!.collation);
-    }
-    const isInOldTable = this.built.has(`table ${key.parent}`);
-    const bare = this.keyName(
-      key,
-      isInOldTable ? `${relationIn(this.schema, key.parent!)!.bare}_${column.bare}` : undefined,
-    );
-    this.put({ ...key, bare, name: this.dialect === 'mysql' || /^[a-z_][a-z\d_]*$/.test(bare) ? bare : `"${bare}"` });
-  }
-
-  private keyName(key: SchemaObject, start: string | undefined): string {
-    const isRival = (other: SchemaObject): unknown =>
-      other.foreignKey && (this.dialect === 'mysql' || other.parent === key.parent);
-    return this.freeName(start === undefined ? key.bare! : fittingName(start, '_fkey'), isRival, [
-      ...this.built.values(),
-    ]);
   }
 
   /** Migrations often add the same key twice, under two names. */
@@ -297,9 +164,8 @@ export class WantedSchema {
 
   /** What follows from the other changes. */
   private settle(object: SchemaObject): void {
-    const isUsedIn = (schema: Schema): boolean =>
-      [...schema.values()].some(({ column }) => column?.enumType === object.name);
-    if (object.kind === 'enum type' && isUsedIn(this.built) && !isUsedIn(this.schema)) {
+    const isUsedIn = (schema: Schema): boolean => usersOf(object.name, schema).length > 0;
+    if (isEnum(object) && isUsedIn(this.built) && !isUsedIn(this.schema)) {
       this.schema.delete(labelOf(object));
     }
 
@@ -310,37 +176,11 @@ export class WantedSchema {
       );
     const isUntouched = this.built.has(labelOf(object)) && isRequiredIn(this.built);
     if (object.foreignKey?.onDelete === 'SET NULL' && isRequiredIn(this.schema) && !isUntouched) {
-      object.foreignKey.onDelete = this.dialect === 'mysql' ? 'RESTRICT' : 'NO ACTION';
+      object.foreignKey.onDelete = usualAction(this.dialect);
       const subject = `${relationIn(this.schema, object.parent!)!.bare}.${columnsOf(object).join()}`;
       this.consequences.push(
         `${subject} is required, so its foreign key now refuses a delete that would set it to NULL.`,
       );
     }
-  }
-
-  private settleOnMysql(key: SchemaObject): void {
-    const was = this.built.get(labelOf(key))?.foreignKey;
-    if (!was) return;
-    const { columns, onDelete, onUpdate } = key.foreignKey!;
-    // The server drops no index that a key relies on, unless there is another.
-    const serves = ({ index }: SchemaObject): boolean =>
-      !index?.method && columns.every((name, at) => index?.fields?.[at]?.name === name);
-    if (!partsOf(this.schema, key.parent!).some(serves)) {
-      const body = `(${columns.map((name) => quoteName(name, 'mysql')).join(', ')})`;
-      const index = { role: 'plain', body, columns, fields: columns.map((name) => ({ name })) } as const;
-      this.putIndex({
-        kind: 'index',
-        name: columns[0]!,
-        bare: columns[0],
-        parent: key.parent,
-        definition: body,
-        index,
-      });
-    }
-    // One statement can swap two keys only if their names differ.
-    if (was.onDelete === onDelete && was.onUpdate === onUpdate) return;
-    const bare = this.keyName(key, `${key.parent}_${columns[0]}`);
-    this.schema.delete(labelOf(key));
-    this.put({ ...key, name: bare, bare });
   }
 }
