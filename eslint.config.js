@@ -23,7 +23,9 @@ const LAYERS = [
   ['features/rehearse/statements', 'features/rehearse/findings'],
   ['features/rehearse/watchers'],
   ['features/rehearse/rules'],
-  ['features/as-applied', 'features/models', 'features/rehearse', 'features/resume', 'features/seeds'],
+  ['as-applied', 'backfill', 'models', 'rehearse', 'releases', 'resume', 'rollout', 'seeds'].map(
+    (name) => `features/${name}`,
+  ),
   ['api'],
   ['cli'],
 ];

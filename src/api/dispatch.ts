@@ -2,7 +2,7 @@ import { detailsOf, LockstepError, messageOf, MigrationFailedError } from '../ba
 import { listSome } from '../log/log';
 import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
-import type { Features } from '../commands/migrate';
+import type { Features } from '../commands/features';
 import type { Action } from '../config/commands';
 import { type LocalSettings, type Settings, usesScratch } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
@@ -19,6 +19,7 @@ const HANDLERS: Record<Action, () => Promise<(run: Run, features: Features) => P
   'undo-seeders': async () => (await import('../features/seeds/seeds')).undoSeeders,
   'drop-database': async () => (await import('../commands/create-database')).dropDatabase,
   status: async () => (await import('../commands/status')).status,
+  history: async () => (await import('../features/releases/history')).history,
   wait: async () => (await import('../commands/wait')).wait,
   resolve: async () => (await import('../commands/record')).resolve,
   baseline: async () => (await import('../commands/record')).baseline,
@@ -39,15 +40,25 @@ async function loadInterceptors(): ReturnType<Features['loadInterceptors']> {
   return [resumers(), keepCopy];
 }
 
+const loadBackfills: Features['loadBackfills'] = async () => (await import('../features/backfill/feature')).backfills;
+
 /** The first line of every run names the target and where it came from. */
 export function announce({ settings, log }: Run<LocalSettings | Settings>): void {
-  const { command, dir } = settings;
+  const { command, dir, release } = settings;
   const target = 'target' in settings ? describeTarget(settings.target) : undefined;
   const source = 'target' in settings ? settings.target.source : undefined;
   const schema = 'target' in settings ? settings.schema : undefined;
   const preposition = usesScratch(settings) ? 'on scratch databases beside' : 'on';
   const where = target ? ` ${preposition} ${target}${schema ? `, in the schema ${schema}` : ''} (from ${source})` : '';
-  log.info('start', `Lockstep ${version}: ${command}${where}`, { command, version, target, schema, source, dir });
+  log.info('start', `Lockstep ${version}: ${command}${where}`, {
+    command,
+    version,
+    target,
+    schema,
+    source,
+    dir,
+    release,
+  });
   for (const warning of settings.warnings) log.warn('setting.ignored', warning);
 }
 
@@ -63,8 +74,11 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     const handler = settings.seed
       ? seeds!.upAndSeed
       : (models?.createFromModels ?? (await HANDLERS[settings.action]()));
-    const command = (run: Run): Promise<void> | void => handler(run, { loadInterceptors, restore: applied?.restore });
-    await (settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run));
+    const command = (run: Run): Promise<void> | void =>
+      handler(run, { loadInterceptors, loadBackfills, restore: applied?.restore });
+    const work = (): Promise<void> | void =>
+      settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run);
+    await (settings.afterRollout ? (await import('../features/rollout/gate')).afterRollout(run as Run, work) : work());
   } catch (error) {
     if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
     if (settings.seeders || settings.action.includes('seed')) {

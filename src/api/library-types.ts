@@ -21,6 +21,10 @@ export interface Options {
   schema?: string;
   transaction?: 'auto' | 'always' | 'never';
   pooler?: 'auto' | 'session' | 'transaction';
+  /** It is recorded with each change. To `undo`, it says which release to revert. */
+  release?: string;
+  maxLag?: Duration;
+  replicaUrl?: string;
   connectTimeout?: Duration;
   lockTimeout?: Duration;
   ddlLockTimeout?: Duration;
@@ -51,6 +55,8 @@ export interface MigrateOptions extends Options {
   from?: string;
   name?: string;
   step?: number;
+  /** 'pre' leaves out the post-deploy files. 'post' applies them, and nothing else. */
+  phase?: 'all' | 'pre' | 'post';
   dryRun?: boolean;
   createDatabase?: boolean;
   charset?: string;
@@ -69,8 +75,14 @@ export interface MigrateOptions extends Options {
 export interface StatusOptions extends Options {
   /** Throws if any is pending or half-applied. */
   check?: boolean;
+  /** With 'pre', `check` ignores the post-deploy files. */
+  phase?: 'all' | 'pre' | 'post';
   /** For `logger: console`, which otherwise folds long runs of applied files. */
   all?: boolean;
+  seeders?: boolean;
+}
+
+export interface HistoryOptions extends Options {
   seeders?: boolean;
 }
 
@@ -113,6 +125,8 @@ export interface RunResult {
   seeded?: string[];
   /** Only from a dry run. */
   planned?: string[];
+  /** The post-deploy files that a pre phase has left, if there are any. */
+  deferred?: string[];
 }
 
 export interface StatusResult {

@@ -6,10 +6,12 @@ import { ignore, InputError } from '../base/errors';
 import { createLog } from '../log/log';
 import { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
+import type { HistoryEntry } from '../context/status';
 import { Stop } from '../context/stop';
 import { readSettings } from '../config/settings';
 import { checkOptions, flagsOf, withOptionNames } from './library-options';
 import type {
+  HistoryOptions,
   MigrateOptions,
   Options,
   RedoOptions,
@@ -34,7 +36,9 @@ export {
 } from '../base/errors';
 export type { ErrorDetails } from '../base/errors';
 export type { Logger } from '../log/log';
-export type { MigrationState, MigrationStatus } from '../context/status';
+export type { BackfillProgress, HistoryEntry, MigrationState, MigrationStatus } from '../context/status';
+export { backfill } from '../features/backfill/define';
+export type { BackfillOptions, Batch } from '../features/backfill/options';
 export type * from './library-types';
 
 const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
@@ -72,8 +76,13 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
   };
 }
 
-function resultOf({ applied, reverted, planned, seeded }: Outcome): RunResult {
-  return { applied, reverted, ...(planned && { planned }), ...(seeded && { seeded }) };
+/** Reads what was applied, undone, resolved and failed, oldest first. */
+export async function history(options: HistoryOptions = {}): Promise<HistoryEntry[]> {
+  return (await runCommand('history', options)).history!;
+}
+
+function resultOf({ applied, reverted, planned, seeded, deferred }: Outcome): RunResult {
+  return { applied, reverted, ...(planned && { planned }), ...(seeded && { seeded }), ...(deferred && { deferred }) };
 }
 
 async function runCommand(command: string, options: Options): Promise<Outcome> {

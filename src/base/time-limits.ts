@@ -4,6 +4,8 @@ export const timeLimits = {
   sharedTransaction: 500,
   /** For a commit that is held back: long enough for a file to return, and too short for the application to mind. */
   heldCommit: 50,
+  /** What a batch of a backfill aims at. */
+  batch: 100,
   /** Between two lines in the log about something that is still going on. */
   progressEvery: 10_000,
   /** Before a statement's wait for a lock is logged. */

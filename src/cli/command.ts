@@ -67,7 +67,16 @@ export class Command {
     const { destination } = this;
     const { readLine } = destination;
     const ask = readLine && ((question: string) => (destination.write(question), readLine()));
-    const run = { id, settings, log: this.output.log, secrets, stop, outcome, ask };
+    const run = {
+      id,
+      settings,
+      log: this.output.log,
+      secrets,
+      stop,
+      outcome,
+      ask,
+      showProgress: this.output.showProgress,
+    };
     announce(run);
     for (const [level, line] of this.printedEarly) this.print(level, line);
     await execute(run);

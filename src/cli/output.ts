@@ -22,6 +22,8 @@ interface Looks {
 
 export interface Output {
   log: Log;
+  /** Only on a terminal. */
+  showProgress?: (line: string) => void;
   /** The error, if any, and the summary. Both get out at any log level. */
   finish(outcome: Outcome, error?: LockstepError): void;
 }
@@ -67,6 +69,16 @@ export function openOutput(
     cwd: process.cwd(),
   });
   const render = isPretty ? (json: string) => printer.print(JSON.parse(json) as Line) : String;
+  let showsProgress = false;
+  const showProgress = (line: string): void => {
+    // The escape erases the terminal's current line.
+    if (line || showsProgress) destination.write(`\r\x1b[K${line}`);
+    showsProgress = line !== '';
+  };
+  const write = (line: string): void => {
+    showProgress('');
+    destination.write(render(line));
+  };
   const logger = pino(
     {
       level,
@@ -74,11 +86,11 @@ export function openOutput(
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    { write: (line) => destination.write(render(line)) },
+    { write },
   );
   const log = createLog(logger, secrets, logger.isLevelEnabled('debug'));
 
-  function finish({ headline, migrations, ...lists }: Outcome, error?: LockstepError): void {
+  function finish({ headline, migrations, history: _, ...lists }: Outcome, error?: LockstepError): void {
     logger.level = 'info';
     const exitCode = error?.exitCode ?? 0;
     const pending = migrations?.filter(({ state }) => state === 'pending').map(({ name }) => name);
@@ -92,7 +104,9 @@ export function openOutput(
 
     if (error) log.error('error', error.message, { exitCode, ...error.details, remedy: error.remedy });
     const caveat = lists.legacyOptions ? ', with old options applied as meant (MIGRATE_LEGACY_OPTIONS)' : '';
-    log[summaryLevel]('summary', message + caveat, { exitCode, ...lists, pending, durationMs, ...failure });
+    const later =
+      lists.deferred && !error ? `. Left until after the rollout: ${count(lists.deferred.length, 'migration')}` : '';
+    log[summaryLevel]('summary', message + caveat + later, { exitCode, ...lists, pending, durationMs, ...failure });
     logger.level = 'silent';
     if (error) {
       writeTerminationLog({
@@ -105,7 +119,7 @@ export function openOutput(
       });
     }
   }
-  return { log, finish };
+  return { log, finish, ...(isPretty && isTerminal && logger.isLevelEnabled('info') && { showProgress }) };
 }
 
 function describe({ applied, reverted }: Outcome): string {

@@ -1,13 +1,24 @@
 import type { Database } from '../history/database';
 import type { MigrationFile } from '../migrations/folder';
-import { type Survey, surveyOf } from '../history/survey';
+import { noteChanges, type Survey, surveyOf } from '../history/survey';
 import { Backoff, TableBusyError } from '../context/backoff';
 import type { Run } from '../context/run';
+import { isPostDeploy } from '../history/phases';
 import { acquireLock } from '../history/run-lock';
 
 /** A survey for whoever holds the run lock. */
-export async function lookLocked({ store }: Database, files: MigrationFile[]): Promise<Survey> {
-  return surveyOf(files, await store.readLocked());
+export async function lookLocked(database: Database, files: MigrationFile[]): Promise<Survey> {
+  return withChanges(surveyOf(files, await database.store.readLocked()), database);
+}
+
+/**
+ * Reading the changes takes a round trip, which the usual run does without. They say who can undo a file that is not
+ * here, and whether a post-deploy file belongs to a first install.
+ */
+async function withChanges(survey: Survey, { store }: Database): Promise<Survey> {
+  const matters = survey.migrations.some((each) => !each.file || (each.state === 'pending' && isPostDeploy(each)));
+  if (matters) noteChanges(survey, await store.changes.read());
+  return survey;
 }
 
 /** Takes the run lock first, except in a dry run. */
@@ -18,11 +29,11 @@ export async function lookToChange(run: Run, database: Database, files: Migratio
 }
 
 /** A survey without the run lock. Gives nothing while a migration has the history table itself locked. */
-export async function glance({ engine, store }: Database, files: MigrationFile[]): Promise<Survey | undefined> {
+export async function glance(database: Database, files: MigrationFile[]): Promise<Survey | undefined> {
   try {
-    return surveyOf(files, await store.read());
+    return await withChanges(surveyOf(files, await database.store.read()), database);
   } catch (error) {
-    if (engine.isBusy(error)) return undefined;
+    if (database.engine.isBusy(error)) return undefined;
     throw error;
   }
 }

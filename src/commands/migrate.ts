@@ -2,25 +2,19 @@ import type { Database } from '../history/database';
 import { withDatabase } from './with-database';
 import { listMigrations, type MigrationFile } from '../migrations/folder';
 import type { Direction } from '../migrations/loader';
-import { count } from '../log/log';
+import { count, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
-import { findMigration, namesOf, planUndo, planUp } from '../history/plan';
-import { isMarked, type Migration, type Survey, wasFilledInLater } from '../history/survey';
-import type { Intercept } from '../execute/interceptor';
+import { isDeferred, isInstall, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
+import { deferredBy, findMigration, namesOf, planUndo, planUp } from '../history/plan';
+import type { Plan } from '../execute/step';
+import { isMarked, type Migration, noteChanges, type Survey, wasFilledInLater } from '../history/survey';
 import { acquireLock } from '../history/run-lock';
 import type { Run } from '../context/run';
 import type { Settings } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
 import { withCreatedDatabase } from './create-database';
+import type { Features } from './features';
 import { glance, look, lookLocked } from './look';
-
-/** What the commands get of the features, which they do not import. */
-export interface Features {
-  /** Only a run that has files to run pays for loading them. */
-  loadInterceptors(): Promise<Intercept[]>;
-  /** Under --as-applied, gives a migration of an undo the file that it was applied from. */
-  restore?: (migration: Migration) => void;
-}
 
 export async function up(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
@@ -32,12 +26,13 @@ export async function up(run: Run, features: Features): Promise<void> {
       const survey = await glance(database, files);
       if (
         !survey ||
-        survey.migrations.some((migration) => needsAttention(migration, run.settings)) ||
+        survey.migrations.some((migration) => needsAttention(migration, survey, run.settings)) ||
         planUp(survey, run.settings).length
       ) {
         return false;
       }
       checkDrift(survey, run.settings, run.log);
+      nameDeferred(run, survey);
       return true;
     };
     if (!(await isDone()) && (await acquireLock(run, database, isDone))) {
@@ -60,7 +55,6 @@ export async function redo(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
-    const { runPlan } = await import('../execute/runner');
     let survey = await lookLocked(database, files);
     refuseHalfApplied(survey.migrations, run.settings);
     // Each must also be here as it is now, to be applied again.
@@ -69,41 +63,69 @@ export async function redo(run: Run, features: Features): Promise<void> {
     const empty = undone.filter(wasFilledInLater);
     const laterFiles =
       features.restore && files.filter(({ stem }) => undone.some((migration) => migration.stem === stem));
-    await runPlan(
-      run,
-      database,
-      { survey, direction: 'down', migrations: undone.filter((each) => !empty.includes(each)), laterFiles },
-      await features.loadInterceptors(),
-    );
-    if (empty.length) await database.store.write(empty.flatMap((migration) => database.store.recordPending(migration)));
+    const filled = undone.filter((each) => !empty.includes(each));
+    await runWith(features, run, database, { survey, direction: 'down', migrations: filled, laterFiles });
+    const { store } = database;
+    const records = empty.flatMap((each) => [
+      ...store.recordPending(each),
+      ...store.changes.add(each, 'undone', 'pending'),
+    ]);
+    if (records.length) await store.write(records);
     survey = await lookLocked(database, files);
     const migrations = undone
       .toReversed()
       .map(({ name, entry }) => Object.assign(findMigration(survey.migrations, name), { place: entry?.apply_order }));
-    await runPlan(run, database, { survey, direction: 'up', migrations }, await features.loadInterceptors());
+    await runWith(features, run, database, { survey, direction: 'up', migrations });
     run.outcome.headline = `Applied ${count(migrations.length, 'migration')} again`;
   });
 }
 
-// An older image need not wait while a newer one applies a file that it does not have.
-function needsAttention(migration: Migration, { initContainer }: Settings): boolean {
-  return (
-    isMarked(migration) && (migration.file !== undefined || (migration.state === 'half-applied' && !initContainer))
+async function runWith(features: Features, run: Run, database: Database, plan: Plan): Promise<void> {
+  const { runPlan } = await import('../execute/runner');
+  await runPlan(run, database, plan, await features.loadInterceptors(), async (step, tools) =>
+    (await features.loadBackfills()).run(step, tools),
   );
 }
 
+// A pod need not wait while another run applies a file that its image lacks, or that comes after the rollout.
+function needsAttention(migration: Migration, survey: Survey, settings: Settings): boolean {
+  const isOurs = migration.file !== undefined && !isDeferred(migration, survey, settings);
+  return isMarked(migration) && (isOurs || (migration.state === 'half-applied' && !settings.initContainer));
+}
+
+function nameDeferred({ settings, log, outcome }: Run, survey: Survey): void {
+  const migrations = namesOf(deferredBy(survey, settings));
+  if (migrations.length === 0) return;
+  outcome.deferred = migrations;
+  log.info('migration.deferred', `Leaving ${listSome(migrations)} until after the rollout`, {
+    migration: migrations[0],
+    migrations,
+  });
+}
+
 async function checkedPlan(
-  { settings, log }: Run,
+  run: Run,
   database: Database,
   survey: Survey,
   direction: Direction,
   { restore }: Features,
 ): Promise<Migration[]> {
+  const { settings, log } = run;
+  const changes = settings.undoRelease === undefined ? undefined : await database.store.changes.read();
+  if (changes) noteChanges(survey, changes);
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
   const asked = direction === 'up' ? planUp(survey, settings) : planUndo(survey, settings, restore);
   const migrations = resuming(survey.migrations, asked, direction, settings);
   const { findConflicts, refuseConflicts } = await import('../history/conflicts');
-  if (direction === 'up') refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
+  if (direction === 'up') {
+    refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
+    refuseEarlyPostPhase(migrations, settings);
+    refuseUnmetNeeds(migrations, survey);
+    for (const migration of migrations.slice(0, -1)) migration.installGoesOn = isInstall(survey, settings);
+    nameDeferred(run, survey);
+  } else if (changes) {
+    (await import('../history/releases')).checkUndoOfRelease(settings.undoRelease!, migrations, survey, changes, log);
+  }
   checkDrift(survey, settings, log);
   return migrations;
 }
@@ -128,8 +150,7 @@ async function carryOut(
       ),
     );
   }
-  const { runPlan } = await import('../execute/runner');
-  await runPlan(run, database, { survey, direction, migrations }, await features.loadInterceptors());
+  await runWith(features, run, database, { survey, direction, migrations });
 }
 
 async function showPlan(

@@ -9,6 +9,7 @@ import { type HistoryConflict, findConflicts } from '../history/conflicts';
 import { findMigration, namesOf, planUp } from '../history/plan';
 import type { Migration, Survey } from '../history/survey';
 import type { Run } from '../context/run';
+import type { BegunBackfill, Features } from './features';
 import { lookToChange } from './look';
 
 /** What to record, and the statements that go before that. */
@@ -18,14 +19,17 @@ interface Choice {
 }
 
 /** Records a person's verdict on one migration, or on a conflict about it. */
-export function resolve(run: Run): Promise<void> {
+export function resolve(run: Run, features: Features): Promise<void> {
   const { name, as: verdict } = run.settings;
-  return record(run, verdict!, async (survey, database) => {
+  return record(run, features, verdict!, async (survey, database, backfills) => {
     const migration = findMigration(survey.migrations, name!);
     const conflict = (await findConflicts(survey, database, run.settings)).find(({ migrations }) =>
       migrations.includes(migration),
     );
     if (conflict) return { migrations: conflict.migrations, before: () => settle(conflict, verdict!, database.store) };
+
+    // A backfill that has begun is pending, and either verdict takes its cursor away.
+    if (migration.state === 'pending' && backfills.has(migration.stem)) return { migrations: [migration] };
 
     const isSoAlready = migration.state === verdict || (migration.state === 'missing' && verdict === 'applied');
     if (isSoAlready) return { migrations: [] };
@@ -55,8 +59,8 @@ function settle(
 }
 
 /** For a database that has the schema already. */
-export function baseline(run: Run): Promise<void> {
-  return record(run, 'applied', (survey) => {
+export function baseline(run: Run, features: Features): Promise<void> {
+  return record(run, features, 'applied', (survey) => {
     refuseHalfApplied(survey.migrations, run.settings);
     return { migrations: planUp(survey, run.settings) };
   });
@@ -65,15 +69,18 @@ export function baseline(run: Run): Promise<void> {
 /** Changes the history and runs no migration code. */
 async function record(
   run: Run,
+  features: Features,
   verdict: 'applied' | 'pending',
-  choose: (survey: Survey, database: Database) => Choice | Promise<Choice>,
+  choose: (survey: Survey, database: Database, backfills: Map<string, BegunBackfill>) => Choice | Promise<Choice>,
 ): Promise<void> {
   const { settings, log, outcome } = run;
   const files = listMigrations(settings, log);
   await withDatabase(run, async (database) => {
     const { store } = database;
     const survey = await lookToChange(run, database, files);
-    const { migrations, before } = await choose(survey, database);
+    const backfills = await (await features.loadBackfills()).begun(database, survey);
+    const { migrations, before } = await choose(survey, database, backfills);
+    const action = settings.action === 'baseline' ? 'baselined' : 'resolved';
 
     if (migrations.length && !settings.dryRun) {
       await store.prepare(survey, migrations);
@@ -83,6 +90,8 @@ async function record(
         ...migrations.flatMap((migration) =>
           verdict === 'applied' ? store.recordApplied(migration) : store.recordPending(migration),
         ),
+        ...migrations.flatMap((migration) => store.changes.add(migration, action, verdict)),
+        ...migrations.flatMap(({ stem }) => backfills.get(stem)?.forgetSql ?? []),
       ]);
     }
     const [event, verb] = settings.dryRun ? ['plan', 'Would record'] : ['migration.recorded', 'Recorded'];

@@ -6,6 +6,7 @@ import { timeLimits } from '../base/time-limits';
 import { listMigrations } from '../migrations/folder';
 import { count, formatDuration, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../history/checks';
+import { isPostDeploy } from '../history/phases';
 import { findMigration, namesOf } from '../history/plan';
 import { isOutstanding } from '../history/survey';
 import { pollPause } from '../history/run-lock';
@@ -19,7 +20,7 @@ export async function wait(run: Run): Promise<void> {
   const files = listMigrations(settings, log);
   const started = Date.now();
   const deadline = started + (settings.timeout ? Infinity : settings.lockTimeout);
-  let pending = namesOf(files);
+  let pending = namesOf(files.filter((file) => !file.isPostDeploy));
   let reported = 0;
 
   const outOfTime = (): PendingError =>
@@ -46,7 +47,7 @@ export async function wait(run: Run): Promise<void> {
         const end =
           settings.to === undefined ? undefined : migrations.indexOf(findMigration(migrations, settings.to)) + 1;
         // A mark on a file that is not here belongs to a newer version, and must not keep this one's pods down.
-        const awaited = migrations.slice(0, end).filter(isOutstanding);
+        const awaited = migrations.slice(0, end).filter((each) => isOutstanding(each) && !isPostDeploy(each));
         refuseHalfApplied(awaited, settings);
         pending = namesOf(awaited);
         if (pending.length === 0) return checkDrift(survey, settings, log);
@@ -59,7 +60,8 @@ export async function wait(run: Run): Promise<void> {
   for (;;) {
     try {
       await withDatabase(run, poll);
-      run.outcome.headline = 'Every migration is applied';
+      const isPhased = files.some((file) => file.isPostDeploy);
+      run.outcome.headline = `Every migration ${isPhased ? 'of the pre phase ' : ''}is applied`;
       return;
     } catch (error) {
       const wasDropped = error instanceof ConnectionError && !(error instanceof UnreachableError);

@@ -17,7 +17,7 @@ export interface Invocation {
 }
 
 const SWITCHES = ['debug', 'help', 'version'];
-const LISTS = ['rename', 'drop', 'fill'];
+const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl'];
 
 // What other tools mean by these.
 const MEANINGS = new Map(

@@ -9,6 +9,7 @@ export type Action =
   | 'undo'
   | 'redo'
   | 'status'
+  | 'history'
   | 'wait'
   | 'resolve'
   | 'baseline'
@@ -40,6 +41,10 @@ export interface Command {
 export const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
 const FILE = '20260105090000-create-customers';
 const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
+const LISTS = {
+  all: 'On a terminal, do not fold long runs of applied files',
+  phase: 'With pre, --check ignores the post-deploy files',
+};
 const SCRATCH: CommandOption[] = ['keepTemplate', ...NEW_DATABASE];
 const skeleton: Command = {
   action: 'create',
@@ -80,6 +85,8 @@ export const COMMANDS: Record<string, Command> = {
       'step',
       'from',
       'name',
+      'phase',
+      'afterRollout',
       'resume',
       'acceptStale',
       'seed',
@@ -94,7 +101,19 @@ export const COMMANDS: Record<string, Command> = {
     operand: true,
     example: `--to ${FILE}`,
     means: UNDOES,
-    options: ['step', 'to', 'name', 'all', 'lastRun', 'asApplied', 'resume', 'acceptStale', 'seeders', 'dryRun'],
+    options: [
+      'step',
+      'to',
+      'name',
+      'all',
+      'lastRun',
+      'undoRelease',
+      'asApplied',
+      'resume',
+      'acceptStale',
+      'seeders',
+      'dryRun',
+    ],
   },
   redo: {
     action: 'redo',
@@ -112,11 +131,20 @@ export const COMMANDS: Record<string, Command> = {
   status: {
     action: 'status',
     help: 'List every migration with its state',
-    options: ['check', 'all', 'seeders'],
+    options: ['check', 'phase', 'all', 'seeders'],
     example: '--check',
-    means: { all: 'On a terminal, do not fold long runs of applied files' },
+    means: LISTS,
   },
-  wait: { action: 'wait', help: 'Block until every migration here is applied', options: ['to'] },
+  history: {
+    action: 'history',
+    help: 'List what was applied, undone, resolved and failed, and by which release',
+    options: ['seeders'],
+  },
+  wait: {
+    action: 'wait',
+    help: 'Block until every migration here is applied, but for post-deploy ones',
+    options: ['to'],
+  },
   resolve: {
     action: 'resolve',
     help: 'Record a half-applied, changed or missing migration as applied or pending',
@@ -154,7 +182,7 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
-    options: ['to', 'from', 'name', 'step', 'resume', 'acceptStale', 'dryRun', 'createDatabase', 'seed'],
+    options: ['to', 'from', 'name', 'step', 'phase', 'resume', 'acceptStale', 'dryRun', 'createDatabase', 'seed'],
   },
   'db:migrate:undo': {
     action: 'undo',
@@ -170,8 +198,8 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate:status': {
     action: 'status',
     help: 'List every migration with its state',
-    options: ['check', 'all'],
-    means: { all: 'On a terminal, do not fold long runs of applied files' },
+    options: ['check', 'phase', 'all'],
+    means: LISTS,
   },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },
   'db:drop': { action: 'drop-database', help: 'Drop the database. Refused under MIGRATE_COMMAND', options: [] },

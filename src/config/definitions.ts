@@ -4,11 +4,17 @@ const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_00
 // Node's timers and PostgreSQL's timeouts both end at 2^31 ms.
 const LONGEST_MS = 2 ** 31 - 1;
 
+/** In milliseconds, or NaN where the text is no duration. */
+export function durationOf(text: string): number {
+  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)?$/.exec(text.toLowerCase()) ?? [];
+  const ms = Math.ceil(Number(amount) * UNIT_MS[unit]!);
+  return ms <= LONGEST_MS ? ms : NaN;
+}
+
 const accessors = {
   asDuration(value: string): number {
-    const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)?$/.exec(value.toLowerCase()) ?? [];
-    const ms = Math.ceil(Number(amount) * UNIT_MS[unit]!);
-    if (!(ms <= LONGEST_MS)) throw new Error('should be a duration such as 500ms, 30s, 15m or 1h, up to 596h');
+    const ms = durationOf(value);
+    if (Number.isNaN(ms)) throw new Error('should be a duration such as 500ms, 30s, 15m or 1h, up to 596h');
     return ms;
   },
   asYesNo(value: string): boolean {
@@ -75,6 +81,16 @@ export const COMMAND_OPTIONS = {
   step: count('MIGRATE_STEP', 'This many migrations'),
   all: yesNo('MIGRATE_ALL', 'Every applied migration', 'false'),
   lastRun: yesNo('MIGRATE_LAST_RUN', 'All that the last run applied', 'false'),
+  undoRelease: text('NAME')('MIGRATE_UNDO_RELEASE', 'All that this release applied; also --release'),
+  phase: oneOf('all', 'pre', 'post')(
+    'MIGRATE_PHASE',
+    'pre leaves out the post-deploy files. post applies them, and nothing else',
+    'all',
+  ),
+  afterRollout: list('DEPLOYMENT')(
+    'MIGRATE_AFTER_ROLLOUT',
+    'In a pod: first wait until this Deployment has rolled out the release, and its older pods are gone',
+  ),
   resume: yesNo('MIGRATE_RESUME', 'Take up a half-applied migration at the statement that failed', 'false'),
   acceptStale: yesNo(
     'MIGRATE_ACCEPT_STALE',
@@ -167,6 +183,19 @@ export const GENERAL_OPTIONS = {
     'DB_POOLER',
     'The mode of a PostgreSQL pooler; auto takes any for transaction mode',
     'auto',
+  ),
+  release: text('NAME')(
+    'MIGRATE_RELEASE',
+    'What is being deployed, such as its image. It is recorded with each change',
+  ),
+  maxLag: duration('MIGRATE_MAX_LAG', 'A backfill waits while a replica is further behind; 0 is never', '10s'),
+  replicaUrl: list('URL')('MIGRATE_REPLICA_URL', 'A MySQL replica whose lag a backfill watches'),
+  rolloutTimeout: duration('MIGRATE_ROLLOUT_TIMEOUT', 'How long --after-rollout waits', '1h'),
+  rolloutDelay: duration('MIGRATE_ROLLOUT_DELAY', 'How much longer it waits once the rollout is over', '0s'),
+  serviceAccountDir: text('DIR')(
+    'MIGRATE_SERVICE_ACCOUNT_DIR',
+    "Where --after-rollout finds the pod's token",
+    '/var/run/secrets/kubernetes.io/serviceaccount',
   ),
   connectTimeout: duration('MIGRATE_CONNECT_TIMEOUT', 'How long to wait for the database', '60s'),
   lockTimeout: duration('MIGRATE_LOCK_TIMEOUT', 'How long to wait for another runner', '15m'),

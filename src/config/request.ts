@@ -41,6 +41,12 @@ export class Request {
         'Unset it, and run "lockstep db:drop".',
       );
     }
+    // The flag chooses what to undo. The variable cannot, since the chart sets it for every command.
+    if (this.command.action === 'undo' && this.flags.release !== undefined) {
+      if (!this.takes('undoRelease')) this.refuse('takes no --release, as "lockstep undo" does');
+      this.flags.undoRelease ??= this.flags.release;
+      delete this.flags.release;
+    }
     if (this.command.operand && operands.length) this.flags.name ??= operands.shift();
 
     const namers = ['to', 'name']
@@ -116,7 +122,7 @@ export class Request {
   private check(options: Options): void {
     const label = (name: CommandOption): string => `--${flagOf(name)} (${OPTIONS[name].variable})`;
     const exclusive: CommandOption[][] = [
-      ['to', 'step', 'name', 'all', 'lastRun'],
+      ['to', 'step', 'name', 'all', 'lastRun', 'undoRelease'],
       ['from', 'name', 'base'],
       ['scratch', 'disposable'],
     ];
@@ -137,10 +143,12 @@ export class Request {
       if (this.flags[name] && this.takes(name)) this.refuse(`takes --${name} only with --from-models`);
     }
     // These must not be ignored: whoever set one expects less to change than then would.
-    for (const name of this.command.action === 'undo' ? (['to', 'name', 'step', 'lastRun', 'seeders'] as const) : []) {
+    for (const name of this.command.action === 'undo'
+      ? (['to', 'name', 'step', 'lastRun', 'undoRelease', 'seeders'] as const)
+      : []) {
       if (!this.takes(name) && this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}`);
     }
-    const writes = !['status', 'wait', 'check'].includes(this.command.action);
+    const writes = !['status', 'history', 'wait', 'check'].includes(this.command.action);
     if (writes && !this.takes('dryRun') && this.parse('dryRun', this.variables.MIGRATE_DRY_RUN)) {
       this.faults.add(`${this.spelling} has no dry run.`, 'Unset MIGRATE_DRY_RUN.');
     }

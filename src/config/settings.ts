@@ -12,6 +12,7 @@ import { type Config, findConfigFile, type ProjectConfig, readConfigFile, readOp
 import { Request } from './request';
 import { type Section, sectionsOf } from './sections';
 import type { Target } from './target';
+import { readReplicas } from './replicas';
 import { hidePasswordOf } from './url';
 
 /** What the commands need that only write files. */
@@ -29,6 +30,8 @@ export interface LocalSettings extends Options {
 
 export interface Settings extends LocalSettings {
   target: Target;
+  /** Those of MIGRATE_REPLICA_URL. */
+  replicas: Target[];
   sections: Section[];
   /** The environment, filled in from .env. */
   variables: Environment;
@@ -93,7 +96,7 @@ export async function readSettings(
     configFile: usesProject ? findConfigFile(options.config, cwd) : undefined,
     warnings,
   };
-  hidePasswordOf(local.scratchUrl, secrets);
+  for (const url of [local.scratchUrl, ...(local.replicaUrl ?? [])]) hidePasswordOf(url, secrets);
   // Nothing on a scratch database is worth waiting for.
   if (usesScratch(local)) Object.assign(local, { shutdownGrace: 0, shutdownLimit: undefined });
   else if (WRITE_FILES.includes(local.action)) {
@@ -126,11 +129,14 @@ export async function readSettings(
   };
   const target = await chooseTarget(sources, faults, secrets, warnings);
   const settings = target && withTarget(local, target, project?.config ?? {}, request.given('table'), faults);
+  const replicas = target
+    ? readReplicas(local.replicaUrl, target, { cwd, environment, faults, secrets, warnings })
+    : [];
   faults.throwIfAny();
   Object.assign(secrets, { dialect: target!.dialect, showsValues: ['debug', 'trace'].includes(local.logLevel) });
   const section = projectWasAskedFor && project && !flags.url ? project.section : undefined;
   const sections = project ? sectionsOf(project, allVariables, cwd) : [];
-  return { ...settings!, sections, variables: allVariables, placeFlags: request.placeFlags(section) };
+  return { ...settings!, replicas, sections, variables: allVariables, placeFlags: request.placeFlags(section) };
 }
 
 /** @param isNeeded is whether the database has to come from it. */
@@ -163,7 +169,7 @@ function withTarget(
   config: Config,
   givenTable: string | undefined,
   faults: Faults,
-): Omit<Settings, 'placeFlags' | 'sections' | 'variables'> {
+): Omit<Settings, 'placeFlags' | 'replicas' | 'sections' | 'variables'> {
   const place = historyPlaceOf(config, target);
   const table = givenTable ?? place.table;
   const tableSchema = local.tableSchema ?? place.tableSchema;

@@ -39,7 +39,7 @@ export interface Candidate {
   ssl?: unknown;
 }
 
-interface TargetContext {
+export interface TargetContext {
   cwd: string;
   /** For PGDATABASE and its kind, which pg itself would have honoured. */
   environment: Environment;
@@ -82,7 +82,9 @@ export function readTarget({ source, values, ssl }: Candidate, around: TargetCon
   secrets.add(separatePassword);
   hidePasswordOf(urlText, secrets);
 
-  const urlName = ['--url', 'MIGRATE_SCRATCH_URL'].includes(source) ? source : `the URL in ${source}`;
+  const urlName = ['--url', 'MIGRATE_SCRATCH_URL', 'MIGRATE_REPLICA_URL'].includes(source)
+    ? source
+    : `the URL in ${source}`;
   const url = urlText === undefined ? undefined : faults.check(() => parseUrl(unquote(urlText), urlName));
   if (!url && (values.DATABASE_URL ?? values.DATABASE_URL_FILE)) return undefined;
   const parameters = url?.parameters ?? {};

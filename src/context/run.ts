@@ -1,6 +1,6 @@
 import type { Log } from '../log/log';
 import type { Secrets } from '../log/secrets';
-import type { MigrationStatus } from './status';
+import type { HistoryEntry, MigrationStatus } from './status';
 import type { LocalSettings, Settings } from '../config/settings';
 import type { Stop } from './stop';
 
@@ -15,7 +15,10 @@ export interface Outcome {
   recorded?: string[];
   /** The files whose old options were applied as meant, where the project's own Sequelize would not have. */
   legacyOptions?: string[];
+  /** The post-deploy files that a pre phase has left. */
+  deferred?: string[];
   migrations?: MigrationStatus[];
+  history?: HistoryEntry[];
   /** For the summary, where the lists do not say it. */
   headline?: string;
 }
@@ -30,4 +33,6 @@ export interface Run<S extends LocalSettings = Settings> {
   outcome: Outcome;
   /** Where a person is at a terminal. Gives nothing at the end of the input. */
   ask?: (question: string) => Promise<string | undefined>;
+  /** Where a person is watching: a line that the next one replaces. An empty one takes it away. */
+  showProgress?: (line: string) => void;
 }

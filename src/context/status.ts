@@ -10,4 +10,38 @@ export interface MigrationStatus {
   runBy?: string;
   /** Of a half-applied one: the changing statements that had committed. */
   committed?: string[];
+  /** It waits until the rollout is over. */
+  postDeploy?: boolean;
+  /** The release that applied it. */
+  release?: string;
+  /** Of a backfill that has begun. It is pending until its last batch. */
+  backfill?: BackfillProgress;
+}
+
+export interface BackfillProgress {
+  rowsDone: number;
+  rowsEstimate: number;
+  percent: number;
+  /** When its latest batch committed. */
+  updatedAt: string;
+}
+
+export function describeBackfill({ rowsDone, rowsEstimate, percent }: BackfillProgress): string {
+  return `${percent}%, ${rowsDone.toLocaleString('en')} of about ${rowsEstimate.toLocaleString('en')} rows`;
+}
+
+/** One thing that was done to a migration. */
+export interface HistoryEntry {
+  name: string;
+  action: 'applied' | 'undone' | 'resolved' | 'baselined' | 'failed';
+  previousState: MigrationState;
+  state: MigrationState;
+  release?: string;
+  /** There is none for what another tool applied. */
+  changedAt?: string;
+  /** The exit code of a run that failed. */
+  failedWith?: number;
+  /** The `runId` in that run's log. */
+  changedByRun?: string;
+  runBy?: string;
 }

@@ -40,6 +40,12 @@ export class Stop {
     this.signalledAt ??= Date.now();
   }
 
+  /** Nothing new starts, and what is running may take as long as it needs. */
+  refuseMore(reason: LockstepError): void {
+    this.requested ??= { reason, isTimeout: false };
+    for (const listener of this.onRequest) listener();
+  }
+
   private begin(reason: LockstepError, graceMs: number, isTimeout: boolean): void {
     const remainingMs = (this.limits.shutdownLimit ?? 0) - graceMs;
     const cancel = (): void => this.cancel(reason, isTimeout);

@@ -72,12 +72,32 @@ export interface RunLock {
   readonly ownLockSql: string;
   /** Everyone else who holds it. */
   holders(): Promise<ServerSession[]>;
+  /** For a backfill, whose batches take turns in place of the lock. */
+  release(): Promise<void>;
+  /**
+   * In a batch's open transaction. It gives false if a runner has the run lock, or another batch has the turn. A runner
+   * that comes later gets the run lock at once, so that no backfill can starve it, and waits for this one batch.
+   */
+  tryTurn(): Promise<boolean>;
+  /** After that transaction, whatever `tryTurn` gave. */
+  endTurn(): Promise<void>;
 }
 
 /** On PostgreSQL: the materialized view that holds the key to the records for a resume. */
 export const RESUME_KEY = 'lockstep_key';
 
-/** The columns of the journal that must have a value. */
+/** Lockstep's tables besides the history and the journal. */
+export type OwnTable = 'changes' | 'backfills';
+
+/** What is wrong with one of them. */
+export interface TableFault {
+  why: string;
+  remedy: string;
+  /** It can be written, but a crash of the server empties it. */
+  isUsable: boolean;
+}
+
+/** The columns of Lockstep's own tables that must have a value. */
 export const REQUIRED_IN_JOURNAL =
   'id format history name state apply_order run_id run_by session_id statements_done'.split(' ');
 
@@ -98,7 +118,13 @@ export interface Tables {
   read(journalFilter: string): Promise<{ names?: string[]; journalRows: unknown[] }>;
   /** Creates what the last `read` found missing, and gives the history table's columns. */
   create(journalColumns: string, log: Log): Promise<Column[]>;
-  /** Drops the required columns that a file's loop over all tables has given the journal, as no row of ours has them. */
+  /** Quoted in full. */
+  own(table: OwnTable): string;
+  /** This history's rows. A table that is missing, or that this role may not read, has none. */
+  readOwn(table: OwnTable): Promise<unknown[]>;
+  /** Makes the table if it is missing. */
+  createOwn(table: OwnTable, columns: string): Promise<TableFault | undefined>;
+  /** Drops the required columns that a file's loop over all tables has given ours, as no row of ours has them. */
   repairJournal(connection: Connection): Promise<void>;
   /** Whether there are none but the history and the journal, so that no application can be at work. */
   areAlone?(): Promise<boolean>;

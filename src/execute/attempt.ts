@@ -24,11 +24,13 @@ export type RunContext = Pick<SessionContext, 'run' | 'database' | 'parser' | 'w
 export class Attempt {
   readonly context: SessionContext;
   readonly pool: Pool;
-  private readonly started = Date.now();
+  private readonly started: number;
   private readonly halted: Promise<void>;
   private readonly stopListening: () => void;
 
-  constructor(shared: RunContext, step: Step, intercepts: Intercept[]) {
+  /** @param MarkClass decides what is written before a commit, and with the last one. */
+  constructor(shared: RunContext, step: Step, intercepts: Intercept[], MarkClass = Mark) {
+    this.started = step.startedAt ?? Date.now();
     const { run, database } = shared;
     const { engine, connections } = database;
     const { name } = step.migration;
@@ -36,7 +38,13 @@ export class Attempt {
     const state = new TransactionState(policy, startingModeOf(step, run.settings, engine), run.log, name);
     const lifetime = new Lifetime(name, run.stop);
     const guard = new MetadataGuard(run.log, engine.tables, name, step.script.externalAccess !== undefined);
-    const view = { ...shared, step, lifetime, state, mark: new Mark(run, database, step, guard, shared.awaitedNotes) };
+    const view = {
+      ...shared,
+      step,
+      lifetime,
+      state,
+      mark: new MarkClass(run, database, step, guard, shared.awaitedNotes),
+    };
     const interceptor = compose(intercepts.map((intercept) => intercept(view)));
     this.context = { ...view, interceptor, guard, ownTimeouts: new Set() };
     this.pool = new Pool(this.context);
@@ -82,7 +90,7 @@ export class Attempt {
   async record(): Promise<void> {
     const { run, database, step, mark, guard, lifetime, interceptor } = this.context;
     const { main } = this.pool;
-    const hasSentNothing = lifetime.started === 0 && !step.script.externalAccess;
+    const hasSentNothing = lifetime.started === 0 && !step.script.externalAccess && !step.script.backfill;
     const recordSql = (): string[] => [...mark.recordSql(this.durationMs, hasSentNothing), ...interceptor.closingSql()];
     mark.stopNotes();
     await main.turns.idle;

@@ -56,7 +56,8 @@ export function explainFailure(cause: unknown, attempt: SessionContext, marked?:
   }
   const verb = error instanceof StoppedError ? 'was cancelled' : 'failed';
   const result = step.direction === 'up' ? 'left nothing behind' : 'changed nothing';
-  return Object.assign(error, { message: `${subject} ${verb} and ${result}: ${why}`, details });
+  const ending = step.isBatch ? 'in a batch, which was rolled back' : `and ${result}`;
+  return Object.assign(error, { message: `${subject} ${verb} ${ending}: ${why}`, details });
 }
 
 function asLockstepError(cause: unknown, { database: { engine }, ownTimeouts }: SessionContext): LockstepError {

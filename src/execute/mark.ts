@@ -39,7 +39,11 @@ export class Mark {
     private readonly awaitedNotes: { left: number },
   ) {
     const state = step.direction === 'up' ? 'applying' : 'reverting';
-    this.entry = { ...database.store.entryFor(step.migration), state, started_at: new Date().toISOString() };
+    this.entry = {
+      ...database.store.entryFor(step.migration),
+      state,
+      started_at: new Date(step.startedAt ?? Date.now()).toISOString(),
+    };
   }
 
   get progress(): Progress {
@@ -113,13 +117,22 @@ export class Mark {
   /** Writes the history and takes the mark away, in one. */
   recordSql(durationMs: number, hasSentNothing: boolean): string[] {
     const { store } = this.database;
-    if (this.step.direction === 'down') return store.recordPending(this.step.migration);
-    return store.recordApplied(this.step.migration, {
+    const { migration, direction, closingSql = [] } = this.step;
+    if (direction === 'down') {
+      return [...store.recordPending(migration), ...store.changes.add(migration, 'undone', 'pending')];
+    }
+    const entry: JournalEntry = {
       ...this.entry,
       state: 'applied',
-      duration_ms: durationMs,
+      // The column is an INTEGER, and a backfill may take more than its 24 days.
+      duration_ms: Math.min(durationMs, 2 ** 31 - 1),
       last_statement: hasSentNothing ? SENT_NOTHING : null,
-    });
+    };
+    return [
+      ...store.recordApplied(migration, entry),
+      ...store.changes.add(migration, 'applied', 'applied'),
+      ...closingSql,
+    ];
   }
 
   failureSql(error: unknown): string[] {

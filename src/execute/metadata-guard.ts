@@ -3,7 +3,7 @@ import type { Connection } from '../database/connection';
 import type { Tables } from '../database/engine';
 import type { Log } from '../log/log';
 import { blocksWrites, canWrite, type Facts, runsCode, type TableName } from '../sql/facts';
-import { mentionsMetadataTables } from '../sql/metadata-tables';
+import { isOwnTable, mentionsMetadataTables } from '../sql/metadata-tables';
 import type { Statement } from '../sql/statement';
 
 /** Follows what one file does to the history and the journal. */
@@ -34,7 +34,7 @@ export class MetadataGuard {
     this.wereMet ||= isMentioned || facts.removes.some(({ table }) => table === '*');
     const changed = [...facts.writes, ...facts.creates, ...facts.locks.filter(blocksWrites).map(({ table }) => table)];
     const isAlone = !parts && !facts.isBlock && facts.removes.every(({ table }) => table === changed[0]?.name);
-    if (!isMentioned || !isAlone || !changed[0] || !this.isJournal(changed[0])) return true;
+    if (!isMentioned || !isAlone || !changed[0] || !this.isOurs(changed[0])) return true;
     const message = `Passed over a statement of ${migration} that changes Lockstep's own table.`;
     this.log.warn('statement.passed-over', message, { migration, statement: shorten(text, 300) });
     return false;
@@ -54,10 +54,8 @@ export class MetadataGuard {
     if (this.hasRunCode) await this.tables.repairJournal(connection);
   }
 
-  private isJournal({ schema, name }: TableName): boolean {
-    if (schema === 'lockstep' && name === 'journal') return true;
-    return (
-      name.toLowerCase() === 'lockstep_journal' && (!schema || !this.tables.schema || schema === this.tables.schema)
-    );
+  private isOurs({ schema, name }: TableName): boolean {
+    const isHere = !schema || !this.tables.schema || [this.tables.schema, 'lockstep'].includes(schema);
+    return isHere && isOwnTable(schema, name.toLowerCase());
   }
 }

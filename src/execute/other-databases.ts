@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Sequelize } from 'sequelize';
-import { InputError } from '../base/errors';
+import { InputError, type LockstepError } from '../base/errors';
 import { type Address, isSameDatabase, isSameServer, type Section } from '../config/sections';
 import { describeTarget } from '../config/target';
 import type { Run } from '../context/run';
@@ -27,6 +27,8 @@ export class WrongDatabaseError extends InputError {
  * the config file and NODE_ENV. The history would then be written in one place, and the work done in another.
  */
 export class OtherDatabases {
+  /** While this is set, as in a backfill's batch, a file's own Sequelize may not connect to the run's database either. */
+  refuseOwnDatabase?: () => LockstepError;
   /** The file whose code is running. An application that uses the library goes on with queries of its own meanwhile. */
   private readonly file = new AsyncLocalStorage<string>();
   private readonly verdicts = new Map<Sequelize, Promise<Section | 'elsewhere' | 'ours'>>();
@@ -67,8 +69,11 @@ export class OtherDatabases {
     const migration = this.file.getStore();
     if (!migration) return;
     const verdict = await this.verdictOn(sequelize);
-    if (typeof verdict === 'object') {
-      const error = Object.assign(this.refusal(verdict), { isFirstUse: !this.filesThatConnected.has(migration) });
+    const error =
+      typeof verdict === 'object'
+        ? Object.assign(this.refusal(verdict), { isFirstUse: !this.filesThatConnected.has(migration) })
+        : verdict === 'ours' && this.refuseOwnDatabase?.();
+    if (error) {
       // The file must not be able to catch it and go on.
       this.run.stop.cancel(error);
       throw error;

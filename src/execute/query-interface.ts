@@ -2,6 +2,7 @@ import type { QueryInterface, Sequelize } from 'sequelize';
 import type { Tables } from '../database/engine';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
 import { fieldOf } from '../base/errors';
+import { OWN_TABLES } from '../sql/metadata-tables';
 import { giveOldPromises } from './legacy-promises';
 import { moderniseIndexOptions, noteDeparture } from './legacy-options';
 import type { Run } from '../context/run';
@@ -34,10 +35,10 @@ export function adaptQueryInterface(
   });
 
   // Migrations loop over these lists, and what is Lockstep's is none of their business.
-  const without = (hidden: string) => async (list: Method, args: unknown[]) =>
-    ((await list(...args)) as unknown[]).filter((name) => name !== hidden);
-  around(queryInterface, 'showAllTables', without('lockstep_journal'));
-  if (tables.journal === 'lockstep.journal') around(queryInterface, 'showAllSchemas', without('lockstep'));
+  const without = (hidden: unknown[]) => async (list: Method, args: unknown[]) =>
+    ((await list(...args)) as unknown[]).filter((name) => !hidden.includes(name));
+  around(queryInterface, 'showAllTables', without(OWN_TABLES));
+  if (tables.journal === 'lockstep.journal') around(queryInterface, 'showAllSchemas', without(['lockstep']));
   around(queryInterface, 'dropAllTables', (dropAllTables, [given]) => {
     const options = given as { skip?: string[] } | undefined;
     return dropAllTables({

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { fieldOf, ignore, LockstepError } from '../base/errors';
+import { fieldOf, HalfAppliedError, ignore, LockstepError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 import type { Run } from '../context/run';
 import type { Database } from '../history/database';
@@ -9,6 +9,7 @@ import type { Direction } from '../migrations/loader';
 import { chooseSequelize, type SequelizeCopy } from '../migrations/sequelize-copy';
 import { QueryParser } from '../sql/query-parser';
 import { Attempt, type RunContext } from './attempt';
+import type { BatchTools, RunBackfill } from './backfills';
 import { DeferredSettings } from './deferred-settings';
 import type { Intercept } from './interceptor';
 import { lendBluebird } from './legacy-promises';
@@ -35,12 +36,16 @@ const WORDS = {
   down: { doing: 'reverting', done: 'reverted', Doing: 'Reverting', Done: 'Reverted' },
 } as const;
 
-/** Carries out a plan. The caller holds the run lock, and took the survey under it. */
+/**
+ * Carries out a plan. The caller holds the run lock, and took the survey under it.
+ * @param runBackfill gives a backfill its cursor. Without it, such a file runs as the plain loop that it is under sequelize-cli.
+ */
 export async function runPlan(
   run: Run,
   database: Database,
   plan: Plan,
   intercepts: Intercept[] = [],
+  runBackfill?: RunBackfill,
 ): Promise<StepResult[]> {
   const { settings, log } = run;
   const { engine, store } = database;
@@ -71,7 +76,13 @@ export async function runPlan(
       waiting: new Waiting(settings),
       awaitedNotes: { left: AWAITED_NOTES },
     };
-    return await new Runner(context, steps, copy, deferred, intercepts).drive(plan.direction);
+    const adapter = new SequelizeAdapter(run, database, copy);
+    const tools: BatchTools = {
+      ...{ context, survey: plan.survey, Sequelize: copy.Sequelize, others },
+      queryInterfaceFor: (attempt) => adapter.queryInterfaceFor(attempt),
+    };
+    const backfill = runBackfill && ((step: Step) => runBackfill(step, tools));
+    return await new Runner(context, steps, copy, adapter, deferred, intercepts, backfill).drive(plan.direction);
   } finally {
     others.release();
     deferred.applyRest();
@@ -81,7 +92,6 @@ export async function runPlan(
 }
 
 class Runner {
-  private readonly adapter: SequelizeAdapter;
   private readonly results: StepResult[] = [];
   /** The file that has run and is yet to be recorded, and its place in the plan. */
   private current?: { attempt: Attempt; index: number };
@@ -91,11 +101,11 @@ class Runner {
     private readonly context: RunContext,
     private readonly steps: Step[],
     private readonly copy: SequelizeCopy,
+    private readonly adapter: SequelizeAdapter,
     private readonly deferred: DeferredSettings,
     private readonly intercepts: Intercept[],
-  ) {
-    this.adapter = new SequelizeAdapter(context.run, context.database, copy);
-  }
+    private readonly backfill?: (step: Step) => ReturnType<RunBackfill>,
+  ) {}
 
   /** Umzug goes through the plan, with the history as its storage. */
   async drive(direction: Direction): Promise<StepResult[]> {
@@ -120,19 +130,21 @@ class Runner {
 
   private async perform(at: number): Promise<void> {
     const { log, stop } = this.context.run;
-    const step = this.steps[at]!;
-    const { direction } = step;
+    const planned = this.steps[at]!;
+    const { direction } = planned;
     const { doing, Doing, done } = WORDS[direction];
-    const { name: migration } = step.migration;
+    const { name: migration } = planned.migration;
     const fields = { migration, index: at + 1, total: this.steps.length };
     this.deferred.applyChangesBy(migration);
     // Umzug asks its storage only once, but an earlier file may have changed the history since.
     await this.askHistory(at);
-    if (isApplied(step.migration) === (direction === 'up')) {
-      return log.info('migration.skipped', `Skipped ${migration}: the history now shows it as ${done}`, fields);
-    }
+    const skip = (): void =>
+      log.info('migration.skipped', `Skipped ${migration}: the history now shows it as ${done}`, fields);
+    if (isApplied(planned.migration) === (direction === 'up')) return skip();
     stop.throwIfRequested();
     log.info('migration.start', `${Doing} ${migration}`, { ...fields, direction });
+    const step = await this.afterBatches(planned);
+    if (!step) return skip();
 
     const attempt = new Attempt(this.context, step, this.intercepts);
     const performing = attempt.perform(() => {
@@ -144,10 +156,36 @@ class Runner {
       log,
       () => `${doing} ${migration}`,
       { migration },
-      performing.catch((error) => attempt.abandon(error)),
+      performing.catch((error) => this.abandon(attempt, error)),
     );
     if (attempt.context.guard.mayHaveChanged) this.answer.until = 0;
     this.current = { attempt, index: fields.index };
+  }
+
+  /** For a backfill, what is left is to record it. Any other step is given back as it is. */
+  private async afterBatches(step: Step): Promise<Step | undefined> {
+    if (!this.backfill || !step.script.backfill || step.direction === 'down') return step;
+    const rest = await this.backfill(step).catch((error) => this.recordFailure(step, error));
+    // Other runners have had the lock meanwhile.
+    this.answer.until = 0;
+    return rest;
+  }
+
+  private abandon(attempt: Attempt, thrown: unknown): Promise<never> {
+    return attempt.abandon(thrown).catch((error) => this.recordFailure(attempt.context.step, error));
+  }
+
+  /** The error is thrown whether or not it can be recorded, as it cannot once the connection is lost. */
+  private async recordFailure({ migration, direction }: Step, error: unknown): Promise<never> {
+    const { store } = this.context.database;
+    const isOwnMark = error instanceof HalfAppliedError && error.details.migration === migration.name;
+    const state = isOwnMark ? 'half-applied' : direction === 'up' ? 'pending' : 'applied';
+    const exitCode = error instanceof LockstepError ? error.exitCode : 1;
+    await store.changes
+      .prepare([])
+      .then(() => store.write(store.changes.add(migration, 'failed', state, exitCode)))
+      .catch(ignore);
+    throw error;
   }
 
   private async askHistory(at: number): Promise<void> {
@@ -164,7 +202,7 @@ class Runner {
     const { run, database, step, mark, state } = attempt.context;
     this.current = undefined;
     setImmediate(() => this.adapter.prepareNext());
-    await attempt.record().catch((error) => attempt.abandon(error));
+    await attempt.record().catch((error) => this.abandon(attempt, error));
     database.store.recorded(step.migration, step.direction === 'up');
 
     const [{ name: migration }, { durationMs }, { done, Done }] = [step.migration, attempt, WORDS[step.direction]];

@@ -22,6 +22,11 @@ export interface Step {
   script: Script;
   /** How long its promises may take to show that more is to come. Node's own take one turn. */
   settlesMs?: number;
+  /** It is one batch of a backfill, whose earlier batches stay. */
+  isBatch?: boolean;
+  /** For the step that records a backfill: when its batches began, and the statements that go with its record. */
+  startedAt?: number;
+  closingSql?: string[];
 }
 
 export interface StartingMode {

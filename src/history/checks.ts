@@ -5,8 +5,8 @@ import type { Direction } from '../migrations/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, formatTime, listSome, type Log, shellWord } from '../log/log';
 import type { Settings } from '../config/settings';
-import { namesOf } from './plan';
-import { type Migration, type Survey, wasFilledInLater } from './survey';
+import { namesOf, whoCanUndo } from './plan';
+import { type Migration, releasesOf, type Survey, wasFilledInLater } from './survey';
 
 export const BY_HAND = 'To repair it by hand';
 
@@ -46,11 +46,13 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
     const names = namesOf(drifted);
     // A later skeleton may need what an earlier one makes.
     const example = drifted.find(wasFilledInLater) ?? drifted.at(-1)!;
-    return names.length ? { ...drift, names, example, message: `${drift.says}: ${listSome(names)}.` } : [];
+    const missing = drifted.filter(({ file }) => !file);
+    const message = `${drift.says}: ${listSome(names)}. ${whoCanUndo(missing)}`.trim();
+    return names.length ? { ...drift, names, example, message, releases: releasesOf(missing) } : [];
   });
-  for (const { event, message, names, example } of found) {
+  for (const { event, message, names, example, releases } of found) {
     const remedy = event === 'history.changed' ? remedyForEdit(example, settings) : undefined;
-    log.warn(event, message, { migration: names[0], migrations: names, remedy });
+    log.warn(event, message, { migration: names[0], migrations: names, remedy, ...(releases.length && { releases }) });
   }
   warnOfOrder(migrations, log);
   warnOfLostSeeds(migrations, settings, log);

@@ -1,14 +1,27 @@
 import { basename, normalize, sep } from 'node:path';
 import { HistoryMismatchError, InputError } from '../base/errors';
 import { byName, stemOf } from '../migrations/names';
-import { listSome } from '../log/log';
+import { listSome, shellWord } from '../log/log';
 import type { Settings } from '../config/settings';
-import { isApplied, type Migration, type Survey } from './survey';
+import { isDeferred } from './phases';
+import { isApplied, type Migration, releasesOf, type Survey } from './survey';
 
-type Request = Pick<Settings, 'to' | 'from' | 'name' | 'names' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'>;
+type Request = Pick<Settings, 'to' | 'from' | 'name' | 'names' | 'step' | 'all' | 'lastRun' | 'asSequelizeCli'> &
+  Partial<Pick<Settings, 'phase' | 'resume' | 'undoRelease'>>;
 
 /** What `up` has to run, in order. */
-export function planUp({ migrations }: Survey, request: Request): Migration[] {
+export function planUp(survey: Survey, request: Request): Migration[] {
+  return pendingIn(survey, request)
+    .filter((migration) => !isDeferred(migration, survey, request))
+    .slice(0, request.step);
+}
+
+/** What the pre phase leaves for the post phase. */
+export function deferredBy(survey: Survey, request: Request): Migration[] {
+  return pendingIn(survey, request).filter((migration) => isDeferred(migration, survey, request));
+}
+
+function pendingIn({ migrations }: Survey, request: Request): Migration[] {
   const only = named(migrations, request);
   const [to, from] = [request.to, request.from].map((name) =>
     name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli),
@@ -16,7 +29,7 @@ export function planUp({ migrations }: Survey, request: Request): Migration[] {
   // sequelize-cli does nothing where either end is applied already.
   if (request.asSequelizeCli && [to, from].some((limit) => limit && isApplied(limit))) return [];
   const range = only ?? migrations.slice(from ? migrations.indexOf(from) + 1 : 0, to && migrations.indexOf(to) + 1);
-  return range.filter((migration) => migration.file && !isApplied(migration)).slice(0, request.step);
+  return range.filter((migration) => migration.file && !isApplied(migration));
 }
 
 /** Those of --name, in the order given, as under sequelize-cli. */
@@ -37,14 +50,17 @@ export function planUndo(
 ): Migration[] {
   const name = request.name ?? request.to;
   const target = name === undefined ? undefined : findMigration(migrations, name, request.asSequelizeCli);
-  if (target && !history.exists) {
+  if ((target ?? request.undoRelease) && !history.exists) {
     throw new HistoryMismatchError(
-      `Cannot undo ${target.name}: there is no history table here, so this is not where it was applied.`,
+      `Cannot undo ${target?.name ?? `the release ${request.undoRelease}`}: there is no history table here, so this is not where it was applied.`,
       'Check the database, DB_SCHEMA and MIGRATE_TABLE against those of the run that applied it.',
-      { migration: target.name },
+      { migration: target?.name },
     );
   }
   const pick = (oldestFirst: Migration[]): Migration[] => {
+    if (request.undoRelease) {
+      return oldestFirst.filter(({ change }) => change?.release_name === request.undoRelease).reverse();
+    }
     if (!target) return oldestFirst.slice(request.all ? 0 : -(request.step ?? 1)).reverse();
     if (request.name) return named(migrations, request)!.filter(isApplied);
     return isApplied(target) ? oldestFirst.slice(oldestFirst.indexOf(target)).reverse() : [];
@@ -63,13 +79,25 @@ export function withFiles(plan: Migration[]): Migration[] {
   if (fileless.length) {
     throw new HistoryMismatchError(
       `Cannot undo ${listSome(namesOf(fileless))}: there is no such file here, or it was passed over.`,
-      'If it was applied on this machine, as on another branch, add --as-applied. ' +
+      whoCanUndo(fileless) +
+        'If it was applied on this machine, as on another branch, add --as-applied. ' +
         'Otherwise run the undo with the image or checkout that has the file, and roll back to the older one after that. ' +
         'If it is gone for good, and so is its work, run "lockstep resolve NAME --as pending".',
       { migration: fileless[0]!.name },
     );
   }
   return plan;
+}
+
+/** A sentence about migrations that have no file here, or nothing where no release is recorded for them. */
+export function whoCanUndo(missing: Migration[]): string {
+  // The newest is the one to undo first.
+  const release = releasesOf(
+    missing.toSorted((a, b) => (b.change?.change_order ?? 0) - (a.change?.change_order ?? 0)),
+  )[0];
+  if (release === undefined) return '';
+  const names = namesOf(missing.filter(({ change }) => change?.release_name === release)).sort();
+  return `The release ${release} applied ${listSome(names)}, and its image can revert that with "lockstep undo --release ${shellWord(release)}". `;
 }
 
 function ofLastRun(applied: Migration[]): Migration[] {

@@ -4,7 +4,7 @@ import { timeLimits } from '../base/time-limits';
 import { formatDuration } from '../log/log';
 import type { Run } from '../context/run';
 
-const POLL_MS = 200;
+export const POLL_MS = 200;
 
 /**
  * Takes the run lock, which lasts until the connections close.

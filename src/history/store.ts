@@ -5,6 +5,7 @@ import { spellingsOf, stemOf } from '../migrations/names';
 import { patiently } from '../context/backoff';
 import type { Run } from '../context/run';
 import type { Engine, Tables } from '../database/engine';
+import { type Changed, Changes } from './changes';
 import {
   type Account,
   ACCOUNT,
@@ -16,9 +17,8 @@ import {
   SETTLED,
   UNTRACKED,
 } from './journal';
+import { insertsOf, sqlValue } from './rows';
 import { proveWritable, refuseUnfitName, timestampColumnsOf } from './writable';
-
-const ROWS_PER_STATEMENT = 500;
 
 export interface History {
   exists: boolean;
@@ -44,7 +44,7 @@ export interface Stored {
   account?: Account;
 }
 
-export interface Holdings<T extends Stored = Stored> {
+export interface Holdings<T extends Stored & Changed = Stored & Changed> {
   /** In name order. */
   migrations: T[];
   /** In the order in which they were applied. */
@@ -54,6 +54,7 @@ export interface Holdings<T extends Stored = Stored> {
 
 /** The history table and the journal. Writes come back as SQL, for the caller to put in the right transaction. */
 export class Store {
+  readonly changes: Changes;
   protected readonly tables: Tables;
   private readonly runBy: string;
   private timestampColumns: string[] = [];
@@ -65,6 +66,7 @@ export class Store {
   ) {
     this.tables = engine.tables;
     this.runBy = `${run.settings.target.user ?? ''}@${hostname()}`;
+    this.changes = new Changes(this.tables, run, this.runBy);
   }
 
   /** For whoever holds the run lock, to whom every mark is a dead runner's. */
@@ -145,7 +147,11 @@ export class Store {
       const message = `${name} was half-applied, but the database has been rebuilt or restored since, so it counts as pending.`;
       this.run.log.warn('mark.outlived', message, { migration: name });
     }
-    const statements = [...stale.map(({ name }) => this.removeEntry(name)), ...this.putEntries(adopted)];
+    const statements = [
+      ...stale.map(({ name }) => this.removeEntry(name)),
+      ...this.putEntries(adopted),
+      ...(await this.changes.prepare(applied)),
+    ];
     if (statements.length) await this.write(statements);
   }
 
@@ -153,6 +159,7 @@ export class Store {
   async restoreTables(): Promise<void> {
     await this.readLocked();
     await this.tables.create(JOURNAL_COLUMNS, this.run.log);
+    await this.changes.create();
   }
 
   /** Asks the history about these again. */
@@ -238,18 +245,12 @@ export class Store {
   }
 
   putEntries(entries: JournalEntry[]): string[] {
-    const rows = entries.map((entry) => {
-      const values = [JOURNAL_FORMAT, this.tables.historyKey, ...ENTRY_COLUMNS.map((column) => entry[column])];
-      return `(${this.idOf(entry.name)}, ${values.map((value) => this.sqlValue(value)).join(', ')})`;
-    });
-    const insert = `INSERT INTO ${this.tables.journal} (id, format, history, ${ENTRY_COLUMNS.join(', ')})`;
-    const statements: string[] = [];
-    for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
-      statements.push(
-        `${insert} VALUES ${rows.slice(at, at + ROWS_PER_STATEMENT).join(', ')} ${this.tables.orUpdate(ENTRY_COLUMNS)}`,
-      );
-    }
-    return statements;
+    const { tables } = this;
+    const rows = entries.map((entry) => ({
+      ...{ id: this.idOf(entry.name), format: JOURNAL_FORMAT, history: tables.historyKey },
+      ...Object.fromEntries(ENTRY_COLUMNS.map((column) => [column, entry[column]])),
+    }));
+    return insertsOf(tables, tables.journal, rows, tables.orUpdate(ENTRY_COLUMNS));
   }
 
   /** One statement, which takes the account away where there is none. */
@@ -262,13 +263,13 @@ export class Store {
   }
 
   removeEntry(name: string): string {
-    return `DELETE FROM ${this.tables.journal} WHERE id = ${this.idOf(name)}`;
+    return `DELETE FROM ${this.tables.journal} WHERE id = '${this.idOf(name)}'`;
   }
 
   /** Touches only this run's mark, so it does no harm if it arrives late. */
   updateMark(name: string, fields: Progress): string {
-    const changes = Object.entries(fields).map(([column, value]) => `${column} = ${this.sqlValue(value)}`);
-    const isOurMark = `id = ${this.idOf(name)} AND state <> 'applied' AND run_id = '${this.run.id}' AND error IS NULL`;
+    const changes = Object.entries(fields).map(([column, value]) => `${column} = ${sqlValue(this.tables, value)}`);
+    const isOurMark = `id = '${this.idOf(name)}' AND state <> 'applied' AND run_id = '${this.run.id}' AND error IS NULL`;
     return `UPDATE ${this.tables.journal} SET ${changes.join(', ')} WHERE ${isOurMark}`;
   }
 
@@ -276,12 +277,9 @@ export class Store {
     return ['name', ...this.timestampColumns].map((column) => this.tables.identifier(column)).join(', ');
   }
 
-  private idOf(name: string): string {
-    return `'${sha256(`${this.tables.historyKey}\0${stemOf(name)}`)}'`;
-  }
-
-  private sqlValue(value: string | number | null): string {
-    return typeof value === 'string' ? this.tables.literal(value) : String(value ?? 'NULL');
+  /** The key of a migration's row, in the journal and among the backfills. */
+  idOf(name: string): string {
+    return sha256(`${this.tables.historyKey}\0${stemOf(name)}`);
   }
 
   /** No file has that name. Under sql_safe_updates, a DELETE has to pick its rows by a key. */

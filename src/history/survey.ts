@@ -1,3 +1,4 @@
+import { type Change, type Changed, changesThatApplied } from './changes';
 import { accountIn, SENT_NOTHING } from './journal';
 import { type History, type Holdings, type Stored } from './store';
 import type { MigrationFile } from '../migrations/folder';
@@ -5,12 +6,13 @@ import { byName, stemOf } from '../migrations/names';
 import type { MigrationState } from '../context/status';
 
 /** What the files, the history and the journal together say about one migration. */
-export interface Migration extends Stored {
+export interface Migration extends Stored, Changed {
   stem: string;
-  state: MigrationState;
   file?: MigrationFile;
-  /** Pending, though a later file is applied. */
+  /** Pending, though a later file is applied. That is the usual state of a post-deploy file, which never counts. */
   outOfOrder: boolean;
+  /** The change that applied it, where the survey has had a reason to ask. */
+  change?: Change;
 }
 
 export type Survey = Holdings<Migration>;
@@ -55,11 +57,21 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
   for (const [at, migration] of migrations.entries()) {
     migration.state = stateOf(migration, history);
     if (isMarked(migration)) migration.account = accountIn(history.entries, migration.entry!.name);
-    migration.outOfOrder = migration.state === 'pending' && at < newestApplied;
+    migration.outOfOrder = migration.state === 'pending' && at < newestApplied && !migration.file?.isPostDeploy;
   }
   // Every writer journals all that it finds, so what has no entry was applied later than what has.
   const orderOf = ({ entry }: Migration): number => entry?.apply_order ?? Number.MAX_SAFE_INTEGER;
   return { migrations, applied: migrations.filter(isApplied).sort((a, b) => orderOf(a) - orderOf(b)), history };
+}
+
+export function noteChanges({ applied }: Survey, changes: Change[]): void {
+  const found = changesThatApplied(applied, changes);
+  for (const migration of applied) migration.change = found.get(migration.stem);
+}
+
+/** The releases that applied these, in the order in which they first occur. */
+export function releasesOf(migrations: Migration[]): string[] {
+  return [...new Set(migrations.flatMap(({ change }) => change?.release_name ?? []))];
 }
 
 function stateOf(migration: Migration, { liveSessions }: History): MigrationState {

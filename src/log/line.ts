@@ -15,6 +15,11 @@ export interface Line extends ErrorDetails {
   objects?: string[];
   repeats?: boolean;
   exitCode?: number;
+  action?: string;
+  release?: string;
+  changedAt?: string;
+  changedByRun?: string;
+  runBy?: string;
 }
 
 export const COLOURS = { red: 31, green: 32, yellow: 33, dim: 2 };

@@ -1,4 +1,5 @@
 import { join, sep } from 'node:path';
+import { historyRow } from './history-table';
 import { COLOURS, type Line, type Paint } from './line';
 import { listSome } from './log';
 import { statusTable } from './status-table';
@@ -21,6 +22,7 @@ export interface Looks {
 export class PrettyPrinter {
   /** A table's widths are known only at its end. */
   private readonly rows: Line[] = [];
+  private previous?: Line;
 
   constructor(private readonly looks: Looks) {}
 
@@ -29,6 +31,9 @@ export class PrettyPrinter {
 
   /** Gives nothing for a line that is held back, or left out. */
   print(line: Line): string {
+    const { previous } = this;
+    this.previous = line;
+    if (line.event === 'history') return historyRow(line, previous, this.paint);
     if (line.event === 'status') this.rows.push(line);
     if (line.event === 'status' || line.repeats) return '';
     return `${this.flush()}${this.headline(line)}${this.particulars(line)}\n`;

@@ -2,9 +2,10 @@ import { type Dirent, readdirSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
+import { type Directives, directivesIn } from './directives';
 import { byName, stemOf } from './names';
 import { pairUndoFiles } from './sql-names';
-import { checksumOf, readText } from './text';
+import { readText, scan } from './text';
 
 const MAX_ENTRIES = 50_000;
 const CANDIDATE = /^[^.].*\.(?:[cm]?[jt]s|coffee|sql)$/s;
@@ -13,7 +14,7 @@ const FOLDER_SETTING = { migrations: 'MIGRATE_DIR', seeders: 'MIGRATE_SEEDERS_PA
 const DECLARATION = /\.d\.[cm]?ts$/;
 const TAKEN_BY_SEQUELIZE_CLI = /\.(?:c?[jt]s|coffee)$/;
 
-export interface MigrationFile {
+export interface MigrationFile extends Directives {
   name: string;
   stem: string;
   path: string;
@@ -51,13 +52,8 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
     }
     const path = dir + sep + name;
     const downPath = undos.has(name) ? dir + sep + undos.get(name) : undefined;
-    files.set(stem, {
-      name,
-      stem,
-      path,
-      downPath,
-      checksum: checksumOf(path),
-    });
+    const { checksum, notes } = scan(path);
+    files.set(stem, { name, stem, path, downPath, checksum, ...(!settings.seedsOf && directivesIn(notes)) });
   }
 
   if (files.size === 0 && !settings.allowEmpty) {

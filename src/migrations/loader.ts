@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type { QueryInterface } from 'sequelize';
 import { detailsOf, fieldOf, InputError, LockstepError, messageOf } from '../base/errors';
+import { BACKFILL } from '../base/backfill-key';
 import type { Dialect } from '../base/dialect';
 import { type MetadataTables, withoutMetadataTables } from '../sql/metadata-tables';
 import { mayCatch } from './catching';
@@ -10,7 +11,7 @@ import type { MigrationFile } from './folder';
 import { queriesThroughImport } from './imported-queries';
 import { tokensOf, usesModuleSyntax } from './script-tokens';
 import { sendSql } from './send-sql';
-import { forSequelize7, type SequelizeCopy } from './sequelize-copy';
+import { forSequelize7, OWN_PACKAGE, type SequelizeCopy } from './sequelize-copy';
 import { type Direction, readSqlFile, refuseMisreading } from './sql-file';
 import { flywayRole } from './sql-names';
 import { parseScript, type SyntaxTree } from './syntax-tree';
@@ -36,6 +37,8 @@ export interface Script {
   queriesThroughImport?: boolean;
   /** It may catch a query's error, and go on. */
   mayCatch?: boolean;
+  /** Where `backfill()` has made its `up`. A batch is called inside `watched`, as `run` calls a file. */
+  backfill?: { options: unknown; watched<T>(work: () => T): T };
 }
 
 /** What a script's text says, without its being run. */
@@ -109,8 +112,10 @@ export class Loader {
     const { source, isPlain, isEmpty } = found;
     if (found.imports.includes('@sequelize/core')) throw forSequelize7();
     const reached = new Set([path]);
-    const externalAccess = this.externalAccessOf(path, found, reached);
-    const watched = <T>(work: () => T): T => (externalAccess ? this.watch(name, work) : work());
+    const imports = found.imports.filter((name) => name !== OWN_PACKAGE);
+    const otherAccess = this.externalAccessOf(path, { ...found, imports }, reached);
+    const anyAccess = otherAccess ?? (found.imports.includes(OWN_PACKAGE) ? `imports ${OWN_PACKAGE}` : undefined);
+    const watched = <T>(work: () => T): T => (anyAccess ? this.watch(name, work) : work());
     const requireAfresh = (): unknown => this.requireAfresh(path);
     const evaluate = (): unknown => (isPlain ? requireAfresh() : this.transpiler.load(path, source, requireAfresh));
     const exports = ((await watched(evaluate)) ?? {}) as Exports;
@@ -136,12 +141,18 @@ export class Loader {
     const step = holder[direction];
     if (typeof step !== 'function') return undefined;
     const { name: umzugName } = holderOf('name');
+    const options = Reflect.get(holderOf('up').up as object, BACKFILL) as unknown;
+    // The rest of the package opens connections, but a backfill has imported it for `backfill`.
+    const externalAccess = options ? otherAccess : anyAccess;
     return {
+      backfill: options ? { options, watched } : undefined,
       run: (...args) => watched(() => (step as Script['run']).apply(holder, args)),
-      queriesThroughImport: Boolean(externalAccess && found.tree && queriesThroughImport(found.tree, String(step))),
+      queriesThroughImport: Boolean(
+        externalAccess && !options && found.tree && queriesThroughImport(found.tree, String(step)),
+      ),
       transaction,
       externalAccess,
-      isEmpty,
+      isEmpty: isEmpty && !options,
       mayCatch: !!externalAccess || found.mayCatch || [...reached].some((helper) => this.helpers.get(helper)?.mayCatch),
       umzugName: typeof umzugName === 'string' ? umzugName : undefined,
     };

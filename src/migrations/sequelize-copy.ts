@@ -12,15 +12,21 @@ export interface SequelizeCopy {
   isShadowed: boolean;
   /** The project's own version, where that is older than 6. */
   olderVersion?: number;
-  /** Ends the redirection of `require('sequelize')`. */
+  /** Ends the redirection of `require('sequelize')`, and of this package's own name. */
   release(): void;
 }
 
 type Resolve = (request: string, parent?: { filename?: string }, ...rest: unknown[]) => string;
 const loader = Module as unknown as { _resolveFilename: Resolve };
 
+export const OWN_PACKAGE = 'sequelize-lockstep';
+export const OWN_LIBRARY = join(__dirname, '..', 'library.js');
+
 const SHARED_PACKAGE = /^(?:sequelize|umzug)(?:\/|$)/;
-const redirections: NodeJS.Require[] = [];
+
+/** Gives the path for a module's name, or nothing to leave that to Node. */
+type Redirection = (request: string) => string | undefined;
+const redirections: Redirection[] = [];
 let nodeResolve: Resolve;
 
 /**
@@ -43,12 +49,18 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
   if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
+  // The stock image has no package of this name near the files, and a backfill imports it.
+  const lacksLockstep = versionSeenBy(nearFiles, OWN_PACKAGE) === undefined;
+  const redirection: Redirection = (request) => {
+    if (request === OWN_PACKAGE && lacksLockstep) return OWN_LIBRARY;
+    return SHARED_PACKAGE.test(request) && owner !== nearFiles ? owner.resolve(request) : undefined;
+  };
   return {
     Sequelize,
     connectionManager: (owner('sequelize/lib/dialects/abstract/connection-manager') as { prototype: object }).prototype,
     isShadowed,
     olderVersion: major && major < 6 ? major : undefined,
-    release: owner === nearFiles ? ignore : redirectTo(owner),
+    release: owner === nearFiles && !lacksLockstep ? ignore : redirect(redirection),
   };
 }
 
@@ -83,27 +95,26 @@ function versionSeenBy(from: NodeJS.Require | undefined, name = 'sequelize'): st
   }
 }
 
-function redirectTo(owner: NodeJS.Require): () => void {
-  if (redirections.push(owner) === 1) {
+function redirect(redirection: Redirection): () => void {
+  if (redirections.push(redirection) === 1) {
     nodeResolve = loader._resolveFilename;
     let redirecting = false;
     loader._resolveFilename = (request, parent, ...rest) => {
       const resolveAsNode = (): string => nodeResolve.call(loader, request, parent, ...rest);
-      if (redirecting || !SHARED_PACKAGE.test(request) || parent?.filename?.includes('node_modules')) {
-        return resolveAsNode();
-      }
+      if (redirecting || parent?.filename?.includes('node_modules')) return resolveAsNode();
       redirecting = true;
+      let path: string | undefined;
       try {
-        return redirections.at(-1)!.resolve(request);
+        path = redirections.at(-1)!(request);
       } catch {
-        return resolveAsNode();
-      } finally {
-        redirecting = false;
+        // Node's own error says more.
       }
+      redirecting = false;
+      return path ?? resolveAsNode();
     };
   }
   return () => {
-    redirections.splice(redirections.indexOf(owner), 1);
+    redirections.splice(redirections.indexOf(redirection), 1);
     if (redirections.length === 0) loader._resolveFilename = nodeResolve;
   };
 }

@@ -22,10 +22,31 @@ export function readText(path: string, lineEnds?: 'kept'): Text {
 
 /** Of the text as UTF-8, so that line ends, a byte-order mark and the encoding are no edit. */
 export function checksumOf(path: string): string {
-  const bytes = readBytes(path, readIfSmall);
-  if (bytes[0]! > 0x7f || bytes.subarray(0, 2).includes(0) || !isUtf8(bytes)) {
-    return sha256(decode(path, bytes).content);
+  return scan(path).checksum;
+}
+
+/** All that every command needs of every file, from one reading: its checksum, and its lines that say "lockstep:". */
+export function scan(path: string): { checksum: string; notes: string } {
+  const raw = readBytes(path, readIfSmall);
+  const isPlain = !(raw[0]! > 0x7f) && !raw.subarray(0, 2).includes(0) && isUtf8(raw);
+  const bytes = isPlain ? raw : Buffer.from(decode(path, raw).content);
+  return { checksum: checksumOfUtf8(bytes), notes: notesIn(bytes) };
+}
+
+function notesIn(bytes: Buffer): string {
+  const notes: string[] = [];
+  // Without its first letter, which may be a capital.
+  for (let at = bytes.indexOf('ockstep:'); at >= 0; at = bytes.indexOf('ockstep:', at + 1)) {
+    const before = bytes
+      .toString('utf8', Math.max(at - 80, 0), at)
+      .split(/[\r\n]/)
+      .at(-1)!;
+    notes.push(before + bytes.toString('utf8', at, at + 2000).split(/[\r\n]/)[0]!);
   }
+  return notes.join('\n');
+}
+
+function checksumOfUtf8(bytes: Buffer): string {
   if (!bytes.includes('\r')) return sha256(bytes);
   const hash = createHash('sha256');
   // Not decoded, and a stretch of lines at a time, since a large file's text would take twice its size.

@@ -6,7 +6,7 @@ import type * as JitiPackage from 'jiti' with { 'resolution-mode': 'import' };
 import { InputError } from '../base/errors';
 import { hasProjectsHook, hookTypeScript, isBeyondHook } from './require-hook';
 import { tokensOf } from './script-tokens';
-import type { SequelizeCopy } from './sequelize-copy';
+import { OWN_LIBRARY, OWN_PACKAGE, type SequelizeCopy } from './sequelize-copy';
 import { readText } from './text';
 import { withoutTypedFields } from './typed-fields';
 import { compilerFor, type ProjectCompiler, TYPESCRIPT_FILE } from './typescript';
@@ -36,7 +36,7 @@ export class Transpiler {
       fsCache: false,
       // jiti's stand-in for a module keeps the default export that it first saw, which in a cycle of imports is none.
       interopDefault: !this.compiler,
-      virtualModules: copy && { sequelize: copy.Sequelize },
+      virtualModules: copy && { sequelize: copy.Sequelize, [OWN_PACKAGE]: requireOurs(OWN_LIBRARY) as unknown },
       transform: (options) => {
         const key = `${options.filename}\0${options.source}`;
         if (last?.key !== key) last = { key, result: knowingNamespaces(transform(forBabel(options, this.compiler))) };

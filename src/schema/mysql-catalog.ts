@@ -1,3 +1,4 @@
+import { OWN_TABLES } from '../sql/metadata-tables';
 import type { Connection } from '../database/connection';
 import { isMariadb } from '../dialects/mysql/version';
 import type { Database } from '../history/database';
@@ -106,7 +107,7 @@ export async function mysqlCatalog({ engine }: Database): Promise<SchemaObject[]
     routines(main),
     indexes(main),
   ]);
-  const ours = [engine.tables.historyName.toLowerCase(), 'lockstep_journal'];
+  const ours = [engine.tables.historyName.toLowerCase(), ...OWN_TABLES];
   return [tableList, ...lists, checkList]
     .flat()
     .filter(({ name, parent }) => !ours.includes((parent ?? name).toLowerCase()))

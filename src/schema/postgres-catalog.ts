@@ -1,4 +1,5 @@
 import { RESUME_KEY } from '../database/engine';
+import { IS_OWN_TABLE } from '../dialects/postgres/sql';
 import type { Database } from '../history/database';
 import { foreignKeyFacts, indexFacts } from './postgres-keys';
 import { TRAITS } from './postgres-traits';
@@ -47,7 +48,7 @@ export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise
          AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = pg_class.oid
                             AND (deptype = 'e' OR (relkind = 'S' AND deptype IN ('a', 'i'))))
          AND NOT EXISTS (SELECT FROM pg_namespace n WHERE n.oid = relnamespace AND (
-               relname IN ('lockstep_journal', '${RESUME_KEY}') OR (nspname = 'lockstep' AND relname = 'journal')
+               relname = '${RESUME_KEY}' OR ${IS_OWN_TABLE}
                OR '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' = ${tables.literal(tables.history)}))
     ), routine AS (
       SELECT oid FROM pg_proc p WHERE pronamespace IN (SELECT oid FROM space) AND ${notFromExtension('p.oid')}

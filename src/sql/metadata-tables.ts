@@ -9,6 +9,13 @@ export interface MetadataTables {
   database?: string;
 }
 
+/** Lockstep's tables, as they are called beside the history. In the schema `lockstep` they have no prefix. */
+export const OWN_TABLES = ['lockstep_journal', 'lockstep_changes', 'lockstep_backfills'];
+
+export function isOwnTable(schema: string | undefined, name: string): boolean {
+  return OWN_TABLES.includes(name) || (schema === 'lockstep' && OWN_TABLES.includes(`lockstep_${name}`));
+}
+
 type Text = Pick<SqlPart, 'text' | 'code'>;
 
 const NAME = String.raw`(?:"(?:[^"]|"")+"|\x60[^\x60]+\x60|\w+)`;
@@ -35,9 +42,9 @@ function subjectOf(
   if (/schema$/i.test(verb)) {
     return !home ? undefined : object === 'lockstep' ? 'journal' : object === home.toLowerCase() ? 'home' : undefined;
   }
-  if (space === 'lockstep' && object === 'journal') return 'journal';
+  if (space === 'lockstep' && isOwnTable(space, object)) return 'journal';
   if (space && home && space !== home.toLowerCase()) return undefined;
-  return object === 'lockstep_journal' ? 'journal' : object === historyName.toLowerCase() ? 'history' : undefined;
+  return isOwnTable(space, object) ? 'journal' : object === historyName.toLowerCase() ? 'history' : undefined;
 }
 
 export function mentionsMetadataTables(text: string, { historyName }: MetadataTables): boolean {

@@ -56,6 +56,13 @@ class App {
     symlinkSync(join(ROOT, 'node_modules'), join(this.dir, 'node_modules'));
   }
 
+  /** Lets them import this package alone, as another runner needs for a backfill. */
+  linkLockstep() {
+    mkdirSync(join(this.dir, 'node_modules'));
+    symlinkSync(ROOT, join(this.dir, 'node_modules', 'sequelize-lockstep'));
+    symlinkSync(join(ROOT, 'node_modules', 'sequelize'), join(this.dir, 'node_modules', 'sequelize'));
+  }
+
   remove(migration) {
     rmSync(join(this.dir, 'migrations', migration));
   }
@@ -141,9 +148,11 @@ class App {
     return (await this.values(sql)).sort();
   }
 
-  /** Without the history and the journal. */
+  /** Without the history and Lockstep's own. */
   async tables(schema) {
-    return (await this.allTables(schema)).filter((name) => !['SequelizeMeta', 'lockstep_journal'].includes(name));
+    return (await this.allTables(schema)).filter(
+      (name) => !/^(SequelizeMeta|lockstep_(journal|changes|backfills))$/.test(name),
+    );
   }
 
   columns(table, schema) {

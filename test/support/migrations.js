@@ -16,4 +16,13 @@ const gate = (name = 'gate') => `
     require('fs').appendFileSync('${name}.reached', 'x');
     while (!require('fs').existsSync('${name}.open')) await new Promise((resolve) => setTimeout(resolve, 20));`;
 
-module.exports = { create, gate, migration, table, tables };
+const postDeploy = (text) => `// lockstep:post-deploy\n${text}`;
+
+/** A post-deploy backfill's text, from that of its options. In a `batch` that `eachBatch` makes, `sql` sends a query. */
+const backfill = (options) => postDeploy(`module.exports = require('sequelize-lockstep').backfill({ ${options} });\n`);
+const eachBatch = (body) => `async batch(q, { where, range, rangeFor, transaction, Sequelize: S }) {
+    const sql = (text, options) => q.sequelize.query(text, { transaction, ...options });
+    ${body}
+  }`;
+
+module.exports = { backfill, create, eachBatch, gate, migration, postDeploy, table, tables };

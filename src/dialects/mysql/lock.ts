@@ -12,6 +12,9 @@ export class MysqlLock implements RunLock {
   private readonly name: string;
   /** Held on the monitor's connection while the main one is being reset, which drops the run lock for a moment. */
   private readonly guard: string;
+  /** Held by a backfill for the length of one batch. */
+  private readonly turn: string;
+  private isHeld = false;
 
   constructor(
     private readonly main: Connection,
@@ -22,6 +25,7 @@ export class MysqlLock implements RunLock {
     const hash = sha256(history.toLowerCase()).slice(0, 40);
     this.name = `'lockstep:${hash}'`;
     this.guard = `'lockstep:${hash}:guard'`;
+    this.turn = `'lockstep:${hash}:turn'`;
   }
 
   get sessionId(): string {
@@ -29,11 +33,34 @@ export class MysqlLock implements RunLock {
   }
 
   get ownLockSql(): string {
-    const isHere = `DATABASE() = ${literal(this.database)} AND IS_USED_LOCK(${this.name}) = ${this.sessionId}`;
+    const isOurs = `${this.sessionId} IN (IS_USED_LOCK(${this.name}), IS_USED_LOCK(${this.turn}))`;
+    const isHere = `DATABASE() = ${literal(this.database)} AND ${isOurs}`;
     return `SELECT 1 AS held FROM DUAL WHERE ${isHere}`;
   }
 
+  /** The lock is kept while a batch is waited for, so that no further one begins. */
   async tryAcquire(): Promise<boolean> {
+    this.isHeld ||= await this.tryRunLock();
+    return this.isHeld && ask(this.main, `IS_FREE_LOCK(${this.turn})`);
+  }
+
+  async release(): Promise<void> {
+    await ask(this.main, `RELEASE_LOCK(${this.name})`);
+    this.isHeld = false;
+  }
+
+  async tryTurn(): Promise<boolean> {
+    return (
+      (await ask(this.main, `GET_LOCK(${this.turn}, 0)`)) &&
+      ask(this.main, `IS_FREE_LOCK(${this.name}) AND IS_FREE_LOCK(${this.guard})`)
+    );
+  }
+
+  async endTurn(): Promise<void> {
+    await ask(this.main, `RELEASE_LOCK(${this.turn})`);
+  }
+
+  private async tryRunLock(): Promise<boolean> {
     if (!(await ask(this.main, `GET_LOCK(${this.name}, 0)`).catch(explainRefusal))) return false;
     if (await ask(this.main, `IS_FREE_LOCK(${this.guard})`)) return true;
     await ask(this.main, `RELEASE_LOCK(${this.name})`);
@@ -43,7 +70,8 @@ export class MysqlLock implements RunLock {
   async holders(): Promise<ServerSession[]> {
     for (let looks = 1; ; looks++) {
       const [held] = await this.main.query<{ id: number | null; guard: number | null }>(
-        `SELECT IS_USED_LOCK(${this.name}) AS id, IS_USED_LOCK(${this.guard}) AS guard, SLEEP(${looks > 1 ? 0.05 : 0})`,
+        `SELECT COALESCE(${this.isHeld ? 'NULL' : `IS_USED_LOCK(${this.name})`}, IS_USED_LOCK(${this.turn})) AS id,
+                IS_USED_LOCK(${this.guard}) AS guard, SLEEP(${looks > 1 ? 0.05 : 0})`,
       );
       if (held?.guard && looks < 20) continue;
       if (!held?.id) return [];
@@ -55,6 +83,7 @@ export class MysqlLock implements RunLock {
 
   /** Keeps other runners out during something that lets go of the lock. Failing the guard, the mark does so. */
   async keepAcross<T>(onMonitorConnection: MonitorConnection, work: () => Promise<T>): Promise<T> {
+    if (!this.isHeld) return work();
     // With a short idle limit, lest a runner that dies just now leave the guard held for hours.
     await onMonitorConnection((monitor) =>
       monitor.query('SET wait_timeout = 60').then(() => ask(monitor, `GET_LOCK(${this.guard}, 1)`)),

@@ -1,10 +1,18 @@
-import { errnoOf } from '../../base/errors';
+import { errnoOf, ignore, isServerError, messageOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Connection, Row } from '../../database/connection';
-import { type Column, REQUIRED_IN_JOURNAL, type Tables, type TablesAround } from '../../database/engine';
+import {
+  type Column,
+  type OwnTable,
+  REQUIRED_IN_JOURNAL,
+  type TableFault,
+  type Tables,
+  type TablesAround,
+} from '../../database/engine';
 
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;
+const OWN_OPTIONS = 'ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE utf8mb4_bin';
 /** Overrides a session's sql_select_limit. */
 export const ALL_ROWS = 'LIMIT 4294967295';
 
@@ -61,14 +69,45 @@ export class MysqlTables implements Tables {
     };
   }
 
+  own(table: OwnTable): string {
+    return `${identifier(this.database)}.lockstep_${table}`;
+  }
+
+  readOwn(table: OwnTable): Promise<unknown[]> {
+    return this.select('*', this.own(table), `history = ${literal(this.historyKey)}`, [NO_SUCH_TABLE, ACCESS_DENIED]);
+  }
+
+  async createOwn(name: OwnTable, columns: string): Promise<TableFault | undefined> {
+    const table = this.own(name);
+    const ddl = `CREATE TABLE IF NOT EXISTS ${table} (${columns.replace(/\s+/g, ' ')}) ${OWN_OPTIONS}`;
+    try {
+      await this.repair(this.main, table).catch((error) => {
+        if (errnoOf(error) !== NO_SUCH_TABLE) throw error;
+        return this.main.query(ddl);
+      });
+      await this.main.query(`INSERT INTO ${table} SELECT * FROM ${table} WHERE 1 = 0`);
+      return undefined;
+    } catch (error) {
+      if (!isServerError(error)) throw error;
+      const remedy = `As an administrator, run: ${ddl}; Then grant this role SELECT, INSERT, UPDATE and DELETE on it.`;
+      return { why: `this role cannot create or write ${table}: ${messageOf(error)}`, remedy, isUsable: false };
+    }
+  }
+
+  /** The backfills are repaired before each of them begins. */
   async repairJournal(connection: Connection): Promise<void> {
-    const columns = await connection.query(`SHOW COLUMNS FROM ${this.journal}`);
+    await this.repair(connection, this.journal);
+    await this.repair(connection, this.own('changes')).catch(ignore);
+  }
+
+  private async repair(connection: Connection, table: string): Promise<void> {
+    const columns = await connection.query(`SHOW COLUMNS FROM ${table}`);
     const added = columns.filter(
       (column) =>
         column.Null === 'NO' && column.Default === null && !REQUIRED_IN_JOURNAL.includes(String(column.Field)),
     );
     const drops = added.map(({ Field }) => `DROP COLUMN ${identifier(String(Field))}`);
-    if (drops.length) await connection.query(`ALTER TABLE ${this.journal} ${drops.join()}`);
+    if (drops.length) await connection.query(`ALTER TABLE ${table} ${drops.join()}`);
   }
 
   async lookAround(): Promise<TablesAround> {
@@ -122,9 +161,7 @@ export class MysqlTables implements Tables {
       );
     }
     if (this.missing.has(this.journal)) {
-      await this.main.query(
-        `CREATE TABLE IF NOT EXISTS ${this.journal} (${journalColumns}) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE utf8mb4_bin`,
-      );
+      await this.main.query(`CREATE TABLE IF NOT EXISTS ${this.journal} (${journalColumns}) ${OWN_OPTIONS}`);
     }
     if (this.settings.isUntracked) return [];
     const columns = await this.main.query<{

@@ -1,4 +1,5 @@
 import { codeOf, fieldOf } from '../../base/errors';
+import { isOwnTable } from '../../sql/metadata-tables';
 import type { TransactionStatus } from '../../database/connection';
 import type { Query, Sending, SendOutcome } from '../../database/session-driver';
 import { DEADLOCK, isLockTimeout } from './sql';
@@ -42,6 +43,5 @@ export function isOwnError(error: unknown): boolean {
 
 /** Whether a loop over all tables has tried to give the journal a required column, for which its rows have no value. */
 export function meetsJournal(error: unknown): boolean {
-  const table = `${String(fieldOf(error, 'schema'))}.${String(fieldOf(error, 'table'))}`;
-  return codeOf(error) === '23502' && (table === 'lockstep.journal' || table.endsWith('.lockstep_journal'));
+  return codeOf(error) === '23502' && isOwnTable(String(fieldOf(error, 'schema')), String(fieldOf(error, 'table')));
 }

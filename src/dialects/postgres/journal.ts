@@ -4,10 +4,13 @@ import type { Tables } from '../../database/engine';
 import type { Log } from '../../log/log';
 import type { Settings } from '../../config/settings';
 import type { Server } from './server';
-import { identifier, literal } from './sql';
+import { identifier, IS_OWN_TABLE, literal } from './sql';
 
 /** In a schema of its own, where a migration that loops over its tables does not meet it. */
 export const SHARED_JOURNAL = 'lockstep.journal';
+
+// Two histories in one database have two run locks, but share the tables that either may have to create.
+export const CREATION_LOCK = '1819239275, 1937007984';
 
 interface Rights {
   role: string;
@@ -56,60 +59,77 @@ export async function makeJournal(
   const wouldCatchTables = role === 'lockstep' || /\blockstep\b/.test(search_path);
   if (!place && settings.journal !== 'beside' && !wouldCatchTables && (may_use_ours ?? may_create)) {
     if (!may_use_ours) await main.query('CREATE SCHEMA lockstep');
-    await createJournal(main, SHARED_JOURNAL, columns);
+    await createUnpublished(main, SHARED_JOURNAL, columns);
     return 'own-schema';
   }
 
   const beside = `${identifier(schema!)}.lockstep_journal`;
-  const rows = `${SHARED_JOURNAL} WHERE pg_catalog.strpos(history, ${literal(`${identifier(schema!)}.`)}) = 1`;
-  await createJournal(main, beside, columns);
+  const rows = rowsOfSchema(SHARED_JOURNAL, schema!);
+  await createUnpublished(main, beside, columns);
   if (can_read_journal) await main.query(`INSERT INTO ${beside} SELECT * FROM ${rows}`);
   if (can_write_journal) await main.query(`DELETE FROM ${rows}`);
-  if (can_write_journal && owns_shared) await dropIfEmpty(main);
+  if (can_write_journal && owns_shared) await dropSharedIfEmpty(main);
   return 'beside';
 }
 
-/** A publication FOR ALL TABLES would take it in, and its subscribers would halt for want of it. None takes an unlogged table. */
-async function createJournal(main: Connection, journal: string, columns: string): Promise<void> {
-  const publications = await main.query(
-    `CREATE TABLE ${journal} (${columns});
-     SELECT FROM pg_catalog.pg_publication_tables
-      WHERE pg_catalog.format('%I.%I', schemaname, tablename) = (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, ${literal(journal)}::regclass, 0)).identity`,
-  );
-  if (publications.length) await main.query(`ALTER TABLE ${journal} SET UNLOGGED`);
+/** Follows FROM, and gives a shared table's rows for the histories of one schema. */
+export function rowsOfSchema(table: string, schema: string): string {
+  return `${table} WHERE pg_catalog.strpos(history, ${literal(`${identifier(schema)}.`)}) = 1`;
 }
 
-async function dropIfEmpty(main: Connection): Promise<void> {
-  const others = await main.query(
-    `SELECT FROM ${SHARED_JOURNAL} UNION ALL SELECT FROM pg_catalog.pg_depend
-      WHERE refobjid = 'lockstep'::regnamespace AND deptype = 'n' AND objid <> '${SHARED_JOURNAL}'::regclass LIMIT 1`,
+/** A publication FOR ALL TABLES would take it in, and its subscribers would halt for want of it. None takes an unlogged table. */
+export async function createUnpublished(main: Connection, table: string, columns: string): Promise<void> {
+  const publications = await main.query(
+    `CREATE TABLE ${table} (${columns});
+     SELECT FROM pg_catalog.pg_publication_tables
+      WHERE pg_catalog.format('%I.%I', schemaname, tablename) = (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, ${literal(table)}::regclass, 0)).identity`,
   );
-  if (others.length === 0) await main.query(`DROP TABLE ${SHARED_JOURNAL}; DROP SCHEMA lockstep`);
+  if (publications.length) await main.query(`ALTER TABLE ${table} SET UNLOGGED`);
+}
+
+/** Takes the schema `lockstep` away, if this role owns it and it holds nothing but empty tables of ours. */
+export async function dropSharedIfEmpty(main: Connection): Promise<void> {
+  const objects = await main.query<{ name: string | null }>(
+    `SELECT CASE WHEN ${IS_OWN_TABLE} AND pg_catalog.pg_has_role(relowner, 'USAGE') AND pg_catalog.pg_has_role(nspowner, 'USAGE')
+                 THEN 'lockstep.' || relname END AS name
+       FROM pg_catalog.pg_namespace n JOIN pg_catalog.pg_depend ON refobjid = n.oid AND deptype = 'n'
+       LEFT JOIN pg_catalog.pg_class c ON c.oid = objid WHERE nspname = 'lockstep'`,
+  );
+  const names = objects.map(({ name }) => name);
+  if (names.length === 0 || names.includes(null)) return;
+  const rows = await main.query(`${names.map((name) => `SELECT FROM ${name}`).join(' UNION ALL ')} LIMIT 1`);
+  if (rows.length === 0) await main.query(`DROP TABLE ${names.join()}; DROP SCHEMA lockstep`);
 }
 
 /**
- * As the journal's owner, lets those who write the history write it too. Everybody may read it, so that no dump fails
- * on it and no role is blind to a mark. That is granted once, and can be revoked.
+ * As the owner of a table of ours, lets those who write the history write it too.
+ * @param publicly lets everybody read it, so that no dump fails on it and no role is blind to a mark. That is granted
+ * only to a table that is new or has no grants, so that it can be revoked.
  */
-export async function shareJournal(main: Connection, { history, journal }: Tables, isNew = false): Promise<void> {
+export async function shareWithWriters(
+  main: Connection,
+  { history }: Tables,
+  table: string,
+  publicly: 'new' | 'if-ungranted' | false,
+): Promise<void> {
   const grants = await main.query<{ role: string; rights: string; grants_schema: boolean }>(
     `WITH journal AS (
        SELECT c.oid, relacl, nspname = 'lockstep' AND pg_catalog.pg_has_role(nspowner, 'USAGE') AS grants_schema
          FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-        WHERE c.oid = ${literal(journal)}::regclass AND pg_catalog.pg_has_role(relowner, 'USAGE')
+        WHERE c.oid = ${literal(table)}::regclass AND pg_catalog.pg_has_role(relowner, 'USAGE')
      ), writer AS (
        SELECT DISTINCT grantee FROM pg_catalog.pg_class, pg_catalog.aclexplode(COALESCE(relacl, pg_catalog.acldefault('r', relowner)))
         WHERE oid = pg_catalog.to_regclass(${literal(history)}) AND privilege_type = 'INSERT' AND grantee <> 0
      )
      SELECT 'PUBLIC' AS role, 'SELECT' AS rights, grants_schema FROM journal
-      WHERE relacl IS NULL OR ${isNew}
+      WHERE ${publicly === 'if-ungranted' ? 'relacl IS NULL' : publicly === 'new'}
      UNION ALL
      SELECT grantee::regrole::text, 'SELECT, INSERT, UPDATE, DELETE', grants_schema FROM journal, writer
       WHERE NOT pg_catalog.has_table_privilege(grantee, oid, 'UPDATE')`,
   );
   const statements = grants.map(
     ({ role, rights, grants_schema }) =>
-      `GRANT ${rights} ON ${journal} TO ${role}; ${grants_schema ? `GRANT USAGE ON SCHEMA lockstep TO ${role}` : ''}`,
+      `GRANT ${rights} ON ${table} TO ${role}; ${grants_schema ? `GRANT USAGE ON SCHEMA lockstep TO ${role}` : ''}`,
   );
   if (statements.length) await main.query(statements.join(';'));
 }

@@ -10,12 +10,12 @@ const NOT_PERMITTED = '42501';
 /**
  * Two advisory locks, from a hash of the history table's name; PostgreSQL keeps them apart by database. The run lock
  * is held for the whole run. The fence is held by each work transaction behind a pooler, where a dead runner's
- * statement can outlive its run lock; a new runner waits until it is free.
+ * statement can outlive its run lock, and by each batch of a backfill. A new runner waits until it is free.
  */
 export abstract class PostgresLock implements RunLock {
   sessionId = '';
   /** Part of a transaction: fails it unless the run lock is still ours. */
-  abstract readonly fence: string;
+  fence = '';
   protected readonly runKey: string;
   protected readonly fenceKey: string;
 
@@ -30,10 +30,27 @@ export abstract class PostgresLock implements RunLock {
   }
 
   get ownLockSql(): string {
-    return `SELECT pid FROM ${this.holdersOf(this.runKey)} AND pid = ${this.sessionId}`;
+    return `SELECT pid FROM ${this.holdersOf(this.runKey, this.fenceKey)} AND pid = ${this.sessionId || this.main.sessionId}`;
   }
 
   protected abstract tryRunLock(): Promise<boolean>;
+  protected abstract unlock(): Promise<unknown>;
+
+  async release(): Promise<void> {
+    await this.unlock();
+    this.sessionId = this.fence = '';
+  }
+
+  // The fence comes first. A runner asks for the two in the other order, so one of us is sure to see the other.
+  async tryTurn(): Promise<boolean> {
+    return (
+      (await ask(this.main, `pg_try_advisory_xact_lock(${this.fenceKey})`)) &&
+      (await this.main.query(`SELECT FROM ${this.holdersOf(this.runKey)}`)).length === 0
+    );
+  }
+
+  /** It has ended with the transaction. */
+  async endTurn(): Promise<void> {}
 
   async tryAcquire(): Promise<boolean> {
     return (
@@ -63,18 +80,22 @@ export abstract class PostgresLock implements RunLock {
 
 /** On the connection that does the work, so that the lock lasts exactly as long as any statement of ours. */
 export class SessionLock extends PostgresLock {
-  // Takes it again, in case a file let go of it.
-  readonly fence = assertLockHeld(`pg_catalog.pg_try_advisory_lock(${this.runKey})`);
-
   protected async tryRunLock(): Promise<boolean> {
-    if (await ask(this.main, `pg_try_advisory_lock(${this.runKey})`)) this.sessionId = this.main.sessionId;
-    return this.sessionId !== '';
+    if (!(await ask(this.main, `pg_try_advisory_lock(${this.runKey})`))) return false;
+    this.sessionId = this.main.sessionId;
+    // Takes it again, in case a file let go of it.
+    this.fence = assertLockHeld(`pg_catalog.pg_try_advisory_lock(${this.runKey})`);
+    return true;
+  }
+
+  /** Each fence has taken it once more, so one unlock would not free it. */
+  protected unlock(): Promise<unknown> {
+    return this.main.query('SELECT pg_catalog.pg_advisory_unlock_all()');
   }
 }
 
 /** Behind a pooler only a transaction keeps its server connection, so a second connection idles in one. */
 export class PooledLock extends PostgresLock {
-  fence = '';
   private holder?: Connection;
 
   constructor(
@@ -104,6 +125,10 @@ export class PooledLock extends PostgresLock {
     this.fence = `SELECT pg_catalog.pg_advisory_xact_lock_shared(${this.fenceKey});
       ${assertLockHeld(`EXISTS (SELECT FROM ${this.holdersOf(this.runKey)} AND ${isOurs})`)}`;
     return true;
+  }
+
+  protected unlock(): Promise<unknown> {
+    return this.holder!.query('ROLLBACK');
   }
 }
 

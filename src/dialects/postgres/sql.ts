@@ -1,10 +1,15 @@
 import pg from 'pg';
 import { codeOf, fieldOf } from '../../base/errors';
 import type { ServerSession } from '../../database/connection';
+import { OWN_TABLES } from '../../sql/metadata-tables';
 
 export const LOST_LOCK = 'lockstep lost its run lock';
 
 export const identifier: (name: string) => string = pg.escapeIdentifier;
+
+/** A condition on pg_class and pg_namespace. */
+export const IS_OWN_TABLE = `(CASE WHEN nspname = 'lockstep' AND relname !~ '^lockstep_' THEN 'lockstep_' ELSE '' END || relname
+  IN (${OWN_TABLES.map((name) => `'${name}'`).join()}))`;
 
 export const CANCELLED = '57014';
 export const DEADLOCK = '40P01';

@@ -2,16 +2,24 @@ import { fieldOf, ignore, InputError } from '../../base/errors';
 import type { Log } from '../../log/log';
 import type { Settings } from '../../config/settings';
 import type { Connection } from '../../database/connection';
-import { type Column, REQUIRED_IN_JOURNAL, type TablesAround, type Tables } from '../../database/engine';
+import {
+  type Column,
+  type OwnTable,
+  REQUIRED_IN_JOURNAL,
+  type TableFault,
+  type TablesAround,
+  type Tables,
+} from '../../database/engine';
+import { OWN_TABLES } from '../../sql/metadata-tables';
 import type { PostgresConnection } from './connection';
-import { makeJournal, SHARED_JOURNAL, shareJournal, warnOfUnloggedJournal } from './journal';
+import { CREATION_LOCK, makeJournal, SHARED_JOURNAL, shareWithWriters, warnOfUnloggedJournal } from './journal';
+import { createOwnTable, nameOf, type Place, SHARED_CHANGES, standingOf } from './own-tables';
 import { locate, type Server } from './server';
-import { identifier, literal } from './sql';
+import { identifier, IS_OWN_TABLE, literal } from './sql';
 
-// Two histories in one database have two run locks, but share the journal that either may have to create.
-const CREATION_LOCK = '1819239275, 1937007984';
 // What came with the server has lower ones.
 const FIRST_USER_OID = 16384;
+const OWN_NAMES = OWN_TABLES.map(literal).join();
 
 export class PostgresTables implements Tables {
   readonly history: string;
@@ -82,7 +90,7 @@ export class PostgresTables implements Tables {
       `(SELECT pg_catalog.age(xmin) FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = -1)`;
     return `CASE WHEN state = 'applied' THEN false ELSE ${history} > ${journal}
       AND ${ageOf(history)} BETWEEN 0 AND pg_catalog.age(mark.xmin) - 1 AND ${ageOf(journal)} >= pg_catalog.age(mark.xmin)
-      AND NOT EXISTS (SELECT FROM pg_catalog.pg_class c WHERE relkind = 'r' AND relname <> 'lockstep_journal'
+      AND NOT EXISTS (SELECT FROM pg_catalog.pg_class c WHERE relkind = 'r' AND relname NOT IN (${OWN_NAMES})
                          AND relnamespace = (SELECT relnamespace FROM pg_catalog.pg_class WHERE oid = ${history})
                          AND ${ageOf('c.oid')} >= pg_catalog.age(mark.xmin)) END`;
   }
@@ -101,7 +109,7 @@ export class PostgresTables implements Tables {
         newSchemas = await this.createHistory();
         const found = this.server.journal_place;
         this.server.journal_place = await makeJournal(main, this, this.server, settings, journalColumns);
-        await shareJournal(main, this, this.server.journal_place !== found);
+        await shareWithWriters(main, this, this.journal, this.server.journal_place === found ? 'if-ungranted' : 'new');
         await main.query('COMMIT');
       } catch (error) {
         await main.query('ROLLBACK').catch(ignore);
@@ -110,7 +118,7 @@ export class PostgresTables implements Tables {
       if (this.server.journal_place !== journal_place) await this.relocate();
     } else {
       // Another history's runner may be granting at the same moment, and the next run tries again.
-      await shareJournal(main, this).catch(ignore);
+      await shareWithWriters(main, this, this.journal, 'if-ungranted').catch(ignore);
     }
     for (const schema of newSchemas) {
       log.warn('schema.created', `Created the schema ${schema}, which did not exist`, { schema });
@@ -152,32 +160,70 @@ export class PostgresTables implements Tables {
     return missing;
   }
 
-  async repairJournal(connection: Connection): Promise<void> {
-    const added = await connection.query<{ name: string }>(
-      `SELECT attname AS name FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass(${literal(this.journal)})
-          AND attnum > 0 AND attname NOT IN (${REQUIRED_IN_JOURNAL.map(literal).join()}) AND attnotnull AND NOT atthasdef AND attidentity = '' AND NOT attisdropped`,
-    );
-    const drops = added.map(({ name }) => `DROP COLUMN ${identifier(name)} CASCADE`);
-    if (drops.length) await connection.query(`ALTER TABLE ${this.journal} ${drops.join()}`);
+  own(table: OwnTable): string {
+    return nameOf(this.placeOf(table));
   }
 
-  /** In a transaction: lets a loop over all tables add its required column to the journal, and takes that away again. */
-  async withEmptyJournal<T>(connection: Connection, loop: () => Promise<T>): Promise<T> {
-    const [taken] = await connection.query<{ rows: string }>(
-      `WITH gone AS (DELETE FROM ${this.journal} RETURNING *) SELECT COALESCE(pg_catalog.json_agg(gone), '[]')::text AS rows FROM gone`,
+  /** A backfill's cursor is right only together with the rows, so it stands where their dump, or their drop, takes it along. */
+  private placeOf(table: OwnTable): Place {
+    const isShared = table === 'changes' && this.server.journal_place === 'own-schema';
+    return isShared ? SHARED_CHANGES : [this.schema, `lockstep_${table}`];
+  }
+
+  async readOwn(table: OwnTable): Promise<unknown[]> {
+    if (!(await standingOf(this.main, this.placeOf(table)))?.can_read) return [];
+    const [row] = await this.main.query(
+      `SET LOCAL lock_timeout = 1000;
+       SELECT pg_catalog.json_agg(own) AS items FROM ${this.own(table)} own WHERE history = ${literal(this.historyKey)}`,
     );
+    return (row!.items ?? []) as unknown[];
+  }
+
+  /** A cursor holds a key, which is the user's data, so not every role may read the backfills. */
+  async createOwn(table: OwnTable, columns: string): Promise<TableFault | undefined> {
+    const fault = await createOwnTable(this.main, this, this.placeOf(table), columns, table === 'changes');
+    await this.repairJournal(this.main);
+    return fault;
+  }
+
+  /** Follows FROM, and gives those of our tables that exist and that this role could have altered. */
+  private get ownTablesSql(): string {
+    return `(SELECT c.oid, pg_catalog.format('%I.%I', nspname, relname) AS own
+               FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+              WHERE nspname IN ('lockstep', ${literal(this.schema)}) AND relname IN ('journal', 'changes', ${OWN_NAMES})
+                AND ${IS_OWN_TABLE} AND pg_catalog.pg_has_role(relowner, 'USAGE')) ours`;
+  }
+
+  async repairJournal(connection: Connection): Promise<void> {
+    const added = await connection.query<{ own: string; name: string }>(
+      `SELECT own, attname AS name FROM ${this.ownTablesSql} JOIN pg_catalog.pg_attribute ON attrelid = ours.oid
+          AND attnum > 0 AND attname NOT IN (${REQUIRED_IN_JOURNAL.map(literal).join()}) AND attnotnull AND NOT atthasdef AND attidentity = '' AND NOT attisdropped`,
+    );
+    const drops = added.map(({ own, name }) => `ALTER TABLE ${own} DROP COLUMN ${identifier(name)} CASCADE`);
+    if (drops.length) await connection.query(drops.join(';'));
+  }
+
+  /** In a transaction: lets a loop over all tables add its required column to ours, and takes that away again. */
+  async withEmptyJournal<T>(connection: Connection, loop: () => Promise<T>): Promise<T> {
+    const refills: string[] = [];
+    for (const { own } of await connection.query<{ own: string }>(`SELECT own FROM ${this.ownTablesSql}`)) {
+      const [taken] = await connection.query<{ rows: string }>(
+        `WITH gone AS (DELETE FROM ${own} RETURNING *) SELECT COALESCE(pg_catalog.json_agg(gone), '[]')::text AS rows FROM gone`,
+      );
+      refills.push(
+        `INSERT INTO ${own} SELECT * FROM pg_catalog.json_populate_recordset(NULL::${own}, ${literal(taken!.rows)})`,
+      );
+    }
     const result = await loop();
     await this.repairJournal(connection);
-    await connection.query(
-      `INSERT INTO ${this.journal} SELECT * FROM pg_catalog.json_populate_recordset(NULL::${this.journal}, ${literal(taken!.rows)})`,
-    );
+    await connection.query(refills.join(';'));
     return result;
   }
 
   async areAlone(): Promise<boolean> {
     const others = await this.main.query(
-      `SELECT FROM pg_catalog.pg_class WHERE oid >= ${FIRST_USER_OID} AND relkind IN ('r', 'p', 'f') AND relname <> ${literal(this.historyName)}
-          AND oid IS DISTINCT FROM pg_catalog.to_regclass(${literal(this.journal)}) LIMIT 1`,
+      `SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+        WHERE c.oid >= ${FIRST_USER_OID} AND relkind IN ('r', 'p', 'f') AND relname <> ${literal(this.historyName)} AND NOT ${IS_OWN_TABLE} LIMIT 1`,
     );
     return others.length === 0;
   }
@@ -207,14 +253,14 @@ export class PostgresTables implements Tables {
       is_alone: boolean;
     }>(
       `SELECT key, nspname, relname,
-              NOT EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = nspname AND tablename NOT IN (relname, 'lockstep_journal')) AS is_alone,
+              NOT EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = nspname AND tablename NOT IN (relname, ${OWN_NAMES})) AS is_alone,
               is_readable AND CASE WHEN nspname = ${home} THEN ${isJournaled} ELSE ${wasPathChanged} END AS is_history
          FROM (SELECT '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' AS key, nspname, relname, relowner,
                       pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AS is_readable
                  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
                 WHERE relkind IN ('r', 'p') AND (relname = ${table} OR nspname = ${home} OR nspname = ANY (pg_catalog.current_schemas(false))
                                                  OR nspname = ${literal(settings.schema ?? '')})) one
-        WHERE key <> ${literal(this.history)} AND relname <> 'lockstep_journal'`,
+        WHERE key <> ${literal(this.history)} AND relname NOT IN (${OWN_NAMES})`,
     );
     // With a schema of its own, a tenant's tables are there, whatever else is on the path.
     const isOurs = (name: string): boolean => !settings.schema || name === settings.schema;

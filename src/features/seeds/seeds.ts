@@ -1,7 +1,8 @@
 import { basename, resolve } from 'node:path';
 import { InputError, LockstepError } from '../../base/errors';
 import { lookToChange } from '../../commands/look';
-import { type Features, reportPlan, up } from '../../commands/migrate';
+import type { Features } from '../../commands/features';
+import { reportPlan, up } from '../../commands/migrate';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
 import { listMigrations } from '../../migrations/folder';
@@ -22,7 +23,13 @@ function forSeeders(run: Run): Run {
     tableSchema: seederPlace.tableSchema,
     timestampColumns: seederPlace.timestampColumns,
   };
-  const settings = { ...run.settings, ...place, dir: seedersPath, seedsOf: { table, tableSchema } };
+  const settings = {
+    ...run.settings,
+    ...place,
+    dir: seedersPath,
+    phase: 'all' as const,
+    seedsOf: { table, tableSchema },
+  };
   return { ...run, settings: { ...settings, allowEmpty: allowEmpty || asSequelizeCli } };
 }
 

@@ -1,0 +1,27 @@
+import type { BackfillProgress } from '../context/status';
+import type { RunBackfill } from '../execute/backfills';
+import type { Intercept } from '../execute/interceptor';
+import type { Database } from '../history/database';
+import type { Migration, Survey } from '../history/survey';
+
+/** What the commands get of the features, which they do not import. */
+export interface Features {
+  /** Only a run that has files to run pays for loading them. */
+  loadInterceptors(): Promise<Intercept[]>;
+  loadBackfills(): Promise<BackfillFeature>;
+  /** Under --as-applied, gives a migration of an undo the file that it was applied from. */
+  restore?: (migration: Migration) => void;
+}
+
+export interface BackfillFeature {
+  run: RunBackfill;
+  /** Those that have a cursor, by their names without the extension. */
+  begun(database: Database, survey: Survey): Promise<Map<string, BegunBackfill>>;
+}
+
+export interface BegunBackfill {
+  /** There is none where the next run would start it over. */
+  progress?: BackfillProgress;
+  /** Takes its cursor away. */
+  forgetSql: string;
+}

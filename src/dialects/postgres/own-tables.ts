@@ -1,0 +1,89 @@
+// The tables that Lockstep keeps besides the history and the journal.
+import { detailsOf, ignore, messageOf } from '../../base/errors';
+import type { Connection } from '../../database/connection';
+import type { TableFault, Tables } from '../../database/engine';
+import { createUnpublished, CREATION_LOCK, dropSharedIfEmpty, rowsOfSchema, shareWithWriters } from './journal';
+import { identifier, literal } from './sql';
+
+/** A schema, and a table's name in it. */
+export type Place = readonly [schema: string, name: string];
+
+export const SHARED_CHANGES: Place = ['lockstep', 'changes'];
+
+interface Standing {
+  can_read: boolean;
+  can_write: boolean;
+  is_unlogged: boolean;
+}
+
+export function nameOf([schema, name]: Place): string {
+  return `${identifier(schema)}.${name}`;
+}
+
+/** Gives nothing where there is no such table. The catalog needs no rights, so asking never fails. */
+export async function standingOf(main: Connection, [schema, name]: Place): Promise<Standing | undefined> {
+  const may = (right: string): string => `pg_catalog.has_table_privilege(c.oid, '${right}')`;
+  const [standing] = await main.query<Standing>(
+    `SELECT pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND ${may('SELECT')}
+              AND (relpersistence <> 'u' OR NOT pg_catalog.pg_is_in_recovery()) AS can_read,
+            ${['INSERT', 'UPDATE', 'DELETE'].map(may).join(' AND ')} AS can_write, relpersistence = 'u' AS is_unlogged
+       FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+      WHERE nspname = ${literal(schema)} AND relname = ${literal(name)}`,
+  );
+  return standing;
+}
+
+/**
+ * Makes the table if it is missing, and says what is wrong with it.
+ * @param isPublic is whether every role may read it.
+ */
+export async function createOwnTable(
+  main: Connection,
+  tables: Tables,
+  place: Place,
+  columns: string,
+  isPublic: boolean,
+): Promise<TableFault | undefined> {
+  const table = nameOf(place);
+  const ddl = `CREATE TABLE ${table} (${columns.replace(/\s+/g, ' ')});`;
+  let standing = await standingOf(main, place);
+  const isNew = !standing;
+  if (isNew) {
+    try {
+      await main.query(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_catalog.pg_advisory_xact_lock(${CREATION_LOCK})`,
+      );
+      if (!(await standingOf(main, place))) await create(main, tables, place, columns);
+      await main.query('COMMIT');
+    } catch (error) {
+      await main.query('ROLLBACK').catch(ignore);
+      if (!detailsOf(error).database) throw error;
+      const remedy = `As the schema's owner, run: ${ddl} Then grant this role SELECT, INSERT, UPDATE and DELETE on it.`;
+      return { why: `this role cannot create ${table}: ${messageOf(error)}`, remedy, isUsable: false };
+    }
+    standing = await standingOf(main, place);
+    if (place[1] === 'lockstep_changes') await dropSharedIfEmpty(main).catch(ignore);
+  }
+  // Another history's runner may be granting at the same moment, and the next run tries again.
+  await shareWithWriters(main, tables, table, isPublic && (isNew ? 'new' : 'if-ungranted')).catch(ignore);
+  if (!standing?.can_read || !standing.can_write) {
+    const remedy = `As its owner, grant this role SELECT, INSERT, UPDATE and DELETE on ${table}.`;
+    return { why: `this role may not write ${table}`, remedy, isUsable: false };
+  }
+  if (!standing.is_unlogged) return undefined;
+  return {
+    why: `${table} is unlogged, so that no publication takes it in and halts a subscriber`,
+    remedy: `On each subscriber, run: ${ddl} Then run here: ALTER TABLE ${table} SET LOGGED;`,
+    isUsable: true,
+  };
+}
+
+/** The changes follow a journal that has moved beside the history. */
+async function create(main: Connection, tables: Tables, place: Place, columns: string): Promise<void> {
+  await createUnpublished(main, nameOf(place), columns);
+  const shared = place[1] === 'lockstep_changes' ? await standingOf(main, SHARED_CHANGES) : undefined;
+  if (!shared?.can_read) return;
+  const rows = rowsOfSchema(nameOf(SHARED_CHANGES), tables.schema!);
+  await main.query(`INSERT INTO ${nameOf(place)} SELECT * FROM ${rows}`);
+  if (shared.can_write) await main.query(`DELETE FROM ${rows}`);
+}

@@ -1,0 +1,68 @@
+import type { KeyColumn, KeyDialect } from './keys';
+
+type Spelling = Pick<KeyColumn, 'asText' | 'literal'>;
+
+const asCharacters = (expression: string): string => `CAST(${expression} AS CHAR)`;
+
+/** The text has been in a table since the server gave it, and becomes part of a statement. */
+function checked(text: string, form: RegExp): string {
+  if (form.test(text)) return text;
+  throw new Error("The backfill's cursor does not fit the type of the table's key.");
+}
+
+const NUMBER = /^-?[\d.]+(?:e[+-]?\d+)?$/i;
+const HEX = /^[\dA-F]*$/;
+
+/** How a key of that type goes to text and back without a change to its place in the order. */
+function spellingOf(type: string, collation: string | null): Spelling {
+  // Compared with a string, a big integer would become a double. An enum sorts by its number, and not by its label.
+  if (/^(?:(?:tiny|small|medium|big)?int|decimal|year|bit|enum|set)\b/.test(type)) {
+    return { asText: (name) => asCharacters(`${name} + 0`), literal: (text) => checked(text, NUMBER) };
+  }
+  if (/^(?:float|double)\b/.test(type)) {
+    const literal = (text: string): string => checked(/e/i.test(text) ? text : `${text}e0`, NUMBER);
+    return { asText: (name) => asCharacters(`${name} + 0e0`), literal };
+  }
+  // In hex it means the same under any sql_mode, and is not converted to the connection's character set.
+  if (/^(?:(?:var)?(?:char|binary)|\w*text|\w*blob)\b/.test(type)) {
+    const introducer = collation ? `_${collation.split('_')[0]} ` : '';
+    return { asText: (name) => `HEX(${name})`, literal: (text) => `${introducer}X'${checked(text, HEX)}'` };
+  }
+  // Dates and times, and MariaDB's UUIDs and addresses.
+  return { asText: asCharacters, literal: (text) => `'${checked(text, /^[\w :.-]+$/)}'` };
+}
+
+export const mysqlKeys: KeyDialect = {
+  identifier: (name) => `\`${name.replaceAll('`', '``')}\``,
+
+  async readKey(ask, table) {
+    const columns = await ask(`SHOW FULL COLUMNS FROM ${table}`);
+    const parts = (await ask(`SHOW KEYS FROM ${table}`)).filter(({ Key_name }) => Key_name === 'PRIMARY');
+    return parts.map(({ Column_name }) => {
+      const { Type, Collation } = columns.find(({ Field }) => Field === Column_name)!;
+      const collation = Collation as string | null;
+      return { name: String(Column_name), collation, ...spellingOf(String(Type), collation) };
+    });
+  },
+
+  async estimateRows(ask, table) {
+    const [row] = await ask(`EXPLAIN FORMAT=TRADITIONAL SELECT * FROM ${table}`);
+    return Number(row?.rows ?? 0);
+  },
+
+  // The optimiser finds no range in a comparison of whole rows.
+  compare: (columns, operator, values) =>
+    columns.reduceRight((rest, column, at) => {
+      if (!rest) return `${column} ${operator} ${values[at]}`;
+      return `(${column} ${operator[0]} ${values[at]} OR (${column} = ${values[at]} AND ${rest}))`;
+    }, ''),
+
+  // A change to a range also locks the row after it. So that is taken now, lest the batch wait while it holds the rest.
+  selectAt: ({ texts, table, condition, order }, offset, locking) =>
+    `SELECT ${texts} FROM ${table} FORCE INDEX (PRIMARY) WHERE ${condition} ORDER BY ${order}
+      LIMIT ${offset > 0 ? 2 : 1} OFFSET ${offset} ${{ none: '', wait: 'FOR UPDATE', nowait: 'FOR UPDATE NOWAIT' }[locking]}`,
+
+  async hasTable(ask, name) {
+    return (await ask(`SHOW TABLES LIKE '${name}'`)).length > 0;
+  },
+};

@@ -1,0 +1,45 @@
+import type { KeyDialect } from './keys';
+
+/** Sequelize takes `$name`, `:name` and `?` for parameters, and in places does so even inside a string. */
+function literal(text: string): string {
+  const escaped = text.replace(/[$:?'\\]/g, (character) => `\\x${character.charCodeAt(0).toString(16)}`);
+  return `${escaped === text ? '' : 'E'}'${escaped}'`;
+}
+
+export const postgresKeys: KeyDialect = {
+  identifier: (name) => `"${name.replaceAll('"', '""')}"`,
+
+  async readKey(ask, table) {
+    const rows = await ask(
+      `SELECT attname::text AS name, (SELECT collname::text FROM pg_catalog.pg_collation c WHERE c.oid = attcollation) AS sorted_by
+         FROM pg_catalog.pg_constraint, pg_catalog.unnest(conkey) WITH ORDINALITY part (number, place), pg_catalog.pg_attribute
+        WHERE conrelid = ${literal(table)}::regclass AND contype = 'p' AND attrelid = conrelid AND attnum = number ORDER BY place`,
+    );
+    // A literal with no type gets that of the column with which it is compared.
+    return rows.map((row) => ({
+      name: String(row.name),
+      collation: row.sorted_by as string | null,
+      asText: (name) => `${name}::text`,
+      literal,
+    }));
+  },
+
+  async estimateRows(ask, table) {
+    const [row] = await ask(`EXPLAIN SELECT FROM ${table}`);
+    return Number(/ rows=(\d+)/.exec(String(row!['QUERY PLAN']))?.[1] ?? 0);
+  },
+
+  compare: (columns, operator, values) =>
+    columns.length === 1
+      ? `${columns[0]} ${operator} ${values[0]}`
+      : `(${columns.join(', ')}) ${operator} (${values.join(', ')})`,
+
+  // The texts are worked out in an outer query, or they would be for each row that is passed over.
+  selectAt: ({ texts, columns, table, condition, order }, offset, locking) =>
+    `SELECT ${texts} FROM (SELECT ${columns} FROM ${table} WHERE ${condition} ORDER BY ${order}
+       OFFSET ${offset} LIMIT 1 ${locking === 'none' ? '' : 'FOR NO KEY UPDATE'}) found`,
+
+  async hasTable(ask, name) {
+    return (await ask(`SELECT 1 WHERE pg_catalog.to_regclass(${literal(name)}) IS NOT NULL`)).length > 0;
+  },
+};

@@ -1,0 +1,92 @@
+// Where a Deployment's rollout stands, from the objects as Kubernetes gives them.
+import { count } from '../../log/log';
+
+interface Container {
+  image?: string;
+  env?: { name: string; value?: string }[];
+}
+
+interface Selector {
+  matchLabels?: Record<string, string>;
+}
+
+export interface Deployment {
+  metadata: { name: string; generation: number };
+  spec: {
+    replicas: number;
+    selector: Selector;
+    template: { spec: { containers: Container[]; initContainers?: Container[] } };
+  };
+  status: {
+    observedGeneration?: number;
+    replicas?: number;
+    updatedReplicas?: number;
+    availableReplicas?: number;
+    conditions?: { type: string; reason?: string }[];
+  };
+}
+
+export interface Pod {
+  metadata: {
+    labels?: Record<string, string>;
+    deletionTimestamp?: string;
+    ownerReferences?: { kind: string; name: string }[];
+  };
+  status: { phase?: string };
+}
+
+export interface Stage {
+  /** "other" is any release but ours, be it the one before or the one after. */
+  name: 'other' | 'rolling' | 'failed' | 'done';
+  why: string;
+}
+
+/** The init container has the variable, so an application that uses it needs nothing more. */
+export function hasRelease({ spec }: Deployment, release: string): boolean {
+  const { containers, initContainers = [] } = spec.template.spec;
+  return [...containers, ...initContainers].some(
+    ({ image, env = [] }) =>
+      image === release ||
+      env.some(({ name, value }) => name === 'MIGRATE_RELEASE' && value?.replaceAll('$$', '$') === release),
+  );
+}
+
+/** By the Deployment alone. Its status leaves out the pods that are terminating, so "done" is not the last word. */
+export function stageOf(deployment: Deployment | undefined, release: string): Stage {
+  if (!deployment) return { name: 'other', why: 'it does not exist' };
+  if (!hasRelease(deployment, release)) {
+    return { name: 'other', why: `no container of it has ${release} as its image or as its MIGRATE_RELEASE` };
+  }
+  const { metadata, spec, status } = deployment;
+  const { observedGeneration = 0, replicas = 0, updatedReplicas = 0, availableReplicas = 0, conditions = [] } = status;
+  if (observedGeneration < metadata.generation) return { name: 'rolling', why: 'its rollout has yet to begin' };
+  if (conditions.some(({ reason }) => reason === 'ProgressDeadlineExceeded')) {
+    return { name: 'failed', why: 'its rollout has passed its progress deadline' };
+  }
+  if (replicas > updatedReplicas) {
+    return { name: 'rolling', why: `it still has ${count(replicas - updatedReplicas, 'older pod')}` };
+  }
+  const ready = Math.min(updatedReplicas, availableReplicas);
+  if (ready < spec.replicas) {
+    return { name: 'rolling', why: `${ready} of its ${count(spec.replicas, 'pod')} can serve` };
+  }
+  return { name: 'done', why: 'it has rolled out' };
+}
+
+/**
+ * For a Deployment that is "done", so that each of its pods which is not terminating is of this release. A pod that has
+ * another template's hash is older, and may be serving its last requests.
+ */
+export function olderPodsOf({ metadata: { name } }: Deployment, pods: Pod[]): Pod[] {
+  const hashOf = (pod: Pod): string | undefined => pod.metadata.labels?.['pod-template-hash'];
+  const alive = pods.filter(
+    (pod) =>
+      !['Succeeded', 'Failed'].includes(pod.status.phase ?? '') &&
+      pod.metadata.ownerReferences?.some(
+        (owner) => owner.kind === 'ReplicaSet' && owner.name === `${name}-${hashOf(pod)}`,
+      ),
+  );
+  const [hash, ...others] = new Set(alive.filter(({ metadata }) => !metadata.deletionTimestamp).map(hashOf));
+  // With two hashes among those that stay, the status was out of date, and nothing says which is the newer.
+  return others.length ? alive : alive.filter((pod) => hashOf(pod) !== hash);
+}

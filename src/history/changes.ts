@@ -1,0 +1,156 @@
+/**
+ * The table of changes says what was done to each migration, when, and by which release. Rows are only ever added.
+ * The history alone still says what is applied, so a role that may not keep this table migrates without it.
+ */
+import { sha256 } from '../base/sha256';
+import type { Run } from '../context/run';
+import type { HistoryEntry, MigrationState } from '../context/status';
+import type { Tables } from '../database/engine';
+import { stemOf } from '../migrations/names';
+import type { JournalEntry } from './journal';
+import { insertsOf } from './rows';
+
+const COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, history TEXT NOT NULL, change_order INTEGER, name TEXT NOT NULL,
+  action VARCHAR(16), previous_state VARCHAR(16), state VARCHAR(16) NOT NULL, release_name TEXT, changed_at VARCHAR(24),
+  exit_code INTEGER, install_goes_on INTEGER, run_id VARCHAR(36) NOT NULL, run_by TEXT NOT NULL`;
+
+export interface Change {
+  change_order: number;
+  name: string;
+  action: HistoryEntry['action'];
+  previous_state: MigrationState;
+  state: MigrationState;
+  release_name: string | null;
+  /** Null for what another tool applied. */
+  changed_at: string | null;
+  exit_code: number | null;
+  /** It is 1 where a pre phase was building a new database, and had more files to apply after this one. */
+  install_goes_on: 1 | null;
+  run_id: string;
+  run_by: string;
+}
+
+/** A migration, as far as this table needs to know it. */
+export interface Changed {
+  name: string;
+  state: MigrationState;
+  entry?: JournalEntry;
+  /** See `install_goes_on`. */
+  installGoesOn?: boolean;
+}
+
+export class Changes {
+  private isKept = false;
+  private hasWarned = false;
+  private lastOrder = 0;
+
+  constructor(
+    private readonly tables: Tables,
+    private readonly run: Run,
+    private readonly runBy: string,
+  ) {}
+
+  /** Oldest first. A table that is missing, or that this role may not read, has none. */
+  async read(): Promise<Change[]> {
+    const rows = (await this.tables.readOwn('changes')) as Change[];
+    return rows.sort((a, b) => a.change_order - b.change_order);
+  }
+
+  /** Under the run lock: makes the table if need be. */
+  async create(): Promise<void> {
+    const { settings, log } = this.run;
+    const fault = await this.tables.createOwn('changes', COLUMNS);
+    this.isKept = !fault || fault.isUsable;
+    if (!fault || !settings.release || this.hasWarned) return;
+    this.hasWarned = true;
+    const effect = fault.isUsable ? 'A crash of the server would lose the releases' : 'The release cannot be recorded';
+    log.warn('release.unrecorded', `${effect}, since ${fault.why}.`, { remedy: fault.remedy });
+  }
+
+  /** Gives the statements that add what was applied unseen, so that an undo does not erase it. */
+  async prepare(applied: Changed[]): Promise<string[]> {
+    await this.create();
+    if (!this.isKept) return [];
+    const changes = await this.read();
+    this.lastOrder = Math.max(this.lastOrder, changes.at(-1)?.change_order ?? 0);
+    return this.insert(appliedUnseen(applied, changes));
+  }
+
+  add(
+    { name, state: previous_state, installGoesOn }: Changed,
+    action: Change['action'],
+    state: MigrationState,
+    exitCode?: number,
+  ): string[] {
+    const { settings, id } = this.run;
+    const change: Change = {
+      ...{ change_order: 0, name, action, previous_state, state },
+      release_name: settings.release ?? null,
+      changed_at: new Date().toISOString(),
+      exit_code: exitCode ?? null,
+      install_goes_on: installGoesOn && action === 'applied' ? 1 : null,
+      run_id: id,
+      run_by: this.runBy,
+    };
+    return this.isKept ? this.insert([change]) : [];
+  }
+
+  private insert(changes: Change[]): string[] {
+    const history = this.tables.historyKey;
+    const rows = changes.map((change) => {
+      const change_order = ++this.lastOrder;
+      return { id: sha256([history, this.run.id, change_order].join('\0')), history, ...change, change_order };
+    });
+    return insertsOf(this.tables, this.tables.own('changes'), rows);
+  }
+}
+
+/** What sequelize-cli or an older Lockstep has applied, as far as the journal knows it. */
+export function appliedUnseen(applied: Changed[], changes: Change[]): Change[] {
+  const latest = byMigration(changes);
+  return applied
+    .filter(({ name, entry }) => entry?.state !== 'reverting' && !accountsFor(latest.get(stemOf(name)), entry))
+    .map(({ name, entry }) => ({
+      ...{ change_order: 0, name, action: 'applied', previous_state: 'pending', state: 'applied' },
+      ...{ release_name: null, changed_at: entry?.started_at ?? null, exit_code: null, install_goes_on: null },
+      run_id: entry?.run_id ?? '',
+      run_by: entry?.started_at ? entry.run_by : '',
+    }));
+}
+
+/**
+ * Gives each migration that is applied the change that applied it, by its name without the extension. Accepting an edit
+ * does not move a file to another release. A repair by hand belongs to the release whose run had failed.
+ */
+export function changesThatApplied(applied: Changed[], changes: Change[]): Map<string, Change> {
+  const all = byMigration(changes);
+  const found = new Map<string, Change>();
+  for (const { name, entry } of applied) {
+    const own = all.get(stemOf(name)) ?? [];
+    let cause: Change | undefined;
+    for (const [at, change] of own.entries()) {
+      const before = own[at - 1];
+      if (change.state === 'pending') cause = undefined;
+      else if (change.action === 'applied') cause = change;
+      else if (change.action === 'resolved' && change.previous_state === 'half-applied') {
+        cause ??= before?.action === 'failed' ? before : change;
+      }
+    }
+    if (cause && (entry?.state === 'reverting' || accountsFor(own, entry))) found.set(stemOf(name), cause);
+  }
+  return found;
+}
+
+/** Otherwise another tool has undone the migration and applied it again since these changes. */
+function accountsFor(changes: Change[] = [], entry: JournalEntry | undefined): boolean {
+  return changes.some(({ run_id, state }) => run_id === entry?.run_id && state === 'applied');
+}
+
+function byMigration(changes: Change[]): Map<string, Change[]> {
+  const groups = new Map<string, Change[]>();
+  for (const change of changes) {
+    const stem = stemOf(change.name);
+    if (!groups.get(stem)?.push(change)) groups.set(stem, [change]);
+  }
+  return groups;
+}

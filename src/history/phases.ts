@@ -1,0 +1,74 @@
+/**
+ * A deploy has two phases. The pre phase runs while the old code is still serving, and the post phase once the last old
+ * pod has gone. A plain `up` is both in one.
+ */
+import { basename } from 'node:path';
+import { HistoryMismatchError } from '../base/errors';
+import type { Settings } from '../config/settings';
+import { listSome } from '../log/log';
+import { stemOf } from '../migrations/names';
+import { isApplied, type Migration, type Survey } from './survey';
+
+type Phase = Partial<Pick<Settings, 'phase' | 'resume'>>;
+
+export function isPostDeploy({ file }: Migration): boolean {
+  return file?.isPostDeploy === true;
+}
+
+/** Whether this run is a pre phase that builds a new database, on which no old code can be running. */
+export function isInstall({ applied }: Survey, { phase }: Phase): boolean {
+  const last = applied.at(-1);
+  return phase === 'pre' && (!last || last.change?.install_goes_on === 1);
+}
+
+/** Whether this run leaves the file for the post phase. One that is being resumed has had its rollout already. */
+export function isDeferred(migration: Migration, survey: Survey, settings: Phase): boolean {
+  const isResumed = settings.resume && migration.state === 'half-applied';
+  return settings.phase === 'pre' && isPostDeploy(migration) && !isResumed && !isInstall(survey, settings);
+}
+
+/** After an undo, a post-deploy Job that is tried again must not bring back what was undone. */
+export function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void {
+  const names = plan.filter((migration) => !isPostDeploy(migration)).map(({ name }) => name);
+  if (phase !== 'post' || names.length === 0) return;
+  throw new HistoryMismatchError(
+    `The post phase cannot begin, since the pre phase has yet to apply ${listSome(names)}.`,
+    'Run "lockstep up --phase pre", and roll the release out, first.',
+    { migration: names[0] },
+  );
+}
+
+/** The migration that a `lockstep:needs` comment names, with or without its extension. */
+export function neededBy(name: string, migrations: Migration[]): Migration | undefined {
+  return migrations.find(({ stem }) => stem === name || stem === stemOf(basename(name)));
+}
+
+/** What a file needs must be applied already, or come before it in this plan. */
+export function refuseUnmetNeeds(plan: Migration[], { migrations }: Survey): void {
+  for (const [at, migration] of plan.entries()) {
+    for (const name of migration.file!.needs ?? []) {
+      const needed = neededBy(name, migrations);
+      if (needed && (isApplied(needed) || plan.slice(0, at).includes(needed))) continue;
+      const [why, remedy] = explainNeed(migration, needed);
+      const message = `${migration.name} needs ${needed?.name ?? `"${name}"`}, ${why}.`;
+      throw new HistoryMismatchError(message, remedy, { migration: migration.name });
+    }
+  }
+}
+
+function explainNeed(migration: Migration, needed: Migration | undefined): [why: string, remedy: string] {
+  if (!needed) {
+    return [
+      'and neither the folder nor the history has that name',
+      'Give lockstep:needs the whole name of a migration.',
+    ];
+  }
+  if (needed.name >= migration.name) {
+    return ['which does not sort before it', 'Rename one of the two, or correct the lockstep:needs comment.'];
+  }
+  if (!isPostDeploy(needed)) return ['which is not applied', 'Apply that first, as "lockstep up" does.'];
+  return [
+    'a post-deploy migration that has not finished',
+    'First deploy the release that added it, and let its post phase finish. If no old code is running, "lockstep up --phase all" applies both.',
+  ];
+}

@@ -1,0 +1,21 @@
+import type { Tables } from '../database/engine';
+
+const ROWS_PER_STATEMENT = 500;
+
+export type Value = string | number | null;
+
+export function sqlValue(tables: Tables, value: Value): string {
+  return typeof value === 'string' ? tables.literal(value) : String(value ?? 'NULL');
+}
+
+/** For one of Lockstep's own tables. The rows all have the same columns, and `ending` follows each statement's values. */
+export function insertsOf(tables: Tables, table: string, rows: Record<string, Value>[], ending = ''): string[] {
+  const columns = Object.keys(rows[0] ?? {});
+  const tuples = rows.map((row) => `(${columns.map((column) => sqlValue(tables, row[column]!)).join(', ')})`);
+  const statements: string[] = [];
+  for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
+    const values = tuples.slice(at, at + ROWS_PER_STATEMENT).join(', ');
+    statements.push(`INSERT INTO ${table} (${columns.join(', ')}) VALUES ${values} ${ending}`);
+  }
+  return statements;
+}

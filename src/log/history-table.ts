@@ -1,0 +1,17 @@
+import type { Line, Paint } from './line';
+import { formatTime } from './log';
+
+const COLOURS = { applied: 'green', failed: 'red' } as const;
+
+/** `history` for a person: a heading for each run, and under it what that run did. */
+export function historyRow(line: Line, previous: Line | undefined, paint: Paint): string {
+  const { action = '', migration, note, changedAt, release, runBy, changedByRun } = line;
+  const when = changedAt ? `${formatTime(changedAt)} UTC` : 'At an unknown time';
+  const heading = [when, release && `release ${release}`, !release && runBy && `by ${runBy}`]
+    .filter(Boolean)
+    .join(', ');
+  const isSameRun = previous?.event === 'history' && previous.changedByRun === changedByRun;
+  const colour = COLOURS[action as keyof typeof COLOURS] ?? 'yellow';
+  const row = `  ${paint(colour, action.padEnd(10))} ${migration}${note ? paint('dim', ` (${note})`) : ''}\n`;
+  return isSameRun ? row : `${heading}\n${row}`;
+}

@@ -1,0 +1,93 @@
+const { create, gate, migration, onBothEngines, onPostgres, postDeploy, table, tables } = require('../../support');
+
+const RELEASE = { '2-drop.js': postDeploy(migration(`await q.dropTable('a');`, create('a'))), '3-c.js': table('c') };
+const needing = (name, text) => `// lockstep:needs ${name}\n${text}`;
+
+onBothEngines((engine) => {
+  async function deployed(files) {
+    const app = await engine.app(tables('a'));
+    await app.run();
+    app.add(files);
+    return app;
+  }
+
+  test('the pre phase leaves a post-deploy file out, and nothing waits for it or calls it out of order', async () => {
+    const app = await deployed(RELEASE);
+    expect((await app.run('up --phase post')).said).toContain('the pre phase has yet to apply 3-c.js');
+    expect(await app.run('status --check --phase pre')).toExit(7);
+    const pre = await app.run('', { MIGRATE_PHASE: 'pre' });
+    expect(pre.summary).toMatchObject({ applied: ['3-c.js'], deferred: ['2-drop.js'] });
+    expect((await app.run('--phase pre --strict')).all('migration.deferred')[0].migrations).toEqual(['2-drop.js']);
+    expect(await app.tables()).toEqual(['a', 'c']);
+
+    expect(await app.run('wait --strict --lock-timeout 0')).toExit(0);
+    expect(await app.run('status --check')).toExit(7);
+    const status = await app.run('status --check --strict --phase pre');
+    expect(status).toExit(0);
+    expect(status.all('status')[1]).toMatchObject({ state: 'pending', postDeploy: true, note: 'post-deploy' });
+    expect((await app.run('--phase post --strict')).summary.applied).toEqual(['2-drop.js']);
+    expect(await app.tables()).toEqual(['c']);
+  });
+
+  test('a first install applies everything in order, even if it takes two runs, and the next release does not', async () => {
+    const stumbling = migration(`if (process.env.FAIL) throw new Error('boom'); ${create('b')}`);
+    const app = await engine.app({ ...tables('a'), '1a-b.js': stumbling, ...RELEASE });
+    expect(await app.run('--phase pre', { FAIL: '1' })).toExit(1);
+    expect((await app.run('--phase pre')).summary.applied).toEqual(['1a-b.js', '2-drop.js', '3-c.js']);
+    app.add({ '4-d.js': postDeploy(table('d')) });
+    expect((await app.run('--phase pre')).summary).toMatchObject({ applied: [], deferred: ['4-d.js'] });
+  });
+
+  test('a file that needs a skipped post-deploy file stops the pre phase before anything runs', async () => {
+    const app = await deployed({ ...RELEASE, '4-d.js': needing('2-drop', table('d')) });
+    const refused = await app.run('--phase pre');
+    expect(refused).toExit(5);
+    expect(refused.said).toMatch(/4-d\.js needs 2-drop\.js, a post-deploy .* First deploy the release/);
+    expect(await app.history()).toEqual(['1-a.js']);
+    expect((await app.run()).summary.applied).toEqual(['2-drop.js', '3-c.js', '4-d.js']);
+  });
+
+  test('a post-deploy file that is running or half-applied keeps no pod down, but stops the next Job', async () => {
+    const half = migration(`${create('b')} ${gate()} throw new Error('boom');`, '', 'transaction: false');
+    const app = await deployed({ '2-half.js': postDeploy(half) });
+    const podsStart = async () => {
+      for (const args of ['wait', '--phase pre --init-container', 'status --check --phase pre']) {
+        expect(await app.run(`${args} --lock-timeout 0`)).toExit(0);
+      }
+    };
+    const post = app.start('--phase post');
+    await app.reached();
+    await podsStart();
+    app.open();
+    expect(await post.done).toExit(6);
+    await podsStart();
+    expect(await app.run('--phase pre')).toExit(6);
+    app.add({ '2-half.js': postDeploy(half.replace(/throw.*?;/, '')) });
+    expect((await app.run('--phase pre --resume')).summary.applied).toEqual(['2-half.js']);
+  });
+});
+
+onPostgres((engine) => {
+  test('the comments count in every format and encoding, and a need that cannot be met says why', async () => {
+    const app = await engine.app(tables('a'));
+    const run = (args) => app.run(args, { MIGRATE_SQL: 'true', MIGRATE_COFFEE: 'true' });
+    await run();
+    const files = {
+      '2.sql': '-- lockstep:post-deploy\r\nSELECT 1;',
+      '3.ts': '/**\n * Lockstep: post-deploy\n */\nexport async function up() {}',
+      '4.coffee': '# lockstep:post-deploy\nexports.up = ->',
+      '5.js': Buffer.from(`\uFEFF'use strict'; /* lockstep:post-deploy */ ${table('e')}`, 'utf16le'),
+    };
+    app.add({ ...files, '6.js': `// This is no lockstep:post-deploy file.\n${needing('1-a.ts, 1-a.', table('f'))}` });
+    expect((await run('--phase pre')).summary).toMatchObject({ applied: ['6.js'], deferred: Object.keys(files) });
+
+    for (const [name, why] of [
+      ['1-typo', 'neither the folder nor the history has that name'],
+      ['', 'needs "", and neither'],
+      ['7.js', 'does not sort before it'],
+    ]) {
+      app.add({ '7.js': needing(name, table('g')) });
+      expect((await run('--dry-run')).said).toContain(why);
+    }
+  });
+});
