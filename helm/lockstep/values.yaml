@@ -62,10 +62,16 @@ migrations:
 
 # Each is the MIGRATE_ variable of the same name. Empty leaves Lockstep's default.
 migrate:
-  # up, seed, undo, status, wait, resolve or baseline. undo needs `to` or `name`; it and resolve run only as a hook.
+  # up, seed, undo, status, history, wait, resolve or baseline.
+  # undo needs `to`, `name` or `undoRelease`. It and resolve run only as a hook.
   command: up
   to: ''
   name: ''
+  undoRelease: ''
+  # For `up`, empty is pre, which leaves the post-deploy files to postDeploy. With all, they run before the rollout.
+  phase: ''
+  # The name under which changes are recorded. Empty is the image.
+  release: ''
   as: ''
   dryRun: false
   check: false
@@ -96,6 +102,7 @@ migrate:
   shutdownGrace: 20s
   # …and for work that cannot. For the Job, empty is job.activeDeadlineSeconds.
   shutdownLimit: ''
+  maxLag: ''
   strict: ''
   allowEmpty: ''
   sql: ''
@@ -125,6 +132,20 @@ job:
   labels: {}
   # For a Job that a person starts beside the release's own, as the runbook does.
   nameSuffix: ''
+
+# A second Job, which applies the post-deploy files once the rollout is over (PostSync under Argo CD).
+postDeploy:
+  enabled: false
+  # Their names, each a template. A container of each must have this chart's image, or its init container, or a variable
+  # MIGRATE_RELEASE with the value of the template "lockstep.release".
+  deployments: []
+  # How long the rollout may take. Empty is 1h.
+  rolloutTimeout: ''
+  # How long to wait after it, which is the time that you have to roll back.
+  delay: ''
+  backoffLimit: 6
+  # These win over the chart's own. An empty one takes the chart's away.
+  annotations: {}
 
 # For the template "lockstep.initContainer".
 initContainer:

@@ -27,11 +27,11 @@ export class LiveDatabase implements SchemaSource {
   }
 
   /** Applies what is pending of these, in their order. The caller holds the run lock. */
-  async apply(files: MigrationFile[]): Promise<void> {
+  async apply(files: MigrationFile[], intercepts?: Intercept[]): Promise<void> {
     const survey = await lookLocked(this.database, files);
     const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
     const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
-    if (migrations.length) await this.runQuietly({ survey, direction: 'up', migrations });
+    if (migrations.length) await this.runQuietly({ survey, direction: 'up', migrations }, intercepts);
   }
 
   /** For a database that no application uses. The runner's lines about each file would drown what the command has to say. */

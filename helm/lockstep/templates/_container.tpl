@@ -77,7 +77,7 @@ A release that undoes gets none: it would wait for, or apply again, the very mig
 {{- $own := $values.initContainer -}}
 {{- if $values.enabled }}{{ include "lockstep.checkCommand" $root }}{{ end -}}
 {{- if and $values.enabled (ne $values.migrate.command "undo") -}}
-{{- $migrate := omit $values.migrate "name" "as" "check" "dryRun" -}}
+{{- $migrate := omit $values.migrate "name" "undoRelease" "as" "check" "dryRun" -}}
 {{- if ne $values.migrate.command "up" }}{{ $migrate = omit $migrate "to" }}{{ end -}}
 {{- if and $values.migrate.dryRun (eq $own.command "up") }}{{ $_ := set $migrate "dryRun" true }}{{ end -}}
 {{- $_ := set $migrate "command" $own.command -}}

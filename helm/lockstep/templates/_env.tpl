@@ -5,11 +5,13 @@
 {{- $plain := dict "DB_SSL_MODE" $ssl.mode -}}
 {{- range $key, $value := .migrate -}}
 {{- $name := printf "%s%s" (ternary "" "MIGRATE_" (hasPrefix "log" $key)) (snakecase $key | upper) -}}
-{{- $isName := has $key (list "to" "name") -}}
+{{- $isName := has $key (list "to" "name" "undoRelease") -}}
 {{- $isOff := and (has $key (list "dryRun" "check" "createDatabase" "resume" "seed" "seeders")) (not $value) -}}
 {{- if $isName }}{{ $_ := set $plain $name (include "lockstep.exactText" (list (print "migrate." $key) $value)) }}
 {{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- end -}}
+{{- $_ := set $plain "MIGRATE_RELEASE" (include "lockstep.release" .root) -}}
+{{- if eq .migrate.command "up" }}{{ $_ := set $plain "MIGRATE_PHASE" (.migrate.phase | default "pre") }}{{ end -}}
 {{- if .root.Values.migrations.existingConfigMap }}{{ $_ := set $plain "MIGRATE_DIR" (include "lockstep.mountedDir" .root) }}{{ end -}}
 {{- range list "dialect" "host" "port" "name" "user" "schema" "pooler" }}{{ $_ := set $plain (print "DB_" (upper .)) (get $database .) }}{{ end -}}
 
@@ -78,7 +80,7 @@ key, and it would point $(NODE_OPTIONS) at the chart's heap setting, where the u
 {{- if regexMatch "\\{\\{[^}]*(\\.(Release|Values|Chart)\\b|include )" $value }}{{ $value = tpl $value $.root }}{{ end -}}
 {{- if hasKey . "value" }}{{ $_ := set $variable "value" $value }}{{ end -}}
 {{- with .valueFrom }}{{ $_ := set $variable "valueFrom" (include "lockstep.withNames" (list $.root .) | fromJson) }}{{ end -}}
-{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|LAST_RUN|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
+{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|LAST_RUN|UNDO_RELEASE|PHASE|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
 {{- fail (printf "extraEnv may not set %s. Use the values under migrate, which the chart can check." .name) -}}
 {{- end -}}
 {{- $isPassword := and (regexMatch "^(DB_|PG)PASSWORD$" .name) (regexMatch "^[^$]" $value) -}}

@@ -1,7 +1,7 @@
 {{- define "lockstep.jobSpec" -}}
 {{- $values := .Values -}}
 {{- $limits := include "lockstep.limits" . | fromYaml -}}
-{{- $migrate := set (deepCopy $values.migrate) "shutdownLimit" (print $limits.shutdownLimit "s") -}}
+{{- $migrate := deepCopy $values.migrate -}}
 {{- if not (or (include "lockstep.text" $migrate.timeout) (eq $migrate.command "wait")) }}{{ $_ := set $migrate "timeout" (print $limits.timeout "s") }}{{ end -}}
 backoffLimit: {{ int $values.job.backoffLimit }}
 activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
@@ -11,6 +11,19 @@ activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
 {{- end }}
 ttlSecondsAfterFinished: {{ . }}
 {{- end }}
+{{- $job := dict "root" . "migrate" $migrate "account" (include "lockstep.serviceAccountName" .) "hasToken" $values.automountServiceAccountToken }}
+{{ include "lockstep.jobPods" $job }}
+{{- end -}}
+
+{{/*
+What both Jobs have, for a dict of "root", "migrate", "account" and "hasToken". It may have further "labels" for the pod,
+and further "finalCodes", after which the Job is not tried again.
+*/}}
+{{- define "lockstep.jobPods" -}}
+{{- $root := .root -}}
+{{- $values := $root.Values -}}
+{{- $limits := include "lockstep.limits" $root | fromYaml -}}
+{{- $migrate := set .migrate "shutdownLimit" (print $limits.shutdownLimit "s") -}}
 podFailurePolicy:
   rules:
     {{- /* First, as the first rule that matches decides: an eviction is nobody's failure. */}}
@@ -23,11 +36,11 @@ podFailurePolicy:
       onExitCodes:
         containerName: migrate
         operator: In
-        values: [1, 2, 5, 6, 8, 134, 139]
+        values: {{ concat (list 1 2 5 6) (.finalCodes | default list) (list 8 134 139) | toJson }}
 template:
   metadata:
     labels:
-      {{- merge (dict) $values.podLabels (include "lockstep.labels" . | fromYaml) | toYaml | nindent 6 }}
+      {{- merge (dict) (.labels | default dict) $values.podLabels (include "lockstep.labels" $root | fromYaml) | toYaml | nindent 6 }}
     {{- with $values.podAnnotations }}
     annotations:
       {{- toYaml . | nindent 6 }}
@@ -35,18 +48,18 @@ template:
   spec:
     restartPolicy: Never
     enableServiceLinks: false
-    automountServiceAccountToken: {{ $values.automountServiceAccountToken }}
+    automountServiceAccountToken: {{ .hasToken }}
     terminationGracePeriodSeconds: {{ $limits.pod }}
     {{- $optional := pick $values "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
     {{- $pullSecrets := list }}
     {{- range concat $values.imagePullSecrets (dig "imagePullSecrets" list ($values.global | default dict) | default list) }}
     {{- $name := . }}
     {{- if kindIs "map" . }}{{ $name = .name }}{{ end }}
-    {{- $pullSecrets = append $pullSecrets (dict "name" (tpl (toString $name) $)) }}
+    {{- $pullSecrets = append $pullSecrets (dict "name" (tpl (toString $name) $root)) }}
     {{- end }}
     {{- $_ := set $optional "imagePullSecrets" (uniq $pullSecrets) }}
     {{- $_ := set $optional "securityContext" $values.podSecurityContext }}
-    {{- $_ := set $optional "serviceAccountName" (include "lockstep.serviceAccountName" .) }}
+    {{- $_ := set $optional "serviceAccountName" .account }}
     {{- range $key, $value := $optional }}
     {{- if $value }}
     {{- dict $key $value | toYaml | nindent 4 }}
@@ -63,9 +76,9 @@ template:
       {{- end }}
     {{- end }}
     containers:
-      {{- $container := dict "root" . "name" "migrate" "migrate" $migrate "database" $values.database "extraEnv" $values.extraEnv "extraEnvFrom" $values.extraEnvFrom }}
+      {{- $container := dict "root" $root "name" "migrate" "migrate" $migrate "database" $values.database "extraEnv" $values.extraEnv "extraEnvFrom" $values.extraEnvFrom }}
       {{- include "lockstep.container" $container | nindent 6 }}
-    {{- with include "lockstep.volumes" . }}
+    {{- with include "lockstep.volumes" $root }}
     volumes:
       {{- . | nindent 6 }}
     {{- end }}

@@ -32,8 +32,8 @@
 {{- end -}}
 
 {{/*
-For (list ROOT WEIGHT GIVEN): the hook's annotations, overridden by those given. Argo CD reads Helm's too, and would
-ignore them all beside a hook annotation of its own.
+For (list ROOT WEIGHT GIVEN): the hook's annotations, overridden by those given. Argo CD reads Helm's too, but ignores
+them on a resource that has a hook annotation of its own.
 */}}
 {{- define "lockstep.annotations" -}}
 {{- $job := (index . 0).Values.job -}}

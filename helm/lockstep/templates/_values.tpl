@@ -23,6 +23,12 @@
 {{- $image.repository }}{{ with $tag }}:{{ . }}{{ end }}{{ with $image.digest }}@{{ . }}{{ end -}}
 {{- end -}}
 
+{{/* The name under which this release's changes are recorded. It takes the parent chart's root, or this chart's. */}}
+{{- define "lockstep.release" -}}
+{{- $root := get (.Subcharts | default dict) "lockstep" | default . -}}
+{{- include "lockstep.exactText" (list "migrate.release" $root.Values.migrate.release) | default (include "lockstep.image" $root) -}}
+{{- end -}}
+
 {{- define "lockstep.seconds" -}}
 {{- $duration := include "lockstep.text" . -}}
 {{- $unit := get (dict "ms" 0.001 "s" 1 "m" 60 "h" 3600) (regexFind "[a-z]+" $duration | default "s") -}}
@@ -51,9 +57,9 @@ timeout: {{ sub $deadline (min 120 (div $deadline 4)) | quote }}
 {{- fail (printf "args may not say %s. Use migrate.command, which the chart can check." .) -}}
 {{- end -}}
 {{- end -}}
-{{- $targets := compact (list (include "lockstep.text" $migrate.to) (include "lockstep.text" $migrate.name)) -}}
+{{- $targets := compact (list (include "lockstep.text" $migrate.to) (include "lockstep.text" $migrate.name) (include "lockstep.text" $migrate.undoRelease)) -}}
 {{- if and (eq $migrate.command "undo") (ne (len $targets) 1) -}}
-{{- fail "migrate.command=undo needs either migrate.to or migrate.name. Without a target, a retried Job would revert one more." -}}
+{{- fail "migrate.command=undo needs either migrate.to or migrate.name, or else migrate.undoRelease. Without a target, a retried Job would revert one more." -}}
 {{- end -}}
 {{- if and (has $migrate.command (list "undo" "resolve")) (not (and .Values.job.enabled .Values.job.hook)) -}}
 {{- fail (printf "migrate.command=%s needs job.enabled and job.hook. A later helm rollback would run a plain Job again." $migrate.command) -}}

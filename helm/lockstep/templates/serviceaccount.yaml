@@ -1,4 +1,4 @@
-{{- if and .Values.enabled .Values.job.enabled (include "lockstep.createsServiceAccount" .) }}
+{{- if and .Values.enabled (or .Values.job.enabled (include "lockstep.hasPostDeploy" .)) (include "lockstep.createsServiceAccount" .) }}
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -3,24 +3,24 @@ import { existingNames, type NewFile, newFile, writeMigration } from '../../comm
 import type { Run } from '../../context/run';
 import { count, listSome } from '../../log/log';
 import type { LiveDatabase } from '../../schema/live-database';
-import { type Schema, schemaOf } from '../../schema/schema';
+import { labelOf, type Schema } from '../../schema/schema';
 import { readAccepted, writeAccepted } from './compare/accepted';
 import { entryOf, type Mismatch } from './compare/mismatch';
 import { type Comparison, withComparison } from './comparison';
 import { dependentsOf } from './dependents';
+import { type Contents, Draft } from './draft';
 import { findRenames } from './find-renames';
-import { Proof, unproved } from './proof';
+import { unproved } from './proof';
 import { decide, type Decisions } from './questions';
-import { Change } from './write/change';
-import { irreversibleEnums } from './write/enums';
-import { type Migration, scriptOf, sqlFileOf } from './write/file';
-import { plan } from './write/plan';
-import { type Rename, renamedEntry, renameStatements } from './write/renames';
+import { type Rename, renamedEntry } from './write/renames';
 import { WantedSchema } from './write/wanted';
 
 // One edit seldom changes more of the tables that exist, and in a project that has never been compared, hundreds differ.
 const MANY = 20;
 const SEVERAL = 5;
+// The old code would fail without these, and the new code does not mind that they are still there.
+const AFTER_ROLLOUT: Mismatch['rule'][] = ['extra-table', 'extra-column', 'unfilled-column', 'extra-enum-value'];
+const POST_DEPLOY = ['lockstep:post-deploy', 'The code that is running during the rollout still uses what this drops.'];
 
 /** `create --from-models`. */
 export async function createFromModels(run: Run): Promise<void> {
@@ -32,7 +32,11 @@ export async function createFromModels(run: Run): Promise<void> {
 /** It is proved after all the others, so it has to run after them, also after one whose timestamp lies in the future. */
 function sortingLast(file: NewFile, dir: string): NewFile {
   const [newest = ''] = /^\d{14}/.exec(existingNames(dir).at(-1) ?? '') ?? [];
-  return newest > file.stem ? { ...file, stem: file.stem.replace(/^\d+/, String(Number(newest) + 1)) } : file;
+  return newest > file.stem ? { ...file, stem: aSecondLater(file.stem.replace(/^\d+/, newest)) } : file;
+}
+
+function aSecondLater(stem: string): string {
+  return stem.replace(/^\d+/, (stamp) => String(Number(stamp) + 1));
 }
 
 class Generation {
@@ -106,98 +110,94 @@ class Generation {
     return wanted;
   }
 
-  /** Each step is planned from what the server has made of the one before, so `down` undoes what `up` really did. */
   private async write(live: LiveDatabase, renames: Rename[], decided?: Decisions): Promise<void> {
     const { run, file, comparison } = this;
     const { built } = comparison;
-    const isSql = file.style.extension === 'sql';
-    const style = isSql ? { extension: 'cjs', isModule: false, takesContext: false } : file.style;
-    const script = (migration: Migration): Record<string, string> => ({
-      [style.extension]: scriptOf(migration, style),
-    });
-    const changeOf = (from: Schema, to: Schema): Change =>
-      new Change(from, to, { dialect: run.settings.target.dialect, version: live.database.engine.version, isSql });
-    const proof = new Proof(live);
-
     // On MySQL the files have run again, and a default such as `new Date()` has come out as another.
-    const original = await live.read();
-    const naming = changeOf(built, built);
-    const renaming = renameStatements(renames, naming);
-    if (renames.length) await proof.run(`${file.stem}-renames`, script(renaming), 'up');
-    const renamed = renames.length ? await live.read() : original;
+    const first = new Draft(live, file, await live.read());
+    const renamed = await first.rename(renames, built);
     this.accepted = new Set([...this.accepted].map((entry) => renamedEntry(entry, renames, built)));
     const open = this.openOf(comparison.mismatchesWith(renamed));
     const decisions = decided ?? (await decide(run, open, comparison));
-    const wanted = this.wantedOf(renamed, decisions);
-    const dropped = decisions.chosen.filter(
-      (each) => each.drops && !wanted.left.has(each) && (!each.model || each.value !== undefined),
-    );
-    const { dialect } = run.settings.target;
-    const dependents = [...dependentsOf(renames, built, dialect), ...dependentsOf(dropped, renamed, dialect)];
-    if (dependents.length && !run.settings.force) {
-      throw new InputError(
-        `Nothing was written. ${dependents.join(' ')}`,
-        'Add --force, and then add that change to the file by hand.',
-      );
-    }
-    const change = changeOf(renamed, wanted.schema);
-    const up = plan(change);
-    await proof.run(file.stem, script({ up, down: [] }), 'up');
+    const later = decisions.chosen.filter(({ rule, obstacle }) => AFTER_ROLLOUT.includes(rule) && !obstacle);
+    const isLater = ({ drops }: Mismatch): boolean => later.some((each) => each.drops === drops);
+    const wanted = this.wantedOf(renamed, { ...decisions, chosen: decisions.chosen.filter((each) => !isLater(each)) });
+    const mended = decisions.chosen.filter((each) => !wanted.left.has(each));
+    const dependents = this.dependents(renames, mended, renamed);
 
+    const leftOpen = new Set(open.map(entryOf).filter((entry) => !mended.some((each) => entryOf(each) === entry)));
+    const expectOnly = (mayStay: (mismatch: Mismatch) => boolean) => (made: Schema) => {
+      const left = this.openOf(comparison.mismatchesWith(made)).find(
+        (each) => !leftOpen.has(entryOf(each)) && !mayStay(each),
+      );
+      if (left) throw unproved(`it leaves a difference. ${left.message}`);
+    };
     const remarks = [
       ...[...wanted.left].map(([{ message }, why]) => `Not in this file, since ${why}: ${message}`),
       ...dependents,
     ];
-    const made = await live.read();
-    proof.expectKept(change, made);
-    const lasting = irreversibleEnums(renamed, made);
-    const down = [
-      ...lasting.map(({ bare }) => ({
-        note: `${bare} keeps its new values, since a view, a check or a function relies on it.`,
-      })),
-      ...plan(changeOf(made, new Map([...renamed, ...schemaOf(lasting)]))),
-      ...renaming.down,
-    ];
-    const mended = decisions.chosen.filter((each) => !wanted.left.has(each));
-    const leftOpen = new Set(open.map(entryOf).filter((entry) => !mended.some((each) => entryOf(each) === entry)));
-    const prove = async (contents: Record<string, string>): Promise<[string[], string[]]> => {
-      const undone = await proof.run(file.stem, contents, 'down');
-      await proof.expectRestored(original, lasting);
-      const done = await proof.run(file.stem, contents, 'up');
-      const remaining = this.openOf(comparison.mismatchesWith(await live.read())).filter(
-        (each) => !leftOpen.has(entryOf(each)),
+    const relaxed = later.flatMap(({ rule, built }) =>
+      rule === 'unfilled-column' ? renamed.get(labelOf(built!))! : [],
+    );
+    wanted.relax(relaxed);
+    const files = new Map<NewFile, Contents>();
+    const contents = await first.write(wanted.schema, { remarks, relaxed }, expectOnly(isLater));
+    if (contents) files.set(file, contents);
+    const cautions = [...wanted.consequences, ...first.cautions, ...dependents];
+
+    if (later.length) {
+      const lastFile = contents ? { ...file, stem: `${aSecondLater(file.stem)}-drops` } : file;
+      const between = await live.read();
+      const second = new Draft(live, lastFile, between);
+      const rest = this.wantedOf(between, { ...decisions, chosen: comparison.mismatchesWith(between).filter(isLater) });
+      const notes = { remarks: [...POST_DEPLOY, ...(contents ? [] : remarks)] };
+      files.set(
+        lastFile,
+        (await second.write(
+          rest.schema,
+          notes,
+          expectOnly(() => false),
+        ))!,
       );
-      if (remaining.length) throw unproved(`it leaves a difference. ${remaining[0]!.message}`);
-      return [done, undone];
-    };
-    let contents = script({ up: [...renaming.up, ...up], down, remarks });
-    const [upSql, downSql] = await prove(contents);
-    if (isSql) await prove((contents = { 'up.sql': sqlFileOf(upSql, remarks), 'down.sql': sqlFileOf(downSql) }));
+      cautions.push(...rest.consequences, ...second.cautions);
+    }
 
     run.stop.throwIfRequested();
+    this.listChanges(renames, mended);
+    for (const [newFile, text] of files) writeMigration(run, newFile, text);
+    this.keep(decisions.kept, renames);
+    this.listLeft(wanted.left);
+    for (const caution of cautions) run.log.warn('models.caution', caution);
+    const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';
+    run.outcome.headline = `Wrote and proved ${count(mended.length + renames.length, 'change')}${rest}. Read the file${files.size > 1 ? 's' : ''}, then run "lockstep ${run.settings.command.includes(':') ? 'db:migrate' : 'up'}"`;
+  }
+
+  /** What still uses a name that goes. Without --force, that is refused. */
+  private dependents(renames: Rename[], mended: Mismatch[], renamed: Schema): string[] {
+    const { target, force } = this.run.settings;
+    const dropped = mended.filter((each) => each.drops && (!each.model || each.value !== undefined));
+    const dependents = [
+      ...dependentsOf(renames, this.comparison.built, target.dialect),
+      ...dependentsOf(dropped, renamed, target.dialect),
+    ];
+    if (dependents.length === 0 || force) return dependents;
+    throw new InputError(
+      `Nothing was written. ${dependents.join(' ')}`,
+      'Add --force, and then add that change to the file by hand.',
+    );
+  }
+
+  private listChanges(renames: Rename[], mended: Mismatch[]): void {
+    const { log } = this.run;
     for (const { built: object, value, to } of renames) {
-      run.log.info('models.change', `${value ?? object.bare} is renamed to ${to}.`, {
+      log.info('models.change', `${value ?? object.bare} is renamed to ${to}.`, {
         rule: 'rename',
         object: object.bare,
       });
     }
     for (const each of mended) {
-      run.log.info('models.change', `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
+      log.info('models.change', `Mends ${entryOf(each)}`, { rule: each.rule, object: each.subject });
     }
-    writeMigration(run, file, contents);
-    this.keep(decisions.kept, renames);
-    this.listLeft(wanted.left);
-    for (const caution of [
-      ...naming.cautions,
-      ...wanted.consequences,
-      ...change.cautions,
-      ...dependents,
-      ...proof.unrestored,
-    ]) {
-      run.log.warn('models.caution', caution);
-    }
-    const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';
-    run.outcome.headline = `Wrote and proved ${count(mended.length + renames.length, 'change')}${rest}. Read the file, then run "lockstep ${run.settings.command.includes(':') ? 'db:migrate' : 'up'}"`;
   }
 
   private keep(kept: Mismatch[], renames: Rename[]): void {

@@ -3,7 +3,7 @@ import type { Run } from '../../context/run';
 import type { MigrationFile } from '../../migrations/folder';
 import { formatDuration } from '../../log/log';
 import { logFindings } from '../findings/log-findings';
-import { acceptedRules, SEVERITIES } from './findings/findings';
+import { acceptedRules, type Finding, SEVERITIES } from './findings/findings';
 import type { RehearsalDatabase } from './rehearsal-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';
@@ -47,16 +47,22 @@ export async function judgeEach(
         migration: file.name,
       });
     }
-    const findings = [...verdict.findings, ...trial.findings].map((each) => ({
-      ...each,
-      accepted: rules.includes(each.rule),
-    }));
+    const findings = [...verdict.findings, ...trial.findings].map((each) =>
+      inPhaseOf(file, { ...each, accepted: rules.includes(each.rule) }),
+    );
     Object.assign(verdict, { state: error ? 'failed' : 'judged' }, run.secrets.redactFields({ trial, findings }));
     if (!error) logTrial(run, file.name, trial, { index: at + 1, total: pending.length });
     logFindings(run.log, verdict.findings, { migration: verdict.name });
     if (error) throw error;
     isSound = trial.isSound;
   }
+}
+
+function inPhaseOf({ isPostDeploy }: MigrationFile, finding: Finding): Finding {
+  if (!finding.breaksOnlyOldCode) return finding;
+  if (isPostDeploy) return { ...finding, accepted: true };
+  const remedy = `${finding.remedy} If this release's code is ready for it, move it to a file with the comment: lockstep:post-deploy`;
+  return { ...finding, remedy };
 }
 
 /** Gives why not, if it cannot be done. */

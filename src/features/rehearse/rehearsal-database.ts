@@ -19,6 +19,7 @@ import type { Intercept } from '../../execute/interceptor';
 import type { Run } from '../../context/run';
 import type { Schema, SchemaObject } from '../../schema/schema';
 import type { LiveDatabase } from '../../schema/live-database';
+import { Footprint } from './rules/phase-order';
 import type { Observer } from './watchers/watcher';
 import { mysqlParts } from './statements/mysql-parts';
 import type { ReadParts } from './statements/part';
@@ -42,6 +43,7 @@ export interface DirectionResult {
   script: Transcript;
   durationMs: number;
   notAtomic?: string;
+  isBackfill?: boolean;
   sent: Tally;
   /** The file's own failure. Anything else, such as a lost connection, is thrown. */
   failure?: LockstepError;
@@ -52,6 +54,7 @@ export class RehearsalDatabase {
   private readonly run: Run;
   readonly database: Database;
   private bare?: Schema;
+  private readonly footprints = new Map<string, Footprint>();
 
   private constructor(
     private readonly live: LiveDatabase,
@@ -90,6 +93,15 @@ export class RehearsalDatabase {
     );
   }
 
+  footprintOf({ name }: Pick<MigrationFile, 'name'>): Footprint {
+    if (!this.footprints.has(name)) this.footprints.set(name, new Footprint());
+    return this.footprints.get(name)!;
+  }
+
+  private readonly noteFootprint: Intercept = ({ step }) => ({
+    answered: ({ query }) => step.direction === 'up' && this.footprintOf(step.migration).noteQuery(query.facts),
+  });
+
   survey(): Promise<Survey> {
     return lookLocked(this.database, this.files);
   }
@@ -106,7 +118,12 @@ export class RehearsalDatabase {
 
   /** Applies what is pending of these, in their order and unwatched. */
   apply(files: MigrationFile[]): Promise<void> {
-    return withProgress(this.run.log, () => 'applying the earlier migrations', {}, this.live.apply(files));
+    return withProgress(
+      this.run.log,
+      () => 'applying the earlier migrations',
+      {},
+      this.live.apply(files, [this.noteFootprint]),
+    );
   }
 
   /** After a `down` that did nothing, which has left the file's work in place. */
@@ -158,10 +175,11 @@ export class RehearsalDatabase {
         throw error;
       }
     };
-    let importsOthers = false;
+    let [importsOthers, isBackfill] = [false, false];
     const intercepts: Intercept[] = [
+      this.noteFootprint,
       ({ step }) => {
-        importsOthers = step.script.externalAccess !== undefined;
+        [importsOthers, isBackfill] = [step.script.externalAccess !== undefined, step.script.backfill !== undefined];
         return { send: transcribe, given: (queryInterface) => script.watch(queryInterface) };
       },
       // A check runs nothing, so there is nothing to observe.
@@ -174,7 +192,7 @@ export class RehearsalDatabase {
       const [result] = await this.live.runQuietly({ survey, direction, migrations }, intercepts);
       // Such a file gets a mark for what it imports, and yet a crash leaves nothing of its work.
       const isOneTransaction = importsOthers && sent.commits === 1 && sent.looseChanges === 0;
-      return { sql, script, sent, ...result!, notAtomic: isOneTransaction ? undefined : result!.notAtomic };
+      return { sql, script, sent, isBackfill, ...result!, notAtomic: isOneTransaction ? undefined : result!.notAtomic };
     } catch (error) {
       this.run.stop.forgetCrash();
       this.run.stop.throwIfRequested();

@@ -16,6 +16,7 @@ import { type Result, writeReport } from '../findings/report';
 import { type Branch, compareWithBase } from './base';
 import { withBaseFolder } from './base-folder';
 import { judgeEach } from './judge';
+import { judgePhases } from './phases';
 import { markdownReport } from './report';
 import { RehearsalDatabase } from './rehearsal-database';
 import { passes, tally, type Verdict } from './verdicts';
@@ -64,6 +65,7 @@ async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch):
       if (isEmpty) await scratch.rememberAsBare();
       await applyMerged(scratch, branch, files);
       await judgeEach(run, scratch, pending);
+      await judgePhases(run, scratch, pending);
       if (passes(verdicts, settings.failOn)) result = 'passed';
     } catch (error) {
       // Nobody repairs a scratch database.

@@ -73,6 +73,7 @@ export async function tryMigration(
 
   const after = await scratch.schema();
   const schemas = { released: unreleased.base ?? before, before, after };
+  scratch.footprintOf(file).noteSchemas(schemas, scratch.dialect);
   const seen = watcher.findings(schemas, unreleased.copied);
   const findings = [
     ...seen,
@@ -85,8 +86,8 @@ export async function tryMigration(
     ...withoutEffect(schemas, up.script),
     ...sideEffects(schemas, up.script),
   ];
-  // On MySQL it would be true of every migration.
-  if (scratch.database.engine.hasTransactionalDdl && up.notAtomic) {
+  // On MySQL it would be true of every migration. A backfill has a cursor in production, though not here.
+  if (scratch.database.engine.hasTransactionalDdl && up.notAtomic && !up.isBackfill) {
     const remedy =
       up.sql.length === 1
         ? 'Nothing more: that statement has a migration to itself, which is the safest form.'
@@ -179,7 +180,10 @@ async function tryUndo(
   // A file may have done its work over a connection of its own, which only the schema shows.
   if (sent.queries === 0 && upResult.sent.changes > 0 && differences(after, afterUndo).length === 0) {
     await scratch.recordAgain(file);
-    return noUndo('Its "down" does nothing', 'Fill it in');
+    // The columns that a backfill fills go with the file that added them.
+    return upResult.isBackfill
+      ? { undoSql, findings: [], isSound: true }
+      : noUndo('Its "down" does nothing', 'Fill it in');
   }
   const losses = down.losses.ofDown(up.losses, heirs, wereEmpty, after, afterUndo);
   const findings = undoDifferences({ before, after, afterUndo, up: upResult.script, down: script });

@@ -4,6 +4,7 @@ const { NODE } = require('../../support/command');
 const { launch } = require('../support/program');
 const { environmentOf, expand } = require('./environment');
 const { pullImage } = require('./images');
+const { serviceAccountVariables } = require('./service-account');
 
 // A real kubelet backs off for up to five minutes.
 const RETRY_MS = 1000;
@@ -66,7 +67,7 @@ class Container {
 
   async #prepare() {
     const { api, registry, pod, spec } = this;
-    // Kubernetes adds the mount of the API token by itself, and nothing here reads it.
+    // Kubernetes adds the mount of the API token by itself.
     if (spec.volumeMounts?.some(({ name }) => !name.startsWith('kube-api-access-'))) {
       throw new Error('The stand-in kubelet mounts no volumes.');
     }
@@ -74,7 +75,13 @@ class Container {
     const variables = await environmentOf(api, pod, spec);
     const expandAll = (words) => words?.map((word) => expand(word, variables));
     const [program, ...args] = [...(expandAll(spec.command) ?? image.entrypoint), ...(expandAll(spec.args) ?? [])];
-    const env = { PATH, HOSTNAME: pod.spec.hostname ?? pod.metadata.name, ...Object.fromEntries(variables) };
+    const account = pod.spec.automountServiceAccountToken && (await serviceAccountVariables(api, pod));
+    const env = {
+      PATH,
+      HOSTNAME: pod.spec.hostname ?? pod.metadata.name,
+      ...account,
+      ...Object.fromEntries(variables),
+    };
     return { program, args, env, cwd: join(image.dir, spec.workingDir ?? '') };
   }
 

@@ -51,6 +51,8 @@ function connectToApi({ server, ca, token }) {
   }
 
   return {
+    server,
+    ca,
     get: (path) => request('GET', path),
     post: (path, body) => request('POST', path, body),
     patch: (path, body) => request('PATCH', path, body),

@@ -94,7 +94,7 @@ async function tryPairs(server, seeds, { usesSequelizeCli = false } = {}) {
     await generate(after, '--no-keep-template');
     assert.deepEqual(files(), written);
 
-    if (written.length > 1) await migrate('db:migrate:undo');
+    for (let left = written.length; left > 1; left--) await migrate('db:migrate:undo');
     assert.deepEqual(await linesOf(app), original);
     assert.deepEqual(await rowsOf(app, before, after), rows);
     return pairs.flatMap(({ edits }) => edits);

@@ -45,6 +45,28 @@ onBothEngines((engine) => {
     expect(await app.values(comment)).toEqual(['Kept']);
   });
 
+  test.each(['js', 'sql'])(
+    'drops wait in a post-deploy %s file, and both versions can insert meanwhile',
+    async (format) => {
+      const app = await engine.app(users('name: { type: S.STRING, allowNull: false }'));
+      const run = (args) => app.run(args, { MIGRATE_SQL: 'true' });
+      await run('up');
+      app.write(models(`define('users', { age: T.INTEGER });`));
+      expect(await run(`${CREATE} --drop --format ${format}`)).toExit(0);
+      const { applied, deferred } = (await run('up --phase pre')).summary;
+      expect([applied, deferred]).toEqual([
+        [expect.stringContaining('-edit.')],
+        [expect.stringContaining('-edit-drops.')],
+      ]);
+      await app.query(`INSERT INTO users (name) VALUES ('old')`);
+      await app.query('INSERT INTO users (age) VALUES (1)');
+      expect(await run('up --phase post')).toExit(0);
+      expect(await app.columns('users')).toEqual(['id', 'age']);
+      expect(await run('undo --step 2')).toExit(0);
+      expect(await app.values('SELECT name FROM users')).toEqual(['', '']);
+    },
+  );
+
   test('on a table that exists it takes the forms in which rehearse finds nothing that blocks', async () => {
     const app = await engine.app(users(`email: S.STRING, role: S.ENUM('a', 'c'), boss: S.INTEGER, n: S.INTEGER`));
     app.write(

@@ -39,7 +39,7 @@ function fillSqlOf(fill: Exclude<Fill, { kind: 'nothing' }>, column: SchemaObjec
     : change.text(fill.text);
 }
 
-function blankOf(column: SchemaObject): Fill {
+export function blankOf(column: SchemaObject): Fill {
   const text = typeOf(column) === 'enum' ? column.values![0] : BLANKS[familyOf(typeOf(column))];
   return text === undefined ? { kind: 'nothing' } : { kind: 'text', text };
 }

@@ -59,6 +59,11 @@ export class WantedSchema {
     }
   }
 
+  /** For columns that a later file drops: the new code does not fill them, and has to be able to insert meanwhile. */
+  relax(columns: SchemaObject[]): void {
+    for (const column of columns) this.schema.get(labelOf(column))!.column!.isNullable = true;
+  }
+
   /** Gives why not, where it cannot be done. */
   private mendOne(mismatch: Mismatch, fill: Fill | undefined): string | undefined {
     const { rule, model, built, value } = mismatch;

@@ -9,6 +9,7 @@ export const SEVERITIES = {
   'undo-fails': 'error',
   'undo-differs': 'error',
   'out-of-order': 'warning',
+  'phase-order': 'warning',
   'no-undo': 'warning',
   'data-loss': 'warning',
   'breaks-running-code': 'warning',
@@ -24,7 +25,15 @@ export const SEVERITIES = {
 
 export type Rule = keyof typeof SEVERITIES;
 
-export type Finding = FindingOf<Rule>;
+export interface Finding extends FindingOf<Rule> {
+  /** Code that no longer needs the object works both before and after the file, so the file may wait for the rollout. */
+  breaksOnlyOldCode?: boolean;
+}
+
+/** That is not so for a rename, or for anything new: one of its two states would fail the new code. */
+export function ofOldCode(found: Finding, isSo = true): Finding {
+  return isSo ? { ...found, breaksOnlyOldCode: true } : found;
+}
 
 export function finding(
   rule: Rule,

@@ -1,6 +1,6 @@
 import { isFilledByTrigger } from '../statements/bodies';
 import { changedColumn, newColumn, renamedColumn } from './columns';
-import { type Finding, findingOn } from '../findings/findings';
+import { type Finding, findingOn, ofOldCode } from '../findings/findings';
 import type { Names } from '../watchers/names';
 import {
   isBroken,
@@ -47,11 +47,14 @@ export function breakages(
     ...inUse
       .filter(({ name }) => !kept.has(name))
       .map((relation) =>
-        findingOn(
-          relation,
-          'breaks-running-code',
-          GONE,
-          'First deploy code that does not use it, and drop it in a later release. If it has moved, a view can keep the old name.',
+        ofOldCode(
+          findingOn(
+            relation,
+            'breaks-running-code',
+            GONE,
+            'First deploy code that does not use it, and drop it in a later release. If it has moved, a view can keep the old name.',
+          ),
+          !heirs.has(relation),
         ),
       ),
     ...names.moved().flatMap((object) => {
@@ -79,7 +82,7 @@ export function breakages(
       if (script.dialect === 'mysql' && heir?.name.toLowerCase() === column.name.toLowerCase()) return lost;
       const remedy =
         'First deploy a model without it, and call removeColumn in a later release. To rename, call addColumn, write to both, then remove the old one.';
-      return [findingOn(column, 'breaks-running-code', GONE, remedy), ...lost];
+      return [ofOldCode(findingOn(column, 'breaks-running-code', GONE, remedy), !heir), ...lost];
     }),
     ...now
       .filter((column) => isColumn(column) && !before.has(labelOf(column)) && after.has(`table ${column.parent}`))
@@ -102,11 +105,13 @@ function droppedRules(old: SchemaObject[], now: SchemaObject[], after: Schema): 
     .filter((part) => isRule(part) && !after.has(labelOf(part)))
     .filter(({ parent }) => keepsColumns(parent) && countIn(now, parent) < countIn(old, parent))
     .map((rule) =>
-      findingOn(
-        rule,
-        'may-break-code',
-        'was dropped, and code that is still running may count on it',
-        'Add what replaces it first, or deploy code that does without it.',
+      ofOldCode(
+        findingOn(
+          rule,
+          'may-break-code',
+          'was dropped, and code that is still running may count on it',
+          'Add what replaces it first, or deploy code that does without it.',
+        ),
       ),
     );
 }

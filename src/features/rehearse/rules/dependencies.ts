@@ -1,5 +1,5 @@
 import { listSome } from '../../../log/log';
-import { type Finding, findingOn } from '../findings/findings';
+import { type Finding, findingOn, ofOldCode } from '../findings/findings';
 import { fires, labelOf, partsIn, type Schemas, type SchemaObject } from '../../../schema/schema';
 
 const ORDER = 'First deploy code that does without it.';
@@ -18,7 +18,9 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
       // One that is replaced under another name is not lost.
       const isLost = firing[1]!.length < firing[0]!.length && !firing[1]!.some((each) => labelOf(each) === label);
       if (!isLost || !fires(object)) return [];
-      return say('may-break-code', 'was dropped or disabled, and code that is still running may count on it');
+      return ofOldCode(
+        say('may-break-code', 'was dropped or disabled, and code that is still running may count on it'),
+      );
     }
     const callees = kind === 'function' ? now.filter((each) => each.kind === kind && answersTo(each, name)) : [];
     if (callees.length > 1 && [...before.values()].filter((each) => answersTo(each, name)).length === 1) {
@@ -39,7 +41,9 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
       );
     }
 
-    if (kind === 'extension') return say('may-break-code', 'was dropped, and code that is still running may call it');
+    if (kind === 'extension') {
+      return ofOldCode(say('may-break-code', 'was dropped, and code that is still running may call it'));
+    }
     if (kind.endsWith('type')) {
       const isRenamed = now.some((each) => each.id === id && each.kind === kind);
       // A column's loss is told by itself, and what Sequelize made for one is of no use without it.
@@ -47,10 +51,8 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
         object.bare!.startsWith('enum_') ||
         [...before.values()].some(({ column }) => column?.type.replace('[]', '') === name);
       if (!isRenamed && wasOfColumn) return [];
-      return say(
-        'may-break-code',
-        `was ${isRenamed ? 'renamed' : 'dropped'}, so SQL that casts to it by that name fails`,
-      );
+      const what = `was ${isRenamed ? 'renamed' : 'dropped'}, so SQL that casts to it by that name fails`;
+      return ofOldCode(say('may-break-code', what), !isRenamed);
     }
     // A sequence that a column has come to own is not listed by itself. No code can call a trigger's function.
     const isGone =
@@ -58,9 +60,13 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
         ? !now.some((each) => each.definition.includes(`nextval('${name}'`))
         : /^(?:function|procedure)$/.test(kind) && !/^ RETURNS (?:event_)?trigger$/m.test(definition);
     if (!isGone) return [];
+    const mayBeRenamed = now.some((each) => each.kind === kind && !before.has(labelOf(each)));
     return now.some((each) => each.kind === kind && each.name.split('(')[0] === name.split('(')[0])
       ? say('may-break-code', 'takes other arguments now, and code that is still running may give the old ones')
-      : say('breaks-running-code', 'was dropped or renamed, and code that is still running may use it');
+      : ofOldCode(
+          say('breaks-running-code', 'was dropped or renamed, and code that is still running may use it'),
+          !mayBeRenamed,
+        );
   });
 }
 

@@ -1,0 +1,82 @@
+import { LockstepError, messageOf } from '../../base/errors';
+import type { Run } from '../../context/run';
+import { listSome } from '../../log/log';
+import type { MigrationFile } from '../../migrations/folder';
+import { differences } from '../../schema/differences';
+import { labelOf } from '../../schema/schema';
+import { logFindings } from '../findings/log-findings';
+import { acceptedRules, type Finding } from './findings/findings';
+import type { RehearsalDatabase } from './rehearsal-database';
+import { deployOrder, phaseOrderFinding } from './rules/phase-order';
+import type { Verdict } from './verdicts';
+
+/**
+ * After every file has been judged in the order of their names: adds a finding for each whose result would be another in
+ * a deploy. Rows are judged from the statements, since the tables are empty here. The schema is built in both orders.
+ */
+export async function judgePhases(
+  run: Run,
+  scratch: RehearsalDatabase,
+  judged: (readonly [MigrationFile, Verdict])[],
+): Promise<void> {
+  const verdicts = new Map(judged);
+  const { overtaken } = deployOrder(scratch.files);
+  const found = new Map<MigrationFile, Finding>();
+  for (const file of verdicts.keys()) {
+    for (const post of overtaken.get(file) ?? []) {
+      const table = scratch.footprintOf(file).sharedWith(scratch.footprintOf(post));
+      if (table) {
+        found.set(file, phaseOrderFinding(file, [post], `and so before that has changed the rows of ${table}.`));
+      }
+    }
+  }
+  const isComplete = judged.every(([, { state }]) => state === 'judged');
+  if (isComplete && scratch.canRebuild) {
+    for (const [file, finding] of await tryDeployOrder(run, scratch, [...verdicts.keys()])) found.set(file, finding);
+  }
+  for (const [file, finding] of found) {
+    const shown = run.secrets.redactFields({ ...finding, accepted: acceptedRules(file).includes(finding.rule) });
+    verdicts.get(file)!.findings.push(shown);
+    logFindings(run.log, [shown], { migration: file.name });
+  }
+}
+
+async function tryDeployOrder(
+  run: Run,
+  scratch: RehearsalDatabase,
+  added: MigrationFile[],
+): Promise<[MigrationFile, Finding][]> {
+  // The post-deploy files that end the merged ones are the last release's, and may still be pending in production.
+  const start = scratch.files.findLastIndex((file) => !added.includes(file) && !file.isPostDeploy) + 1;
+  const [earlier, release] = [scratch.files.slice(0, start), scratch.files.slice(start)];
+  const { files, overtaken } = deployOrder(release);
+  const moved = added.filter((file) => overtaken.get(file)?.length);
+  if (moved.length === 0) return [];
+
+  run.log.info('rehearsal.rebuild', 'Rebuilding the database, to try the order of a deploy', {
+    migration: moved[0]!.name,
+  });
+  await scratch.rebuild(scratch.files);
+  const byName = await scratch.schema();
+  /** Those that have touched the same objects as a file that they overtake, or else the first that could have. */
+  const blame = (suspects: MigrationFile[], labels: string[], effect: string): [MigrationFile, Finding][] => {
+    const touching = suspects.filter((file) => labels.some((label) => scratch.footprintOf(file).changes.has(label)));
+    return (touching.length ? touching : suspects.slice(0, 1)).map((file) => [
+      file,
+      phaseOrderFinding(file, overtaken.get(file)!, effect),
+    ]);
+  };
+  try {
+    await scratch.rebuild([...earlier, ...files]);
+  } catch (error) {
+    run.stop.forgetCrash();
+    run.stop.throwIfRequested();
+    const failed = error instanceof LockstepError && files.find(({ name }) => name === error.details.migration);
+    if (!failed || ![1, 6].includes(error.exitCode)) throw error;
+    const suspects = moved.filter((file) => file === failed || overtaken.get(file)!.includes(failed));
+    const labels = [...scratch.footprintOf(failed).changes];
+    return blame(suspects.length ? suspects : moved, labels, `and in that order ${messageOf(error)}`);
+  }
+  const labels = differences(byName, await scratch.schema()).map(({ object }) => labelOf(object));
+  return labels.length ? blame(moved, labels, `and that order gives another schema: ${listSome(labels)}.`) : [];
+}
