@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,inserts,large,replicas,trips]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,backfill,inserts,large,replicas,trips]
 //   [--with-slow-peer] [--with-release] [--rounds TIMES]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
@@ -11,6 +11,7 @@ const { findProgram } = require('../test/servers/process');
 const { App, uniqueName } = require('../test/support/app');
 const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
+const { FORMS, timeBackfill } = require('./backfill');
 const { judge } = require('./targets');
 const { timeProcess } = require('./tools');
 const { writeAlters, writeLoop, writeProject, writeRoutines, writeRows, writeWorkload } = require('./workload');
@@ -137,6 +138,12 @@ async function check(address) {
   );
 }
 
+async function backfill(address) {
+  const measure = (rows, tools, rounds) =>
+    inTurns(`A backfill of ${rows} rows`, tools, rounds, (tool) => timeBackfill(address, tool, rows));
+  return { million: await measure(1e6, [...FORMS, 'one UPDATE'], 5), tenfold: await measure(1e7, FORMS, 1) };
+}
+
 function inserts(address) {
   if (address.dialect !== 'postgres' || !findProgram('psql')) return undefined;
   const write = (rows) => writeRows(newFolder(), 'statements', { rows });
@@ -207,6 +214,7 @@ async function bench() {
     ['routines', routines],
     ['loop', loop],
     ['check', check],
+    ['backfill', backfill],
     ['inserts', inserts],
     ['large', large],
     ['replicas', replicas],

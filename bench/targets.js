@@ -34,6 +34,15 @@ const ENGINE_TARGETS = {
   ],
 };
 
+// "The same memory" allows for what one run differs from the next.
+function backfills({ million, tenfold = {} }) {
+  return Object.entries(tenfold).flatMap(([form, large]) => [
+    [`A backfill in the ${form}, times one UPDATE`, million[form].seconds / million['one UPDATE'].seconds, 2],
+    [`A backfill in the ${form}, time at ten times the size`, large.seconds / million[form].seconds, 12],
+    [`A backfill in the ${form}, memory at ten times the size`, large.megabytes / million[form].megabytes, 1.15],
+  ]);
+}
+
 /** Prints each target for which there is a measurement. */
 function judge(engine, results) {
   const { 200: some, 2000: many, loop, check, inserts, large = {} } = results;
@@ -41,6 +50,7 @@ function judge(engine, results) {
     ...besideCli(engine, results),
     ...ENGINE_TARGETS[engine](results),
     ['A second check, times sequelize-cli', check && check.check.seconds / check['sequelize-cli'].seconds, 1],
+    ...backfills(results.backfill ?? {}),
     ...growth('200', some?.Lockstep, many?.Lockstep),
     ...growth('Loop', loop?.Lockstep, loop?.tenfold),
     ...growth('INSERTs', inserts?.Lockstep, inserts?.tenfold),

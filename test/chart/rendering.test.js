@@ -49,7 +49,10 @@ const EVERYTHING = {
   priorityClassName: 'high',
 };
 
-const DERIVED = { MIGRATE_SHUTDOWN_LIMIT: '1800s', MIGRATE_TIMEOUT: '1680s', NODE_OPTIONS: '--max-old-space-size=384' };
+const DERIVED = {
+  ...{ MIGRATE_SHUTDOWN_LIMIT: '1800s', MIGRATE_TIMEOUT: '1680s', NODE_OPTIONS: '--max-old-space-size=384' },
+  ...{ MIGRATE_PHASE: 'pre', MIGRATE_RELEASE: expect.stringMatching(/^shop-migrations:(1\.0|v1@sha256:a+)$/) },
+};
 
 const podOf = (manifest) => manifest.spec.template.spec;
 const envOf = (container) =>
@@ -190,6 +193,42 @@ const rendered = [];
           TOKEN: 'other,token',
         },
       });
+    });
+
+    test('postDeploy adds a Job that Helm does not wait for, with the rights to see one rollout and no more', () => {
+      const postDeploy = { enabled: true, deployments: ['{{ .Release.Name }}', 'worker'], delay: '5m' };
+      const { Job, Role, RoleBinding, ServiceAccount } = render(
+        { ...LEAST, postDeploy, job: { enabled: false }, migrate: { timeout: '1m', seed: true } },
+        { release: 'shop' },
+      );
+      expect(Job.metadata.name).toMatch(/^shop-lockstep-post-1-\w{8}$/);
+      expect(Job.metadata.annotations).toMatchObject({ 'argocd.argoproj.io/hook': 'PostSync' });
+      expect(Object.keys({ ...Job.metadata.annotations, ...Job.spec }).join()).not.toMatch(/helm|Deadline|completions/);
+      expect(envOf(podOf(Job).containers[0])).toEqual({
+        ...{ ...DERIVED, DATABASE_URL: 'DATABASE_URL,db', MIGRATE_COMMAND: 'up', MIGRATE_SHUTDOWN_GRACE: '20s' },
+        ...{
+          MIGRATE_PHASE: 'post',
+          MIGRATE_AFTER_ROLLOUT: 'shop,worker',
+          MIGRATE_ROLLOUT_DELAY: '5m',
+          MIGRATE_TIMEOUT: undefined,
+        },
+      });
+      expect(Role.rules).toEqual([
+        { apiGroups: ['apps'], resources: ['deployments'], resourceNames: ['shop', 'worker'], verbs: ['get'] },
+        { apiGroups: [''], resources: ['pods'], verbs: ['list'] },
+      ]);
+      expect([RoleBinding.subjects[0].name, podOf(Job).serviceAccountName]).toEqual(
+        Array(2).fill(ServiceAccount.metadata.name),
+      );
+
+      const named = render({ ...LEAST, postDeploy, serviceAccount: { name: 'migrator' } });
+      expect([named.ServiceAccount, named.RoleBinding.subjects[0].name]).toEqual([undefined, 'migrator']);
+      const undoing = render({ ...LEAST, postDeploy, migrate: { command: 'undo', undoRelease: 'shop:2' } });
+      expect([Object.keys(undoing), envOf(podOf(undoing.Job).containers[0]).MIGRATE_UNDO_RELEASE]).toEqual([
+        ['Job'],
+        'shop:2',
+      ]);
+      expect(() => render({ ...LEAST, postDeploy: { enabled: true } })).toThrow('needs postDeploy.deployments');
     });
 
     test('every key under migrate is a real setting', () => {

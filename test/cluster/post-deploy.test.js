@@ -134,7 +134,8 @@ withEachHelm(
     expect(await deploy('2.0.0')).toExit(0);
     await until(async () => (await tally(app))[1], 'the first batch');
     expect(await deploy('3.0.0')).toExit(0);
-    expect(await postJobOf(shop, '2.0.0')).toExit(143);
+    // Helm's signal and the Job's own look at the Deployment come at about the same time.
+    expect([7, 143]).toContain((await postJobOf(shop, '2.0.0')).code);
     await shop.untilLogged(POST, 'migrate', 'backfill.resumed');
 
     expect(await shop.run('kubectl', 'rollout', 'undo', 'deployment/shop', '--to-revision=1')).toExit(0);

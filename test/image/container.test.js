@@ -15,6 +15,7 @@ const {
   uniqueName,
   until,
 } = require('../support');
+const { addOne, makeCounters, tally } = require('../support/counters');
 const { build, EXAMPLE_IMAGE, IMAGE, podman } = require('./podman');
 
 /** Always read-only, with no capabilities, and with a user id that the image has never heard of. */
@@ -54,6 +55,15 @@ async function start(app, { image = IMAGE, args = [], env = {}, mounts = ['migra
 const run = async (...args) => (await start(...args)).done;
 
 onBothEngines((engine) => {
+  test('a backfill finds the package in the image', async () => {
+    const typed = `import { backfill } from 'sequelize-lockstep';
+      export default backfill({ table: 'counters', set: { n: 2 }, where: { n: 1 } });`;
+    const app = await engine.app({ '1-fill.js': addOne(), '2-fill.ts': typed });
+    await makeCounters(app, 100);
+    expect(await run(app)).toExit(0);
+    expect(await tally(app)).toEqual({ 2: 100 });
+  });
+
   test('up and undo from a mounted folder, TypeScript included, as Node with process id 1', async () => {
     const typed = `import { DataTypes, QueryInterface } from 'sequelize';
       enum Name { B = 'b' }

@@ -2,10 +2,12 @@ const assert = require('node:assert/strict');
 const { join } = require('node:path');
 const { Deployment } = require('kubernetes-models/apps/v1/Deployment');
 const { Job } = require('kubernetes-models/batch/v1/Job');
+const { Role } = require('kubernetes-models/rbac.authorization.k8s.io/v1/Role');
+const { RoleBinding } = require('kubernetes-models/rbac.authorization.k8s.io/v1/RoleBinding');
 const { ServiceAccount } = require('kubernetes-models/v1/ServiceAccount');
 const ts = require('typescript');
 
-const MODELS = { Job, Deployment, ServiceAccount };
+const MODELS = { Job, Deployment, Role, RoleBinding, ServiceAccount };
 const NAME = /^[a-z0-9]([-a-z0-9.]{0,61}[a-z0-9])?$/;
 const LABEL_VALUE = /^([a-z0-9]([-\w.]{0,61}[a-z0-9])?)?$/i;
 
@@ -37,6 +39,7 @@ function typeErrorsIn(manifests) {
   const distinct = new Set(manifests.map((manifest) => `I${manifest.kind} = ${JSON.stringify(manifest)}`));
   const source = [
     `import type { IJob } from 'kubernetes-models/batch/v1/Job';`,
+    `import type { IRole, IRoleBinding } from 'kubernetes-models/rbac.authorization.k8s.io/v1';`,
     `import type { IDeployment } from 'kubernetes-models/apps/v1/Deployment';`,
     `import type { IServiceAccount } from 'kubernetes-models/v1/ServiceAccount';`,
     ...[...distinct].map((typeAndValue, at) => `export const manifest${at}: ${typeAndValue};`),

@@ -150,7 +150,7 @@ class Generation {
       const between = await live.read();
       const second = new Draft(live, lastFile, between);
       const rest = this.wantedOf(between, { ...decisions, chosen: comparison.mismatchesWith(between).filter(isLater) });
-      const notes = { remarks: [...POST_DEPLOY, ...(contents ? [] : remarks)] };
+      const notes = { remarks: [...POST_DEPLOY, ...(contents ? dependents : remarks)] };
       files.set(
         lastFile,
         (await second.write(

@@ -117,7 +117,7 @@ class Gate {
     const stage = stageOf(deployment, this.release);
     if (stage.name !== 'other') this.seen.add(name);
     else if (this.seen.has(name)) {
-      const message = `The Deployment ${name} has left the release ${this.release}, as in a rollback, so nothing more is run.`;
+      const message = `The Deployment ${name} has left the release ${this.release}, in a rollback or an upgrade, so nothing more is run.`;
       throw new PendingError(message, DEPLOY_AGAIN);
     }
     return [stage, deployment];

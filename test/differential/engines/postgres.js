@@ -28,7 +28,7 @@ const CATALOGUE = `
   WITH spaces AS (SELECT oid FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$|lockstep$)'),
   relations AS (
     SELECT oid, oid::regclass::text AS name, relkind, relowner, relpersistence FROM pg_class
-    WHERE oid >= 16384 AND relnamespace IN (TABLE spaces) AND relname !~ '^(SequelizeMeta|lockstep_journal|lockstep_key|tickets)'
+    WHERE oid >= 16384 AND relnamespace IN (TABLE spaces) AND relname !~ '^(SequelizeMeta|lockstep_journal|lockstep_changes|lockstep_key|tickets)'
   )
   SELECT 'table' AS kind, name AS line FROM relations WHERE relkind IN ('r', 'm')
   UNION ALL SELECT 'counter', name || ' at ' || coalesce(pg_sequence_last_value(oid), 0) FROM relations WHERE relkind = 'S'

@@ -53,7 +53,7 @@ onBothEngines((engine) => {
         expect((await app.run()).summary.applied).toEqual(['2-b.js']);
         const where = engine.isPostgres
           ? `table_schema IN ('public', 'shop')`
-          : `${app.schemaFilter()} AND table_name <> 'lockstep_journal'`;
+          : `${app.schemaFilter()} AND table_name NOT LIKE 'lockstep%'`;
         return app.query(`SELECT ${engine.isPostgres ? 'table_schema,' : ''} table_name, column_name, data_type, is_nullable, character_maximum_length, collation_name
           FROM information_schema.columns WHERE ${where} ORDER BY 1, 2, 3`);
       }),

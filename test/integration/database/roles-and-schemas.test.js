@@ -22,7 +22,7 @@ onPostgres((engine) => {
     expect(await app.run('up --step 1', { ...env, DB_SCHEMA: 'shop' })).toExit(0);
     // A role that could make a schema finds that journal, and makes no second one.
     expect(await app.run('', { DB_SCHEMA: 'shop' })).toExit(0);
-    expect(await app.allTables('shop')).toEqual(['SequelizeMeta', 'a', 'b', 'lockstep_journal']);
+    expect(await app.allTables('shop')).toEqual(['SequelizeMeta', 'a', 'b', 'lockstep_changes', 'lockstep_journal']);
     expect(await app.allTables('lockstep')).toEqual([]);
   });
 

@@ -40,7 +40,7 @@ const GALERA = '/usr/lib/galera/libgalera_smm.so';
     const app = await createApp(server.address, { ...tables('a'), '2-b.js': migration('await q.dropAllTables();') });
     expect(await app.run()).toExit(0);
     expect([await app.allTables(), await app.history()]).toEqual([
-      ['lockstep_journal', 'sequelizemeta'],
+      ['lockstep_changes', 'lockstep_journal', 'sequelizemeta'],
       ['1-a.js', '2-b.js'],
     ]);
   });

@@ -1,5 +1,6 @@
 // A rollback brings the old image back, onto a database that this version has used.
-const { create, gate, migration, onBothEngines, table, tables } = require('../../support');
+const { create, gate, migration, onBothEngines, table, tables, until } = require('../../support');
+const { addOne, makeCounters, tally } = require('../../support/counters');
 const { triesAll } = require('../../support/depth');
 const { releasedCommand, RELEASES } = require('../../support/released');
 
@@ -50,6 +51,30 @@ onBothEngines((engine) => {
         expect(await run(args)).toExit(code);
       }
       expect([await app.tables(), await app.count(app.journalTable)]).toEqual([[], 0]);
+    });
+
+    test('the released build migrates between two batches of a backfill, and keeps the cursor and the releases', async () => {
+      const app = await engine.app(tables('a'));
+      const { released } = commandsFor(app, release);
+      await Promise.all([app.run('--release 1'), makeCounters(app, 30)]);
+      app.add({ '2-fill.js': addOne('', `batchSize: 10, pause: '1h'`) });
+      const filling = app.startProcess();
+      await until(async () => (await tally(app))[1]);
+      app.remove('2-fill.js');
+      app.add({ '3-c.js': table('c'), '4-d.js': table('d') });
+      for (const args of ['up --strict', 'undo', 'status']) expect(await released(args)).toExit(0);
+      filling.kill();
+
+      app.add({ '2-fill.js': addOne() });
+      expect(await app.run('--release 2')).toExit(0);
+      expect(await tally(app)).toEqual({ 1: 30 });
+      const history = (await app.run('history')).all('history').map(({ migration, release }) => [migration, release]);
+      expect(history).toEqual([
+        ['1-a.js', '1'],
+        ['3-c.js', undefined],
+        ['2-fill.js', '2'],
+        ['4-d.js', '2'],
+      ]);
     });
 
     test('the released build waits for the lock of this one, and finds a journal that has moved', async () => {
