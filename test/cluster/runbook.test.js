@@ -88,6 +88,12 @@ withEachHelm('the undo can show its plan, and can come after the rollback with t
 
   const plan = await undoWith(inProse('migrate.dryRun'));
   expect(eventsIn(plan).at(-1)).toMatchObject({ exitCode: 0, planned: ['3-c.js', '2-b.js'], reverted: [] });
+  const byRelease = UNDO.replace(
+    inProse('migrate.to=NAME'),
+    fillIn(inProse('undoRelease'), { IMAGE: 'shop-migrations:2' }),
+  );
+  const same = await bash(shop, `${IN_CLUSTER}${byRelease} ${inProse('migrate.dryRun')}`);
+  expect(eventsIn(same).at(-1).planned).toEqual(['3-c.js', '2-b.js']);
 
   expect(await bash(shop, fillIn(inProse('helm rollback shop'), { REVISION: '1' }))).toExit(0);
   expect(await undoWith(fillIn(inProse('image.tag=NEW'), { NEW: '2' }))).toExit(0);
