@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { MigrationFailedError } from './base/errors';
-import { webAssembly } from './base/web-assembly';
+import { v8Flags } from './base/v8-flags';
 import { captureOutput } from './cli/capture';
 import { Command } from './cli/command';
 import { stdout } from './cli/output';
@@ -25,7 +25,7 @@ process.exit = (code) => {
 };
 captureOutput((level, text) => command.print(level, text));
 
-webAssembly.mayStayUnoptimised = true;
+v8Flags.areAllowed = true;
 process.exitCode = 1;
 void command.run().then((exitCode) => {
   // Added last, so that no exit handler of a migration's has the final word.

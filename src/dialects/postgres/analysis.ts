@@ -1,7 +1,7 @@
 import type * as LibpgQuery from 'libpg-query';
 import type { Node, RangeVar } from 'libpg-query';
 import { requireInstalled } from '../../base/installed';
-import { webAssembly } from '../../base/web-assembly';
+import { v8Flags } from '../../base/v8-flags';
 import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
 import { changesSession, isListed, onlyReads } from './functions';
 import { type Nodes, References, stringsOf, tableOf } from './references';
@@ -46,7 +46,7 @@ export function postgresParser(): typeof LibpgQuery {
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
 export async function loadAnalysis(nonVolatile: Promise<string[]>): Promise<Analyze> {
-  webAssembly.beforeLoading();
+  v8Flags.leaveParserUnoptimised();
   const parser = postgresParser();
   const [names] = await Promise.all([nonVolatile, parser.loadModule()]);
   const analysis = new Analysis(parser, new Set(names));

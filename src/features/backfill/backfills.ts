@@ -3,6 +3,7 @@
  * whatever else runs. Each commits with the cursor, so there is never anything to repair.
  */
 import { HistoryMismatchError, ignore } from '../../base/errors';
+import { v8Flags } from '../../base/v8-flags';
 import { lookLocked } from '../../commands/look';
 import type { BackfillFeature } from '../../commands/features';
 import { Backoff } from '../../context/backoff';
@@ -40,6 +41,7 @@ class Backfill {
     const { run, database } = this.tools.context;
     const { step, name: migration } = this;
     const startedAt = Date.now();
+    v8Flags.keepHeapSmall();
     await this.cursors.create(migration);
     const restoreWait = await this.rememberRowWait();
     const [table, cursor] = await this.begin(await this.look());
