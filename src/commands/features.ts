@@ -2,7 +2,7 @@ import type { BackfillProgress } from '../context/status';
 import type { RunBackfill } from '../execute/backfills';
 import type { Intercept } from '../execute/interceptor';
 import type { Database } from '../history/database';
-import type { Migration, Survey } from '../history/survey';
+import type { Migration } from '../history/survey';
 
 /** What the commands get of the features, which they do not import. */
 export interface Features {
@@ -16,12 +16,12 @@ export interface Features {
 export interface BackfillFeature {
   run: RunBackfill;
   /** Those that have a cursor, by their names without the extension. */
-  begun(database: Database, survey: Survey): Promise<Map<string, BegunBackfill>>;
+  begun(database: Database): Promise<Map<string, BegunBackfill>>;
 }
 
 export interface BegunBackfill {
-  /** There is none where the next run would start it over. */
-  progress?: BackfillProgress;
+  name: string;
+  progress: BackfillProgress;
   /** Takes its cursor away. */
   forgetSql: string;
 }

@@ -4,12 +4,13 @@ import { listMigrations, type MigrationFile } from '../migrations/folder';
 import type { Direction } from '../migrations/loader';
 import { count, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
-import { isDeferred, isInstall, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
+import { checkDirectives, isDeferred, isInstall, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
 import { deferredBy, findMigration, namesOf, planUndo, planUp } from '../history/plan';
 import type { Plan } from '../execute/step';
 import { isMarked, type Migration, noteChanges, type Survey, wasFilledInLater } from '../history/survey';
 import { acquireLock } from '../history/run-lock';
 import type { Run } from '../context/run';
+import { describeBackfill } from '../context/status';
 import type { Settings } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
 import { withCreatedDatabase } from './create-database';
@@ -103,27 +104,40 @@ function nameDeferred({ settings, log, outcome }: Run, survey: Survey): void {
   });
 }
 
+/** An undo leaves it alone, since its `down` was written for a table that is done. */
+async function warnOfBackfills({ log }: Run, database: Database, features: Features): Promise<void> {
+  for (const { name: migration, progress } of (await (await features.loadBackfills()).begun(database)).values()) {
+    const message = `The backfill ${migration} is at ${describeBackfill(progress)}. An undo leaves those rows as they are.`;
+    log.warn('backfill.partway', message, { migration, ...progress });
+  }
+}
+
 async function checkedPlan(
   run: Run,
   database: Database,
   survey: Survey,
   direction: Direction,
-  { restore }: Features,
+  features: Features,
 ): Promise<Migration[]> {
   const { settings, log } = run;
   const changes = settings.undoRelease === undefined ? undefined : await database.store.changes.read();
   if (changes) noteChanges(survey, changes);
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
-  const asked = direction === 'up' ? planUp(survey, settings) : planUndo(survey, settings, restore);
+  const asked = direction === 'up' ? planUp(survey, settings) : planUndo(survey, settings, features.restore);
   const migrations = resuming(survey.migrations, asked, direction, settings);
   const { findConflicts, refuseConflicts } = await import('../history/conflicts');
   if (direction === 'up') {
     refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
+    checkDirectives(
+      migrations.map(({ file }) => file!),
+      log,
+    );
     refuseEarlyPostPhase(migrations, settings);
     refuseUnmetNeeds(migrations, survey);
     for (const migration of migrations.slice(0, -1)) migration.installGoesOn = isInstall(survey, settings);
     nameDeferred(run, survey);
-  } else if (changes) {
+  } else await warnOfBackfills(run, database, features);
+  if (changes) {
     (await import('../history/releases')).checkUndoOfRelease(settings.undoRelease!, migrations, survey, changes, log);
   }
   checkDrift(survey, settings, log);

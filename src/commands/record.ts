@@ -22,7 +22,15 @@ interface Choice {
 export function resolve(run: Run, features: Features): Promise<void> {
   const { name, as: verdict } = run.settings;
   return record(run, features, verdict!, async (survey, database, backfills) => {
-    const migration = findMigration(survey.migrations, name!);
+    // The file of a backfill that has begun may have been renamed or removed since.
+    const fileless = [...backfills].map(([stem, { name }]): Migration => ({
+      name,
+      stem,
+      state: 'pending',
+      recordedAs: [],
+      outOfOrder: false,
+    }));
+    const migration = findMigration([...survey.migrations, ...fileless], name!);
     const conflict = (await findConflicts(survey, database, run.settings)).find(({ migrations }) =>
       migrations.includes(migration),
     );
@@ -78,7 +86,7 @@ async function record(
   await withDatabase(run, async (database) => {
     const { store } = database;
     const survey = await lookToChange(run, database, files);
-    const backfills = await (await features.loadBackfills()).begun(database, survey);
+    const backfills = await (await features.loadBackfills()).begun(database);
     const { migrations, before } = await choose(survey, database, backfills);
     const action = settings.action === 'baseline' ? 'baselined' : 'resolved';
 
@@ -91,7 +99,10 @@ async function record(
           verdict === 'applied' ? store.recordApplied(migration) : store.recordPending(migration),
         ),
         ...migrations.flatMap((migration) => store.changes.add(migration, action, verdict)),
-        ...migrations.flatMap(({ stem }) => backfills.get(stem)?.forgetSql ?? []),
+        // Only a runner that knows no cursor marks a backfill, and it has changed no row. So the cursor outlasts the mark.
+        ...migrations.flatMap(({ stem, state }) =>
+          state === 'half-applied' && verdict === 'pending' ? [] : (backfills.get(stem)?.forgetSql ?? []),
+        ),
       ]);
     }
     const [event, verb] = settings.dryRun ? ['plan', 'Would record'] : ['migration.recorded', 'Recorded'];

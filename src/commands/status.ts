@@ -25,7 +25,7 @@ export async function status(run: Run, features: Features): Promise<void> {
   const [survey, conflicts, backfills] = await withDatabase(run, async (database) => {
     const survey = await look(run, database, files);
     noteChanges(survey, await database.store.changes.read());
-    const begun = await (await features.loadBackfills()).begun(database, survey);
+    const begun = await (await features.loadBackfills()).begun(database);
     return [survey, await findConflicts(survey, database, settings), begun] as const;
   });
   const { migrations, history } = survey;

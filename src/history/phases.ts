@@ -3,9 +3,10 @@
  * pod has gone. A plain `up` is both in one.
  */
 import { basename } from 'node:path';
-import { HistoryMismatchError } from '../base/errors';
+import { HistoryMismatchError, InputError } from '../base/errors';
 import type { Settings } from '../config/settings';
-import { listSome } from '../log/log';
+import { listSome, type Log } from '../log/log';
+import type { MigrationFile } from '../migrations/folder';
 import { stemOf } from '../migrations/names';
 import { isApplied, type Migration, type Survey } from './survey';
 
@@ -16,9 +17,9 @@ export function isPostDeploy({ file }: Migration): boolean {
 }
 
 /** Whether this run is a pre phase that builds a new database, on which no old code can be running. */
-export function isInstall({ applied }: Survey, { phase }: Phase): boolean {
+export function isInstall({ applied, latestChange }: Survey, { phase }: Phase): boolean {
   const last = applied.at(-1);
-  return phase === 'pre' && (!last || last.change?.install_goes_on === 1);
+  return phase === 'pre' && (!last || (latestChange?.install_goes_on === 1 && latestChange === last.change));
 }
 
 /** Whether this run leaves the file for the post phase. One that is being resumed has had its rollout already. */
@@ -36,6 +37,22 @@ export function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void 
     'Run "lockstep up --phase pre", and roll the release out, first.',
     { migration: names[0] },
   );
+}
+
+/** A comment that is misspelt, or that a build takes out, would let a drop run before the rollout without a word. */
+export function checkDirectives(files: MigrationFile[], log: Log): void {
+  for (const { name: migration, unclearDirective, hasDirectiveComment } of files) {
+    if (unclearDirective) {
+      throw new InputError(
+        `${migration} says "${unclearDirective}", which Lockstep does not take as it stands.`,
+        'Begin a comment with "lockstep:post-deploy" or "lockstep:needs NAME". If neither is meant, reword it.',
+        { migration },
+      );
+    }
+    if (!hasDirectiveComment || !/\.[cm]?ts$/.test(migration)) continue;
+    const remedy = "Write it as a string on the first line, such as 'lockstep:post-deploy';";
+    log.warn('file.comment', `A compiler may drop the lockstep: comment of ${migration}.`, { migration, remedy });
+  }
 }
 
 /** The migration that a `lockstep:needs` comment names, with or without its extension. */

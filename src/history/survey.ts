@@ -15,7 +15,10 @@ export interface Migration extends Stored, Changed {
   change?: Change;
 }
 
-export type Survey = Holdings<Migration>;
+export interface Survey extends Holdings<Migration> {
+  /** The last change that was no failure, where the survey has had a reason to ask. */
+  latestChange?: Change;
+}
 
 export function isApplied({ recordedAs }: Migration): boolean {
   return recordedAs.length > 0;
@@ -64,7 +67,9 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
   return { migrations, applied: migrations.filter(isApplied).sort((a, b) => orderOf(a) - orderOf(b)), history };
 }
 
-export function noteChanges({ applied }: Survey, changes: Change[]): void {
+export function noteChanges(survey: Survey, changes: Change[]): void {
+  const { applied } = survey;
+  survey.latestChange = changes.findLast(({ action }) => action !== 'failed');
   const found = changesThatApplied(applied, changes);
   for (const migration of applied) migration.change = found.get(migration.stem);
 }

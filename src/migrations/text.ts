@@ -25,25 +25,25 @@ export function checksumOf(path: string): string {
   return scan(path).checksum;
 }
 
-/** All that every command needs of every file, from one reading: its checksum, and its lines that say "lockstep:". */
-export function scan(path: string): { checksum: string; notes: string } {
+/** All that every command needs of every file, from one reading: its checksum, and its lines that say "lockstep". */
+export function scan(path: string): { checksum: string; notes: string[] } {
   const raw = readBytes(path, readIfSmall);
   const isPlain = !(raw[0]! > 0x7f) && !raw.subarray(0, 2).includes(0) && isUtf8(raw);
   const bytes = isPlain ? raw : Buffer.from(decode(path, raw).content);
   return { checksum: checksumOfUtf8(bytes), notes: notesIn(bytes) };
 }
 
-function notesIn(bytes: Buffer): string {
+function notesIn(bytes: Buffer): string[] {
   const notes: string[] = [];
   // Without its first letter, which may be a capital.
-  for (let at = bytes.indexOf('ockstep:'); at >= 0; at = bytes.indexOf('ockstep:', at + 1)) {
+  for (let at = bytes.indexOf('ockstep'); at >= 0; at = bytes.indexOf('ockstep', at + 1)) {
     const before = bytes
       .toString('utf8', Math.max(at - 80, 0), at)
       .split(/[\r\n]/)
       .at(-1)!;
     notes.push(before + bytes.toString('utf8', at, at + 2000).split(/[\r\n]/)[0]!);
   }
-  return notes.join('\n');
+  return notes;
 }
 
 function checksumOfUtf8(bytes: Buffer): string {

@@ -229,6 +229,9 @@ const rendered = [];
         'shop:2',
       ]);
       expect(() => render({ ...LEAST, postDeploy: { enabled: true } })).toThrow('needs postDeploy.deployments');
+      expect(() => render({ ...LEAST, postDeploy, migrations: { existingConfigMap: 'files' } })).toThrow(
+        'migrate.release',
+      );
     });
 
     test('every key under migrate is a real setting', () => {

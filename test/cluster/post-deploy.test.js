@@ -91,7 +91,7 @@ withEachHelm(
   async (shop, version) => {
     const { app } = shop;
     shop.build('1.0.0', tables('a'));
-    for (const tag of ['2.0.0', '3.0.0', '4.0.0']) shop.build(tag, { ...tables('a'), ...DROP });
+    for (const tag of ['2.0.0', '3.0.0', '4.0.0', '5.0.0']) shop.build(tag, { ...tables('a'), ...DROP });
     const deploy = (tag, options) => shop.deploy(tag, { lockstep: WITH_POST, ...options });
     expect(await deploy('1.0.0', { flags: ['--wait'] })).toExit(0);
 
@@ -110,8 +110,16 @@ withEachHelm(
       output: expect.stringContaining('has left the release'),
     });
 
+    // Here the init container goes on naming the release.
+    const flags = version === '3' ? [] : ['--force-conflicts'];
+    expect(await deploy('5.0.0', { values: BROKEN, flags })).toExit(0);
+    await shop.untilLogged(POST, 'migrate', 'for the Deployment shop, it');
+    expect(await shop.run('kubectl', 'set', 'image', 'deployment/shop', 'shop=shop:1.0.0')).toExit(0);
+    expect(await postJobOf(shop, '5.0.0')).toExit(7);
+    await shop.untilServing('1.0.0');
+
     await shop.run('kubectl', 'patch', 'deployment/shop', '-p', '{"spec":{"progressDeadlineSeconds":3}}');
-    expect(await deploy('4.0.0', { values: BROKEN, flags: version === '3' ? [] : ['--force-conflicts'] })).toExit(0);
+    expect(await deploy('4.0.0', { values: BROKEN, flags })).toExit(0);
     expect(await postJobOf(shop, '4.0.0')).toEqual({ code: 7, output: expect.stringContaining('progress deadline') });
     expect([shop.serving(), await app.tables()]).toEqual([['shop:1.0.0'], ['a']]);
   },

@@ -5,6 +5,9 @@
 {{- if not $post.deployments -}}
 {{- fail "postDeploy.enabled needs postDeploy.deployments: the Deployments whose rollout the post-deploy migrations wait for." -}}
 {{- end -}}
+{{- if and .Values.migrations.existingConfigMap (not .Values.migrate.release) -}}
+{{- fail "With migrations.existingConfigMap the image is the same in every release, so postDeploy needs migrate.release to tell them apart." -}}
+{{- end -}}
 {{- if and (eq .Values.migrate.command "up") (not .Values.migrate.dryRun) }}true{{ end -}}
 {{- end -}}
 {{- end -}}
@@ -28,7 +31,7 @@
 {{- define "lockstep.postDeploySpec" -}}
 {{- $post := .Values.postDeploy -}}
 {{- /* The first Job's time limit is not for a backfill, and the first Job has created the database and seeded it. */ -}}
-{{- $migrate := omit .Values.migrate "timeout" "createDatabase" "seed" "resume" -}}
+{{- $migrate := omit .Values.migrate "timeout" "createDatabase" "seed" -}}
 {{- $_ := set $migrate "phase" "post" -}}
 {{- $_ := set $migrate "afterRollout" (include "lockstep.deployments" . | fromJsonArray | join ",") -}}
 {{- $_ := set $migrate "rolloutTimeout" $post.rolloutTimeout -}}

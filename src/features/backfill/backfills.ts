@@ -13,9 +13,11 @@ import type { Step } from '../../execute/step';
 import { refuseHalfApplied, resolveCommand } from '../../history/checks';
 import { acquireLock } from '../../history/run-lock';
 import { isApplied, type Survey } from '../../history/survey';
+import { stemOf } from '../../migrations/names';
 import { type BatchScope, GaveWay, inBatchTransaction } from './batch-transaction';
-import { type Cursor, Cursors, isStale, progressOf } from './cursors';
+import { type Cursor, Cursors, progressOf } from './cursors';
 import { KeyedTable } from './keyed-table';
+import type { Ask } from './keys';
 import { type BackfillOptions, checkOptions } from './options';
 import { Progress } from './progress';
 import { Walk } from './walk';
@@ -53,7 +55,7 @@ class Backfill {
         await acquireLock(run, database);
         const survey = await this.look();
         if (isApplied(survey.migrations.find(({ stem }) => stem === step.migration.stem)!)) return undefined;
-        progress.moveTo(await this.ownCursor(survey, cursor));
+        progress.moveTo(await this.ownCursor(cursor));
       }
     } catch (error) {
       const fields = { migration, ...progressOf(progress.cursor) };
@@ -81,57 +83,81 @@ class Backfill {
   /** Finds the cursor of an earlier run, or writes the first. */
   private async begin(survey: Survey): Promise<[KeyedTable, Cursor]> {
     const { run } = this.tools.context;
-    const { name: migration } = this;
-    const earlier = await this.cursors.read(this.step.migration);
-    const kept = earlier && !isStale(earlier, survey) ? earlier : undefined;
+    const { name: migration, cursors } = this;
+    const earlier = await cursors.read(this.step.migration);
+    const isInDoubt = earlier && !(await cursors.standsFirm(earlier));
+    if (isInDoubt && !run.settings.resume) throw this.inDoubt(earlier);
+    const ground_order = survey.applied.at(-1)?.entry!.apply_order ?? 0;
+    const ground = { ground_order, ground: await cursors.groundUpTo(ground_order) };
+    const others = await cursors.readAll();
+
     let table!: KeyedTable;
-    let cursor = kept!;
+    let cursor!: Cursor;
     await this.patiently(async ({ ask, queryInterface }) => {
       table = await KeyedTable.read(queryInterface(), this.options, ask);
-      if (kept) return [];
-      const end = await table.greatestKey(ask);
-      cursor = this.firstCursor(survey, table, end ? JSON.stringify(end) : null, await table.estimateRows(ask));
-      return this.cursors.beginSql(cursor);
+      cursor = earlier
+        ? { ...earlier, ...(isInDoubt && ground) }
+        : { ...(await this.firstCursor(table, ask)), ...ground };
+      return (earlier && !isInDoubt) || this.renamedFrom(table, others, survey) ? [] : cursors.beginSql(cursor);
     });
 
+    const refuse = (message: string, remedy: string, name: string): never => {
+      throw new HistoryMismatchError(message, `${remedy} "${resolveCommand(name, 'pending', run.settings)}".`, {
+        migration,
+      });
+    };
+    const renamed = this.renamedFrom(table, others, survey);
+    if (renamed) {
+      const message = `${renamed.name} has done part of ${table.name} and is not here, so ${migration} may be that file renamed.`;
+      refuse(message, 'If it is, give it its old name. Otherwise first run', renamed.name);
+    }
     if (cursor.walked_table !== table.name || cursor.key_order !== table.order) {
-      throw new HistoryMismatchError(
-        `${migration} has done part of ${cursor.walked_table} in the order of ${cursor.key_order}, but now walks ${table.name} in the order of ${table.order}.`,
-        `Restore the file. Or, to start it over, run "${resolveCommand(migration, 'pending', run.settings)}".`,
-        { migration },
-      );
+      const message = `${migration} has done part of ${cursor.walked_table} in the order of ${cursor.key_order}, but now walks ${table.name} in the order of ${table.order}.`;
+      refuse(message, 'Restore the file. Or, to start it over, run', migration);
     }
     const fields = { migration, ...progressOf(cursor) };
-    if (kept) run.log.info('backfill.resumed', `${migration} goes on from ${describeBackfill(fields)}`, fields);
-    else if (earlier) {
-      const message = `${migration} starts over, since ${earlier.follows} has been undone after it began.`;
-      run.log.warn('backfill.restarted', message, { migration });
-    }
+    if (earlier) run.log.info('backfill.resumed', `${migration} goes on from ${describeBackfill(fields)}`, fields);
     return [table, cursor];
   }
 
-  private firstCursor(
-    { migrations }: Survey,
-    table: KeyedTable,
-    end_key: string | null,
-    rows_estimate: number,
-  ): Cursor {
-    const before = migrations.findLast((other) => isApplied(other) && other.name < this.name);
-    const now = new Date().toISOString();
+  private renamedFrom({ name }: KeyedTable, cursors: Cursor[], { migrations }: Survey): Cursor | undefined {
+    const isKnown = (cursor: Cursor): boolean => migrations.some(({ stem }) => stem === stemOf(cursor.name));
+    return cursors.find((cursor) => cursor.walked_table === name && !isKnown(cursor));
+  }
+
+  private async firstCursor(table: KeyedTable, ask: Ask): Promise<Omit<Cursor, 'ground' | 'ground_order'>> {
+    const [end, now] = [await table.greatestKey(ask), new Date().toISOString()];
     return {
       ...{ name: this.name, state: 'walking', walked_table: table.name, key_order: table.order },
-      ...{ last_key: null, end_key, rows_done: 0, rows_estimate },
-      ...{ follows: before?.name ?? null, follows_started_at: before?.entry?.started_at ?? null },
+      walked_schema: await table.dialect.schemaOf(ask, table.name),
+      ...{ last_key: null, end_key: end ? JSON.stringify(end) : null },
+      ...{ rows_done: 0, rows_estimate: await table.estimateRows(ask) },
       ...{ started_at: now, updated_at: now, run_id: this.tools.context.run.id },
     };
   }
 
-  private async ownCursor(survey: Survey, begun: Cursor): Promise<Cursor> {
+  private async ownCursor(begun: Cursor): Promise<Cursor> {
     const cursor = await this.cursors.read(this.step.migration);
-    if (cursor?.run_id === begun.run_id && !isStale(cursor, survey)) return cursor;
-    const why = isStale(begun, survey) ? `${begun.follows} has been undone` : 'somebody has reset its cursor';
-    const remedy = 'If it is still wanted, run it again, and it starts over.';
-    throw new HistoryMismatchError(`${this.name} has stopped, since ${why}.`, remedy, { migration: this.name });
+    if (cursor?.run_id !== begun.run_id) {
+      const remedy = 'If it is still wanted, run it again, and it starts over.';
+      throw new HistoryMismatchError(`${this.name} has stopped, since somebody has reset its cursor.`, remedy, {
+        migration: this.name,
+      });
+    }
+    if (!(await this.cursors.standsFirm(cursor))) throw this.inDoubt(cursor);
+    return cursor;
+  }
+
+  /** To go on could skip rows, and to start over could do them twice. Only a person knows what the undo took away. */
+  private inDoubt(cursor: Cursor): HistoryMismatchError {
+    const { name: migration } = this;
+    const why = cursor.ground ? 'an earlier migration has been undone' : 'another runner has been at work';
+    return new HistoryMismatchError(
+      `${migration} is at ${describeBackfill(progressOf(cursor))}, but ${why} since it began.`,
+      'If those rows are still as it left them, go on with "lockstep up --resume". If their work is gone, as with a dropped ' +
+        `column, run "${resolveCommand(migration, 'pending', this.tools.context.run.settings)}", and it starts over.`,
+      { migration },
+    );
   }
 
   /** The table may be locked, as by another tool's schema change. */

@@ -1,31 +1,31 @@
 import { InputError } from '../../base/errors';
 import type { BackfillProgress } from '../../context/status';
 import type { Database } from '../../history/database';
-import type { JournalEntry } from '../../history/journal';
 import { insertsOf, sqlValue } from '../../history/rows';
-import { isApplied, type Migration, type Survey } from '../../history/survey';
+import type { Migration } from '../../history/survey';
 import { stemOf } from '../../migrations/names';
 import type { Range } from './keyed-table';
 import type { Key } from './keys';
 
 const COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, history TEXT NOT NULL, name TEXT NOT NULL, state VARCHAR(16) NOT NULL,
-  walked_table TEXT, key_order TEXT, last_key TEXT, end_key TEXT, rows_done BIGINT, rows_estimate BIGINT, follows TEXT,
-  follows_started_at VARCHAR(24), started_at VARCHAR(24), updated_at VARCHAR(24), run_id VARCHAR(36) NOT NULL`;
+  walked_table TEXT, walked_schema TEXT, key_order TEXT, last_key TEXT, end_key TEXT, rows_done BIGINT, rows_estimate BIGINT,
+  ground TEXT, ground_order INTEGER, started_at VARCHAR(24), updated_at VARCHAR(24), run_id VARCHAR(36) NOT NULL`;
 
 /** How far a backfill has got. It goes when the file is recorded. */
 export interface Cursor {
   name: string;
   state: 'walking' | 'done';
   walked_table: string;
+  walked_schema: string;
   key_order: string;
   /** As JSON: the last key that is done, and the greatest that the table had at the start. */
   last_key: string | null;
   end_key: string | null;
   rows_done: number;
   rows_estimate: number;
-  /** The migration before it. If that is undone, so is whatever it made for the backfill to fill. */
-  follows: string | null;
-  follows_started_at: string | null;
+  /** A digest of the migrations that were applied when it began, and the last place in their order. Another runner empties it. */
+  ground: string;
+  ground_order: number;
   started_at: string;
   updated_at: string;
   /** The run that began it. */
@@ -44,19 +44,7 @@ export function advanced(cursor: Cursor, { through, rows, isLast }: Range): Curs
   };
 }
 
-/** Whether the migration before it has been undone since it began, even if that is applied again by now. */
-export function isStale(cursor: Cursor, { migrations }: Survey): boolean {
-  if (cursor.follows === null) return false;
-  const before = migrations.find(({ stem }) => stem === stemOf(cursor.follows!));
-  return !before || !isApplied(before) || wasRunAgain(cursor, before.entry);
-}
-
-/** An entry with no time has been accepted or adopted, and not run. */
-function wasRunAgain({ follows_started_at }: Cursor, entry?: Pick<JournalEntry, 'started_at'>): boolean {
-  return Boolean(entry?.started_at) && entry!.started_at !== follows_started_at;
-}
-
-export function progressOf({ state, rows_done, rows_estimate, updated_at }: Cursor): BackfillProgress {
+export function progressOf({ state, rows_done, rows_estimate, updated_at }: Omit<Cursor, 'name'>): BackfillProgress {
   const rowsEstimate = state === 'done' ? rows_done : Math.max(rows_estimate, rows_done);
   const percent = state === 'done' ? 100 : Math.min(Math.floor((100 * rows_done) / (rowsEstimate || 1)), 99);
   return { rowsDone: rows_done, rowsEstimate, percent, updatedAt: updated_at };
@@ -86,20 +74,29 @@ export class Cursors {
     return (await this.readAll()).find(({ name }) => stemOf(name) === stem);
   }
 
-  /**
-   * In a batch's transaction: the cursor as it is now, unless it has been reset or has gone stale. On MySQL a read that
-   * does not lock would also fix the snapshot, and the batch would see its rows as they were before it locked them.
-   */
+  /** In a batch's transaction: the cursor as it is now, unless it has been reset or its ground has changed. */
   async lock({ name, run_id }: Cursor): Promise<Cursor | undefined> {
     const { engine, store } = this.database;
-    const rowOf = async (table: string, key: string): Promise<unknown> =>
-      (await engine.main.query(`SELECT * FROM ${table} WHERE id = '${store.idOf(key)}' FOR UPDATE`))[0];
-    const row = await rowOf(this.table, name);
-    const cursor = row ? cursorIn(row) : undefined;
-    if (cursor?.run_id !== run_id) return undefined;
-    if (cursor.follows === null) return cursor;
-    const before = (await rowOf(engine.tables.journal, cursor.follows)) as JournalEntry | undefined;
-    return before?.state === 'applied' && !wasRunAgain(cursor, before) ? cursor : undefined;
+    const [row] = await engine.main.query(`SELECT * FROM ${this.table} WHERE id = '${store.idOf(name)}' FOR UPDATE`);
+    const cursor = row && cursorIn(row);
+    return cursor?.run_id === run_id && (await this.standsFirm(cursor)) ? cursor : undefined;
+  }
+
+  /** Whether all that was applied when it began has stayed so. An undo may have taken away what it had filled. */
+  async standsFirm({ ground, ground_order }: Cursor): Promise<boolean> {
+    return ground === (await this.groundUpTo(ground_order));
+  }
+
+  /** It changes when a migration up to that place in the apply order is undone, or is run again. */
+  async groundUpTo(order: number): Promise<string> {
+    const { main, tables, hasTransactionalDdl } = this.database.engine;
+    // On MySQL a read that does not lock would fix the snapshot, and a batch would see its rows as they were before it locked them.
+    const [row] = await main.query(
+      `SELECT COUNT(*) AS applied, MAX(started_at) AS latest FROM ${tables.journal}
+        WHERE history = ${tables.literal(tables.historyKey)} AND state = 'applied' AND apply_order BETWEEN 1 AND ${order}
+        ${hasTransactionalDdl ? '' : 'LOCK IN SHARE MODE'}`,
+    );
+    return `${String(row!.applied)} ${String(row!.latest)}`;
   }
 
   beginSql(cursor: Cursor): string[] {
@@ -123,5 +120,10 @@ export class Cursors {
 /** A driver may give a BIGINT as text. */
 function cursorIn(row: unknown): Cursor {
   const cursor = row as Cursor;
-  return { ...cursor, rows_done: Number(cursor.rows_done), rows_estimate: Number(cursor.rows_estimate) };
+  return {
+    ...cursor,
+    rows_done: Number(cursor.rows_done),
+    rows_estimate: Number(cursor.rows_estimate),
+    ground_order: Number(cursor.ground_order),
+  };
 }

@@ -33,8 +33,10 @@ export interface KeyDialect {
   compare(columns: string[], operator: '>' | '<=', values: string[]): string;
   /** Gives `texts` for the row at that offset. It locks the rows that it passes over too. */
   selectAt(query: KeyQuery, offset: number, locking: Locking): string;
-  /** Whether the table of that bare name exists where an unqualified name would find it. */
-  hasTable(ask: Ask, name: string): Promise<boolean>;
+  /** On MySQL that is its database. */
+  schemaOf(ask: Ask, table: string): Promise<string>;
+  /** The schemas whose backfills may be about a table: its own, and those that have no namesake of it, as a tenant would. */
+  schemasWithCursors(ask: Ask, table: string): Promise<string[]>;
 }
 
 export interface KeyQuery {

@@ -62,7 +62,16 @@ export const mysqlKeys: KeyDialect = {
     `SELECT ${texts} FROM ${table} FORCE INDEX (PRIMARY) WHERE ${condition} ORDER BY ${order}
       LIMIT ${offset > 0 ? 2 : 1} OFFSET ${offset} ${{ none: '', wait: 'FOR UPDATE', nowait: 'FOR UPDATE NOWAIT' }[locking]}`,
 
-  async hasTable(ask, name) {
-    return (await ask(`SHOW TABLES LIKE '${name}'`)).length > 0;
+  async schemaOf(ask) {
+    return String((await ask('SELECT DATABASE() AS name'))[0]!.name);
+  },
+
+  // A database that holds only the history is known by its having no tables but the history and Lockstep's.
+  async schemasWithCursors(ask) {
+    const rows = await ask(
+      `SELECT table_schema AS name FROM information_schema.tables GROUP BY table_schema
+       HAVING SUM(table_name = 'lockstep_backfills') > 0 AND (table_schema = DATABASE() OR SUM(table_name NOT LIKE 'lockstep%') <= 2)`,
+    );
+    return rows.map(({ name }) => String(name));
   },
 };

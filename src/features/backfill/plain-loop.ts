@@ -14,7 +14,7 @@ export async function plainLoop(queryInterface: QueryInterface, options: Backfil
     (sql) =>
       sequelize.query<Record<string, unknown>>(sql, { type: 'SELECT' as QueryTypes.SELECT, raw: true, transaction });
   const table = await KeyedTable.read(queryInterface, options, askIn());
-  await refuseBegun(table, askIn());
+  await refuseBegun(table, askIn(), queryInterface);
 
   const end = await table.greatestKey(askIn());
   const pace = new Pace(options.batchSize);
@@ -31,15 +31,20 @@ export async function plainLoop(queryInterface: QueryInterface, options: Backfil
   }
 }
 
-/** This loop would do the rows again that Lockstep has done. */
-async function refuseBegun({ name, dialect }: KeyedTable, ask: Ask): Promise<void> {
-  if (!(await dialect.hasTable(ask, 'lockstep_backfills'))) return;
-  const begun = (await ask('SELECT name, walked_table FROM lockstep_backfills')).find(
-    (row) => row.walked_table === name,
-  );
-  if (!begun) return;
-  const file = String(begun.name);
-  throw new Error(
-    `Lockstep has done part of ${file}, a backfill of ${name}. Finish it with "lockstep up". To start it over, first run "lockstep resolve ${file} --as pending".`,
-  );
+/**
+ * This loop would do the rows again that Lockstep has done. The runner that has come this far may also have undone and applied
+ * earlier files, of which Lockstep has seen nothing, so the cursor loses its ground.
+ */
+async function refuseBegun({ name, dialect }: KeyedTable, ask: Ask, { sequelize }: QueryInterface): Promise<void> {
+  for (const schema of await dialect.schemasWithCursors(ask, name)) {
+    const cursors = `${dialect.identifier(schema)}.lockstep_backfills`;
+    const own = await dialect.schemaOf(ask, name);
+    const rows = await ask(`SELECT id, name, walked_table, walked_schema FROM ${cursors}`);
+    const begun = rows.find((row) => row.walked_table === name && [row.walked_schema, schema].includes(own));
+    if (!begun) continue;
+    await sequelize.query(`UPDATE ${cursors} SET ground = '' WHERE id = ${sequelize.escape(String(begun.id))}`);
+    throw new Error(
+      `Lockstep has done part of ${String(begun.name)}, a backfill of ${name}. Run "lockstep up", which says how to go on.`,
+    );
+  }
 }

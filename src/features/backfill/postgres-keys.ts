@@ -39,7 +39,19 @@ export const postgresKeys: KeyDialect = {
     `SELECT ${texts} FROM (SELECT ${columns} FROM ${table} WHERE ${condition} ORDER BY ${order}
        OFFSET ${offset} LIMIT 1 ${locking === 'none' ? '' : 'FOR NO KEY UPDATE'}) found`,
 
-  async hasTable(ask, name) {
-    return (await ask(`SELECT 1 WHERE pg_catalog.to_regclass(${literal(name)}) IS NOT NULL`)).length > 0;
+  async schemaOf(ask, table) {
+    const [row] = await ask(
+      `SELECT nspname::text AS name FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE c.oid = ${literal(table)}::regclass`,
+    );
+    return String(row!.name);
+  },
+
+  async schemasWithCursors(ask, table) {
+    const rows = await ask(
+      `SELECT nspname::text AS name FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace, pg_catalog.pg_class walked
+        WHERE c.relname = 'lockstep_backfills' AND walked.oid = ${literal(table)}::regclass
+          AND NOT EXISTS (SELECT FROM pg_catalog.pg_class WHERE relname = walked.relname AND relnamespace = n.oid AND oid <> walked.oid)`,
+    );
+    return rows.map(({ name }) => String(name));
   },
 };

@@ -28,8 +28,9 @@ export class Walk {
   private readonly cursors: Cursors;
   private readonly pace: Pace;
   private readonly migration: string;
-  /** It is begun anew after each batch that gets through. */
+  /** These three begin anew after each batch that gets through. */
   private backoff?: Backoff;
+  private gaveWayAt?: number;
   private waiting?: { since: number; reported: number };
 
   constructor(
@@ -80,7 +81,7 @@ export class Walk {
     if (turn === 'done') {
       pace.took(workMs);
       progress.moveTo(cursor);
-      this.backoff = this.waiting = undefined;
+      this.backoff = this.gaveWayAt = this.waiting = undefined;
     }
     return turn;
   }
@@ -94,6 +95,8 @@ export class Walk {
       pace.size,
       this.locking,
     );
+    // From here on the batch holds rows. Only MariaDB can be told not to wait at all for a further one, such as a parent.
+    if (isMariadb(this.database.engine.version)) await scope.ask('SET innodb_lock_wait_timeout = 0');
     const queryInterface = scope.queryInterface();
     const transaction = await scope.transaction(queryInterface);
     await this.step.script.backfill!.watched(() => workOn(range, table, options, queryInterface, transaction));
@@ -114,7 +117,9 @@ export class Walk {
   private async giveWay(error: unknown): Promise<undefined> {
     if (!(error instanceof GaveWay)) throw error;
     const { run, pace, migration } = this;
-    if (pace.size === 1 && error.busy) {
+    // A row that is merely in frequent use is soon free again.
+    const isHeld = Date.now() - (this.gaveWayAt ??= Date.now()) >= timeLimits.reportWaitAfter;
+    if (pace.size === 1 && error.busy && isHeld) {
       const pauseMs = (this.backoff ??= new Backoff(run, migration)).nextPause(error.busy);
       if (pauseMs === undefined) throw error.busy;
       await run.stop.sleep(pauseMs);

@@ -12,12 +12,13 @@ export function workOn(
 ): Promise<unknown> {
   const Sequelize = queryInterface.sequelize.constructor as Batch['Sequelize'];
   const sql = table.conditionOf(range);
-  // Under an operator, so that a file can spread it into a condition of its own.
-  const whereWith = (...more: unknown[]): Batch['where'] => ({ [Sequelize.Op.and]: [Sequelize.literal(sql), ...more] });
+  // Sequelize ignores the key of a literal. Under this one, no condition that a file spreads it into can replace it.
+  const where = { lockstepRange: Sequelize.literal(sql) };
   if (options.batch) {
     const rangeFor = (alias: string): string => table.conditionOf(range, alias);
-    return options.batch(queryInterface, { where: whereWith(), range: sql, rangeFor, transaction, Sequelize });
+    return options.batch(queryInterface, { where, range: sql, rangeFor, transaction, Sequelize });
   }
-  const where = options.where ? whereWith(options.where) : whereWith();
-  return queryInterface.bulkUpdate(options.table, options.set!, where, { transaction });
+  // The operator puts brackets around it, without which an OR in a literal would reach beyond the range.
+  const only = options.where && { [Sequelize.Op.and]: [options.where] };
+  return queryInterface.bulkUpdate(options.table, options.set!, { ...where, ...only }, { transaction });
 }

@@ -10,6 +10,7 @@ import { type Comparison, withComparison } from './comparison';
 import { dependentsOf } from './dependents';
 import { type Contents, Draft } from './draft';
 import { findRenames } from './find-renames';
+import { neededBefore } from './needs';
 import { unproved } from './proof';
 import { decide, type Decisions } from './questions';
 import { type Rename, renamedEntry } from './write/renames';
@@ -20,7 +21,7 @@ const MANY = 20;
 const SEVERAL = 5;
 // The old code would fail without these, and the new code does not mind that they are still there.
 const AFTER_ROLLOUT: Mismatch['rule'][] = ['extra-table', 'extra-column', 'unfilled-column', 'extra-enum-value'];
-const POST_DEPLOY = ['lockstep:post-deploy', 'The code that is running during the rollout still uses what this drops.'];
+const WHY_LATER = 'The code that is running during the rollout still uses what this drops.';
 
 /** `create --from-models`. */
 export async function createFromModels(run: Run): Promise<void> {
@@ -141,7 +142,11 @@ class Generation {
     );
     wanted.relax(relaxed);
     const files = new Map<NewFile, Contents>();
-    const contents = await first.write(wanted.schema, { remarks, relaxed }, expectOnly(isLater));
+    const directives = this.needs(
+      renames,
+      mended.filter((each) => !isLater(each)),
+    );
+    const contents = await first.write(wanted.schema, { remarks, directives, relaxed }, expectOnly(isLater));
     if (contents) files.set(file, contents);
     const cautions = [...wanted.consequences, ...first.cautions, ...dependents];
 
@@ -150,7 +155,10 @@ class Generation {
       const between = await live.read();
       const second = new Draft(live, lastFile, between);
       const rest = this.wantedOf(between, { ...decisions, chosen: comparison.mismatchesWith(between).filter(isLater) });
-      const notes = { remarks: [...POST_DEPLOY, ...(contents ? dependents : remarks)] };
+      const notes = {
+        directives: ['lockstep:post-deploy'],
+        remarks: [WHY_LATER, ...(contents ? dependents : remarks)],
+      };
       files.set(
         lastFile,
         (await second.write(
@@ -170,6 +178,18 @@ class Generation {
     for (const caution of cautions) run.log.warn('models.caution', caution);
     const rest = wanted.left.size ? `, with ${wanted.left.size} left to write by hand` : '';
     run.outcome.headline = `Wrote and proved ${count(mended.length + renames.length, 'change')}${rest}. Read the file${files.size > 1 ? 's' : ''}, then run "lockstep ${run.settings.command.includes(':') ? 'db:migrate' : 'up'}"`;
+  }
+
+  private needs(renames: Rename[], mended: Mismatch[]): string[] {
+    const lastPartOf = (name: string): string => name.split('.').at(-1)!;
+    const changes = [
+      ...renames.map(({ to }) => [to]),
+      ...mended.map(({ table, subject, model }) =>
+        (model?.kind === 'table' ? [table] : [table, subject]).map(lastPartOf),
+      ),
+    ];
+    const needed = neededBefore(changes, this.comparison.migrated.files);
+    return needed ? [`lockstep:needs ${needed.stem}`] : [];
   }
 
   /** What still uses a name that goes. Without --force, that is refused. */

@@ -1,6 +1,7 @@
 import type { NewFile } from '../../commands/new-files';
 import type { LiveDatabase } from '../../schema/live-database';
 import { labelOf, type Schema, schemaOf, type SchemaObject } from '../../schema/schema';
+import { columnsOf, partsOf } from './compare/names';
 import { Proof } from './proof';
 import { Change, type Wanted } from './write/change';
 import { blankOf } from './write/columns';
@@ -53,7 +54,7 @@ export class Draft {
    */
   async write(
     wanted: Schema,
-    { remarks, relaxed = [] }: { remarks: string[]; relaxed?: SchemaObject[] },
+    { remarks: given, directives, relaxed = [] }: { remarks: string[]; directives: string[]; relaxed?: SchemaObject[] },
     check: (made: Schema) => void,
   ): Promise<Contents | undefined> {
     const { live, proof, renaming, start, file } = this;
@@ -65,25 +66,42 @@ export class Draft {
     const made = await live.read();
     proof.expectKept(change, made);
     const lasting = irreversibleEnums(start, made);
+    // A key would refuse the blank value, and an undo that fails is worse than a column that stays optional.
+    const isKey = ({ parent, bare }: SchemaObject): boolean =>
+      partsOf(start, parent!).some(
+        (part) => part.index?.role !== 'plain' && !part.column && columnsOf(part).includes(bare!),
+      );
+    const optional = relaxed.filter(isKey).map((column) => made.get(labelOf(column))!);
     const filled = relaxed.map((column): [string, Wanted] => [labelOf(column), { ...column, fill: blankOf(column) }]);
+    const warnings = optional.map(
+      (column) => `"down" leaves the ${labelOf(column)} optional, since its key would refuse a blank value.`,
+    );
+    const remarks = [...given, ...warnings, ...(optional.length ? ['lockstep:accept undo-differs'] : [])];
     const down = [
       ...lasting.map(({ bare }) => ({
         note: `${bare} keeps its new values, since a view, a check or a function relies on it.`,
       })),
-      ...plan(this.changeOf(made, new Map([...start, ...schemaOf(lasting), ...filled]))),
+      ...plan(this.changeOf(made, new Map([...start, ...schemaOf(lasting), ...filled, ...schemaOf(optional)]))),
       ...renaming.down,
     ];
     const prove = async (contents: Contents): Promise<[string[], string[]]> => {
       const undone = await proof.run(file.stem, contents, 'down');
-      await proof.expectRestored(this.original, lasting);
+      await proof.expectRestored(
+        new Map([...this.original, ...schemaOf(optional.filter((column) => this.original.has(labelOf(column))))]),
+        lasting,
+      );
       const done = await proof.run(file.stem, contents, 'up');
       check(await live.read());
       return [done, undone];
     };
-    let contents = this.script({ up: [...renaming.up, ...up], down, remarks });
+    let contents = this.script({ up: [...renaming.up, ...up], down, remarks, directives });
     const [upSql, downSql] = await prove(contents);
-    if (this.isSql) await prove((contents = { 'up.sql': sqlFileOf(upSql, remarks), 'down.sql': sqlFileOf(downSql) }));
-    this.cautions.push(...change.cautions, ...proof.unrestored);
+    if (this.isSql) {
+      await prove(
+        (contents = { 'up.sql': sqlFileOf(upSql, [...directives, ...remarks]), 'down.sql': sqlFileOf(downSql) }),
+      );
+    }
+    this.cautions.push(...change.cautions, ...warnings, ...proof.unrestored);
     return contents;
   }
 

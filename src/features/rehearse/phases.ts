@@ -1,13 +1,14 @@
 import { LockstepError, messageOf } from '../../base/errors';
 import type { Run } from '../../context/run';
 import { listSome } from '../../log/log';
+import { deployOrder, isNeededBy } from '../../migrations/deploy-order';
 import type { MigrationFile } from '../../migrations/folder';
 import { differences } from '../../schema/differences';
 import { labelOf } from '../../schema/schema';
 import { logFindings } from '../findings/log-findings';
-import { acceptedRules, type Finding } from './findings/findings';
+import { acceptedRules, type Finding, finding } from './findings/findings';
 import type { RehearsalDatabase } from './rehearsal-database';
-import { deployOrder, phaseOrderFinding } from './rules/phase-order';
+import { phaseOrderFinding } from './rules/phase-order';
 import type { Verdict } from './verdicts';
 
 /**
@@ -26,16 +27,29 @@ export async function judgePhases(
     for (const post of overtaken.get(file) ?? []) {
       const table = scratch.footprintOf(file).sharedWith(scratch.footprintOf(post));
       if (table) {
-        found.set(file, phaseOrderFinding(file, [post], `and so before that has changed the rows of ${table}.`));
+        found.set(file, {
+          ...phaseOrderFinding(file, [post], `and so before that has changed the rows of ${table}.`),
+          severity: 'warning',
+        });
       }
     }
   }
+  // Without a base, the files may be those of many releases.
+  for (const file of run.settings.base === undefined ? [] : [...verdicts.keys()].filter((each) => !each.isPostDeploy)) {
+    const post = [...verdicts.keys()].find((other) => other.isPostDeploy && isNeededBy(file, other));
+    if (!post) continue;
+    const message = `${file.name} needs the post-deploy ${post.name}, which is new in this branch too, so the pre phase would exit 5.`;
+    found.set(
+      file,
+      finding('phase-order', file.name, message, 'Make it a post-deploy file too, or keep it for a later release.'),
+    );
+  }
   const isComplete = judged.every(([, { state }]) => state === 'judged');
   if (isComplete && scratch.canRebuild) {
-    for (const [file, finding] of await tryDeployOrder(run, scratch, [...verdicts.keys()])) found.set(file, finding);
+    for (const [file, each] of await tryDeployOrder(run, scratch, [...verdicts.keys()])) found.set(file, each);
   }
-  for (const [file, finding] of found) {
-    const shown = run.secrets.redactFields({ ...finding, accepted: acceptedRules(file).includes(finding.rule) });
+  for (const [file, each] of found) {
+    const shown = run.secrets.redactFields({ ...each, accepted: acceptedRules(file).includes(each.rule) });
     verdicts.get(file)!.findings.push(shown);
     logFindings(run.log, [shown], { migration: file.name });
   }

@@ -4,6 +4,7 @@ import type { Run } from '../../context/run';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
 import { listSome } from '../../log/log';
 import { BY_HAND, refuseHalfApplied } from '../../history/checks';
+import { checkDirectives } from '../../history/phases';
 import { findMigration, namesOf } from '../../history/plan';
 import { isApplied } from '../../history/survey';
 import { acquireLock } from '../../history/run-lock';
@@ -36,6 +37,7 @@ function withRehearsalDatabase(run: Run, work: Work<void>): Promise<void> {
 
 async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch): Promise<void> {
   const { settings, log, outcome } = run;
+  checkDirectives(branch.added, log);
   const verdictOn = ({ name }: MigrationFile, state: Verdict['state']): Verdict => ({
     name,
     state,

@@ -3,7 +3,7 @@ import { timeLimits } from '../../base/time-limits';
 import type { Run } from '../../context/run';
 import { count, formatDuration, listSome } from '../../log/log';
 import { Kubernetes } from './kubernetes';
-import { type Deployment, olderPodsOf, type Pod, type Stage, stageOf } from './stage';
+import { type Deployment, imagesOf, olderPodsOf, type Pod, type Stage, stageOf } from './stage';
 
 const LOOK_EVERY_MS = 1000;
 const DEPLOY_AGAIN = 'Deploy again. The post-deploy migrations stay pending until a rollout has succeeded.';
@@ -24,8 +24,11 @@ class Gate {
   private readonly api: Kubernetes;
   private readonly names: string[];
   private readonly release: string;
-  /** Those that have been seen on this release. One that leaves it has been rolled back, however healthy it looks. */
-  private readonly seen = new Set<string>();
+  /**
+   * The images of each that has been seen on this release. If any changes, it has been rolled back, however healthy it looks.
+   * After `kubectl set image`, its init container would still name the release.
+   */
+  private readonly seen = new Map<string, string>();
   private answeredAt = Date.now();
 
   constructor(private readonly run: Run) {
@@ -115,8 +118,9 @@ class Gate {
   private async stageOf(name: string): Promise<[Stage, Deployment | undefined]> {
     const deployment = await this.api.get<Deployment>('apis/apps/v1', `deployments/${encodeURIComponent(name)}`);
     const stage = stageOf(deployment, this.release);
-    if (stage.name !== 'other') this.seen.add(name);
-    else if (this.seen.has(name)) {
+    const images = stage.name === 'other' ? undefined : imagesOf(deployment!);
+    if (images !== undefined && !this.seen.has(name)) this.seen.set(name, images);
+    if (images !== this.seen.get(name)) {
       const message = `The Deployment ${name} has left the release ${this.release}, in a rollback or an upgrade, so nothing more is run.`;
       throw new PendingError(message, DEPLOY_AGAIN);
     }

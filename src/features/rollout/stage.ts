@@ -41,6 +41,11 @@ export interface Stage {
   why: string;
 }
 
+export function imagesOf({ spec }: Deployment): string {
+  const { containers, initContainers = [] } = spec.template.spec;
+  return [...containers, ...initContainers].map(({ image }) => image).join();
+}
+
 /** The init container has the variable, so an application that uses it needs nothing more. */
 export function hasRelease({ spec }: Deployment, release: string): boolean {
   const { containers, initContainers = [] } = spec.template.spec;

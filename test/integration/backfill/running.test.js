@@ -40,24 +40,66 @@ onBothEngines((engine) => {
     // Only what arrives between the cursor and the greatest key at the start is seen.
     await app.query('DELETE FROM counters WHERE id IN (5, 25)');
     await app.query('INSERT INTO counters (id) VALUES (5), (25), (51)');
-    const resumed = await app.run();
+    expect((await app.run()).said).toContain('another runner has been at work');
+    const resumed = await app.run('--resume');
     expect([resumed.summary.applied, resumed.all('backfill.resumed').length]).toEqual([['2-fill.js'], 1]);
     expect(await tally(app)).toEqual({ 0: 2, 1: 49 });
     expect(await app.count('lockstep_backfills')).toBe(0);
     expect((await app.run('undo')).summary.reverted).toEqual(['2-fill.js']);
   });
 
-  waitingTest.each([
-    ['the file before it is undone', 'undo'],
-    ['it is resolved as pending', 'resolve 2-fill --as pending'],
-  ])('it starts over after %s', async (_, command) => {
-    const app = await partway();
-    expect(await app.run(command)).toExit(0);
-    await app.query('UPDATE counters SET n = 0');
-    expect((await app.run('status')).all('status')[1].backfill).toBeUndefined();
-    expect(await app.run()).toExit(0);
-    expect(await tally(app)).toEqual({ 1: 50 });
+  waitingTest('after an undo it asks whether to go on or to start over, and guesses neither', async () => {
+    for (const [answer, expected] of [
+      ['up --resume', { 1: 50 }],
+      ['resolve 2-fill --as pending', { 1: 30, 2: 20 }],
+    ]) {
+      const app = await partway();
+      app.add({ '1a-b.js': table('b') });
+      await app.run('--to 1a-b');
+      expect((await app.run('undo 1-a')).all('backfill.partway')).toMatchObject([{ rowsDone: 20 }]);
+      const asked = await app.run();
+      expect([asked.code, asked.said]).toEqual([5, expect.stringContaining(answer.replace('2-fill', '2-fill.js'))]);
+      for (const args of [answer, 'up']) expect(await app.run(args)).toExit(0);
+      expect(await tally(app)).toEqual(expected);
+    }
   });
+
+  waitingTest('a file that may be a begun one renamed is refused', async () => {
+    const app = await partway();
+    app.remove('2-fill.js');
+    app.add({ '2-renamed.js': addOne() });
+    expect((await app.run()).said).toContain('may be that file renamed');
+    expect(await app.run('resolve 2-fill.js --as pending')).toExit(0);
+    expect(await app.run()).toExit(0);
+  });
+
+  waitingTest("no condition of the file's can replace the range, or reach beyond it", async () => {
+    const add = `{ n: require('sequelize').literal('n + 1') }`;
+    const either = `require('sequelize').literal('other IS NULL OR other = 0')`;
+    const app = await withBackfill(backfill(`table: 'counters', set: ${add}, where: ${either}`));
+    const spread = `await q.bulkUpdate('counters', ${add}, { ...where, [S.Op.and]: [${either}], id: { [S.Op.gt]: 0 } }, { transaction });`;
+    app.add({ '3-spread.js': backfill(`table: 'counters', ${eachBatch(spread)}`) });
+    expect(await app.run()).toExit(0);
+    expect(await tally(app)).toEqual({ 2: 50 });
+  });
+
+  (/MariaDB|PostgreSQL/.test(engine.server?.version) ? waitingTest : test.skip)(
+    'it does not wait for a parent row while it holds its own',
+    async () => {
+      const app = await withBackfill(backfill(`table: 'counters', ${TENS}, set: { other: 0, parent: 1 }`));
+      await app.query('CREATE TABLE parents (id INTEGER PRIMARY KEY)');
+      await app.query('INSERT INTO parents VALUES (1)');
+      await app.query('ALTER TABLE counters ADD parent INTEGER, ADD FOREIGN KEY (parent) REFERENCES parents (id)');
+      const holder = await app.session();
+      await holder.query('BEGIN');
+      await holder.query('SELECT id FROM parents FOR UPDATE');
+      const filling = app.start('--debug');
+      await filling.logged('backfill.retry');
+      for (let id = 1; id <= 10; id++) await holder.query(`UPDATE counters SET n = 1 WHERE id = ${id}`);
+      await holder.query('COMMIT');
+      expect([(await filling.done).code, await app.count('counters WHERE parent = 1')]).toEqual([0, 50]);
+    },
+  );
 
   waitingTest('a cursor is not used for another table', async () => {
     const app = await partway();
@@ -92,7 +134,7 @@ onBothEngines((engine) => {
     await undo.logged('lock.waiting');
     app.open();
     expect(await undo.done).toExit(0);
-    expect((await filling.done).said).toContain('2-fill.js has stopped, since 1-a.js has been undone');
+    expect((await filling.done).said).toContain('an earlier migration has been undone since it began');
     expect(await tally(app)).toEqual({ 0: 30, 1: 20 });
   });
 
@@ -200,6 +242,15 @@ onPostgres((engine) => {
 
     app.add({ '4.js': backfill(`table: 'counters', set: { n: 9 }, batchsize: 5`) });
     expect((await app.run()).said).toMatch(/Cannot load 4\.js: backfill\(\) has no option "batchsize".*"batchSize"/);
+  });
+
+  test('sequelize-cli finds a cursor that stands with a history in another schema', async () => {
+    const app = await engine.app({ '1-fill.js': addOne('', TENS, inBatch(2, `throw new Error('boom');`)) });
+    app.write({ 'config/config.json': { ...app.config, migrationStorageTableSchema: 'meta' } });
+    app.linkLockstep();
+    await makeCounters(app, 30);
+    expect(await app.run('db:migrate')).toExit(1);
+    expect((await app.sequelizeCli('db:migrate')).stderr).toContain('Lockstep has done part of');
   });
 
   test('its cursor is never kept where a crash would lose it, or where it would halt a subscriber', async () => {

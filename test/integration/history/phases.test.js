@@ -36,6 +36,8 @@ onBothEngines((engine) => {
     expect((await app.run('--phase pre')).summary.applied).toEqual(['1a-b.js', '2-drop.js', '3-c.js']);
     app.add({ '4-d.js': postDeploy(table('d')) });
     expect((await app.run('--phase pre')).summary).toMatchObject({ applied: [], deferred: ['4-d.js'] });
+    await app.run('undo');
+    expect((await app.run('--phase pre')).summary).toMatchObject({ applied: ['3-c.js'], deferred: ['4-d.js'] });
   });
 
   test('a file that needs a skipped post-deploy file stops the pre phase before anything runs', async () => {
@@ -75,12 +77,23 @@ onPostgres((engine) => {
     const files = {
       '2.sql': '-- lockstep:post-deploy\r\nSELECT 1;',
       '3.ts': '/**\n * Lockstep: post-deploy\n */\nexport async function up() {}',
+      '3a.ts': `'lockstep:post-deploy';\nexport async function up() {}`,
       '4.coffee': '# lockstep:post-deploy\nexports.up = ->',
       '5.js': Buffer.from(`\uFEFF'use strict'; /* lockstep:post-deploy */ ${table('e')}`, 'utf16le'),
     };
-    app.add({ ...files, '6.js': `// This is no lockstep:post-deploy file.\n${needing('1-a.ts, 1-a.', table('f'))}` });
+    app.add({ ...files, '6.js': `'lockstep:needs 1-a';\n${needing('1-a.ts, 1-a.', table('f'))}` });
     expect((await run('--phase pre')).summary).toMatchObject({ applied: ['6.js'], deferred: Object.keys(files) });
 
+    expect((await run('--dry-run')).all('file.comment').map(({ migration }) => migration)).toEqual(['3.ts']);
+    for (const comment of [
+      'lockstep:post-deply',
+      '@lockstep:post-deploy',
+      'lockstep post-deploy',
+      'lockstep:need 1-a',
+    ]) {
+      app.add({ '7.js': `// ${comment}\n${table('g')}` });
+      expect(await run('--phase pre')).toExit(2);
+    }
     for (const [name, why] of [
       ['1-typo', 'neither the folder nor the history has that name'],
       ['', 'needs "", and neither'],

@@ -67,6 +67,28 @@ onBothEngines((engine) => {
     },
   );
 
+  test('what comes back needs the drop that may still be pending, and an undo never fails on a key', async () => {
+    const team = `await q.createTable('teams', { ${ID} }); await q.addColumn('users', 'team', { type: S.INTEGER, allowNull: false, references: { model: 'teams' } });`;
+    const app = await engine.app(users('age: S.INTEGER', team));
+    await app.run('up');
+    app.write(models(`define('users', { age: T.INTEGER });`));
+    expect((await app.run(`${CREATE} --drop --format ts`)).all('models.caution')[0].msg).toContain(
+      'leaves the column users.team optional',
+    );
+    expect((await app.run('up --phase pre')).summary.deferred).toHaveLength(1);
+    await app.query('INSERT INTO users (age) VALUES (1)');
+    expect(await app.run('undo')).toExit(0);
+
+    app.write(models(`define('users', { age: T.INTEGER }); define('teams', {});`));
+    expect(await app.run(CREATE)).toExit(0);
+    expect(writtenIn(app).map(({ text }) => /^'lockstep:[\w-]+/.exec(text)?.[0])).toEqual([
+      undefined,
+      "'lockstep:post-deploy",
+      "'lockstep:needs",
+    ]);
+    expect(await app.run('up --phase pre')).toExit(5);
+  });
+
   test('on a table that exists it takes the forms in which rehearse finds nothing that blocks', async () => {
     const app = await engine.app(users(`email: S.STRING, role: S.ENUM('a', 'c'), boss: S.INTEGER, n: S.INTEGER`));
     app.write(

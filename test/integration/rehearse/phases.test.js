@@ -47,6 +47,13 @@ onBothEngines((engine) => {
     expect((await rehearse({ '2-fill.js': FILL.replace('plan', 'paln') })).error.msg).toContain('paln');
   });
 
+  test('a branch whose file needs its own post-deploy file is no one release', async () => {
+    const app = await engine.app({ ...USERS, '2-post.js': FILL, '3-pre.js': `// lockstep:needs 2-post\n${UNIQUE}` });
+    app.write({ 'base/1-users.js': USERS['1-users.js'] });
+    const result = await app.run('rehearse --base base');
+    expect([result.code, shown(result)]).toEqual([8, ['3-pre.js phase-order']]);
+  });
+
   test.each([
     ['relies on rows that a merged backfill fills', FILL, UNIQUE, '2-post', 'has changed the rows of users'],
     [

@@ -65,13 +65,18 @@ onBothEngines((engine) => {
       for (const args of ['up --strict', 'undo', 'status']) expect(await released(args)).toExit(0);
       filling.kill();
 
+      // It cannot go on from a cursor, and its mark must not cost that cursor.
       app.add({ '2-fill.js': addOne() });
-      expect(await app.run('--release 2')).toExit(0);
+      app.linkLockstep();
+      expect(await released('up')).toExit(6);
+      expect(await app.run('resolve 2-fill --as pending')).toExit(0);
+      expect(await app.run('--release 2 --resume')).toExit(0);
       expect(await tally(app)).toEqual({ 1: 30 });
       const history = (await app.run('history')).all('history').map(({ migration, release }) => [migration, release]);
       expect(history).toEqual([
         ['1-a.js', '1'],
         ['3-c.js', undefined],
+        ['2-fill.js', undefined],
         ['2-fill.js', '2'],
         ['4-d.js', '2'],
       ]);

@@ -6,10 +6,15 @@ export interface Migration {
   down: Statement[];
   /** For a comment at the top. */
   remarks?: string[];
+  /** Such as "lockstep:post-deploy". */
+  directives?: string[];
 }
 
 /** The text of a script in that style. */
-export function scriptOf({ up, down, remarks = [] }: Migration, { extension, isModule, takesContext }: Style): string {
+export function scriptOf(
+  { up, down, remarks = [], directives = [] }: Migration,
+  { extension, isModule, takesContext }: Style,
+): string {
   const isTyped = extension.endsWith('ts');
   const importsTypes = isTyped || takesContext;
   const imported = new Set<string>();
@@ -38,6 +43,12 @@ export function scriptOf({ up, down, remarks = [] }: Migration, { extension, isM
     ...(isTyped ? ["import type { QueryInterface } from 'sequelize';"] : []),
   ];
   return [
+    // A compiler may drop a comment, and keeps a string.
+    directives
+      .map((directive) =>
+        isTyped ? `${JSON.stringify(directive).replace(/^"([^']*)"$/, "'$1'")};` : `// ${directive}`,
+      )
+      .join('\n'),
     isModule || isTyped ? '' : "'use strict';",
     imports.join('\n'),
     remarks.flatMap((remark) => commentCode(remark, '')).join('\n'),

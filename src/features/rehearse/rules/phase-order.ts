@@ -2,10 +2,8 @@
  * In a deploy, a post-deploy file runs after the ordinary files that sort behind it. On a new database, and on a
  * developer's, it runs before them. Both orders must give the same result, unless `lockstep:needs` rules one out.
  */
-import { basename } from 'node:path';
 import { listSome } from '../../../log/log';
 import type { MigrationFile } from '../../../migrations/folder';
-import { stemOf } from '../../../migrations/names';
 import { differences } from '../../../schema/differences';
 import { bareOf, isUnique, labelOf, relationIn, type Schemas } from '../../../schema/schema';
 import type { Facts } from '../../../sql/facts';
@@ -59,29 +57,6 @@ export class Footprint {
 function add(columns: Columns, table: string, names: readonly string[]): void {
   const key = table.toLowerCase();
   columns.set(key, new Set([...(columns.get(key) ?? []), ...names]));
-}
-
-export interface DeployOrder {
-  files: MigrationFile[];
-  /** For each ordinary file, the post-deploy files that sort before it and may yet run after it. */
-  overtaken: Map<MigrationFile, MigrationFile[]>;
-}
-
-/** The latest that each post-deploy file can run. They keep their order, so to need one is to need those before it. */
-export function deployOrder(byName: MigrationFile[]): DeployOrder {
-  const order: DeployOrder = { files: [], overtaken: new Map() };
-  const waiting: MigrationFile[] = [];
-  for (const file of byName) {
-    if (file.isPostDeploy) {
-      waiting.push(file);
-      continue;
-    }
-    const needed = (file.needs ?? []).map((name) => stemOf(basename(name)));
-    order.files.push(...waiting.splice(0, waiting.findLastIndex(({ stem }) => needed.includes(stem)) + 1), file);
-    order.overtaken.set(file, [...waiting]);
-  }
-  order.files.push(...waiting);
-  return order;
 }
 
 /** @param effect goes on from "In a deploy, X runs before the post-deploy Y". */
