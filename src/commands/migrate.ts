@@ -4,7 +4,7 @@ import { listMigrations, type MigrationFile } from '../migrations/folder';
 import type { Direction } from '../migrations/loader';
 import { count, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
-import { checkDirectives, isDeferred, isInstall, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
+import { checkDirectives, installUntil, isDeferred, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
 import { deferredBy, findMigration, namesOf, planUndo, planUp } from '../history/plan';
 import type { Plan } from '../execute/step';
 import { isMarked, type Migration, noteChanges, type Survey, wasFilledInLater } from '../history/survey';
@@ -134,7 +134,8 @@ async function checkedPlan(
     );
     refuseEarlyPostPhase(migrations, settings);
     refuseUnmetNeeds(migrations, survey);
-    for (const migration of migrations.slice(0, -1)) migration.installGoesOn = isInstall(survey, settings);
+    const until = installUntil(survey, settings);
+    for (const migration of migrations) migration.installUntil = until;
     nameDeferred(run, survey);
   } else await warnOfBackfills(run, database, features);
   if (changes) {

@@ -12,7 +12,7 @@ import { insertsOf } from './rows';
 
 const COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, history TEXT NOT NULL, change_order INTEGER, name TEXT NOT NULL,
   action VARCHAR(16), previous_state VARCHAR(16), state VARCHAR(16) NOT NULL, release_name TEXT, changed_at VARCHAR(24),
-  exit_code INTEGER, install_goes_on INTEGER, run_id VARCHAR(36) NOT NULL, run_by TEXT NOT NULL`;
+  exit_code INTEGER, install_until TEXT, run_id VARCHAR(36) NOT NULL, run_by TEXT NOT NULL`;
 
 export interface Change {
   change_order: number;
@@ -24,8 +24,8 @@ export interface Change {
   /** Null for what another tool applied. */
   changed_at: string | null;
   exit_code: number | null;
-  /** It is 1 where a pre phase was building a new database, and had more files to apply after this one. */
-  install_goes_on: 1 | null;
+  /** Where a pre phase was building a new database: the last file of that install. */
+  install_until: string | null;
   run_id: string;
   run_by: string;
 }
@@ -35,8 +35,8 @@ export interface Changed {
   name: string;
   state: MigrationState;
   entry?: JournalEntry;
-  /** See `install_goes_on`. */
-  installGoesOn?: boolean;
+  /** See `install_until`. */
+  installUntil?: string;
 }
 
 export class Changes {
@@ -77,7 +77,7 @@ export class Changes {
   }
 
   add(
-    { name, state: previous_state, installGoesOn }: Changed,
+    { name, state: previous_state, installUntil }: Changed,
     action: Change['action'],
     state: MigrationState,
     exitCode?: number,
@@ -88,7 +88,7 @@ export class Changes {
       release_name: settings.release ?? null,
       changed_at: new Date().toISOString(),
       exit_code: exitCode ?? null,
-      install_goes_on: installGoesOn && action === 'applied' ? 1 : null,
+      install_until: action === 'applied' ? (installUntil ?? null) : null,
       run_id: id,
       run_by: this.runBy,
     };
@@ -112,7 +112,7 @@ export function appliedUnseen(applied: Changed[], changes: Change[]): Change[] {
     .filter(({ name, entry }) => entry?.state !== 'reverting' && !accountsFor(latest.get(stemOf(name)), entry))
     .map(({ name, entry }) => ({
       ...{ change_order: 0, name, action: 'applied', previous_state: 'pending', state: 'applied' },
-      ...{ release_name: null, changed_at: entry?.started_at ?? null, exit_code: null, install_goes_on: null },
+      ...{ release_name: null, changed_at: entry?.started_at ?? null, exit_code: null, install_until: null },
       run_id: entry?.run_id ?? '',
       run_by: entry?.started_at ? entry.run_by : '',
     }));

@@ -16,16 +16,23 @@ export function isPostDeploy({ file }: Migration): boolean {
   return file?.isPostDeploy === true;
 }
 
-/** Whether this run is a pre phase that builds a new database, on which no old code can be running. */
-export function isInstall({ applied, latestChange }: Survey, { phase }: Phase): boolean {
+/**
+ * A pre phase on an empty history is an install, beside which no old code can be running. This gives its last file. An install
+ * that has failed goes on as far as that same file, and no further, since a file that has come since is another release's.
+ */
+export function installUntil({ migrations, applied, latestChange }: Survey, { phase }: Phase): string | undefined {
+  if (phase !== 'pre') return undefined;
   const last = applied.at(-1);
-  return phase === 'pre' && (!last || (latestChange?.install_goes_on === 1 && latestChange === last.change));
+  if (!last) return migrations.at(-1)?.name;
+  const until = latestChange === last.change ? latestChange?.install_until : undefined;
+  return migrations.find((migration) => migration.name === until && !isApplied(migration))?.name;
 }
 
 /** Whether this run leaves the file for the post phase. One that is being resumed has had its rollout already. */
 export function isDeferred(migration: Migration, survey: Survey, settings: Phase): boolean {
   const isResumed = settings.resume && migration.state === 'half-applied';
-  return settings.phase === 'pre' && isPostDeploy(migration) && !isResumed && !isInstall(survey, settings);
+  if (settings.phase !== 'pre' || !isPostDeploy(migration) || isResumed) return false;
+  return migration.name > (installUntil(survey, settings) ?? '');
 }
 
 /** After an undo, a post-deploy Job that is tried again must not bring back what was undone. */
@@ -45,7 +52,7 @@ export function checkDirectives(files: MigrationFile[], log: Log): void {
     if (unclearDirective) {
       throw new InputError(
         `${migration} says "${unclearDirective}", which Lockstep does not take as it stands.`,
-        'Begin a comment with "lockstep:post-deploy" or "lockstep:needs NAME". If neither is meant, reword it.',
+        'Begin a line of comment with either "lockstep:post-deploy" or "lockstep:needs NAME". If neither is meant, reword it.',
         { migration },
       );
     }

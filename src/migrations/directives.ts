@@ -3,8 +3,8 @@
 
 const DIRECTIVE =
   /(?:\/\/|\*|--|#|^[ \t]*(['"]))[ \t]*lockstep:[ \t]*(post[-_ ]?deploy(?:ment)?|needs)(?![\w-]):?(.*)/im;
-const NEAR_MISS = /lockstep(?::[ \t]*(?:post|need\b|needs\b|[\w-]*deploy)|[ _-]post[-_ ]?deploy)[\w-]*/i;
-const LIST_OF_NAMES = /^\s*([^\s,*]+(?:\s*,\s*[^\s,*]+)*)/;
+const NEAR_MISS =
+  /lockstep(?::[ \t]*(?:post|need\b|needs\b|[\w-]*deploy)|[ _-](?:post[-_ ]?deploy|needs:?[ \t]+\d))[\w-]*/i;
 
 export interface Directives {
   /** It waits until the rollout is over. */
@@ -21,12 +21,16 @@ export function directivesIn(lines: string[]): Directives {
   const directives: Directives = {};
   for (const line of lines) {
     const [, quote, word, rest = ''] = DIRECTIVE.exec(line) ?? [];
-    const unclear = word ? undefined : NEAR_MISS.exec(line)?.[0];
+    // That covers a second directive on the same line.
+    const unclear = NEAR_MISS.exec(word ? rest : line)?.[0];
     if (unclear) directives.unclearDirective = unclear;
     if (word && !quote) directives.hasDirectiveComment = true;
     if (word?.toLowerCase() === 'needs') {
-      // With no name it gives an empty one, which no migration has, so that the mistake is reported.
-      const names = (LIST_OF_NAMES.exec(rest)?.[1] ?? '').split(/\s*,\s*/);
+      // All the rest of the line is names. A stray word or comma gives one that no migration has, and so is reported.
+      const names = rest
+        .replace(/\*\/.*/, '')
+        .trim()
+        .split(/\s*,\s*|\s+/);
       (directives.needs ??= []).push(...names.map((name) => name.replace(/^['"`]|['"`.;]+$/g, '')));
     } else if (word) directives.isPostDeploy = true;
   }

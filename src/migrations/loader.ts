@@ -142,6 +142,12 @@ export class Loader {
     if (typeof step !== 'function') return undefined;
     const { name: umzugName } = holderOf('name');
     const options = Reflect.get(holderOf('up').up as object, BACKFILL) as unknown;
+    if (!options && found.imports.includes(OWN_PACKAGE) && callsBackfill(source)) {
+      throw new InputError(
+        'it calls backfill(), but does not export the result.',
+        'Give the backfill a file of its own, with module.exports = backfill({ … }).',
+      );
+    }
     // The rest of the package opens connections, but a backfill has imported it for `backfill`.
     const externalAccess = options ? otherAccess : anyAccess;
     return {
@@ -216,6 +222,13 @@ export class Loader {
   private get transpiler(): Transpiler {
     return (this.lazyTranspiler ??= new Transpiler(this.dir, this.copy));
   }
+}
+
+/** The call only describes the work. Inside an ordinary `up` it would do nothing, and the file would be recorded. */
+function callsBackfill(source: string): boolean {
+  return tokensOf(source).some(
+    (token, at, tokens) => token === 'backfill' && ['(', ')'].includes(tokens[at + 1] ?? ''),
+  );
 }
 
 export function cannotLoad({ name }: MigrationFile, error: unknown): InputError {

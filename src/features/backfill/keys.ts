@@ -35,8 +35,11 @@ export interface KeyDialect {
   selectAt(query: KeyQuery, offset: number, locking: Locking): string;
   /** On MySQL that is its database. */
   schemaOf(ask: Ask, table: string): Promise<string>;
-  /** The schemas whose backfills may be about a table: its own, and those that have no namesake of it, as a tenant would. */
-  schemasWithCursors(ask: Ask, table: string): Promise<string[]>;
+  /**
+   * The schemas whose backfills may be about a table. On PostgreSQL those are its own, and any that has no namesake of it, as a
+   * tenant would. On MySQL they are the connection's database, and the one that the config names for the history.
+   */
+  schemasWithCursors(ask: Ask, table: string, historySchema?: string): Promise<string[]>;
 }
 
 export interface KeyQuery {

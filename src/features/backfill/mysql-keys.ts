@@ -1,3 +1,4 @@
+import { literal } from '../../dialects/mysql/tables';
 import type { KeyColumn, KeyDialect } from './keys';
 
 type Spelling = Pick<KeyColumn, 'asText' | 'literal'>;
@@ -66,11 +67,10 @@ export const mysqlKeys: KeyDialect = {
     return String((await ask('SELECT DATABASE() AS name'))[0]!.name);
   },
 
-  // A database that holds only the history is known by its having no tables but the history and Lockstep's.
-  async schemasWithCursors(ask) {
+  async schemasWithCursors(ask, _table, historySchema = '') {
     const rows = await ask(
-      `SELECT table_schema AS name FROM information_schema.tables GROUP BY table_schema
-       HAVING SUM(table_name = 'lockstep_backfills') > 0 AND (table_schema = DATABASE() OR SUM(table_name NOT LIKE 'lockstep%') <= 2)`,
+      `SELECT table_schema AS name FROM information_schema.tables
+        WHERE table_name = 'lockstep_backfills' AND table_schema IN (DATABASE(), ${literal(historySchema)})`,
     );
     return rows.map(({ name }) => String(name));
   },

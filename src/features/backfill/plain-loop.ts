@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { QueryInterface, QueryTypes, Transaction } from 'sequelize';
+import { fieldOf } from '../../base/errors';
 import { KeyedTable, type Range } from './keyed-table';
 import type { Ask } from './keys';
 import { type BackfillOptions, pauseMsOf } from './options';
 import { Pace } from './pace';
 import { workOn } from './work';
 
-/** A backfill with no cursor: under sequelize-cli, on a scratch database, or inside the `up` of an ordinary file. */
+/** A backfill with no cursor: under sequelize-cli, or on a scratch database. */
 export async function plainLoop(queryInterface: QueryInterface, options: BackfillOptions): Promise<void> {
   const { sequelize } = queryInterface;
   const askIn =
@@ -36,7 +37,8 @@ export async function plainLoop(queryInterface: QueryInterface, options: Backfil
  * earlier files, of which Lockstep has seen nothing, so the cursor loses its ground.
  */
 async function refuseBegun({ name, dialect }: KeyedTable, ask: Ask, { sequelize }: QueryInterface): Promise<void> {
-  for (const schema of await dialect.schemasWithCursors(ask, name)) {
+  const historySchema = fieldOf(fieldOf(sequelize, 'options'), 'migrationStorageTableSchema') as string | undefined;
+  for (const schema of await dialect.schemasWithCursors(ask, name, historySchema ?? undefined)) {
     const cursors = `${dialect.identifier(schema)}.lockstep_backfills`;
     const own = await dialect.schemaOf(ask, name);
     const rows = await ask(`SELECT id, name, walked_table, walked_schema FROM ${cursors}`);

@@ -40,6 +40,36 @@ onBothEngines((engine) => {
     expect((await app.run('--phase pre')).summary).toMatchObject({ applied: ['3-c.js'], deferred: ['4-d.js'] });
   });
 
+  test('an install that has failed does not take in the post-deploy file of a later release', async () => {
+    const stumbling = postDeploy(migration(`if (process.env.FAIL) throw new Error('boom');`));
+    const app = await engine.app({ ...tables('a'), '1a-b.js': stumbling });
+    expect(await app.run('--phase pre', { FAIL: '1' })).toExit(1);
+    app.add(RELEASE);
+    const { summary } = await app.run('--phase pre');
+    expect(summary).toMatchObject({ applied: ['1a-b.js', '3-c.js'], deferred: ['2-drop.js'] });
+  });
+
+  test('no part of a needs comment is passed over', async () => {
+    const app = await deployed(RELEASE);
+    for (const [comment, code] of [
+      ['lockstep:needs 1-a 2-drop', 5],
+      ['lockstep:needs 1-a,', 5],
+      ['lockstep:needs 1-a lockstep:post-deploy', 2],
+      ['lockstep needs 2-drop', 2],
+      ['lockstep:needs 1-a, 3-c', 0],
+    ]) {
+      app.add({ '4-d.js': `// ${comment}\n${table('d')}` });
+      expect(await app.run('--phase pre --dry-run')).toExit(code);
+    }
+  });
+
+  test('a backfill that is called inside an ordinary file is refused, as it would do nothing', async () => {
+    const inside = migration(`await require('sequelize-lockstep').backfill({ table: 'a', set: { id: 1 } });`);
+    const app = await deployed({ '2-fill.js': inside });
+    const refused = await app.run();
+    expect([refused.code, refused.said]).toEqual([2, expect.stringContaining('does not export the result')]);
+  });
+
   test('a file that needs a skipped post-deploy file stops the pre phase before anything runs', async () => {
     const app = await deployed({ ...RELEASE, '4-d.js': needing('2-drop', table('d')) });
     const refused = await app.run('--phase pre');
