@@ -23,7 +23,7 @@ const LAYERS = [
   ['features/rehearse/statements', 'features/rehearse/findings'],
   ['features/rehearse/watchers'],
   ['features/rehearse/rules'],
-  ['as-applied', 'backfill', 'models', 'rehearse', 'releases', 'resume', 'rollout', 'seeds'].map(
+  ['as-applied', 'backfill', 'models', 'rehearse', 'releases', 'resume', 'rollout', 'schemas', 'seeds', 'tenants'].map(
     (name) => `features/${name}`,
   ),
   ['api'],

@@ -1,4 +1,4 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,backfill,inserts,large,replicas,trips]
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,backfill,tenants,inserts,large,replicas,trips]
 //   [--with-slow-peer] [--with-release] [--rounds TIMES]
 const { mkdtempSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
@@ -13,6 +13,7 @@ const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
 const { FORMS, timeBackfill } = require('./backfill');
 const { judge } = require('./targets');
+const { benchTenants } = require('./tenants');
 const { timeProcess } = require('./tools');
 const { writeAlters, writeLoop, writeProject, writeRoutines, writeRows, writeWorkload } = require('./workload');
 
@@ -215,6 +216,7 @@ async function bench() {
     ['loop', loop],
     ['check', check],
     ['backfill', backfill],
+    ['tenants', (address) => benchTenants(address, inTurns)],
     ['inserts', inserts],
     ['large', large],
     ['replicas', replicas],

@@ -43,6 +43,26 @@ function backfills({ million, tenfold = {} }) {
   ]);
 }
 
+function tenants({ idle, file, tenfold } = {}) {
+  const times = (results, one, other, measure = 'seconds') =>
+    results && results[one][measure] / results[other][measure];
+  const grown = tenfold && {
+    idle: idle['500 tenants'],
+    file: file.Lockstep,
+    tenfoldIdle: tenfold.idle,
+    tenfoldFile: tenfold.file,
+  };
+  return [
+    ['500 tenants with nothing pending, times one', times(idle, '500 tenants', 'one'), 8],
+    ['One file for 500, times a shell loop', times(file, 'Lockstep', 'shell loop'), 0.1],
+    ['One file for 500, times an Umzug loop', times(file, 'Lockstep', 'Umzug loop'), 1.2],
+    ['Nothing pending for 5000, times 500', times(grown, 'tenfoldIdle', 'idle'), 12],
+    ['Nothing pending for 5000, memory times 500', times(grown, 'tenfoldIdle', 'idle', 'megabytes'), 2],
+    ['One file for 5000, times 500', times(grown, 'tenfoldFile', 'file'), 12],
+    ['One file for 5000, memory times 500', times(grown, 'tenfoldFile', 'file', 'megabytes'), 2],
+  ];
+}
+
 /** Prints each target for which there is a measurement. */
 function judge(engine, results) {
   const { 200: some, 2000: many, loop, check, inserts, large = {} } = results;
@@ -51,6 +71,7 @@ function judge(engine, results) {
     ...ENGINE_TARGETS[engine](results),
     ['A second check, times sequelize-cli', check && check.check.seconds / check['sequelize-cli'].seconds, 1],
     ...backfills(results.backfill ?? {}),
+    ...tenants(results.tenants),
     ...growth('200', some?.Lockstep, many?.Lockstep),
     ...growth('Loop', loop?.Lockstep, loop?.tenfold),
     ...growth('INSERTs', inserts?.Lockstep, inserts?.tenfold),

@@ -13,11 +13,13 @@ const dbmate = join(modules, '@dbmate', `${process.platform}-${process.arch}`, '
 const TOOLS = {
   Lockstep: () => [NODE, process.env.LOCKSTEP_DIST ? join(process.env.LOCKSTEP_DIST, 'cli.js') : CLI],
   'sequelize-cli': (url) => [NODE, join(modules, 'sequelize-cli/lib/sequelize'), 'db:migrate', '--url', url],
+  'sequelize-cli with a config': () => TOOLS['sequelize-cli']().slice(0, -2),
   // The least that a loop can take: Sequelize and the server, with one commit.
   'loop floor': (url) => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS['sequelize-cli'](url)],
   'own transaction': () => ['/usr/bin/env', 'OWN_TRANSACTION=1', ...TOOLS.Lockstep()],
   check: () => [...TOOLS.Lockstep(), 'check'],
   'last release': () => [NODE, releasedCommand()],
+  'Umzug loop': () => [NODE, join(__dirname, 'umzug-loop.js')],
   Umzug: () => [NODE, join(__dirname, 'umzug.js')],
   dbmate: (url) => [
     dbmate,
@@ -34,7 +36,7 @@ const TOOLS = {
 };
 
 /** One whole process, from spawn to exit. Peak memory needs GNU time. */
-function timeProcess(tool, cwd, url) {
+function timeProcess(tool, cwd, url, variables) {
   const memoryFile = join(cwd, 'peak-memory');
   const [program, ...args] = [
     ...(existsSync(GNU_TIME) ? [GNU_TIME, '-f', '%M', '-o', memoryFile] : []),
@@ -43,7 +45,7 @@ function timeProcess(tool, cwd, url) {
   const started = performance.now();
   const child = spawn(program, args, {
     cwd,
-    env: { DATABASE_URL: url, HOME: cwd },
+    env: { DATABASE_URL: url, HOME: cwd, ...variables },
     stdio: ['ignore', 'ignore', 'inherit'],
   });
   return new Promise((resolve, reject) => {

@@ -133,6 +133,30 @@ job:
   # For a Job that a person starts beside the release's own, as the runbook does.
   nameSuffix: ''
 
+# With any of the first three, every container runs its command for each tenant.
+tenants:
+  # Names, and patterns with a star. Beside a query or a Secret, they choose among its tenants.
+  names: []
+  query: ''
+  # A Secret with a name or a URL on each line of that key.
+  existingSecret: ''
+  key: tenants
+  # On PostgreSQL: schema or database.
+  kind: ''
+  sharedSchema: ''
+  # Creates those that do not exist.
+  create: false
+  # They go first, before every shard.
+  canary: []
+  # In each pod. Each is a process of about 130 MB, so raise resources.limits.memory with it.
+  concurrency: 2
+  # For each shard.
+  maxFailures: ''
+  # More than 1 makes an Indexed Job with so many pods, and needs Kubernetes 1.29.
+  shards: 1
+  # So many tenants may be behind when an init container's `wait` lets its pod start.
+  tolerate: 0
+
 # A second Job, which applies the post-deploy files once the rollout is over (PostSync under Argo CD).
 postDeploy:
   enabled: false

@@ -4,7 +4,7 @@ import type { Secrets } from '../log/secrets';
 import type { Run } from '../context/run';
 import type { Features } from '../commands/features';
 import type { Action } from '../config/commands';
-import { type LocalSettings, type Settings, usesScratch } from '../config/settings';
+import { hasTenants, type LocalSettings, type Settings, usesScratch } from '../config/settings';
 import { withPlaceFlags } from '../config/suggestions';
 import { describeTarget } from '../config/target';
 import { version } from '../base/version';
@@ -32,12 +32,13 @@ const HANDLERS: Record<Action, () => Promise<(run: Run, features: Features) => P
   create: async () => (await import('../commands/scaffold')).create,
 };
 
-async function loadInterceptors(): ReturnType<Features['loadInterceptors']> {
+async function loadInterceptors({ settings }: Run): ReturnType<Features['loadInterceptors']> {
   const [{ resumers }, { keepCopy }] = await Promise.all([
     import('../features/resume/resumer'),
     import('../features/as-applied/cache'),
   ]);
-  return [resumers(), keepCopy];
+  const guards = settings.schema ? [(await import('../features/schemas/guard')).guardSchema] : [];
+  return [...guards, resumers(), keepCopy];
 }
 
 const loadBackfills: Features['loadBackfills'] = async () => (await import('../features/backfill/feature')).backfills;
@@ -69,15 +70,8 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     : undefined;
   stop.configure(settings);
   try {
-    const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
-    const models = settings.fromModels ? await import('../features/models/create') : undefined;
-    const handler = settings.seed
-      ? seeds!.upAndSeed
-      : (models?.createFromModels ?? (await HANDLERS[settings.action]()));
-    const command = (run: Run): Promise<void> | void =>
-      handler(run, { loadInterceptors, loadBackfills, restore: applied?.restore });
-    const work = (): Promise<void> | void =>
-      settings.seeders ? seeds!.onSeeders(run as Run, command) : command(run as Run);
+    const features = { loadInterceptors, loadBackfills, restore: applied?.restore };
+    const work = (): Promise<void> => carryOut(run as Run, features);
     await (settings.afterRollout ? (await import('../features/rollout/gate')).afterRollout(run as Run, work) : work());
   } catch (error) {
     if (!(error instanceof LockstepError) || !('placeFlags' in settings)) throw error;
@@ -90,6 +84,15 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
     applied?.removeAll();
     warnOfLegacyOptions(run);
   }
+}
+
+async function carryOut(run: Run, features: Features): Promise<void> {
+  const { settings } = run;
+  if (hasTenants(settings)) return (await import('../features/tenants/tenants')).onTenants(run, features);
+  const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
+  const models = settings.fromModels ? await import('../features/models/create') : undefined;
+  const handler = settings.seed ? seeds!.upAndSeed : (models?.createFromModels ?? (await HANDLERS[settings.action]()));
+  await (settings.seeders ? seeds!.onSeeders(run, (given) => handler(given, features)) : handler(run, features));
 }
 
 function warnOfLegacyOptions({ log, outcome: { legacyOptions: migrations } }: Run<LocalSettings>): void {

@@ -35,6 +35,10 @@ function textOf(name: string, value: unknown): string {
   if (value === '' || value === null) {
     throw new InputError(`The option "${name}" is empty.`, 'Give it a value, or leave it out.');
   }
+  // Each item is one name or pattern, whatever commas it has. An empty list must not turn into a run without tenants.
+  if (Array.isArray(value) && ['tenants', 'canary'].includes(name)) {
+    return textOf(name, value.map((item) => String(item).replaceAll(',', '\\,')).join('\n'));
+  }
   if (value instanceof URL && value.protocol === 'file:') return fileURLToPath(value);
   const text = (value as string).toString();
   if (text !== '[object Object]') return text;

@@ -1,6 +1,6 @@
 import type * as SequelizePackage from 'sequelize';
 import type { Logger } from '../log/log';
-import type { MigrationStatus } from '../context/status';
+import type { MigrationStatus, TenantResult } from '../context/status';
 
 /** As on the command line: '500ms', '30s', '15m', '1h', or a number of seconds. */
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | ''}` | number;
@@ -50,7 +50,25 @@ export interface Options {
   signal?: AbortSignal;
 }
 
-export interface MigrateOptions extends Options {
+export interface TenantOptions extends Options {
+  /** Names, and patterns with a star. Beside a query or a file, they choose among its tenants. */
+  tenants?: string | string[];
+  tenantsQuery?: string;
+  tenantsFile?: string;
+  tenantKind?: 'schema' | 'database';
+  sharedSchema?: string;
+  concurrency?: number;
+  shard?: `${number}/${number}`;
+}
+
+export interface ChangeOptions extends TenantOptions {
+  /** These tenants go first, and a failure there stops the rest. */
+  canary?: string | string[];
+  maxFailures?: number;
+}
+
+export interface MigrateOptions extends ChangeOptions {
+  createTenants?: boolean;
   to?: string;
   from?: string;
   name?: string;
@@ -72,7 +90,7 @@ export interface MigrateOptions extends Options {
   seed?: boolean;
 }
 
-export interface StatusOptions extends Options {
+export interface StatusOptions extends TenantOptions {
   /** Throws if any is pending or half-applied. */
   check?: boolean;
   /** With 'pre', `check` ignores the post-deploy files. */
@@ -82,11 +100,11 @@ export interface StatusOptions extends Options {
   seeders?: boolean;
 }
 
-export interface HistoryOptions extends Options {
+export interface HistoryOptions extends TenantOptions {
   seeders?: boolean;
 }
 
-export interface SeedOptions extends Options {
+export interface SeedOptions extends ChangeOptions {
   resume?: boolean;
   /** Lets a resume drop, rename or empty what the failed run had read. */
   acceptStale?: boolean;
@@ -95,7 +113,7 @@ export interface SeedOptions extends Options {
   dryRun?: boolean;
 }
 
-export interface RedoOptions extends Options {
+export interface RedoOptions extends ChangeOptions {
   /** Runs the `down` that was applied on this machine. */
   asApplied?: boolean;
   to?: string;
@@ -103,7 +121,7 @@ export interface RedoOptions extends Options {
   step?: number;
 }
 
-export interface UndoOptions extends Options {
+export interface UndoOptions extends ChangeOptions {
   to?: string;
   name?: string;
   step?: number;
@@ -127,6 +145,8 @@ export interface RunResult {
   planned?: string[];
   /** The post-deploy files that a pre phase has left, if there are any. */
   deferred?: string[];
+  /** With tenants, the lists above have each name that is true of any of them. */
+  tenants?: TenantResult[];
 }
 
 export interface StatusResult {
@@ -136,6 +156,8 @@ export interface StatusResult {
   pending: string[];
   /** These are in neither list, and no run gets past them until they are resumed or resolved. */
   halfApplied: string[];
+  /** With several tenants, `migrations` and `applied` are empty, and the other two have what is true of any. */
+  tenants?: TenantResult[];
 }
 
 type QueryInterface = SequelizePackage.QueryInterface;

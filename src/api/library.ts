@@ -6,7 +6,7 @@ import { ignore, InputError } from '../base/errors';
 import { createLog } from '../log/log';
 import { Secrets } from '../log/secrets';
 import type { Outcome } from '../context/run';
-import type { HistoryEntry } from '../context/status';
+import type { HistoryEntry, TenantResult } from '../context/status';
 import { Stop } from '../context/stop';
 import { readSettings } from '../config/settings';
 import { checkOptions, flagsOf, withOptionNames } from './library-options';
@@ -36,7 +36,7 @@ export {
 } from '../base/errors';
 export type { ErrorDetails } from '../base/errors';
 export type { Logger } from '../log/log';
-export type { BackfillProgress, HistoryEntry, MigrationState, MigrationStatus } from '../context/status';
+export type { BackfillProgress, HistoryEntry, MigrationState, MigrationStatus, TenantResult } from '../context/status';
 export { backfill } from '../features/backfill/define';
 export type { BackfillOptions, Batch } from '../features/backfill/options';
 export type * from './library-types';
@@ -65,14 +65,15 @@ export async function seed(options: SeedOptions = {}): Promise<RunResult> {
 
 /** Reads the state of every migration. It takes no lock and writes nothing. */
 export async function status(options: StatusOptions = {}): Promise<StatusResult> {
-  const { migrations = [] } = await runCommand('status', options);
+  const { migrations = [], tenants } = await runCommand('status', options);
   const namesIn = (...states: string[]): string[] =>
     migrations.filter(({ state }) => states.includes(state)).map(({ name }) => name);
   return {
     migrations,
     applied: namesIn('applied', 'changed', 'missing'),
-    pending: namesIn('pending'),
-    halfApplied: namesIn('half-applied'),
+    pending: tenants ? inAny(tenants, 'pending') : namesIn('pending'),
+    halfApplied: tenants ? inAny(tenants, 'halfApplied') : namesIn('half-applied'),
+    ...(tenants && { tenants }),
   };
 }
 
@@ -81,8 +82,19 @@ export async function history(options: HistoryOptions = {}): Promise<HistoryEntr
   return (await runCommand('history', options)).history!;
 }
 
-function resultOf({ applied, reverted, planned, seeded, deferred }: Outcome): RunResult {
-  return { applied, reverted, ...(planned && { planned }), ...(seeded && { seeded }), ...(deferred && { deferred }) };
+function inAny(tenants: TenantResult[], list: 'pending' | 'halfApplied'): string[] {
+  return [...new Set(tenants.flatMap((tenant) => tenant[list] ?? []))].sort();
+}
+
+function resultOf({ applied, reverted, planned, seeded, deferred, tenants }: Outcome): RunResult {
+  return {
+    applied,
+    reverted,
+    ...(planned && { planned }),
+    ...(seeded && { seeded }),
+    ...(deferred && { deferred }),
+    ...(tenants && { tenants }),
+  };
 }
 
 async function runCommand(command: string, options: Options): Promise<Outcome> {
@@ -113,7 +125,8 @@ async function runCommand(command: string, options: Options): Promise<Outcome> {
     if (error instanceof InputError) {
       Object.assign(error, { message: withOptionNames(error.message), remedy: withOptionNames(error.remedy) });
     }
-    throw Object.assign(presentable(error, secrets), { applied: outcome.applied, reverted: outcome.reverted });
+    const { applied, reverted, tenants } = outcome;
+    throw Object.assign(presentable(error, secrets), { applied, reverted, ...(tenants && { tenants }) });
   } finally {
     signal?.removeEventListener('abort', onAbort);
     stopWatching();

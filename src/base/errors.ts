@@ -20,6 +20,8 @@ export abstract class LockstepError extends Error {
   /** What the run had finished before it failed. */
   applied: string[] = [];
   reverted: string[] = [];
+  /** For a run with tenants: how each has fared. */
+  declare tenants?: { name: string; exitCode?: number; error?: string; remedy?: string }[];
 
   constructor(
     message: string,

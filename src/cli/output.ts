@@ -90,14 +90,17 @@ export function openOutput(
   );
   const log = createLog(logger, secrets, logger.isLevelEnabled('debug'));
 
-  function finish({ headline, migrations, history: _, ...lists }: Outcome, error?: LockstepError): void {
+  function finish(
+    { headline, migrations, history: _, tenants: _each, tenantCounts: tenants, ...lists }: Outcome,
+    error?: LockstepError,
+  ): void {
     logger.level = 'info';
     const exitCode = error?.exitCode ?? 0;
     const pending = migrations?.filter(({ state }) => state === 'pending').map(({ name }) => name);
     const durationMs = Math.round(performance.now());
     const done = describe(lists);
     const message = error
-      ? `Failed with exit code ${exitCode}${done ? `. ${done} before that` : ''}`
+      ? `Failed with exit code ${exitCode}${done && !tenants ? `. ${done} before that` : ''}`
       : (headline ?? (done ? `${done} in ${formatDuration(durationMs)}` : 'Nothing to do'));
     const failure = error && { migration: error.details.migration, error: error.message };
     const summaryLevel: Level = error ? 'error' : 'info';
@@ -106,7 +109,14 @@ export function openOutput(
     const caveat = lists.legacyOptions ? ', with old options applied as meant (MIGRATE_LEGACY_OPTIONS)' : '';
     const later =
       lists.deferred && !error ? `. Left until after the rollout: ${count(lists.deferred.length, 'migration')}` : '';
-    log[summaryLevel]('summary', message + caveat + later, { exitCode, ...lists, pending, durationMs, ...failure });
+    log[summaryLevel]('summary', message + caveat + later, {
+      exitCode,
+      ...lists,
+      tenants,
+      pending,
+      durationMs,
+      ...failure,
+    });
     logger.level = 'silent';
     if (error) {
       writeTerminationLog({

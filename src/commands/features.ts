@@ -1,3 +1,4 @@
+import type { Run } from '../context/run';
 import type { BackfillProgress } from '../context/status';
 import type { RunBackfill } from '../execute/backfills';
 import type { Intercept } from '../execute/interceptor';
@@ -7,7 +8,7 @@ import type { Migration } from '../history/survey';
 /** What the commands get of the features, which they do not import. */
 export interface Features {
   /** Only a run that has files to run pays for loading them. */
-  loadInterceptors(): Promise<Intercept[]>;
+  loadInterceptors(run: Run): Promise<Intercept[]>;
   loadBackfills(): Promise<BackfillFeature>;
   /** Under --as-applied, gives a migration of an undo the file that it was applied from. */
   restore?: (migration: Migration) => void;

@@ -1,5 +1,5 @@
 import { wrap } from '../log/wrap';
-import { type Action, COMMANDS, findCommand, NEW_DATABASE } from '../config/commands';
+import { type Action, COMMANDS, findCommand, FOR_TENANTS, NEW_DATABASE } from '../config/commands';
 import { type Definition, flagOf, GENERAL_OPTIONS, OPTIONS } from '../config/definitions';
 
 const COMMON = ['dir', 'config', 'env'] as const;
@@ -66,7 +66,12 @@ function commandHelp(spelling: string): string[] {
   const usage = required.map((name) => (name === 'name' ? 'NAME' : `--${flagOf(name)} ${OPTIONS[name].placeholder}`));
   if (operand && !required.includes('name')) usage.push('[NAME]');
   const shown = options.filter((name) => spelling === 'db:create' || !NEW_DATABASE.includes(name));
-  const own = shown.map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
+  const forTenants = options
+    .filter((name) => FOR_TENANTS.includes(name))
+    .map((name) => describe([name, OPTIONS[name]]));
+  const own = shown
+    .filter((name) => !FOR_TENANTS.includes(name))
+    .map((name) => describe([name, { ...OPTIONS[name], help: means[name] ?? OPTIONS[name].help }]));
   if (help.includes('--seed')) own.unshift(['--seed FILE…', 'These seeders, in this order']);
   const common = [...(/:|^init$/.test(spelling) ? COMMON_TO_SEQUELIZE_CLI : COMMON), ...(FOR_SOME[action] ?? [])];
   return [
@@ -74,6 +79,7 @@ function commandHelp(spelling: string): string[] {
     wrap(`${help}.`),
     `Example:\n  lockstep ${spelling} ${example ?? '--env test'}`.trimEnd(),
     ...(own.length ? [list('Options', own)] : []),
+    ...(forTenants.length ? [list('For tenants', forTenants)] : []),
     list(
       'Common settings',
       common.map((name) => describe([name, OPTIONS[name]])),

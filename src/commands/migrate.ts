@@ -22,24 +22,22 @@ export async function up(run: Run, features: Features): Promise<void> {
   await withCreatedDatabase(run, async (database) => {
     if (run.settings.dryRun) return showPlan(run, database, files, 'up', features);
 
-    // The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug.
-    const isDone = async (): Promise<boolean> => {
-      const survey = await glance(database, files);
-      if (
-        !survey ||
-        survey.migrations.some((migration) => needsAttention(migration, survey, run.settings)) ||
-        planUp(survey, run.settings).length
-      ) {
-        return false;
-      }
-      checkDrift(survey, run.settings, run.log);
-      nameDeferred(run, survey);
-      return true;
-    };
+    const isDone = (): Promise<boolean> => isUpToDate(run, database, files);
     if (!(await isDone()) && (await acquireLock(run, database, isDone))) {
       await carryOut(run, database, files, 'up', features);
     }
   });
+}
+
+/** The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug. */
+export async function isUpToDate(run: Run, database: Database, files: MigrationFile[]): Promise<boolean> {
+  const { settings, log } = run;
+  const survey = await glance(database, files);
+  if (!survey || survey.migrations.some((migration) => needsAttention(migration, survey, settings))) return false;
+  if (planUp(survey, settings).length) return false;
+  checkDrift(survey, settings, log);
+  nameDeferred(run, survey);
+  return true;
 }
 
 export async function undo(run: Run, features: Features): Promise<void> {
@@ -83,7 +81,7 @@ export async function redo(run: Run, features: Features): Promise<void> {
 
 async function runWith(features: Features, run: Run, database: Database, plan: Plan): Promise<void> {
   const { runPlan } = await import('../execute/runner');
-  await runPlan(run, database, plan, await features.loadInterceptors(), async (step, tools) =>
+  await runPlan(run, database, plan, await features.loadInterceptors(run), async (step, tools) =>
     (await features.loadBackfills()).run(step, tools),
   );
 }

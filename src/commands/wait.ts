@@ -8,12 +8,22 @@ import { count, formatDuration, listSome } from '../log/log';
 import { checkDrift, refuseHalfApplied } from '../history/checks';
 import { isPostDeploy } from '../history/phases';
 import { findMigration, namesOf } from '../history/plan';
-import { isOutstanding } from '../history/survey';
+import type { Settings } from '../config/settings';
+import { isOutstanding, type Migration, type Survey } from '../history/survey';
 import { pollPause } from '../history/run-lock';
 import type { Run } from '../context/run';
 import { glance } from './look';
 
 const RECONNECT_MS = 1000;
+
+/** What a pod has yet to wait for. Throws if that needs a person. */
+export function awaitedIn({ migrations }: Survey, settings: Settings): Migration[] {
+  const end = settings.to === undefined ? undefined : migrations.indexOf(findMigration(migrations, settings.to)) + 1;
+  // A mark on a file that is not here belongs to a newer version, and must not keep this one's pods down.
+  const awaited = migrations.slice(0, end).filter((each) => isOutstanding(each) && !isPostDeploy(each));
+  refuseHalfApplied(awaited, settings);
+  return awaited;
+}
 
 export async function wait(run: Run): Promise<void> {
   const { settings, log, stop } = run;
@@ -43,13 +53,7 @@ export async function wait(run: Run): Promise<void> {
       const polled = Date.now();
       const survey = await glance(database, files);
       if (survey) {
-        const { migrations } = survey;
-        const end =
-          settings.to === undefined ? undefined : migrations.indexOf(findMigration(migrations, settings.to)) + 1;
-        // A mark on a file that is not here belongs to a newer version, and must not keep this one's pods down.
-        const awaited = migrations.slice(0, end).filter((each) => isOutstanding(each) && !isPostDeploy(each));
-        refuseHalfApplied(awaited, settings);
-        pending = namesOf(awaited);
+        pending = namesOf(awaitedIn(survey, settings));
         if (pending.length === 0) return checkDrift(survey, settings, log);
       }
       await pause(pollPause(polled), `${count(pending.length, 'migration')}: ${listSome(pending)}`);

@@ -17,7 +17,7 @@ export interface Invocation {
 }
 
 const SWITCHES = ['debug', 'help', 'version'];
-const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl'];
+const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl', 'tenants', 'canary'];
 
 // What other tools mean by these.
 const MEANINGS = new Map(

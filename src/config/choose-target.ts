@@ -11,12 +11,16 @@ import { type Candidate, namesDatabase, readTarget, type Target, tlsRequestOf } 
 import { resolveTls } from './tls';
 import { hidePasswordOf } from './url';
 
+const TENANTS_FILE = 'the file of tenants';
+
 export interface Sources {
   url?: string;
   /** For a command that works on scratch databases alone, this server comes before all else. */
   scratchUrl?: string;
   /** The `url` of .sequelizerc, which under sequelize-cli replaces the config file's address. */
   optionsUrl?: string;
+  /** The first URL in the file of tenants, which counts where nothing else names a database. */
+  tenantUrl?: string;
   project?: ProjectConfig;
   projectWasAskedFor: boolean;
   environment: Environment;
@@ -47,7 +51,10 @@ export async function chooseTarget(
     : { source: '--url', values: { DATABASE_URL: url } };
   const fromEnvironment: Candidate = { source: 'the environment', values: sources.environment };
   const fromDotenv: Candidate = { source: '.env', values: sources.dotenv };
-  const candidates = [fromUrl, fromEnvironment, fromDotenv, fromProject, libpqCandidate(sources)].filter(
+  const fromTenants: Candidate | undefined = sources.tenantUrl
+    ? { source: TENANTS_FILE, values: { DATABASE_URL: sources.tenantUrl } }
+    : undefined;
+  const candidates = [fromUrl, fromEnvironment, fromDotenv, fromProject, libpqCandidate(sources), fromTenants].filter(
     (candidate) => candidate !== undefined,
   );
   for (const { values } of candidates) {
@@ -79,6 +86,7 @@ export async function chooseTarget(
   const around = { cwd, environment: { ...sources.dotenv, ...sources.environment }, faults, secrets, warnings };
   let target = readTarget(winner, around);
   if (!target) return undefined;
+  if (winner === fromTenants) target.label = "the tenants' databases";
   const { dialect, tlsRequests } = target;
   const readQuietly = (other: Candidate): Target | undefined =>
     readTarget(
@@ -99,7 +107,7 @@ export async function chooseTarget(
   // What another source asks of the same server holds too. So does one that names no server, but not against --url.
   let isConfigAbout = winner === fromConfig;
   for (const other of new Set([...candidates, ...(fromConfig ? [fromConfig] : [])])) {
-    if (other === first || other === winner) continue;
+    if (other === first || other === winner || other === fromTenants) continue;
     const theirs = readQuietly(other);
     const isAbout = namesDatabase(other)
       ? theirs && isSameServer(theirs, target)

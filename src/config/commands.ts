@@ -39,6 +39,18 @@ export interface Command {
 }
 
 export const NEW_DATABASE: CommandOption[] = ['charset', 'collate', 'encoding', 'ctype', 'template'];
+const TENANTS: CommandOption[] = [
+  'tenants',
+  'tenantsQuery',
+  'tenantsFile',
+  'tenantKind',
+  'sharedSchema',
+  'concurrency',
+  'shard',
+];
+const CHANGED_TENANTS: CommandOption[] = [...TENANTS, 'canary', 'maxFailures'];
+/** A command's help lists these apart. */
+export const FOR_TENANTS: CommandOption[] = [...CHANGED_TENANTS, 'createTenants', 'tolerate'];
 const FILE = '20260105090000-create-customers';
 const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
 const LISTS = {
@@ -93,6 +105,8 @@ export const COMMANDS: Record<string, Command> = {
       'dryRun',
       'createDatabase',
       ...NEW_DATABASE,
+      ...CHANGED_TENANTS,
+      'createTenants',
     ],
   },
   undo: {
@@ -113,6 +127,7 @@ export const COMMANDS: Record<string, Command> = {
       'acceptStale',
       'seeders',
       'dryRun',
+      ...CHANGED_TENANTS,
     ],
   },
   redo: {
@@ -121,34 +136,34 @@ export const COMMANDS: Record<string, Command> = {
     operand: true,
     example: FILE,
     means: UNDOES,
-    options: ['step', 'to', 'name', 'asApplied'],
+    options: ['step', 'to', 'name', 'asApplied', ...CHANGED_TENANTS],
   },
   seed: {
     action: 'seed',
     help: 'Run the seeders that have not run yet, and record them',
-    options: ['to', 'name', 'resume', 'acceptStale', 'dryRun'],
+    options: ['to', 'name', 'resume', 'acceptStale', 'dryRun', ...CHANGED_TENANTS],
   },
   status: {
     action: 'status',
     help: 'List every migration with its state',
-    options: ['check', 'phase', 'all', 'seeders'],
+    options: ['check', 'phase', 'all', 'seeders', ...TENANTS],
     example: '--check',
     means: LISTS,
   },
   history: {
     action: 'history',
     help: 'List what was applied, undone, resolved and failed, and by which release',
-    options: ['seeders'],
+    options: ['seeders', ...TENANTS],
   },
   wait: {
     action: 'wait',
     help: 'Block until every migration here is applied, but for post-deploy ones',
-    options: ['to'],
+    options: ['to', ...TENANTS, 'tolerate'],
   },
   resolve: {
     action: 'resolve',
     help: 'Record a half-applied, changed or missing migration as applied or pending',
-    options: ['name', 'as', 'seeders', 'dryRun'],
+    options: ['name', 'as', 'seeders', 'dryRun', ...CHANGED_TENANTS],
     required: ['name', 'as'],
     operand: true,
     example: `${FILE} --as applied`,
@@ -156,7 +171,7 @@ export const COMMANDS: Record<string, Command> = {
   baseline: {
     action: 'baseline',
     help: 'Record migrations as applied without running them',
-    options: ['to', 'seeders', 'dryRun'],
+    options: ['to', 'seeders', 'dryRun', ...CHANGED_TENANTS],
     required: ['to'],
     example: `--to ${FILE}`,
   },
@@ -182,23 +197,36 @@ export const COMMANDS: Record<string, Command> = {
   'db:migrate': {
     action: 'up',
     help: 'Apply the pending migrations',
-    options: ['to', 'from', 'name', 'step', 'phase', 'resume', 'acceptStale', 'dryRun', 'createDatabase', 'seed'],
+    options: [
+      'to',
+      'from',
+      'name',
+      'step',
+      'phase',
+      'resume',
+      'acceptStale',
+      'dryRun',
+      'createDatabase',
+      'seed',
+      ...CHANGED_TENANTS,
+      'createTenants',
+    ],
   },
   'db:migrate:undo': {
     action: 'undo',
     help: 'Revert the last migration',
-    options: ['name', 'asApplied', 'resume', 'acceptStale', 'dryRun'],
+    options: ['name', 'asApplied', 'resume', 'acceptStale', 'dryRun', ...CHANGED_TENANTS],
   },
   'db:migrate:undo:all': {
     action: 'undo',
     help: 'Revert all migrations',
-    options: ['to', 'asApplied', 'resume', 'acceptStale', 'dryRun'],
+    options: ['to', 'asApplied', 'resume', 'acceptStale', 'dryRun', ...CHANGED_TENANTS],
     means: UNDOES,
   },
   'db:migrate:status': {
     action: 'status',
     help: 'List every migration with its state',
-    options: ['check', 'phase', 'all'],
+    options: ['check', 'phase', 'all', ...TENANTS],
     means: LISTS,
   },
   'db:create': { action: 'create-database', help: 'Create the database, unless it exists', options: NEW_DATABASE },

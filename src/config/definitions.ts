@@ -21,6 +21,11 @@ const accessors = {
     if (!/^(?:true|1|yes|on|false|0|no|off)$/i.test(value)) throw new Error('should be true or false');
     return /^(?:true|1|yes|on)$/i.test(value);
   },
+  asShard(value: string): { index: number; total: number } {
+    const [index = NaN, total = NaN] = /^(\d{1,6})\/([1-9]\d{0,5})$/.exec(value)?.slice(1).map(Number) ?? [];
+    if (!(index <= total)) throw new Error('should be a share such as 2/8');
+    return { index, total };
+  },
   asCount(value: string): number {
     if (!/^[1-9]\d{0,8}$/.test(value)) throw new Error('should be a whole number from 1 up');
     return Number(value);
@@ -91,6 +96,24 @@ export const COMMAND_OPTIONS = {
     'MIGRATE_AFTER_ROLLOUT',
     'In a pod: first wait until this Deployment has rolled out the release, and its older pods are gone',
   ),
+  tenants: list('NAMES')(
+    'MIGRATE_TENANTS',
+    'Run it for each of these tenants: names and * patterns, with commas between',
+  ),
+  tenantsQuery: text('SQL')('MIGRATE_TENANTS_QUERY', 'A SELECT that gives the tenants'),
+  tenantsFile: text('FILE')('MIGRATE_TENANTS_FILE', "A file with a tenant's name or URL on each line"),
+  tenantKind: oneOf('schema', 'database')('MIGRATE_TENANT_KIND', 'What a tenant is on PostgreSQL (default: schema)'),
+  sharedSchema: text('NAME')(
+    'MIGRATE_SHARED_SCHEMA',
+    "The schema for the tenants' extensions and shared tables",
+    'public',
+  ),
+  createTenants: yesNo('MIGRATE_CREATE_TENANTS', 'Create the tenants that do not exist', 'false'),
+  canary: list('NAMES')('MIGRATE_CANARY', 'These tenants go first, and a failure there stops the rest'),
+  concurrency: count('MIGRATE_CONCURRENCY', 'How many tenants at a time', '4'),
+  maxFailures: count('MIGRATE_MAX_FAILURES', 'Start no more tenants after this many have failed'),
+  shard: kind('I/N', (value) => value.asShard())('MIGRATE_SHARD', 'Only this share of the tenants, such as 2/8'),
+  tolerate: kind('N', (value) => value.asIntPositive())('MIGRATE_TOLERATE', 'So many tenants may be left behind', '0'),
   resume: yesNo('MIGRATE_RESUME', 'Take up a half-applied migration at the statement that failed', 'false'),
   acceptStale: yesNo(
     'MIGRATE_ACCEPT_STALE',

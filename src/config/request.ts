@@ -94,6 +94,10 @@ export class Request {
       'table',
       'tableSchema',
       'schema',
+      'tenantsFile',
+      'tenantsQuery',
+      'tenantKind',
+      'sharedSchema',
     ] as const;
     const switches = (['sql', 'coffee'] as const).filter((name) => flags[name]);
     return [
@@ -125,6 +129,7 @@ export class Request {
       ['to', 'step', 'name', 'all', 'lastRun', 'undoRelease'],
       ['from', 'name', 'base'],
       ['scratch', 'disposable'],
+      ['tenantsQuery', 'tenantsFile'],
     ];
     for (const given of exclusive.map((group) => group.filter((name) => options[name] && this.takes(name)))) {
       if (given.length > 1) {
@@ -147,6 +152,17 @@ export class Request {
       ? (['to', 'name', 'step', 'lastRun', 'undoRelease', 'seeders'] as const)
       : []) {
       if (!this.takes(name) && this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}`);
+    }
+    const sources = ['tenants', 'tenantsQuery', 'tenantsFile'] as const;
+    // Without its tenants, a seeder would go to the database that merely lists them.
+    for (const name of this.command.action.endsWith('-seeders') ? sources : []) {
+      if (this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}, as "lockstep seed" does`);
+    }
+    // A list that came out empty must not turn into a run on that database either.
+    for (const name of sources.some((source) => options[source])
+      ? []
+      : (['canary', 'shard', 'createTenants'] as const)) {
+      if (options[name]) this.refuse(`takes ${label(name)} only with tenants`);
     }
     const writes = !['status', 'history', 'wait', 'check'].includes(this.command.action);
     if (writes && !this.takes('dryRun') && this.parse('dryRun', this.variables.MIGRATE_DRY_RUN)) {

@@ -12,7 +12,7 @@ import { type Config, findConfigFile, type ProjectConfig, readConfigFile, readOp
 import { Request } from './request';
 import { type Section, sectionsOf } from './sections';
 import type { Target } from './target';
-import { readReplicas } from './replicas';
+import { firstUrlIn, readReplicas } from './other-targets';
 import { hidePasswordOf } from './url';
 
 /** What the commands need that only write files. */
@@ -42,8 +42,21 @@ export interface Settings extends LocalSettings {
   seedsOf?: Pick<Settings, 'table' | 'tableSchema'>;
   /** No history table is to be made. */
   isUntracked?: boolean;
+  /** Set where this is the run of one tenant, whose schema or database `schema` or `target` is. */
+  tenant?: string;
+  /** The tenant is `schema`, and has other tenants beside it in its database. */
+  isTenantSchema?: boolean;
+  reading: Reading;
   /** What a command that we suggest needs, to reach the same history. */
   placeFlags: string[];
+}
+
+/** How the settings were asked for, so that another process can read the same. */
+export interface Reading {
+  invocation: Invocation;
+  readsCommandVariables: boolean;
+  /** By a flag or a variable, and not by the config file. */
+  namesTableSchema?: string;
 }
 
 export interface ProcessContext {
@@ -62,12 +75,17 @@ export function usesScratch({ action, fromModels, scratch }: LocalSettings): boo
   return action === 'check' || fromModels || scratch;
 }
 
+export function hasTenants({ tenants, tenantsQuery, tenantsFile }: LocalSettings): boolean {
+  return Boolean(tenants ?? tenantsQuery ?? tenantsFile);
+}
+
 /** Reads and checks every setting, before anything connects. */
 export async function readSettings(
-  { words, flags, seedFiles = [], names }: Invocation,
+  invocation: Invocation,
   { cwd, variables, readsCommandVariables }: ProcessContext,
   secrets: Secrets,
 ): Promise<LocalSettings | Settings> {
+  const { words, flags, seedFiles = [], names } = invocation;
   const faults = new Faults();
   const warnings: string[] = [];
   const wholeDotenv = await readDotenv(cwd);
@@ -119,6 +137,7 @@ export async function readSettings(
     url: flags.url,
     scratchUrl: usesScratch(local) ? local.scratchUrl : undefined,
     optionsUrl: rc.url,
+    tenantUrl: local.tenantsFile && faults.check(() => firstUrlIn(local.tenantsFile!, cwd)),
     project,
     projectWasAskedFor,
     environment,
@@ -136,7 +155,15 @@ export async function readSettings(
   Object.assign(secrets, { dialect: target!.dialect, showsValues: ['debug', 'trace'].includes(local.logLevel) });
   const section = projectWasAskedFor && project && !flags.url ? project.section : undefined;
   const sections = project ? sectionsOf(project, allVariables, cwd) : [];
-  return { ...settings!, replicas, sections, variables: allVariables, placeFlags: request.placeFlags(section) };
+  const reading = { invocation, readsCommandVariables, namesTableSchema: local.tableSchema };
+  return {
+    ...settings!,
+    reading,
+    replicas,
+    sections,
+    variables: allVariables,
+    placeFlags: request.placeFlags(section),
+  };
 }
 
 /** @param isNeeded is whether the database has to come from it. */
@@ -169,7 +196,7 @@ function withTarget(
   config: Config,
   givenTable: string | undefined,
   faults: Faults,
-): Omit<Settings, 'placeFlags' | 'replicas' | 'sections' | 'variables'> {
+): Omit<Settings, 'placeFlags' | 'reading' | 'replicas' | 'sections' | 'variables'> {
   const place = historyPlaceOf(config, target);
   const table = givenTable ?? place.table;
   const tableSchema = local.tableSchema ?? place.tableSchema;

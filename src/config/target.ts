@@ -29,6 +29,8 @@ export interface Target {
   driverOptions: Record<string, unknown>;
   projectDriver?: ProjectDriver;
   source: string;
+  /** What the log calls it in place of its address. */
+  label?: string;
 }
 
 /** One place that may name a database, in the form of the environment's variables. */
@@ -172,7 +174,8 @@ function readPort(text: string | undefined, faults: Faults): number | undefined 
 }
 
 /** For logs: no password. */
-export function describeTarget({ dialect, user, host, port, database }: Target): string {
+export function describeTarget({ dialect, user, host, port, database, label }: Target): string {
+  if (label) return label;
   const login = user ? `${user}@` : '';
   if (host.startsWith('/')) return `${dialect}://${login}/${database}?host=${host}`;
   return `${dialect}://${login}${host.includes(':') ? `[${host}]` : host}:${port}/${database}`;

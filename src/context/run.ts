@@ -1,7 +1,8 @@
 import type { Log } from '../log/log';
 import type { Secrets } from '../log/secrets';
-import type { HistoryEntry, MigrationStatus } from './status';
+import type { HistoryEntry, MigrationStatus, TenantResult } from './status';
 import type { LocalSettings, Settings } from '../config/settings';
+import type { Script } from '../migrations/loader';
 import type { Stop } from './stop';
 
 /** What a run has done. It fills as the run goes, so that a failure can report it too. */
@@ -19,6 +20,8 @@ export interface Outcome {
   deferred?: string[];
   migrations?: MigrationStatus[];
   history?: HistoryEntry[];
+  tenants?: TenantResult[];
+  tenantCounts?: { total: number; failed: number; notStarted: number };
   /** For the summary, where the lists do not say it. */
   headline?: string;
 }
@@ -35,4 +38,6 @@ export interface Run<S extends LocalSettings = Settings> {
   ask?: (question: string) => Promise<string | undefined>;
   /** Where a person is watching: a line that the next one replaces. An empty one takes it away. */
   showProgress?: (line: string) => void;
+  /** For a tenant's worker, which has to know what a file may leave in the process. */
+  onScriptLoaded?: (script: Script) => void;
 }

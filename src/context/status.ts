@@ -45,3 +45,19 @@ export interface HistoryEntry {
   changedByRun?: string;
   runBy?: string;
 }
+
+/** How one tenant has fared. */
+export interface TenantResult {
+  name: string;
+  /** In words, such as "up to date". Tenants are grouped by it. */
+  standing: string;
+  /** What a run on it alone would have exited with. There is none for a tenant that was not started. */
+  exitCode?: number;
+  applied: string[];
+  reverted: string[];
+  /** Only from `status`. */
+  pending?: string[];
+  halfApplied?: string[];
+  error?: string;
+  remedy?: string;
+}

@@ -1,4 +1,4 @@
-import { type LockstepError, MigrationFailedError, StoppedError, type StopSignal } from '../base/errors';
+import { type LockstepError, MigrationFailedError, PendingError, StoppedError, type StopSignal } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 
 interface Limits {
@@ -6,6 +6,9 @@ interface Limits {
   shutdownLimit?: number;
   timeout?: number;
 }
+
+/** A request to stop, as one process passes it on to another. */
+export type StopRequest = { signal: StopSignal } | { message: string; remedy: string };
 
 /**
  * The two ways in which a run ends early. Once a stop is *requested*, nothing new starts. Once it is *cancelled*,
@@ -24,6 +27,8 @@ export class Stop {
   private readonly onRequest = new Set<() => void>();
   private readonly onCancel = new Set<(reason: unknown) => void>();
 
+  private readonly followers = new Set<(request: StopRequest) => void>();
+
   configure(limits: Limits): void {
     this.limits = limits;
     if (!limits.timeout) return;
@@ -35,6 +40,7 @@ export class Stop {
 
   /** A second signal waits for nothing. */
   request(name: StopSignal): void {
+    for (const follower of this.followers) follower({ signal: name });
     if (this.signalledAt === undefined) this.begin(new StoppedError(name), this.limits.shutdownGrace, false);
     else if (Date.now() - this.signalledAt >= timeLimits.sameSignal) this.cancel(new StoppedError(name));
     this.signalledAt ??= Date.now();
@@ -42,8 +48,20 @@ export class Stop {
 
   /** Nothing new starts, and what is running may take as long as it needs. */
   refuseMore(reason: LockstepError): void {
+    for (const follower of this.followers) follower({ message: reason.message, remedy: reason.remedy });
     this.requested ??= { reason, isTimeout: false };
     for (const listener of this.onRequest) listener();
+  }
+
+  /** For work in another process. Gives the function that ends the passing on. */
+  passOn(follower: (request: StopRequest) => void): () => void {
+    this.followers.add(follower);
+    return () => this.followers.delete(follower);
+  }
+
+  follow(request: StopRequest): void {
+    if ('signal' in request) this.request(request.signal);
+    else this.refuseMore(new PendingError(request.message, request.remedy));
   }
 
   private begin(reason: LockstepError, graceMs: number, isTimeout: boolean): void {

@@ -2,6 +2,7 @@ import type { QueryInterface } from 'sequelize';
 import type { Survey } from '../history/survey';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
 import type { Attempt, RunContext } from './attempt';
+import type { Intercept } from './interceptor';
 import type { OtherDatabases } from './other-databases';
 import type { Step } from './step';
 
@@ -12,6 +13,8 @@ export interface BatchTools {
   survey: Survey;
   Sequelize: SequelizeCopy['Sequelize'];
   others: OtherDatabases;
+  /** The run's interceptors that are for batches too. */
+  guards: Intercept[];
   queryInterfaceFor(attempt: Attempt): QueryInterface;
 }
 

@@ -68,7 +68,11 @@ export interface AttemptView {
   mark: Mark;
 }
 
-export type Intercept = (attempt: AttemptView) => Interceptor;
+export interface Intercept {
+  (attempt: AttemptView): Interceptor;
+  /** It also goes along with each batch of a backfill. */
+  guardsBatches?: boolean;
+}
 
 /** Makes one of several. The first is nearest to the file, and only one may have the word on a half-applied file. */
 export function compose(all: Interceptor[]): Required<Interceptor> {

@@ -14,7 +14,7 @@ import type { Plan, Step } from './step';
 
 /** Every file is loaded and checked before the first one runs. */
 export async function loadSteps(
-  { settings, stop, log }: Run,
+  { settings, stop, log, onScriptLoaded }: Run,
   { engine }: Database,
   copy: SequelizeCopy,
   { direction, migrations, survey, laterFiles = [] }: Plan,
@@ -25,6 +25,7 @@ export async function loadSteps(
   const withoutDown: string[] = [];
   for (const migration of migrations) {
     const script = await stop.unlessRequested(loader.load(migration.file!, direction));
+    if (script) onScriptLoaded?.(script);
     await nextTurn();
     try {
       if (script?.queriesThroughImport) await others.refuseAhead();

@@ -16,6 +16,8 @@ interface Login {
   replication?: { write?: Login };
 }
 
+type Verdict = Section | 'elsewhere' | 'ours';
+
 /** A file's own Sequelize was about to use a database of the project's that is not the run's. */
 export class WrongDatabaseError extends InputError {
   /** No Sequelize of the file's had connected before, so it has changed nothing unseen. */
@@ -31,7 +33,7 @@ export class OtherDatabases {
   refuseOwnDatabase?: () => LockstepError;
   /** The file whose code is running. An application that uses the library goes on with queries of its own meanwhile. */
   private readonly file = new AsyncLocalStorage<string>();
-  private readonly verdicts = new Map<Sequelize, Promise<Section | 'elsewhere' | 'ours'>>();
+  private readonly verdicts = new Map<Sequelize, Promise<Verdict>>();
   private readonly made: Sequelize[] = [];
   private readonly warned = new Set<Sequelize>();
   private readonly filesThatConnected = new Set<string>();
@@ -56,7 +58,7 @@ export class OtherDatabases {
   async refuseAhead(): Promise<void> {
     for (const sequelize of this.made) {
       const verdict = await this.verdictOn(sequelize);
-      if (typeof verdict === 'object') throw this.refusal(verdict);
+      if (this.isRefused(verdict)) throw this.refusal(verdict);
     }
   }
 
@@ -69,10 +71,9 @@ export class OtherDatabases {
     const migration = this.file.getStore();
     if (!migration) return;
     const verdict = await this.verdictOn(sequelize);
-    const error =
-      typeof verdict === 'object'
-        ? Object.assign(this.refusal(verdict), { isFirstUse: !this.filesThatConnected.has(migration) })
-        : verdict === 'ours' && this.refuseOwnDatabase?.();
+    const error = this.isRefused(verdict)
+      ? Object.assign(this.refusal(verdict), { isFirstUse: !this.filesThatConnected.has(migration) })
+      : verdict === 'ours' && this.refuseOwnDatabase?.();
     if (error) {
       // The file must not be able to catch it and go on.
       this.run.stop.cancel(error);
@@ -86,29 +87,52 @@ export class OtherDatabases {
     this.run.log.warn('database.other', message, { migration });
   }
 
-  private verdictOn(sequelize: Sequelize): Promise<Section | 'elsewhere' | 'ours'> {
+  /** A tenant's files may use nothing else, since any other database could be another tenant's. */
+  private isRefused(verdict: Verdict): verdict is Section | 'elsewhere' {
+    return typeof verdict === 'object' || (verdict === 'elsewhere' && this.run.settings.tenant !== undefined);
+  }
+
+  private verdictOn(sequelize: Sequelize): Promise<Verdict> {
     if (!this.verdicts.has(sequelize)) this.verdicts.set(sequelize, this.judge(sequelize));
     return this.verdicts.get(sequelize)!;
   }
 
-  private async judge(sequelize: Sequelize): Promise<Section | 'elsewhere' | 'ours'> {
+  private async judge(sequelize: Sequelize): Promise<Verdict> {
     const { target, sections } = this.run.settings;
     const address = addressOf(sequelize);
-    if (isSameDatabase(address, target)) return 'ours';
+    if (isSameDatabase(address, target)) return this.inOurSchema(sequelize);
     // It may be ours by another way, as through a pooler, or at an address that a hook will fill in.
     const mayBeOurs = !isSameServer(address, target) || sequelize.hasHook('beforeConnect');
-    if (mayBeOurs && (await this.seesOurLock(sequelize))) return 'ours';
+    if (mayBeOurs && (await this.ask(sequelize, this.engine.lock.ownLockSql))) return this.inOurSchema(sequelize);
     return sections.find((section) => isSameDatabase(section, address)) ?? 'elsewhere';
   }
 
-  private async seesOurLock(sequelize: Sequelize): Promise<boolean> {
+  /** For a tenant that is a schema, being in the same database is not enough. */
+  private async inOurSchema(sequelize: Sequelize): Promise<Verdict> {
+    const { isTenantSchema, schema } = this.run.settings;
+    if (!isTenantSchema) return 'ours';
+    const { options } = sequelize as unknown as { options: { schema?: string; define?: { schema?: string } } };
+    const isOurs = [options.schema, options.define?.schema].every((name) => !name || name === schema);
+    const onPath = `SELECT 1 WHERE current_schema = ${this.engine.tables.literal(schema!)}`;
+    return isOurs && (await this.ask(sequelize, onPath)) ? 'ours' : 'elsewhere';
+  }
+
+  /** Whether the query gives a row on that Sequelize's connection. */
+  private async ask(sequelize: Sequelize, sql: string): Promise<boolean> {
     const options = { logging: false, useMaster: true, plain: true, raw: true, transaction: null } as const;
-    const asking = this.file.run('', () => sequelize.query(this.engine.lock.ownLockSql, options));
+    const asking = this.file.run('', () => sequelize.query(sql, options));
     return asking.then(Boolean, () => false);
   }
 
-  private refusal({ source, name, database }: Section): WrongDatabaseError {
-    const { target, sections } = this.run.settings;
+  private refusal(verdict: Section | 'elsewhere'): WrongDatabaseError {
+    const { target, sections, tenant } = this.run.settings;
+    if (tenant !== undefined || verdict === 'elsewhere') {
+      return new WrongDatabaseError(
+        'Its own Sequelize would not reach this tenant.',
+        'Have the models take their database from DATABASE_URL or DB_NAME, and any schema from DB_SCHEMA. Lockstep sets those for each tenant.',
+      );
+    }
+    const { source, name, database } = verdict;
     const own = sections.find((section) => isSameDatabase(section, target));
     const agree = own
       ? `Models choose their section by NODE_ENV, so set NODE_ENV=${own.name}`

@@ -72,12 +72,23 @@ export function adaptQueryInterface(
 /** These say "public" in spite of Sequelize's own `schema` option: the first two always, and the rest in older versions of 6. */
 function defaultToSchema(generator: unknown, schema: string): void {
   const qualified = (table: unknown): unknown => (typeof table === 'string' ? { tableName: table, schema } : table);
+  const isVisible = (alias: string): string =>
+    `${alias}table_schema = (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = to_regclass(quote_ident(${alias}table_name)))`;
   const wrappers: Record<string, (generate: Method, args: unknown[]) => unknown> = {
     tableExistsQuery: (generate, [table]) => generate(qualified(table)),
     showIndexesQuery: (generate, [table, ...rest]) => generate(qualified(table), ...rest),
     extractTableDetails: (extract, [table, options]) =>
       extract(table, { ...(options as object), schema: fieldOf(options, 'schema') || schema }),
     describeTableQuery: (generate, [table, given, ...rest]) => generate(table, given || schema, ...rest),
+    // These three would answer for a table of that name in any schema, such as another tenant's.
+    getForeignKeysQuery: (generate, [table]) =>
+      (generate(table) as string).replace(' LIMIT 1)', ' AND pg_table_is_visible(oid) LIMIT 1)'),
+    getForeignKeyReferencesQuery: (generate, [table, database, given]) =>
+      given
+        ? generate(table, database, given)
+        : `${generate(table, database) as string} AND ${isVisible('tc.')} AND kcu.table_schema = tc.table_schema AND ccu.constraint_schema = tc.table_schema`,
+    showConstraintsQuery: (generate, [table, ...rest]) =>
+      (generate(table, ...rest) as string).replace(/;$/, ` AND ${isVisible('')};`),
     showTablesQuery: (generate) => (generate() as string).replace("= 'public'", () => `= '${schema}'`),
   };
   for (const [method, wrapper] of Object.entries(wrappers)) {

@@ -79,6 +79,7 @@ export async function runPlan(
     const adapter = new SequelizeAdapter(run, database, copy);
     const tools: BatchTools = {
       ...{ context, survey: plan.survey, Sequelize: copy.Sequelize, others },
+      guards: intercepts.filter(({ guardsBatches }) => guardsBatches),
       queryInterfaceFor: (attempt) => adapter.queryInterfaceFor(attempt),
     };
     const backfill = runBackfill && ((step: Step) => runBackfill(step, tools));

@@ -43,8 +43,23 @@ export class SequelizeAdapter {
   async learnTypes(): Promise<void> {
     if (this.run.settings.target.dialect !== 'postgres') return;
     await this.shared._refreshDynamicOIDs({
-      query: async (sql) => ({ rows: await this.database.engine.main.query(sql) }),
+      query: async (sql) => ({ rows: await this.database.engine.main.query(this.forOurTypes(sql)) }),
     });
+  }
+
+  /** Sequelize asks for every type of the database, and so for those of thousands of other tenants. */
+  private forOurTypes(sql: string): string {
+    const { isTenantSchema, schema, sharedSchema } = this.run.settings;
+    if (!isTenantSchema) return sql;
+    const schemas = [schema!, sharedSchema].map((name) => this.database.engine.tables.literal(name)).join();
+    const owned = (by: string, which = ''): string =>
+      `SELECT objid FROM pg_depend WHERE refclassid = '${by}'::regclass ${which} AND classid = 'pg_type'::regclass`;
+    const ofSchemas = owned(
+      'pg_namespace',
+      `AND refobjid = ANY (ARRAY(SELECT oid FROM pg_namespace WHERE nspname IN (${schemas})))`,
+    );
+    const types = `(SELECT * FROM pg_type WHERE oid < 16384 UNION ALL SELECT * FROM pg_type WHERE oid = ANY (ARRAY(${ofSchemas} UNION ${owned('pg_extension')})))`;
+    return sql.replace('FROM pg_type LEFT OUTER JOIN ranges', () => `FROM ${types} pg_type LEFT OUTER JOIN ranges`);
   }
 
   /** Makes the next file's Sequelize ahead of time, for a moment when the server is the one at work. */
@@ -82,7 +97,8 @@ export class SequelizeAdapter {
         if (session?.transaction.name === 'none') await session.between(() => session.driver.reset('rollback'));
         release(facade);
       },
-      _refreshDynamicOIDs: () => this.shared._refreshDynamicOIDs(sequelize),
+      _refreshDynamicOIDs: () =>
+        this.shared._refreshDynamicOIDs({ query: (sql) => sequelize.query(this.forOurTypes(sql)) }),
     } satisfies Partial<Omit<Manager, 'constructor'>>);
 
     const transaction = sequelize.transaction.bind(sequelize) as (...args: unknown[]) => Promise<unknown>;

@@ -7,10 +7,11 @@ const COLOURS = { applied: 'green', failed: 'red' } as const;
 export function historyRow(line: Line, previous: Line | undefined, paint: Paint): string {
   const { action = '', migration, note, changedAt, release, runBy, changedByRun } = line;
   const when = changedAt ? `${formatTime(changedAt)} UTC` : 'At an unknown time';
-  const heading = [when, release && `release ${release}`, !release && runBy && `by ${runBy}`]
+  const heading = [line.tenant, when, release && `release ${release}`, !release && runBy && `by ${runBy}`]
     .filter(Boolean)
     .join(', ');
-  const isSameRun = previous?.event === 'history' && previous.changedByRun === changedByRun;
+  const isSameRun =
+    previous?.event === 'history' && previous.changedByRun === changedByRun && previous.tenant === line.tenant;
   const colour = COLOURS[action as keyof typeof COLOURS] ?? 'yellow';
   const row = `  ${paint(colour, action.padEnd(10))} ${migration}${note ? paint('dim', ` (${note})`) : ''}\n`;
   return isSameRun ? row : `${heading}\n${row}`;

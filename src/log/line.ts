@@ -15,6 +15,7 @@ export interface Line extends ErrorDetails {
   objects?: string[];
   repeats?: boolean;
   exitCode?: number;
+  tenant?: string;
   action?: string;
   release?: string;
   changedAt?: string;

@@ -6,6 +6,7 @@ import { statusTable } from './status-table';
 import { wrap } from './wrap';
 
 const LABEL_WIDTH = 12;
+const MOST_FOR_TENANTS = 20;
 const NOT_USERS_CODE = /node_modules|node:|<anonymous>\)/;
 // In the image and in a clone, Lockstep's own files are under no node_modules.
 const OWN_FOLDER = join(__dirname, '..', sep);
@@ -23,6 +24,8 @@ export class PrettyPrinter {
   /** A table's widths are known only at its end. */
   private readonly rows: Line[] = [];
   private previous?: Line;
+  /** What has been shown for one tenant, and so is not shown for the next. */
+  private readonly said = new Set<string>();
 
   constructor(private readonly looks: Looks) {}
 
@@ -31,12 +34,24 @@ export class PrettyPrinter {
 
   /** Gives nothing for a line that is held back, or left out. */
   print(line: Line): string {
+    if (this.isOneOfMany(line)) return '';
     const { previous } = this;
     this.previous = line;
     if (line.event === 'history') return historyRow(line, previous, this.paint);
     if (line.event === 'status') this.rows.push(line);
     if (line.event === 'status' || line.repeats) return '';
+    if (line.tenant) line = { ...line, index: undefined, msg: `${line.tenant}: ${line.msg}` };
     return `${this.flush()}${this.headline(line)}${this.particulars(line)}\n`;
+  }
+
+  /** Thousands of tenants do the same. A person gets the summary, and each warning once. */
+  private isOneOfMany({ tenant, level, event, migration, msg }: Line): boolean {
+    if (!tenant || level === 'debug' || event === 'status' || event === 'history') return false;
+    if (level !== 'warn' && event !== 'console') return true;
+    const gist = `${event} ${event === 'console' ? msg.replaceAll(tenant, '') : migration}`;
+    if (this.said.has(gist) || this.said.size >= MOST_FOR_TENANTS) return true;
+    this.said.add(gist);
+    return false;
   }
 
   flush(): string {

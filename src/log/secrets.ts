@@ -15,7 +15,7 @@ const SQL_FIELDS = new Set(['statement', 'internalQuery']);
 const MOST = { failures: 20, values: 2000, length: 1_000_000 };
 // Scripts read these, and they hold only names of our own or of migration files.
 const NAME_FIELDS = new Set(
-  'migration migrations applied reverted seeded pending planned recorded legacyOptions state command direction rule severity'.split(
+  'tenant tenants canaries deferred migration migrations applied reverted seeded pending planned recorded legacyOptions state command direction rule severity'.split(
     ' ',
   ),
 );

@@ -1,3 +1,4 @@
+import { isBuiltin } from 'node:module';
 import { doubtfulGlobals } from './free-globals';
 import { isHarmlessModule, MEMBERS_OF_CONNECTION_MANAGER } from './harmless';
 import { isImport, Origins } from './origins';
@@ -10,6 +11,8 @@ const COMPUTED_IMPORT = 'imports a module by a computed name';
 export interface Access {
   /** The modules that have to be looked into. */
   imports: string[];
+  /** It imports more than Node's modules and what Lockstep gives it, be that harmless. */
+  importsOthers?: boolean;
   /** It could hand Sequelize on, under another name. */
   hasSequelize?: boolean;
   /** It makes an instance of a helper's class. */
@@ -30,6 +33,7 @@ export function accessOf(tree: SyntaxTree | undefined): Access {
     const name = origins.importedBy(node);
     if (name === undefined) return COMPUTED_IMPORT;
     access.hasSequelize ||= name.startsWith('sequelize');
+    access.importsOthers ||= !isBuiltin(name) && !/^(?:sequelize|sequelize-lockstep|umzug)$/.test(name);
     if (!isHarmlessModule(name)) access.imports.push(name);
     return undefined;
   };

@@ -37,6 +37,8 @@ export interface Script {
   queriesThroughImport?: boolean;
   /** It may catch a query's error, and go on. */
   mayCatch?: boolean;
+  /** Node's own `import` loads some of what it imports, and never loads that afresh. */
+  importsNatively?: boolean;
   /** Where `backfill()` has made its `up`. A batch is called inside `watched`, as `run` calls a file. */
   backfill?: { options: unknown; watched<T>(work: () => T): T };
 }
@@ -151,6 +153,8 @@ export class Loader {
     // The rest of the package opens connections, but a backfill has imported it for `backfill`.
     const externalAccess = options ? otherAccess : anyAccess;
     return {
+      importsNatively:
+        found.importsOthers && (isPlain ? /\bimport\s*\(/.test(source) : this.transpiler.isAsync(path, source)),
       backfill: options ? { options, watched } : undefined,
       run: (...args) => watched(() => (step as Script['run']).apply(holder, args)),
       queriesThroughImport: Boolean(

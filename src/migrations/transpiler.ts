@@ -93,7 +93,7 @@ export class Transpiler {
   }
 
   /** An asynchronous file's ES module helpers go through Node's own loader; a synchronous one's are transpiled too. */
-  private isAsync(path: string, source: string): boolean {
+  isAsync(path: string, source: string): boolean {
     if (/\.c[jt]s$/.test(path)) return false;
     if (TOP_LEVEL_AWAIT.test(source)) return true;
     return !this.copy?.isShadowed && (/\.m[jt]s$/.test(path) || isInModulePackage(dirname(path)));

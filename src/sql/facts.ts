@@ -24,6 +24,11 @@ export interface Removal {
   readonly column?: string;
 }
 
+/** What a schema change alters or drops. */
+export interface Target extends TableName {
+  readonly kind: 'relation' | 'type' | 'routine';
+}
+
 export interface Setting {
   /** In lower case. It is "*" where the statement does not spell it out. */
   readonly name: string;
@@ -57,6 +62,10 @@ export interface Facts {
   readonly calls: readonly string[];
   readonly createsRoutines: readonly string[];
   readonly dropsSchemas?: readonly string[];
+  /** On PostgreSQL. A table to which a new foreign key merely points is not among them. */
+  readonly alters?: readonly Target[];
+  readonly createsExtensions?: readonly TableName[];
+  readonly dropsExtension?: boolean;
 
   /** Why it is not on the list of what may share a transaction. */
   readonly unlisted?: string;

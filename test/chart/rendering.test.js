@@ -234,6 +234,35 @@ const rendered = [];
       );
     });
 
+    test('tenants reach the Job and the init container, and shards make an Indexed Job', () => {
+      const tenants = {
+        names: ['shop_*', 'a,b', 20260101],
+        canary: ['shop_1'],
+        shards: 4,
+        tolerate: 2,
+        existingSecret: 'list',
+      };
+      const { Job, Deployment } = render({ lockstep: { tenants } }, { chart: helm.exampleChart() });
+      expect(Job.spec).toMatchObject({
+        completionMode: 'Indexed',
+        completions: 4,
+        parallelism: 4,
+        backoffLimitPerIndex: 3,
+      });
+      expect(Job.spec.podFailurePolicy.rules[1].action).toBe('FailIndex');
+      const valuesOf = ({ env }) => Object.fromEntries(env.map(({ name, value }) => [name, value]));
+      const shared = { MIGRATE_TENANTS: 'shop_*\na\\,b\n20260101', MIGRATE_TENANTS_FILE: '/etc/lockstep/tenants/list' };
+      expect(valuesOf(podOf(Job).containers[0])).toMatchObject({
+        ...shared,
+        MIGRATE_CANARY: 'shop_1',
+        MIGRATE_SHARD: '$(JOB_COMPLETION_INDEX)/4',
+      });
+      expect(valuesOf(podOf(Deployment).initContainers[0])).toMatchObject({ ...shared, MIGRATE_TOLERATE: '2' });
+      expect(valuesOf(podOf(Deployment).initContainers[0])).not.toHaveProperty('MIGRATE_SHARD');
+      expect(podOf(Job).volumes[0].secret).toEqual({ secretName: 'list', items: [{ key: 'tenants', path: 'list' }] });
+      expect(() => render({ ...LEAST, tenants: { shards: 2 } })).toThrow('tenants.shards needs');
+    });
+
     test('every key under migrate is a real setting', () => {
       const { migrate } = YAML.parse(readFileSync(join(CHART, 'values.yaml'), 'utf8'));
       const filled = Object.fromEntries(

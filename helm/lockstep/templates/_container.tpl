@@ -1,6 +1,6 @@
 {{/*
 The container of both the Job and the init container, for a dict of "root", "name", and what differs between the two:
-"migrate", "database", "extraEnv" and "extraEnvFrom". It is called "nameIfMerged", if given, where a variable was set twice.
+"migrate", "database", "extraEnv", "extraEnvFrom" and "shards". It is called "nameIfMerged", if given, where a variable was set twice.
 */}}
 {{- define "lockstep.container" -}}
 {{- $values := .root.Values -}}
@@ -56,6 +56,11 @@ The container of both the Job and the init container, for a dict of "root", "nam
 3:
   path: {{ include "lockstep.mountedDir" . | toJson }}
   source: {{ dict "name" "lockstep-migrations" "configMap" (dict "name" (tpl .Values.migrations.existingConfigMap .)) | toJson }}
+{{- end }}
+{{- with dig "existingSecret" "" (.Values.tenants | default dict) }}
+4:
+  path: /etc/lockstep/tenants
+  source: {{ dict "name" "lockstep-tenants" "secret" (dict "secretName" (tpl . $) "items" (list (dict "key" ($.Values.tenants.key | default "tenants") "path" "list"))) | toJson }}
 {{- end }}
 {{- end -}}
 

@@ -10,6 +10,7 @@
 {{- if $isName }}{{ $_ := set $plain $name (include "lockstep.exactText" (list (print "migrate." $key) $value)) }}
 {{- else if not $isOff }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- end -}}
+{{- range $name, $value := include "lockstep.tenantVariables" .root | fromJson }}{{ $_ := set $plain $name $value }}{{ end -}}
 {{- $_ := set $plain "MIGRATE_RELEASE" (include "lockstep.release" .root) -}}
 {{- if eq .migrate.command "up" }}{{ $_ := set $plain "MIGRATE_PHASE" (.migrate.phase | default "pre") }}{{ end -}}
 {{- if .root.Values.migrations.existingConfigMap }}{{ $_ := set $plain "MIGRATE_DIR" (include "lockstep.mountedDir" .root) }}{{ end -}}
@@ -27,7 +28,7 @@
 {{- end -}}
 {{- if $ssl.existingConfigMap }}{{ $_ := set $plain "DB_SSL_CA_FILE" (print "/etc/lockstep/ca/" $ssl.caKey) }}{{ end -}}
 {{- if and $plain.DB_SSL_CA_FILE (not $ssl.mode) }}{{ $_ := set $plain "DB_SSL_MODE" "verify-full" }}{{ end -}}
-{{- $hasOtherSource := not (empty .extraEnvFrom) -}}
+{{- $hasOtherSource := or (not (empty .extraEnvFrom)) (not (empty (dig "existingSecret" "" (.root.Values.tenants | default dict)))) -}}
 {{- range .extraEnv -}}
 {{- $hasOtherSource = or $hasOtherSource (has .name (list "DATABASE_URL" "DATABASE_URL_FILE" "DB_HOST")) -}}
 {{- /*
@@ -54,6 +55,14 @@ key, and it would point $(NODE_OPTIONS) at the chart's heap setting, where the u
 {{- $triesUser := and $database.triesUserKey (not (or $database.user $database.userKey)) -}}
 {{- if $triesUser }}{{ $_ := set $keys "DB_USER" "username" }}{{ end -}}
 
+{{- with .shards }}
+- name: JOB_COMPLETION_INDEX
+  valueFrom:
+    fieldRef:
+      fieldPath: metadata.annotations['batch.kubernetes.io/job-completion-index']
+- name: MIGRATE_SHARD
+  value: $(JOB_COMPLETION_INDEX)/{{ . }}
+{{- end }}
 {{- range $name, $key := $keys }}
 - name: {{ $name }}
   valueFrom:
@@ -80,7 +89,7 @@ key, and it would point $(NODE_OPTIONS) at the chart's heap setting, where the u
 {{- if regexMatch "\\{\\{[^}]*(\\.(Release|Values|Chart)\\b|include )" $value }}{{ $value = tpl $value $.root }}{{ end -}}
 {{- if hasKey . "value" }}{{ $_ := set $variable "value" $value }}{{ end -}}
 {{- with .valueFrom }}{{ $_ := set $variable "valueFrom" (include "lockstep.withNames" (list $.root .) | fromJson) }}{{ end -}}
-{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|LAST_RUN|UNDO_RELEASE|PHASE|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
+{{- if regexMatch "^MIGRATE_(COMMAND|TO|NAME|STEP|ALL|LAST_RUN|UNDO_RELEASE|PHASE|SHARD|SHUTDOWN_(GRACE|LIMIT))$" .name -}}
 {{- fail (printf "extraEnv may not set %s. Use the values under migrate, which the chart can check." .name) -}}
 {{- end -}}
 {{- $isPassword := and (regexMatch "^(DB_|PG)PASSWORD$" .name) (regexMatch "^[^$]" $value) -}}

@@ -3,7 +3,15 @@
 {{- $limits := include "lockstep.limits" . | fromYaml -}}
 {{- $migrate := deepCopy $values.migrate -}}
 {{- if not (or (include "lockstep.text" $migrate.timeout) (eq $migrate.command "wait")) }}{{ $_ := set $migrate "timeout" (print $limits.timeout "s") }}{{ end -}}
+{{- $shards := include "lockstep.shards" . -}}
+{{- if $shards -}}
+completionMode: Indexed
+completions: {{ $shards }}
+parallelism: {{ $shards }}
+backoffLimitPerIndex: {{ int $values.job.backoffLimit }}
+{{- else -}}
 backoffLimit: {{ int $values.job.backoffLimit }}
+{{- end }}
 activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
 {{- with include "lockstep.text" $values.job.ttlSecondsAfterFinished }}
 {{- if and (eq . "0") (not $values.job.hook) }}
@@ -11,12 +19,12 @@ activeDeadlineSeconds: {{ int $values.job.activeDeadlineSeconds }}
 {{- end }}
 ttlSecondsAfterFinished: {{ . }}
 {{- end }}
-{{- $job := dict "root" . "migrate" $migrate "account" (include "lockstep.serviceAccountName" .) "hasToken" $values.automountServiceAccountToken }}
+{{- $job := dict "root" . "migrate" $migrate "account" (include "lockstep.serviceAccountName" .) "hasToken" $values.automountServiceAccountToken "shards" $shards }}
 {{ include "lockstep.jobPods" $job }}
 {{- end -}}
 
 {{/*
-What both Jobs have, for a dict of "root", "migrate", "account" and "hasToken". It may have further "labels" for the pod,
+What both Jobs have, for a dict of "root", "migrate", "account" and "hasToken". It may have further "labels" for the pod, "shards",
 and further "finalCodes", after which the Job is not tried again.
 */}}
 {{- define "lockstep.jobPods" -}}
@@ -32,7 +40,8 @@ podFailurePolicy:
         - type: DisruptionTarget
           status: "True"
     {{- /* A failed migration, bad input, history and files at odds, half-applied, findings, a full heap: no retry can help. */}}
-    - action: FailJob
+    {{- /* FailJob would kill the other shards in the middle of their tenants, and their logs with them. */}}
+    - action: {{ if .shards }}FailIndex{{ else }}FailJob{{ end }}
       onExitCodes:
         containerName: migrate
         operator: In
@@ -76,7 +85,7 @@ template:
       {{- end }}
     {{- end }}
     containers:
-      {{- $container := dict "root" $root "name" "migrate" "migrate" $migrate "database" $values.database "extraEnv" $values.extraEnv "extraEnvFrom" $values.extraEnvFrom }}
+      {{- $container := dict "root" $root "name" "migrate" "migrate" $migrate "database" $values.database "extraEnv" $values.extraEnv "extraEnvFrom" $values.extraEnvFrom "shards" .shards }}
       {{- include "lockstep.container" $container | nindent 6 }}
     {{- with include "lockstep.volumes" $root }}
     volumes:

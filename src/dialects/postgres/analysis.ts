@@ -5,6 +5,7 @@ import { v8Flags } from '../../base/v8-flags';
 import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
 import { changesSession, isListed, onlyReads } from './functions';
 import { type Nodes, References, stringsOf, tableOf } from './references';
+import { targetsOf } from './targets';
 import { SCHEMA_CHANGES, type SchemaFacts } from './schema-changes';
 
 const TRANSACTION_KINDS: [Kind, RegExp][] = [
@@ -162,7 +163,14 @@ function ofSchemaChange(node: Node, { parents, reads }: References, target?: Ran
   ];
   const outside = REFUSES_TRANSACTION.test(type) ? 'it sends what cannot run inside a transaction block' : undefined;
   const unlisted = isListed ? undefined : `it sends ${commandOf(node)}`;
-  return { kind: 'schema', locks, outside, unlisted, keepsOtherValues: isListed || KEEPS_VALUES.test(type), ...known };
+  const keepsOtherValues = isListed || KEEPS_VALUES.test(type);
+  const targets = targetsOf(
+    node,
+    named?.map(({ table }) => table),
+    target,
+    known.concurrent,
+  );
+  return { kind: 'schema', locks, outside, unlisted, keepsOtherValues, ...targets, ...known };
 }
 
 /** For all but a schema change and a block. */

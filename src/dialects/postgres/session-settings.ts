@@ -24,11 +24,12 @@ export function sessionSettings(
   isDirect: boolean,
 ): Map<string, string> {
   const { schema, sequelizeOptions, silenceTimeout } = settings;
+  const shared = settings.isTenantSchema ? [settings.sharedSchema] : [];
   const values = {
     idle_in_transaction_session_timeout: silenceMs,
     standard_conforming_strings: 'on',
     client_min_messages: 'warning',
-    ...(schema && { search_path: [schema, ...schemasOn(server.search_path)].map(literal).join(', ') }),
+    ...(schema && { search_path: [schema, ...shared, ...schemasOn(server.search_path)].map(literal).join(', ') }),
     // Other systems refuse this setting, or did so in version 14.
     ...(server.major >= 14 && server.is_linux && { client_connection_check_interval: 250 }),
     ...(isDirect && server.major >= 14 && { idle_session_timeout: silenceMs }),

@@ -100,7 +100,7 @@ export class PostgresTables implements Tables {
     const { has_history, journal_place, can_write_journal } = this.server;
     const mustMove = journal_place === 'own-schema' && (!can_write_journal || settings.journal === 'beside');
     let newSchemas: string[] = [];
-    if (!has_history || !journal_place || mustMove || settings.schema) {
+    if (!has_history || !journal_place || mustMove || (settings.schema ?? this.schema) !== this.schema) {
       await main.query(
         `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_catalog.pg_advisory_xact_lock(${CREATION_LOCK})`,
       );
@@ -121,7 +121,9 @@ export class PostgresTables implements Tables {
       await shareWithWriters(main, this, this.journal, 'if-ungranted').catch(ignore);
     }
     for (const schema of newSchemas) {
-      log.warn('schema.created', `Created the schema ${schema}, which did not exist`, { schema });
+      log[settings.tenant ? 'info' : 'warn']('schema.created', `Created the schema ${schema}, which did not exist`, {
+        schema,
+      });
     }
     if (this.server.is_journal_unlogged && !this.hasWarned) warnOfUnloggedJournal(this, journalColumns, log);
     this.hasWarned = true;
@@ -136,15 +138,17 @@ export class PostgresTables implements Tables {
   /** Gives the schemas that it made. IF NOT EXISTS will not do: it needs the right to create even where there is nothing to. */
   private async createHistory(): Promise<string[]> {
     const { main, settings } = this;
+    const wanted = [...new Set([this.schema, settings.schema ?? this.schema])];
     const [known] = await main.query<{ schemas: string[]; owner: string | null }>(
-      `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace) AS schemas,
+      `SELECT ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace WHERE nspname IN (${wanted.map(literal).join()})) AS schemas,
               CASE WHEN NOT (SELECT rolsuper OR rolname = current_user FROM pg_catalog.pg_roles WHERE oid = datdba)
                    THEN datdba::regrole::text END AS owner
          FROM pg_catalog.pg_database WHERE datname = current_database()`,
     );
-    const missing = [...new Set([this.schema, settings.schema ?? this.schema])].filter(
-      (name) => !known!.schemas.includes(name),
-    );
+    const missing = wanted.filter((name) => !known!.schemas.includes(name));
+    if (missing.length && settings.isTenantSchema && !settings.createTenants) {
+      throw new InputError(`The schema ${this.schema} does not exist.`, 'To make it, give "up" --create-tenants.');
+    }
     const statements = missing.map((schema) => `CREATE SCHEMA ${identifier(schema)}`);
     const timestamps = settings.timestampColumns.map(
       (name) => `${identifier(name)} TIMESTAMP WITH TIME ZONE NOT NULL, `,

@@ -79,7 +79,12 @@ export async function inBatchTransaction(
     committed: () => lifetime.abort(leavesTransaction()),
   });
   const step = { ...file, isBatch: true, script: { ...file.script, transaction: true, externalAccess: undefined } };
-  const attempt = new Attempt({ ...tools.context, waiting: new Waiting(run.settings) }, step, [keepInside], BatchMark);
+  const attempt = new Attempt(
+    { ...tools.context, waiting: new Waiting(run.settings) },
+    step,
+    [...tools.guards, keepInside],
+    BatchMark,
+  );
   const { lifetime } = attempt.context;
 
   const scope: BatchScope = {

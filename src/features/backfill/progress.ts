@@ -1,9 +1,8 @@
 import { timeLimits } from '../../base/time-limits';
 import type { Run } from '../../context/run';
 import { describeBackfill } from '../../context/status';
+import { BAR_REDRAW_MS, barOf, roughly } from '../../log/progress-bar';
 import { type Cursor, progressOf } from './cursors';
-
-const BAR = { width: 20, redrawMs: 200 };
 
 /** Says how far a backfill is: in a bar on a terminal, and otherwise in the log. */
 export class Progress {
@@ -16,7 +15,7 @@ export class Progress {
     public cursor: Cursor,
   ) {
     this.rowsAtStart = cursor.rows_done;
-    this.timer = setInterval(() => this.show(), run.showProgress ? BAR.redrawMs : timeLimits.progressEvery).unref();
+    this.timer = setInterval(() => this.show(), run.showProgress ? BAR_REDRAW_MS : timeLimits.progressEvery).unref();
   }
 
   moveTo(cursor: Cursor): void {
@@ -38,12 +37,6 @@ export class Progress {
     const { name: migration } = this.cursor;
     const fields = { migration, elapsedMs, rowsDone, rowsEstimate, percent, remainingMs };
     if (!showProgress) return log.info('progress', `Still applying ${migration}: ${text}`, fields);
-    showProgress(`[${'#'.repeat((percent * BAR.width) / 100).padEnd(BAR.width, '-')}] ${text}`);
+    showProgress(`${barOf(percent / 100)} ${text}`);
   }
-}
-
-function roughly(ms: number): string {
-  const [seconds, minutes] = [Math.ceil(ms / 1000), Math.round(ms / 60_000)];
-  if (seconds < 100) return `${seconds} s`;
-  return minutes < 100 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }

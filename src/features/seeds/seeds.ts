@@ -39,7 +39,8 @@ export async function onSeeders(run: Run, command: (run: Run) => unknown): Promi
   try {
     await command(forSeeders(run));
   } finally {
-    if (settings.seederPlace.storage === 'json') {
+    // That record is one for all tenants, and so says nothing of any.
+    if (settings.seederPlace.storage === 'json' && !settings.tenant) {
       const path = resolve(settings.cwd, settings.seederPlace.jsonPath);
       noteInJson(path, outcome.recorded ?? [], settings.action === 'baseline' || settings.as === 'applied');
       noteInJson(path, outcome.reverted, false);
@@ -116,7 +117,7 @@ async function asSequelizeCli(given: Run, direction: Direction, features: Featur
       run,
       database,
       { survey, direction, migrations },
-      settings.isUntracked ? undefined : await features.loadInterceptors(),
+      settings.isUntracked ? undefined : await features.loadInterceptors(run),
     );
     run.outcome.headline = `${direction === 'up' ? 'Ran' : 'Reverted'} ${count(migrations.length, 'seeder')}`;
   });

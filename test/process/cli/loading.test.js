@@ -31,6 +31,7 @@ onBothEngines((engine) => {
     const loadedBy = async () => {
       expect(await app.runProcess('', { NODE_OPTIONS: '--require ./spy.js' })).toExit(0);
       const paths = readFileSync(join(app.dir, 'loaded'), 'utf8');
+      expect(paths).not.toMatch(/features\/(tenants|schemas|rollout)|tenant-worker/);
       return PACKAGES.filter((name) => paths.includes(`node_modules/${name}/`));
     };
     expect(await loadedBy()).toEqual([

@@ -1,0 +1,125 @@
+/**
+ * With a schema at the head of the search path, a name that it lacks leads on to `public`. That is how a file finds an
+ * extension's functions and reads shared tables. But `dropTable('plans')` would so drop the table that all tenants share.
+ */
+import type { QueryInterface, Sequelize } from 'sequelize';
+import { afterConnectHooks } from '../../database/connection';
+import { fieldOf, InputError, MigrationFailedError } from '../../base/errors';
+import type { Sent } from '../../database/session-driver';
+import { identifier, literal } from '../../dialects/postgres/sql';
+import type { AttemptView, Intercept, Interceptor, Outgoing } from '../../execute/interceptor';
+import { createExtensions, sparingExtensions } from './extensions';
+import { type Outsider, Outsiders } from './outsiders';
+
+/** Under a single DB_SCHEMA it only warns, since a file may have counted on that for years. */
+export const guardSchema: Intercept = Object.assign((attempt: AttemptView) => new SchemaGuard(attempt), {
+  guardsBatches: true,
+});
+
+/** The Sequelizes that Lockstep has given to files, and the guard of the file that is running. */
+const given = new WeakSet<Sequelize>();
+let current: SchemaGuard | undefined;
+
+class SchemaGuard implements Interceptor {
+  private readonly home: string;
+  private readonly isTenant: boolean;
+  private readonly outsiders: Outsiders;
+  private readonly reported = new Set<string>();
+
+  constructor(private readonly attempt: AttemptView) {
+    this.home = attempt.run.settings.schema!;
+    this.isTenant = attempt.run.settings.isTenantSchema === true;
+    this.outsiders = new Outsiders(this.home);
+  }
+
+  /** A config's afterConnect hook may set a search path of its own, which would put every tenant's work in one schema. */
+  async begin(): Promise<void> {
+    const { run, database } = this.attempt;
+    if (!this.isTenant || afterConnectHooks(run.settings.sequelizeOptions).length === 0) return;
+    const sql = 'SELECT current_schema::text AS name';
+    await database.engine.sessionDriver.examine(this.attempt.parser.parse(sql)[0]!, false);
+    const [row] = await database.engine.main.query(sql);
+    if (row!.name === this.home) return;
+    const remedy = 'Have it leave the search path alone where process.env.MIGRATE_TENANT is set.';
+    throw new InputError(
+      `The config's afterConnect hook leads to the schema ${String(row!.name)}, and not to the tenant.`,
+      remedy,
+    );
+  }
+
+  given({ sequelize }: QueryInterface): void {
+    if (!this.isTenant) return;
+    given.add(sequelize);
+    if (this.attempt.step.script.externalAccess) SchemaGuard.guardModels(sequelize, this);
+  }
+
+  relay: Required<Interceptor>['relay'] = (statements, next) =>
+    next(this.isTenant ? statements.map((statement) => sparingExtensions(statement, this.attempt)) : statements);
+
+  async send({ driver, query, how }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
+    if (driver.status === 'failed') return next();
+    if (this.isTenant && how !== 'check' && query.facts.createsExtensions) await createExtensions(query, this.attempt);
+    const { connection } = driver;
+    const outsider = await this.outsiders.of(query, (sql) => connection.query(sql));
+    if (outsider) this.report(outsider, query.text);
+    if (!outsider || !this.isTenant) return next();
+
+    // With only the tenant on the path, the server does as if the other table were not there.
+    const [row] = await connection.query(`SHOW search_path`);
+    await connection.query(`SET search_path = ${identifier(this.home)}`);
+    try {
+      return await next();
+    } finally {
+      // The rollback of a transaction that has failed takes the setting back too.
+      if (!connection.lost && connection.transaction !== 'failed') {
+        await connection.query(
+          `SELECT pg_catalog.set_config('search_path', ${literal(String(row!.search_path))}, false)`,
+        );
+      }
+    }
+  }
+
+  private report({ name, schema }: Outsider, statement: string): void {
+    const { run, step } = this.attempt;
+    const { name: migration } = step.migration;
+    if (this.reported.has(name)) return;
+    this.reported.add(name);
+    const message = this.isTenant
+      ? `${migration} changes ${name}, which the tenant does not have. The one in ${schema} is left alone.`
+      : `${migration} changes ${schema}.${name}, since the schema ${this.home} has nothing of that name.`;
+    const remedy = `If that one is meant, name its schema, as in ${identifier(schema)}.${identifier(name)}.`;
+    run.log.warn('schema.outside', message, { migration, statement: statement.slice(0, 300), remedy });
+  }
+
+  /**
+   * The application's models have connections of their own, whose path cannot be narrowed for one query, so theirs is
+   * refused. The wrapper can stay, since a process that has loaded the application serves no other tenant.
+   */
+  private static guardModels(ours: Sequelize, guard: SchemaGuard): void {
+    const prototype = Object.getPrototypeOf(ours) as {
+      query: (this: Sequelize, ...args: unknown[]) => Promise<unknown>;
+    };
+    const { query } = prototype;
+    if (!current) {
+      prototype.query = async function (...args) {
+        if (!given.has(this)) await current!.refuseOutsider(String(fieldOf(args[0], 'query') ?? args[0]));
+        return query.apply(this, args);
+      };
+    }
+    current = guard;
+  }
+
+  private async refuseOutsider(sql: string): Promise<void> {
+    const { parser, database, run } = this.attempt;
+    const path = `ARRAY[${[this.home, run.settings.sharedSchema].map(literal).join()}]::name[]`;
+    const ask = (text: string): ReturnType<typeof database.engine.main.query> => database.engine.main.query(text);
+    for (const statement of parser.parse(sql)) {
+      const outsider = await this.outsiders.of(statement, ask as Parameters<Outsiders['of']>[1], path);
+      if (!outsider) continue;
+      throw new MigrationFailedError(
+        `A model would change ${outsider.schema}.${outsider.name}, since the tenant has nothing of that name.`,
+        `If that one is meant, give the model schema: '${outsider.schema}'.`,
+      );
+    }
+  }
+}

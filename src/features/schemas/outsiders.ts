@@ -1,0 +1,87 @@
+import type { Row } from '../../database/connection';
+import { literal } from '../../dialects/postgres/sql';
+import type { Target } from '../../sql/facts';
+import type { Statement } from '../../sql/statement';
+
+const CATALOGS = {
+  relation: ['pg_class', 'relname', 'relnamespace'],
+  type: ['pg_type', 'typname', 'typnamespace'],
+  routine: ['pg_proc', 'proname', 'pronamespace'],
+};
+// Every name that could be a table's, with what stands before it.
+const WORD = /(\.\s*)?(?:"((?:[^"]|"")+)"|([a-z_]\w*))/gi;
+
+export type Ask = (sql: string) => Promise<Row[] | undefined>;
+
+/** What a statement would change, though it is in another schema and the statement does not say so. */
+export interface Outsider {
+  name: string;
+  schema: string;
+}
+
+const keyOf = ({ kind, name }: Target): string => `${kind} ${name}`;
+
+/** Finds the names that the search path would lead out of a schema, because that schema lacks them. */
+export class Outsiders {
+  /** Most names are in no other schema of the path, and need only be asked about once. */
+  private readonly onlyAtHome = new Set<string>();
+
+  constructor(private readonly home: string) {}
+
+  /** @param path is the SQL for the search path's schemas. Unless home is its first, the file has chosen a schema itself. */
+  async of(statement: Statement, ask: Ask, path = 'pg_catalog.current_schemas(false)'): Promise<Outsider | undefined> {
+    if (statement.facts.settings.some(({ name }) => name === 'search_path')) return undefined;
+    const parts = (statement.parts ?? [statement]).map((part) => ({ ...part, targets: targetsOf(part) }));
+    const asked = parts.flatMap(({ targets }) => targets).filter((target) => !this.onlyAtHome.has(keyOf(target)));
+    if (asked.length === 0) return undefined;
+    const places = await this.placesOf(asked, ask, path);
+
+    // Earlier statements of the same query may make a table at home, or take it away.
+    for (const { facts, targets } of parts) {
+      for (const { name, schema = this.home } of facts.creates) places.get(`relation ${name}`)?.unshift(schema);
+      for (const target of targets) {
+        const [schema = this.home] = places.get(keyOf(target)) ?? [];
+        if (schema !== this.home) return { name: target.name, schema };
+      }
+      for (const { table } of facts.removes.filter(({ column }) => !column)) places.get(`relation ${table}`)?.shift();
+    }
+    return undefined;
+  }
+
+  /** For each that is also in another schema: the schemas that have it, in the order of the path. */
+  private async placesOf(targets: Target[], ask: Ask, path: string): Promise<Map<string, string[]>> {
+    const selects = Object.entries(CATALOGS).flatMap(([kind, [catalog, name, namespace]]) => {
+      const names = new Set(targets.filter((target) => target.kind === kind).map((target) => literal(target.name)));
+      return names.size === 0
+        ? []
+        : `SELECT DISTINCT '${kind} ' || wanted AS key, schema::text, place
+             FROM path, pg_catalog.unnest(ARRAY[${[...names].join()}]::name[]) wanted,
+                  LATERAL (SELECT FROM pg_catalog.${catalog} WHERE ${name} = wanted AND ${namespace} = path.oid LIMIT 1) found`;
+    });
+    const rows = await ask(
+      `WITH path AS (SELECT schema, place, (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = schema)
+                       FROM pg_catalog.unnest(${path}) WITH ORDINALITY listed (schema, place) WHERE (${path})[1] = ${literal(this.home)})
+       ${selects.join(' UNION ALL ')} UNION ALL SELECT '', '', 0 FROM path WHERE place = 1 ORDER BY place`,
+    );
+    const places = new Map<string, string[]>();
+    for (const { key, schema } of (rows ?? []) as { key: string; schema: string }[]) {
+      places.set(key, [...(places.get(key) ?? []), schema]);
+    }
+    // The row with no key says that the path began at home, and so that the answer holds.
+    for (const key of places.has('') ? targets.map(keyOf) : []) {
+      if (!places.get(key)?.some((schema) => schema !== this.home)) this.onlyAtHome.add(key);
+    }
+    return places;
+  }
+}
+
+/** Those without a schema. What a block puts together as it runs cannot be read, so there any word may be a table. */
+function targetsOf({ facts, text }: Statement): Target[] {
+  const words = facts.isBlock && facts.isOpaque ? [...text.matchAll(WORD)].filter(([, dot]) => !dot) : [];
+  const tables = [
+    ...facts.writes,
+    ...words.map(([, , quoted, plain]) => ({ name: quoted?.replaceAll('""', '"') ?? plain!.toLowerCase() })),
+  ];
+  const all: Target[] = [...(facts.alters ?? []), ...tables.map((table) => ({ ...table, kind: 'relation' as const }))];
+  return all.filter(({ schema }) => schema === undefined);
+}

@@ -1,0 +1,70 @@
+import type { Run } from '../../context/run';
+import { digestsOf } from './digests';
+import type { Server } from './server';
+import type { Tenant } from './tenant';
+
+/** Calls the work for each item, so many at a time, for as long as `goesOn` says. Each call is told which slot it has. */
+export async function inSlots<T>(
+  items: T[],
+  slots: number,
+  work: (item: T, slot: number) => Promise<void>,
+  goesOn: () => boolean,
+): Promise<void> {
+  let next = 0;
+  const serve = async (slot: number): Promise<void> => {
+    while (next < items.length && goesOn()) await work(items[next++]!, slot);
+  };
+  await Promise.all(Array.from({ length: Math.min(slots, items.length) }, (_, slot) => serve(slot)));
+}
+
+/**
+ * Looks at one of each group of tenants that stand alike, and gives its answer to them all. A tenant that is like no other
+ * gets none. The server's connection is closed afterwards.
+ * @param look must not throw.
+ */
+export async function lookAtGroups<T>(
+  run: Run,
+  tenants: Tenant[],
+  server: Server,
+  look: (tenant: Tenant) => Promise<T>,
+): Promise<Map<Tenant, T>> {
+  const { settings, stop } = run;
+  const answers = new Map<Tenant, T>();
+  try {
+    const digests = tenants.length > 1 ? await digestsOf(tenants, settings, server) : new Map<string, string>();
+    const groups = new Map<string, Tenant[]>();
+    for (const tenant of tenants) {
+      const digest = digests.get(tenant.name);
+      if (digest !== undefined && !groups.get(digest)?.push(tenant)) groups.set(digest, [tenant]);
+    }
+    // Another runner goes through them from the first, and so is least likely to be at the last.
+    const samples = [...groups.values()].filter((group) => group.length > 1).map((group) => group.at(-1)!);
+    const sampled = new Map<Tenant, T>();
+    const sample = async (tenant: Tenant): Promise<void> => void sampled.set(tenant, await look(tenant));
+    await inSlots(samples, Math.max(settings.concurrency - 1, 1), sample, () => !stop.isRequested);
+
+    // One that another runner has changed since its digest was taken no longer speaks for the rest.
+    const now = await digestsOf([...sampled.keys()], settings, server);
+    for (const [{ name }, answer] of sampled) {
+      const digest = digests.get(name)!;
+      for (const tenant of now.get(name) === digest ? groups.get(digest)! : []) answers.set(tenant, answer);
+    }
+    return answers;
+  } finally {
+    await server.close();
+  }
+}
+
+/** The same, with a look of its own for each tenant that has got no answer. */
+export async function lookAtAll<T>(
+  run: Run,
+  tenants: Tenant[],
+  server: Server,
+  look: (tenant: Tenant) => Promise<T>,
+): Promise<Map<Tenant, T>> {
+  const answers = await lookAtGroups(run, tenants, server, look);
+  const rest = tenants.filter((tenant) => !answers.has(tenant));
+  const lookAlone = async (tenant: Tenant): Promise<void> => void answers.set(tenant, await look(tenant));
+  await inSlots(rest, run.settings.concurrency, lookAlone, () => !run.stop.isRequested);
+  return answers;
+}

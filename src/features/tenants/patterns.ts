@@ -1,0 +1,33 @@
+import { createHash } from 'node:crypto';
+
+/** One item of --tenants or --canary. */
+export interface Pattern {
+  /** As it was given, for messages. */
+  text: string;
+  /** Where it has no star. */
+  name?: string;
+  matches(name: string): boolean;
+}
+
+/** Commas and line ends separate the items. A backslash makes the next character part of a name. */
+export function patternsIn(lines: string[] = []): Pattern[] {
+  const items = lines.flatMap((line) => line.match(/(?:\\.|[^,])+/g) ?? []).map((item) => item.trim());
+  return items.filter(Boolean).map((text) => {
+    const pieces = [''];
+    for (const [part] of text.matchAll(/\\?./gs)) {
+      if (part === '*') pieces.push('');
+      else pieces[pieces.length - 1] += part.at(-1)!;
+    }
+    const source = pieces.map((piece) => piece.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')).join('.*');
+    const expression = new RegExp(`^${source}$`, 's');
+    return { text, name: pieces.length === 1 ? pieces[0] : undefined, matches: (name) => expression.test(name) };
+  });
+}
+
+/**
+ * A tenant's share depends on its name alone, so shards that see different lists still agree. Counting from 0, as
+ * Kubernetes does, and from 1 both cover every tenant: 0/8 is 8/8.
+ */
+export function isInShard(name: string, { index, total }: { index: number; total: number }): boolean {
+  return createHash('sha256').update(name).digest().readUInt32BE(0) % total === index % total;
+}

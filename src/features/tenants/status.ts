@@ -1,0 +1,90 @@
+import { PendingError } from '../../base/errors';
+import type { Features } from '../../commands/features';
+import { status } from '../../commands/status';
+import type { Run } from '../../context/run';
+import type { MigrationStatus, TenantResult } from '../../context/status';
+import { count, listSome } from '../../log/log';
+import { listMigrations } from '../../migrations/folder';
+import { type Failure, failureOf, Failures } from './failures';
+import { lookAtAll } from './looks';
+import { Progress } from './progress';
+import type { Server } from './server';
+import { reportStandings } from './standings';
+import { runFor, type Tenant } from './tenant';
+
+interface Standing {
+  migrations?: MigrationStatus[];
+  failure?: Failure;
+}
+
+/** `status`. One tenant gets the usual table, and several are grouped. */
+export async function statusOfTenants(run: Run, tenants: Tenant[], server: Server, features: Features): Promise<void> {
+  const { settings, log, outcome } = run;
+  listMigrations(settings, log);
+  let looks = 0;
+  const progress = new Progress(run, tenants.length, () => [looks, 0]);
+  const look = async (tenant: Tenant): Promise<Standing> => {
+    let own: Run | undefined;
+    try {
+      own = runFor(tenant, run);
+      await status(tenants.length > 1 ? { ...own, log: { ...own.log, info: own.log.debug } } : own, features);
+      return { migrations: own.outcome.migrations };
+    } catch (error) {
+      return { migrations: own?.outcome.migrations, failure: failureOf(error) };
+    } finally {
+      looks++;
+    }
+  };
+  const standings = await lookAtAll(run, tenants, server, look).finally(() => progress.end());
+  run.stop.throwIfRequested();
+
+  const failures = new Failures(run);
+  const described = new Map<Standing, Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'>>();
+  const results = tenants.map((tenant): TenantResult => {
+    const standing = standings.get(tenant)!;
+    const { failure } = standing;
+    if (!described.has(standing)) described.set(standing, describe(standing));
+    const description = described.get(standing)!;
+    log.info('tenant.status', `${tenant.name}: ${description.standing}`, { tenant: tenant.name, ...description });
+    // A failure that several share names the tenant that was looked at, and each needs its own command.
+    if (failure && failure.exitCode !== 7) {
+      failures.add(tenant, { ...failure, remedy: failure.remedy.replace(/ --tenants (?:'.*?'|[^\s"]+)/g, '') });
+    }
+    return {
+      name: tenant.name,
+      ...description,
+      exitCode: failure?.exitCode ?? 0,
+      applied: [],
+      reverted: [],
+      error: failure?.message,
+    };
+  });
+  reportStandings(run, results);
+  if (tenants.length === 1) outcome.migrations = standings.get(tenants[0]!)!.migrations;
+  outcome.headline = count(tenants.length, 'tenant');
+
+  const behind = results.filter(({ exitCode }) => exitCode === 7).map(({ name }) => name);
+  const error = failures.size ? failures.explain(tenants.length) : undefined;
+  if (error && (behind.length === 0 || ![3, 4].includes(error.exitCode))) throw error;
+  if (behind.length) {
+    throw new PendingError(
+      `Migrations are pending for ${count(behind.length, 'tenant')}: ${listSome(behind)}.`,
+      'Run "up" with the same tenants.',
+    );
+  }
+}
+
+function describe({ migrations, failure }: Standing): Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'> {
+  if (!migrations) return { standing: `could not be read (exit ${failure?.exitCode})` };
+  const namesIn = (state: string): string[] =>
+    migrations.filter((each) => each.state === state).map(({ name }) => name);
+  const parts = ['half-applied', 'running', 'pending', 'changed', 'missing'].flatMap((state) => {
+    const [first, ...others] = namesIn(state);
+    return first === undefined ? [] : `${first}${others.length ? ` and ${others.length} more` : ''} ${state}`;
+  });
+  return {
+    standing: parts.length ? `with ${parts.join(', ')}` : 'up to date',
+    pending: namesIn('pending'),
+    halfApplied: namesIn('half-applied'),
+  };
+}

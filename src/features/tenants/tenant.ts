@@ -1,0 +1,94 @@
+import { InputError } from '../../base/errors';
+import { Faults } from '../../config/faults';
+import { targetBeside } from '../../config/other-targets';
+import type { Settings } from '../../config/settings';
+import type { Run } from '../../context/run';
+import { type Level, type Log, shellWord } from '../../log/log';
+import type { Secrets } from '../../log/secrets';
+
+const LONGEST_NAME = { postgres: 63, mysql: 64 };
+
+/** A schema or a database on the run's server, or else the database of a URL. */
+export interface Tenant {
+  name: string;
+  url?: string;
+  /** It does not exist yet, and --create-tenants has asked for it. */
+  isNew?: boolean;
+}
+
+export function areSchemas({ target, tenantKind }: Settings): boolean {
+  return target.dialect === 'postgres' && tenantKind !== 'database';
+}
+
+/** The name as --tenants takes it, where a comma separates two names and a star is a pattern. */
+export function escaped(name: string): string {
+  return name.replace(/[\\,*]/g, '\\$&');
+}
+
+/** The run's settings, as they would be for a run on that tenant alone. */
+export function settingsFor(tenant: Tenant, base: Settings, secrets: Secrets): Settings {
+  const { name, url, isNew = false } = tenant;
+  const faults = new Faults();
+  const urlSchema = url === undefined ? undefined : (new URLSearchParams(url.split('?')[1]).get('schema') ?? undefined);
+  const around = { cwd: base.cwd, environment: {}, faults, secrets, warnings: [] };
+  const own = url === undefined ? undefined : targetBeside(url, `the tenant ${name}`, base.target, around);
+  if (own && own.dialect !== base.target.dialect) {
+    faults.add(`The tenant ${name} has another dialect.`, 'Give it a run of its own.');
+  }
+  faults.throwIfAny();
+
+  const schema = url === undefined ? (areSchemas(base) ? name : undefined) : urlSchema;
+  const target = own
+    ? { ...own, label: `the database of ${name}` }
+    : schema
+      ? base.target
+      : { ...base.target, database: name };
+  refuseUnfit(schema ?? target.database, target.dialect, schema !== undefined);
+  const settings: Settings = {
+    ...{ ...base, target, tenant: name, createTenants: isNew },
+    ...{ tenants: undefined, tenantsQuery: undefined, tenantsFile: undefined, afterRollout: undefined },
+    createDatabase: schema === undefined && (isNew || (url !== undefined && base.createTenants)),
+    placeFlags: [...base.placeFlags, `--tenants ${shellWord(escaped(name))}`],
+  };
+  if (url !== undefined) settings.createTenants = base.createTenants;
+  // To MariaDB a history's schema is a database, and so it would be the same for all tenants.
+  if (schema === undefined && !target.namedMariadb) return settings;
+
+  const { sequelizeOptions: options } = base;
+  return {
+    ...{ ...settings, schema, isTenantSchema: schema !== undefined, tableSchema: undefined },
+    // The tenant's marks go with its schema, and no run reads through the rows of thousands of others.
+    journal: 'beside',
+    seederPlace: { ...base.seederPlace, tableSchema: undefined },
+    sequelizeOptions: {
+      ...options,
+      schema,
+      searchPath: undefined,
+      define: { ...(options.define as object), schema: undefined },
+    },
+  };
+}
+
+function refuseUnfit(name: string, dialect: Settings['target']['dialect'], isSchema: boolean): void {
+  // Sequelize strips quotes from a schema's name in some statements, and pastes the name into others as it is.
+  const fault = (isSchema ? /["'`\\\0]/ : /\0/).test(name)
+    ? 'has a quote or a backslash, which Sequelize cannot write'
+    : (dialect === 'postgres' ? Buffer.byteLength(name) : name.length) > LONGEST_NAME[dialect] &&
+      'is too long for the server';
+  if (fault) throw new InputError(`The tenant's name ${fault}.`, 'Give the tenant another name.');
+}
+
+/** Adds the tenant to every event. */
+export function logFor({ name: tenant }: Tenant, log: Log): Log {
+  const at =
+    (level: Level): Log['info'] =>
+    (event, message, fields) =>
+      log[level](event, message, { tenant, ...fields });
+  return { ...log, debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+}
+
+/** For what needs no migration's code, and so can be done in this process. */
+export function runFor(tenant: Tenant, run: Run): Run {
+  const settings = settingsFor(tenant, run.settings, run.secrets);
+  return { ...run, settings, log: logFor(tenant, run.log), outcome: { applied: [], reverted: [] } };
+}
