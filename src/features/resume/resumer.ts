@@ -81,7 +81,7 @@ class Resumer implements Interceptor {
     if (this.unseenWork) return this.refuse({ why: this.unseenWork });
 
     if (record.followsStaleWork) this.followsStaleWork = this.stale.mayHaveReadAny = true;
-    const lines = await readLines(engine, record.names);
+    const lines = await readLines(engine, run.settings, record.names);
     await this.settle(record, lines);
     const done = record.entries.filter(isCommittedChange).length;
     mark.statementDone(done);
@@ -204,7 +204,7 @@ class Resumer implements Interceptor {
     const { dialect } = this.attempt.run.settings.target;
     const nextNames = next ? namesIn(next.text, dialect) : [];
     const known = [...summary.names, ...summary.builds, ...nextNames];
-    const lines = await readLines(engine, [...known, ...guesses]).catch(ignore);
+    const lines = await readLines(engine, this.attempt.run.settings, [...known, ...guesses]).catch(ignore);
     if (!lines) return accountOf(entries, 'the definitions of its tables could not be read');
 
     const { shapes, digest } = shapesOf(lines, nextNames);

@@ -1,4 +1,5 @@
 import { ignore } from '../../base/errors';
+import type { Settings } from '../../config/settings';
 import type { Engine } from '../../database/engine';
 import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
@@ -19,18 +20,24 @@ const ROUTINE_WORDS = ['trigger', 'procedure', 'function', 'event'];
 const TABLE_OPTIONS = ['engine', 'charset', 'character', 'collate', 'comment', 'row_format'];
 
 /** The definitions of whatever has one of these names. */
-export function readLines(engine: Engine, names: string[]): Promise<Line[]> {
+export function readLines(engine: Engine, settings: Settings, names: string[]): Promise<Line[]> {
   if (names.length === 0) return Promise.resolve([]);
-  return (engine.hasTransactionalDdl ? postgresLines : mysqlLines)(engine, names);
+  return engine.hasTransactionalDdl ? postgresLines(engine, settings, names) : mysqlLines(engine, names);
 }
 
 // From the bare catalogs: the functions that print definitions wait for tables' locks, and follow the search path.
-async function postgresLines({ main, tables }: Engine, names: string[]): Promise<Line[]> {
+async function postgresLines({ main, tables }: Engine, settings: Settings, names: string[]): Promise<Line[]> {
   const named = `IN (${names.map((name) => tables.literal(name)).join()})`;
+  // Every other tenant has the same names, and what happens to its tables is nothing to this one.
+  const schemas = [settings.schema ?? '', settings.sharedSchema].map((name) => tables.literal(name)).join();
+  const inReach = (column: string): string =>
+    settings.isTenantSchema
+      ? `${column} IN (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname IN (${schemas}) OR lower(nspname) ${named})`
+      : 'true';
   const rows = await main.query<Omit<Line, 'names'> & { name: string | null }>(`
     WITH r AS (
       SELECT oid, relname::text AS owner, relnamespace, relkind FROM pg_catalog.pg_class
-       WHERE relkind NOT IN ('i', 'I') AND (lower(relname) ${named} OR oid IN (
+       WHERE relkind NOT IN ('i', 'I') AND ${inReach('relnamespace')} AND (lower(relname) ${named} OR oid IN (
              SELECT indrelid FROM pg_catalog.pg_index JOIN pg_catalog.pg_class i ON i.oid = indexrelid WHERE indisvalid AND lower(i.relname) ${named}))
     )
     SELECT owner, concat_ws(' ', oid, relnamespace, relkind) AS text, NULL AS name, NULL AS "dropSql" FROM r
@@ -44,9 +51,9 @@ async function postgresLines({ main, tables }: Engine, names: string[]): Promise
     UNION ALL SELECT owner, concat_ws(' ', tgname, tgfoid, tgenabled), NULL, NULL FROM r JOIN pg_catalog.pg_trigger ON tgrelid = r.oid AND NOT tgisinternal
     UNION ALL SELECT owner, md5(ev_action::text), NULL, NULL FROM r JOIN pg_catalog.pg_rewrite ON ev_class = r.oid
     UNION ALL SELECT typname::text, concat_ws(' ', t.oid, enumlabel), NULL, NULL FROM pg_catalog.pg_type t LEFT JOIN pg_catalog.pg_enum ON enumtypid = t.oid
-      WHERE typtype IN ('e', 'd', 'r') AND lower(typname) ${named}
+      WHERE typtype IN ('e', 'd', 'r') AND ${inReach('typnamespace')} AND lower(typname) ${named}
     UNION ALL SELECT proname::text, concat_ws(' ', oid, md5(prosrc)), NULL, NULL FROM pg_catalog.pg_proc
-      WHERE pronamespace <> 'pg_catalog'::regnamespace AND lower(proname) ${named}
+      WHERE pronamespace <> 'pg_catalog'::regnamespace AND ${inReach('pronamespace')} AND lower(proname) ${named}
     UNION ALL SELECT nspname::text, oid::text, NULL, NULL FROM pg_catalog.pg_namespace WHERE lower(nspname) ${named}
     UNION ALL SELECT extname::text, oid::text, NULL, NULL FROM pg_catalog.pg_extension WHERE extname ${named}`);
   return rows.map(({ name, ...line }) => ({ ...line, names: name ? [name] : [] }));
