@@ -71,7 +71,7 @@ async function benchTenants(address, inTurns) {
     ...(await inTurns(title, ['shell loop'], 1, (tool) => fleet.oneFile(tool))),
   };
   await fleet.app.dispose();
-  if (address.dialect !== 'postgres' || process.env.BENCH_QUICK) return { idle, file };
+  if (address.dialect !== 'postgres') return { idle, file };
 
   const large = await Fleet.create(address, 5000);
   const tenfold = await inTurns('5000 schemas', ['idle', 'file'], 1, (part) =>

@@ -45,19 +45,21 @@ async function soak(name, { address, remove }) {
   try {
     await run('');
     for (let wave = 0; wave < waves; wave++) {
-      for (let file = 0; file < 3; file++)
-        {app.add({ [`${String(++figures.files).padStart(3, '0')}.js`]: fileOf(figures.files) });}
+      for (let file = 0; file < 3; file++) {
+        app.add({ [`${String(++figures.files).padStart(3, '0')}.js`]: fileOf(figures.files) });
+      }
       // The shards that are left alone overlap with all the rest, and by themselves must miss no tenant.
       const spared = sleep(random(6000)).then(() => Promise.all(shards.map((args) => run(args, false))));
       const doomed = Promise.all(['', ...shards].map((args) => run(args, true)));
       await spared;
       const expected = Array.from({ length: figures.files }, (_, at) => at + 1);
       const judge = async () => {
-        for (const tenant of NAMES)
-          {assert.deepEqual(
+        for (const tenant of NAMES) {
+          assert.deepEqual(
             await app.values(`SELECT file FROM ${tenants.quoted(tenant, 'effects')} ORDER BY file`),
             expected,
-          );}
+          );
+        }
       };
       await judge();
       await doomed.then(judge);
