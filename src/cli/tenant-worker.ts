@@ -71,8 +71,11 @@ class TenantWorker implements Guarded {
     };
     const base = (this.base ??= (await readSettings(reading.invocation, surroundings, this.secrets)) as Settings);
     const settings = { ...settingsFor(tenant, base, this.secrets), timeout };
+    const { target, isTenantSchema } = settings;
+    // The tenant's PGOPTIONS is for a file's own connections. Lockstep's do without it, since a pooler would refuse it.
+    const driverOptions = { ...(isTenantSchema && { options: process.env.PGOPTIONS ?? '' }), ...target.driverOptions };
     (this.slate ??= new CleanSlate()).setVariables(variablesFor(settings, base, tenant.url, process.env));
-    return settings;
+    return { ...settings, target: { ...target, driverOptions } };
   }
 }
 

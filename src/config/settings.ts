@@ -75,6 +75,8 @@ export function usesScratch({ action, fromModels, scratch }: LocalSettings): boo
   return action === 'check' || fromModels || scratch;
 }
 
+const SOURCES_OF_TENANTS = /^MIGRATE_TENANTS(?:_QUERY|_FILE)?$/;
+
 export function hasTenants({ tenants, tenantsQuery, tenantsFile }: LocalSettings): boolean {
   return Boolean(tenants ?? tenantsQuery ?? tenantsFile);
 }
@@ -114,6 +116,16 @@ export async function readSettings(
     configFile: usesProject ? findConfigFile(options.config, cwd) : undefined,
     warnings,
   };
+  // An empty variable is unset, but a list that came out empty must not turn into a run on the database that lists them.
+  const emptyList = Object.keys(readsCommandVariables ? { ...wholeDotenv, ...variables } : {}).find((name) =>
+    SOURCES_OF_TENANTS.test(name),
+  );
+  if (emptyList && request.command.options.includes('tenants') && !hasTenants(local)) {
+    faults.add(
+      `${emptyList} is empty, so there is no tenant.`,
+      'Give it a value. For a run without tenants, unset it.',
+    );
+  }
   for (const url of [local.scratchUrl, ...(local.replicaUrl ?? [])]) hidePasswordOf(url, secrets);
   // Nothing on a scratch database is worth waiting for.
   if (usesScratch(local)) Object.assign(local, { shutdownGrace: 0, shutdownLimit: undefined });

@@ -79,8 +79,11 @@ function defaultToSchema(generator: unknown, schema: string): void {
     showIndexesQuery: (generate, [table, ...rest]) => generate(qualified(table), ...rest),
     extractTableDetails: (extract, [table, options]) =>
       extract(table, { ...(options as object), schema: fieldOf(options, 'schema') || schema }),
-    describeTableQuery: (generate, [table, given, ...rest]) => generate(table, given || schema, ...rest),
-    // These three would answer for a table of that name in any schema, such as another tenant's.
+    // These four would answer for a table or an enum type of that name in any schema, such as another tenant's.
+    describeTableQuery: (generate, [table, given, ...rest]) =>
+      (generate(table, given || schema, ...rest) as string)
+        .replace('t.typname=c.udt_name', '$& AND t.typnamespace = quote_ident(c.udt_schema)::regnamespace')
+        .replace('c.table_name=st.relname', '$& AND c.table_schema = st.schemaname'),
     getForeignKeysQuery: (generate, [table]) =>
       (generate(table) as string).replace(' LIMIT 1)', ' AND pg_table_is_visible(oid) LIMIT 1)'),
     getForeignKeyReferencesQuery: (generate, [table, database, given]) =>

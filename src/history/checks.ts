@@ -154,14 +154,15 @@ export function halfApplied(
 }
 
 /** It goes on to later files only where this run would have. */
-function resumeCommand(name: string, direction: Direction, settings: Settings): string {
-  const { action, seedsOf, placeFlags } = settings;
+export function resumeCommand(name: string, direction: Direction, settings: Settings): string {
+  const { action, seedsOf, phase, placeFlags } = settings;
   const isLimited = [settings.to, settings.from, settings.name, settings.step].some((limit) => limit !== undefined);
   const runsAll = direction === 'up' && (action === 'up' || action === 'seed') && !isLimited;
   return [
     'lockstep',
     direction === 'down' ? 'undo' : seedsOf ? 'seed' : 'up',
     ...(runsAll ? [] : ['--name', shellWord(name)]),
+    ...(runsAll && !seedsOf && phase !== 'all' ? ['--phase', phase] : []),
     ...(direction === 'down' && seedsOf ? ['--seeders'] : []),
     '--resume',
     ...placeFlags,

@@ -33,6 +33,8 @@ export interface Setting {
   /** In lower case. It is "*" where the statement does not spell it out. */
   readonly name: string;
   readonly scope: 'session' | 'transaction' | 'reset';
+  /** On PostgreSQL: the first item of its new value, where the statement spells that out. */
+  readonly first?: string;
 }
 
 export interface ConcurrentChange {

@@ -15,10 +15,11 @@ withEachHelm('four shards finish beside one whose tenant fails, and the canary g
   shop.build('1.0.0', { '1-a.js': migration(fail + held + create('a')) });
   shop.build('1.0.1', { '1-a.js': migration(create('a')) });
   const lockstep = { tenants: { names: [tenants.all], canary: ['t_l'], shards: 4 } };
-  const withTable = async () =>
-    (await Promise.all(NAMES.map((name) => tenants.tables(name))))
-      .map((found, at) => (found.length ? NAMES[at] : '-'))
-      .join('');
+  async function withTable() {
+    let found = '';
+    for (const name of NAMES) found += (await tenants.tables(name)).length ? name : '-';
+    return found;
+  }
 
   const deploy = shop.deploy('1.0.0', { lockstep });
   await app.reached('canary');

@@ -217,7 +217,8 @@ function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: Referen
   if (VariableSetStmt) {
     const { name = '*', kind, is_local: isLocal = name === 'TRANSACTION' } = VariableSetStmt;
     const scope = isLocal ? 'transaction' : /RESET|DEFAULT/.test(kind!) ? 'reset' : 'session';
-    return { ...setting, settings: [{ name: name.toLowerCase(), scope }], changesSession: !isLocal };
+    const first = (VariableSetStmt.args?.[0] as Partial<Nodes> | undefined)?.A_Const?.sval?.sval;
+    return { ...setting, settings: [{ name: name.toLowerCase(), scope, first }], changesSession: !isLocal };
   }
   if (node.LockStmt) {
     const locks = reads.map((table) => ({ table, mode: 'ACCESS EXCLUSIVE' }) as const);

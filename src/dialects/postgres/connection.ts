@@ -75,6 +75,8 @@ export class PostgresConnection extends Connection {
     }) as Client;
     // No option can switch these off, since pg takes the project's `pg.defaults` in place of a 0 or a false.
     Object.assign(this.client.connectionParameters, WITHOUT_TIMEOUTS);
+    // Likewise it takes PGOPTIONS in place of an empty text.
+    if (options.options === '') Object.assign(this.client.connectionParameters, { options: '' });
     this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
       this.parameters.set(status.parameterName, status.parameterValue),
     );

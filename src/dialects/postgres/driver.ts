@@ -102,7 +102,10 @@ export const postgres: Driver = {
       librarySettings: settingsOf(library),
       version: server.version,
       readOnly: server.read_only,
-      notices: () => Promise.resolve(isPooled ? [pooler] : []),
+      notices: () =>
+        isPooled && settings.isTenantSchema
+          ? Promise.reject(pooledTenant())
+          : Promise.resolve(isPooled ? [pooler] : []),
       lock,
       tables,
       migrationsKey: historyKey,
@@ -125,6 +128,14 @@ export const postgres: Driver = {
     };
   },
 };
+
+/** The guard of the shared schema changes the session's search path, which a pooler would hand on to the application. */
+function pooledTenant(): InputError {
+  return new InputError(
+    "Tenants' schemas cannot be migrated through a pooler in transaction mode.",
+    'Connect to the server itself. If the pooler is in session mode, set DB_POOLER=session.',
+  );
+}
 
 /** A hook's search path says where the history is. Behind a pooler it must not stay, so it is tried in a transaction. */
 async function findTables(main: PostgresConnection, settings: Settings): Promise<[Server, PostgresTables]> {

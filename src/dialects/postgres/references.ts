@@ -103,8 +103,13 @@ export class References {
       .replace(/^pg_catalog\./, '');
     if (name !== 'now' || !isDefault) this.functions.push(name);
     if (name !== 'set_config') return;
-    const [setting, , isLocal] = (args as Partial<Nodes>[]).map(({ A_Const }) => A_Const);
+    const [setting, value, isLocal] = (args as Partial<Nodes>[]).map(({ A_Const }) => A_Const);
     const scope = isLocal?.boolval?.boolval ? 'transaction' : 'session';
-    this.settings.push({ name: setting?.sval?.sval?.toLowerCase() ?? '*', scope });
+    const [, quoted, plain] = /^\s*(?:"([^"]*)"|([^,\s]+))/.exec(value?.sval?.sval ?? '') ?? [];
+    this.settings.push({
+      name: setting?.sval?.sval?.toLowerCase() ?? '*',
+      scope,
+      first: quoted ?? plain?.toLowerCase(),
+    });
   }
 }

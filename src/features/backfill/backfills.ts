@@ -10,7 +10,7 @@ import { Backoff } from '../../context/backoff';
 import { describeBackfill } from '../../context/status';
 import type { BatchTools } from '../../execute/backfills';
 import type { Step } from '../../execute/step';
-import { refuseHalfApplied, resolveCommand } from '../../history/checks';
+import { refuseHalfApplied, resolveCommand, resumeCommand } from '../../history/checks';
 import { acquireLock } from '../../history/run-lock';
 import { isApplied, type Survey } from '../../history/survey';
 import { stemOf } from '../../migrations/names';
@@ -151,11 +151,12 @@ class Backfill {
   /** To go on could skip rows, and to start over could do them twice. Only a person knows what the undo took away. */
   private inDoubt(cursor: Cursor): HistoryMismatchError {
     const { name: migration } = this;
+    const { settings } = this.tools.context.run;
     const why = cursor.ground ? 'an earlier migration has been undone' : 'another runner has been at work';
     return new HistoryMismatchError(
       `${migration} is at ${describeBackfill(progressOf(cursor))}, but ${why} since it began.`,
-      'If those rows are still as it left them, go on with "lockstep up --resume". If their work is gone, as with a dropped ' +
-        `column, run "${resolveCommand(migration, 'pending', this.tools.context.run.settings)}", and it starts over.`,
+      `If those rows are still as it left them, go on with "${resumeCommand(migration, 'up', settings)}". If their work is gone, ` +
+        `as with a dropped column, run "${resolveCommand(migration, 'pending', settings)}", and it starts over.`,
       { migration },
     );
   }

@@ -58,25 +58,31 @@ class SchemaGuard implements Interceptor {
 
   async send({ driver, query, how }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
     if (driver.status === 'failed') return next();
-    if (this.isTenant && how !== 'check' && query.facts.createsExtensions) await createExtensions(query, this.attempt);
     const { connection } = driver;
+    const paths = query.facts.settings.filter(({ name }) => name === 'search_path' || name === '*');
+    if (paths.length && !this.isTenant) return next();
+    // A reset would lead to the server's default. For a tenant's file, the default is the tenant.
+    if (!query.parts && paths[0]?.scope === 'reset' && !query.facts.isBlock) return keepingPath(connection, next);
+    if (paths.some(({ name, first }) => name === '*' || first !== this.home)) throw this.leavesTenant();
+    if (this.isTenant && how !== 'check' && query.facts.createsExtensions) await createExtensions(query, this.attempt);
     const outsider = await this.outsiders.of(query, (sql) => connection.query(sql));
     if (outsider) this.report(outsider, query.text);
     if (!outsider || !this.isTenant) return next();
+    if (paths.length) throw this.leavesTenant();
 
     // With only the tenant on the path, the server does as if the other table were not there.
-    const [row] = await connection.query(`SHOW search_path`);
-    await connection.query(`SET search_path = ${identifier(this.home)}`);
-    try {
-      return await next();
-    } finally {
-      // The rollback of a transaction that has failed takes the setting back too.
-      if (!connection.lost && connection.transaction !== 'failed') {
-        await connection.query(
-          `SELECT pg_catalog.set_config('search_path', ${literal(String(row!.search_path))}, false)`,
-        );
-      }
-    }
+    return keepingPath(connection, async () => {
+      await connection.query(`SET search_path = ${identifier(this.home)}`);
+      return next();
+    });
+  }
+
+  /** The head of a dump has such a line, and with it every tenant's run would build in the same schema. */
+  private leavesTenant(): MigrationFailedError {
+    return new MigrationFailedError(
+      `It sets a search path that would lead its work out of the schema ${this.home}.`,
+      "Take that statement out, since the path is the tenant's already. To change a shared table, name its schema.",
+    );
   }
 
   private report({ name, schema }: Outsider, statement: string): void {
@@ -119,6 +125,21 @@ class SchemaGuard implements Interceptor {
       throw new MigrationFailedError(
         `A model would change ${outsider.schema}.${outsider.name}, since the tenant has nothing of that name.`,
         `If that one is meant, give the model schema: '${outsider.schema}'.`,
+      );
+    }
+  }
+}
+
+/** Puts the session's search path back after the work. */
+async function keepingPath(connection: Outgoing['driver']['connection'], work: () => Promise<Sent>): Promise<Sent> {
+  const [row] = await connection.query('SHOW search_path');
+  try {
+    return await work();
+  } finally {
+    // The rollback of a transaction that has failed takes the setting back too.
+    if (!connection.lost && connection.transaction !== 'failed') {
+      await connection.query(
+        `SELECT pg_catalog.set_config('search_path', ${literal(String(row!.search_path))}, false)`,
       );
     }
   }

@@ -10,6 +10,8 @@ const CATALOGS = {
 };
 // Every name that could be a table's, with what stands before it.
 const WORD = /(\.\s*)?(?:"((?:[^"]|"")+)"|([a-z_]\w*))/gi;
+// These functions take the name of a sequence, or of its table, as text.
+const SET_SEQUENCE = /\bsetval\s*\(\s*(?:pg_get_serial_sequence\s*\(\s*)?'(?:"([^"']+)"|(\w+))'/gi;
 
 export type Ask = (sql: string) => Promise<Row[] | undefined>;
 
@@ -30,7 +32,6 @@ export class Outsiders {
 
   /** @param path is the SQL for the search path's schemas. Unless home is its first, the file has chosen a schema itself. */
   async of(statement: Statement, ask: Ask, path = 'pg_catalog.current_schemas(false)'): Promise<Outsider | undefined> {
-    if (statement.facts.settings.some(({ name }) => name === 'search_path')) return undefined;
     const parts = (statement.parts ?? [statement]).map((part) => ({ ...part, targets: targetsOf(part) }));
     const asked = parts.flatMap(({ targets }) => targets).filter((target) => !this.onlyAtHome.has(keyOf(target)));
     if (asked.length === 0) return undefined;
@@ -81,6 +82,7 @@ function targetsOf({ facts, text }: Statement): Target[] {
   const tables = [
     ...facts.writes,
     ...words.map(([, , quoted, plain]) => ({ name: quoted?.replaceAll('""', '"') ?? plain!.toLowerCase() })),
+    ...[...text.matchAll(SET_SEQUENCE)].map(([, quoted, plain]) => ({ name: quoted ?? plain!.toLowerCase() })),
   ];
   const all: Target[] = [...(facts.alters ?? []), ...tables.map((table) => ({ ...table, kind: 'relation' as const }))];
   return all.filter(({ schema }) => schema === undefined);

@@ -46,6 +46,13 @@ export async function selectTenants(run: Run, server: Server): Promise<Selection
     const found = name === undefined ? known.filter((tenant) => fits(pattern, tenant)) : [byName.get(name) ?? { name }];
     for (const tenant of found) chosen.set(tenant.name, tenant);
   }
+  const own = settings.target.database;
+  if (!listed && !areSchemas(settings) && chosen.has(own) && !patterns.some(({ name }) => name === own)) {
+    throw new InputError(
+      `The star also fits ${own}, the database that the run connects to, which may be no tenant. Nothing was run.`,
+      `If it is one, add its name to --tenants. If not, give a pattern that leaves it out, or --tenants-query.`,
+    );
+  }
   if (chosen.size === 0) {
     const source = patterns.length
       ? `--tenants ${patterns.map(({ text }) => text).join()}`

@@ -137,7 +137,7 @@ export class TenantsRun {
     }
     const results = tenants.map((tenant): TenantResult => {
       const [outcome, failure] = [outcomes.get(tenant), failures.of(tenant)];
-      const standing = failure ? 'failed' : outcome ? standingOf(outcome) : 'not started';
+      const standing = standingOf(outcome, failure);
       const { applied = [], reverted = [] } = outcome ?? {};
       const exitCode = failure?.exitCode ?? (outcome && 0);
       return {
@@ -150,14 +150,19 @@ export class TenantsRun {
         remedy: failure?.remedy,
       };
     });
-    reportStandings(run, results);
+    reportStandings(
+      run.settings.action === 'history' ? { ...run, log: { ...run.log, info: run.log.debug } } : run,
+      results,
+    );
     run.outcome.headline = `${count(tenants.length, 'tenant')} done in ${formatDuration(Date.now() - this.started)}`;
   }
 }
 
 const NOTHING = 'nothing to do';
 
-function standingOf(outcome: Outcome): string {
+function standingOf(outcome: Outcome | undefined, failure?: Failure): string {
+  if (failure) return failure.exitCode > 128 ? 'stopped' : 'failed';
+  if (!outcome) return 'not started';
   const verbs = {
     reverted: 'reverted',
     applied: 'applied',

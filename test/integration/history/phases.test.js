@@ -49,6 +49,14 @@ onBothEngines((engine) => {
     expect(summary).toMatchObject({ applied: ['1a-b.js', '3-c.js'], deferred: ['2-drop.js'] });
   });
 
+  test('the command that resumes a pre phase stays in that phase', async () => {
+    const half = migration(`${create('b')} if (process.env.FAIL) throw new Error('boom');`, '', 'transaction: false');
+    const app = await deployed({ ...RELEASE, '1a-half.js': half });
+    const { remedy } = (await app.run('--phase pre', { FAIL: '1' })).error;
+    const { summary } = await app.run(/"lockstep (up .*?)"/.exec(remedy)[1]);
+    expect(summary).toMatchObject({ applied: ['1a-half.js', '3-c.js'], deferred: ['2-drop.js'] });
+  });
+
   test('no part of a needs comment is passed over', async () => {
     const app = await deployed(RELEASE);
     for (const [comment, code] of [

@@ -67,6 +67,9 @@ onBothEngines((engine) => {
       const result = await app.run(args);
       expect([result.code, result.said]).toEqual([2, expect.stringContaining(said)]);
     }
+    expect((await app.run('', { MIGRATE_TENANTS: '' })).said).toContain('MIGRATE_TENANTS is empty');
+    const withOwn = await app.run(['--tenants', `${app.database}*`, '--tenant-kind', 'database']);
+    expect(withOwn.said).toContain('the database that the run connects to');
     expect([await app.allTables(), await app.allTables(acme)]).toEqual([[], []]);
     const made = await app.run(['--tenants-query', `SELECT '${acme}' UNION SELECT '${typo}'`, '--create-tenants']);
     expect(tenants.groupsOf(made)).toEqual({ 'applied 1-a.js': 'acme,acmee' });

@@ -1,9 +1,10 @@
 // What tenants have in common where they are schemas of one PostgreSQL database.
 const { backfill, create, migration, onPostgres, tables, waitingTest } = require('../../support');
+const { behindPgbouncer } = require('../../support/pooler');
 const { Tenants } = require('../../support/tenants');
 
 const SHARED = `CREATE TABLE plans (id INTEGER PRIMARY KEY, n INTEGER); INSERT INTO plans VALUES (1, 0); CREATE INDEX by_n ON plans (n);
-  CREATE TYPE mood AS ENUM ('fine'); CREATE FUNCTION one() RETURNS INTEGER LANGUAGE sql AS 'SELECT 1'`;
+  CREATE SEQUENCE counter; CREATE TYPE mood AS ENUM ('fine'); CREATE FUNCTION one() RETURNS INTEGER LANGUAGE sql AS 'SELECT 1'`;
 const STATE = `SELECT concat_ws(' ', (SELECT json_agg(plans)::text FROM public.plans), to_regclass('public.by_n'), enum_range(NULL::public.mood), public.one())`;
 
 onPostgres((engine) => {
@@ -22,6 +23,7 @@ onPostgres((engine) => {
       'DROP INDEX CONCURRENTLY by_n',
       "ALTER TYPE mood ADD VALUE 'sad'",
       'DROP FUNCTION one',
+      "SELECT setval('counter', 1)",
       'CREATE TABLE plans (); DROP TABLE plans; DROP TABLE plans',
       "DO $$ BEGIN EXECUTE 'DROP TABLE ' || 'plans'; END $$",
     ];
@@ -55,18 +57,47 @@ onPostgres((engine) => {
     'a file that names the schema changes it, and under a single DB_SCHEMA one that does not gets a warning',
     async () => {
       const add = (table) => `await sql('UPDATE ${table} SET n = n + 1');`;
-      const [app, tenants] = await withShared(
-        { '1.js': migration(`${add('public.plans')} await sql('SET search_path = public'); ${add('plans')}`) },
-        'a',
-      );
+      const [app, tenants] = await withShared({ '1.js': migration(add('public.plans')) }, 'a');
       expect((await tenants.run()).all('schema.outside')).toEqual([]);
       app.add({ '2.js': migration(add('plans')) });
       expect((await app.run('--schema t_a')).all('schema.outside')).toMatchObject([
         { migration: '2.js', msg: expect.stringContaining('changes public.plans') },
       ]);
-      expect(await app.values('SELECT n FROM plans')).toEqual([3]);
+      expect(await app.values('SELECT n FROM plans')).toEqual([2]);
     },
   );
+
+  waitingTest('no search path that a file sets leads its work out of the tenant', async () => {
+    const [app, tenants, before] = await withShared({}, 'a');
+    for (const [text, code] of [
+      ['SET search_path = public, pg_catalog', 1],
+      ["SELECT set_config('search_path', '', false)", 1],
+      ['SET search_path = t_a, public; DROP TABLE plans', 1],
+      ["SET search_path = t_a, public; SELECT set_config('search_path', ' T_A,public', false)", 0],
+      ['RESET search_path', 0],
+      ['RESET ALL', 0],
+      ['RESET search_path; DROP TABLE plans', 1],
+    ]) {
+      app.add({
+        '1.js': migration(
+          `await sql(${JSON.stringify(text)}); await q.dropTable('plans'); ${create('a')}`,
+          `await q.dropTable('a');`,
+        ),
+      });
+      expect(await tenants.run()).toExit(code);
+      expect([await app.values(STATE), await tenants.tables('a')]).toEqual([before, code ? [] : ['a']]);
+      if (!code) await tenants.run('undo');
+    }
+  });
+
+  waitingTest("describeTable knows only the tenant's own comments and enum values", async () => {
+    const up = `await q.createTable('a', { kind: { type: S.ENUM(process.env.MIGRATE_TENANT), comment: 'hi' } });
+      await q.renameColumn('a', 'kind', 'sort');
+      console.log((await q.describeTable('a')).sort.special.join());`;
+    const tenants = await Tenants.create(await engine.app({ '1.js': migration(up) }), 'a', 'b');
+    const result = await tenants.run('--concurrency 1');
+    expect([result.code, ...result.all('console').map(({ msg }) => msg)]).toEqual([0, 't_a', 't_b']);
+  });
 
   waitingTest(
     "extensions go in the shared schema and outlive a tenant, and enum types and keys are each tenant's own",
@@ -124,5 +155,14 @@ onPostgres((engine) => {
     expect(hooked.error.msg).toContain('hook leads to the schema public');
     expect(await run(`schema: 'public', migrationStorageTableSchema: 'public'`)).toExit(0);
     expect([await tenants.tables('a'), await app.allTables()]).toEqual([['a'], []]);
+  });
+
+  behindPgbouncer(engine, (pooled) => {
+    test('a pooler in transaction mode is refused, lest it hand a search path on', async () => {
+      const tenants = await Tenants.create(await pooled(tables('a')), 'a');
+      const refused = await tenants.run();
+      expect([refused.code, refused.error.msg]).toEqual([2, expect.stringContaining('in transaction mode')]);
+      expect(await tenants.run('status')).toExit(0);
+    });
   });
 });

@@ -40,7 +40,7 @@ onPostgres((engine) => {
     const { tenants, runner } = await atWork(engine, { MIGRATE_SHUTDOWN_GRACE: '0' });
     runner.kill('SIGINT');
     const result = await runner.done;
-    expect([result.code, tenants.groupsOf(result)]).toEqual([130, { failed: 'a,b', 'not started': 'c,d' }]);
+    expect([result.code, tenants.groupsOf(result)]).toEqual([130, { stopped: 'a,b', 'not started': 'c,d' }]);
   });
 
   test('a kill of the run ends its workers, and frees their locks', async () => {
