@@ -26,6 +26,8 @@ const LAYERS = [
   ['as-applied', 'backfill', 'models', 'rehearse', 'releases', 'resume', 'rollout', 'schemas', 'seeds', 'tenants'].map(
     (name) => `features/${name}`,
   ),
+  ['features/drift', 'features/dump', 'features/preview'],
+  ['features/squash'],
   ['api'],
   ['cli'],
 ];

@@ -1,19 +1,19 @@
-// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,backfill,tenants,inserts,large,replicas,trips]
-//   [--with-slow-peer] [--with-release] [--rounds TIMES]
-const { mkdtempSync, rmSync } = require('node:fs');
+// npm run bench [-- --engine postgres|mariadb] [--only idle,200,2000,alters,routines,loop,check,backfill,tenants,schemas,checkpoint,inserts,large,replicas,trips]
+//   [--migrations DIR] [--with-slow-peer] [--with-release] [--rounds TIMES]
+const { cpSync, mkdtempSync, readdirSync, rmSync } = require('node:fs');
 const { cpus, tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { parseArgs } = require('node:util');
 const { queryOnce, urlOf } = require('../test/servers/client');
 const { hasMariadb, startMariadb } = require('../test/servers/mariadb');
-const { startPostgres } = require('../test/servers/postgres');
+const { findPgDump, startPostgres } = require('../test/servers/postgres');
 const { findProgram } = require('../test/servers/process');
 const { App, uniqueName } = require('../test/support/app');
 const { gate, migration } = require('../test/support/migrations');
 const { startProxy } = require('../test/support/proxy');
 const { FORMS, timeBackfill } = require('./backfill');
 const { judge } = require('./targets');
-const { benchTenants } = require('./tenants');
+const { benchSchemas, benchTenants } = require('./tenants');
 const { timeProcess } = require('./tools');
 const { writeAlters, writeLoop, writeProject, writeRoutines, writeRows, writeWorkload } = require('./workload');
 
@@ -23,6 +23,7 @@ const { values: options } = parseArgs({
     only: { type: 'string' },
     'with-slow-peer': { type: 'boolean' },
     'with-release': { type: 'boolean' },
+    migrations: { type: 'string' },
     rounds: { type: 'string', default: '1' },
   },
 });
@@ -87,10 +88,10 @@ async function nothingPending(address) {
   return inTurns('Nothing pending, 200 files', [...MIGRATORS, 'floor', 'node -e 0'], 21, measure);
 }
 
-function fromEmpty(address, title, dir, tools, rounds) {
+function fromEmpty(address, title, dir, tools, rounds, variables) {
   return inTurns(title, tools, rounds, async (tool) => {
     const database = await emptyDatabase(address);
-    const result = await timeProcess(tool, dir, urlOf(address, database));
+    const result = await timeProcess(tool, dir, urlOf(address, database), variables);
     await queryOnce(address, `DROP DATABASE ${database}`);
     return result;
   });
@@ -137,6 +138,18 @@ async function check(address) {
     5,
     async (tool) => timeProcess(tool, dir, tool === 'check' ? url : urlOf(address, await emptyDatabase(address))),
   );
+}
+
+/** With --migrations it takes a real project's folder, and otherwise 300 files of its own. */
+async function checkpoint(address) {
+  const dir = options.migrations ? newFolder() : workload(300);
+  if (options.migrations) cpSync(options.migrations, join(dir, 'migrations'), { recursive: true });
+  const names = readdirSync(join(dir, 'migrations')).sort();
+  // A real folder may have files that do less under test, and was written for sequelize-cli's reading of old options.
+  const variables = { NODE_ENV: 'test', MIGRATE_LEGACY_OPTIONS: 'ignore' };
+  const squash = { MIGRATE_COMMAND: 'squash', MIGRATE_TO: names.at(-1), MIGRATE_PG_DUMP: findPgDump() ?? 'pg_dump' };
+  await timeProcess('Lockstep', dir, urlOf(address, 'squashed'), { ...variables, ...squash });
+  return fromEmpty(address, `A checkpoint of ${names.length} files`, dir, ['Lockstep', 'sequelize-cli'], 5, variables);
 }
 
 async function backfill(address) {
@@ -217,6 +230,8 @@ async function bench() {
     ['check', check],
     ['backfill', backfill],
     ['tenants', (address) => benchTenants(address, inTurns)],
+    ['schemas', (address) => benchSchemas(address, inTurns)],
+    ['checkpoint', checkpoint],
     ['inserts', inserts],
     ['large', large],
     ['replicas', replicas],

@@ -43,35 +43,37 @@ function backfills({ million, tenfold = {} }) {
   ]);
 }
 
-function tenants({ idle, file, tenfold } = {}) {
-  const times = (results, one, other, measure = 'seconds') =>
-    results && results[one][measure] / results[other][measure];
-  const grown = tenfold && {
-    idle: idle['500 tenants'],
-    file: file.Lockstep,
-    tenfoldIdle: tenfold.idle,
-    tenfoldFile: tenfold.file,
-  };
+function tenants({ idle, file } = {}) {
+  const times = (results, one, other) => results && results[one].seconds / results[other].seconds;
   return [
     ['500 tenants with nothing pending, times one', times(idle, '500 tenants', 'one'), 8],
     ['One file for 500, times a shell loop', times(file, 'Lockstep', 'shell loop'), 0.1],
     ['One file for 500, times an Umzug loop', times(file, 'Lockstep', 'Umzug loop'), 1.2],
-    ['Nothing pending for 5000, times 500', times(grown, 'tenfoldIdle', 'idle'), 12],
-    ['Nothing pending for 5000, memory times 500', times(grown, 'tenfoldIdle', 'idle', 'megabytes'), 2],
-    ['One file for 5000, times 500', times(grown, 'tenfoldFile', 'file'), 12],
-    ['One file for 5000, memory times 500', times(grown, 'tenfoldFile', 'file', 'megabytes'), 2],
   ];
+}
+
+function schemas({ 500: some, 5000: many } = {}) {
+  return Object.keys(many ?? {}).flatMap((part) => [
+    [`5000 schemas, ${part}, times 500`, many[part].seconds / some[part].seconds, 12],
+    [`5000 schemas, ${part}, memory times 500`, many[part].megabytes / some[part].megabytes, 2],
+  ]);
 }
 
 /** Prints each target for which there is a measurement. */
 function judge(engine, results) {
-  const { 200: some, 2000: many, loop, check, inserts, large = {} } = results;
+  const { 200: some, 2000: many, loop, check, checkpoint, inserts, large = {} } = results;
   const targets = [
     ...besideCli(engine, results),
     ...ENGINE_TARGETS[engine](results),
     ['A second check, times sequelize-cli', check && check.check.seconds / check['sequelize-cli'].seconds, 1],
     ...backfills(results.backfill ?? {}),
     ...tenants(results.tenants),
+    ...schemas(results.schemas),
+    [
+      'A checkpoint, times sequelize-cli',
+      checkpoint && checkpoint.Lockstep.seconds / checkpoint['sequelize-cli'].seconds,
+      0.15,
+    ],
     ...growth('200', some?.Lockstep, many?.Lockstep),
     ...growth('Loop', loop?.Lockstep, loop?.tenfold),
     ...growth('INSERTs', inserts?.Lockstep, inserts?.tenfold),

@@ -18,8 +18,9 @@ class Fleet {
     fleet.tenants = await Tenants.create(fleet.app, ...shortNames);
     fleet.names = shortNames.map((name) => fleet.tenants.name(name));
     fleet.addFile();
-    for (let file = 1; file < FILES; file++) fleet.addFile(migration(`// ${file}`));
     await fleet.lockstep();
+    for (let file = 1; file < FILES; file++) fleet.addFile(migration(`// ${file}`));
+    await fleet.lockstep(undefined, { MIGRATE_COMMAND: 'baseline', MIGRATE_TO: String(FILES).padStart(3, '0') });
     return fleet;
   }
 
@@ -27,8 +28,12 @@ class Fleet {
     this.app.add({ [`${String(++this.files).padStart(3, '0')}.js`]: text });
   }
 
-  lockstep(MIGRATE_TENANTS = this.tenants.all) {
-    return timeProcess('Lockstep', this.app.dir, this.app.url, { MIGRATE_TENANTS, MIGRATE_CONCURRENCY: CONCURRENCY });
+  lockstep(MIGRATE_TENANTS = this.tenants.all, more = {}) {
+    return timeProcess('Lockstep', this.app.dir, this.app.url, {
+      MIGRATE_TENANTS,
+      MIGRATE_CONCURRENCY: CONCURRENCY,
+      ...more,
+    });
   }
 
   /** Lockstep then catches up with what the other tool has done, and is not timed for it. */
@@ -71,13 +76,20 @@ async function benchTenants(address, inTurns) {
     ...(await inTurns(title, ['shell loop'], 1, (tool) => fleet.oneFile(tool))),
   };
   await fleet.app.dispose();
-  if (address.dialect !== 'postgres') return { idle, file };
-
-  const large = await Fleet.create(address, 5000);
-  const tenfold = await inTurns('5000 schemas', ['idle', 'file'], 1, (part) =>
-    part === 'idle' ? large.lockstep() : large.oneFile('Lockstep'),
-  );
-  return { idle, file, tenfold };
+  return { idle, file };
 }
 
-module.exports = { benchTenants };
+async function benchSchemas(address, inTurns) {
+  const results = {};
+  for (const count of address.dialect === 'postgres' ? [500, 5000] : []) {
+    const fleet = await Fleet.create(address, count);
+    results[count] = {
+      ...(await inTurns(`${count} schemas`, ['nothing pending'], 5, () => fleet.lockstep())),
+      ...(await inTurns(`${count} schemas`, ['one file'], 1, () => fleet.oneFile('Lockstep'))),
+    };
+    await fleet.app.dispose();
+  }
+  return results;
+}
+
+module.exports = { benchSchemas, benchTenants };

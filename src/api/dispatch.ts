@@ -26,6 +26,10 @@ const HANDLERS: Record<Action, () => Promise<(run: Run, features: Features) => P
   rehearse: async () => (await import('../features/rehearse/rehearse')).rehearse,
   'create-database': async () => (await import('../commands/create-database')).createDatabase,
   check: async () => (await import('../features/models/check')).check,
+  dump: async () => (await import('../features/dump/dump')).dump,
+  drift: async () => (await import('../features/drift/drift')).drift,
+  preview: async () => (await import('../features/preview/preview')).preview,
+  squash: async () => (await import('../features/squash/squash')).squash,
   'generate-model': async () => (await import('../features/models/generate-model')).generateModel,
   'init-models': async () => (await import('../features/models/init-models')).initModels,
   init: async () => (await import('../commands/scaffold')).init,
@@ -88,7 +92,9 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
 
 async function carryOut(run: Run, features: Features): Promise<void> {
   const { settings } = run;
-  if (hasTenants(settings)) return (await import('../features/tenants/tenants')).onTenants(run, features);
+  // `drift` goes through its tenants itself, since they share what it builds.
+  if (hasTenants(settings) && settings.action !== 'drift')
+    return (await import('../features/tenants/tenants')).onTenants(run, features);
   const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
   const models = settings.fromModels ? await import('../features/models/create') : undefined;
   const handler = settings.seed ? seeds!.upAndSeed : (models?.createFromModels ?? (await HANDLERS[settings.action]()));

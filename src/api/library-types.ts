@@ -36,6 +36,8 @@ export interface Options {
   initContainer?: boolean;
   enforceCommand?: boolean;
   cacheDir?: string;
+  /** With false, an empty database runs the files, and not their checkpoint. */
+  checkpoint?: boolean;
   strict?: boolean;
   allowEmpty?: boolean;
   sql?: boolean;

@@ -9,6 +9,10 @@ const FOR_SOME: Partial<Record<Action, (keyof typeof GENERAL_OPTIONS)[]>> = {
   check: ['models', 'scratchUrl'],
   create: ['models', 'scratchUrl'],
   rehearse: ['scratchUrl'],
+  dump: ['scratchUrl', 'pgDump'],
+  drift: ['scratchUrl'],
+  preview: ['scratchUrl'],
+  squash: ['scratchUrl', 'pgDump'],
   'generate-model': ['models', 'underscored'],
   'init-models': ['models'],
 };
@@ -21,7 +25,7 @@ const EXIT_CODES = [
   ['5', 'The history and the files disagree'],
   ['6', 'A migration is half-applied: resume or resolve it'],
   ['7', 'Migrations are pending'],
-  ['8', 'rehearse or check has findings'],
+  ['8', 'rehearse, check, drift or dump --check has findings'],
   ['130, 143', 'Stopped by a signal'],
 ];
 const DATABASE = [

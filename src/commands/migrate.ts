@@ -1,9 +1,10 @@
 import type { Database } from '../history/database';
 import { withDatabase } from './with-database';
+import { hasCheckpoint } from '../migrations/checkpoint';
 import { listMigrations, type MigrationFile } from '../migrations/folder';
 import type { Direction } from '../migrations/loader';
 import { count, listSome } from '../log/log';
-import { checkDrift, refuseHalfApplied, resuming } from '../history/checks';
+import { checkDrift, refuseHalfApplied, refusePruned, resuming } from '../history/checks';
 import { checkDirectives, installUntil, isDeferred, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
 import { deferredBy, findMigration, namesOf, planUndo, planUp } from '../history/plan';
 import type { Plan } from '../execute/step';
@@ -123,6 +124,7 @@ async function checkedPlan(
   if (!settings.resume) refuseHalfApplied(survey.migrations, settings);
   const asked = direction === 'up' ? planUp(survey, settings) : planUndo(survey, settings, features.restore);
   const migrations = resuming(survey.migrations, asked, direction, settings);
+  if (survey.applied.length) refusePruned(migrations, direction);
   const { findConflicts, refuseConflicts } = await import('../history/conflicts');
   if (direction === 'up') {
     refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
@@ -163,7 +165,20 @@ async function carryOut(
       ),
     );
   }
-  await runWith(features, run, database, { survey, direction, migrations });
+  const plan = await afterCheckpoint(run, database, { survey, direction, migrations }, run.settings.checkpoint);
+  if (plan.migrations.length) await runWith(features, run, database, plan);
+}
+
+/**
+ * What is left of a plan once an empty database has loaded the folder's checkpoint, if there is one.
+ * @param isWanted is false where the files are to be run for as long as they are there.
+ */
+export async function afterCheckpoint(run: Run, database: Database, plan: Plan, isWanted: boolean): Promise<Plan> {
+  const { survey, direction, migrations } = plan;
+  const isEmpty = direction === 'up' && survey.migrations.every(({ state }) => state === 'pending');
+  const isAsked = isWanted || migrations.some(({ file }) => file!.isPruned);
+  if (!isEmpty || !isAsked || run.settings.seedsOf || !hasCheckpoint(run.settings.dir)) return plan;
+  return (await import('./load-checkpoint')).startFromCheckpoint(run, database, plan);
 }
 
 async function showPlan(

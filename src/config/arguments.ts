@@ -17,7 +17,7 @@ export interface Invocation {
 }
 
 const SWITCHES = ['debug', 'help', 'version'];
-const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl', 'tenants', 'canary'];
+const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl', 'tenants', 'canary', 'acceptRows'];
 
 // What other tools mean by these.
 const MEANINGS = new Map(

@@ -20,6 +20,10 @@ export type Action =
   | 'create-database'
   | 'drop-database'
   | 'check'
+  | 'dump'
+  | 'drift'
+  | 'preview'
+  | 'squash'
   | 'generate-model'
   | 'init-models'
   | 'init'
@@ -186,6 +190,33 @@ export const COMMANDS: Record<string, Command> = {
     help: 'Compare the models with what the migrations build, on scratch databases',
     example: '--models src/models --fail-on warning',
     options: ['failOn', 'report', 'accept', 'accepted', ...SCRATCH],
+  },
+  dump: {
+    action: 'dump',
+    help: 'Write the schema that the migrations build to schema.sql',
+    example: '--check',
+    options: ['out', 'check', ...NEW_DATABASE],
+    means: { out: 'The file (default: schema.sql)', check: 'Write nothing, and exit 8 if the file is stale' },
+  },
+  drift: {
+    action: 'drift',
+    help: 'Compare the database with what its applied migrations build',
+    example: '--scratch-url postgres://localhost',
+    options: ['accept', 'acceptedDrift', ...NEW_DATABASE, ...TENANTS],
+  },
+  preview: {
+    action: 'preview',
+    help: 'Write the SQL of the pending migrations to plan.sql, and apply nothing',
+    example: '--scratch-url postgres://localhost --out plan.sql',
+    options: ['out', 'to', 'phase', ...NEW_DATABASE],
+    means: { out: 'The file (default: plan.sql)' },
+  },
+  squash: {
+    action: 'squash',
+    help: 'Write a checkpoint, which an empty database loads in place of the first migrations',
+    example: `--to ${FILE}`,
+    options: ['to', 'prune', 'acceptRows', ...NEW_DATABASE],
+    required: ['to'],
   },
   init: {
     action: 'init',

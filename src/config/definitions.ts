@@ -162,6 +162,10 @@ export const COMMAND_OPTIONS = {
   ),
   accept: yesNo('MIGRATE_ACCEPT', "Write today's differences to the file of accepted ones", 'false'),
   accepted: text('FILE')('MIGRATE_ACCEPTED', 'The file of accepted differences', 'lockstep-accepted.txt'),
+  acceptedDrift: text('FILE')('MIGRATE_ACCEPTED_DRIFT', 'The file of accepted drift', 'lockstep-drift.txt'),
+  out: text('FILE')('MIGRATE_OUT', 'The file to write'),
+  prune: yesNo('MIGRATE_PRUNE', 'Then delete the files that the checkpoint stands for', 'false'),
+  acceptRows: list('TABLE')('MIGRATE_ACCEPT_ROWS', "Keep this table's rows, though they differ from build to build"),
   fromModels: yesNo('MIGRATE_FROM_MODELS', 'Write the migration that the models need', 'false'),
   rename: list('TABLE.OLD:NEW')('MIGRATE_RENAME', 'A column that was renamed, or OLD:NEW for a table'),
   drop: list('[NAME]')(
@@ -182,6 +186,12 @@ export const GENERAL_OPTIONS = {
   scratchUrl: text('URL')(
     'MIGRATE_SCRATCH_URL',
     "The server for scratch databases (default: the configured database's)",
+  ),
+  pgDump: text('PATH')('MIGRATE_PG_DUMP', 'The program for dump and squash on PostgreSQL', 'pg_dump'),
+  checkpoint: yesNo(
+    'MIGRATE_CHECKPOINT',
+    'An empty database loads the checkpoint; --no-checkpoint runs its files',
+    'true',
   ),
   config: text('FILE')('MIGRATE_CONFIG', 'A sequelize-cli config file, or "none" (default: config/config.json)'),
   env: text('NAME')(

@@ -164,7 +164,7 @@ export class Request {
       : (['canary', 'shard', 'createTenants'] as const)) {
       if (options[name]) this.refuse(`takes ${label(name)} only with tenants`);
     }
-    const writes = !['status', 'history', 'wait', 'check'].includes(this.command.action);
+    const writes = !['status', 'history', 'wait', 'check', 'drift', 'preview'].includes(this.command.action);
     if (writes && !this.takes('dryRun') && this.parse('dryRun', this.variables.MIGRATE_DRY_RUN)) {
       this.faults.add(`${this.spelling} has no dry run.`, 'Unset MIGRATE_DRY_RUN.');
     }

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Secrets } from '../log/secrets';
 import type { Invocation } from './arguments';
-import { chooseTarget } from './choose-target';
+import { chooseTarget, type Sources } from './choose-target';
 import type { Action } from './commands';
 import { checkSupported, historyPlaceOf, type SeederPlace, seederPlaceOf, sequelizeOptionsOf } from './config-meaning';
 import type { Options } from './definitions';
@@ -32,6 +32,8 @@ export interface Settings extends LocalSettings {
   target: Target;
   /** Those of MIGRATE_REPLICA_URL. */
   replicas: Target[];
+  /** For a command that reads its target, and builds on the server of MIGRATE_SCRATCH_URL. */
+  scratchTarget?: Target;
   sections: Section[];
   /** The environment, filled in from .env. */
   variables: Environment;
@@ -68,11 +70,12 @@ export interface ProcessContext {
 }
 
 const WRITE_FILES: Action[] = ['init', 'init-models', 'create', 'generate-model'];
+const REBUILD_TARGET: Action[] = ['drift', 'preview'];
 const LONGEST_NAME = { postgres: 63, mysql: 64 };
 
 /** Whether the command works on scratch databases, and takes only the server from its target. */
 export function usesScratch({ action, fromModels, scratch }: LocalSettings): boolean {
-  return action === 'check' || fromModels || scratch;
+  return ['check', 'dump', 'squash'].includes(action) || fromModels || scratch;
 }
 
 const SOURCES_OF_TENANTS = /^MIGRATE_TENANTS(?:_QUERY|_FILE)?$/;
@@ -160,6 +163,10 @@ export async function readSettings(
   };
   const target = await chooseTarget(sources, faults, secrets, warnings);
   const settings = target && withTarget(local, target, project?.config ?? {}, request.given('table'), faults);
+  const scratchTarget =
+    target && REBUILD_TARGET.includes(local.action)
+      ? await chooseScratch(sources, local, target, faults, secrets)
+      : undefined;
   const replicas = target
     ? readReplicas(local.replicaUrl, target, { cwd, environment, faults, secrets, warnings })
     : [];
@@ -172,10 +179,28 @@ export async function readSettings(
     ...settings!,
     reading,
     replicas,
+    scratchTarget,
     sections,
     variables: allVariables,
     placeFlags: request.placeFlags(section),
   };
+}
+
+/** The database's own server is no default here, since that is production's. */
+async function chooseScratch(
+  sources: Sources,
+  { command, scratchUrl }: LocalSettings,
+  { dialect }: Target,
+  faults: Faults,
+  secrets: Secrets,
+): Promise<Target | undefined> {
+  const remedy = `Set it to a server of the same kind and version on which databases may be made, such as ${dialect}://user@localhost.`;
+  if (!scratchUrl)
+    return faults.add(`${command} needs MIGRATE_SCRATCH_URL, since it only reads the database itself.`, remedy);
+  const scratch = await chooseTarget({ ...sources, scratchUrl }, faults, secrets, []);
+  return !scratch || scratch.dialect === dialect
+    ? scratch
+    : faults.add('MIGRATE_SCRATCH_URL has another dialect.', remedy);
 }
 
 /** @param isNeeded is whether the database has to come from it. */

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HistoryMismatchError } from '../base/errors';
 import type { Run } from '../context/run';
-import { howToRunAgain } from '../history/checks';
+import { howToRunAgain, refusePruned } from '../history/checks';
 import type { Database } from '../history/database';
 import { listSome } from '../log/log';
 import { cannotLoad, Loader } from '../migrations/loader';
@@ -20,6 +20,7 @@ export async function loadSteps(
   { direction, migrations, survey, laterFiles = [] }: Plan,
   { deferred, others }: { deferred: DeferredSettings; others: OtherDatabases },
 ): Promise<Step[]> {
+  refusePruned(migrations, direction);
   const loader = new Loader(settings.dir, settings.target.dialect, copy, engine.tables, others.watch);
   const steps: Step[] = [];
   const withoutDown: string[] = [];

@@ -76,14 +76,13 @@ export class Changes {
     return this.insert(appliedUnseen(applied, changes));
   }
 
-  add(
-    { name, state: previous_state, installUntil }: Changed,
-    action: Change['action'],
-    state: MigrationState,
-    exitCode?: number,
-  ): string[] {
+  add(migration: Changed, action: Change['action'], state: MigrationState, exitCode?: number): string[] {
+    return this.addAll([migration], action, state, exitCode);
+  }
+
+  addAll(migrations: Changed[], action: Change['action'], state: MigrationState, exitCode?: number): string[] {
     const { settings, id } = this.run;
-    const change: Change = {
+    const changes = migrations.map(({ name, state: previous_state, installUntil }): Change => ({
       ...{ change_order: 0, name, action, previous_state, state },
       release_name: settings.release ?? null,
       changed_at: new Date().toISOString(),
@@ -91,8 +90,8 @@ export class Changes {
       install_until: action === 'applied' ? (installUntil ?? null) : null,
       run_id: id,
       run_by: this.runBy,
-    };
-    return this.isKept ? this.insert([change]) : [];
+    }));
+    return this.isKept ? this.insert(changes) : [];
   }
 
   private insert(changes: Change[]): string[] {

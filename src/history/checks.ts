@@ -119,6 +119,22 @@ export function refuseHalfApplied(migrations: Migration[], settings: Settings): 
   throw halfApplied(migration, directionOf(migration), settings, message);
 }
 
+/** A checkpoint stands in for pruned files only where an empty database takes them all. */
+export function refusePruned(plan: Migration[], direction: Direction): void {
+  const pruned = namesOf(plan.filter(({ file }) => file?.isPruned));
+  if (pruned.length === 0) return;
+  const [what, remedy] =
+    direction === 'up'
+      ? [
+          'The database lacks',
+          'First apply that with a version that still has the files. An empty database loads the whole checkpoint.',
+        ]
+      : ['Cannot undo', 'Run the undo with a version that still has the files.'];
+  throw new HistoryMismatchError(`${what} ${listSome(pruned)}, which a squash has pruned.`, remedy, {
+    migration: pruned[0],
+  });
+}
+
 /** Under --resume, the half-applied migration that this plan takes up. It goes first. */
 export function resuming(all: Migration[], plan: Migration[], direction: Direction, settings: Settings): Migration[] {
   const isResumable = (migration: Migration): boolean =>

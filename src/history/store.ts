@@ -227,14 +227,26 @@ export class Store {
   }
 
   private addToHistory({ name, recordedAs }: Stored): string[] {
-    const values = [this.tables.literal(name), ...this.timestampColumns.map(() => 'CURRENT_TIMESTAMP')];
     return recordedAs.length
       ? []
-      : [`INSERT INTO ${this.tables.history} (${this.historyColumns}) VALUES (${values.join(', ')})`];
+      : [`INSERT INTO ${this.tables.history} (${this.historyColumns}) VALUES ${this.historyRow(name)}`];
+  }
+
+  private historyRow(name: string): string {
+    return `(${[this.tables.literal(name), ...this.timestampColumns.map(() => 'CURRENT_TIMESTAMP')].join(', ')})`;
   }
 
   recordApplied(migration: Stored, entry = this.entryFor(migration)): string[] {
     return [...this.addToHistory(migration), ...this.putEntries([entry])];
+  }
+
+  /** The same for many that the history lacks, in few statements. */
+  recordAllApplied(migrations: Stored[], entries: JournalEntry[]): string[] {
+    const rows = migrations.map(({ name }) => this.historyRow(name));
+    return [
+      `INSERT INTO ${this.tables.history} (${this.historyColumns}) VALUES ${rows.join(', ')}`,
+      ...this.putEntries(entries),
+    ];
   }
 
   recordPending({ name, recordedAs }: Stored): string[] {

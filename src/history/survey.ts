@@ -84,6 +84,7 @@ function stateOf(migration: Migration, { liveSessions }: History): MigrationStat
   if (entry && entry.state !== 'applied') return liveSessions.includes(entry.session_id) ? 'running' : 'half-applied';
   if (!isApplied(migration)) return 'pending';
   if (!file) return 'missing';
+  if (file.isPruned) return 'applied';
   // Compiled from the file that ran, it has another name and cannot have the same checksum.
   return entry?.checksum && entry.name === file.name && entry.checksum !== file.checksum ? 'changed' : 'applied';
 }

@@ -23,7 +23,7 @@ export function callsNothing(tokens: string[]): boolean {
 
 /** In lower case: the tables that files create by name, or if they create none so, every word in them. */
 export function tablesNamedBy(files: MigrationFile[]): Set<string> {
-  const texts = files.map(({ path }) => readText(path).content.toLowerCase());
+  const texts = textsOf(files).map((text) => text.toLowerCase());
   const created = texts.flatMap((text) => [...text.matchAll(CREATED_TABLE)].map(([, name]) => name!));
   // A table's name may be in a variable.
   const areAllNamed = created.length > 0 && !texts.some((text) => /createtable\s*\(\s*[a-z_]/.test(text));
@@ -32,7 +32,12 @@ export function tablesNamedBy(files: MigrationFile[]): Set<string> {
 
 /** Whether files pick their schema themselves, as those do that are run once for each tenant. */
 export function choosesSchema(files: MigrationFile[]): boolean {
-  return files.some(({ path }) =>
-    /\bschema\s*[:,}]|search_?path|process\.env\.\w*(?:schema|tenant|prefix)/i.test(readText(path).content),
+  return textsOf(files).some((text) =>
+    /\bschema\s*[:,}]|search_?path|process\.env\.\w*(?:schema|tenant|prefix)/i.test(text),
   );
+}
+
+/** Pruned files all have the checkpoint's path. */
+function textsOf(files: MigrationFile[]): string[] {
+  return [...new Set(files.map(({ path }) => path))].map((path) => readText(path).content);
 }

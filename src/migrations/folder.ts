@@ -2,6 +2,7 @@ import { type Dirent, readdirSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
 import { codeOf, InputError, messageOf } from '../base/errors';
 import { listSome, type Log } from '../log/log';
+import { CHECKPOINT, readCheckpoint } from './checkpoint';
 import { type Directives, directivesIn } from './directives';
 import { byName, stemOf } from './names';
 import { pairUndoFiles } from './sql-names';
@@ -20,6 +21,8 @@ export interface MigrationFile extends Directives {
   path: string;
   /** The undo file beside a SQL file. */
   downPath?: string;
+  /** It is gone from the folder, and the checkpoint stands for it. Its path is the checkpoint's. */
+  isPruned?: boolean;
   checksum: string;
 }
 
@@ -54,6 +57,12 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
     const downPath = undos.has(name) ? dir + sep + undos.get(name) : undefined;
     const { checksum, notes } = scan(path);
     files.set(stem, { name, stem, path, downPath, checksum, ...(!settings.seedsOf && directivesIn(notes)) });
+  }
+
+  const checkpoint = settings.seedsOf ? undefined : readCheckpoint(dir);
+  for (const { name, checksum } of checkpoint?.isPruned ? checkpoint.files : []) {
+    const stem = stemOf(name);
+    if (!files.has(stem)) files.set(stem, { name, stem, path: dir + sep + CHECKPOINT, checksum, isPruned: true });
   }
 
   if (files.size === 0 && !settings.allowEmpty) {

@@ -67,6 +67,17 @@ export function checksumOfInputs(
   return hash.update(JSON.stringify(facts, withFunctions)).digest('hex');
 }
 
+/** A file, and the project's other files that it is seen to import or read. @param others are neither listed nor followed. */
+export function filesReachedFrom(start: string, cwd: string, others: Set<string | undefined>): string[] {
+  const reached = new Set([start]);
+  const packages = Object.keys(dependenciesIn(cwd));
+  for (const path of reached) {
+    const used = SCRIPT.test(path) ? filesUsedBy(path, readFileSync(path, 'utf8'), cwd, packages) : [];
+    for (const other of used ?? []) if (!others.has(other)) reached.add(other);
+  }
+  return [...reached];
+}
+
 /** @param packages are those that package.json lists, whether or not they are installed. */
 function filesUsedBy(path: string, text: string, cwd: string, packages: string[]): string[] | undefined {
   const used: string[] = [];

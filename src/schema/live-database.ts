@@ -1,4 +1,5 @@
 import { lookLocked } from '../commands/look';
+import { afterCheckpoint } from '../commands/migrate';
 import type { Run } from '../context/run';
 import type { Intercept } from '../execute/interceptor';
 import type { StepResult } from '../execute/runner';
@@ -31,7 +32,9 @@ export class LiveDatabase implements SchemaSource {
     const survey = await lookLocked(this.database, files);
     const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
     const migrations = files.map((file) => byFile.get(file)!).filter((migration) => !isApplied(migration));
-    if (migrations.length) await this.runQuietly({ survey, direction: 'up', migrations }, intercepts);
+    const quiet = { ...this.run, outcome: { applied: [], reverted: [] } };
+    const plan = await afterCheckpoint(quiet, this.database, { survey, direction: 'up', migrations }, false);
+    if (plan.migrations.length) await this.runQuietly(plan, intercepts);
   }
 
   /** For a database that no application uses. The runner's lines about each file would drown what the command has to say. */

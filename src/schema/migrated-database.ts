@@ -1,6 +1,7 @@
 import { HalfAppliedError, InputError, MigrationFailedError } from '../base/errors';
 import { sha256 } from '../base/sha256';
 import { lookLocked } from '../commands/look';
+import type { Intercept } from '../execute/interceptor';
 import { BY_HAND } from '../history/checks';
 import { isOutstanding } from '../history/survey';
 import { count, withProgress } from '../log/log';
@@ -62,11 +63,11 @@ async function create(server: ScratchServer, name: string, files: MigrationFile[
   }
 }
 
-async function applyAll(live: LiveDatabase, files: MigrationFile[]): Promise<void> {
+export async function applyAll(live: LiveDatabase, files: MigrationFile[], intercepts?: Intercept[]): Promise<void> {
   const { log } = live.run;
   log.info('scratch.building', `Applying ${count(files.length, 'migration')} to a scratch database`);
   try {
-    await withProgress(log, () => 'applying the migrations', {}, live.apply(files));
+    await withProgress(log, () => 'applying the migrations', {}, live.apply(files, intercepts));
   } catch (error) {
     live.run.stop.forgetCrash();
     live.run.stop.throwIfRequested();

@@ -34,12 +34,14 @@ const NAMED_IN_SCHEMA = [
      FROM ${from} o JOIN space ON space.oid = ${prefix}namespace WHERE ${notFromExtension('o.oid')}`,
 );
 
-export const postgresCatalog = ({ engine: { main, tables } }: Database): Promise<SchemaObject[]> =>
+/** @param only is the one schema to read. */
+export const postgresCatalog = ({ engine: { main, tables } }: Database, only?: string): Promise<SchemaObject[]> =>
   main.query<SchemaObject>(`
     -- The planner takes this for a heavy query, and would spend ten times as long compiling it as running it.
     SET LOCAL jit = off;
     WITH space AS (
       SELECT oid, nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+        ${only === undefined ? '' : `AND nspname = ${tables.literal(only)}`}
     ), relation AS (
       SELECT oid, oid::regclass::text AS name, relname::text, relkind, ${RELATION_KIND} AS kind,
              (SELECT string_agg(option, ' ' ORDER BY option) FROM unnest(reloptions) option WHERE relkind = 'v') AS options

@@ -12,7 +12,7 @@ const ofRelation = traits(
           ('replica identity', ${having("c.relreplident <> 'n'")}), ('full replica identity', ${having("c.relreplident = 'f'")}),
           ('rows', ${having('c.relispopulated')}), ('options', CASE c.relkind WHEN 'v' THEN concat(c.reloptions) END)`,
   `SELECT 'policies', COALESCE(string_agg(policy, ';' ORDER BY policy), '') FROM pg_policy,
-          concat_ws(' ', polcmd, polpermissive, polroles, pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid)) AS policy
+          concat_ws(' ', polcmd, polpermissive, polroles::regrole[], pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid)) AS policy
     WHERE polrelid = c.oid`,
   `SELECT 'parent ' || inhparent::regclass, '' FROM pg_inherits WHERE inhrelid = c.oid AND NOT c.relispartition`,
   rights('c.relacl', 'c.relowner'),

@@ -136,6 +136,8 @@ export class ScratchServer {
 
   private runOn(database: string): Run {
     const settings: Settings = { ...this.run.settings, target: { ...this.run.settings.target, database } };
+    // To MariaDB the history's schema is another database, and that one is no scratch database.
+    if (settings.target.namedMariadb) settings.tableSchema = undefined;
     return { ...this.run, settings };
   }
 }

@@ -64,4 +64,9 @@ async function startPostgres({
   return { ...server, address, bin, data, socket: dir };
 }
 
-module.exports = { debianBin, startPostgres };
+/** The server's own. The copy from npm has none, and one in a container is out of reach. */
+function findPgDump(bin = fromCondaForge('postgresql', 17)) {
+  return bin && existsSync(join(bin, 'pg_dump')) ? join(bin, 'pg_dump') : undefined;
+}
+
+module.exports = { debianBin, findPgDump, startPostgres };

@@ -5,7 +5,7 @@ const { queryOnce } = require('../servers/client');
 const { hasMariadb, startMariadb } = require('../servers/mariadb');
 const { startMysql } = require('../servers/mysql');
 const { hasPgbouncer } = require('../servers/pgbouncer');
-const { startPostgres } = require('../servers/postgres');
+const { findPgDump, startPostgres } = require('../servers/postgres');
 const { quickestFolder } = require('../servers/process');
 const { installHelm } = require('./helm');
 
@@ -38,7 +38,12 @@ module.exports = async () => {
   const started = await Promise.allSettled(['postgres', 'mysql'].map(start));
   const [postgres, mysql] = started.map(({ value }) => value);
   globalThis.servers = [postgres, mysql].filter(Boolean);
+  const pgDump = postgres && findPgDump(postgres.bin);
+  if (pgDump) postgres.address.pgDump = pgDump;
   globalThis.skipped = [
+    postgres &&
+      !pgDump &&
+      'NO PG_DUMP: the PostgreSQL tests of dump and squash are SKIPPED. Install micromamba or postgresql.',
     !mysql && 'NO MYSQL: every MySQL test is SKIPPED. Install mariadb-server, or start a container engine.',
     mysql &&
       !hasMariadb &&

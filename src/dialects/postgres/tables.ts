@@ -249,6 +249,8 @@ export class PostgresTables implements Tables {
         : `relname = ${table} AND (
       SELECT source NOT IN ('client', 'session') AND (relowner::regrole::text = pg_catalog.quote_ident(current_user) OR (source = 'database' AND ${home} <> current_user))
         FROM pg_catalog.pg_settings WHERE name = 'search_path')`;
+    // Beside a tenant are thousands of others, and each has a history of that name.
+    const isNamesake = settings.isTenantSchema ? 'false' : `relname = ${table}`;
     const rows = await this.main.query<{
       key: string;
       nspname: string;
@@ -262,7 +264,7 @@ export class PostgresTables implements Tables {
          FROM (SELECT '"' || replace(nspname, '"', '""') || '"."' || replace(relname, '"', '""') || '"' AS key, nspname, relname, relowner,
                       pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AS is_readable
                  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-                WHERE relkind IN ('r', 'p') AND (relname = ${table} OR nspname = ${home} OR nspname = ANY (pg_catalog.current_schemas(false))
+                WHERE relkind IN ('r', 'p') AND (${isNamesake} OR nspname = ${home} OR nspname = ANY (pg_catalog.current_schemas(false))
                                                  OR nspname = ${literal(settings.schema ?? '')})) one
         WHERE key <> ${literal(this.history)} AND relname NOT IN (${OWN_NAMES})`,
     );

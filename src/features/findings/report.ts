@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError, messageOf, shorten } from '../../base/errors';
 import type { Settings } from '../../config/settings';
+import type { Run } from '../../context/run';
 import { count, listSome } from '../../log/log';
 import { type Finding, grouped } from './finding';
 
@@ -20,6 +21,19 @@ export function writeReport({ report, cwd }: Settings, markdown: () => string): 
       'Give --report a file in a folder that this user may write to.',
     );
   }
+}
+
+/** Writes the file that a command is there to make. */
+export function writeOutput({ settings, log }: Run, path: string, text: string): void {
+  try {
+    writeFileSync(resolve(settings.cwd, path), text);
+  } catch (error) {
+    throw new InputError(
+      `Cannot write ${path}: ${messageOf(error)}`,
+      'Name a file in a folder that this user may write to.',
+    );
+  }
+  log.info('file.created', `Wrote ${path}`, { path });
 }
 
 /** The head, and as many of the sections as there is room for. */

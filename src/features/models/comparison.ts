@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Run } from '../../context/run';
 import { listMigrations } from '../../migrations/folder';
 import { type MigratedDatabase, withMigrated } from '../../schema/migrated-database';
+import { withoutOldWarnings } from '../../schema/rebuilt';
 import type { Schema } from '../../schema/schema';
 import { withScratchServer } from '../../schema/scratch-server';
 import { compare } from './compare/compare';
@@ -29,12 +30,9 @@ export async function withComparison<T>(
   // A new project has models before it has its first migration, or a folder for it.
   const isNew = settings.fromModels && !existsSync(settings.dir);
   const files = isNew ? [] : listMigrations({ ...settings, allowEmpty: true }, log);
-  // The runner's warnings about old files are for a real run, and here would hide the findings.
-  const warn: Run['log']['warn'] = (event, ...rest) =>
-    log[event.startsWith('scratch.') ? 'warn' : 'debug'](event, ...rest);
   const reading = new ModelReading(run, findsComputed);
   try {
-    return await withScratchServer({ ...run, log: { ...log, warn } }, (server) =>
+    return await withScratchServer(withoutOldWarnings(run), (server) =>
       withMigrated(server, files, async (migrated) => {
         const source = new ModelsSource(migrated, reading.tables);
         const [built, models] = [await migrated.read(), await source.read()];

@@ -27,7 +27,8 @@ export function compareWithBase({ settings }: Run, files: MigrationFile[], baseD
   const merged = base.map((old) => {
     const same = byStem.get(old.stem);
     // The copy here finds its helpers and packages, which the base's may not.
-    if (same?.name === old.name && same.checksum === old.checksum && undoOf(same) === undoOf(old)) return same;
+    const hasSameUndo = same && (same.isPruned || old.isPruned || undoOf(same) === undoOf(old));
+    if (hasSameUndo && same.name === old.name && same.checksum === old.checksum) return same;
     const twin = same ? -1 : added.findIndex(({ checksum }) => checksum === old.checksum);
     const now = same ?? (twin < 0 ? undefined : added.splice(twin, 1)[0]);
     const what = !now ? 'removed' : now.name === old.name ? 'edited' : `renamed to ${now.name}`;

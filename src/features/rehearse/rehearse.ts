@@ -89,7 +89,8 @@ async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch):
 }
 
 function cutAt(files: MigrationFile[], from: string | undefined): Branch {
-  const start = from === undefined ? 0 : files.indexOf(findMigration(files, from)) + 1;
+  const asked = from === undefined ? 0 : files.indexOf(findMigration(files, from)) + 1;
+  const start = Math.max(asked, files.findLastIndex(({ isPruned }) => isPruned) + 1);
   return { merged: files.slice(0, start), added: files.slice(start), findings: new Map() };
 }
 

@@ -3,11 +3,10 @@
  * sees it, and go when that tenant does. So it is made in the shared schema, and no tenant's file drops it.
  */
 import { MigrationFailedError } from '../../base/errors';
+import { EXTENSIONS_LOCK } from '../../dialects/postgres/extensions-lock';
 import { identifier, literal } from '../../dialects/postgres/sql';
 import type { AttemptView } from '../../execute/interceptor';
 import type { Statement } from '../../sql/statement';
-
-const EXTENSIONS_LOCK = '1819239275, 1702392933';
 
 const hasExtension = ({ facts }: Statement): boolean => Boolean(facts.createsExtensions ?? facts.dropsExtension);
 

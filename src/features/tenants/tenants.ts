@@ -2,14 +2,24 @@ import { InputError } from '../../base/errors';
 import type { Features } from '../../commands/features';
 import type { Run } from '../../context/run';
 import { count } from '../../log/log';
-import { selectTenants } from './listing';
+import { type Selection, selectTenants } from './listing';
 import { Server } from './server';
 import { areSchemas } from './tenant';
 
-/** Any command that takes tenants. */
-export async function onTenants(run: Run, features: Features): Promise<void> {
-  const { settings, log } = run;
+/** Any command of the core that takes tenants. */
+export function onTenants(run: Run, features: Features): Promise<void> {
+  const { action } = run.settings;
   const started = Date.now();
+  return withTenants(run, async (selection, server) => {
+    const tenants = [...selection.canaries, ...selection.others];
+    if (action === 'status') await (await import('./status')).statusOfTenants(run, tenants, server, features);
+    else if (action === 'wait') await (await import('./wait')).waitForTenants(run, tenants, server);
+    else await new (await import('./tenants-run')).TenantsRun(run, selection, server, started).carryOut();
+  });
+}
+
+export async function withTenants<T>(run: Run, work: (selection: Selection, server: Server) => Promise<T>): Promise<T> {
+  const { settings, log } = run;
   if (areSchemas(settings) && (settings.schema ?? settings.reading.namesTableSchema)) {
     throw new InputError(
       'Each tenant is a schema, with its history in it, so DB_SCHEMA and MIGRATE_TABLE_SCHEMA cannot be used.',
@@ -26,10 +36,7 @@ export async function onTenants(run: Run, features: Features): Promise<void> {
     const share = settings.shard ? ` in shard ${settings.shard.index}/${settings.shard.total}` : '';
     const canaries = selection.canaries.map(({ name }) => name);
     log.info('tenants.found', `${count(tenants.length, 'tenant')}${share}`, { count: tenants.length, canaries });
-
-    if (settings.action === 'status') await (await import('./status')).statusOfTenants(run, tenants, server, features);
-    else if (settings.action === 'wait') await (await import('./wait')).waitForTenants(run, tenants, server);
-    else await new (await import('./tenants-run')).TenantsRun(run, selection, server, started).carryOut();
+    return await work(selection, server);
   } finally {
     await server.close();
   }

@@ -31,7 +31,9 @@ onBothEngines((engine) => {
     const loadedBy = async () => {
       expect(await app.runProcess('', { NODE_OPTIONS: '--require ./spy.js' })).toExit(0);
       const paths = readFileSync(join(app.dir, 'loaded'), 'utf8');
-      expect(paths).not.toMatch(/features\/(tenants|schemas|rollout)|tenant-worker/);
+      expect(paths).not.toMatch(
+        /features\/(tenants|schemas|rollout|dump|drift|preview|squash)|tenant-worker|dist\/schema\/|load-checkpoint/,
+      );
       return PACKAGES.filter((name) => paths.includes(`node_modules/${name}/`));
     };
     expect(await loadedBy()).toEqual([

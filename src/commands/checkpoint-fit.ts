@@ -1,0 +1,97 @@
+// Whether a checkpoint would give this database what its files would.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { sha256 } from '../base/sha256';
+import type { Settings } from '../config/settings';
+import { type Engine, RESUME_KEY } from '../database/engine';
+import { isMariadb } from '../dialects/mysql/version';
+import type { Migration } from '../history/survey';
+import type { Checkpoint } from '../migrations/checkpoint';
+import { checksumOf } from '../migrations/text';
+import { OWN_TABLES } from '../sql/metadata-tables';
+
+export const CREATES_EXTENSION = /^CREATE EXTENSION .*;$/gm;
+
+/** What a checkpoint depends on in a database and its run. */
+export type Surroundings = Pick<Checkpoint, 'dialect' | 'server' | 'schema' | 'collation' | 'settings'>;
+
+export function serverOf({ version, hasTransactionalDdl }: Engine): string {
+  const product = hasTransactionalDdl ? 'PostgreSQL' : isMariadb(version) ? 'MariaDB' : 'MySQL';
+  return `${product} ${/\d+/.exec(version)![0]}`;
+}
+
+/** On PostgreSQL: the schema in which a table lands if its file names none. */
+export async function homeSchemaOf({ schema, tableSchema }: Settings, { main, tables }: Engine): Promise<string> {
+  if (schema ?? !tableSchema) return schema ?? tables.schema!;
+  return String((await main.query('SELECT current_schema::text AS name'))[0]!.name);
+}
+
+export async function surroundingsOf(settings: Settings, engine: Engine): Promise<Surroundings> {
+  const { dialect } = settings.target;
+  const { define, schema, searchPath, quoteIdentifiers, timezone } = settings.sequelizeOptions;
+  const place = settings.isTenantSchema ? {} : { schema, searchPath };
+  const options = { define: { ...(define as object) }, ...place, quoteIdentifiers, timezone };
+  const known = {
+    dialect,
+    server: serverOf(engine),
+    settings: sha256(JSON.stringify([settings.legacyOptions, options])),
+  };
+  if (dialect === 'postgres') return { ...known, schema: await homeSchemaOf(settings, engine) };
+  return { ...known, collation: String((await engine.main.query('SELECT @@collation_database AS name'))[0]!.name) };
+}
+
+/** @param migrations are all that have a file, in the order of their names. */
+export function whyStale({ files, sql, checksum }: Checkpoint, migrations: Migration[]): string | undefined {
+  if (sha256(sql) !== checksum) return 'it has been edited';
+  for (const [at, { name, checksum }] of files.entries()) {
+    const here = migrations[at]?.file;
+    if (!here || here.name > name) return `${name} is no longer here`;
+    if (here.name < name) return `${here.name} is new among its files`;
+    if (here.checksum !== checksum) return `${name} has been edited`;
+  }
+  return undefined;
+}
+
+/** With one of these, it cannot be loaded at all. */
+export async function whyUnfit(
+  checkpoint: Checkpoint,
+  here: Surroundings,
+  settings: Settings,
+  engine: Engine,
+): Promise<string | undefined> {
+  if (checkpoint.dialect !== here.dialect) return `it was made on ${checkpoint.server}`;
+  if (await hasTables(here, engine)) return 'the database has tables';
+  if (here.schema === checkpoint.schema && !settings.isTenantSchema) return undefined;
+  if (!checkpoint.isPortable)
+    return `it serves only the schema ${checkpoint.schema}, which its files name or depend on`;
+  // Its extensions are in `public`. A file puts them there too only for a tenant whose shared schema that is.
+  const sharesPublic = settings.isTenantSchema && settings.sharedSchema === 'public';
+  return !sharesPublic && checkpoint.sql.match(CREATES_EXTENSION)
+    ? 'its extensions would be in another schema'
+    : undefined;
+}
+
+/** With one of these, the files might build something else. It counts only for as long as they are there to be run. */
+export function whyInDoubt(checkpoint: Checkpoint, here: Surroundings, { dir }: Settings): string | undefined {
+  const [[madeOn, madeMajor], [product, major]] = [checkpoint.server.split(' '), here.server.split(' ')];
+  if (madeOn !== product || Number(madeMajor) > Number(major)) return `it was made on ${checkpoint.server}`;
+  if (checkpoint.collation !== here.collation) return `it was made for the collation ${checkpoint.collation}`;
+  if (checkpoint.settings !== here.settings) {
+    return 'it was made with another MIGRATE_LEGACY_OPTIONS, or with other options in the config file';
+  }
+  const edited = checkpoint.helpers.find(
+    ({ name, checksum }) => !existsSync(join(dir, name)) || checksumOf(join(dir, name)) !== checksum,
+  );
+  return edited && `${edited.name}, which its files use, has changed`;
+}
+
+async function hasTables({ schema }: Surroundings, { main, tables }: Engine): Promise<boolean> {
+  if (schema === undefined) return (await tables.lookAround()).tables.some((name) => !OWN_TABLES.includes(name));
+  const ours = [tables.historyName, RESUME_KEY, ...OWN_TABLES].map((name) => tables.literal(name)).join();
+  const rows = await main.query(
+    `SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+      WHERE nspname = ${tables.literal(schema)} AND relkind IN ('r', 'p') AND relname NOT IN (${ours})
+        AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE objid = c.oid AND deptype = 'e') LIMIT 1`,
+  );
+  return rows.length > 0;
+}

@@ -1,0 +1,171 @@
+import {
+  detailsOf,
+  HalfAppliedError,
+  HistoryMismatchError,
+  ignore,
+  LockstepError,
+  messageOf,
+  MigrationFailedError,
+} from '../base/errors';
+import type { Run } from '../context/run';
+import { EXTENSIONS_LOCK } from '../dialects/postgres/extensions-lock';
+import type { Plan } from '../execute/step';
+import { resolveCommand } from '../history/checks';
+import type { Database } from '../history/database';
+import type { JournalEntry } from '../history/journal';
+import { isApplied, type Migration, type Survey } from '../history/survey';
+import { count, formatDuration } from '../log/log';
+import { ANY_SCHEMA, CHECKPOINT, type Checkpoint, MYSQL_DELIMITER, readCheckpoint } from '../migrations/checkpoint';
+import { CREATES_EXTENSION, surroundingsOf, whyInDoubt, whyStale, whyUnfit } from './checkpoint-fit';
+import { lookLocked } from './look';
+
+/**
+ * For an `up` on an empty history, under the run lock. It loads the folder's checkpoint if that fits, and gives what is left
+ * of the plan. Otherwise the plan stays as it is.
+ */
+export async function startFromCheckpoint(run: Run, database: Database, plan: Plan): Promise<Plan> {
+  const { settings, log } = run;
+  const { survey, migrations } = plan;
+  const checkpoint = readCheckpoint(settings.dir);
+  const isNeeded = migrations.some(({ file }) => file!.isPruned);
+  const passOver = (why: string): Plan => {
+    const remedy = 'Make it again with "lockstep squash", or delete it.';
+    if (!isNeeded)
+      log.warn('checkpoint.passed-over', `Running the files and not ${CHECKPOINT}, since ${why}.`, { remedy });
+    if (!isNeeded) return plan;
+    throw new HistoryMismatchError(
+      `The first migrations have been pruned, and ${CHECKPOINT} cannot stand in for them, since ${why}.`,
+      'Put that right, or use a version that still has the files. A new file needs a name that sorts after the pruned ones.',
+    );
+  };
+  if (!checkpoint) return passOver('it is damaged, or of a newer version of Lockstep');
+
+  const inFolder = survey.migrations.filter(({ file }) => file);
+  const stale = whyStale(checkpoint, inFolder);
+  if (stale) return passOver(stale);
+  const covered = inFolder.slice(0, checkpoint.files.length);
+  // An option such as --to has asked for less, or for another order.
+  if (!covered.every((migration, at) => (isNeeded ? migrations.includes(migration) : migrations[at] === migration))) {
+    return plan;
+  }
+  const here = await surroundingsOf(settings, database.engine);
+  const why =
+    (await whyUnfit(checkpoint, here, settings, database.engine)) ??
+    (isNeeded ? undefined : whyInDoubt(checkpoint, here, settings));
+  if (why) return passOver(why);
+
+  try {
+    await loadCheckpoint(run, database, checkpoint, { survey, migrations: covered }, here.schema);
+  } catch (error) {
+    if (isNeeded || !(error instanceof MigrationFailedError)) throw error;
+    return passOver(`that failed: ${error.details.database?.message}`);
+  }
+  const after = await lookLocked(
+    database,
+    inFolder.map(({ file }) => file!),
+  );
+  const byStem = new Map(after.migrations.map((migration) => [migration.stem, migration]));
+  const rest = migrations.map(({ stem, installUntil }) => Object.assign(byStem.get(stem)!, { installUntil }));
+  return { ...plan, survey: after, migrations: rest.filter((migration) => !isApplied(migration)) };
+}
+
+/** Records every migration that it stands for, as if this run had applied each. @param schema is for PostgreSQL. */
+export async function loadCheckpoint(
+  run: Run,
+  database: Database,
+  checkpoint: Checkpoint,
+  { survey, migrations }: { survey: Survey; migrations: Migration[] },
+  schema: string | undefined,
+): Promise<void> {
+  const { store, engine } = database;
+  const started = new Date();
+  await engine.sessionDriver.configure();
+  await store.prepare(survey, migrations);
+  run.stop.throwIfRequested();
+  const entries = migrations.map((each) => ({
+    ...store.entryFor(each),
+    started_at: started.toISOString(),
+    duration_ms: 0,
+  }));
+  const records = [
+    ...store.recordAllApplied(migrations, entries),
+    ...store.changes.addAll(migrations, 'applied', 'applied'),
+  ];
+  if (schema === undefined) await loadOnMysql(run, database, checkpoint, records, entries[0]!);
+  else await loadOnPostgres(run, database, checkpoint, records, schema);
+
+  const names = migrations.map(({ name }) => name);
+  const durationMs = Date.now() - started.getTime();
+  run.outcome.applied.push(...names);
+  const message = `Loaded ${CHECKPOINT} in place of ${count(names.length, 'migration')} (${formatDuration(durationMs)})`;
+  run.log.info('checkpoint.loaded', message, { migration: names.at(-1), count: names.length, durationMs });
+}
+
+/** One transaction has the whole of it, with the history. */
+async function loadOnPostgres(
+  { settings, secrets }: Run,
+  { engine, store }: Database,
+  { sql, isPortable }: Checkpoint,
+  records: string[],
+  schema: string,
+): Promise<void> {
+  const [row] = await engine.main.query(`SELECT pg_catalog.quote_ident(${engine.tables.literal(schema)}) AS name`);
+  const text = isPortable ? sql.replaceAll(`${ANY_SCHEMA}.`, () => `${String(row!.name)}.`) : sql;
+  try {
+    // Tenants that are loaded side by side would each try to make them.
+    const extensions = settings.isTenantSchema && text.match(CREATES_EXTENSION);
+    const inTurn = `SET LOCAL lock_timeout = 0; SELECT pg_catalog.pg_advisory_xact_lock(${EXTENSIONS_LOCK})`;
+    if (extensions) await store.write([inTurn, ...extensions]);
+    await store.write(['SET LOCAL check_function_bodies = false', text, ...records]);
+  } catch (error) {
+    const { database } = detailsOf(error);
+    if (error instanceof LockstepError || !database) throw error;
+    secrets.noteFailure(error, text);
+    const remedy = 'Correct what the server says, and run it again.';
+    throw new MigrationFailedError(`${CHECKPOINT} failed and left nothing behind: ${messageOf(error)}`, remedy, {
+      database,
+    });
+  }
+}
+
+/** No schema change can be rolled back, so the first migration is marked until all are recorded. */
+async function loadOnMysql(
+  { settings, secrets }: Run,
+  { engine, store }: Database,
+  { sql }: Checkpoint,
+  records: string[],
+  first: JournalEntry,
+): Promise<void> {
+  const mark: JournalEntry = {
+    ...first,
+    state: 'applying',
+    duration_ms: null,
+    last_statement: `(all of ${CHECKPOINT})`,
+  };
+  await store.write(store.putEntries([mark]));
+  for (const [at, statement] of sql
+    .split(MYSQL_DELIMITER)
+    .filter((text) => text.trim())
+    .entries()) {
+    try {
+      await engine.main.query(statement);
+    } catch (error) {
+      secrets.noteFailure(error, statement);
+      await store
+        .write([
+          store.updateMark(mark.name, {
+            statements_done: at,
+            last_statement: mark.last_statement,
+            error: secrets.redact(messageOf(error)),
+          }),
+        ])
+        .catch(ignore);
+      throw new HalfAppliedError(
+        `${CHECKPOINT} is half-applied: ${messageOf(error)}`,
+        `The database was empty. Make it anew, or drop what is in it now and run "${resolveCommand(mark.name, 'pending', settings)}".`,
+        { migration: mark.name, database: detailsOf(error).database },
+      );
+    }
+  }
+  await store.write(records);
+}

@@ -1,0 +1,92 @@
+// A MySQL database as the statements of its own SHOW CREATE.
+import type { Engine } from '../../database/engine';
+import { describe, type Described } from '../../schema/mysql-rows';
+import { OWN_TABLES } from '../../sql/metadata-tables';
+
+const DEFINER = / DEFINER=`(?:[^`]|``)*`(?:@`[^`]*`)?/;
+export const COUNTER = /(?<=^\).*) AUTO_INCREMENT=\d+/m;
+// In this session the server spells and reads every definition and value alike, whatever its own settings are.
+const PLAIN_SESSION = [
+  'SET @lockstep_mode = @@sql_mode, @lockstep_zone = @@time_zone, @lockstep_checks = @@foreign_key_checks',
+  "SET sql_mode = 'NO_AUTO_VALUE_ON_ZERO', time_zone = '+00:00', foreign_key_checks = 0",
+];
+const USUAL_SESSION =
+  'SET sql_mode = @lockstep_mode, time_zone = @lockstep_zone, foreign_key_checks = @lockstep_checks';
+
+/** The statements that fill a table. */
+export type Fill = (table: string) => Promise<string[]>;
+
+export async function inPlainSession<T>({ main }: Engine, work: () => Promise<T>): Promise<T> {
+  for (const sql of PLAIN_SESSION) await main.query(sql);
+  const result = await work();
+  await main.query(USUAL_SESSION);
+  return result;
+}
+
+/** The statements that build the database, without Lockstep's own tables. The rows go in before any trigger is there. */
+export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> {
+  const { main, tables } = engine;
+  const [session] = await main.query<{ mode: string; name: string }>('SELECT @@sql_mode AS mode, DATABASE() AS name');
+  const list = (view: string, owner: string, order: string): Promise<Described[]> =>
+    describe(main, `information_schema.${view} WHERE ${owner}_schema = DATABASE() ORDER BY ${order}`);
+  const show = async (word: string, name: string): Promise<string> => {
+    const [row] = await main.query(`SHOW CREATE ${word} ${tables.identifier(name)}`);
+    const [, text] = Object.entries(row!).find(([column]) => /^(?:Create (?!d)|SQL Original)/.test(column))!;
+    return String(text)
+      .replace(DEFINER, '')
+      .replaceAll(`${tables.identifier(session!.name)}.`, '');
+  };
+  // A routine keeps the mode in which it was made. That is the loading session's, unless its file had set another.
+  const inMode = (mode = ''): string =>
+    `SET sql_mode = ${mode === session!.mode ? '@lockstep_mode' : tables.literal(mode)}`;
+
+  return inPlainSession(engine, async () => {
+    const ours = [tables.historyName.toLowerCase(), ...OWN_TABLES];
+    const all = (await list('tables', 'table', 'CAST(table_name AS BINARY)')).filter(
+      ({ table_name }) => !ours.includes(table_name!.toLowerCase()),
+    );
+    const namesOf = (type: RegExp): string[] =>
+      all.filter((row) => type.test(row.table_type!)).map((row) => row.table_name!);
+    const statements = [...PLAIN_SESSION];
+    for (const name of namesOf(/SEQUENCE/)) statements.push(await show('SEQUENCE', name));
+    for (const name of namesOf(/TABLE|VERSIONED/)) statements.push(await show('TABLE', name));
+    for (const name of fill ? namesOf(/SEQUENCE|TABLE|VERSIONED/) : []) statements.push(...(await fill!(name)));
+
+    for (const row of await list('routines', 'routine', 'routine_type, CAST(routine_name AS BINARY)')) {
+      statements.push(inMode(row.sql_mode), await show(row.routine_type!, row.routine_name!));
+    }
+    const views = new Map<string, string>();
+    for (const name of namesOf(/VIEW/)) views.set(tables.identifier(name), await show('VIEW', name));
+    if (views.size) statements.push("SET sql_mode = ''", ...inOrderOfUse(views));
+    const byTable = 'CAST(event_object_table AS BINARY), action_timing, event_manipulation, action_order';
+    for (const row of await list('triggers', 'trigger', byTable)) {
+      statements.push(inMode(row.sql_mode), await show('TRIGGER', row.trigger_name!));
+    }
+    for (const row of await list('events', 'event', 'CAST(event_name AS BINARY)')) {
+      const text = await show('EVENT', row.event_name!);
+      // Without a start of its own, an event starts when it is made.
+      statements.push(inMode(row.sql_mode), row.starts === row.created ? text.replace(/ STARTS '[^']*'/, '') : text);
+    }
+    return [...statements, USUAL_SESSION];
+  });
+}
+
+/** A view comes after those that it reads from. @param views are by their quoted names. */
+function inOrderOfUse(views: Map<string, string>): string[] {
+  const [seen, ordered] = [new Set<string>(), [] as string[]];
+  const visit = (name: string): void => {
+    if (seen.has(name)) return;
+    seen.add(name);
+    const text = views.get(name)!;
+    const sources = text.slice(text.indexOf(' AS '));
+    for (const other of views.keys())
+      if (new RegExp(`(?:from|join) \\(*${escape(other)}`, 'i').test(sources)) visit(other);
+    ordered.push(text);
+  };
+  for (const name of views.keys()) visit(name);
+  return ordered;
+}
+
+function escape(text: string): string {
+  return text.replace(/[^\w\x80-\uffff]/g, '\\$&');
+}

@@ -1,0 +1,138 @@
+import { messageOf } from '../../base/errors';
+import type { Query, Sent, SessionDriver } from '../../database/session-driver';
+import type { Answered, AttemptView, Interceptor, Outgoing } from '../../execute/interceptor';
+import { listSome } from '../../log/log';
+import type { SchemaObject } from '../../schema/schema';
+import { isTransactionControl } from '../../sql/facts';
+import { tokensOf } from '../../sql/tokens';
+import { withValues } from './values';
+
+// Weakest first. A plain read's lock stands in nobody's way.
+const MODES = {
+  RowShareLock: 'ROW SHARE',
+  RowExclusiveLock: 'ROW EXCLUSIVE',
+  ShareUpdateExclusiveLock: 'SHARE UPDATE EXCLUSIVE',
+  ShareLock: 'SHARE',
+  ShareRowExclusiveLock: 'SHARE ROW EXCLUSIVE',
+  ExclusiveLock: 'EXCLUSIVE',
+  AccessExclusiveLock: 'ACCESS EXCLUSIVE',
+};
+
+/** A comment that no name or message can break out of. */
+export function comment(text: string): string {
+  return `-- ${text.replace(/[\r\n]+/g, ' ')}`;
+}
+
+/** Writes down what one file sends, with the transactions that Lockstep puts around it. */
+export class FilePlan implements Interceptor {
+  readonly name: string;
+  private readonly lines: string[] = [];
+  /** The tables whose rows have come back to the file. */
+  private readonly read = new Set<string>();
+  /** For each session whose transaction is open in the plan, the locks that have been named in it. */
+  private readonly open = new Map<SessionDriver, Set<string>>();
+  private readonly held = new Map<SessionDriver, string[] | undefined>();
+  private readonly sessions: SessionDriver[] = [];
+  private session = 0;
+
+  /** @param older are the tables that the database has now. Nobody waits for a lock on a new one. */
+  constructor(
+    private readonly attempt: AttemptView,
+    private readonly older: SchemaObject[],
+  ) {
+    this.name = attempt.step.migration.name;
+  }
+
+  /** Why it may send other SQL to the real database. */
+  get whyItMayDiffer(): string | undefined {
+    const { script } = this.attempt.step;
+    if (script.backfill) return 'It is a backfill, which sends such statements for each batch of rows.';
+    if (script.externalAccess) {
+      return `It ${script.externalAccess}, and what it sends over another connection is not shown.`;
+    }
+    return this.read.size && !script.isSql ? `It reads rows of ${listSome([...this.read])}.` : undefined;
+  }
+
+  text(): string {
+    const { step } = this.attempt;
+    const why = this.whyItMayDiffer;
+    const head = [
+      comment(`${this.name}${step.migration.file!.isPostDeploy ? ', after the rollout' : ''}`),
+      ...(why ? [comment(`DEPENDS ON ROWS, so its SQL may differ. ${why}`)] : []),
+    ];
+    const body = [...this.lines, ...[...this.open.keys()].map(() => 'COMMIT;')];
+    return [...head, ...(body.length ? body : [comment('It sends nothing.')])].join('\n');
+  }
+
+  /** Only in an open transaction does the server still show the statement's locks. */
+  async send({ driver }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
+    const sent = await next();
+    const isSeen = driver.status === 'open' && this.attempt.database.engine.hasTransactionalDdl;
+    this.held.set(driver, isSeen ? await this.locksHeld(driver) : undefined);
+    return sent;
+  }
+
+  answered({ driver, query, how, outcome, error }: Answered): void {
+    const { facts } = query;
+    const { dialect } = this.attempt.parser;
+    if (outcome === 'refused' || outcome === 'busy') return;
+    // Sequelize's own questions to the catalog read no table.
+    if (facts.kind === 'read' && facts.reads.length === 0) return;
+    const sql = withValues(query, dialect).trim();
+    if (outcome !== 'done') {
+      return void this.lines.push(comment(`Fails, and the file goes on (${messageOf(error)}): ${sql}`));
+    }
+    const givesRows = facts.isSelect ?? (facts.kind === 'read' || tokensOf(query.text, dialect).includes('returning'));
+    for (const { name } of givesRows ? [...facts.reads, ...facts.writes] : []) this.read.add(name);
+
+    this.noteSession(driver);
+    const isInTransaction = driver.status !== 'none' && how !== 'send-single' && how !== 'check-commit';
+    if (isInTransaction && !this.open.has(driver)) {
+      this.open.set(driver, new Set());
+      if (!isTransactionControl(facts)) this.lines.push('BEGIN;');
+    }
+    const named = this.open.get(driver) ?? new Set();
+    const locks = (this.held.get(driver) ?? this.locksNamedBy(query)).filter((lock) => !named.has(lock));
+    for (const lock of locks) named.add(lock);
+    if (locks.length) this.lines.push(comment(`Locks ${locks.join(', ')}`));
+    // Its last line may be a comment, which would swallow the semicolon.
+    this.lines.push(sql.endsWith(';') ? sql : `${sql}${/(?:--|#).*$/.test(sql) ? '\n' : ''};`);
+    if (query.copyData !== undefined) this.lines.push(`${query.copyData}\\.`);
+    if (!isInTransaction || facts.kind === 'commit') this.open.delete(driver);
+  }
+
+  committed(driver: SessionDriver): void {
+    if (!this.open.delete(driver)) return;
+    this.noteSession(driver);
+    this.lines.push('COMMIT;');
+  }
+
+  private noteSession(driver: SessionDriver): void {
+    if (!this.sessions.includes(driver)) this.sessions.push(driver);
+    const session = this.sessions.indexOf(driver);
+    if (session !== this.session) this.lines.push(comment(`On its connection number ${session + 1}:`));
+    this.session = session;
+  }
+
+  private async locksHeld({ connection }: SessionDriver): Promise<string[]> {
+    const rows = await connection.query<{ id: string; mode: string }>(
+      `SELECT relation::text AS id, mode FROM pg_catalog.pg_locks WHERE pid = pg_catalog.pg_backend_pid() AND locktype = 'relation'`,
+    );
+    return this.older.flatMap(({ id, name }) => {
+      const modes = rows.filter((row) => row.id === String(id)).map(({ mode }) => mode);
+      const strongest = Object.entries(MODES).findLast(([mode]) => modes.includes(mode));
+      return strongest ? `${name} (${strongest[1]})` : [];
+    });
+  }
+
+  private locksNamedBy({ facts }: Query): string[] {
+    const isOlder = (name: string): boolean =>
+      this.older.some(({ bare }) => bare?.toLowerCase() === name.toLowerCase());
+    const isMysql = this.attempt.parser.dialect === 'mysql';
+    const locks = [
+      ...facts.locks.map(({ table, mode }) => ({ name: table.name, mode: isMysql ? 'metadata lock' : mode })),
+      ...facts.writes.map(({ name }) => ({ name, mode: isMysql ? 'the rows that it goes through' : 'ROW EXCLUSIVE' })),
+    ];
+    return [...new Set(locks.filter(({ name }) => isOlder(name)).map(({ name, mode }) => `${name} (${mode})`))];
+  }
+}
