@@ -93,8 +93,9 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
 async function carryOut(run: Run, features: Features): Promise<void> {
   const { settings } = run;
   // `drift` goes through its tenants itself, since they share what it builds.
-  if (hasTenants(settings) && settings.action !== 'drift')
+  if (hasTenants(settings) && settings.action !== 'drift') {
     return (await import('../features/tenants/tenants')).onTenants(run, features);
+  }
   const seeds = settings.seed || settings.seeders ? await import('../features/seeds/seeds') : undefined;
   const models = settings.fromModels ? await import('../features/models/create') : undefined;
   const handler = settings.seed ? seeds!.upAndSeed : (models?.createFromModels ?? (await HANDLERS[settings.action]()));

@@ -62,8 +62,9 @@ export async function whyUnfit(
   if (checkpoint.dialect !== here.dialect) return `it was made on ${checkpoint.server}`;
   if (await hasTables(here, engine)) return 'the database has tables';
   if (here.schema === checkpoint.schema && !settings.isTenantSchema) return undefined;
-  if (!checkpoint.isPortable)
+  if (!checkpoint.isPortable) {
     return `it serves only the schema ${checkpoint.schema}, which its files name or depend on`;
+  }
   // Its extensions are in `public`. A file puts them there too only for a tenant whose shared schema that is.
   const sharesPublic = settings.isTenantSchema && settings.sharedSchema === 'public';
   return !sharesPublic && checkpoint.sql.match(CREATES_EXTENSION)

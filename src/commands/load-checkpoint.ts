@@ -30,8 +30,9 @@ export async function startFromCheckpoint(run: Run, database: Database, plan: Pl
   const isNeeded = migrations.some(({ file }) => file!.isPruned);
   const passOver = (why: string): Plan => {
     const remedy = 'Make it again with "lockstep squash", or delete it.';
-    if (!isNeeded)
+    if (!isNeeded) {
       log.warn('checkpoint.passed-over', `Running the files and not ${CHECKPOINT}, since ${why}.`, { remedy });
+    }
     if (!isNeeded) return plan;
     throw new HistoryMismatchError(
       `The first migrations have been pruned, and ${CHECKPOINT} cannot stand in for them, since ${why}.`,

@@ -37,6 +37,8 @@ export interface Settings extends LocalSettings {
   sections: Section[];
   /** The environment, filled in from .env. */
   variables: Environment;
+  /** The process's own, which the files read. A change to them is a change to the process. */
+  processVariables: Environment;
   sequelizeOptions: Config;
   timestampColumns: string[];
   seederPlace: SeederPlace;
@@ -182,6 +184,7 @@ export async function readSettings(
     scratchTarget,
     sections,
     variables: allVariables,
+    processVariables: variables,
     placeFlags: request.placeFlags(section),
   };
 }
@@ -195,8 +198,9 @@ async function chooseScratch(
   secrets: Secrets,
 ): Promise<Target | undefined> {
   const remedy = `Set it to a server of the same kind and version on which databases may be made, such as ${dialect}://user@localhost.`;
-  if (!scratchUrl)
+  if (!scratchUrl) {
     return faults.add(`${command} needs MIGRATE_SCRATCH_URL, since it only reads the database itself.`, remedy);
+  }
   const scratch = await chooseTarget({ ...sources, scratchUrl }, faults, secrets, []);
   return !scratch || scratch.dialect === dialect
     ? scratch
@@ -233,7 +237,7 @@ function withTarget(
   config: Config,
   givenTable: string | undefined,
   faults: Faults,
-): Omit<Settings, 'placeFlags' | 'reading' | 'replicas' | 'sections' | 'variables'> {
+): Omit<Settings, 'placeFlags' | 'processVariables' | 'reading' | 'replicas' | 'sections' | 'variables'> {
   const place = historyPlaceOf(config, target);
   const table = givenTable ?? place.table;
   const tableSchema = local.tableSchema ?? place.tableSchema;

@@ -67,20 +67,20 @@ export function withRebuilt<T>(run: Run, { files, version, schema, ...defaults }
     server.withNew(async (live) => {
       warnOfVersion(run, version, live.database.engine.version);
       const name = settings.schema ?? live.run.settings.target.database;
-      await asTenant(tenant && name, () => applyAll(live, files));
+      await asTenant(run, tenant && name, () => applyAll(live, files));
       return work(live);
     }),
   );
 }
 
 /** Files may read the variable that a tenant's worker sets. */
-export async function asTenant<T>(name: string | undefined, work: () => Promise<T>): Promise<T> {
+export async function asTenant<T>({ settings }: Run, name: string | undefined, work: () => Promise<T>): Promise<T> {
   if (name === undefined) return work();
-  process.env.MIGRATE_TENANT = name;
+  settings.processVariables.MIGRATE_TENANT = name;
   try {
     return await work();
   } finally {
-    delete process.env.MIGRATE_TENANT;
+    delete settings.processVariables.MIGRATE_TENANT;
   }
 }
 

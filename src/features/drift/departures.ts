@@ -1,10 +1,9 @@
 import { shorten } from '../../base/errors';
 import { sha256 } from '../../base/sha256';
+import { TRIGGER_ORDER } from '../../schema/details';
 import { gistOf, pairsOf } from '../../schema/differences';
 import { labelOf, type Schema, type SchemaObject } from '../../schema/schema';
 
-// Roles and the versions of extensions are a server's own, and a materialized view may be refreshed at any time.
-const SERVERS_OWN = ['owner', 'version', 'schema', 'rows'];
 const RIGHT = /^[A-Z]+(?: of .*)? for /;
 const SHORT = 200;
 
@@ -34,19 +33,22 @@ export function departuresOf(expected: Schema, actual: Schema, leniency: Lenienc
     .flatMap(({ expected, actual }): Departure[] => {
       const object = labelOf((expected ?? actual)!);
       if (!expected && added.some((schema) => actual!.name.startsWith(schema))) return [];
-      if (!expected) return [departure('added', object, `is in the database, but no file makes it${shown(actual!)}`)];
-      if (!actual) return [departure('missing', object, `is not in the database${shown(expected)}`)];
+      if (!expected)
+        return [
+          departure('added', object, `is in the database, but no file makes it${shown(actual!)}`, actual!.definition),
+        ];
+      if (!actual) return [departure('missing', object, `is not in the database${shown(expected)}`, '')];
       const changes = changesOf(expected, actual, leniency);
-      if (changes.length === 0) return [];
-      // The digest keeps an accepted change from hiding the next one.
-      const found = departure('changed', object, changes.map(({ says }) => says).join(', and '));
-      return [{ ...found, entry: `${found.entry} (${sha256(changes.map(({ now }) => now).join()).slice(0, 8)})` }];
+      const [says, now] = [changes.map(({ says }) => says).join(', and '), changes.map(({ now }) => now).join()];
+      return changes.length ? [departure('changed', object, says, now)] : [];
     })
     .sort((a, b) => (a.object < b.object ? -1 : 1));
 }
 
-function departure(change: Departure['change'], object: string, says: string): Departure {
-  return { change, object, message: `The ${object} ${says}`, entry: `${change} ${object}`.replace(/\s+/g, ' ') };
+/** @param now is how the database has it. Its digest keeps an accepted change from hiding the next one. */
+function departure(change: Departure['change'], object: string, says: string, now: string): Departure {
+  const entry = `${change} ${object}${now && ` (${sha256(now).slice(0, 8)})`}`.replace(/\s+/g, ' ');
+  return { change, object, message: `The ${object} ${says}`, entry };
 }
 
 function shown({ definition }: SchemaObject): string {
@@ -60,10 +62,11 @@ function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Lenie
   const isTold = changes.length > 0;
   const [wanted, found] = [expected, actual].map(aspectsOf) as [Record<string, string>, Record<string, string>];
   for (const name of new Set([...Object.keys(wanted), ...Object.keys(found)])) {
-    const [then, now] = [wanted[name], found[name]];
+    const [then, now] = name === TRIGGER_ORDER ? inBoth(wanted[name], found[name]) : [wanted[name], found[name]];
     // Whoever runs a server grants rights of their own, such as those of the role that is reading now.
-    const isServers =
-      SERVERS_OWN.includes(name) || (RIGHT.test(name) && (then === undefined || expected.kind === 'schema'));
+    const isGranted = RIGHT.test(name) && (then === undefined || expected.kind === 'schema');
+    // The files may have left a materialized view for the application to fill.
+    const isServers = name === 'owner' || isGranted || (name === 'rows' && then === undefined);
     if (then === now || (isServers && !leniency.isExact) || (isTold && name !== 'comment')) continue;
     const says =
       now === undefined
@@ -74,6 +77,12 @@ function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Lenie
     changes.push({ says, now: `${name} ${now}` });
   }
   return changes;
+}
+
+/** A trigger that only one side has is a difference of its own, and leaves the order of the rest as it is. */
+function inBoth(one = '', other = ''): string[] {
+  const lists = [one, other].map((text) => text.split('\n'));
+  return lists.map((list) => list.filter((item) => lists.every((each) => each.includes(item))).join());
 }
 
 function aspectsOf({ traits, comment, kind }: SchemaObject): Record<string, string> {

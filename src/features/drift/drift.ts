@@ -42,7 +42,9 @@ async function driftOfTenants(run: Run, comparer: Comparer): Promise<void> {
   const largestFirst = [...groups.values()].sort((a, b) => b.tenants.length - a.tenants.length);
   for (const [at, { open, tenants }] of largestFirst.entries()) {
     for (const departure of open) report(run, departure, tenants, at >= MOST_GROUPS_SHOWN);
-    const standing = open.length ? `with ${listSome(open.map(({ entry }) => entry))}` : 'with no drift';
+    const standing = open.length
+      ? `with ${listSome(open.map(({ change, object }) => `${change} ${object}`))}`
+      : 'with no drift';
     for (const name of tenants) standings.set(name, { standing, exitCode: open.length ? 8 : 0 });
   }
   finish(standings);

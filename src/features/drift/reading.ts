@@ -1,7 +1,9 @@
+import { LockTimeoutError } from '../../base/errors';
 import type { Database } from '../../history/database';
+import { type Detail, mysqlDetails, postgresDetails } from '../../schema/details';
 import { mysqlCatalog } from '../../schema/mysql-catalog';
 import { postgresCatalog } from '../../schema/postgres-catalog';
-import { labelOf, type SchemaObject } from '../../schema/schema';
+import { labelOf, type SchemaObject, schemaOf } from '../../schema/schema';
 
 const OF_WHOLE_DATABASE = ['publication', 'server', 'event trigger'];
 
@@ -14,17 +16,36 @@ export interface Scope {
 }
 
 /** It waits only briefly for a table's lock, since it holds the others' meanwhile, and a schema change could queue behind it. */
-export async function readObjects(database: Database, { path, isOneSchema }: Scope): Promise<SchemaObject[]> {
-  const { main, tables, hasTransactionalDdl } = database.engine;
-  if (!hasTransactionalDdl) {
-    await main.query('SET lock_wait_timeout = 1');
-    return mysqlCatalog(database);
+export async function readObjects(database: Database, scope: Scope): Promise<SchemaObject[]> {
+  const { engine } = database;
+  try {
+    if (engine.hasTransactionalDdl) return await postgresObjects(database, scope);
+    await engine.main.query('SET lock_wait_timeout = 1');
+    return withDetails(await mysqlCatalog(database), await mysqlDetails(engine));
+  } catch (error) {
+    if (!engine.isBusy(error)) throw error;
+    throw new LockTimeoutError('Cannot read the schema, since another session has locked a table.', 'Run it again.');
   }
+}
+
+function withDetails(objects: SchemaObject[], details: Detail[]): SchemaObject[] {
+  const schema = schemaOf(objects);
+  for (const { trait, value, ...about } of details) {
+    const object = schema.get(labelOf({ ...about, definition: '' }));
+    if (object && value !== null) object.traits = { ...object.traits, [trait]: value };
+  }
+  return objects;
+}
+
+async function postgresObjects(database: Database, { path, isOneSchema }: Scope): Promise<SchemaObject[]> {
+  const { engine } = database;
+  const { main, tables } = engine;
   const schemas = path.map((name) => tables.identifier(name)).join();
+  const only = isOneSchema ? path[0] : undefined;
   await main.query(
     `BEGIN READ ONLY; SET LOCAL lock_timeout = 1000; SET LOCAL timezone = 'UTC'; SET LOCAL search_path = ${schemas}`,
   );
-  const objects = await postgresCatalog(database, isOneSchema ? path[0] : undefined);
+  const objects = withDetails(await postgresCatalog(database, only), await postgresDetails(engine, only));
   await main.query('ROLLBACK');
   // Lockstep makes these, or finds them there.
   const given = ['lockstep', 'public', tables.schema, path[0]].flatMap((name) => [

@@ -1,5 +1,6 @@
 // A MySQL database as the statements of its own SHOW CREATE.
 import type { Engine } from '../../database/engine';
+import { hasOwnStart } from '../../schema/details';
 import { describe, type Described } from '../../schema/mysql-rows';
 import { OWN_TABLES } from '../../sql/metadata-tables';
 
@@ -64,8 +65,7 @@ export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> 
     }
     for (const row of await list('events', 'event', 'CAST(event_name AS BINARY)')) {
       const text = await show('EVENT', row.event_name!);
-      // Without a start of its own, an event starts when it is made.
-      statements.push(inMode(row.sql_mode), row.starts === row.created ? text.replace(/ STARTS '[^']*'/, '') : text);
+      statements.push(inMode(row.sql_mode), hasOwnStart(row) ? text : text.replace(/ STARTS '[^']*'/, ''));
     }
     return [...statements, USUAL_SESSION];
   });
@@ -79,8 +79,9 @@ function inOrderOfUse(views: Map<string, string>): string[] {
     seen.add(name);
     const text = views.get(name)!;
     const sources = text.slice(text.indexOf(' AS '));
-    for (const other of views.keys())
+    for (const other of views.keys()) {
       if (new RegExp(`(?:from|join) \\(*${escape(other)}`, 'i').test(sources)) visit(other);
+    }
     ordered.push(text);
   };
   for (const name of views.keys()) visit(name);

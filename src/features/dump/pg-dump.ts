@@ -61,11 +61,11 @@ export async function pgDump(live: LiveDatabase, withRows: boolean): Promise<str
 
 /** The login goes by variables, which no other user of the machine can read. */
 async function runPgDump({ run }: LiveDatabase, args: string[]): Promise<string> {
-  const { target: given, pgDump } = run.settings;
+  const { target: given, pgDump, processVariables } = run.settings;
   const { host, port, database, user, password, tls } = (await given.next?.()) ?? given;
   const dir = mkdtempSync(join(tmpdir(), 'lockstep-'));
   const env = {
-    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^PG(?!PASS)/.test(name))),
+    ...Object.fromEntries(Object.entries(processVariables).filter(([name]) => !/^PG(?!PASS)/.test(name))),
     ...{ PGHOST: host, PGPORT: String(port), PGDATABASE: given.database || database, PGUSER: user, PGTZ: 'UTC' },
     ...{ PGSSLMODE: tls.mode, ...tlsFiles(tls, dir), ...(password && { PGPASSWORD: password }) },
   };

@@ -1,3 +1,4 @@
+import type { Dialect } from '../../base/dialect';
 import { messageOf } from '../../base/errors';
 import type { Query, Sent, SessionDriver } from '../../database/session-driver';
 import type { Answered, AttemptView, Interceptor, Outgoing } from '../../execute/interceptor';
@@ -21,6 +22,15 @@ const MODES = {
 /** A comment that no name or message can break out of. */
 export function comment(text: string): string {
   return `-- ${text.replace(/[\r\n]+/g, ' ')}`;
+}
+
+function ended(sql: string, { parts }: Query, dialect: Dialect): string {
+  const text = sql.replace(/;$/, '');
+  // Its last line may be a comment, which would swallow the semicolon.
+  const body = /(?:--|#).*$/.test(text) ? `${text}\n` : text;
+  // MySQL's client would cut a routine at the first semicolon of its body.
+  const hasBody = dialect === 'mysql' && !parts && tokensOf(text, dialect).includes(';');
+  return hasBody ? `DELIMITER ;;\n${body};;\nDELIMITER ;` : `${body};`;
 }
 
 /** Writes down what one file sends, with the transactions that Lockstep puts around it. */
@@ -95,8 +105,7 @@ export class FilePlan implements Interceptor {
     const locks = (this.held.get(driver) ?? this.locksNamedBy(query)).filter((lock) => !named.has(lock));
     for (const lock of locks) named.add(lock);
     if (locks.length) this.lines.push(comment(`Locks ${locks.join(', ')}`));
-    // Its last line may be a comment, which would swallow the semicolon.
-    this.lines.push(sql.endsWith(';') ? sql : `${sql}${/(?:--|#).*$/.test(sql) ? '\n' : ''};`);
+    this.lines.push(ended(sql, query, dialect));
     if (query.copyData !== undefined) this.lines.push(`${query.copyData}\\.`);
     if (!isInTransaction || facts.kind === 'commit') this.open.delete(driver);
   }

@@ -3,11 +3,12 @@
  * extension's functions and reads shared tables. But `dropTable('plans')` would so drop the table that all tenants share.
  */
 import type { QueryInterface, Sequelize } from 'sequelize';
-import { afterConnectHooks } from '../../database/connection';
+import { afterConnectHooks, type Connection } from '../../database/connection';
 import { fieldOf, InputError, MigrationFailedError } from '../../base/errors';
 import type { Sent } from '../../database/session-driver';
 import { identifier, literal } from '../../dialects/postgres/sql';
 import type { AttemptView, Intercept, Interceptor, Outgoing } from '../../execute/interceptor';
+import type { Statement } from '../../sql/statement';
 import { createExtensions, sparingExtensions } from './extensions';
 import { type Outsider, Outsiders } from './outsiders';
 
@@ -67,14 +68,32 @@ class SchemaGuard implements Interceptor {
     if (this.isTenant && how !== 'check' && query.facts.createsExtensions) await createExtensions(query, this.attempt);
     const outsider = await this.outsiders.of(query, (sql) => connection.query(sql));
     if (outsider) this.report(outsider, query.text);
-    if (!outsider || !this.isTenant) return next();
+    if (!this.isTenant) return next();
+    if (!outsider) return this.stayingHome(connection, query, next);
     if (paths.length) throw this.leavesTenant();
 
     // With only the tenant on the path, the server does as if the other table were not there.
     return keepingPath(connection, async () => {
       await connection.query(`SET search_path = ${identifier(this.home)}`);
-      return next();
+      return this.stayingHome(connection, query, next);
     });
+  }
+
+  /** A block or a function can set the search path in a way that no text shows, so the server is asked afterwards. */
+  private async stayingHome(
+    connection: Connection,
+    { facts, stream }: Statement,
+    next: () => Promise<Sent>,
+  ): Promise<Sent> {
+    const sent = await next();
+    if (stream || !(facts.isBlock || facts.isOpaque || facts.calls.length)) return sent;
+    const [row] = await connection.query('SELECT current_schema::text AS name');
+    if (row!.name === this.home) return sent;
+    // The file may catch the error, and go on.
+    await connection.query(
+      `SET search_path = ${[this.home, this.attempt.run.settings.sharedSchema].map(identifier).join()}`,
+    );
+    throw this.leavesTenant();
   }
 
   /** The head of a dump has such a line, and with it every tenant's run would build in the same schema. */
@@ -131,7 +150,7 @@ class SchemaGuard implements Interceptor {
 }
 
 /** Puts the session's search path back after the work. */
-async function keepingPath(connection: Outgoing['driver']['connection'], work: () => Promise<Sent>): Promise<Sent> {
+async function keepingPath(connection: Connection, work: () => Promise<Sent>): Promise<Sent> {
   const [row] = await connection.query('SHOW search_path');
   try {
     return await work();

@@ -77,7 +77,11 @@ export class Outsiders {
 }
 
 /** Those without a schema. What a block puts together as it runs cannot be read, so there any word may be a table. */
-function targetsOf({ facts, text }: Statement): Target[] {
+function targetsOf({ facts, text: given, values }: Statement): Target[] {
+  const bound = Array.isArray(values) && /\bsetval\b/i.test(given);
+  const text = bound
+    ? given.replace(/\$(\d+)/g, (_, place: string) => `'${String(values[Number(place) - 1])}'`)
+    : given;
   const words = facts.isBlock && facts.isOpaque ? [...text.matchAll(WORD)].filter(([, dot]) => !dot) : [];
   const tables = [
     ...facts.writes,

@@ -69,8 +69,9 @@ async function valuesIn({ main, tables }: Engine, table: string): Promise<{ colu
     const name = names[at]!;
     if (BINARY.test(type)) return `IFNULL(CONCAT('X''', HEX(${name}), ''''), 'NULL')`;
     // As text, a FLOAT has only six digits, and a BIT is bytes.
-    if (type === 'float' || type === 'bit')
+    if (type === 'float' || type === 'bit') {
       return `IFNULL(CAST(${name} + ${type === 'bit' ? '0' : '0e0'} AS CHAR), 'NULL')`;
+    }
     return `QUOTE(CONVERT(${name} USING utf8mb4))`;
   });
   const rows = await main.query(

@@ -20,6 +20,7 @@ import { listMigrations, type MigrationFile } from '../../migrations/folder';
 import { checksumOf } from '../../migrations/text';
 import { filesReachedFrom } from '../../schema/inputs';
 import { asTenant, withoutOldWarnings } from '../../schema/rebuilt';
+import { labelOf } from '../../schema/schema';
 import { withScratchServer, type Work } from '../../schema/scratch-server';
 import { refuseUnfitPgDump } from '../dump/pg-dump';
 import { writeOutput } from '../findings/report';
@@ -34,6 +35,7 @@ export async function squash(given: Run): Promise<void> {
   const { settings, log, outcome } = given;
   const all = listMigrations(settings, log);
   const files = all.slice(0, all.indexOf(findMigration(all, settings.to!)) + 1);
+  if (settings.prune) refuseImported(given, files, all);
   const helpers = helpersOf(given, files, all);
   // Without that setting, a file that makes a role or changes the server is refused. No checkpoint could hold its work.
   const run = withoutOldWarnings({ ...given, settings: { ...settings, scratchUrl: undefined } });
@@ -78,7 +80,7 @@ async function buildElsewhere(run: Run, files: MigrationFile[], usual: Build): P
     ...{ tableSchema: undefined, journal: 'beside' as const },
   };
   try {
-    const built = await asTenant(ANY_SCHEMA, () =>
+    const built = await asTenant(run, ANY_SCHEMA, () =>
       onScratch({ ...run, settings }, (live) => build(live, files, [guardSchema])),
     );
     return isPortable(usual, built) ? built : undefined;
@@ -98,15 +100,17 @@ function refuseChance({ settings }: Run, one: Build, other: Build): void {
       'Give --to a migration before the one that does this.',
     );
   }
-  const accepted = settings.acceptRows?.flatMap((names) => names.split(',')) ?? [];
-  const tables = tablesThatDiffer(one.rows, other.rows, 'aside')
-    .map((name) => name.replaceAll('"', ''))
-    .filter((name) => !accepted.includes(name));
+  const tables = notAccepted(tablesThatDiffer(one.rows, other.rows, 'aside'), settings);
   if (tables.length === 0) return;
   throw new InputError(
     `Two builds give different rows in ${listSome(tables)}. A checkpoint would give every new database the same random values.`,
     `If that does no harm, add ${tables.map((name) => `--accept-rows ${shellWord(name)}`).join(' ')}. For a key or a password, give --to a migration before the one that makes it.`,
   );
+}
+
+function notAccepted(tables: string[], { acceptRows = [] }: Run['settings']): string[] {
+  const accepted = acceptRows.flatMap((names) => names.split(','));
+  return tables.map((name) => name.replaceAll('"', '')).filter((name) => !accepted.includes(name));
 }
 
 /** @param source is the build whose rows it has. */
@@ -129,16 +133,42 @@ function prove(run: Run, checkpoint: Checkpoint, files: MigrationFile[], usual: 
       },
     );
     const loaded = failure === undefined ? await contentsOf(live, files, schema) : usual;
+    const differing = tablesThatDiffer(source.rows, loaded.rows, 'compared');
+    const views = differing.filter((name) =>
+      usual.objects.some((each) => labelOf(each) === `materialized view ${name}`),
+    );
+    const [behind] = notAccepted(views, run.settings);
+    if (behind) {
+      throw new InputError(
+        `The files leave the materialized view ${behind} behind its tables, and a checkpoint can only refresh it.`,
+        `If a new database may have it refreshed, add --accept-rows ${shellWord(behind)}.`,
+      );
+    }
     const [fault] = [
       failure ?? [],
       schemaDifferences(usual, loaded),
-      tablesThatDiffer(source.rows, loaded.rows, 'compared').map((name) => `The rows of ${name} differ`),
+      differing.filter((name) => !views.includes(name)).map((name) => `The rows of ${name} differ`),
       usual.history.join() === loaded.history.join() ? [] : 'The files change the history themselves',
     ].flat();
     if (fault === undefined) return;
     const remedy = 'Nothing was written. Give --to a migration before the one that makes this.';
     throw new MigrationFailedError(`The checkpoint did not pass its proof. ${fault}.`, remedy);
   });
+}
+
+function refuseImported({ settings }: Run, files: MigrationFile[], all: MigrationFile[]): void {
+  const others = new Set(all.map(({ path }) => path));
+  for (const later of all.slice(files.length)) {
+    const texts = filesReachedFrom(later.path, settings.cwd, others).map((path) => readFileSync(path, 'utf8'));
+    const isNamed = (name: string): boolean =>
+      texts.some((text) => [...`'"\``].some((quote) => text.includes(`/${name}${quote}`)));
+    const used = files.find(({ name, stem }) => isNamed(name) || isNamed(stem));
+    if (!used) continue;
+    throw new InputError(
+      `${later.name} imports ${used.name}, which --prune would delete.`,
+      'Squash that one too, with a later --to, or leave --prune out.',
+    );
+  }
 }
 
 /** The project's other files that these use. It warns of those that read the environment, which no checksum can follow. */

@@ -37,13 +37,14 @@ export async function selectTenants(run: Run, server: Server): Promise<Selection
     pattern.matches(name) &&
     (Boolean(pattern.name ?? listed) || !areSchemas(settings) || name !== settings.sharedSchema);
   const byName = new Map(known.map((tenant) => [tenant.name, tenant]));
-  const chosen = new Map(patterns.length ? [] : byName);
+  const chosen = new Map(settings.tenants ? [] : byName);
   for (const pattern of patterns) {
     const { name } = pattern;
     if (name !== undefined && listed && !byName.has(name)) {
       throw unknown(run, [name], byName.keys(), 'is not in the list');
     }
     const found = name === undefined ? known.filter((tenant) => fits(pattern, tenant)) : [byName.get(name) ?? { name }];
+    if (found.length === 0) throw noTenant(`--tenants ${pattern.text}`);
     for (const tenant of found) chosen.set(tenant.name, tenant);
   }
   const own = settings.target.database;
@@ -54,15 +55,7 @@ export async function selectTenants(run: Run, server: Server): Promise<Selection
     );
   }
   if (chosen.size === 0) {
-    const source = patterns.length
-      ? `--tenants ${patterns.map(({ text }) => text).join()}`
-      : tenantsFile
-        ? 'The file of tenants'
-        : 'The query for tenants';
-    throw new InputError(
-      `${source} gives no tenant.`,
-      'Check it, and that this is the right database. A new tenant needs its whole name, and --create-tenants.',
-    );
+    throw noTenant(settings.tenants ? '--tenants' : tenantsFile ? 'The file of tenants' : 'The query for tenants');
   }
 
   const missing = [...chosen.values()].filter(({ name, url }) => !url && !existing.has(name));
@@ -86,6 +79,13 @@ export async function selectTenants(run: Run, server: Server): Promise<Selection
     canaries: all.filter(isCanary),
     others: all.filter((tenant) => !isCanary(tenant) && (!shard || isInShard(tenant.name, shard))),
   };
+}
+
+function noTenant(source: string): InputError {
+  return new InputError(
+    `${source} gives no tenant.`,
+    'Check it, and that this is the right database. A new tenant needs its whole name, and --create-tenants.',
+  );
 }
 
 function unknown({ settings }: Run, names: string[], known: Iterable<string>, why: string): InputError {

@@ -36,6 +36,8 @@ const BY_HAND = {
     ['DROP MATERIALIZED VIEW counted', 'missing materialized view counted'],
     ['CREATE SCHEMA other; CREATE TABLE other.things ()', 'added schema other'],
     ["UPDATE pg_index SET indisvalid = false WHERE indexrelid = 'by_kind'::regclass", 'changed index by_kind on plans'],
+    ['ALTER SEQUENCE users_id_seq INCREMENT 5', 'changed column users.id'],
+    ['CREATE RULE kept AS ON DELETE TO users DO INSTEAD NOTHING', 'changed table users'],
     ['GRANT SELECT ON users TO PUBLIC'],
   ],
   mysql: [
@@ -45,6 +47,7 @@ const BY_HAND = {
     ['ALTER EVENT nightly ON SCHEDULE EVERY 2 DAY', 'changed event nightly'],
     ["ALTER TABLE plans MODIFY kind ENUM('free', 'paid', 'trial')", 'changed column plans.kind'],
     ["ALTER TABLE plans COMMENT 'all of them'", 'changed table plans'],
+    ['ALTER TABLE users ROW_FORMAT = COMPACT', 'changed table users'],
     ['ALTER TABLE users AUTO_INCREMENT = 50'],
   ],
 };

@@ -93,6 +93,9 @@ onBothEngines((engine) => {
     const app = await engine.app(tables('a', 'b', 'c'));
     const [done, partway] = [await twinOf(engine, app), await twinOf(engine, app)];
     await Promise.all([done.run(), partway.run('--to 1-a')]);
+    app.add({ '9-again.js': `module.exports = require('./1-a');` });
+    expect((await app.run('squash --to 2-b --prune', scratchOf(app))).said).toContain('9-again.js imports 1-a.js');
+    app.remove('9-again.js');
     expect(await app.run('squash --to 2-b --prune', scratchOf(app))).toExit(0);
     expect(readdirSync(join(app.dir, 'migrations'))).toEqual(['3-c.js', 'lockstep.checkpoint']);
 
@@ -147,7 +150,7 @@ onPostgres((engine) => {
     const before = readFileSync(join(app.dir, CHECKPOINT), 'utf8');
     for (const [statements, code, said] of [
       [['CREATE ROLE never_made'], 2, 'no roles or settings'],
-      [['CREATE MATERIALIZED VIEW m AS SELECT * FROM a', 'INSERT INTO a VALUES (1)'], 1, 'The rows of m differ'],
+      [['CREATE MATERIALIZED VIEW m AS SELECT * FROM a', 'INSERT INTO a VALUES (1)'], 2, 'add --accept-rows m'],
       [['ALTER TABLE a OWNER TO pg_monitor'], 1, 'differs in its owner'],
     ]) {
       app.add({ '2.js': sending(statements) });

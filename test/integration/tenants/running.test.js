@@ -57,7 +57,8 @@ onBothEngines((engine) => {
     app.write({ 'empty.txt': '# nobody yet\n' });
     for (const [args, said] of [
       [['--tenants', `${acme},${typo}`], `The tenant ${typo} does not exist. Nothing was run. Did you mean ${acme}?`],
-      [['--tenants', 'nobody*'], 'gives no tenant'],
+      [['--tenants', `${acme},nobody*`], 'nobody* gives no tenant'],
+      [['--tenants', ','], 'gives no tenant'],
       [['--tenants-file', 'empty.txt'], 'gives no tenant'],
       [['--tenants-query', `SELECT '${acme}' WHERE 1 = 0`], 'gives no tenant'],
       [['--tenants-query', 'CREATE TABLE made (id INTEGER)'], 'The query for tenants failed'],

@@ -76,6 +76,7 @@ onPostgres((engine) => {
       ["SET search_path = t_a, public; SELECT set_config('search_path', ' T_A,public', false)", 0],
       ['RESET search_path', 0],
       ['RESET ALL', 0],
+      ["DO $$ BEGIN EXECUTE 'SET search_path TO public'; END $$", 1],
       ['RESET search_path; DROP TABLE plans', 1],
     ]) {
       app.add({
