@@ -1,4 +1,5 @@
 // What else a hand can change about an object. `rehearse` and `check` have no use for it, so the snapshot leaves it out.
+import type { Connection } from '../database/connection';
 import type { Engine } from '../database/engine';
 import { describe, type Described, words } from './mysql-rows';
 import type { SchemaObject } from './schema';
@@ -78,13 +79,16 @@ export async function mysqlDetails({ main, tables }: Engine): Promise<Detail[]> 
       words(row.is_deterministic, row.sql_data_access, row.routine_comment),
     );
   }
-  for (const row of await list('events', 'event')) {
-    add('event', row.event_name, 'time of day', hasOwnStart(row) ? row.starts?.slice(-8) : '');
-  }
+  for (const { name, own_start } of await mysqlEvents(main)) add('event', name, 'time of day', own_start ?? '');
   return details;
 }
 
-/** Without one, an event starts when it is made. The two times may be in different zones, so only minutes and seconds tell. */
-export function hasOwnStart({ starts, created, last_altered: altered }: Described): boolean {
-  return starts !== undefined && ![created, altered].some((time) => time?.slice(-5) === starts.slice(-5));
+/** An event with no start of its own starts when it is made. The two times may be in different zones, so only minutes and seconds tell. */
+export function mysqlEvents(connection: Connection): Promise<Described[]> {
+  const [starts, ...made] = ['starts', 'created', 'last_altered'].map((column) => `DATE_FORMAT(${column}, '%i:%s')`);
+  return describe(
+    connection,
+    `(SELECT event_name AS name, sql_mode, IF(${starts} IN (${made.join()}), NULL, DATE_FORMAT(starts, '%T')) AS own_start
+        FROM information_schema.events WHERE event_schema = DATABASE()) events ORDER BY CAST(name AS BINARY)`,
+  );
 }

@@ -1,6 +1,6 @@
 // A MySQL database as the statements of its own SHOW CREATE.
 import type { Engine } from '../../database/engine';
-import { hasOwnStart } from '../../schema/details';
+import { mysqlEvents } from '../../schema/details';
 import { describe, type Described } from '../../schema/mysql-rows';
 import { OWN_TABLES } from '../../sql/metadata-tables';
 
@@ -63,9 +63,9 @@ export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> 
     for (const row of await list('triggers', 'trigger', byTable)) {
       statements.push(inMode(row.sql_mode), await show('TRIGGER', row.trigger_name!));
     }
-    for (const row of await list('events', 'event', 'CAST(event_name AS BINARY)')) {
-      const text = await show('EVENT', row.event_name!);
-      statements.push(inMode(row.sql_mode), hasOwnStart(row) ? text : text.replace(/ STARTS '[^']*'/, ''));
+    for (const row of await mysqlEvents(main)) {
+      const text = await show('EVENT', row.name!);
+      statements.push(inMode(row.sql_mode), row.own_start ? text : text.replace(/ STARTS '[^']*'/, ''));
     }
     return [...statements, USUAL_SESSION];
   });
