@@ -10,9 +10,9 @@ import {
 import type { Run } from '../context/run';
 import { EXTENSIONS_LOCK } from '../dialects/postgres/extensions-lock';
 import type { Plan } from '../execute/step';
-import { resolveCommand } from '../history/checks';
+import { remedyForLoad } from '../history/checks';
 import type { Database } from '../history/database';
-import type { JournalEntry } from '../history/journal';
+import { type JournalEntry, LOADS_CHECKPOINT } from '../history/journal';
 import { isApplied, type Migration, type Survey } from '../history/survey';
 import { count, formatDuration } from '../log/log';
 import { ANY_SCHEMA, CHECKPOINT, type Checkpoint, MYSQL_DELIMITER, readCheckpoint } from '../migrations/checkpoint';
@@ -141,7 +141,7 @@ async function loadOnMysql(
     ...first,
     state: 'applying',
     duration_ms: null,
-    last_statement: `(all of ${CHECKPOINT})`,
+    last_statement: LOADS_CHECKPOINT,
   };
   await store.write(store.putEntries([mark]));
   for (const [at, statement] of sql
@@ -163,7 +163,7 @@ async function loadOnMysql(
         .catch(ignore);
       throw new HalfAppliedError(
         `${CHECKPOINT} is half-applied: ${messageOf(error)}`,
-        `The database was empty. Make it anew, or drop what is in it now and run "${resolveCommand(mark.name, 'pending', settings)}".`,
+        remedyForLoad(mark.name, settings),
         { migration: mark.name, database: detailsOf(error).database },
       );
     }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Account, JournalEntry } from './journal';
+import { type Account, type JournalEntry, LOADS_CHECKPOINT } from './journal';
 import type { Direction } from '../migrations/loader';
 import { HalfAppliedError, HistoryMismatchError } from '../base/errors';
 import { count, formatTime, listSome, type Log, shellWord } from '../log/log';
@@ -163,10 +163,17 @@ export function halfApplied(
     ? `Correct what failed, and go on from there with "${resumeCommand(name, direction, settings)}". `
     : '';
   const remedy =
-    (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
-    remedyForHalfApplied(name, settings);
+    entry?.last_statement === LOADS_CHECKPOINT
+      ? remedyForLoad(name, settings)
+      : (obstacle === undefined ? offer : obstacle && `It cannot be resumed: ${obstacle}. `) +
+        remedyForHalfApplied(name, settings);
   const details = { migration: name, statement: entry?.last_statement ?? undefined, committed: committedIn(account) };
   return new HalfAppliedError(message, remedy, details);
+}
+
+/** @param name is the first migration, which has the mark for the whole checkpoint. */
+export function remedyForLoad(name: string, settings: Settings): string {
+  return `The database was empty before it began to load the checkpoint. Make it anew, or drop what is in it now and run "${resolveCommand(name, 'pending', settings)}".`;
 }
 
 /** It goes on to later files only where this run would have. */

@@ -62,3 +62,6 @@ export const ENTRY_COLUMNS =
   'name state apply_order checksum started_at duration_ms run_id run_by session_id statements_done last_statement error'.split(
     ' ',
   ) as Exclude<keyof JournalEntry, 'outlived'>[];
+
+/** The last statement of a mark that stands for the load of a whole checkpoint. */
+export const LOADS_CHECKPOINT = '(the checkpoint)';

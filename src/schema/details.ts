@@ -23,7 +23,7 @@ export function postgresDetails({ main, tables }: Engine, only?: string): Promis
     SELECT CASE relkind WHEN 'm' THEN 'materialized view' ELSE 'table' END AS kind, name, NULL AS parent, trait, value
       FROM relation r, LATERAL (
         VALUES ('logging', relpersistence::text),
-               ('storage options', (SELECT string_agg(option, ' ' ORDER BY option) FROM unnest(reloptions) option)),
+               ('list of storage options', (SELECT string_agg(option, ' ' ORDER BY option) FROM unnest(reloptions) option)),
                ('partition key', CASE relkind WHEN 'p' THEN pg_get_partkeydef(r.oid) END),
                ('place as a partition', (SELECT inhparent::regclass || ' ' || pg_get_expr(relpartbound, r.oid) FROM pg_inherits
                                           WHERE inhrelid = r.oid AND relispartition)),

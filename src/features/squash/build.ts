@@ -6,7 +6,7 @@ import { namesOf } from '../../history/plan';
 import type { MigrationFile } from '../../migrations/folder';
 import type { LiveDatabase } from '../../schema/live-database';
 import { applyAll } from '../../schema/migrated-database';
-import type { SchemaObject } from '../../schema/schema';
+import { type SchemaObject, tablesIn } from '../../schema/schema';
 import { tokensOf } from '../../sql/tokens';
 import { readObjects, respelt } from '../drift/reading';
 import { mysqlDump } from '../dump/mysql-dump';
@@ -31,6 +31,13 @@ export interface Build extends Contents {
 export async function build(live: LiveDatabase, files: MigrationFile[], guards: Intercept[] = []): Promise<Build> {
   const { engine } = live.database;
   const surroundings = await surroundingsOf(live.run.settings, engine);
+  const { template } = live.run.settings;
+  if (template && tablesIn(await live.read()).length) {
+    throw new InputError(
+      `The template ${template} has tables, and a checkpoint is for an empty database.`,
+      'Leave --template out.',
+    );
+  }
   await applyAll(live, files, [...guards, refuseGrantsOutside]);
   const statements = await (engine.hasTransactionalDdl
     ? postgresStatements(live)
@@ -61,6 +68,12 @@ async function postgresStatements(live: LiveDatabase): Promise<string[]> {
 }
 
 async function mysqlStatements({ database: { engine }, run }: LiveDatabase, before: Surroundings): Promise<string[]> {
+  const [event] = await engine.main.query<{ name: string }>(
+    'SELECT event_name AS name FROM information_schema.events WHERE event_schema = DATABASE() AND COALESCE(execute_at, ends) IS NOT NULL',
+  );
+  // A database that loaded it after that time would be left without the event.
+  if (event)
+    throw new InputError(`The event ${event.name} ends at a set time, which a checkpoint cannot hold.`, LEAVE_IT_OUT);
   const { collation } = await surroundingsOf(run.settings, engine);
   const statements = await mysqlDump(engine, (table) => insertsFor(engine, table));
   return collation === before.collation ? statements : [`ALTER DATABASE COLLATE ${collation}`, ...statements];

@@ -1,6 +1,6 @@
 const { cpSync, readdirSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { create, migration, onBothEngines, onPostgres, table, tables } = require('../../support');
+const { create, migration, onBothEngines, onMysql, onPostgres, table, tables } = require('../../support');
 const { dumpingTest, scratchOf, sending, shopFiles } = require('../../support/shop-schema');
 const { Tenants } = require('../../support/tenants');
 
@@ -126,7 +126,18 @@ onBothEngines((engine) => {
     if (user) await app.query(`GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON ${app.database}.* TO ${user}`);
     const [code, state] = engine.isPostgres ? [1, ['taken']] : [6, ['a']];
     expect([(await app.run('', env)).code, await app.tables(), await app.history()]).toEqual([code, state, []]);
-    expect(await app.run()).toExit(code);
+    const again = await app.run();
+    expect([again.code, again.said]).toEqual([code, expect.stringMatching(/left nothing behind|Make it anew/)]);
+  });
+});
+
+onMysql((engine) => {
+  test('an event that would be over by the time of a load is refused', async () => {
+    const app = await engine.app({
+      '1.js': sending(['CREATE EVENT once ON SCHEDULE AT NOW() + INTERVAL 1 DAY DO SET @a = 1']),
+    });
+    const refused = await app.run('squash --to 1');
+    expect([refused.code, refused.said]).toEqual([2, expect.stringContaining('The event once ends at a set time')]);
   });
 });
 
