@@ -49,8 +49,8 @@ function scratchOf({ url, server }) {
 }
 
 /** `test`, except where there is no pg_dump. */
-function dumpingTest({ server }) {
-  return server.dialect === 'postgres' && !server.pgDump ? test.skip : test;
+function dumpingTest({ isPostgres, server }) {
+  return isPostgres && !server?.pgDump ? test.skip : test;
 }
 
 module.exports = { dumpingTest, scratchOf, sending, shopFiles };
