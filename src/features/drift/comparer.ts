@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../base/regexp';
 import { Serial } from '../../base/serial';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
@@ -38,7 +39,7 @@ export class Comparer {
     // Tenants that drift alike should read alike.
     const qualifier = recipe.schema === undefined ? `\`${live.name}\`.` : `${quoted}.`;
     const bare = (text: string): string =>
-      run.settings.tenant ? text.split(new RegExp(`(?<![\\w$])${escape(qualifier)}`)).join('') : text;
+      run.settings.tenant ? text.split(new RegExp(`(?<![\\w$])${escapeRegExp(qualifier)}`)).join('') : text;
     const expected = respelt(built.objects, (text) => bare(built.name === live.name ? text : named(text)));
     const zone = run.settings.sequelizeOptions.timezone as string | undefined;
     const departures = departuresOf(schemaOf(expected), schemaOf(respelt(live.objects, bare)), {
@@ -86,8 +87,4 @@ export class Comparer {
 function scopeOf({ settings }: Run, home = ''): Scope {
   const shared = settings.isTenantSchema ? settings.sharedSchema : 'public';
   return { path: [home, shared], isOneSchema: settings.schema !== undefined };
-}
-
-function escape(text: string): string {
-  return text.replace(/[^\w\x80-\uffff]/g, '\\$&');
 }

@@ -1,4 +1,5 @@
 // A MySQL database as the statements of its own SHOW CREATE.
+import { escapeRegExp } from '../../base/regexp';
 import type { Engine } from '../../database/engine';
 import { mysqlEvents } from '../../schema/details';
 import { describe, type Described } from '../../schema/mysql-rows';
@@ -80,14 +81,10 @@ function inOrderOfUse(views: Map<string, string>): string[] {
     const text = views.get(name)!;
     const sources = text.slice(text.indexOf(' AS '));
     for (const other of views.keys()) {
-      if (new RegExp(`(?:from|join) \\(*${escape(other)}`, 'i').test(sources)) visit(other);
+      if (new RegExp(`(?:from|join) \\(*${escapeRegExp(other)}`, 'i').test(sources)) visit(other);
     }
     ordered.push(text);
   };
   for (const name of views.keys()) visit(name);
   return ordered;
-}
-
-function escape(text: string): string {
-  return text.replace(/[^\w\x80-\uffff]/g, '\\$&');
 }

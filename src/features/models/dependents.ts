@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../base/regexp';
 import type { Dialect } from '../../base/dialect';
 import { labelOf, type Schema, type SchemaObject } from '../../schema/schema';
 import { tableOf } from './compare/names';
@@ -12,7 +13,7 @@ export interface Loss {
 const KEPT_AS_TEXT = { postgres: ['function'], mysql: ['trigger', 'view', 'function', 'procedure', 'event'] };
 
 function mentions({ definition }: SchemaObject, name: string): boolean {
-  return new RegExp(`(?<![\\w$])${name.replace(/\W/g, '\\$&')}(?![\\w$])`, 'i').test(definition);
+  return new RegExp(`(?<![\\w$])${escapeRegExp(name)}(?![\\w$])`, 'i').test(definition);
 }
 
 /**

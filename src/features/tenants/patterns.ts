@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../base/regexp';
 import { createHash } from 'node:crypto';
 
 /** One item of --tenants or --canary. */
@@ -18,7 +19,7 @@ export function patternsIn(lines: string[] = []): Pattern[] {
       if (part === '*') pieces.push('');
       else pieces[pieces.length - 1] += part.at(-1)!;
     }
-    const source = pieces.map((piece) => piece.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')).join('.*');
+    const source = pieces.map(escapeRegExp).join('.*');
     const expression = new RegExp(`^${source}$`, 's');
     return { text, name: pieces.length === 1 ? pieces[0] : undefined, matches: (name) => expression.test(name) };
   });

@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../../base/regexp';
 import { isMariadb } from '../../../dialects/mysql/version';
 import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { shownName, tableOf } from '../compare/names';
@@ -117,7 +118,7 @@ function enumRenames(renames: Rename[], change: Change): Step[] {
 
 /** An accepted difference stays accepted under the new names. */
 export function renamedEntry(entry: string, renames: Rename[], built: Schema): string {
-  const word = (name: string): RegExp => new RegExp(`(?<![\\w$])${name.replace(/[^\w]/g, '\\$&')}(?![\\w$])`, 'g');
+  const word = (name: string): RegExp => new RegExp(`(?<![\\w$])${escapeRegExp(name)}(?![\\w$])`, 'g');
   const [subject = '', rule = '', detail = ''] = /^(.*?)(: [a-z-]+)(.*)$/.exec(entry)?.slice(1) ?? [entry];
   const parts = { subject, detail };
   for (const { built: object, to } of renames
