@@ -33,10 +33,11 @@ export function departuresOf(expected: Schema, actual: Schema, leniency: Lenienc
     .flatMap(({ expected, actual }): Departure[] => {
       const object = labelOf((expected ?? actual)!);
       if (!expected && added.some((schema) => actual!.name.startsWith(schema))) return [];
-      if (!expected)
+      if (!expected) {
         return [
           departure('added', object, `is in the database, but no file makes it${shown(actual!)}`, actual!.definition),
         ];
+      }
       if (!actual) return [departure('missing', object, `is not in the database${shown(expected)}`, '')];
       const changes = changesOf(expected, actual, leniency);
       const [says, now] = [changes.map(({ says }) => says).join(', and '), changes.map(({ now }) => now).join()];

@@ -72,8 +72,9 @@ async function mysqlStatements({ database: { engine }, run }: LiveDatabase, befo
     'SELECT event_name AS name FROM information_schema.events WHERE event_schema = DATABASE() AND COALESCE(execute_at, ends) IS NOT NULL',
   );
   // A database that loaded it after that time would be left without the event.
-  if (event)
+  if (event) {
     throw new InputError(`The event ${event.name} ends at a set time, which a checkpoint cannot hold.`, LEAVE_IT_OUT);
+  }
   const { collation } = await surroundingsOf(run.settings, engine);
   const statements = await mysqlDump(engine, (table) => insertsFor(engine, table));
   return collation === before.collation ? statements : [`ALTER DATABASE COLLATE ${collation}`, ...statements];
