@@ -15,7 +15,7 @@ export const CREATES_EXTENSION = /^CREATE EXTENSION .*;$/gm;
 /** What a checkpoint depends on in a database and its run. */
 export type Surroundings = Pick<Checkpoint, 'dialect' | 'server' | 'schema' | 'collation' | 'settings'>;
 
-export function serverOf({ version, hasTransactionalDdl }: Engine): string {
+function serverOf({ version, hasTransactionalDdl }: Engine): string {
   const product = hasTransactionalDdl ? 'PostgreSQL' : isMariadb(version) ? 'MariaDB' : 'MySQL';
   return `${product} ${/\d+/.exec(version)![0]}`;
 }

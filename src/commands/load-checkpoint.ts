@@ -29,11 +29,11 @@ export async function startFromCheckpoint(run: Run, database: Database, plan: Pl
   const checkpoint = readCheckpoint(settings.dir);
   const isNeeded = migrations.some(({ file }) => file!.isPruned);
   const passOver = (why: string): Plan => {
-    const remedy = 'Make it again with "lockstep squash", or delete it.';
     if (!isNeeded) {
+      const remedy = 'Make it again with "lockstep squash", or delete it.';
       log.warn('checkpoint.passed-over', `Running the files and not ${CHECKPOINT}, since ${why}.`, { remedy });
+      return plan;
     }
-    if (!isNeeded) return plan;
     throw new HistoryMismatchError(
       `The first migrations have been pruned, and ${CHECKPOINT} cannot stand in for them, since ${why}.`,
       'Put that right, or use a version that still has the files. A new file needs a name that sorts after the pruned ones.',

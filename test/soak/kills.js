@@ -1,12 +1,10 @@
 // npm run soak [-- SECONDS]: 20 runners compete while some are killed at random. SEED picks the sequence.
 const { setTimeout: sleep } = require('node:timers/promises');
-const { hasMariadb, startMariadb } = require('../servers/mariadb');
-const { obtainMysql, startMysql } = require('../servers/mysql');
-const { startPostgres } = require('../servers/postgres');
 const { App } = require('../support/app');
 const { until } = require('../support/command');
 const { EFFECTS_TABLE, judge, mixedSet } = require('../support/mixed-set');
 const { seededRandom } = require('../support/random');
+const { onEachServer } = require('./engines');
 
 const RUNNERS = 20;
 const COPIES = 10;
@@ -77,10 +75,4 @@ async function soak(name, { address, remove }) {
   if (figures.violations) process.exitCode = 1;
 }
 
-(async () => {
-  await soak('postgres', await startPostgres());
-  if (hasMariadb) await soak('mariadb', await startMariadb());
-  else console.error('NO MARIADB: its soak is SKIPPED. Install mariadb-server.');
-  if (obtainMysql()) await soak('mysql', await startMysql());
-  else console.error("NO MYSQL: the soak of Oracle's MySQL is SKIPPED.");
-})();
+onEachServer(soak);

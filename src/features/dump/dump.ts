@@ -33,15 +33,16 @@ export async function dump(run: Run): Promise<void> {
     return;
   }
   const stored = existsSync(resolve(cwd, out)) ? readText(resolve(cwd, out)).content : undefined;
-  outcome.headline = `${out} is up to date`;
-  if (stored === text) return;
-  outcome.headline = undefined;
+  if (stored === text) {
+    outcome.headline = `${out} is up to date`;
+    return;
+  }
   const why = stored === undefined ? 'does not exist' : `is stale, from line ${firstDifference(stored, text)} on`;
   const command = `lockstep dump${settings.out ? ` --out ${out}` : ''}`;
   throw new FindingsError(`${out} ${why}.`, `Run "${command}", and commit the file.`);
 }
 
-export async function schemaText(live: LiveDatabase): Promise<string> {
+async function schemaText(live: LiveDatabase): Promise<string> {
   const { engine } = live.database;
   if (engine.hasTransactionalDdl) {
     return `${['SET check_function_bodies = false;', ...(await pgDump(live, false))].join('\n\n')}\n`;
