@@ -77,7 +77,7 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
   };
 }
 
-/** Reads what was applied, undone, resolved and failed, oldest first. */
+/** Reads what was applied, undone, resolved and failed, oldest first. With tenants, it gives one tenant's after another's. */
 export async function history(options: HistoryOptions = {}): Promise<HistoryEntry[]> {
   return (await runCommand('history', options)).history!;
 }

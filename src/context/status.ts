@@ -44,6 +44,8 @@ export interface HistoryEntry {
   /** The `runId` in that run's log. */
   changedByRun?: string;
   runBy?: string;
+  /** Only where tenants were asked for. */
+  tenant?: string;
 }
 
 /** How one tenant has fared. */

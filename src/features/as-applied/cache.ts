@@ -34,9 +34,11 @@ export const keepCopy: Intercept = ({ run, step }) => ({
 function tryToKeep(place: Place, { name, checksum, path, downPath }: MigrationFile): void {
   try {
     const [up, down] = cachedPathsOf(place, name, checksum) ?? [];
-    if (!up || statSync(path).size > MOST_BYTES) return;
+    const { size } = statSync(path);
+    if (!up || size > MOST_BYTES) return;
     mkdirSync(join(up, '..'), { recursive: true, mode: 0o700 });
-    copyFileSync(path, up);
+    // The copy is named by its checksum, so one of full length is this file. Each tenant of a run would write it again.
+    if (statSync(up, { throwIfNoEntry: false })?.size !== size) copyFileSync(path, up);
     if (downPath) copyFileSync(downPath, down!);
   } catch {
     // A pod's disk is read-only, and it has no use for the copy.

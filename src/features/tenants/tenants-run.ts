@@ -135,6 +135,11 @@ export class TenantsRun {
       const names = new Set([...outcomes.values()].flatMap((outcome) => outcome[list] ?? []));
       if (names.size) run.outcome[list] = [...names];
     }
+    if (run.settings.action === 'history') {
+      run.outcome.history = tenants.flatMap((tenant) =>
+        (outcomes.get(tenant)?.history ?? []).map((entry) => ({ ...entry, tenant: tenant.name })),
+      );
+    }
     const results = tenants.map((tenant): TenantResult => {
       const [outcome, failure] = [outcomes.get(tenant), failures.of(tenant)];
       const standing = standingOf(outcome, failure);

@@ -1,4 +1,4 @@
-const { migrate, status } = require('../../../dist/library');
+const { history, migrate, status } = require('../../../dist/library');
 const {
   create,
   migration,
@@ -212,6 +212,9 @@ onBothEngines((engine) => {
       names.map((name) => ({ name, exitCode: 0, applied: ['1-a.js'] })),
     ]);
     expect((await status(options)).pending).toEqual(['2-b.js']);
+    expect(await history(options)).toMatchObject(
+      names.map((tenant) => ({ tenant, name: '1-a.js', action: 'applied' })),
+    );
     await expect(migrate({ ...options, tenants: [] })).rejects.toMatchObject({ exitCode: 2 });
     expect(await app.allTables()).toEqual([]);
   });
