@@ -2,18 +2,22 @@ import { insertsOnlyValues, withoutNumbers } from './condensed';
 import { type MetadataTables, mentionsMetadataTables } from './metadata-tables';
 import type { SqlPart } from './split';
 
-// A short file gains nothing.
+// A file's first writes are not batched, since a short file would gain nothing from it.
 const SENT_SINGLY = 50;
 const BATCH_LENGTH = 64_000;
 const WRITES_ROWS = /^(?:insert|replace|update|delete)\b/;
-// With anything else, such as a DELIMITER, the two would not split again as they did.
+// What may stand between two statements of a run. A run is split again when its statements are sent singly, and with
+// anything else in the gap, such as a DELIMITER command, that would not give the same statements.
 const PLAIN_GAP = /^\s*;\s*(?:--[^\n]*\n\s*)*$/;
 
-/** A statement, or a run of them that write rows. */
+/** One statement, or a run of consecutive statements that write rows. */
 export interface Piece extends SqlPart {
   run?: {
     statements: number;
-    /** Where they are all plain INSERTs, which may go out as one query: one of each table and form. */
+    /**
+     * One statement for each table and form of INSERT in the run, from which the run's facts are worked out. It is set
+     * only if all the statements are plain INSERTs, which may be sent as one query.
+     */
     samples?: SqlPart[];
   };
 }
@@ -44,7 +48,7 @@ export class Batches {
     const { piece, forms } = this.open;
     piece.text = this.sql.slice(piece.start, start + text.length);
     piece.run.statements++;
-    // The code has no quoted names, so the table's is taken from the text.
+    // `part.code` has its quoted names emptied, so the table's name is taken from the text.
     const form = text.slice(0, text.indexOf('(')) + withoutNumbers(part.code);
     if (!piece.run.samples || forms.has(form)) return;
     forms.add(form);

@@ -1,10 +1,12 @@
 import type { Dialect } from '../base/dialect';
 
 /**
- * - "header": a CREATE or ALTER, before it is known of what.
+ * Where the reader is within a statement.
+ * - "header": in a CREATE or ALTER, before the word that says what kind of object it is about.
  * - "start": a statement of the body may begin here. Labels and a routine's properties are passed over.
- * - "condition": up to THEN, DO or END REPEAT.
- * - "plain": up to the next semicolon. Only here can a column be named like a keyword, so nothing counts.
+ * - "condition": in a condition, which lasts up to THEN, DO or END REPEAT.
+ * - "plain": in an ordinary statement, up to the next semicolon. A column may be named like a keyword here, so words
+ * such as `begin` and `end` open and close no block.
  */
 type Place = 'header' | 'start' | 'condition' | 'plain' | { before: string };
 
@@ -14,7 +16,7 @@ const NO_ROUTINE = /^(?:table|view|index|database|schema|sequence)$/;
 const VERB =
   /^(?:select|with|insert|update|delete|replace|set|declare|return|call|do|create|alter|drop|rename|truncate|prepare|execute|signal|resignal|fetch|get|show|grant|revoke|start)$/;
 
-/** Follows one statement, to tell whether a semicolon ends it or stands in its body. */
+/** Follows the blocks of one statement, to tell whether a semicolon ends it or stands inside a routine's body. */
 export class Blocks {
   private place: Place;
   private depth = 0;
@@ -34,7 +36,7 @@ export class Blocks {
     return /^(?:create|alter|begin not atomic|if|case|loop|while|repeat|for)\b/.test(firstWords);
   }
 
-  /** Code in lower case, between strings and comments. */
+  /** Takes the next stretch of code, in lower case and without strings or comments. */
   read(code: string): void {
     for (const [token] of code.matchAll(TOKEN)) {
       this.brackets += Number(token === '(') - Number(token === ')');
@@ -74,7 +76,8 @@ export class Blocks {
         if (/^(?:if|case|while|for)$/.test(word)) return this.open('condition');
         if (/^(?:elseif|when|until)$/.test(word)) return 'condition';
         if (word === 'end') return this.close();
-        // RETURNS … CHARACTER SET is no SET statement.
+        // Outside a block, a function's body can only be a RETURN. Testing for any verb would take the SET of `RETURNS
+        // … CHARACTER SET` for a statement.
         return (this.isFunction && this.depth === 0 ? word === 'return' : VERB.test(word)) ? 'plain' : place;
     }
   }

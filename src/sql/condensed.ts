@@ -3,14 +3,15 @@ import { spansOf } from './spans';
 
 const LONGEST_PARSED = 2_000_000;
 const HEAD_LENGTH = 100_000;
-// Brackets that follow a word are a call, or a subquery's. Of those, only the clock's are usual among a dump's rows.
+// Finds a subquery, an update or a function call among an INSERT's rows. A bracket after a word counts as a call,
+// except after a few keywords and after `now`, which is common in the rows of a dump.
 const MORE_THAN_VALUES = /\b(?:select|update)\b|(?:\w|")(?<!\bvalues|\bnow|\bconflict|\barray|\bcast) ?\(/;
 
-/** The same text for statements that differ only in their strings and numbers. */
+/** Blanks out strings and numbers, so that statements which differ only in those give the same text. */
 export function withoutValues(sql: string, dialect: Dialect): string {
   let [shape, at] = ['', 0];
   for (const { kind, start, end } of spansOf(sql, dialect)) {
-    // On MySQL, what stands in double quotes is a name under some settings.
+    // On MySQL, text in double quotes is a name under ANSI_QUOTES, so it is kept.
     const isValue = kind === 'string' && sql[start] !== '"';
     shape += withoutNumbers(sql.slice(at, start)) + (isValue ? "''" : sql.slice(start, end));
     at = end;

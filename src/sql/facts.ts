@@ -1,4 +1,4 @@
-/** "rows" changes rows, or calls a function that may. "other" is a mixture, or not known. */
+/** A "rows" statement changes rows, or calls a function that may. "other" is a mixture of kinds, or an unknown one. */
 export type Kind = 'read' | 'setting' | 'savepoint' | 'begin' | 'commit' | 'rollback' | 'rows' | 'schema' | 'other';
 
 export interface TableName {
@@ -10,11 +10,11 @@ export interface TableName {
 export type LockMode = 'ACCESS SHARE' | 'SHARE UPDATE EXCLUSIVE' | 'SHARE' | 'SHARE ROW EXCLUSIVE' | 'ACCESS EXCLUSIVE';
 
 export interface TableLock {
-  /** Its name is "*" where the statement also locks tables that it does not name. */
+  /** The table's name is "*" where the statement also locks tables that it does not name. */
   readonly table: TableName;
   readonly mode: LockMode;
   readonly newName?: string;
-  /** It may take away a foreign key, which locks the table at the other end too. */
+  /** The statement may drop a foreign key, which also locks the table at the key's other end. */
   readonly reachesKeys?: boolean;
 }
 
@@ -30,7 +30,7 @@ export interface Target extends TableName {
 }
 
 export interface Setting {
-  /** In lower case. It is "*" where the statement does not spell it out. */
+  /** The setting's name in lower case, or "*" where the statement does not spell it out. */
   readonly name: string;
   readonly scope: 'session' | 'transaction' | 'reset';
   /** On PostgreSQL: the first item of its new value, where the statement spells that out. */
@@ -38,7 +38,7 @@ export interface Setting {
 }
 
 export interface ConcurrentChange {
-  /** The table of a new index, and the byte of the statement at which its name begins. */
+  /** For CREATE INDEX CONCURRENTLY. `at` is the byte offset in the statement at which the table's name begins. */
   readonly builds?: { table: TableName; at: number; index?: string };
   readonly drops?: TableName;
   /** It says IF EXISTS or IF NOT EXISTS. */
@@ -64,14 +64,14 @@ export interface Facts {
   readonly calls: readonly string[];
   readonly createsRoutines: readonly string[];
   readonly dropsSchemas?: readonly string[];
-  /** On PostgreSQL. A table to which a new foreign key merely points is not among them. */
+  /** On PostgreSQL: what it alters or drops. That leaves out a table to which a new foreign key merely points. */
   readonly alters?: readonly Target[];
   readonly createsExtensions?: readonly TableName[];
   readonly dropsExtension?: boolean;
 
   /** Why it is not on the list of what may share a transaction. */
   readonly unlisted?: string;
-  /** Why no transaction of Lockstep's can take it. */
+  /** Why it has to run outside any transaction of Lockstep's, as VACUUM does. */
   readonly outside?: string;
   readonly concurrent?: ConcurrentChange;
   /** It is an error outside a transaction, so the file was written for one. */
@@ -83,14 +83,14 @@ export interface Facts {
   readonly isOpaque?: boolean;
   /** It is a DO block, whose facts are those of the statements in its body. */
   readonly isBlock?: boolean;
-  /** It has a handler that would catch a lock timeout, or one that would catch even a cancel. */
+  /** It has an exception handler that would catch a lock timeout, or (`catchesCancel`) even a cancellation. */
   readonly catchesErrors?: boolean;
   readonly catchesCancel?: boolean;
 
   /** It alters or indexes one table in a way that the table's definition will show. MySQL alone needs to know. */
   readonly changesOneTable?: boolean;
   readonly isSelect?: boolean;
-  /** It is on the list of what leaves every stored value as it is, apart from those in `removes` and `assigns`. */
+  /** It is known to leave every stored value as it is, apart from those in `removes` and `assigns`. */
   readonly keepsOtherValues?: boolean;
   /** It is one DELETE, and no more. */
   readonly onlyDeletes?: boolean;
@@ -101,12 +101,12 @@ export interface Facts {
   /** It leaves something in the session, such as a setting, a lock or a prepared statement. */
   readonly changesSession?: boolean;
   readonly usesTempTable?: boolean;
-  /** It keeps a value that the server works out, such as a count, in one of MySQL's variables. */
+  /** It stores a value that the server works out in one of MySQL's variables, as `SELECT COUNT(*) INTO @n` does. */
   readonly keepsValue?: boolean;
-  /** It reads settings, statistics or other sessions, which a catalog's definitions are not. */
+  /** It reads the server's state, such as settings, statistics or other sessions. Reading the schema does not count. */
   readonly readsState?: boolean;
   readonly asksLastId?: boolean;
-  /** It asks about the statement before it, as ROW_COUNT() does, so nothing of ours may come between. */
+  /** It asks about the statement before it, as ROW_COUNT() does, so Lockstep must send nothing between the two. */
   readonly looksBack?: boolean;
 }
 
@@ -123,7 +123,7 @@ export function factsWith<T extends Partial<Facts>>(known: T): Facts & T {
   return Object.freeze({ ...NOTHING, ...known });
 }
 
-/** For text that cannot be read, of which anything has to be expected. */
+/** The facts for text that cannot be parsed, and so has to be expected to do anything. */
 export const UNKNOWN = factsWith({ kind: 'other', isOpaque: true, unlisted: 'it sends what Lockstep cannot read' });
 
 /** The facts about several statements that are sent as one query. */
@@ -145,7 +145,8 @@ export function combine(parts: readonly Facts[]): Facts {
     onlyAddsRows: parts.length > 0 && parts.every((part) => part.onlyAddsRows),
     onlyDeletes: false,
     keepsOtherValues: parts.every((part) => part.keepsOtherValues || !canWrite(part)),
-    // Several statements in one query are a transaction of their own, in which neither of these holds.
+    // The server runs several statements in one query as one transaction. So a part that needs a transaction has one,
+    // and a part that says CONCURRENTLY is refused.
     needsTransaction: false,
     concurrent: undefined,
   });

@@ -3,7 +3,7 @@ import { spansOf } from './spans';
 
 export const HIDDEN = '***';
 
-// Each of these is matched against the code that stands before a literal, as it is shown.
+// The BEFORE_ patterns are matched against the masked text that comes before a literal.
 const SIZED_TYPE =
   'n?(?:var)?char|character|varying|(?:var)?binary|(?:var)?bit|numeric|decimal|dec|float|double|real|(?:tiny|small|medium|big)?int|integer|time(?:stamp)?(?:tz)?|datetime|interval|text|blob|vector';
 const BEFORE_SIZE = new RegExp(String.raw`\b(?:${SIZED_TYPE}) ?\(\s*(?:\d+\s*,\s*)?$`, 'i');
@@ -12,7 +12,8 @@ const BEFORE_NAME =
 const BEFORE_LABELS = /\benum\s*\(\s*$/i;
 const BEFORE_BODY = /\b(?:do|as|plpgsql)\s*$/i;
 const AFTER_NAME = /^\s*::\s*reg(?:class|type|proc\w*|namespace)\b/i;
-// In other languages a string can stand in double quotes, and would pass for a name.
+// In a routine in another language, such as Python, a string can stand in double quotes and would be shown as if it
+// were a name. So such a body is hidden whole.
 const OTHER_LANGUAGE = /\blanguage\s+['"]?(?!(?:plpg)?sql\b)\w/i;
 const LOOK_BACK = 60;
 
@@ -20,7 +21,7 @@ const NUMBER = /(?<![\w$@\x80-\uffff])(?:0[xob][\da-f_]+|\d[\d_]*(?:\.[\d_]*)?(?
 const QUOTE_IN_WORD =
   /^(?!(?:and|or|as|from|where)\b)[\p{L}\d]|^\s+\p{L}[^,()=]*(?<!\b(?:[enxb]|u&|_\w+|as|and|or|then|else|i?like|regexp|from|between|select|return|perform|using|separator|escape|date|timestamp|interval|comment|default|is|to|by|password|zone|when|exception|notice|execute))(?<=[\p{L}\d.])$/iu;
 
-/** The text so far, with its end kept apart, since a slice of a growing string would copy all of it each time. */
+/** The masked text so far. Its end is kept apart, since slicing a growing string would copy all of it each time. */
 class Shown {
   readonly pieces: string[] = [];
   end = '';
@@ -46,9 +47,9 @@ class Shown {
 }
 
 /**
- * Hides a statement's strings, numbers and comments. All that stays is what stands for a name, a size or an enum's label.
- * It reads only the quotes, since the text may be one that no parser takes, or be cut short.
- * @param hidden gets each string's content.
+ * Hides a statement's strings, numbers and comments, except for literals that are a name, a type's size or an enum's
+ * label. It goes by the quotes alone, since the text may be cut short, or be one that no parser accepts.
+ * @param hidden collects the content of each string that is hidden.
  */
 export function maskSql(sql: string, dialect: Dialect, hidden?: Set<string>): string {
   const shown = new Shown();
@@ -56,7 +57,8 @@ export function maskSql(sql: string, dialect: Dialect, hidden?: Set<string>): st
   let [at, upToFirstString, isInLabels] = [0, 0, false];
   for (const { kind, start, end } of spansOf(sql, dialect)) {
     const [code, span] = [sql.slice(at, start), sql.slice(start, end)];
-    // After an apostrophe that was not doubled, what looks like code is somebody's data.
+    // An apostrophe that was not doubled, as in 'O'Brien', ends its string early. What follows looks like code but is
+    // somebody's data, so the text is cut off there.
     if (kind === 'string' && shown.end.endsWith("'") && QUOTE_IN_WORD.test(code)) return shown.cutAfter(Infinity);
     shown.addCode(code);
     at = end;
@@ -74,7 +76,8 @@ export function maskSql(sql: string, dialect: Dialect, hidden?: Set<string>): st
       hidden?.add(content).add(content.replace(/\\(.)|(')'/g, '$1$2'));
       shown.add(`'${HIDDEN}'`);
       upToFirstString ||= shown.pieces.length;
-      // With a quote too many or too few, the strings after the first may have been taken for code.
+      // A string that is never closed means that there is a quote too many or too few. Any value after the first string
+      // may then have been taken for code, so the text is cut off after that string.
       if (!closing) return shown.cutAfter(upToFirstString);
     }
   }

@@ -1,6 +1,6 @@
 import type { SqlPart } from './split';
 
-/** Where history and journal are. */
+/** Says where the history and the journal are. */
 export interface MetadataTables {
   historyName: string;
   /** On PostgreSQL. */
@@ -31,7 +31,10 @@ const SUBJECT = new RegExp(
 const unquote = (name = ''): string =>
   (/^["`]/.test(name) ? name.slice(1, -1).replaceAll('""', '"') : name).toLowerCase();
 
-/** Which of Lockstep's tables, or their schemas, a statement is about, and about nothing else. */
+/**
+ * Gives which of Lockstep's tables a statement is about, if it is about nothing else. "journal" also stands for the
+ * other tables of Lockstep's and for the schema `lockstep`, and "home" is the schema that holds the history.
+ */
 function subjectOf(
   { text }: Text,
   { historyName, schema: home }: MetadataTables,
@@ -52,8 +55,9 @@ export function mentionsMetadataTables(text: string, { historyName }: MetadataTa
 }
 
 /**
- * A dump of a migrated database makes the history and the journal too, which stand already and are in use. So where
- * a file creates one of them, all that it says about it is passed over, but for the history's rows and rights.
+ * A dump of a migrated database also creates the history and the journal, which exist already and are in use by the
+ * run. So where a file creates one of them, all its statements about that table are left out, except for those that
+ * fill the history or grant rights on it.
  */
 export function withoutMetadataTables<T extends Text>(statements: T[], tables: MetadataTables): T[] {
   const created = new Set(

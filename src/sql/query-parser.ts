@@ -8,7 +8,7 @@ const MOST_REMEMBERED = { statements: 500, length: 4000 };
 
 /** Turns a query's text into statements with their facts. */
 export class QueryParser {
-  /** A loop sends the same few statements over and over, with other values. */
+  /** Caches facts by a statement's text without its values, since a loop sends the same few statements many times. */
   private readonly remembered = new Map<string, Facts>();
 
   constructor(
@@ -26,7 +26,7 @@ export class QueryParser {
     return this.assemble([...splitSql(text, this.dialect)], text);
   }
 
-  /** The same, without blocking the event loop. */
+  /** Does the same as `parse`, without blocking the event loop. */
   async parseLong(text: string): Promise<Statement[]> {
     const parts: Statement[] = [];
     await splitLongSql(text, this.dialect, (part) => parts.push(this.statementOf(part)));
@@ -41,7 +41,8 @@ export class QueryParser {
 
     const readable = isLong(text) ? condensedSql(text, code) : text;
     facts = readable === undefined ? UNKNOWN : this.analyze(readable);
-    // The facts about a block or a setting are in its strings, so another with the same key could differ.
+    // The key leaves out strings, but the facts about a DO block or a set_config() call come from their strings. So
+    // those are not cached: another statement with the same key could have other facts.
     if (key && (facts.kind === 'read' || facts.kind === 'rows') && !facts.isBlock && facts.settings.length === 0) {
       if (this.remembered.size >= MOST_REMEMBERED.statements) this.remembered.clear();
       this.remembered.set(key, facts);
@@ -75,7 +76,8 @@ export class QueryParser {
         group.push(part);
         continue;
       }
-      // The server takes what stands before a BEGIN or a ROLLBACK into that transaction.
+      // In a query such as `INSERT …; BEGIN; …` or `INSERT …; ROLLBACK`, the server takes the INSERT into the
+      // transaction. Sent as a piece by itself it would commit, so it gets a BEGIN in front.
       const isImplicit = !hasBegun && kind !== 'commit' && group.some(({ facts }) => canWrite(facts));
       if (isImplicit) pieces.push(control('BEGIN'));
       if (group.length) pieces.push({ ...asOne(group), isImplicit });

@@ -1,6 +1,6 @@
 import type { Dialect } from '../base/dialect';
 
-/** A stretch of SQL in which no word or delimiter counts. One that is not closed runs to the end. */
+/** A comment, string or quoted name, inside which no keyword or delimiter counts. If unclosed, it runs to the end. */
 export interface Span {
   kind: 'comment' | 'string' | 'name';
   start: number;
@@ -11,7 +11,7 @@ const TAG = String.raw`\$(?:[a-z_\x80-\uffff][\w\x80-\uffff]*)?\$`;
 const NOT_IN_WORD = String.raw`(?<![\w$\x80-\uffff])`;
 const OPENING: Record<Dialect, RegExp> = {
   postgres: new RegExp(String.raw`['"]|--|/\*|${NOT_IN_WORD}(?:e'|${TAG})`, 'gi'),
-  // The server runs what stands in /*! … */. Dollar quotes are only for a routine's body.
+  // MySQL runs what stands in /*! … */, so that is no comment. Its dollar quotes are only for a routine's body.
   mysql: new RegExp(
     String.raw`['"\x60#]|--(?=\s|$|-+\s|migrate:|\+goose)|/\*(?!m?!(?!999999))|(?<=\bas\s{1,200})${TAG}`,
     'gi',

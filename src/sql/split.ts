@@ -6,19 +6,19 @@ import { nextSpan, type Span } from './spans';
 export interface SqlPart {
   text: string;
   line: number;
-  /** Where it begins in what was split. */
+  /** Its offset in the text that was split. */
   start: number;
   /** The lines that follow COPY … FROM stdin. */
   copyData?: string;
   /**
-   * The text in lower case, with comments gone and strings and quoted names emptied: safe to match words in. Far into
-   * a long statement, what only repeats is left out.
+   * The text in lower case, with comments gone and strings and quoted names emptied, so that it is safe to search for
+   * keywords. Beyond WHOLE_CODE_LENGTH, stretches that only repeat, such as the rows of an INSERT, are left out.
    */
   code: string;
 }
 
 const WHOLE_CODE_LENGTH = 20_000;
-// What is read between two turns of the event loop.
+// How many characters are read before the event loop gets a turn.
 const STRIDE = 200_000;
 const BLANKS = /\s*/y;
 // The mysql client's DELIMITER, and psql's commands.
@@ -68,7 +68,7 @@ interface Reader {
   onComment?: (comment: Span) => void;
 }
 
-/** The same for a text of any length: heartbeats, signals and the watchdog get their turns meanwhile. */
+/** Splits as `splitSql` does, but yields to the event loop, so that a long text holds up no heartbeat or signal. */
 export async function splitLongSql(
   sql: string,
   dialect: Dialect,
@@ -81,12 +81,12 @@ export async function splitLongSql(
   }
 }
 
-/** Between the parts, it gives undefined after each stride. */
+/** Yields the parts, and undefined after each STRIDE characters, where the caller may pause. */
 function* scan(sql: string, dialect: Dialect, { firstLine = 1, onComment }: Reader): Generator<SqlPart | undefined> {
   let delimiter = ';';
   let strideEnd = STRIDE;
   let [at, line, lineEnd] = [0, firstLine, sql.indexOf('\n')];
-  // Each is looked for again only once it has been passed, which keeps the work linear.
+  // The next span and delimiter are searched for again only once they have been passed, which keeps the work linear.
   let span = nextSpan(sql, 0, dialect);
   let stop = sql.indexOf(delimiter);
   const moveTo = (position: number): void => {
@@ -124,7 +124,7 @@ function* scan(sql: string, dialect: Dialect, { firstLine = 1, onComment }: Read
       }
       const end = stop < 0 ? sql.length : stop;
       const plain = sql.slice(at, Math.min(span?.start ?? end, end));
-      // Rows of numbers have no string to stop at.
+      // An INSERT whose rows are all numbers has no strings to divide it up, so a long stretch is cut after a row.
       const rowEnd = plain.length > WHOLE_CODE_LENGTH ? plain.indexOf('),', WHOLE_CODE_LENGTH / 2) : -1;
       code.add(rowEnd < 0 ? plain : plain.slice(0, rowEnd + 2));
       if (rowEnd >= 0) {
@@ -148,7 +148,7 @@ function* scan(sql: string, dialect: Dialect, { firstLine = 1, onComment }: Read
   }
 }
 
-/** As psql reads it: from the next line on, up to a line of `\.` or the end. */
+/** Reads the data of a COPY as psql does: from the next line up to a line of `\.`, or to the end of the text. */
 function copyDataAfter(sql: string, statementEnd: number): { text: string; next: number } {
   const start = sql.indexOf('\n', statementEnd) + 1 || sql.length;
   COPY_END.lastIndex = start;

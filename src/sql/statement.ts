@@ -6,10 +6,13 @@ export interface Statement {
   facts: Facts;
   /** Its statements, where it has more than one. */
   parts?: Statement[];
-  /** It came before the BEGIN of its query, so that its failure leaves no transaction open. */
+  /**
+   * It stood before the BEGIN or ROLLBACK of its query, and the BEGIN in front of it is Lockstep's. If it fails, no
+   * transaction may stay open, since none would if the query had been sent whole.
+   */
   isImplicit?: boolean;
   values?: unknown;
-  /** mysql2's `execute`, where its `query` would put the values into the text. */
+  /** It goes through mysql2's `execute`, which prepares it, and not `query`, which puts the values into the text. */
   isPrepared?: boolean;
   /** What else the file gave the driver. */
   options?: object;

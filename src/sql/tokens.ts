@@ -8,7 +8,10 @@ export function tokensOf(sql: string, dialect: Dialect, pattern: RegExp = TOKEN)
   return Array.from(walkSql(sql, dialect, pattern, 'name'), (token) => token.toLowerCase());
 }
 
-/** What a pattern finds in the code and, in their places, the strings as written or the names without their quotes. */
+/**
+ * Yields the pattern's matches in the code, in order with the spans of the `kept` kind. A string is given as written,
+ * and a name without its quotes.
+ */
 export function* walkSql(sql: string, dialect: Dialect, pattern: RegExp, kept: 'name' | 'string'): Generator<string> {
   const quote = Number(kept === 'name');
   let at = 0;
