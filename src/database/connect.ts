@@ -13,7 +13,7 @@ const ONE_TRY_MS = 10_000;
 export class NoDatabaseError extends InputError {}
 export class UnreachableError extends ConnectionError {}
 
-/** Waits for a database that is still starting. What waiting cannot cure fails at once. */
+/** Retries while the database is still starting. An error that waiting cannot cure is thrown at once. */
 export async function connectPatiently(
   { settings, log, stop }: Run,
   driver: Driver,
@@ -53,7 +53,7 @@ export async function connectPatiently(
   }
 }
 
-/** A token may have expired since the last connection, so a config's hook is asked before each. */
+/** The config's login hook is called before each connection, since a token may have expired since the last one. */
 export async function connectOnce(
   driver: Driver,
   settings: Settings,
@@ -61,7 +61,7 @@ export async function connectOnce(
   timeoutMs: number,
 ): Promise<Connection> {
   const { target } = settings;
-  // The database is ours to choose: it is another one while it is being created.
+  // The hook does not get to choose the database, since Lockstep connects to another one in order to create it.
   const next = target.next ? { ...(await target.next()), database: target.database } : target;
   return driver.connect({ ...settings, target: next }, label, timeoutMs);
 }

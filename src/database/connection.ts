@@ -19,14 +19,17 @@ export interface Activity {
 export interface ServerSession {
   id: string;
   description: string;
-  /** Autovacuum, or a session that waits for us in turn: the server steps in only once we have waited long enough. */
+  /**
+   * The blocker is autovacuum, or is itself waiting for us. The server cancels autovacuum, or breaks the deadlock, only
+   * once our wait has outlasted deadlock_timeout.
+   */
   needsPatience?: boolean;
 }
 
 /** Runs something on the monitor's connection. Gives undefined if that fails or takes long. */
 export type MonitorConnection = <T>(work: (monitor: Connection) => Promise<T>) => Promise<T | undefined>;
 
-/** The further connections of a run. */
+/** Gives a run its connections besides the main one. */
 export interface ConnectionSource {
   open(): Promise<Connection>;
   readonly onMonitorConnection: MonitorConnection;
@@ -56,10 +59,10 @@ const GOODBYE_MS = 1000;
 
 /** One session with the server. It does one thing at a time, and once lost it stays lost. */
 export abstract class Connection {
-  /** The server's own id for it, which a proxy's handshake does not give. Empty where that is not known. */
+  /** The server's own id for the session, or empty if unknown. Behind a proxy, the handshake gives a different one. */
   sessionId = '';
   abstract readonly transaction: TransactionStatus;
-  /** For a file that asks for the driver's own connection. */
+  /** The client object of pg or mysql2, for a file that asks for the driver's own connection. */
   abstract readonly driverClient: object;
   lost?: ConnectionError;
   onLost: (error: ConnectionError) => void = ignore;
@@ -70,18 +73,23 @@ export abstract class Connection {
   since = performance.now();
   /** Who last blocked it, as far as the watchdog saw. */
   blockers: ServerSession[] = [];
-  /** Called at each tick while it is busy, with what the server says if there is news. */
+  /**
+   * The watchdog calls this at each tick while the connection is busy, with the server's answer if it has a new one.
+   */
   onWatch: (activity?: Activity) => void = ignore;
   private readonly queue = new Serial();
-  /** A cancellation opens a socket, which is ours even while a file runs that may open none. */
+  /**
+   * A cancellation opens a socket. It is opened in this async context, so that it is not taken for the work of a
+   * running file that is forbidden to open any.
+   */
   private readonly ownContext = new AsyncResource('Connection');
   private abandon: (error: Error) => void = ignore;
 
   constructor(protected readonly socket: Stream) {}
 
-  /** Lockstep's own SQL, with the rows of its last statement. */
+  /** Runs Lockstep's own SQL, and gives the rows of its last statement. */
   abstract query<T = Row>(sql: string): Promise<T[]>;
-  /** Traffic that changes no state, in or out of a transaction. */
+  /** Sends a heartbeat that changes no state, whether or not a transaction is open. */
   abstract ping(): Promise<unknown>;
   abstract activity(observer: Connection): Promise<Activity>;
   protected abstract askToCancel(onMonitorConnection: MonitorConnection): Promise<unknown>;
@@ -91,7 +99,10 @@ export abstract class Connection {
     return this.socket.bytesRead ?? 0;
   }
 
-  /** Asks the server to stop the running statement. Nothing more is sent meanwhile, lest that be stopped instead. */
+  /**
+   * Asks the server to stop the running statement. The queue is held until the request is through, since it could
+   * otherwise stop the next statement instead.
+   */
   cancel(onMonitorConnection: MonitorConnection): Promise<unknown> {
     this.isCancelling = true;
     const asking = this.ownContext.runInAsyncScope(() => this.askToCancel(onMonitorConnection));
@@ -139,7 +150,8 @@ export abstract class Connection {
     });
   }
 
-  // An idle socket does not keep Node alive. That is how an `up` that never settles shows itself.
+  // An idle socket must not keep Node alive. Node then runs out of work when a file's `up` never settles, which is how
+  // Lockstep notices that.
   private setBusy(busy: boolean): void {
     this.busy = busy;
     this.since = performance.now();

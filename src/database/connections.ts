@@ -77,7 +77,8 @@ export class Connections implements ConnectionSource {
     );
   }
 
-  // Bound, so that the connection is ours even where a file that may open none has asked for it.
+  // This is bound to Lockstep's async context, so that a connection which Lockstep opens for a file's query is not
+  // taken for the work of that file, which may be forbidden to open any.
   private readonly connect = AsyncResource.bind(async (timeoutMs: number): Promise<Connection> => {
     const connection = await connectOnce(this.driver, this.settings, `${this.label} ${++this.opened}`, timeoutMs);
     if (this.closed) await connection.close();

@@ -25,7 +25,7 @@ export function refuseOlderDriver(name: DriverName): void {
   );
 }
 
-/** The project's copy makes the connections where it has all the calls that ours has. */
+/** Chooses the project's copy of the driver if it has the major version that Lockstep needs, and is not too old. */
 export function supportedOr<Library>(ours: Library, name: DriverName, projects?: ProjectDriver): Library {
   const needed = dependencies[name]!.replace('^', '');
   const isSupported = projects && parseInt(projects.version) === parseInt(needed) && !isOlder(projects.version, needed);

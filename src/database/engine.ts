@@ -6,24 +6,24 @@ import type { SessionDriver } from './session-driver';
 
 /** All that differs between PostgreSQL and MySQL. */
 export interface Driver {
-  /** One try. `label` is how the session shows itself to other people on the server. */
+  /** Tries once to connect. `label` is the name under which other people see the session on the server. */
   connect(settings: Settings, label: string, timeoutMs: number): Promise<Connection>;
   whyRefused(error: unknown): 'not-yet' | 'no-database' | 'tls' | 'login';
   /** Where to connect in order to create a database. */
   maintenanceDatabases: string[];
-  /** False if it was there already. */
+  /** Gives false if the database was there already. */
   createDatabase(connection: Connection, settings: Settings): Promise<boolean>;
-  /** It need not be there. */
+  /** It is no error if the database does not exist. */
   dropDatabase(connection: Connection, name: string): Promise<unknown>;
   open(main: Connection, connections: ConnectionSource, settings: Settings): Promise<Engine>;
 }
 
 export interface Engine {
-  /** It holds the run lock, unless that is behind a pooler, and does the work. */
+  /** The connection that does the work. It also holds the run lock, except behind a pooler. */
   main: Connection;
   /** pg or mysql2, for Sequelize. */
   library: object;
-  /** What any module can change in that library for the whole process. mysql2 has nothing of the kind. */
+  /** The settings of that library which any module can change for the whole process. mysql2 has none. */
   librarySettings?: LibrarySettings;
   version: string;
   readOnly: boolean;
@@ -31,21 +31,24 @@ export interface Engine {
   notices(): Promise<Notice[]>;
   lock: RunLock;
   tables: Tables;
-  /** Whose rows in the journal are the migrations', even where `tables` are the seeders'. */
+  /** The `historyKey` of the migrations' history, even in a run of seeders, where `tables` is about theirs. */
   migrationsKey: string;
-  /** Loads what reads the facts from a statement, which only a run with work to do needs. */
+  /** Loads the analysis that gives a statement's facts. Only a run with work to do needs it. */
   loadAnalysis(): Promise<Analyze>;
   /** Whether a rollback undoes a schema change. */
   hasTransactionalDdl: boolean;
-  /** Every session gives up on a lock so soon that even a shared transaction could outlast its patience. */
+  /**
+   * The database's default lock timeout is so short that the application could give up on a table which a shared
+   * transaction has locked.
+   */
   isImpatient?: boolean;
-  /** The main connection's. */
+  /** The session driver of the main connection. */
   sessionDriver: SessionDriver;
-  /** For a further connection, which a file needs beside a transaction of its own. */
+  /** Opens a further connection, for a file that sends queries beside a transaction of its own. */
   openSessionDriver(): Promise<SessionDriver>;
-  /** Whether it gave up on a lock. */
+  /** Whether the error is a lock timeout or a deadlock. */
   isBusy(error: unknown): boolean;
-  /** Whether the server no longer takes writes. */
+  /** Whether the error says that the server has stopped taking writes, as after a failover. */
   isReadOnly(error: unknown): boolean;
 }
 
@@ -68,18 +71,19 @@ export interface RunLock {
   tryAcquire(): Promise<boolean>;
   /** The session that holds it for us. */
   readonly sessionId: string;
-  /** Gives a row on any connection to this very database, and none on another. */
+  /** A query that gives a row on any connection to this very database, and none on a connection to another. */
   readonly ownLockSql: string;
   /** Everyone else who holds it. */
   holders(): Promise<ServerSession[]>;
-  /** For a backfill, whose batches take turns in place of the lock. */
+  /** Lets go of the run lock for a backfill, whose batches each hold a turn instead. */
   release(): Promise<void>;
   /**
-   * In a batch's open transaction. It gives false if a runner has the run lock, or another batch has the turn. A runner
-   * that comes later gets the run lock at once, so that no backfill can starve it, and waits for this one batch.
+   * Asks for the turn, inside a batch's open transaction. It gives false if a runner has the run lock, or another batch
+   * has the turn. A runner that comes later gets the run lock at once and waits only for this one batch, so that no
+   * backfill can starve it.
    */
   tryTurn(): Promise<boolean>;
-  /** After that transaction, whatever `tryTurn` gave. */
+  /** Must be called after the batch's transaction has ended, whatever `tryTurn` gave. */
   endTurn(): Promise<void>;
 }
 
@@ -89,7 +93,7 @@ export const RESUME_KEY = 'lockstep_key';
 /** Lockstep's tables besides the history and the journal. */
 export type OwnTable = 'changes' | 'backfills';
 
-/** What is wrong with one of them. */
+/** What is wrong with an `OwnTable`, and how to mend it. */
 export interface TableFault {
   why: string;
   remedy: string;
@@ -106,7 +110,7 @@ export interface Tables {
   /** Quoted in full. */
   readonly history: string;
   readonly journal: string;
-  /** Whose rows in the journal are this history's. */
+  /** The value of the journal's `history` column in the rows that belong to this history. */
   readonly historyKey: string;
   /** The history table's bare name, and on PostgreSQL its schema. */
   readonly historyName: string;
@@ -114,21 +118,27 @@ export interface Tables {
   readonly database?: string;
   /** The server keeps table names in lower case. */
   readonly foldsNames?: boolean;
-  /** Without writing or waiting long. A missing history gives no names, and a missing or unreadable journal no rows. */
+  /**
+   * Reads the history and the journal, without writing or waiting long. A missing history gives no `names`, and a
+   * missing or unreadable journal gives no rows.
+   */
   read(journalFilter: string): Promise<{ names?: string[]; journalRows: unknown[] }>;
   /** Creates what the last `read` found missing, and gives the history table's columns. */
   create(journalColumns: string, log: Log): Promise<Column[]>;
-  /** Quoted in full. */
+  /** Gives the table's name, quoted in full. */
   own(table: OwnTable): string;
   /** This history's rows. A table that is missing, or that this role may not read, has none. */
   readOwn(table: OwnTable): Promise<unknown[]>;
   /** Makes the table if it is missing. */
   createOwn(table: OwnTable, columns: string): Promise<TableFault | undefined>;
-  /** Drops the required columns that a file's loop over all tables has given ours, as no row of ours has them. */
+  /**
+   * A file that loops over all tables may have added a NOT NULL column to Lockstep's too. This drops such columns,
+   * since Lockstep's INSERTs have no value for them.
+   */
   repairJournal(connection: Connection): Promise<void>;
-  /** Whether there are none but the history and the journal, so that no application can be at work. */
+  /** Whether the database has no tables but the history and Lockstep's own, so that no application can be at work. */
   areAlone?(): Promise<boolean>;
-  /** What lies around a history that is empty. */
+  /** Lists the tables around an empty history, which may show that the pending files' work is done already. */
   lookAround(): Promise<TablesAround>;
   literal(text: string): string;
   identifier(name: string): string;
@@ -137,7 +147,7 @@ export interface Tables {
 }
 
 export interface TablesAround {
-  /** In lower case, and none of Lockstep's. */
+  /** The tables' names in lower case, without the history. Lockstep's own are left out only on PostgreSQL. */
   tables: string[];
   /** History tables that may be the one that was meant, and the setting that would choose each. */
   otherHistories: { key: string; table: string; setting: string; isPathChanged?: boolean }[];

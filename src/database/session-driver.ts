@@ -6,9 +6,12 @@ import type { Connection, TransactionStatus } from './connection';
 export interface Query extends Statement {
   /** The file has chosen a lock timeout, which takes the place of ours. */
   hasOwnLimit?: boolean;
-  /** It could not be taken back alone if it gave up its wait, or that would free nothing. */
+  /**
+   * It must keep its place in a table's queue. Either it could not be rolled back alone after giving up its wait, or
+   * stepping out would free nothing, as under MySQL's LOCK TABLES.
+   */
   cannotStepOut?: boolean;
-  /** How it waits for a table. Without one, it waits as under sequelize-cli. */
+  /** How it waits for a table. If this is unset, it waits as it would under sequelize-cli. */
   wait?: Wait;
   /** The file may catch its error and go on, so its failure must not cost a transaction of Lockstep's. */
   mayBeCaught?: boolean;
@@ -16,31 +19,40 @@ export interface Query extends Statement {
   refusal?: string;
 }
 
-/** What a driver finds out about a statement. Its facts are the text's, unless the session shows more. */
+/**
+ * What a driver finds out about a statement. The facts are those of its text, unless the session shows more, as it does
+ * for the EXECUTE of a statement that was prepared on MySQL.
+ */
 export type Examination = Pick<Query, 'facts' | 'hasOwnLimit' | 'cannotStepOut'>;
 
 export interface Wait {
-  /** It leaves the table's queue at the limit, and is sent again. Otherwise it keeps its place, and the limit is the end. */
+  /**
+   * If true, the query leaves the table's queue at the limit, and is sent again later. Otherwise it keeps its place,
+   * and reaching the limit ends the attempt.
+   */
   stepsOut: boolean;
-  /** The server's limit is an error that a handler could swallow, so the monitor cancels whatever may have one. */
+  /**
+   * Who ends the wait at the limit. The server's lock timeout is an error that an exception handler could swallow, so a
+   * query that may have a handler is cancelled by the lock monitor instead.
+   */
   enforcedBy: 'server' | 'monitor';
   limitMs: number;
 }
 
 export type Sending =
-  /** As sequelize-cli would. */
+  /** Send it as sequelize-cli would. */
   | 'send'
-  /** In the shared transaction, if the catalog and the locks allow it. */
+  /** Send it in the shared transaction, if the catalog and the locks allow that. */
   | 'send-shared'
-  /** In a transaction to itself, which is then checked as by "check-commit". */
+  /** Send it in a transaction to itself, and then check that transaction as "check-commit" does. */
   | 'send-single'
-  /** In the transaction that the file asked for. If it fails, it alone is rolled back. */
+  /** Send it in the plain transaction, which the file counts on. If it fails, it alone is rolled back. */
   | 'send-plain'
-  /** The server only parses and binds it. Unless that shows an error of its own, it is refused. */
+  /** Have the server parse and bind it without running it. Unless that finds an error in it, it is then refused. */
   | 'check'
-  /** In place of the file's COMMIT, does all that the COMMIT could fail at. */
+  /** In place of the file's COMMIT, check what the COMMIT could fail at, such as deferred constraints. */
   | 'check-commit'
-  /** The file's COMMIT, with the mark put into its transaction. */
+  /** Write the mark in the file's transaction, and then send the file's COMMIT. */
   | 'send-with-mark';
 
 export type SendOutcome =
@@ -55,7 +67,10 @@ export type SendOutcome =
 
 export interface Sent {
   result: unknown;
-  /** After a check before a commit. A read-only transaction can take no mark, and a serializable one can still fail. */
+  /**
+   * Set where the check of a commit finds that it cannot be held: a read-only transaction can take no mark, and a
+   * serializable one can still fail when it commits.
+   */
   commit?: 'read-only' | 'serializable';
 }
 
@@ -75,23 +90,26 @@ export interface SessionDriver {
   readonly status: TransactionStatus;
   /** Whether it keeps any table locked between statements. */
   readonly holdsLocks: boolean;
-  /** Whether the file has left it in a state in which our own writes could disturb it. */
+  /** Whether the file has left the session in a state, such as an open transaction, that our writes could disturb. */
   readonly isDisturbed: boolean;
 
-  /** Session settings. `allowsSilence` lifts the server's limit on a silent client, for code that may block Node. */
+  /**
+   * Applies Lockstep's settings to the session. `allowsSilence` lifts the server's limit on a silent client, for code
+   * that may block Node's event loop and so stop the heartbeat.
+   */
   configure(allowsSilence?: boolean): Promise<void>;
   /**
-   * Throws a LockstepError for what must not be sent.
-   * @param mustRollBack is whether the file counts on a transaction around it.
+   * Finds out what the session adds to a statement's facts. Throws a LockstepError if it must not be sent.
+   * @param mustRollBack is whether the file counts on a transaction around the statement.
    */
   examine(statement: Statement, mustRollBack: boolean): Promise<Examination>;
-  /** Whether reading these and writing those may get to other tables, as through a view or a trigger. */
+  /** Whether these reads and writes may reach other tables than the named ones, as through a view or a trigger. */
   leadElsewhere(reads: readonly TableName[], writes: readonly TableName[]): Promise<boolean>;
-  /** The further tables that these locks are taken on, as an index's is. A view gives "*", which stands for any. */
+  /** The tables that these locks really fall on, such as an index's table. A view gives "*", which means any table. */
   tablesBehind(locks: readonly TableLock[]): Promise<string[]>;
   /** How long the next try may wait in a table's queue before it steps out, given who blocked the last. */
   stepOutAfterMs(isRetry: boolean): number;
-  /** @param endsAt is for a shared transaction, by `performance.now()`. */
+  /** @param endsAt is when a shared transaction has to end, on the clock of `performance.now()`. */
   begin(how: Sending, endsAt: number): Promise<void>;
   send(query: Query, how: Sending): Promise<Sent>;
   outcomeOf(query: Query, how: Sending, error: unknown): SendOutcome;
@@ -99,15 +117,16 @@ export interface SessionDriver {
   join(statements: string[]): Promise<void>;
   /** Commits in the middle of a file, with these statements of ours. */
   commit(statements: string[]): Promise<void>;
-  /** Our statements, as a transaction of their own, whatever a file has done to the session. */
+  /** Runs our statements as a transaction of their own, whatever a file has done to the session. */
   writeMetadata(statements: string[]): Promise<void>;
   /**
-   * At a file's end: commits what is open with our statements, and undoes what the file did to the session.
-   * @param mayDecline lets it give false where they would have to wait. The transaction is then as it was.
+   * At a file's end: commits the open transaction with our statements, and undoes what the file did to the session.
+   * @param mayDecline lets it give false if our statements would have to wait for a lock. The transaction then stays
+   * open, as it was.
    */
   finish(statements: string[], mayDecline: boolean): Promise<boolean>;
   /** Ends an open transaction as told, and undoes what the file did to the session. */
   reset(open: 'commit' | 'rollback'): Promise<void>;
-  /** After a rollback: removes what the file's statements left all the same. False if something may remain. */
+  /** Removes what a rollback has left of the file's work, such as an invalid index. False if something may remain. */
   cleanUp(): Promise<boolean>;
 }

@@ -6,8 +6,8 @@ import type { Target } from '../config/target';
 export type Stream = Duplex & { bytesRead?: number; ref?(): unknown; unref?(): unknown };
 
 /**
- * A new stream from the config's `dialectOptions.stream`, as Google's Cloud SQL connector has one.
- * @param driverConfig is what the driver would give that function.
+ * Makes a new stream with the config's `dialectOptions.stream` function, which Google's Cloud SQL connector uses.
+ * @param driverConfig is the argument that pg or mysql2 would give that function.
  */
 export function streamOf({ driverOptions: { stream } }: Target, driverConfig: object): Stream | undefined {
   if (typeof stream === 'function') return (stream as (config: object) => Stream)(driverConfig);

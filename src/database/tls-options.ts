@@ -26,10 +26,10 @@ export async function negotiateTls<T>(
   isWrongChoice: (error: unknown) => boolean,
 ): Promise<T> {
   const { mode, ca, cert, key } = tls;
-  // A stream of the config's is a tunnel, which has its own encryption.
+  // A stream from the config is a tunnel with encryption of its own, so "prefer" adds no TLS to it.
   if (mode === 'disable' || host.startsWith('/') || (mode === 'prefer' && driverOptions.stream)) return connect();
   const verifies = mode.startsWith('verify') || ca !== undefined;
-  // An empty list spares Node the loading of its root certificates.
+  // Where nothing is verified, an empty `ca` list spares Node the loading of its root certificates.
   const options = {
     ca: verifies ? ca : [],
     cert,

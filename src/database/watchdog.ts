@@ -3,11 +3,11 @@ import { formatDuration } from '../log/log';
 import type { Settings } from '../config/settings';
 import type { Connection, ConnectionSource } from './connection';
 
-// So that one stall of our own event loop cannot pass for a dead link.
+// Several probes have to fail, so that one stall of our own event loop cannot pass for a dead link.
 const FEWEST_BAD_PROBES = 3;
-// MySQL renews its list of lock waits only if nobody has read it for 100 ms.
+// MySQL renews its list of lock waits only if nobody has read it for 100 ms, so it is asked less often.
 const TICK_MS = { postgres: 100, mysql: 250 };
-// A pooler may have a short limit on idling in a transaction.
+// The heartbeat is frequent on PostgreSQL, since a pooler may have a short limit on idling in a transaction.
 const HEARTBEAT_MS = { postgres: 1000, mysql: 5000 };
 
 interface Suspicion {
@@ -68,7 +68,7 @@ export class Watchdog {
   private async probe(connection: Connection): Promise<void> {
     const request = connection.since;
     const activity = await this.connections.onMonitorConnection((monitor) => connection.activity(monitor));
-    // Each refused login is a line in the server's log.
+    // After a failed probe the watchdog rests, since each refused login adds a line to the server's log.
     if (!activity) this.restsUntil = performance.now() + this.patienceMs / 5;
     const isCurrent = connection.busy && connection.since === request;
     if (isCurrent && activity?.blockers.length) connection.blockers = activity.blockers;
