@@ -66,7 +66,7 @@ export class Attempt {
     const { step, state, mark, lifetime, interceptor } = this.context;
     const { driver, turns } = this.pool.main;
     await lifetime.assertLive();
-    // Such a file may call execSync, and no heartbeat gets out meanwhile.
+    // A file with external access may call execSync, which stops the heartbeat, so the server has to allow silence.
     await driver.configure(step.script.externalAccess !== undefined);
     this.explainSkippedTransaction();
     if (state.hasCommitted) await mark.save(driver);
@@ -109,7 +109,8 @@ export class Attempt {
   async abandon(thrown: unknown): Promise<never> {
     const { run, database, state, mark, lifetime, interceptor, waiting } = this.context;
     const { main } = this.pool;
-    // With autocommit off, MySQL has had work to commit when the file was being recorded.
+    // With autocommit off, a file on MySQL can return with its work uncommitted. Recording the file commits that work,
+    // so after a failure at that stage it may have committed.
     const mayHaveCommitted =
       lifetime.stage === 'recording' && main.transaction.name === 'own' && main.transaction.hasWork;
     lifetime.abort(thrown);
@@ -139,13 +140,16 @@ export class Attempt {
       await database.store.write([...mark.clearSql(), ...interceptor.closingSql()]);
       return explain(false);
     };
-    // The server rolls back when we disconnect, and a durable mark stays.
+    // If the clean-up fails too, the server rolls back when we disconnect, and a mark that is durable stays.
     const error = await settle().catch(() => explain(mark.isDurable));
     error.details.durationMs = this.durationMs;
     throw error;
   }
 
-  /** Outside a transaction each of these INSERTs would commit by itself, and a resume answers them one by one. */
+  /**
+   * Whether a run of INSERTs may be sent as one query. That needs an open transaction, since outside one each INSERT
+   * would commit by itself. It is ruled out in a resume, which answers the statements one by one.
+   */
   async takesBatch({ facts }: Statement): Promise<boolean> {
     const { main } = this.pool;
     const { database, step } = this.context;
@@ -154,7 +158,10 @@ export class Attempt {
     return (await main.between(() => main.driver.leadElsewhere([], facts.writes))) === false;
   }
 
-  /** Gives false if the history was busy. Then the work has committed with a mark, lest its locks be kept meanwhile. */
+  /**
+   * Commits the file's work together with its history row. If another session has locked the history, it commits the
+   * work with the mark instead and gives false, so that the file's locks are not held during the wait.
+   */
   private async commitWithRecord(recordSql: () => string[]): Promise<boolean> {
     const { database, step, mark, guard } = this.context;
     const { main } = this.pool;

@@ -9,7 +9,7 @@ import type { Step } from './step';
 /** What a backfill borrows from the runner, to make an attempt of each batch. */
 export interface BatchTools {
   context: RunContext;
-  /** The one from which the plan was made. */
+  /** The survey from which the plan was made. */
   survey: Survey;
   Sequelize: SequelizeCopy['Sequelize'];
   others: OtherDatabases;

@@ -10,14 +10,14 @@ const NO_SETTINGS: LibrarySettings = { read: () => new Map(), write: () => undef
 export class DeferredSettings {
   private readonly initial: SettingValues;
   private latest: SettingValues;
-  /** By file, in the order of loading. */
+  /** The settings that loading each file has changed, by the file's name and in the order of loading. */
   private readonly changes = new Map<string, SettingValues>();
 
   constructor(private readonly settings = NO_SETTINGS) {
     this.initial = this.latest = settings.read();
   }
 
-  /** For a file that has just been loaded. */
+  /** Call this right after a file has been loaded. */
   noteChangesBy(file: string): void {
     const now = this.settings.read();
     this.changes.set(file, difference(now, this.latest));
@@ -34,7 +34,10 @@ export class DeferredSettings {
     this.changes.delete(file);
   }
 
-  /** The modules that made these changes stay loaded, so an application that uses the library counts on them. */
+  /**
+   * Applies the changes of the files that never had their turn. The modules that made them stay loaded, so an
+   * application that uses Lockstep as a library counts on them.
+   */
   applyRest(): void {
     for (const file of this.changes.keys()) this.applyChangesBy(file);
   }

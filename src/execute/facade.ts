@@ -22,7 +22,7 @@ interface Mysql2Client {
   constructor: { createQuery(query: unknown, values: unknown, done: undefined, config: unknown): object };
 }
 
-/** What Sequelize, or a file that asks for one, takes for a connection of pg or mysql2. */
+/** The stand-in for a connection of pg or mysql2 that Sequelize gets, as does a file that asks for a connection. */
 export interface Facade extends TakesStatements {
   query: Send;
   execute: Send;
@@ -45,14 +45,15 @@ export function facadeOf(attempt: Attempt, parsers: unknown, route: Execute): Fa
       : parser.dialect === 'mysql' && !done && client.constructor.createQuery(given, values, done, client.config);
     if (stream) {
       const facts = { ...parser.parse(text)[0]!.facts, outside: 'it uses a cursor or a stream' };
-      // The driver gives a stream its errors.
+      // The rejection can be ignored, since the driver also emits the error on the stream.
       lifetime.track(execute([{ text, facts, stream }])).catch(ignore);
       return stream;
     }
 
     let fields: unknown;
     const call = { values, parsers, isPrepared, options, onFields: (given: unknown) => (fields = given) };
-    // Lockstep is rolling back already, and Sequelize would print a warning if its own ROLLBACK failed.
+    // After an abort, Sequelize's ROLLBACK is answered without being sent. Lockstep is rolling back already, and
+    // Sequelize would print a warning if its own ROLLBACK failed.
     const isMoot = lifetime.stage === 'aborted' && /^ROLLBACK\b/.test(text);
     const start = (parsed: Statement[]): Promise<unknown> => execute(parsed.map((one) => Object.assign(one, call)));
     const result = isMoot

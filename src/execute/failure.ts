@@ -18,7 +18,7 @@ import type { SessionContext } from './session';
 
 const CORRECT_IT = 'Correct the migration and run it again.';
 
-/** The error for a failed attempt. `marked` is how far it got, where its mark stays. */
+/** Gives the error for a failed attempt. `marked` is given if the mark stays, and says how far the file got. */
 export function explainFailure(cause: unknown, attempt: SessionContext, marked?: Progress): LockstepError {
   const { step, run } = attempt;
   const { name } = step.migration;

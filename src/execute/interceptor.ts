@@ -25,15 +25,15 @@ export interface Answered extends Outgoing, Partial<Sent> {
   outcome: SendOutcome;
   error?: unknown;
   statusBefore: TransactionStatus;
-  /** Otherwise it is sent again. */
+  /** If false, the file does not get this answer: the query is sent again, or the attempt ends. */
   isFinal: boolean;
 }
 
-/** The seam for what is not the core: it goes along with one attempt, and sees its statements. */
+/** The way in which a feature goes along with one attempt and sees its statements, without the core importing it. */
 export interface Interceptor {
   /** Before the file is called. */
   begin?(): Promise<void>;
-  /** The file is about to get this. */
+  /** Called with the query interface that the file is about to get. */
   given?(queryInterface: QueryInterface): void;
   /** Stands between a query of the file's and the pool. It may answer by itself. */
   relay?(statements: Statement[], next: Execute): Promise<unknown>;
@@ -44,9 +44,12 @@ export interface Interceptor {
   committed?(driver: SessionDriver): void;
   /** The file has returned. Throws to fail it. */
   returned?(): void;
-  /** Goes with the statements that record the file, or take its mark away. */
+  /** Gives statements to send together with those that record the file, or that take its mark away. */
   closingSql?(): string[];
-  /** The file stays half-applied, and `write` keeps its mark with these statements. Gives the error to report. */
+  /**
+   * Called when the file stays half-applied. `write` saves the mark together with any statements that it is given.
+   * Gives the error to report.
+   */
   halfApplied?(failure: HalfApplied): Promise<LockstepError>;
 }
 
@@ -74,7 +77,10 @@ export interface Intercept {
   guardsBatches?: boolean;
 }
 
-/** Makes one of several. The first is nearest to the file, and only one may have the word on a half-applied file. */
+/**
+ * Combines several interceptors into one. The first is nearest to the file. Only the first that has `halfApplied` is
+ * asked about a half-applied file.
+ */
 export function compose(all: Interceptor[]): Required<Interceptor> {
   return {
     async begin() {

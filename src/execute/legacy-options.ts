@@ -5,7 +5,10 @@ const RENAMED = { indexName: 'name', indicesType: 'type', indexType: 'using' };
 
 type Plain = Record<string | symbol, unknown>;
 
-/** Sequelize 6 drops Sequelize 3's index options without a word, so that an index meant to be unique is not. */
+/**
+ * Translates Sequelize 3's index options. Sequelize 6 silently ignores them, so that an index with `indicesType:
+ * 'UNIQUE'` would not be unique.
+ */
 export function moderniseIndexOptions(given: unknown, copy: SequelizeCopy, run: Run, migration: string): unknown {
   const { settings, log } = run;
   if (!isPlain(given)) return given;
@@ -44,7 +47,7 @@ export function moderniseIndexOptions(given: unknown, copy: SequelizeCopy, run: 
   return applies ? options : given;
 }
 
-/** A warning among hundreds of lines is soon lost, so the run's end repeats it. */
+/** Notes the file for the summary at the run's end, since one warning among hundreds of lines is easily missed. */
 export function noteDeparture({ outcome }: Run, migration: string): void {
   outcome.legacyOptions = [...new Set([...(outcome.legacyOptions ?? []), migration])];
 }

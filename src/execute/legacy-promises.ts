@@ -11,16 +11,22 @@ interface Bluebird {
   setScheduler(schedule: (task: () => void) => void): void;
 }
 
-/** Node's own promise, so that a rejection which nobody handles shows as soon as ever, with Bluebird's further methods. */
+/**
+ * A native promise that is given Bluebird's extra methods. Being native, it has an unhandled rejection reported as soon
+ * as any other promise does.
+ */
 class OldPromise extends Promise<unknown> {}
 
-/** Bluebird reports a rejection that nobody handles from a timer. */
+/** How long to wait for Bluebird to report an unhandled rejection, which it does from a timer. */
 export const BLUEBIRD_SETTLES_MS = 5;
 
 const HOOK = 'lockstep';
 const warned = new WeakSet<Run['log']>();
 
-/** Sequelize 3 to 5 gave Bluebird's promises, and Bluebird itself as `Sequelize.Promise`. Gives the way back. */
+/**
+ * Gives files Bluebird's promises, and Bluebird itself as `Sequelize.Promise`, as Sequelize 3 to 5 do. Returns the
+ * function that undoes this.
+ */
 export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }: Run): () => void {
   if (!warned.has(log)) {
     warned.add(log);
@@ -30,7 +36,7 @@ export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }
     );
   }
   const bluebird = (createRequire(__filename)('bluebird') as Bluebird).getNewLibraryCopy();
-  // Otherwise a chain that is not awaited would go on only after its file had been recorded.
+  // With Bluebird's own scheduler, a chain that is not awaited would go on only after its file had been recorded.
   bluebird.setScheduler(queueMicrotask);
   for (const name of Object.keys(bluebird.prototype).filter(
     (name) => !/^(?:_|then$|constructor$|toString$|toJSON$)/.test(name),
@@ -51,7 +57,7 @@ export function lendBluebird({ Sequelize, olderVersion }: SequelizeCopy, { log }
   };
 }
 
-/** The models/index.js of those versions loads each model so. */
+/** Adds `sequelize.import`, with which a models/index.js written for Sequelize 3 to 5 loads each model. */
 function withImport(sequelize: Sequelize): Sequelize {
   type Define = (sequelize: Sequelize, types: unknown) => unknown;
   const models = new Map<string, unknown>();
@@ -65,7 +71,7 @@ function withImport(sequelize: Sequelize): Sequelize {
   return Object.assign(sequelize, { import: load });
 }
 
-/** For what one file is given: its Sequelize, its query interface and the models that it defines. */
+/** Adds Bluebird's methods to the promises of one Sequelize, its query interface and the models that it defines. */
 export function giveOldPromises(sequelize: Sequelize): void {
   const queryInterface = sequelize.getQueryInterface();
   for (const object of [sequelize, queryInterface]) wrapMethods(object);

@@ -9,7 +9,10 @@ export class Lifetime {
   cause: unknown;
   /** How many queries and transactions the file has started. */
   started = 0;
-  /** Work that has committed is recorded whatever happens, since interrupting that would leave it half-applied. */
+  /**
+   * Says whether an abort may take effect. Once the file has returned and its work has committed, it is recorded
+   * whatever happens, since interrupting that would leave it half-applied.
+   */
   mayAbort: () => boolean = () => true;
   private signal: () => void = ignore;
   readonly aborted = new Promise<void>((resolve) => (this.signal = resolve));
@@ -26,7 +29,8 @@ export class Lifetime {
 
   /** Ends the attempt whatever the file does: from now on its queries fail. */
   abort(cause: unknown): void {
-    // On its way through the file, the driver's error gains the line that sent it.
+    // The cause may come twice: as the driver's bare error, and again wrapped after it has passed through the file. The
+    // second is kept, since it has the line that sent the query.
     if (this.stage === 'aborted' && this.cause === driverErrorOf(cause)) this.cause = cause;
     if (this.stage === 'aborted' || !this.mayAbort()) return;
     [this.stage, this.cause] = ['aborted', cause];
@@ -35,7 +39,7 @@ export class Lifetime {
 
   async assertLive(): Promise<void> {
     if (this.isLive) return;
-    // A file that retries in a loop must not starve the clean-up.
+    // Yield before throwing, so that a file that catches the error and retries in a loop cannot starve the clean-up.
     await nextTurn();
     if (this.stage === 'aborted') throw new AttemptOverError(`Lockstep has ended ${this.name}.`);
     const late = new MigrationFailedError(
@@ -58,7 +62,10 @@ export class Lifetime {
     return work.catch((error) => this.fail(error));
   }
 
-  /** Keeps the file from being recorded before this has settled, without counting as its handler. */
+  /**
+   * Keeps the file from being recorded before `work` has settled. It returns a new promise, so that a rejection which
+   * the file does not handle is still reported as unhandled.
+   */
   track<T>(work: Promise<T>): Promise<T> {
     const settled: Promise<unknown> = work.catch(ignore).finally(() => this.unsettled.delete(settled));
     this.unsettled.add(settled);

@@ -7,9 +7,9 @@ import type { AttemptView } from './interceptor';
 
 /** What only the pool can tell about one of its sessions. */
 export interface Siblings {
-  /** Whether it waits for a transaction of the file's that has done nothing since then. */
+  /** Whether one of the blockers is another session of the same file, which holds locks and is idle since `since`. */
   isBlockedByIdle(waiter: Connection, blockers: ServerSession[], since: number): boolean;
-  /** Whether the process waits for nothing but queries, so that no such transaction will ever go on. */
+  /** Whether the process waits for nothing but queries, so that no timer or socket can wake an idle transaction. */
   awaitsOnlyQueries(): boolean;
   failIfStarved(waiter: Connection): void;
 }
@@ -59,7 +59,7 @@ export class LockMonitor {
     const isLate = ddlLockTimeout > 0 && waitedMs >= ddlLockTimeout + ddlRetryFor;
     const longAgo = now - timeLimits.selfBlocked;
     const isSelfBlocked = this.beganAt <= longAgo && this.siblings.isBlockedByIdle(this.connection, blockers, longAgo);
-    // A wait for rows holds nobody up, so it is ended only where that leaves nothing behind.
+    // A wait for rows holds nobody up, so it is given up only if the file can still be rolled back entirely.
     const mayGiveUp = !state.hasCommitted && !hasOwnLimit && !facts.concurrent && !facts.mayCommit;
 
     if (isSelfBlocked && (isLate || this.siblings.awaitsOnlyQueries())) {

@@ -10,8 +10,9 @@ import type { MetadataGuard } from './metadata-guard';
 import type { Step } from './step';
 
 const JOURNAL_TEXT_LENGTH = 300;
-// A note of how far the file has got is a durable commit, which would double the cost of a long run. So only a run's
-// first statements wait for theirs. After those, a note now and then on the monitor's connection tells a person as much.
+// A note updates the mark with how far the file has got. Each is a durable commit, and one for every statement would
+// double the cost of a long run. So only this many of a run's statements wait for their note. After that, notes are
+// written now and then on the monitor's connection, which tells a person nearly as much.
 export const AWAITED_NOTES = 32;
 const LATER_NOTES_EVERY_MS = 250;
 
@@ -19,14 +20,14 @@ const LATER_NOTES_EVERY_MS = 250;
 export class Mark {
   isDurable = false;
   /**
-   * An earlier file of the run may have copied rows that this one would remove, and the application has gone on since.
-   * A plain retry would know nothing of that, so the failure leaves the mark even where nothing has committed.
+   * An earlier file of the run may have copied rows that this file would remove, and the application has been able to
+   * write since. A plain retry would not copy them again, so a failure leaves the mark even if nothing has committed.
    */
   followsStaleWork = false;
-  /** The connection went during a commit, so nobody here knows whether that took place. */
+  /** Set if the connection was lost during a commit, so that it is unknown whether the commit took place. */
   lostInCommit?: ConnectionError;
   private readonly entry: JournalEntry;
-  /** Two connections may come to write it at once. */
+  /** Serialises the writes of the mark, since two of the file's connections may be about to commit at once. */
   private readonly writing = new Serial();
   private lastStatement?: string;
   private nextNote?: NodeJS.Timeout;
@@ -48,7 +49,7 @@ export class Mark {
 
   get progress(): Progress {
     const { statements_done, error } = this.entry;
-    // Masking needs to see more than will be kept.
+    // The statement is masked before it is cut to the journal's length, since masking needs to see how quotes end.
     const last_statement = this.lastStatement
       ? oneLine(this.run.secrets.redactSql(shorten(this.lastStatement, 10_000), false))
       : null;
@@ -72,7 +73,7 @@ export class Mark {
     if (!facts || !(driver.status === 'none' ? canWrite(facts) : facts.kind === 'commit' || facts.outside)) return;
     const note = (): string => this.database.store.updateMark(this.step.migration.name, this.progress);
     if (this.awaitedNotes.left-- > 0 && !driver.isDisturbed && !facts.looksBack) return driver.writeMetadata([note()]);
-    // Where that connection cannot be had, the timer stays set, so that it is not tried again.
+    // If the monitor's connection cannot be opened, `nextNote` is never cleared, so this file does not try again.
     this.nextNote ??= setTimeout(() => {
       void this.database.connections.onMonitorConnection((connection) => {
         this.nextNote = undefined;
@@ -81,7 +82,7 @@ export class Mark {
     }, LATER_NOTES_EVERY_MS).unref();
   }
 
-  /** For when the file has ended. */
+  /** Cancels the pending note, once the file has ended. */
   stopNotes(): void {
     clearTimeout(this.nextNote);
   }
@@ -124,7 +125,7 @@ export class Mark {
     const entry: JournalEntry = {
       ...this.entry,
       state: 'applied',
-      // The column is an INTEGER, and a backfill may take more than its 24 days.
+      // The column is an INTEGER, which holds 24 days in milliseconds, and a backfill may take longer.
       duration_ms: Math.min(durationMs, 2 ** 31 - 1),
       last_statement: hasSentNothing ? SENT_NOTHING : null,
     };
@@ -142,7 +143,10 @@ export class Mark {
     return this.database.store.putEntries([{ ...this.entry, ...this.progress }]);
   }
 
-  /** Every role may read the journal, and a message that the file has put together may have a row in it. */
+  /**
+   * Whether the error's message may be stored. Every role may read the journal, and a message that the file has put
+   * together may contain data from a row. So a file's own message is stored only if its source spells it out.
+   */
   private isFitForJournal(error: unknown): boolean {
     if (error instanceof LockstepError || isServerError(driverErrorOf(error))) return true;
     try {

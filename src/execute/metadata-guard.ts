@@ -8,7 +8,7 @@ import type { Statement } from '../sql/statement';
 
 /** Follows what one file does to the history and the journal. */
 export class MetadataGuard {
-  /** It has sent more than reads and schema changes, and a trigger or routine can reach any table. */
+  /** The file may have changed rows, and through a trigger or a routine that can reach any table, even the history. */
   private hasChangedRows = false;
   private hasRunCode = false;
 
@@ -24,7 +24,10 @@ export class MetadataGuard {
     return this.wereMet || this.hasChangedRows;
   }
 
-  /** A loop over all tables gets to the journal too, which is not there under sequelize-cli. Such a query is not sent. */
+  /**
+   * Notes what a statement may do, and gives false if it must not be sent. A file that loops over all tables also
+   * reaches Lockstep's own, which are not there under sequelize-cli, so a statement that changes one is passed over.
+   */
   admits({ text, facts, parts }: Statement): boolean {
     const { migration } = this;
     this.hasChangedRows ||= facts.kind === 'rows' || facts.kind === 'other';
@@ -40,7 +43,10 @@ export class MetadataGuard {
     return false;
   }
 
-  /** No transaction that has dropped the history or the journal could take the mark or the history row. */
+  /**
+   * Moves a statement that drops the history or the journal outside Lockstep's transactions, since a transaction that
+   * had dropped them could not take the mark or the history row.
+   */
   withDrops(facts: Facts): Facts {
     const { historyName, schema } = this.tables;
     const dropsHistory =
@@ -49,7 +55,10 @@ export class MetadataGuard {
     return dropsHistory || dropsSchema ? { ...facts, outside: 'it drops the history or the journal' } : facts;
   }
 
-  /** Before a write to the journal, to which a loop in a block or a procedure may have added a required column. */
+  /**
+   * Call this before writing to the journal. A loop over all tables inside a block or a procedure, which `admits`
+   * cannot see, may have added a required column to it.
+   */
   async repairJournal(connection: Connection): Promise<void> {
     if (this.hasRunCode) await this.tables.repairJournal(connection);
   }

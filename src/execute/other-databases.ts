@@ -20,7 +20,7 @@ type Verdict = Section | 'elsewhere' | 'ours';
 
 /** A file's own Sequelize was about to use a database of the project's that is not the run's. */
 export class WrongDatabaseError extends InputError {
-  /** No Sequelize of the file's had connected before, so it has changed nothing unseen. */
+  /** This was the file's first use of a Sequelize of its own, so it has changed nothing unseen. */
   isFirstUse = false;
 }
 
@@ -31,7 +31,10 @@ export class WrongDatabaseError extends InputError {
 export class OtherDatabases {
   /** While this is set, as in a backfill's batch, a file's own Sequelize may not connect to the run's database either. */
   refuseOwnDatabase?: () => LockstepError;
-  /** The file whose code is running. An application that uses the library goes on with queries of its own meanwhile. */
+  /**
+   * The name of the file whose code is running. It follows the async context, since an application that uses Lockstep
+   * as a library goes on with queries of its own meanwhile.
+   */
   private readonly file = new AsyncLocalStorage<string>();
   private readonly verdicts = new Map<Sequelize, Promise<Verdict>>();
   private readonly made: Sequelize[] = [];
@@ -45,7 +48,7 @@ export class OtherDatabases {
     private readonly copy: SequelizeCopy,
   ) {}
 
-  /** For loading or running a file that could reach the database unseen. */
+  /** Loads or runs a file that has external access, while watching where its own Sequelizes connect. */
   readonly watch = <T>(file: string, work: () => T): T => {
     this.stopWatching ??= watchSequelizes(this.copy, {
       made: (sequelize) => this.file.getStore() && this.made.push(sequelize),
@@ -54,7 +57,10 @@ export class OtherDatabases {
     return this.file.run(file, work);
   };
 
-  /** For a file that is known to send queries through what it imports: it is refused before any file has run. */
+  /**
+   * Throws if a Sequelize that was made while loading points at the wrong database. It is called for a file that is
+   * known to query through its imports, so that the run is refused before any file has run.
+   */
   async refuseAhead(): Promise<void> {
     for (const sequelize of this.made) {
       const verdict = await this.verdictOn(sequelize);
@@ -75,7 +81,7 @@ export class OtherDatabases {
       ? Object.assign(this.refusal(verdict), { isFirstUse: !this.filesThatConnected.has(migration) })
       : verdict === 'ours' && this.refuseOwnDatabase?.();
     if (error) {
-      // The file must not be able to catch it and go on.
+      // The whole run is cancelled, so that the file cannot catch the error and go on.
       this.run.stop.cancel(error);
       throw error;
     }
@@ -101,7 +107,8 @@ export class OtherDatabases {
     const { target, sections } = this.run.settings;
     const address = addressOf(sequelize);
     if (isSameDatabase(address, target)) return this.inOurSchema(sequelize);
-    // It may be ours by another way, as through a pooler, or at an address that a hook will fill in.
+    // A different address may still lead to the run's database, as through a pooler, or once a beforeConnect hook has
+    // changed it. So that connection is asked whether it sees our run lock.
     const mayBeOurs = !isSameServer(address, target) || sequelize.hasHook('beforeConnect');
     if (mayBeOurs && (await this.ask(sequelize, this.engine.lock.ownLockSql))) return this.inOurSchema(sequelize);
     return sections.find((section) => isSameDatabase(section, address)) ?? 'elsewhere';

@@ -10,19 +10,25 @@ import type { TransactionStatus } from '../database/connection';
 import type { Sending, SendOutcome, Sent } from '../database/session-driver';
 import { canWrite, type Facts, isTransactionControl, runsCode } from '../sql/facts';
 
-/** "auto" is for a script on PostgreSQL that has not said. Every file is in "never" once it has committed anything. */
+/**
+ * "auto" is for a script on PostgreSQL where neither the file nor MIGRATE_TRANSACTION chooses. Every file is in "never"
+ * once it has committed anything.
+ */
 export type TransactionMode = 'auto' | 'always' | 'never';
 
 /** What is open on one connection. */
 export type Transaction =
   | { name: 'none' }
-  /** Lockstep's, for listed queries and half a second. */
+  /** The transaction that Lockstep opens for a script's listed queries, which lasts half a second. */
   | { name: 'shared' }
-  /** One query, or a transaction of the file's, that the file takes for committed. The history row may still join it. */
+  /**
+   * A held commit: the file takes one query, or a transaction of its own, for committed, but the commit is held back so
+   * that the history row may still join it.
+   */
   | { name: 'held'; because: string }
-  /** Lockstep's, which the file counts on, and so is kept to the end. */
+  /** A transaction of Lockstep's that the file counts on, and that is therefore kept to the file's end. */
   | { name: 'plain'; hasWork: boolean }
-  /** The file's own. */
+  /** A transaction that the file has begun itself. */
   | { name: 'own'; hasWork: boolean };
 
 export interface State {
@@ -199,7 +205,7 @@ function onPostgresAnswer(state: State, answer: Answer): Transition {
   return hold(state, answer);
 }
 
-/** For one query, or a transaction of the file's, whose commit has been checked. */
+/** Holds back the commit of one query, or of the file's own transaction, after that commit has been checked. */
 function hold(state: State, { how, facts, commit: kind, refusal }: Answer): Transition {
   if (kind === 'read-only') return to(state, NONE, 'commit-empty', 'reply');
   if (how === 'check-commit' && (kind === 'serializable' || state.mode === 'never')) return stay(state, 'resend');
@@ -207,7 +213,9 @@ function hold(state: State, { how, facts, commit: kind, refusal }: Answer): Tran
   return to(state, { name: 'held', because: `${first}, and then goes on` }, 'reply');
 }
 
-/** The server found a COMMIT in text that Lockstep could not read. */
+/**
+ * Handles a transaction that has ended unexpectedly: the server found a COMMIT in text that Lockstep could not read.
+ */
 function unforeseenCommit(state: State): Transition {
   return { ...to(committed(state), NONE, 'mark', 'reply'), because: 'it sends COMMIT' };
 }
@@ -227,24 +235,25 @@ function onMysqlQuery(state: State, query: QueryEvent): Transition {
     return to(state, { name: 'plain', hasWork: false }, 'begin', 'send-plain');
   }
   if (kind === 'read' || kind === 'savepoint' || kind === 'rollback') return stay(state, 'send');
-  // The mark also goes before a BEGIN or a setting, after which there may be no way to write it.
+  // The mark also goes before a BEGIN or a setting such as LOCK TABLES, after which it may be impossible to write.
   return giveUp(state, outside, 'mark', 'send');
 }
 
 function onMysqlAnswer(state: State, { facts, outcome, status }: Answer): Transition {
   const { transaction } = state;
   if (transaction.name === 'plain') {
-    // A deadlock has rolled back the statements before it too, which a file that catches it would not expect.
+    // A deadlock rolls back the whole transaction. A file that caught the error would go on as if its earlier
+    // statements still stood, so the attempt ends.
     if (status === 'none') return stay(state, 'abort');
     return to(state, { name: 'plain', hasWork: transaction.hasWork || canWrite(facts) }, 'reply');
   }
 
-  // A schema change commits before it runs, so it does so even if it then fails.
+  // A schema change commits the open transaction before it runs, so the earlier work commits even if the change fails.
   const mayCommit = facts.outside !== undefined && facts.kind !== 'rollback';
   const commitsEarlier = hasWork(transaction) && mayCommit && (outcome === 'done' || status === 'none');
   const wrote = outcome === 'done' && canWrite(facts);
   const commitsItself = outcome === 'partial' || (wrote && (mayCommit || status === 'none'));
-  // Of several statements in one query, some may have run before one failed.
+  // Even a failed write counts as work, since in a query of several statements some may have run before the failure.
   const isUncommitted = canWrite(facts) || (hasWork(transaction) && !commitsEarlier);
   return to(
     commitsEarlier || commitsItself ? committed(state) : state,

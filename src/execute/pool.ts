@@ -22,7 +22,7 @@ export class Pool implements Siblings {
   private readonly waiters: ((session: Session) => void)[] = [];
   private opened = 1;
   private isMainReserved = false;
-  /** A further session on which a plain query has sent BEGIN. */
+  /** A further session on which the file has sent BEGIN as an ordinary query. Its next such queries go there too. */
   private inRawTransaction?: Session;
   private isClosed = false;
 
@@ -34,7 +34,8 @@ export class Pool implements Siblings {
   /** A query that belongs to no Sequelize transaction. */
   async executePlain(statements: Statement[]): Promise<unknown> {
     if (!this.isMainReserved && !this.inRawTransaction) return this.main.execute(statements);
-    // It may have one more than the pool, since every transaction may be waiting for such a query.
+    // This query may open one connection beyond the pool's size, since all the others may be in transactions that are
+    // waiting for it.
     const session = this.inRawTransaction ?? (await this.reserve(1));
     try {
       return await this.execute(statements, session);
@@ -46,7 +47,8 @@ export class Pool implements Siblings {
 
   async execute(statements: Statement[], session: Session): Promise<unknown> {
     const { main } = this;
-    // The main session's first query may be on its way, and so be about to open a transaction of Lockstep's.
+    // Work that Lockstep holds back on the main session must commit before another session can see it. Even if nothing
+    // is open there yet, its first query may be on its way, and about to open a transaction of Lockstep's.
     const mayHoldBack =
       isLocksteps(main.transaction) || (main.transaction.name === 'none' && this.context.state.mode === 'auto');
     if (session !== main && mayHoldBack) {
@@ -55,7 +57,10 @@ export class Pool implements Siblings {
     return session.execute(statements);
   }
 
-  /** A session to itself: a new one, or one that is released first, as a pooler may have no room for more. */
+  /**
+   * Gives a session for the caller's sole use. If none is free, the caller gets a new one or the next to be released,
+   * whichever comes first, since a pooler may have no room for another connection.
+   */
   reserve(beyondPool = 0): Promise<Session> {
     if (!this.isMainReserved && this.main.transaction.name !== 'own') {
       this.isMainReserved = true;
@@ -90,7 +95,10 @@ export class Pool implements Siblings {
     return awaitsOnly(this.sessions.filter(({ driver }) => driver.connection.busy).length);
   }
 
-  /** Behind a pooler: the file waits for a server connection, while its own transactions keep theirs and their locks. */
+  /**
+   * Fails a file that is stuck behind a pooler: one of its queries waits for a server connection, while its own idle
+   * transactions keep theirs.
+   */
   failIfStarved(waiter?: Connection): void {
     const holders = this.holdersBeside(waiter);
     const isStuck = holders.every(({ monitor }) => monitor.idleSince <= performance.now() - timeLimits.starved);
@@ -113,7 +121,8 @@ export class Pool implements Siblings {
           Promise.race([Promise.all([queue.idle, turns.idle]).then(() => true), sleep(ms, false, { ref: false })]);
         for (let patience = 50; !(await isIdle(patience)); patience = 500) {
           if (Date.now() > deadline) connection.lose('a statement could not be cancelled');
-          // Our own statements get longer, since the answer to a commit is worth waiting for.
+          // A statement of the file's is cancelled at the first check. One of Lockstep's gets until the second, since
+          // it may be a commit, whose answer is worth waiting for.
           else if (connection.busy && (monitor.idleSince === Infinity || patience > 50)) {
             await connection.cancel(onMonitorConnection);
           }
@@ -122,7 +131,7 @@ export class Pool implements Siblings {
     );
   }
 
-  /** Gives whether the further connections are sure to have left nothing that did not commit. */
+  /** Closes the further sessions. Gives false if one of them may have left something that a rollback does not undo. */
   async close(open: 'commit' | 'rollback'): Promise<boolean> {
     this.isClosed = true;
     for (const session of this.sessions) session.close();

@@ -10,7 +10,7 @@ import type { Run } from '../context/run';
 type Method = (...args: unknown[]) => unknown;
 type Methods = Record<string, Method>;
 
-/** Where a migration's query interface differs from Sequelize 6's own. */
+/** Makes the changes by which a migration's query interface differs from Sequelize 6's own. */
 export function adaptQueryInterface(
   sequelize: Sequelize,
   copy: SequelizeCopy,
@@ -25,7 +25,8 @@ export function adaptQueryInterface(
   );
 
   around(queryInterface, 'addConstraint', (addConstraint, [table, fields, options]) => {
-    // Sequelize 5 and older took the fields apart, so there that is as the project's own would have it.
+    // Sequelize 5 and older take the fields as a separate argument. A project on such a version always gets that form,
+    // since it works with the project's own Sequelize.
     const isTaken = run.settings.legacyOptions === 'apply' || copy.olderVersion;
     if (!Array.isArray(fields) || !isTaken) return addConstraint(table, fields);
     if (!copy.olderVersion) noteDeparture(run, file.name);
@@ -34,7 +35,7 @@ export function adaptQueryInterface(
     return addConstraint(table, { ...(options as object), fields });
   });
 
-  // Migrations loop over these lists, and what is Lockstep's is none of their business.
+  // Migrations loop over these lists, so Lockstep's own tables and schema are left out of them.
   const without = (hidden: unknown[]) => async (list: Method, args: unknown[]) =>
     ((await list(...args)) as unknown[]).filter((name) => !hidden.includes(name));
   around(queryInterface, 'showAllTables', without(OWN_TABLES));
@@ -54,9 +55,10 @@ export function adaptQueryInterface(
   if (run.settings.schema) defaultToSchema(queryInterface.queryGenerator, run.settings.schema);
   if (copy.olderVersion) giveOldPromises(sequelize);
 
-  // One argument serves every calling style, so none has to be guessed: Umzug's files take what they want from it.
+  // The query interface also gets the properties that files written for Umzug destructure, as in `up({ context })`. So
+  // one argument serves every calling style, and none has to be guessed.
   const parts = { queryInterface, Sequelize: copy.Sequelize, DataTypes: fieldOf(copy.Sequelize, 'DataTypes') };
-  // A context may be taken for the query interface, for the Sequelize, or for an object that has both.
+  // A file may use Umzug's `context` as the query interface, as the Sequelize, or as an object that has both.
   const context = new Proxy(queryInterface, {
     get: (target, key): unknown => {
       const value: unknown = Reflect.get(key in target ? target : sequelize, key);
@@ -69,7 +71,10 @@ export function adaptQueryInterface(
   return queryInterface;
 }
 
-/** These say "public" in spite of Sequelize's own `schema` option: the first two always, and the rest in older versions of 6. */
+/**
+ * Makes the query generator default to the run's schema. Some of its methods use "public" in spite of Sequelize's
+ * `schema` option: the first two below always, and the rest in older versions of Sequelize 6.
+ */
 function defaultToSchema(generator: unknown, schema: string): void {
   const qualified = (table: unknown): unknown => (typeof table === 'string' ? { tableName: table, schema } : table);
   const isVisible = (alias: string): string =>
@@ -79,7 +84,7 @@ function defaultToSchema(generator: unknown, schema: string): void {
     showIndexesQuery: (generate, [table, ...rest]) => generate(qualified(table), ...rest),
     extractTableDetails: (extract, [table, options]) =>
       extract(table, { ...(options as object), schema: fieldOf(options, 'schema') || schema }),
-    // These four would answer for a table or an enum type of that name in any schema, such as another tenant's.
+    // The next four would otherwise match a table or an enum type of that name in any schema, even another tenant's.
     describeTableQuery: (generate, [table, given, ...rest]) =>
       (generate(table, given || schema, ...rest) as string)
         .replace('t.typname=c.udt_name', '$& AND t.typnamespace = quote_ident(c.udt_schema)::regnamespace')

@@ -1,10 +1,10 @@
 import type { SessionDriver } from '../database/session-driver';
 import { blocksWrites, type Facts, runsCode, type TableName } from '../sql/facts';
 
-/** Whether some queries may have got to the rows of any table at all, through a routine, a view or a trigger. */
+/** Tracks whether queries may have reached tables that they do not name, through a routine, a view or a trigger. */
 class IndirectUse {
   isCertain = false;
-  /** The catalog has yet to say whether these lead to other tables. */
+  /** The tables for which the catalog has not yet been asked whether they lead to others. */
   readonly unchecked = { reads: new Map<string, TableName>(), writes: new Map<string, TableName>() };
 
   add({ reads, writes }: Pick<Facts, 'reads' | 'writes'>, isCertain: boolean): void {
@@ -30,9 +30,9 @@ class IndirectUse {
 
 /** The tables whose rows a run has used. It spans the run, since a copy may be in one file and its swap in the next. */
 export class RowUse {
-  /** In lower case, like the names in `read`. */
+  /** The tables whose rows were read or written. The names are in lower case, like those in `read`. */
   private readonly touched = new Set<string>();
-  /** Any query that reads rows may be a copy, since the file can write them in its next. */
+  /** Any read of a table's rows counts as a copy, since the file can write them elsewhere in its next query. */
   private readonly read = { inThisFile: new Set<string>(), inEarlierFiles: new Set<string>() };
   private inThisFile = new IndirectUse();
   private readonly inEarlierFiles = new IndirectUse();
@@ -69,7 +69,10 @@ export class RowUse {
     return (await locksOneOf(this.read.inEarlierFiles, facts, driver)) || this.removesEarlierUse(facts, driver);
   }
 
-  /** Only a change that removes something can lose rows, so an earlier file's routine holds up no other. */
+  /**
+   * Whether the change removes something, after an earlier file may have used any table indirectly. Only a removal can
+   * lose rows, so a routine that an earlier file called does not keep other changes from stepping out.
+   */
   private async removesEarlierUse({ removes }: Facts, driver: SessionDriver): Promise<boolean> {
     return removes.length > 0 && this.inEarlierFiles.isPossible(driver);
   }

@@ -28,7 +28,7 @@ export interface StepResult {
   notAtomic?: string;
 }
 
-// One answer of the history's serves a few quick files, where none of them can have changed it.
+// One read of the history is reused for a few quick files, as long as none of them can have changed it.
 const ANSWER_LASTS = { ms: 100, files: 20 };
 
 const WORDS = {
@@ -49,9 +49,10 @@ export async function runPlan(
 ): Promise<StepResult[]> {
   const { settings, log } = run;
   const { engine, store } = database;
-  // Importing a whole application can block the event loop for long.
+  // Loading a file may import a whole application, which blocks the event loop and so the heartbeat.
   await engine.sessionDriver.configure(true);
-  // The server and the parser's compiler get a turn to start, and are then at work while Node loads Sequelize.
+  // Loading the analysis queries the server and compiles the parser. One turn of the event loop lets both start, so
+  // that they go on while Node loads Sequelize.
   const analysis = engine.loadAnalysis();
   await Promise.race([analysis, nextTurn()]);
   const copy = chooseSequelize(settings.dir, settings.cwd);
@@ -163,11 +164,11 @@ class Runner {
     this.current = { attempt, index: fields.index };
   }
 
-  /** For a backfill, what is left is to record it. Any other step is given back as it is. */
+  /** Runs a backfill's batches, and gives the step that records it. Any other step is given back as it is. */
   private async afterBatches(step: Step): Promise<Step | undefined> {
     if (!this.backfill || !step.script.backfill || step.direction === 'down') return step;
     const rest = await this.backfill(step).catch((error) => this.recordFailure(step, error));
-    // Other runners have had the lock meanwhile.
+    // The backfill has let go of the run lock, so other runners may have changed the history meanwhile.
     this.answer.until = 0;
     return rest;
   }
@@ -176,7 +177,7 @@ class Runner {
     return attempt.abandon(thrown).catch((error) => this.recordFailure(attempt.context.step, error));
   }
 
-  /** The error is thrown whether or not it can be recorded, as it cannot once the connection is lost. */
+  /** Records the failure, and throws the error even if that is impossible, as it is once the connection is lost. */
   private async recordFailure({ migration, direction }: Step, error: unknown): Promise<never> {
     const { store } = this.context.database;
     const isOwnMark = error instanceof HalfAppliedError && error.details.migration === migration.name;

@@ -22,7 +22,7 @@ const managerOf = (sequelize: Sequelize): Manager => sequelize.connectionManager
 
 /** Gives each attempt a real Sequelize of its own, whose connections come from the attempt's pool. */
 export class SequelizeAdapter {
-  /** Keeps the type parsers from file to file. */
+  /** A connection manager that outlives the attempts, and so keeps the type parsers from file to file. */
   private readonly shared: Manager;
   private readonly parsers: unknown;
   private next?: Sequelize;
@@ -47,7 +47,10 @@ export class SequelizeAdapter {
     });
   }
 
-  /** Sequelize asks for every type of the database, and so for those of thousands of other tenants. */
+  /**
+   * Narrows Sequelize's query for the database's types to those that a tenant can use. As it stands, it would also read
+   * the types of thousands of other tenants.
+   */
   private forOurTypes(sql: string): string {
     const { isTenantSchema, schema, sharedSchema } = this.run.settings;
     if (!isTenantSchema) return sql;
@@ -62,7 +65,7 @@ export class SequelizeAdapter {
     return sql.replace('FROM pg_type LEFT OUTER JOIN ranges', () => `FROM ${types} pg_type LEFT OUTER JOIN ranges`);
   }
 
-  /** Makes the next file's Sequelize ahead of time, for a moment when the server is the one at work. */
+  /** Makes the next file's Sequelize ahead of time, while Node would otherwise only be waiting for the server. */
   prepareNext(): void {
     this.next ??= this.createSequelize();
   }
@@ -79,7 +82,8 @@ export class SequelizeAdapter {
     };
 
     Object.assign(managerOf(sequelize), {
-      // Only a single query asks with its options, which always have this one.
+      // `sequelize.query` passes its options, which always have `logging`. A transaction, or a file that asks for a
+      // connection, passes no such option, and gets a session to itself.
       getConnection: async (options = {}) => {
         if ('logging' in options) return plain;
         await lifetime.assertLive();
@@ -91,7 +95,8 @@ export class SequelizeAdapter {
         });
       },
       releaseConnection: release,
-      // After a COMMIT that failed. Under sequelize-cli the next query gets a new session.
+      // Sequelize calls this after a failed COMMIT. Under sequelize-cli the next query would get a new session, so this
+      // one is reset.
       destroyConnection: async (facade) => {
         const { session } = facade;
         if (session?.transaction.name === 'none') await session.between(() => session.driver.reset('rollback'));
@@ -109,7 +114,7 @@ export class SequelizeAdapter {
     });
   }
 
-  // It has the real login, for a file that makes a connection of its own from `sequelize.config`.
+  // The Sequelize gets the real login, since a file may make a connection of its own from `sequelize.config`.
   private createSequelize(): Sequelize {
     const { target, schema, sequelizeOptions } = this.run.settings;
     const { library, version } = this.database.engine;
@@ -118,7 +123,7 @@ export class SequelizeAdapter {
       ...loginOf(target),
       dialect: target.dialect,
       ...(schema && { schema }),
-      // Sequelize clones its options deeply, but not what they inherit.
+      // Sequelize clones its options deeply, but not what they inherit, so this keeps the driver from being copied.
       dialectModule: Object.create(library) as object,
       databaseVersion: [...version.match(/^[\d.]*\d/)![0].split('.'), 0, 0].slice(0, 3).join('.'),
       logging: false,

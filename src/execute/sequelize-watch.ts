@@ -4,9 +4,9 @@ import type { SequelizeCopy } from '../migrations/sequelize-copy';
 
 /** Hears of every Sequelize in the process, other than those that Lockstep gives to the files. */
 interface Listener {
-  /** It is still being made, and does not know its connection manager yet. */
+  /** Called while a Sequelize is being constructed. Its `connectionManager` is not set yet, so that is passed too. */
   made(sequelize: Sequelize, manager: object): unknown;
-  /** It is about to take a connection, and does so once this has settled. */
+  /** Called when a Sequelize is about to take a connection, which waits for the returned promise. */
   connects(sequelize: Sequelize): Promise<void>;
 }
 
@@ -22,7 +22,8 @@ const wrapped = new WeakSet<object>();
 export function watchSequelizes(copy: SequelizeCopy, listener: Listener): () => void {
   listeners.add(listener);
   wrap(copy.connectionManager as Manager);
-  // In a monorepo the models may have a copy of Sequelize to themselves, which is loaded now or in the middle of a file.
+  // In a monorepo the models may have their own copy of Sequelize. It may be loaded already, or only in the middle of a
+  // file, so both the module cache and later loads are checked.
   for (const module of Object.values(createRequire(__filename).cache)) wrapIfManager(module!);
   const modules = Module.prototype as unknown as { load: (this: NodeJS.Module, path: string) => void };
   if (!wrapped.has(modules)) {
@@ -42,7 +43,8 @@ function wrapIfManager(module: NodeJS.Module): void {
 
 function wrap(manager: Manager): void {
   const { initPools, getConnection } = manager;
-  // Before version 6 it gave Bluebird's promises, which its callers count on.
+  // Before Sequelize 6, getConnection returns a Bluebird promise, which its callers count on. An async wrapper would
+  // break them, so those versions are left alone.
   if (wrapped.has(manager) || getConnection.constructor.name !== 'AsyncFunction') return;
   wrapped.add(manager);
   manager.initPools = function (...args) {

@@ -13,10 +13,10 @@ import type { MetadataGuard } from './metadata-guard';
 import type { Action, Decision, Event, Transaction } from './policy';
 import type { Waiting } from './waiting';
 
-// PostgreSQL's codes: only there is a query sent in pieces, or cancelled to step out of a queue.
+// PostgreSQL's codes are enough, since only there is a query sent in pieces, or cancelled to step out of a queue.
 const SYNTAX_ERROR = '42601';
 const CANCELLED = '57014';
-// As either driver gives it.
+// The result of a statement that is not sent. It has the fields of both pg and mysql2.
 const NOTHING_DONE = { rows: [], rowCount: 0, affectedRows: 0, insertId: 0, warningStatus: 0 };
 
 /** What the sessions of one attempt share. */
@@ -26,7 +26,10 @@ export interface SessionContext extends AttemptView {
   waiting: Waiting;
   /** How long a shared transaction may last. */
   sharedMs: number;
-  /** Errors under a lock timeout that the file chose. They are its failures, and no reason to try again. */
+  /**
+   * The errors of queries that ran under a lock timeout of the file's choosing. They count as the file's own failures,
+   * and not as a busy table that is worth another try.
+   */
   ownTimeouts: Set<unknown>;
 }
 
@@ -36,7 +39,7 @@ type Exchange = Pick<Answered, 'outcome' | 'result' | 'commit' | 'error'>;
 export class Session {
   /** The file's queries, in order. */
   readonly queue = new Serial();
-  /** One event at a time. A query that pauses leaves room for the others. */
+  /** Runs the policy's events one at a time. A query gives up its turn while it pauses, so that others can run. */
   readonly turns = new Serial();
   readonly monitor: LockMonitor;
   /** The file has sent BEGIN. With autocommit off, MySQL opens a transaction without one. */
@@ -57,7 +60,7 @@ export class Session {
     return this.context.state.of(this);
   }
 
-  /** The pieces of one query. Several give a list of results, as they do in pg. */
+  /** Runs the pieces of one query. Several pieces give a list of results, as several statements do in pg. */
   execute(statements: Statement[]): Promise<unknown> {
     return this.queue.run(async () => {
       const isInTransaction = (): boolean => this.transaction.name === 'own';
@@ -67,7 +70,8 @@ export class Session {
         try {
           results.push(await this.perform(statement));
         } catch (error) {
-          // Sent whole, the query would not have got as far as its BEGIN.
+          // Had the query been sent whole, a syntax error, or a failure before its BEGIN, would have left no
+          // transaction open. So the one that its earlier pieces have opened is rolled back.
           const neverBegan = !wasInTransaction && (statement.isImplicit || codeOf(error) === SYNTAX_ERROR);
           if (neverBegan && isInTransaction()) await this.perform(control('ROLLBACK'));
           throw error;
@@ -77,13 +81,16 @@ export class Session {
     });
   }
 
-  /** For work that is no query of the file's. It waits for the gap between two statements. */
+  /** Runs work of Lockstep's own in the gap between two of the file's statements, unless the attempt has ended. */
   between<T>(work: () => Promise<T>): Promise<T | undefined> {
     const { lifetime } = this.context;
     return this.turns.run(async () => (lifetime.isLive ? lifetime.ownWork(work()) : undefined));
   }
 
-  /** Tells the policy of an event, and does what it says. Gives the last action, which may be for the caller. */
+  /**
+   * Tells the policy of an event, and carries out its actions. Gives the last action, since sending a query or replying
+   * to the file is left to the caller.
+   */
   async apply(
     event: Event,
     query?: Query,
@@ -169,7 +176,7 @@ export class Session {
     const { facts, hasOwnLimit, cannotStepOut } = await this.driver.examine(statement, state.mode === 'always');
     const mayBeCaught = step.script.mayCatch || Boolean(run.settings.sequelizeOptions.retry);
     const found = { facts: guard.withDrops(facts), hasOwnLimit, cannotStepOut, mayBeCaught, refusal, wait: undefined };
-    // A spread would take V8 longer than all the rest of a query's way through here.
+    // Object.assign is used for speed: a spread would take V8 longer than all the rest of a query's way through here.
     const query: Query = Object.assign({}, statement, found);
     const keepsLocks = this.transaction.name === 'own' || this.transaction.name === 'plain';
     query.wait = await waiting.waitFor(query, this.driver, keepsLocks, isRetry);
@@ -195,7 +202,7 @@ export class Session {
     } catch (error) {
       if (error instanceof Refusal) return { outcome: 'refused', error };
       run.secrets.noteFailure(error, query.text, query.values);
-      // Nobody knows how far a statement got whose connection is gone.
+      // If the connection is lost, nobody knows how far the statement got, so a write may have committed.
       const mayHaveCommitted = canWrite(query.facts) || query.facts.kind === 'commit';
       if (driver.connection.lost) return { outcome: mayHaveCommitted ? 'partial' : 'failed', error };
       if (query.hasOwnLimit) this.context.ownTimeouts.add(error);
@@ -206,7 +213,10 @@ export class Session {
     }
   }
 
-  /** Even a shared transaction whose time is up gets a moment, in which a file of one slow query can return. */
+  /**
+   * Gives when the open transaction is due to commit. Even a shared one whose time is up gets a moment more, so that a
+   * file of one slow query can return and commit together with its history row.
+   */
   private nextCommitTime(): number {
     const soon = performance.now() + timeLimits.heldCommit;
     const { name } = this.transaction;
@@ -225,7 +235,8 @@ export class Session {
     const { run, lifetime, state } = this.context;
     const pauseMs = wait?.stepsOut ? backoff.nextPause(busy) : undefined;
     if (pauseMs === undefined) return lifetime.fail(busy);
-    // Stopping a file that has committed would leave it half-applied, so that one uses the grace period.
+    // Stopping a file that has committed would leave it half-applied, so it goes on trying through the grace period.
+    // Any other file stops as soon as that is requested.
     if (state.hasCommitted) await run.stop.sleep(pauseMs, lifetime.aborted);
     else await lifetime.ownWork(run.stop.sleep(pauseMs).then(() => run.stop.throwIfRequested()));
   }

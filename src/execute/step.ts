@@ -20,7 +20,7 @@ export interface Step {
   migration: Migration;
   direction: Direction;
   script: Script;
-  /** How long its promises may take to show that more is to come. Node's own take one turn. */
+  /** How much longer to wait for the file's promises to start further work. Native ones need only one turn. */
   settlesMs?: number;
   /** It is one batch of a backfill, whose earlier batches stay. */
   isBatch?: boolean;
@@ -37,7 +37,7 @@ export interface StartingMode {
   because?: string;
 }
 
-/** The file's own say comes first, then the setting. */
+/** Chooses a file's transaction mode. What the file itself asks for comes before MIGRATE_TRANSACTION. */
 export function startingModeOf({ migration, script }: Step, settings: Settings, engine: Engine): StartingMode {
   const { transaction, externalAccess, isSql } = script;
   const unseen = externalAccess ? { hasCommitted: true, because: `it ${externalAccess}` } : {};

@@ -11,10 +11,10 @@ interface Holdings {
 }
 
 /**
- * Decides how a query waits for a table. Stepping out of the queue lets the application through. That is harmless unless
- * the run has used the table's rows, when a row written between a copy and a swap would be lost, or unless the file holds
- * other locks, when the application could deadlock with its next try. So a schema change steps out only where it is known
- * that neither is so.
+ * Decides how a query waits for a table. Stepping out of the queue lets the application through, which can do harm in
+ * two cases. If the run has used the table's rows, a row written between a copy and a swap would be lost. If the file
+ * holds other locks, the application could deadlock with its next try. So a schema change steps out only where both are
+ * ruled out.
  */
 export class Waiting {
   private readonly rows = new RowUse();
@@ -35,7 +35,7 @@ export class Waiting {
     return this.latest !== undefined && this.rows.concernsEarlierFile(this.latest, driver);
   }
 
-  /** For a query that is about to be sent. */
+  /** Notes the rows and the locks that a query will use, just before it is sent. */
   note(facts: Facts, driver: SessionDriver, how: Sending): void {
     // A shared transaction uses only the rows of tables that it has made, which the application cannot have seen.
     if (how !== 'send-shared' || facts.kind === 'schema') this.rows.note(facts);
