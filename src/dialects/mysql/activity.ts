@@ -3,7 +3,7 @@ import type { Activity, Connection, ServerSession } from '../../database/connect
 
 const MOST_BLOCKERS = 5;
 
-/** Where an observer stands. */
+/** The server, the connection id and the database of the connection that does the observing. */
 export interface View {
   server: string;
   id: number;
@@ -20,7 +20,7 @@ interface Process {
   State: string | null;
 }
 
-/** Not from information_schema, where MySQL fails if any session's statement has an emoji. */
+/** This avoids information_schema.processlist, which fails on MySQL if any session's statement has an emoji. */
 export function listProcesses(observer: Connection): Promise<Process[]> {
   return observer.query<Process>('SHOW PROCESSLIST');
 }
@@ -44,12 +44,14 @@ export async function activityOf(sessionId: string, observer: Connection, view: 
     among(`SELECT blocking_pid AS id FROM sys.${table} WHERE waiting_pid = ${sessionId}`);
 
   const isTableWait = /lock/i.test(own.State ?? '') && own.State !== 'User lock';
-  // From exact to likely, as far as the server and the role's rights allow. A wait for a row shows in no state.
+  // The ways to find the blockers go from exact to merely likely, since the server or the role's rights may not allow
+  // the exact one. A wait for a row does not show in the state, so it is looked for once a statement has taken a
+  // second.
   const sources: [string, () => Promise<Process[]> | Process[]][] = isTableWait
     ? [
         ['', () => blocking('schema_table_lock_waits')],
         ['probably ', () => among('SELECT trx_mysql_thread_id AS id FROM information_schema.innodb_trx')],
-        // Those that were active last, as a pool's spare connections idle for long.
+        // The last guess is the connections that were active most recently, since a pool's spare ones idle for long.
         [
           'perhaps ',
           () =>

@@ -2,7 +2,7 @@ import { type Facts, factsWith, type Kind, type Setting } from '../../sql/facts'
 import { rowReferences, schemaReferences } from './references';
 import { after, clausesOf, phraseOf, type Token, tokenize } from './tokenizer';
 
-/** What only MySQL's own driver needs to know besides. */
+/** The further facts that only MySQL's driver needs. */
 export interface MysqlFacts extends Facts {
   /** It begins or ends LOCK TABLES. */
   readonly tableLocks?: 'taken' | 'freed';
@@ -13,7 +13,10 @@ export interface MysqlFacts extends Facts {
   readonly executes?: string;
   readonly procedure?: string;
   readonly usesDatabase?: string;
-  /** It can fail half way. Some statements can do so only before MySQL 8, and on MariaDB. */
+  /**
+   * Whether it can fail with part of its work done. Some statements, such as `DROP TABLE a, b`, can do so only without
+   * atomic DDL, which means before MySQL 8 and on MariaDB.
+   */
   readonly failsByHalves?: 'always' | 'without atomic DDL';
 }
 
@@ -31,7 +34,7 @@ const KINDS: [Kind, RegExp][] = [
 ];
 const ONLY_ROWS = 'on MySQL only changes to rows can be in its transaction';
 const RUNS_STATEMENTS = /^(?:call|execute|begin not atomic|if|case|loop|while|repeat|for) /;
-// These commit, or are refused inside a transaction.
+// Setting one of these commits the open transaction, or is refused inside one.
 const ENDS_TRANSACTION = /^(?:role|transaction|autocommit|sql_log_bin|binlog_format|gtid_next)$/;
 const LOOKS_BACK =
   /\b(?:row_count|found_rows) \(|@@(?:warning|error)_count|^(?:get diagnostics|show (?:warnings|errors))/;
@@ -43,7 +46,7 @@ const KEEPS_VALUES =
 const ASKS_LAST_ID = /\blast_insert_id \( \)|@@(?:\w+ \. )?(?:identity|last_insert_id) /;
 const SHOWS_SCHEMA =
   /^(?:desc|describe|show (?:full )?(?:columns|fields|index\w*|keys|tables?|triggers|create (?!user))) ?/;
-// A value with one of these would come out otherwise if the SET were sent again.
+// Matches a value that could come out differently if the SET were sent again, such as a subquery or the time.
 const COMPUTES =
   /\(| (?:select|value for|(?:current|utc)_(?:date|time\w*)|localtime\w*) |@@(?:\w+ \. )?(?:identity|\w*insert_id|timestamp|\w+_count|last_gtid) /;
 
@@ -61,7 +64,8 @@ function factsOf(tokens: Token[], sql: string): Partial<MysqlFacts> {
   const phrase = `${phraseOf(tokens)} `;
   const kind = KINDS.find(([, pattern]) => pattern.test(phrase))?.[0] ?? 'other';
   const isOpaque = RUNS_STATEMENTS.test(phrase);
-  // A definition's body is not run now, and these other statements name tables without using their rows.
+  // A schema change does not run the body that it defines, and SHOW, LOCK and the others name tables without using
+  // their rows.
   const usesRows = kind !== 'schema' && !/^(?:show|desc|describe|lock|prepare|analyze|optimize) /.test(phrase);
   const rows: Partial<Facts> = usesRows ? rowFacts(tokens, phrase, kind) : { kind };
   const session = sessionFacts(tokens, phrase, usesRows);
@@ -91,7 +95,7 @@ function rowFacts(tokens: Token[], phrase: string, kind: Kind): Partial<Facts> {
   const first = tokens[0]?.key ?? '';
   const verb = first === 'with' ? (/\) (update|delete) /.exec(phrase)?.[1] ?? first) : first;
   const found = rowReferences(tokens, verb);
-  // In CREATE TABLE, the brackets after a word are a type's or a key's.
+  // In CREATE TABLE, a word before a bracket is a type or a key, as in `VARCHAR(255)`, and not a function call.
   const calls = first === 'create' ? [] : found.calls;
   const isSelect = kind === 'read' && verb === first && !/ into (?:out|dump)file /.test(phrase);
   const mayWrite = kind === 'read' ? !isSelect || calls.length > 0 : kind === 'setting' && calls.length > 0;
@@ -106,7 +110,7 @@ function rowFacts(tokens: Token[], phrase: string, kind: Kind): Partial<Facts> {
   };
 }
 
-/** What it leaves in the session. */
+/** Gives the facts about what a statement leaves in the session. */
 function sessionFacts(tokens: Token[], phrase: string, isRun: boolean): Partial<MysqlFacts> & Pick<Facts, 'settings'> {
   const clauses = /^set (?!global |persist|password |default role |@@global )/.test(phrase)
     ? clausesOf(tokens.slice(1))
@@ -144,7 +148,7 @@ function nameAt(tokens: Token[], at: number): string {
   return tokens[at]?.text.toLowerCase() ?? '';
 }
 
-/** One clause of a SET. A variable of the user's is no setting. */
+/** Gives the setting that one clause of a SET makes. A user variable, such as `@x`, is no setting. */
 function settingOf(clause: Token[]): Setting[] {
   const [name] = after(/^(?:session |local |@@(?:session|local) \. )?/, clause)!;
   return !name || /^@(?!@)/.test(name.key)

@@ -3,7 +3,10 @@ import type { TableName } from '../../sql/facts';
 import { ALL_ROWS, literal } from './tables';
 import { isName, tokenize } from './tokenizer';
 
-/** The names that lead to a table whose engine cannot roll back: its own, and those of views, routines and triggers' tables. */
+/**
+ * Gives the names through which a statement can reach a table whose engine cannot roll back, such as MyISAM: the
+ * table's own name, and those of the views, routines and tables with triggers that lead to it.
+ */
 export async function namesBeyondRollback(connection: Connection, databases: string[]): Promise<Set<string>> {
   const among = `IN (${['DATABASE()', ...databases.map(literal)].join()})`;
   const tables = await connection.query<{ name: string }>(
@@ -40,7 +43,8 @@ export async function leadElsewhere(
   reads: readonly TableName[],
   writes: readonly TableName[],
 ): Promise<boolean> {
-  // Only with one schema and one name does the server look a table up, and not open all of them.
+  // Each table gets a SELECT of its own. The server looks a table up directly only when it is given one schema and one
+  // name, and otherwise opens all of them.
   const named = ({ schema, name }: TableName, prefix: string): string =>
     `${prefix}_schema = ${schema ? literal(schema) : 'DATABASE()'} AND ${prefix === 'table' ? 'table_name' : `${prefix}_table`} = ${literal(name)}`;
   const questions = [

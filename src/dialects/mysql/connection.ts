@@ -11,7 +11,8 @@ import { activityOf, type View } from './activity';
 import { isMariadb } from './version';
 
 const IN_TRANSACTION = 1;
-// Server shutdown, and a killed connection (MariaDB). On MariaDB the code for inactivity means something else.
+// These errors end the connection: a server shutdown (1053), a killed connection on MariaDB (1927), and inactivity
+// (4031). The last is checked by its message too, since on MariaDB that number means something else.
 const isFatal = (error: unknown): boolean =>
   [1053, 1927].includes(errnoOf(error)) || (errnoOf(error) === 4031 && /inactivity/.test(messageOf(error)));
 // A config file's rowsAsArray, nestTables or typeCast is for migrations, not for our own reads.
@@ -19,7 +20,7 @@ const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: (_: unknow
 
 const SERVER = 'CONCAT(@@hostname, @@port)';
 
-// Before it, mysql2 gave a JSON column of MariaDB's as text.
+// Before this version, mysql2 gives a JSON column of MariaDB's as text.
 const FIRST_TO_PARSE_JSON = '3.23.0';
 
 type Callback = (error: Error | null, result?: unknown) => void;
@@ -27,7 +28,7 @@ type Callback = (error: Error | null, result?: unknown) => void;
 export class MysqlConnection extends Connection {
   /** How many statements of the latest query had finished when it ended. */
   finishedStatements = 0;
-  /** Which server it is. Behind a proxy, another connection may reach another. */
+  /** The server's host name and port. Behind a proxy, the monitor's connection may reach a different server. */
   private server = '';
   private readonly standsInForOlder: boolean;
   private readonly client: mysql2.Connection & { serverStatus: number };
@@ -37,7 +38,8 @@ export class MysqlConnection extends Connection {
     const socket =
       streamOf(target, { config: { ...driverOptions, host, port } }) ??
       (host.startsWith('/') ? connectSocket(host) : connectSocket({ host, port, noDelay: true, keepAlive: true }));
-    // mysql2 gives Node no name to check for an IP address, and Node then takes this one, or else "localhost".
+    // For an IP address, mysql2 gives Node no name to check the certificate against. Node then uses the socket's
+    // `_host`, or "localhost" if that is unset.
     super(Object.assign(socket, { _host: host }));
     const zone = (sequelizeOptions.timezone as string | undefined) ?? '+00:00';
     this.client = supportedOr(mysql2, 'mysql2', target.projectDriver).createConnection({
@@ -62,7 +64,7 @@ export class MysqlConnection extends Connection {
   async connect(): Promise<this> {
     try {
       await new Promise((resolve, reject) => this.client.connect((error) => (error ? reject(error) : resolve(this))));
-      // The server's default, or its init_connect, may have switched it off.
+      // The server's default, or its init_connect, may have switched autocommit off.
       await this.query('SET autocommit = 1');
       return this;
     } catch (error) {
@@ -71,7 +73,10 @@ export class MysqlConnection extends Connection {
     }
   }
 
-  /** Learns its id, which a proxy such as ProxySQL makes up in the handshake. Gives the further columns. */
+  /**
+   * Asks the server for the session's id, since a proxy such as ProxySQL makes up the one in the handshake. Gives the
+   * row, with any further `columns`.
+   */
   async identify<T>(columns = '1'): Promise<T> {
     const [row] = await this.query(
       `SELECT CONNECTION_ID() AS id, ${SERVER} AS server, VERSION() AS version, ${columns}`,
@@ -108,13 +113,14 @@ export class MysqlConnection extends Connection {
             .on('error', done)
             .on('end', () => done(null));
         } else if (isPrepared) command = this.client.execute(query, values as string[], answer);
-        // From an object, mysql2 makes V8 a new hidden class each time: 250 MB for half a million statements.
+        // The text is passed bare where possible. Given an object, mysql2 has V8 make a new hidden class for each
+        // query, which comes to 250 MB for half a million statements.
         else if (!parsers && !options) command = this.client.query(sql, values as string[], answer);
         else command = this.client.query(query, values as string[], answer);
       });
     } catch (error) {
       this.finishedStatements = Number(fieldOf(command, '_resultIndex') ?? 1);
-      // An error carries no status, and failed DDL or a deadlock has ended the transaction.
+      // Failed DDL or a deadlock may have ended the transaction. An error carries no status, so a no-op fetches it.
       if (this.transaction === 'open') await this.query('DO 0');
       throw error;
     }
@@ -124,7 +130,10 @@ export class MysqlConnection extends Connection {
     return this.exchange((done) => this.client.ping(done));
   }
 
-  /** Drops all session state, the run lock included. A proxy may do so by giving it another session of the server's. */
+  /**
+   * Drops all session state, the run lock included. A proxy may do that by switching to another session on the server,
+   * so the id is read again.
+   */
   async resetSession(): Promise<void> {
     await this.exchange((done) => this.client.reset(done));
     await this.identify();
@@ -159,7 +168,7 @@ export class MysqlConnection extends Connection {
   }
 
   protected sayGoodbye(): Promise<unknown> {
-    // The server closes the socket once the session, and so its lock, is gone.
+    // The socket's close is awaited, since the server closes it only once the session, and so its lock, is gone.
     this.client.end(ignore);
     return new Promise((resolve) => this.socket.once('close', resolve));
   }

@@ -13,9 +13,9 @@ const DATABASE_EXISTS = 1007;
 const UNKNOWN_DATABASE = 1049;
 const ACCESS_DENIED = 1045;
 const INSECURE_TRANSPORT = 3159;
-// Too many connections, in all or for this user, shutting down, and offline_mode.
+// Errors that waiting may cure: too many connections (in all, or for this user), a shutdown, and offline_mode.
 const PASSING = [1040, 1203, 1226, 1053, 3032];
-// By an option of the server's, for one table, and in InnoDB.
+// Errors for a write that is refused as read-only: by an option of the server's, for one table, or by InnoDB.
 const READ_ONLY = [1290, 1836, 1036, 1874];
 
 const GALERA: Notice = {
@@ -29,7 +29,7 @@ export const mysql: Driver = {
     negotiateTls(
       settings.target,
       (tls) => new MysqlConnection(settings, label, tls, timeoutMs).connect(),
-      // An account that requires TLS denies a plain connection like a wrong password.
+      // An account that requires TLS denies a plain connection with the same error as for a wrong password.
       (error) =>
         codeOf(error).startsWith('HANDSHAKE_') ||
         (settings.target.tls.mode === 'allow' &&
@@ -74,7 +74,7 @@ export const mysql: Driver = {
     const migrations = new MysqlTables(main, { ...settings, ...settings.seedsOf }, false);
     const lock = new MysqlLock(main, migrations.history, settings.target.database);
     const context = { settings, login, onMonitorConnection: connections.onMonitorConnection };
-    // So that a read never waits for long on a locked history table.
+    // The limit keeps a read from waiting long for a history table that is locked.
     await main.query('SET lock_wait_timeout = 1');
     return {
       main,
@@ -103,7 +103,7 @@ export const mysql: Driver = {
   },
 };
 
-/** These speak MySQL's protocol, but their named locks are not the same. */
+/** Refuses servers that speak MySQL's protocol, but whose named locks cannot serve as the run lock. */
 function refuseLookalike(version: string): void {
   const [, major, minor] = /TiDB-v(\d+)\.(\d+)/.exec(version) ?? [];
   const remedy = 'Stay with sequelize-cli for it, and make sure that only one runs at a time.';

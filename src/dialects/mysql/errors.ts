@@ -27,9 +27,12 @@ export function mayLeavePart(query: Statement, { error, finished, isInTransactio
   return errnoOf(error) !== PARSE_ERROR && (failsByHalves === 'always' || (Boolean(failsByHalves) && !hasAtomicDdl));
 }
 
-/** The server would close the connection, and with it take the run lock and leave the mark. */
+/**
+ * Refuses a query that is over max_allowed_packet. The server would close the connection, which would lose the run lock
+ * and leave the mark behind.
+ */
 export function refuseTooLarge({ text, values }: Statement, maxPacket: number): void {
-  // No character takes more than three bytes for each unit of a string's length.
+  // UTF-8 takes at most three bytes for each unit of a string's length, so a short text need not be measured.
   if (!values && text.length * 3 < maxPacket) return;
   const sizeOf = (part: unknown): number =>
     typeof part === 'string' || Buffer.isBuffer(part) ? Buffer.byteLength(part) : 0;

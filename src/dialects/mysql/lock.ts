@@ -21,7 +21,7 @@ export class MysqlLock implements RunLock {
     history: string,
     private readonly database: string,
   ) {
-    // On some servers two spellings name one table.
+    // The name is put in lower case, since on a server that ignores case two spellings name the same table.
     const hash = sha256(history.toLowerCase()).slice(0, 40);
     this.name = `'lockstep:${hash}'`;
     this.guard = `'lockstep:${hash}:guard'`;
@@ -38,7 +38,7 @@ export class MysqlLock implements RunLock {
     return `SELECT 1 AS held FROM DUAL WHERE ${isHere}`;
   }
 
-  /** The lock is kept while a batch is waited for, so that no further one begins. */
+  /** The run lock is kept while a backfill's batch still has the turn, so that no further batch begins meanwhile. */
   async tryAcquire(): Promise<boolean> {
     this.isHeld ||= await this.tryRunLock();
     return this.isHeld && ask(this.main, `IS_FREE_LOCK(${this.turn})`);
@@ -81,10 +81,13 @@ export class MysqlLock implements RunLock {
     }
   }
 
-  /** Keeps other runners out during something that lets go of the lock. Failing the guard, the mark does so. */
+  /**
+   * Keeps other runners out during work that releases the run lock, such as a session reset, and takes the lock again
+   * afterwards. If the guard cannot be taken, the file's mark keeps them out.
+   */
   async keepAcross<T>(onMonitorConnection: MonitorConnection, work: () => Promise<T>): Promise<T> {
     if (!this.isHeld) return work();
-    // With a short idle limit, lest a runner that dies just now leave the guard held for hours.
+    // The idle limit is short, so that a runner that dies at this moment does not leave the guard held for hours.
     await onMonitorConnection((monitor) =>
       monitor.query('SET wait_timeout = 60').then(() => ask(monitor, `GET_LOCK(${this.guard}, 1)`)),
     );
@@ -108,7 +111,7 @@ function explainRefusal(error: unknown): never {
   );
 }
 
-// These functions give 0 for "no" and NULL for an error.
+// MySQL's lock functions give 1 for "yes", 0 for "no" and NULL for an error.
 async function ask(connection: Connection, call: string): Promise<boolean> {
   const [row] = await connection.query(`SELECT ${call} AS answer`);
   return Number(row?.answer) === 1;

@@ -33,7 +33,7 @@ export function tableAt(tokens: Token[], at = 0): [TableName, number] {
     : [{ name: first?.text ?? '' }, 1];
 }
 
-/** The tables, columns and functions that a statement about rows refers to. In doubt a name counts as one. */
+/** The tables, columns and functions that a statement about rows refers to. In doubt, a name is included. */
 export function rowReferences(tokens: Token[], verb: string): Partial<Facts> & Pick<Facts, 'calls'> {
   const [reads, outermost, calls]: [TableName[], TableName[], string[]] = [[], [], []];
   let readsState = false;
@@ -55,7 +55,7 @@ export function rowReferences(tokens: Token[], verb: string): Partial<Facts> & P
       else if (key !== 'dual') reads.push(table);
       if (isInTables.length === 1) outermost.push(table);
       [at, expectsTable] = [at + length - 1, false];
-      // The columns of an INSERT are no tables.
+      // A bracket after the table, as in `INSERT INTO t (a, b)`, lists columns and not further tables.
       if (tokens[at + 1]?.key === '(') isInTables[isInTables.length - 1] = false;
     } else {
       expectsTable = key === ',' && isInTables.at(-1)!;

@@ -24,7 +24,7 @@ export function isBusy(error: unknown): boolean {
   return errnoOf(error) === LOCK_WAIT_TIMEOUT || errnoOf(error) === DEADLOCK;
 }
 
-/** The session as the login left it, which is not what a reset goes back to. */
+/** The session's settings right after the login. They are kept because a reset does not go back to them. */
 export interface Login {
   version: string;
   charset: string;
@@ -39,7 +39,7 @@ interface DriverContext {
   settings: Settings;
   login: Login;
   onMonitorConnection: MonitorConnection;
-  /** Only for the connection that holds it. */
+  /** The run lock, given only for the connection that holds it. */
   lock?: MysqlLock;
 }
 
@@ -54,7 +54,7 @@ class FileState {
 export class MysqlSessionDriver implements SessionDriver {
   private file = new FileState();
   private silenceMs?: number;
-  /** The session's lock_wait_timeout, as far as it is ours. */
+  /** The value to which Lockstep has last set the session's lock_wait_timeout. */
   private lockWait?: number;
   private roleToRestore?: string;
   private loginVariables?: Map<string, string>;
@@ -62,7 +62,7 @@ export class MysqlSessionDriver implements SessionDriver {
   private readonly touched = new Set<string>();
   /** The databases, besides the current one, in which it may have done so. */
   private readonly databases = new Set<string>();
-  /** For the length of our transaction, in which no table can be altered. */
+  /** Caches `namesBeyondRollback` for the length of our transaction, during which no table can be altered. */
   private beyondRollback?: Set<string>;
 
   constructor(
@@ -118,11 +118,15 @@ export class MysqlSessionDriver implements SessionDriver {
       facts = { ...facts, outside: 'it changes a table that cannot roll back' };
     }
     const hasOwnLimit = file.hasOwnLockTimeout || facts.limitsItsWait || setsLockTimeout(facts);
-    // Under LOCK TABLES a pause would free nothing, and of several statements in one query some may have committed.
+    // Under LOCK TABLES, stepping out would free nothing. And a query of several statements cannot be sent again, since
+    // some of them may have committed.
     return { facts, hasOwnLimit, cannotStepOut: file.holdsTables || Boolean(statement.parts) };
   }
 
-  /** A conditional ALTER is often written so, and deserves the same limit as a plain one. */
+  /**
+   * Analyses the text of a prepared statement, for its later EXECUTE. A conditional ALTER is often written with
+   * PREPARE, and should get the same limit on its wait as a plain one.
+   */
   private async notePrepared({ name, source }: NonNullable<MysqlFacts['prepares']>): Promise<void> {
     const [row] = (await this.connection.query(`SELECT ${source}\n AS text`).catch(ignore)) ?? [];
     if (typeof row?.text === 'string') this.file.prepared.set(name, analyze(row.text));
@@ -133,7 +137,7 @@ export class MysqlSessionDriver implements SessionDriver {
     return leadElsewhere(this.connection, reads, writes);
   }
 
-  /** A statement names the table of an index, and the analysis has said where it locks others. */
+  /** There are none on MySQL: a statement about an index names its table, and the analysis reports any other locks. */
   tablesBehind(): Promise<string[]> {
     return Promise.resolve([]);
   }
@@ -171,7 +175,7 @@ export class MysqlSessionDriver implements SessionDriver {
 
   private async currentRole(): Promise<string> {
     const [row] = await this.connection.query<{ name: string | null }>('SELECT CURRENT_ROLE() AS name');
-    // MySQL gives a list that is quoted already.
+    // MariaDB gives one bare name, and MySQL a list that is quoted already.
     return !row?.name ? 'NONE' : isMariadb(this.context.login.version) ? identifier(row.name) : row.name;
   }
 
@@ -198,14 +202,14 @@ export class MysqlSessionDriver implements SessionDriver {
   writeMetadata(statements: string[]): Promise<void> {
     if (statements.length <= 1) return this.join(statements);
     const all = ['START TRANSACTION', ...statements, COMMIT];
-    // MariaDB takes a block, which is one round trip.
+    // MariaDB accepts a block outside a routine, so the whole transaction takes one round trip.
     const isBlock = isMariadb(this.context.login.version) && statements.length <= 4;
     return this.join(isBlock ? [`BEGIN NOT ATOMIC ${all.join('; ')}; END`] : all);
   }
 
   async finish(statements: string[]): Promise<boolean> {
     await this.commit(statements);
-    // The file is recorded, so a failure here belongs to the next.
+    // The file is recorded already, so an error here must not fail it. Dropping the connection fails what comes next.
     await this.reset('commit').catch((error) => this.connection.lose(error));
     return true;
   }
@@ -219,7 +223,7 @@ export class MysqlSessionDriver implements SessionDriver {
     if (this.status !== 'none') await connection.query(open);
     if (!file.changedSession || !lock) return;
     await lock.keepAcross(onMonitorConnection, () => connection.resetSession());
-    // The reset keeps the role and the database, and forgets what the handshake set.
+    // The reset keeps the file's role and database, and forgets what the handshake set, so all of those are put back.
     if (this.roleToRestore) await connection.query(`SET ROLE ${this.roleToRestore}`);
     await connection.query(
       `SET NAMES ${login.charset} COLLATE ${login.collation_name}, sql_mode = '${login.sql_mode}'`,
@@ -247,7 +251,7 @@ export class MysqlSessionDriver implements SessionDriver {
     return names.some((name) => beyond.has(name));
   }
 
-  /** The session's variables, where the server's init_connect may have set some, which a reset would drop. */
+  /** Reads the session's variables if the server has an init_connect, since a reset drops whatever that has set. */
   private async variables(): Promise<Map<string, string>> {
     const rows = this.context.login.init_connect ? await this.connection.query('SHOW SESSION VARIABLES') : [];
     const named = rows.filter(

@@ -13,21 +13,21 @@ import {
 const NO_SUCH_TABLE = 1146;
 const ACCESS_DENIED = 1142;
 const OWN_OPTIONS = 'ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE utf8mb4_bin';
-/** Overrides a session's sql_select_limit. */
+/** A LIMIT for Lockstep's own reads, which overrides any sql_select_limit of the session. */
 export const ALL_ROWS = 'LIMIT 4294967295';
 
 export function identifier(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``;
 }
 
-/** In hex unless it is plain, so that it means the same under any sql_mode and character set. */
+/** Writes a string in hex unless it is plain, so that it means the same under any sql_mode and character set. */
 export function literal(text: string): string {
   return /^[\w .:@+-]*$/.test(text) ? `'${text}'` : `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
 }
 
 export class MysqlTables implements Tables {
   readonly journal: string;
-  // Without the database's name, so that a dump can be restored under another.
+  // The key leaves out the database's name, so that a dump can be restored under another name.
   readonly historyKey: string;
   historyName: string;
   readonly literal = literal;
@@ -55,13 +55,13 @@ export class MysqlTables implements Tables {
     const journalRows = await this.select('*', this.journal, journalFilter, [NO_SUCH_TABLE, ACCESS_DENIED]);
     let historyRows = await this.select('name', this.history, 'true', [NO_SUCH_TABLE]);
     if (this.missing.has(this.history)) {
-      // A dump from Windows or macOS has every name in lower case.
+      // A dump from Windows or macOS may have every name in lower case, so the history is looked for in any case.
       const respelt = (await this.tableNames()).find((name) => name.toLowerCase() === this.historyName.toLowerCase());
       this.historyName = respelt ?? this.historyName;
       if (respelt) historyRows = await this.select('name', this.history, 'true', []);
     }
     const isMissing = this.missing.has(this.history);
-    // Seeders that are not tracked have no such table.
+    // Without a history table every mark is outlived, except for seeders, which have none if they are not tracked.
     const outlived = isMissing && !this.settings.seedsOf;
     return {
       names: isMissing ? undefined : historyRows.map(({ name }) => String(name)),
@@ -94,7 +94,7 @@ export class MysqlTables implements Tables {
     }
   }
 
-  /** The backfills are repaired before each of them begins. */
+  /** This leaves out the backfills' table, which `createOwn` repairs before each backfill begins. */
   async repairJournal(connection: Connection): Promise<void> {
     await this.repair(connection, this.journal);
     await this.repair(connection, this.own('changes')).catch(ignore);
@@ -113,7 +113,7 @@ export class MysqlTables implements Tables {
   async lookAround(): Promise<TablesAround> {
     const names = (await this.tableNames()).filter((name) => name.toLowerCase() !== this.historyName.toLowerCase());
     const journaled = await this.select('DISTINCT history', this.journal, 'true', [NO_SUCH_TABLE, ACCESS_DENIED]);
-    // Sequelize puts a schema, and so a tenant, in front of a table's name.
+    // Sequelize makes a schema a prefix of the table's name, so a history with another prefix is another tenant's.
     const tenantOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
     const otherHistories = journaled.flatMap(({ history }) => {
       const key = String(history);
@@ -138,7 +138,8 @@ export class MysqlTables implements Tables {
     return rows.map(({ name }) => String(name));
   }
 
-  // information_schema hides a table from a role with no rights on it, and that must not pass for an empty history.
+  // A missing table is told from the SELECT's error. information_schema would hide a table from a role with no rights
+  // on it, and that must not pass for an empty history.
   private async select(columns: string, table: string, filter: string, tolerated: number[]): Promise<Row[]> {
     this.missing.delete(table);
     try {
@@ -154,7 +155,7 @@ export class MysqlTables implements Tables {
   async create(journalColumns: string): Promise<Column[]> {
     if (this.missing.has(this.history) && !this.settings.isUntracked) {
       const timestamps = this.settings.timestampColumns.map((name) => `${identifier(name)} DATETIME NOT NULL, `);
-      // sequelize-cli's own shape. With three bytes a character, its key stays within 767 bytes.
+      // This is the table that sequelize-cli makes. At utf8's three bytes a character, its key fits in 767 bytes.
       await this.main.query(
         `CREATE TABLE IF NOT EXISTS ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))
          ENGINE=InnoDB DEFAULT CHARSET=utf8 COLLATE utf8_unicode_ci`,

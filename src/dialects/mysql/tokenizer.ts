@@ -52,7 +52,7 @@ export function phraseOf(tokens: Token[]): string {
   return tokens.map(({ key }) => key).join(' ');
 }
 
-/** The tokens that follow the start of their phrase which a pattern matches. Gives nothing where it does not match. */
+/** Matches a pattern at the start of the tokens' phrase, and gives the tokens after the match, or undefined if none. */
 export function after(pattern: RegExp, tokens: Token[]): Token[] | undefined {
   const start = pattern.exec(`${phraseOf(tokens.slice(0, 40))} `)?.[0];
   return start === undefined ? undefined : tokens.slice(start.split(' ').length - 1);

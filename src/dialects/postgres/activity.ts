@@ -7,10 +7,13 @@ interface ActivityRow extends SessionRow {
   needs_patience: boolean;
 }
 
-/** Behind a pooler the pid may be unknown, and the label changed: a session that is not found there may be at work. */
+/**
+ * Asks the server what a session is doing, and who blocks it. Behind a pooler the pid may be unknown, so the session is
+ * looked for by its label. The pooler may have changed that, so not finding it means "unknown", not "gone".
+ */
 export async function activityOf(pid: string, label: string, observer: Connection): Promise<Activity> {
   const rows = await observer.query<ActivityRow>(
-    // Under a role that the login sets, the server would hide the state of our own sessions.
+    // If the login has switched to another role, the server would hide the state of our own sessions from it.
     `SET LOCAL ROLE NONE;
      SELECT own.state AS own_state, blocker.*,
             CASE WHEN own.wait_event_type IS DISTINCT FROM 'Lock' THEN NULL

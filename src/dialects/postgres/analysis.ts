@@ -20,15 +20,16 @@ const SAVEPOINT_ACTIONS: Record<string, 'set' | 'release' | 'rollback'> = {
   TRANS_STMT_ROLLBACK_TO: 'rollback',
 };
 const CHANGES_SCHEMA = /^(?:Create|Alter|Drop|Grant|Define|Rule|SecLabel|Cluster|Refresh|Reassign|Import)/;
-// Beside what may share a transaction, these are known to take away no value that their facts do not name.
+// These schema changes, like the listed ones, are known to destroy no stored value that their facts do not name.
 const KEEPS_VALUES =
   /^(?:Create(?!Subscription)|Alter(?:Enum|Seq|Owner)|Grant|Comment|Index|Reindex|Vacuum|Refresh|Rename|DropStmt|Truncate)/;
-// Any other that the server refuses is sent again outside. These are known beforehand, which spares its log an error.
+// These are known never to run in a transaction. Any other that the server refuses there is sent again outside, so this
+// list only spares the server's log an error.
 const REFUSES_TRANSACTION = /^(?:(?:Create|Drop)(?:db|TableSpace)|AlterSystem)Stmt$/;
 // The statements of PL/pgSQL that do nothing but what their SQL and their expressions say.
 const PLAIN_STEP =
   /^(?:block|assign|if|case|loop|while|for[is]|foreach_a|exit|return|raise|assert|execsql|perform|getdiag)$/;
-// Those for which the parser's name would mislead.
+// What messages call a statement, where the name of the parser's node would mislead.
 const COMMANDS: Record<string, string> = {
   AlterEnum: 'ALTER TYPE',
   AlterSeq: 'ALTER SEQUENCE',
@@ -40,7 +41,7 @@ const COMMANDS: Record<string, string> = {
 };
 const CURSOR_WITH_HOLD = 0x20;
 
-/** It can be used once an analysis has been loaded. */
+/** Gives the parser, which is ready for use only after `loadAnalysis` has finished. */
 export function postgresParser(): typeof LibpgQuery {
   return requireInstalled<typeof LibpgQuery>('libpg-query');
 }
@@ -66,7 +67,7 @@ class Analysis {
     try {
       nodes = (this.parser.parseSync(sql).stmts ?? []).map(({ stmt }) => stmt!);
     } catch {
-      // The server has the last word, since its version may read the text otherwise.
+      // The statement is still sent, since the server's version may accept what this parser does not.
       return UNKNOWN;
     }
     const parts = nodes.map((node) => ('DoStmt' in node ? this.ofBlock(sql) : factsWith(this.ofNode(node))));
@@ -152,7 +153,10 @@ function targetOfSelect(node: Partial<Nodes>): RangeVar | undefined {
   return (node.CreateTableAsStmt?.into ?? node.SelectStmt?.intoClause)?.rel;
 }
 
-/** Its definition is not run now, so the tables that it refers to are only locked. */
+/**
+ * Gives the facts of a schema change. A definition such as a view's query is not run at this point, so the tables that
+ * it refers to count as locked, and not as read.
+ */
 function ofSchemaChange(node: Node, { parents, reads }: References, target?: RangeVar): Partial<Facts> {
   const [[type, body]] = Object.entries(node) as [[keyof Nodes, never]];
   const { isListed, locks: named, ...known }: SchemaFacts = SCHEMA_CHANGES[type]?.(body) ?? {};
@@ -173,11 +177,11 @@ function ofSchemaChange(node: Node, { parents, reads }: References, target?: Ran
   return { kind: 'schema', locks, outside, unlisted, keepsOtherValues, ...targets, ...known };
 }
 
-/** For all but a schema change and a block. */
+/** Gives the facts of a statement that is neither a schema change nor a block. */
 function ofOtherNode(node: Partial<Nodes>, { reads, writes, functions }: References, calls: string[]): Partial<Facts> {
   const { SelectStmt, InsertStmt, CopyStmt, TransactionStmt, VariableSetStmt, DeclareCursorStmt, DiscardStmt } = node;
   const updates = InsertStmt?.onConflictClause?.action === 'ONCONFLICT_UPDATE';
-  // A WITH that changes rows adds a table to those that are written.
+  // A data-modifying WITH adds its table to `writes`, so the count shows whether the statement has one.
   const keepsOtherValues =
     SelectStmt || node.CreateTableAsStmt
       ? writes.length === 0

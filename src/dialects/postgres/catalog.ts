@@ -8,11 +8,14 @@ export interface Relation {
   /** A table, view, index or sequence that is not temporary, and neither has nor is a partition or a child. */
   is_ordinary: boolean;
   is_system: boolean;
-  /** It is a table whose rows are all that a read of it gets to. */
+  /** It is a plain table, so that reading it reads no other, as a view or a parent of partitions would. */
   is_table: boolean;
   /** A write to it sets off a trigger, a rule or a check that waits for the commit. */
   has_triggers: boolean;
-  /** The table to lock for it: itself, or an index's. A view has none, as LOCK would take the tables behind it too. */
+  /**
+   * The table to lock on its behalf: the relation itself, or the table of an index. A view has none, since LOCK would
+   * also take the tables behind it.
+   */
   table: Table | null;
   /** The tables at the other ends of its foreign keys, in either direction. */
   neighbours: Table[] | null;
@@ -20,7 +23,7 @@ export interface Relation {
 
 export interface Table {
   oid: number;
-  /** As SQL, and in its parts. */
+  /** `name` is ready for use in SQL, and `path` has its parts without quotes. */
   name: string;
   path: string[];
 }
@@ -50,7 +53,7 @@ export async function lookUp(connection: Connection, names: readonly TableName[]
   return names.map((_, index) => relations.find(({ at }) => at === index + 1));
 }
 
-/** A far quicker question than `lookUp`. */
+/** Whether none of these names exists yet. This is far quicker than `lookUp`. */
 export async function areAllNew(connection: Connection, names: readonly TableName[]): Promise<boolean> {
   return (await connection.query(`SELECT WHERE COALESCE(${names.map(oidOf).join()}) IS NULL`)).length > 0;
 }

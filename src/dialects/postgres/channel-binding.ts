@@ -1,6 +1,9 @@
 import type pg from 'pg';
 
-/** pg binds the login where it is offered, but would go on without. This is first to hear of that. */
+/**
+ * Ends the login unless it uses channel binding. pg uses that where the server offers it, but would go on without.
+ * These listeners come before pg's own, so they can refuse before a password is sent.
+ */
 export function insistOnChannelBinding(connection: pg.Connection): void {
   const refuse = (): void =>
     void connection.stream.destroy(new Error('the server does not offer the channel_binding that the URL requires'));

@@ -14,10 +14,12 @@ import { OWN_TYPES } from './own-types';
 import { LOST_LOCK } from './sql';
 
 const CANCEL_MS = 2000;
-// These are the application's limits, which would cut short a wait for a table, or give up on a statement that goes on.
+// These timeouts are meant for the application, and are switched off. They would cut short a migration's wait for a
+// table, or give up on a statement that goes on running on the server.
 const WITHOUT_TIMEOUTS = { query_timeout: false, lock_timeout: false, idle_in_transaction_session_timeout: false };
 
-// What Sequelize takes from `dialectOptions`, besides the address and the timeouts, and pg from its defaults.
+// The options that Sequelize passes from `dialectOptions` to pg, besides the address and the timeouts. One that is not
+// given there is taken from `pg.defaults`.
 const PASSED_ON = 'application_name options statement_timeout client_encoding binary sslnegotiation'.split(' ');
 
 /** What pg has, but its types do not show. */
@@ -43,7 +45,10 @@ export class PostgresConnection extends Connection {
   private readonly library: typeof pg;
   private readonly client: Client;
   private lastError?: unknown;
-  /** A pooler takes the answer to a statement of ours for the end of all work, if the file's is already on its way. */
+  /**
+   * If set, a statement of ours is answered before the file's is sent. Were the file's already on its way, a pooler
+   * would take the answer to ours for the end of all work.
+   */
   isBehindPooler = false;
   /** What the server says of itself at the login. */
   readonly parameters = new Map<string, string>();
@@ -57,7 +62,7 @@ export class PostgresConnection extends Connection {
     super(streamOf(target, { ssl: Boolean(tls) }) ?? new Socket());
     const { host, port, database, user, password, driverOptions } = target;
     this.library = supportedOr(pg, 'pg', target.projectDriver);
-    // Where the project's copy is too old to make the connection, its defaults count all the same.
+    // The project's `pg.defaults` apply even where its copy of pg is too old to make the connection.
     const { defaults = {} } = target.projectDriver?.library ?? {};
     const given = PASSED_ON.map((name) => [name, driverOptions[name] ?? defaults[name]]);
     const { application_name = label, ...options } = Object.fromEntries(given) as pg.ClientConfig;
@@ -75,7 +80,7 @@ export class PostgresConnection extends Connection {
     }) as Client;
     // No option can switch these off, since pg takes the project's `pg.defaults` in place of a 0 or a false.
     Object.assign(this.client.connectionParameters, WITHOUT_TIMEOUTS);
-    // Likewise it takes PGOPTIONS in place of an empty text.
+    // In the same way, pg would take PGOPTIONS in place of an empty string.
     if (options.options === '') Object.assign(this.client.connectionParameters, { options: '' });
     this.client.connection.on('parameterStatus', (status: { parameterName: string; parameterValue: string }) =>
       this.parameters.set(status.parameterName, status.parameterValue),
@@ -96,7 +101,7 @@ export class PostgresConnection extends Connection {
     }
   }
 
-  /** From the handshake. Behind a pooler no backend has it. */
+  /** The process id that the handshake gave. A pooler makes it up, so there it is not the backend's pid. */
   get handshakeId(): string {
     return String(this.client.processID);
   }
@@ -122,8 +127,9 @@ export class PostgresConnection extends Connection {
   }
 
   /**
-   * A file's statement. Ours go out around it in the same round trip, each in a message of its own. If one of those
-   * fails in a transaction, that is the error, and one that came first is marked `precedesStatement`.
+   * Sends a file's statement, with Lockstep's `before` and `after` around it. With `isTogether`, all three go out in
+   * one round trip, each in a message of its own. If the transaction has failed, the first error of the three is
+   * thrown. An error of `before` is marked `precedesStatement`.
    */
   send(statement: Statement, before?: string, after?: string, isTogether = !this.isBehindPooler): Promise<unknown> {
     const { text, values, parsers, stream, options, copyData, batched } = statement;
@@ -157,7 +163,7 @@ export class PostgresConnection extends Connection {
     return this.request(() => this.exchange(query as unknown as pg.QueryConfig));
   }
 
-  /** Gives only the last result. An error says how many of the statements had finished. */
+  /** Sends a run of INSERTs as one query, and gives the last result. An error says how many of them had finished. */
   private async exchangeBatch(text: string): Promise<unknown> {
     let finishedStatements = 0;
     const count = ({ text }: { text: string }): number => (finishedStatements += Number(text.startsWith('INSERT')));
@@ -185,7 +191,8 @@ export class PostgresConnection extends Connection {
       this.client.query(config, (error: Error | null, result) => {
         if (!error) return resolve(result);
         this.lastError = error;
-        // The transaction's state comes in a later message. After a fatal error it never does, and `lose` ends this.
+        // The transaction's status comes in the ReadyForQuery message that follows the error, so that is awaited. After
+        // a fatal error it never comes, and `lose` ends the request.
         if (isServerError(error)) this.client.connection.once('readyForQuery', () => reject(error));
         else reject(this.lost ?? error);
       });
@@ -212,7 +219,7 @@ export class PostgresConnection extends Connection {
     return activityOf(this.sessionId, this.label, observer);
   }
 
-  /** The protocol's own request: it needs no login and no free slot, and a pooler passes it on. */
+  /** Sends the protocol's CancelRequest, which needs no login and no free slot, and which a pooler passes on. */
   protected askToCancel(): Promise<unknown> {
     const { host, port } = this.target;
     const socket = streamOf(this.target, {}) ?? new Socket();

@@ -19,7 +19,8 @@ export async function copyIn(
   return { command: 'COPY', rowCount: stream.rowCount, rows: [] };
 }
 
-// Not a pipeline: after the server's error, destroying the stream would send to a connection that it has let go.
+// This does not use `pipeline`, which destroys the stream after an error of the server's. The stream has let go of its
+// connection by then, and would still try to send on it.
 async function feed(stream: Writable, data: string, isOver: () => boolean): Promise<void> {
   let hasFailed = false;
   stream.once('error', () => (hasFailed = true));

@@ -18,7 +18,7 @@ import { PostgresTables } from './tables';
 import { PostgresSessionDriver } from './session-driver';
 
 const NO_TLS = /does not support SSL/;
-// PgBouncer gives one code, 08P01, for every refusal.
+// PgBouncer gives one code, 08P01, for every refusal, so a failed login has to be told by its message.
 const POOLER_REFUSAL =
   /authentication failed|no such user|not allowed|unsupported startup|SSL required|login rejected/i;
 
@@ -36,7 +36,7 @@ export const postgres: Driver = {
     if (code === '3D000' || /no such database|database ".*" does not exist/.test(message)) return 'no-database';
     if (NO_TLS.test(message) || isCertificateError(error) || /^ERR_(?:SSL|TLS|OSSL)/.test(code)) return 'tls';
     if (POOLER_REFUSAL.test(message)) return 'login';
-    // Connection faults, lack of resources, and starting up or shutting down.
+    // These codes are for connection faults, a lack of resources, and a server that is starting up or shutting down.
     const isPassing = /^(?:08|53|57P0)/.test(code) || /timeout expired|terminated|establishing an SSL/.test(message);
     // Supavisor gives every refusal the code of an internal error.
     if (code === 'XX000' && /max(?:imum)? (?:client connections|clients)/i.test(message)) return 'not-yet';
@@ -89,7 +89,7 @@ export const postgres: Driver = {
           isMain: connection === main,
         },
       );
-    // Sequelize takes its type parsers from this, so it is the project's whatever its version.
+    // Sequelize takes its type parsers from this library, so it is the project's copy, whatever its version.
     const library = (settings.target.projectDriver?.library ?? pg) as typeof pg;
     const pooler: Notice = {
       level: 'info',
@@ -118,18 +118,22 @@ export const postgres: Driver = {
       sessionDriver: driverFor(main),
       async openSessionDriver() {
         const connection = await connections.open();
-        // A pooler takes the login at once, and lets the first query wait for room.
+        // A pooler accepts the login at once, and makes the first query wait for a server connection. This query does
+        // that waiting before the session is handed to the file.
         await connection.query('SELECT');
         return driverFor(connection);
       },
       isBusy,
-      // The same code is given in a transaction that the file made read-only.
+      // The message is checked too, since a transaction that the file has made read-only gives the same code.
       isReadOnly: (error) => codeOf(error) === '25006' && /recovery/.test(messageOf(error)),
     };
   },
 };
 
-/** The guard of the shared schema changes the session's search path, which a pooler would hand on to the application. */
+/**
+ * A tenant's schema cannot be migrated behind a pooler. The guard that keeps a file out of the shared schema changes
+ * the session's search path, which the pooler would hand on to the application.
+ */
 function pooledTenant(): InputError {
   return new InputError(
     "Tenants' schemas cannot be migrated through a pooler in transaction mode.",
@@ -137,7 +141,10 @@ function pooledTenant(): InputError {
   );
 }
 
-/** A hook's search path says where the history is. Behind a pooler it must not stay, so it is tried in a transaction. */
+/**
+ * Finds the history and the journal. An afterConnect hook may set the search path that decides where they are. Behind a
+ * pooler that setting must not stay, so the hooks run in a transaction that is rolled back.
+ */
 async function findTables(main: PostgresConnection, settings: Settings): Promise<[Server, PostgresTables]> {
   const hasHooks = afterConnectHooks(settings.sequelizeOptions).length > 0;
   if (hasHooks) await main.query('BEGIN').then(() => main.runHooks(settings));

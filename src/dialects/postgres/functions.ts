@@ -21,7 +21,7 @@ export const NON_VOLATILE_SQL = `SELECT pg_catalog.array_agg(name) AS names FROM
   SELECT proname::text AS name FROM pg_catalog.pg_proc WHERE pronamespace = 'pg_catalog'::regnamespace
    GROUP BY proname HAVING pg_catalog.bool_and(provolatile <> 'v')) f`;
 
-// Each takes a name as it is called. One with a schema, other than pg_catalog, is on no list.
+// Each takes a function's name as the statement spells it. A name in a schema other than pg_catalog is on no list.
 export const isListed = (name: string): boolean => LISTED.test(name);
 export const onlyReads = (name: string): boolean => ONLY_READ.test(name);
 export const changesSession = (name: string): boolean => CHANGES_SESSION.test(name);

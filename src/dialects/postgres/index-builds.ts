@@ -6,7 +6,10 @@ import { identifier, literal } from './sql';
 
 /** A concurrent build that fails leaves an invalid index, which IF NOT EXISTS would take for a finished one. */
 export class IndexBuilds {
-  /** What this file's builds have left. The file may want to drop them itself. */
+  /**
+   * The invalid indexes that this file's failed builds have left. They are not dropped at once, since the file may
+   * catch the error and drop them itself.
+   */
   private leftovers: TableName[] = [];
 
   constructor(private readonly channel: { connection: Connection; transmit(statement: Statement): Promise<unknown> }) {}
@@ -30,7 +33,7 @@ export class IndexBuilds {
     }
   }
 
-  /** False if one is still there. */
+  /** Drops those invalid indexes, and gives false if one of them could not be dropped. */
   async removeLeftovers(): Promise<boolean> {
     const remaining: TableName[] = [];
     for (const index of this.leftovers.splice(0)) {
@@ -49,7 +52,10 @@ function dropOf(index: TableName, isConditional?: boolean): Statement {
   return { text, facts: factsWith({ kind: 'schema', outside: 'it is concurrent', concurrent: { drops: index } }) };
 }
 
-/** Puts the schema before the name in a concurrent build or drop. Gives nothing for another statement that names none. */
+/**
+ * Gives the statement's text in a form that does not depend on the search path. A concurrent build or drop gets the
+ * schema put before its name. Any other statement gives undefined, unless it names a schema already.
+ */
 export function inSchema(
   { text, facts: { concurrent = {}, locks, calls } }: Statement,
   schema: string,

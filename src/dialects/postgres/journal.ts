@@ -6,10 +6,13 @@ import type { Settings } from '../../config/settings';
 import type { Server } from './server';
 import { identifier, IS_OWN_TABLE, literal } from './sql';
 
-/** In a schema of its own, where a migration that loops over its tables does not meet it. */
+/**
+ * The journal's place in a schema of its own, where a migration that loops over its schema's tables does not meet it.
+ */
 export const SHARED_JOURNAL = 'lockstep.journal';
 
-// Two histories in one database have two run locks, but share the tables that either may have to create.
+// The advisory lock under which Lockstep's tables are created. The run lock is not enough, since two histories in one
+// database have different run locks, but share these tables.
 export const CREATION_LOCK = '1819239275, 1937007984';
 
 interface Rights {
@@ -24,8 +27,8 @@ interface Rights {
 }
 
 /**
- * Makes the journal if there is none, and gives its place. A role that may not write the shared one moves its rows,
- * marks included, to one beside the history. That is where every role and every version looks first.
+ * Makes the journal if there is none, and gives its place. A role that may not write the shared journal takes its
+ * schema's rows, marks included, to a journal beside the history. Every role and every version looks there first.
  */
 export async function makeJournal(
   main: Connection,
@@ -55,7 +58,8 @@ export async function makeJournal(
     );
   }
 
-  // With "$user" on the search path, a new schema named like the role would catch all of its tables.
+  // A schema `lockstep` that is on the search path, by name or as "$user" for a role of that name, could receive the
+  // tables that migrations create. In that case the schema is not made.
   const wouldCatchTables = role === 'lockstep' || /\blockstep\b/.test(search_path);
   if (!place && settings.journal !== 'beside' && !wouldCatchTables && (may_use_ours ?? may_create)) {
     if (!may_use_ours) await main.query('CREATE SCHEMA lockstep');
@@ -72,12 +76,15 @@ export async function makeJournal(
   return 'beside';
 }
 
-/** Follows FROM, and gives a shared table's rows for the histories of one schema. */
+/** Gives the text to put after FROM, to select a shared table's rows for the histories of one schema. */
 export function rowsOfSchema(table: string, schema: string): string {
   return `${table} WHERE pg_catalog.strpos(history, ${literal(`${identifier(schema)}.`)}) = 1`;
 }
 
-/** A publication FOR ALL TABLES would take it in, and its subscribers would halt for want of it. None takes an unlogged table. */
+/**
+ * Creates a table that is not replicated. A publication FOR ALL TABLES would include it, and the subscribers would halt
+ * because they lack the table. So it is then made unlogged, since no publication includes an unlogged table.
+ */
 export async function createUnpublished(main: Connection, table: string, columns: string): Promise<void> {
   const publications = await main.query(
     `CREATE TABLE ${table} (${columns});
@@ -102,9 +109,9 @@ export async function dropSharedIfEmpty(main: Connection): Promise<void> {
 }
 
 /**
- * As the owner of a table of ours, lets those who write the history write it too.
- * @param publicly lets everybody read it, so that no dump fails on it and no role is blind to a mark. That is granted
- * only to a table that is new or has no grants, so that it can be revoked.
+ * Lets the roles that may write the history write this table too, if the current role owns it.
+ * @param publicly also lets everybody read it, so that no dump fails on it and every role can see a mark. That is
+ * granted only on a table that is new or has no grants, so that a later REVOKE is not undone.
  */
 export async function shareWithWriters(
   main: Connection,

@@ -1,10 +1,11 @@
 import type pg from 'pg';
 import type { LibrarySettings, SettingValues } from '../../database/engine';
 
-// pg cannot list its parsers. Only the built-in types have the same id in every database, and theirs are below this.
+// pg cannot list its parsers, so each type id below this is tried. That covers the built-in types, which are the only
+// ones to have the same id in every database.
 const BUILT_IN_TYPES = 10_000;
 
-/** `pg.defaults` by name, and the type parsers by the type's id. */
+/** Gives access to pg's global settings: `pg.defaults` keyed by name, and the type parsers keyed by the type's id. */
 export function settingsOf({ defaults, types }: typeof pg): LibrarySettings {
   const { getTypeParser, setTypeParser } = types as unknown as {
     getTypeParser: (typeId: number) => unknown;

@@ -14,7 +14,7 @@ const NOT_PERMITTED = '42501';
  */
 export abstract class PostgresLock implements RunLock {
   sessionId = '';
-  /** Part of a transaction: fails it unless the run lock is still ours. */
+  /** SQL to send as part of a transaction, which makes it fail unless the run lock is still ours. */
   fence = '';
   protected readonly runKey: string;
   protected readonly fenceKey: string;
@@ -41,7 +41,8 @@ export abstract class PostgresLock implements RunLock {
     this.sessionId = this.fence = '';
   }
 
-  // The fence comes first. A runner asks for the two in the other order, so one of us is sure to see the other.
+  // A batch takes the fence and then looks for the run lock, while a runner takes the run lock and then tries the
+  // fence. So if both come at once, at least one is sure to see the other.
   async tryTurn(): Promise<boolean> {
     return (
       (await ask(this.main, `pg_try_advisory_xact_lock(${this.fenceKey})`)) &&
@@ -49,7 +50,7 @@ export abstract class PostgresLock implements RunLock {
     );
   }
 
-  /** It has ended with the transaction. */
+  /** There is nothing to do, since the turn is a transaction-level lock and has ended with the batch's transaction. */
   async endTurn(): Promise<void> {}
 
   async tryAcquire(): Promise<boolean> {
@@ -78,23 +79,26 @@ export abstract class PostgresLock implements RunLock {
   }
 }
 
-/** On the connection that does the work, so that the lock lasts exactly as long as any statement of ours. */
+/** Holds the run lock on the connection that does the work, so that no statement of ours can outlive the lock. */
 export class SessionLock extends PostgresLock {
   protected async tryRunLock(): Promise<boolean> {
     if (!(await ask(this.main, `pg_try_advisory_lock(${this.runKey})`))) return false;
     this.sessionId = this.main.sessionId;
-    // Takes it again, in case a file let go of it.
+    // The check takes the lock again, in case a file has released it, as with pg_advisory_unlock_all().
     this.fence = assertLockHeld(`pg_catalog.pg_try_advisory_lock(${this.runKey})`);
     return true;
   }
 
-  /** Each fence has taken it once more, so one unlock would not free it. */
+  /** Advisory locks stack, and each check has taken this one once more, so a single unlock would not free it. */
   protected unlock(): Promise<unknown> {
     return this.main.query('SELECT pg_catalog.pg_advisory_unlock_all()');
   }
 }
 
-/** Behind a pooler only a transaction keeps its server connection, so a second connection idles in one. */
+/**
+ * Behind a pooler, a client keeps its server connection only during a transaction. So a second connection holds the run
+ * lock in a transaction that stays open and idle.
+ */
 export class PooledLock extends PostgresLock {
   private holder?: Connection;
 
@@ -109,7 +113,7 @@ export class PooledLock extends PostgresLock {
 
   protected async tryRunLock(): Promise<boolean> {
     const holder = (this.holder ??= await this.connections.open());
-    // READ COMMITTED holds no snapshot between statements, which a concurrent index build would wait for.
+    // A concurrent index build waits for older snapshots, and READ COMMITTED holds none between statements.
     const begin = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0;
       ${this.server.major >= 17 ? 'SET LOCAL transaction_timeout = 0;' : ''}`;
     if (!(await ask(holder, `pg_try_advisory_xact_lock(${this.runKey})`, begin))) {

@@ -20,7 +20,7 @@ export function nameOf([schema, name]: Place): string {
   return `${identifier(schema)}.${name}`;
 }
 
-/** Gives nothing where there is no such table. The catalog needs no rights, so asking never fails. */
+/** Gives this role's rights on a table, or undefined if it is missing. Reading the catalog needs no rights. */
 export async function standingOf(main: Connection, [schema, name]: Place): Promise<Standing | undefined> {
   const may = (right: string): string => `pg_catalog.has_table_privilege(c.oid, '${right}')`;
   const [standing] = await main.query<Standing>(
@@ -64,7 +64,7 @@ export async function createOwnTable(
     standing = await standingOf(main, place);
     if (place[1] === 'lockstep_changes') await dropSharedIfEmpty(main).catch(ignore);
   }
-  // Another history's runner may be granting at the same moment, and the next run tries again.
+  // An error is ignored: another history's runner may be granting at the same moment, and the next run tries again.
   await shareWithWriters(main, tables, table, isPublic && (isNew ? 'new' : 'if-ungranted')).catch(ignore);
   if (!standing?.can_read || !standing.can_write) {
     const remedy = `As its owner, grant this role SELECT, INSERT, UPDATE and DELETE on ${table}.`;
@@ -78,7 +78,7 @@ export async function createOwnTable(
   };
 }
 
-/** The changes follow a journal that has moved beside the history. */
+/** Creates the table. If the journal has moved beside the history, the rows of `lockstep.changes` follow it there. */
 async function create(main: Connection, tables: Tables, place: Place, columns: string): Promise<void> {
   await createUnpublished(main, nameOf(place), columns);
   const shared = place[1] === 'lockstep_changes' ? await standingOf(main, SHARED_CHANGES) : undefined;

@@ -16,7 +16,7 @@ const TAKE_NO_SNAPSHOT = ['setting', 'savepoint', 'rollback'];
  * all that the file has done to the session. At the file's end it is reset and given back.
  */
 export class PooledSessionDriver extends PostgresSessionDriver {
-  /** While a server connection is kept for the file: the SQL that gives it back the settings that it came with. */
+  /** Set while a server connection is kept for the file. It is the SQL that restores that connection's settings. */
   private pin?: string;
   private isParked = false;
   private hasSessionState = false;
@@ -27,9 +27,9 @@ export class PooledSessionDriver extends PostgresSessionDriver {
   }
 
   override async examine(statement: Statement): Promise<Examination> {
-    // What is asked about a statement must be asked under the settings that it will have.
+    // The server connection is kept from here on, so that questions about the statement see the settings it will have.
     if (this.status === 'none') await this.takePin();
-    // It is refused now, while the file's earlier work can still be rolled back.
+    // If the statement cannot be sent outside a transaction, this throws while the earlier work can be rolled back.
     if (refusesTransaction(statement) && this.status !== 'failed') await this.textOutside(statement);
     return super.examine(statement);
   }
@@ -54,7 +54,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
 
   protected override resetSql(): string {
     if (!this.file.changedSession) return this.pin ?? '';
-    // RESET ALL goes back to the server's own encoding.
+    // RESET ALL goes back to the server's own encoding, so UTF8 has to be set again.
     return `${RESET}; SET client_encoding = 'UTF8'; SELECT pg_catalog.pg_advisory_unlock_all(); ${this.pin ?? ''}`;
   }
 
@@ -90,10 +90,12 @@ export class PooledSessionDriver extends PostgresSessionDriver {
 
   override async close(statements: string[], ends?: 'file'): Promise<void> {
     const sql = [this.isParked ? 'COMMIT' : '', ...statements];
-    // The pool may be too small to keep every further connection.
+    // A further session keeps its server connection only if the file has left state in it, since the pooler may have
+    // too few to keep one for each.
     const keeps = this.pin && !ends && (this.context.isMain || this.hasSessionState);
     if (this.pin && !keeps && !ends) sql.push(this.resetSql());
-    // Our statements need a transaction block, since BEGIN would take them into the parked one.
+    // Statements that end in no COMMIT or ROLLBACK are committed first. Otherwise the BEGIN that parks the connection
+    // would take them into the parked transaction.
     if (keeps) sql.push(...(/^(?:COMMIT|ROLLBACK)/i.test(statements.at(-1)!) ? [] : ['BEGIN; COMMIT']), this.parkSql);
     this.isParked = false;
     try {
@@ -101,7 +103,8 @@ export class PooledSessionDriver extends PostgresSessionDriver {
       this.isParked = Boolean(keeps);
       if (!keeps) this.dropPin();
     } catch (error) {
-      // Nobody knows on which side of the COMMIT a cancel came, and a pooler has given the session away.
+      // The connection counts as lost in two cases: after a cancel, which may have come before or after the COMMIT, and
+      // when the pooler has taken back a session in which the file had left state.
       if (codeOf(error) === CANCELLED || (this.status === 'none' && this.hasSessionState)) this.connection.lose(error);
       if (this.status === 'none') this.dropPin();
       throw this.connection.lost ?? error;
@@ -124,7 +127,8 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     if (this.status === 'none') {
       return this.open(`${text}\n`, '').then(() => ({ rows: [] }));
     }
-    // Not straight after BEGIN: a query there would forbid a SET TRANSACTION ISOLATION LEVEL.
+    // The fence is sent before the transaction's first real query, and not right after BEGIN. It is a query itself, and
+    // the server refuses SET TRANSACTION ISOLATION LEVEL after any query.
     if (
       !this.isFenced &&
       this.status === 'open' &&
@@ -142,7 +146,7 @@ export class PooledSessionDriver extends PostgresSessionDriver {
   }
 
   private async sendAlone(query: Statement, before?: string, after?: string): Promise<unknown> {
-    // A procedure may commit, so it too goes outside where that is possible.
+    // A procedure may commit, which fails in a transaction block, so it too is sent outside one where that is possible.
     const mayGoOutside = query.facts.mayCommit && (await this.textOutside(query).catch(ignore));
     if (!refusesTransaction(query) && !mayGoOutside) {
       try {
@@ -161,7 +165,8 @@ export class PooledSessionDriver extends PostgresSessionDriver {
       if (this.pin) await this.close([this.resetSql()], 'file');
       return this.connection.send({ ...query, text }).finally(() => this.takePin());
     }
-    // PgBouncer keeps a server connection while answers are outstanding, so all three go out together.
+    // The COMMIT, the statement and the BEGIN that parks the connection again go out together, since PgBouncer keeps a
+    // server connection for as long as answers are outstanding.
     try {
       return await this.connection.send(
         { ...query, text },
@@ -177,7 +182,10 @@ export class PooledSessionDriver extends PostgresSessionDriver {
     }
   }
 
-  /** Outside a transaction nothing can be sure of its server connection, so its names must not depend on that. */
+  /**
+   * Gives the text to send outside a transaction, or throws if there is none that is safe. The pooler may run it on any
+   * server connection, so its names must not depend on the session's search path or role.
+   */
   private async textOutside(statement: Statement): Promise<string> {
     const { text } = statement;
     const { settings, server } = this.context;

@@ -30,7 +30,10 @@ export class References {
   readonly parents: TableName[] = [];
   readonly assigns: string[] = [];
   readonly settings: Setting[] = [];
-  /** As they are called, with "now" for CURRENT_TIMESTAMP and its kind. A now() that is a column's default is left out. */
+  /**
+   * The functions that it calls, with "now" for CURRENT_TIMESTAMP and the like. A now() that is a column's default is
+   * left out.
+   */
   readonly functions: string[] = [];
   readsState = false;
   locksRows = false;
@@ -41,7 +44,7 @@ export class References {
     this.visit(tree, [], false);
   }
 
-  /** For a statement that is run now. */
+  /** The facts for a statement that is run at once, as opposed to a definition that is only stored. */
   get facts(): Partial<Facts> {
     const { reads, writes, assigns, columns, settings, locksRows, functions } = this;
     const readsState = this.readsState || functions.some((name) => /^(?:current_setting|pg_stat_)/.test(name));
@@ -49,7 +52,9 @@ export class References {
     return { reads, writes, assigns, columns, settings, locksRows, readsState, asksLastId };
   }
 
-  /** A field that is named like a table is that table's whole row. */
+  /**
+   * The columns that it may read. A field named like a table, as in `to_json(users)`, is the whole row, and gives "*".
+   */
   get columns(): string[] {
     const rows = [...this.aliases, ...this.reads.map(({ name }) => name)];
     return [...new Set(this.fields)].map((field) => (rows.includes(field) ? '*' : field.toLowerCase()));

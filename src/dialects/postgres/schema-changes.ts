@@ -22,7 +22,10 @@ const namesOf = (node: Node): string[] => ('List' in node ? stringsOf(node.List.
 const hasOption = (options: Node[] = [], name: string): boolean =>
   options.some((option) => 'DefElem' in option && option.DefElem.defname === name);
 
-/** A new type replaces the values too, unless they are made from the column's own. */
+/**
+ * Whether the action loses a column's values: by dropping it, or by changing its type with a USING expression that is
+ * not made from that column alone.
+ */
 function losesColumn({ subtype, name, def }: Nodes['AlterTableCmd']): boolean {
   const using = subtype === 'AT_AlterColumnType' && (def as Nodes).ColumnDef.raw_default;
   return using ? new References({ using }).columns.join() !== name!.toLowerCase() : subtype === 'AT_DropColumn';
@@ -101,7 +104,7 @@ export const SCHEMA_CHANGES: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Sc
       };
     }
     if (removeType === 'OBJECT_SCHEMA') return { removes: [{ table: '*' }], dropsSchemas: stringsOf(objects) };
-    // What goes with a type or a function is not named.
+    // Dropping a type or a function with CASCADE also drops what depends on it, which the statement does not name.
     if (behavior === 'DROP_CASCADE') return { removes: [{ table: '*' }] };
     return { isListed: removeType === 'OBJECT_TYPE' || removeType === 'OBJECT_DOMAIN' };
   },

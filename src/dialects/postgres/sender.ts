@@ -15,17 +15,17 @@ import type { PostgresTables } from './tables';
 const COMMIT_IN_ROUTINE = '2D000';
 const HELD_COMMIT = { command: 'COMMIT', rowCount: null, rows: [], fields: [] };
 
-/** The way to the server, which is another behind a pooler. */
+/** How the sender reaches the server. A direct connection and one behind a pooler implement it differently. */
 export interface Channel {
   readonly connection: PostgresConnection;
   readonly status: TransactionStatus;
   /** The role and search path that each file starts with. */
   readonly namespace?: string;
   open(begin: string): Promise<void>;
-  /** Our statements, after which no transaction is open. */
+  /** Sends statements of Lockstep's, after which no transaction is open. */
   close(statements: string[]): Promise<void>;
   orRollBack<T>(work: () => Promise<T>): Promise<T>;
-  /** A file's statement, between two of ours. */
+  /** Sends a file's statement, between two of Lockstep's. */
   transmit(statement: Statement, before?: string, after?: string): Promise<unknown>;
 }
 
@@ -73,8 +73,9 @@ export class Sender {
   }
 
   /**
-   * A savepoint lets a schema change step out of its queue, and lets a file go on from an error in a transaction that is
-   * not its own. But too many of them slow every other session, so beyond that only a file that may catch gets them.
+   * Sends a query in an open transaction, under a savepoint where it needs one. That lets a schema change step out of
+   * its queue, and lets a file go on after an error in a transaction that is not its own. Too many savepoints slow
+   * every other session, so beyond MOST_SUBTRANSACTIONS a write gets one only if the file may catch its error.
    */
   private sendInTransaction(query: Query, how: Sending): Promise<unknown> {
     const { facts, wait, mayBeCaught } = query;
@@ -83,7 +84,8 @@ export class Sender {
     const isGuarded = !facts.savepoint && (how === 'send-plain' ? isAffordable : wait?.stepsOut);
     if (!isGuarded) return this.sendLimited(query);
     this.subtransactions += Number(canWrite(facts));
-    // In the file's own transaction, only a wait that we have cut short is taken back.
+    // In the file's own transaction, we roll back to the savepoint only after a wait that Lockstep has cut short. Any
+    // other error leaves the transaction failed, as it would under sequelize-cli.
     const isOurs = (error: unknown): boolean =>
       (connection.isCancelling && codeOf(error) === CANCELLED) || outcomeOf(query, how, error, status) === 'busy';
     return this.sendGuarded(query, this.limitSql(query, 'LOCAL'), how === 'send' ? isOurs : undefined);
@@ -127,13 +129,18 @@ export class Sender {
     return this.channel.transmit(query, ...this.limitSql(query, scope));
   }
 
-  /** The limit is set for the one statement, so that a file never sees it. */
+  /**
+   * Gives the SQL that sets lock_timeout before the statement and restores it after, so that the file never sees it.
+   */
   private limitSql({ wait }: Query, scope: string): [string, string] | [] {
     const set = (ms: number): string => `SET ${scope} lock_timeout = ${ms}`;
     return wait?.enforcedBy === 'server' ? [set(wait.limitMs), set(this.context.server.lock_timeout_ms)] : [];
   }
 
-  /** Lets a misspelt name fail while all can still be rolled back. It waits for no lock, and runs nothing. */
+  /**
+   * Has the server parse the next query before the earlier work commits, so that a misspelt name fails while everything
+   * can be rolled back. It waits for no lock and runs nothing, and throws either that error or a refusal.
+   */
   private async check(query: Query): Promise<never> {
     const { connection, namespace } = this.channel;
     const refusal = new Refusal(query.refusal ?? `${query.facts.unlisted} beside other work`);
@@ -142,7 +149,8 @@ export class Sender {
     await connection.query('SAVEPOINT lockstep; SET LOCAL lock_timeout = 1');
     const error = await connection.parseAndBind(query).then(ignore, (thrown: Error) => thrown);
     const [now] = await connection.query(`ROLLBACK TO lockstep; RELEASE lockstep; SELECT ${NAMESPACE}`);
-    // A query that had a transaction to itself may have changed, for just that long, what the names mean.
+    // A query whose commit is held may have changed the search path or the role with SET LOCAL. Names would then mean
+    // something else after the commit, so an error here would prove nothing.
     const meansTheSame = this.shared !== undefined || now!.namespace === namespace;
     throw error && isOwnError(error) && meansTheSame ? error : refusal;
   }

@@ -2,7 +2,7 @@ import type { Settings } from '../../config/settings';
 import type { Connection } from '../../database/connection';
 import { identifier, inMs, literal } from './sql';
 
-// An application that waits so long for a lock outlasts any shared transaction.
+// An application whose lock_timeout is at least this long outlasts any shared transaction.
 const PATIENT_ENOUGH_MS = 1000;
 
 export interface Server {
@@ -12,14 +12,14 @@ export interface Server {
   is_linux: boolean;
   read_only: boolean;
   search_path: string;
-  /** "none", unless the login or a hook sets one. */
+  /** The session's role, which is "none" unless the login or a hook sets one. */
   role: string;
   /** As SHOW gives it. */
   lock_timeout: string;
   lock_timeout_ms: number;
   deadlock_ms: number;
   default_schema: string | null;
-  /** The history table's. */
+  /** The schema of the history table. */
   schema: string | null;
   has_history: boolean;
   journal_place: 'beside' | 'own-schema' | null;
@@ -60,7 +60,10 @@ export async function locate(connection: Connection, settings: Settings, knownSc
   return server!;
 }
 
-/** A limit that only our own role or connection has is none of the application's. */
+/**
+ * Whether the application's lock_timeout is too short for a shared transaction. Only a default of the database or the
+ * server counts, since one that is set for our own role or connection does not apply to the application.
+ */
 export async function isImpatient(connection: Connection, { lock_timeout_ms: ms }: Server): Promise<boolean> {
   if (ms === 0 || ms >= PATIENT_ENOUGH_MS) return false;
   const [row] = await connection.query(`SELECT source FROM pg_catalog.pg_settings WHERE name = 'lock_timeout'`);

@@ -18,7 +18,8 @@ import type { PostgresTables } from './tables';
 const CLEAN_UP_MS = 5000;
 // How far a wait outlasts deadlock_timeout, at which the server cancels autovacuum or breaks a deadlock.
 const PATIENCE_MS = 200;
-// For our own rows, while the file's locks are held. With a shared transaction's half second, that is under 1 s.
+// The limit for writing our own rows while the file's locks are held. Together with a shared transaction's half second,
+// the application waits for less than a second.
 const WAIT_BRIEFLY = 'SET LOCAL lock_timeout = 300';
 const LONG_LOOP = 60;
 
@@ -37,11 +38,14 @@ interface FileState {
   setEncoding?: boolean;
   /** How many plain INSERTs in a row it has sent outside a transaction. */
   inserts: number;
-  /** It has set a lock timeout, for its whole session or in a way that the server has to be asked about. */
+  /**
+   * "certain" if the file has set a lock timeout for its whole session. "maybe" if it has touched the setting in
+   * another way, as with SET LOCAL, so that the server has to be asked.
+   */
   lockTimeout?: 'certain' | 'maybe';
 }
 
-/** For a connection whose session is ours alone. */
+/** The session driver for a direct connection, whose server session no pooler shares with other clients. */
 export class PostgresSessionDriver implements SessionDriver, Channel {
   protected file: FileState = { inserts: 0 };
   protected silenceMs?: number;
@@ -82,7 +86,8 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     const isCertain = setting?.name === 'lock_timeout' && setting.scope === 'session' && !facts.isBlock;
     if (setting ?? (file.lockTimeout && facts.kind === 'rollback')) file.lockTimeout = isCertain ? 'certain' : 'maybe';
 
-    // A function may have set one too, which matters only where ours would take its place.
+    // A function that the file has called may have set a lock timeout too. The server is asked about that only for a
+    // statement that takes locks, where Lockstep's limit would replace the file's.
     const locks = facts.kind === 'schema' || facts.locks.length > 0;
     const mayHaveOwn = (file.lockTimeout && (locks || canWrite(facts))) ?? (file.changedSession && locks);
     let hasOwnLimit = Boolean(setting) || file.lockTimeout === 'certain';
@@ -141,7 +146,10 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     return sent;
   }
 
-  /** A long loop of INSERTs need not wait for the disk at each row: the next commit after it waits for all of them. */
+  /**
+   * Turns synchronous_commit off during a long loop of INSERTs, so that each row need not wait for the disk. The first
+   * commit after the loop waits for all of them.
+   */
   private async hurryThroughInserts({ facts }: Query): Promise<void> {
     const { file } = this;
     const wasHurrying = file.inserts > LONG_LOOP;
@@ -174,7 +182,8 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
   }
 
   async finish(statements: string[], mayDecline: boolean): Promise<boolean> {
-    // The server reads a whole message in the encoding that was in force when it arrived.
+    // The encoding is restored in a message of its own, since the server reads a whole message in the encoding that was
+    // in force when it arrived.
     if (this.file.setEncoding) await this.connection.query("SET client_encoding = 'UTF8'");
     const ours = mayDecline ? ['SAVEPOINT lockstep_record', this.resetSql(), WAIT_BRIEFLY] : [this.resetSql()];
     try {
@@ -184,7 +193,7 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
       await this.connection.query('ROLLBACK TO lockstep_record');
       return false;
     }
-    // The file is recorded, so a failure here belongs to the next.
+    // The file is recorded already, so an error here must not fail it. Dropping the connection fails what comes next.
     await this.forgetFile().catch((error) => this.connection.lose(error));
     this.builds.forget();
     return true;
@@ -198,7 +207,10 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     await this.forgetFile();
   }
 
-  /** A concurrent drop blocks nobody, but waits for every older transaction on its table. */
+  /**
+   * Drops the invalid indexes of failed builds. A concurrent drop blocks nobody, but waits for every older transaction
+   * on its table, so it is cancelled after a while.
+   */
   async cleanUp(): Promise<boolean> {
     const timer = setInterval(() => void this.connection.cancel(this.context.onMonitorConnection), CLEAN_UP_MS);
     return this.builds.removeLeftovers().finally(() => clearInterval(timer));
@@ -217,13 +229,13 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     }
   }
 
-  // The rest is what a pooler changes.
+  // The rest of the class is what PooledSessionDriver overrides or builds on.
 
   protected get fence(): string {
     return this.context.isMain ? this.context.lock.fence : '';
   }
 
-  /** With a filter, the session has had the rest, and the config's hooks, already. */
+  /** With `only`, just the matching settings are sent: the session has had the others, and the config's hooks. */
   protected async applySettings(only?: RegExp): Promise<void> {
     await this.connection.query(this.settingsSql(only));
     if (only) return;

@@ -35,7 +35,7 @@ export class SharedTransaction {
   /** The names that the last change has given to new tables, whose oids the next look at the catalog will show. */
   private justMade: TableName[] = [];
 
-  /** @param endsAt is by `performance.now()`. It is Infinity where there can be no application. */
+  /** @param endsAt is on the clock of `performance.now()`. It is Infinity where there can be no application. */
   constructor(
     private readonly connection: Connection,
     private readonly endsAt: number,
@@ -59,7 +59,10 @@ export class SharedTransaction {
     return result;
   }
 
-  /** Asks the catalog what is new, since Sequelize always sends IF NOT EXISTS. */
+  /**
+   * Throws a refusal if the query may not share the transaction, and otherwise gives the locks that it needs. Only the
+   * catalog can say whether a table is new, since Sequelize always sends CREATE TABLE IF NOT EXISTS.
+   */
   private async examine({
     text,
     values,
@@ -82,7 +85,8 @@ export class SharedTransaction {
     }
     if (await hasRoutine(this.connection, createsRoutines)) throw new Refusal('it replaces or overloads a routine');
 
-    // An INSERT must not wait for the row of a parent, since sending it again would skip ids.
+    // The parents of the table's foreign keys are locked first, so that an INSERT never waits for a parent's row. If it
+    // gave up that wait and were sent again, it would skip ids, since sequences do not roll back.
     const wanted = writes
       .flatMap((name) => relationOf(name)!.neighbours ?? [])
       .map((table): [Table, string] => [table, 'EXCLUSIVE']);
@@ -92,7 +96,8 @@ export class SharedTransaction {
       if (relation?.is_ordinary === false) throw new Refusal('it changes a partition, or what is no ordinary table');
       if (relation?.table) wanted.push([relation.table, mode]);
       else if (relation) older.push(relation.oid);
-      // Only a wait to make a lock of ours stronger could make the application a deadlock's victim at once.
+      // Dropping a foreign key also locks the table at its other end. If we hold a weaker lock on that table, the
+      // stronger one is taken with NOWAIT, since a wait for it could make the application a deadlock's victim at once.
       const upgraded = reachesKeys ? (relation?.neighbours ?? []).filter(({ oid }) => this.held.has(oid)) : [];
       for (const table of upgraded) wanted.push([table, 'ACCESS EXCLUSIVE']);
       if (reachesKeys) older.push(...(relation?.neighbours ?? []).map(({ oid }) => oid));
@@ -111,13 +116,14 @@ export class SharedTransaction {
     isOnOlder: boolean,
     transmit: Transmit,
   ): Promise<unknown> {
-    // To cancel it would let the application in between the work on that table's rows and this change.
+    // This change has to keep its place in the queue, but here it would be cancelled when the time is up. That would
+    // let the application write between the run's use of the table's rows and this change.
     if (wait && !wait.stepsOut && isOnOlder && this.endsAt < Infinity) {
       throw new Refusal('it changes a table whose rows this run has used');
     }
 
     const { lock_ms, statement_ms } = (this.timeouts ??= (await this.connection.query<Timeouts>(TIMEOUTS))[0]!);
-    // An INSERT is short, and is never cut off, since sending it again would skip ids.
+    // An INSERT gets no time limit. It is short, and cancelling it and sending it again would skip ids.
     const leftMs =
       facts.kind === 'rows' ? Infinity : Math.max(Math.ceil(this.endsAt - performance.now()), SHORTEST_TIMEOUT_MS);
     const isTimed = leftMs < (statement_ms || Infinity);

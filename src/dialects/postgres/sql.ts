@@ -7,13 +7,14 @@ export const LOST_LOCK = 'lockstep lost its run lock';
 
 export const identifier: (name: string) => string = pg.escapeIdentifier;
 
-/** A condition on pg_class and pg_namespace. */
+/** An SQL condition on pg_class and pg_namespace, which holds for Lockstep's own tables. */
 export const IS_OWN_TABLE = `(CASE WHEN nspname = 'lockstep' AND relname !~ '^lockstep_' THEN 'lockstep_' ELSE '' END || relname
   IN (${OWN_TABLES.map((name) => `'${name}'`).join()}))`;
 
 export const CANCELLED = '57014';
 export const DEADLOCK = '40P01';
-// The server lists 64 subtransactions for a session. Beyond that, every other session has to look each one up.
+// The server caches up to 64 subtransactions for a session. Beyond that, every other session has to look them up in
+// pg_subtrans, which is slow.
 export const MOST_SUBTRANSACTIONS = 60;
 
 export function literal(text: string): string {
@@ -25,7 +26,7 @@ export function assertLockHeld(condition: string): string {
   return `SELECT (CASE WHEN ${condition} THEN '1' ELSE '${LOST_LOCK}' END)::integer`;
 }
 
-// Not its query: that is another application's data.
+// What is shown of another session. Its query is left out, since that may contain another application's data.
 export const SESSION_COLUMNS = `pid, usename, application_name, pg_catalog.host(client_addr) AS address, state,
   EXTRACT(epoch FROM pg_catalog.now() - xact_start)::integer AS transaction_seconds`;
 
@@ -50,12 +51,13 @@ export function describeSession(row: SessionRow): ServerSession {
   return { id: String(row.pid), description: `pid ${row.pid}${known && ` (${known})`}` };
 }
 
-/** Of a lock timeout or a deadlock. */
+/** Whether the error is a lock timeout or a deadlock. */
 export function isBusy(error: unknown): boolean {
   return isLockTimeout(error) || codeOf(error) === DEADLOCK;
 }
 
-// NOWAIT has the same code, but is raised elsewhere in the server. The message would depend on its language.
+// A failed NOWAIT has the same code as a lock timeout. They are told apart by the server's routine that raised the
+// error, since the message depends on the server's language.
 export function isLockTimeout(error: unknown): boolean {
   return codeOf(error) === '55P03' && fieldOf(error, 'routine') === 'ProcessInterrupts';
 }

@@ -17,7 +17,7 @@ import { createOwnTable, nameOf, type Place, SHARED_CHANGES, standingOf } from '
 import { locate, type Server } from './server';
 import { identifier, IS_OWN_TABLE, literal } from './sql';
 
-// What came with the server has lower ones.
+// The objects that come with the server have lower oids than this.
 const FIRST_USER_OID = 16384;
 const OWN_NAMES = OWN_TABLES.map(literal).join();
 
@@ -57,13 +57,13 @@ export class PostgresTables implements Tables {
     if (!this.isFresh) await this.relocate();
     this.isFresh = false;
     const read = await this.readWith(journalFilter, 'false');
-    // Merely planning that question takes as long as the rest, and there is seldom a mark to ask it of.
+    // Merely planning `outlivedSql` takes as long as the rest of the read, so it is sent only if there is a mark.
     const hasMark = read.journalRows.some((row) => fieldOf(row, 'state') !== 'applied');
     return hasMark ? this.readWith(journalFilter, this.outlivedSql) : read;
   }
 
   private async readWith(journalFilter: string, outlived: string): ReturnType<Tables['read']> {
-    // As JSON, which Node parses far faster than it does a row at a time.
+    // The rows come as one JSON value, which Node parses far faster than it does a row at a time.
     const list = (item: string, from: string, isThere: boolean | null): string =>
       `SELECT ${isThere ? `pg_catalog.json_agg(${item}) AS items FROM ${from}` : 'NULL AS items'}`;
     const [, journal, history] = await this.main.queryAll(
@@ -78,12 +78,12 @@ export class PostgresTables implements Tables {
   }
 
   /**
-   * Whether a mark is about an earlier history table, which has been dropped since, or restored with all of its schema.
-   * A restore of the whole database brings the journal with it, and so makes that anew too. A system column's row
-   * keeps its first xmin.
+   * An SQL condition for whether a mark is about an earlier history table, which has since been dropped, or restored
+   * with all of its schema. A restore of the whole database does not count, since it makes the journal anew too. A
+   * table's age is read from the pg_attribute row of a system column, which keeps the xmin of the table's creation.
    */
   private get outlivedSql(): string {
-    // Seeders that are not tracked have no such table.
+    // Without a history table every mark is outlived, except for seeders, which have none if they are not tracked.
     if (!this.server.has_history) return String(!this.settings.seedsOf);
     const [history, journal] = [this.history, this.journal].map((table) => `${literal(table)}::regclass`);
     const ageOf = (table?: string): string =>
@@ -117,7 +117,7 @@ export class PostgresTables implements Tables {
       }
       if (this.server.journal_place !== journal_place) await this.relocate();
     } else {
-      // Another history's runner may be granting at the same moment, and the next run tries again.
+      // An error is ignored: another history's runner may be granting at the same moment, and the next run tries again.
       await shareWithWriters(main, this, this.journal, 'if-ungranted').catch(ignore);
     }
     for (const schema of newSchemas) {
@@ -135,7 +135,10 @@ export class PostgresTables implements Tables {
     );
   }
 
-  /** Gives the schemas that it made. IF NOT EXISTS will not do: it needs the right to create even where there is nothing to. */
+  /**
+   * Creates the missing schemas and the history table, and gives the schemas that it made. IF NOT EXISTS will not do,
+   * since it needs the right to create even where the object exists.
+   */
   private async createHistory(): Promise<string[]> {
     const { main, settings } = this;
     const wanted = [...new Set([this.schema, settings.schema ?? this.schema])];
@@ -157,7 +160,7 @@ export class PostgresTables implements Tables {
       statements.push(
         `CREATE TABLE ${this.history} (name VARCHAR(255) NOT NULL UNIQUE, ${timestamps.join('')}PRIMARY KEY (name))`,
       );
-      // An administrator may run first, and the database's owner ever after.
+      // An administrator may do the first run and the database's owner all later ones, so the owner is given access.
       if (known!.owner) statements.push(`GRANT SELECT, INSERT, DELETE ON ${this.history} TO ${known!.owner}`);
     }
     if (statements.length) await main.query(statements.join(';'));
@@ -168,7 +171,10 @@ export class PostgresTables implements Tables {
     return nameOf(this.placeOf(table));
   }
 
-  /** A backfill's cursor is right only together with the rows, so it stands where their dump, or their drop, takes it along. */
+  /**
+   * A backfill's cursor is right only together with the rows that it has changed. So its table always stands in the
+   * history's schema, where a dump or a drop of that schema takes it along.
+   */
   private placeOf(table: OwnTable): Place {
     const isShared = table === 'changes' && this.server.journal_place === 'own-schema';
     return isShared ? SHARED_CHANGES : [this.schema, `lockstep_${table}`];
@@ -190,7 +196,9 @@ export class PostgresTables implements Tables {
     return fault;
   }
 
-  /** Follows FROM, and gives those of our tables that exist and that this role could have altered. */
+  /**
+   * Gives the text to put after FROM, to select those of our tables that exist and that this role could have altered.
+   */
   private get ownTablesSql(): string {
     return `(SELECT c.oid, pg_catalog.format('%I.%I', nspname, relname) AS own
                FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
@@ -207,7 +215,10 @@ export class PostgresTables implements Tables {
     if (drops.length) await connection.query(drops.join(';'));
   }
 
-  /** In a transaction: lets a loop over all tables add its required column to ours, and takes that away again. */
+  /**
+   * Runs a loop over all tables that adds a required column, which would fail on the rows of Lockstep's tables. It
+   * empties those tables, runs the loop, drops the column and puts the rows back. Call it inside a transaction.
+   */
   async withEmptyJournal<T>(connection: Connection, loop: () => Promise<T>): Promise<T> {
     const refills: string[] = [];
     for (const { own } of await connection.query<{ own: string }>(`SELECT own FROM ${this.ownTablesSql}`)) {
@@ -236,8 +247,9 @@ export class PostgresTables implements Tables {
     const { settings, server } = this;
     const [home, table] = [literal(this.schema), literal(settings.table)];
     const isJournaled = server.can_read_journal ? `key IN (SELECT history FROM ${this.journal})` : 'false';
-    // A tenant's schema is chosen by a setting, by the connection, or by being another role's.
-    // But a setting that moves only the history leaves the work in the default schema.
+    // A history of the same name in another schema may be the one that was meant, or may be another tenant's. It counts
+    // as a tenant's if a setting or the connection chooses our schema, or if another role owns it. But a setting that
+    // moves only the history leaves the work in the default schema, so a history there still counts as ours.
     const movesWork =
       settings.schema ??
       settings.sequelizeOptions.schema ??
@@ -249,7 +261,7 @@ export class PostgresTables implements Tables {
         : `relname = ${table} AND (
       SELECT source NOT IN ('client', 'session') AND (relowner::regrole::text = pg_catalog.quote_ident(current_user) OR (source = 'database' AND ${home} <> current_user))
         FROM pg_catalog.pg_settings WHERE name = 'search_path')`;
-    // Beside a tenant are thousands of others, and each has a history of that name.
+    // A tenant may have thousands of neighbours with a history of the same name, so those are not looked for.
     const isNamesake = settings.isTenantSchema ? 'false' : `relname = ${table}`;
     const rows = await this.main.query<{
       key: string;
@@ -268,7 +280,7 @@ export class PostgresTables implements Tables {
                                                  OR nspname = ${literal(settings.schema ?? '')})) one
         WHERE key <> ${literal(this.history)} AND relname NOT IN (${OWN_NAMES})`,
     );
-    // With a schema of its own, a tenant's tables are there, whatever else is on the path.
+    // With DB_SCHEMA, only the tables of that schema count, whatever else is on the search path.
     const isOurs = (name: string): boolean => !settings.schema || name === settings.schema;
     return {
       tables: rows

@@ -8,7 +8,7 @@ const KINDS: [Target['kind'], RegExp][] = [
 ];
 
 /**
- * What a schema change alters or drops, as far as a search path could lead it to the wrong schema.
+ * What a schema change alters or drops, for the check that the search path does not lead it to the wrong schema.
  * @param locked are the relations that it locks for itself, where that is known. Otherwise its `subject` is taken.
  */
 export function targetsOf(
@@ -30,7 +30,7 @@ export function targetsOf(
   }
   if (DropStmt?.removeType === 'OBJECT_EXTENSION') return { dropsExtension: true };
 
-  // A view is made or replaced in the path's first schema, wherever else there is one of that name.
+  // CREATE OR REPLACE VIEW works in the search path's first schema, so it cannot reach a view of that name in another.
   const relations = node.ViewStmt ? [] : (locked ?? (subject ? [tableOf(subject)] : [concurrent?.drops ?? []].flat()));
   const objectType = DropStmt?.removeType ?? RenameStmt?.renameType ?? (move ?? owner)?.objectType ?? '';
   const kind = KINDS.find(([, pattern]) => pattern.test(objectType))?.[0];
