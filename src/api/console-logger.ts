@@ -5,7 +5,10 @@ import type { LocalSettings } from '../config/settings';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
-/** `console` has no level of its own, and would print each event's fields before its message. */
+/**
+ * Wraps `console` for a caller that passes `logger: console`. Used directly, it would ignore the log level, and print
+ * each event's fields before its message.
+ */
 export function readableConsole({ logLevel, cwd, all }: LocalSettings): Logger & { flush(): void } {
   const printer = new PrettyPrinter({ cwd, isUnfolded: all });
   const show = (level: Level, text: string): void => {

@@ -92,7 +92,7 @@ export async function execute(run: Run<LocalSettings | Settings>): Promise<void>
 
 async function carryOut(run: Run, features: Features): Promise<void> {
   const { settings } = run;
-  // `drift` goes through its tenants itself, since they share what it builds.
+  // `drift` loops over the tenants itself, so that they can share the expected schema that it builds.
   if (hasTenants(settings) && settings.action !== 'drift') {
     return (await import('../features/tenants/tenants')).onTenants(run, features);
   }
@@ -108,7 +108,7 @@ function warnOfLegacyOptions({ log, outcome: { legacyOptions: migrations } }: Ru
   log.warn('legacy-option', `${message} To build that one, set MIGRATE_LEGACY_OPTIONS=ignore.`, { migrations });
 }
 
-/** Whatever was thrown, as an error that has an exit code and is safe to show. */
+/** Turns whatever was thrown into an error that has an exit code, and from which passwords and values are removed. */
 export function presentable(thrown: unknown, secrets: Secrets): LockstepError {
   secrets.noteFailure(thrown);
   const error =

@@ -7,7 +7,7 @@ import type { Options } from './library-types';
 const NAMES = ['url', ...Object.keys(OPTIONS)];
 const OTHER_NAMES: Record<string, string> = { migrationsPath: 'dir', databaseUrl: 'url' };
 
-/** JavaScript callers have no types to stop them. */
+/** Checks the options at run time, since no compiler checks them for a caller that is written in JavaScript. */
 export function checkOptions(options: unknown): Options {
   if (typeof options !== 'object' || options === null) {
     throw new InputError('The options are not an object.', 'Give them by name, as in undo({ name }).');
@@ -35,7 +35,8 @@ function textOf(name: string, value: unknown): string {
   if (value === '' || value === null) {
     throw new InputError(`The option "${name}" is empty.`, 'Give it a value, or leave it out.');
   }
-  // Each item is one name or pattern, whatever commas it has. An empty list must not turn into a run without tenants.
+  // Commas are escaped, since each item of an array is one name or pattern. The result goes through this function
+  // again, so that an empty array is refused as empty. Otherwise it would start a run without tenants.
   if (Array.isArray(value) && ['tenants', 'canary'].includes(name)) {
     return textOf(name, value.map((item) => String(item).replaceAll(',', '\\,')).join('\n'));
   }
@@ -45,7 +46,10 @@ function textOf(name: string, value: unknown): string {
   throw new InputError(`The option "${name}" takes no object.`, 'Give the database as "url", or a config by its path.');
 }
 
-/** Code has options where the command has flags. What stands in quotes is a command to copy, or a user's value. */
+/**
+ * Rewrites flags in a message as the library's options, so that --dry-run becomes `dryRun`. Text in double quotes is
+ * left alone, since it is a command to copy, or a value of the user's.
+ */
 export function withOptionNames(text: string): string {
   return text.replace(/"[^"]*"|(?<=^|\s)--([a-z-]+)/g, (whole, flag?: string) => {
     const name = NAMES.find((name) => flagOf(name) === flag);

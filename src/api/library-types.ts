@@ -5,7 +5,10 @@ import type { MigrationStatus, TenantResult } from '../context/status';
 /** As on the command line: '500ms', '30s', '15m', '1h', or a number of seconds. */
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | ''}` | number;
 
-/** Each is the setting of the same name. What is left out comes from the environment, as it does for the command. */
+/**
+ * Each option is the command's setting of the same name. One that is left out comes from the environment, as it does
+ * for the command.
+ */
 export interface Options {
   url?: string;
   dir?: string;
@@ -21,7 +24,7 @@ export interface Options {
   schema?: string;
   transaction?: 'auto' | 'always' | 'never';
   pooler?: 'auto' | 'session' | 'transaction';
-  /** It is recorded with each change. To `undo`, it says which release to revert. */
+  /** The release that is being deployed, which is recorded with each change. For `undo`, the release to revert. */
   release?: string;
   maxLag?: Duration;
   replicaUrl?: string;
@@ -36,14 +39,17 @@ export interface Options {
   initContainer?: boolean;
   enforceCommand?: boolean;
   cacheDir?: string;
-  /** With false, an empty database runs the files, and not their checkpoint. */
+  /** If false, an empty database runs the migration files instead of loading their checkpoint. */
   checkpoint?: boolean;
   strict?: boolean;
   allowEmpty?: boolean;
   sql?: boolean;
   coffee?: boolean;
   legacyOptions?: 'apply' | 'ignore';
-  /** For `logger: console`. At debug, any logger gets the values in statements. */
+  /**
+   * The lowest level that `logger: console` prints. At debug and trace, values in statements are not hidden, whatever
+   * the logger.
+   */
   logLevel?: 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal' | 'silent';
   logFormat?: 'json' | 'pretty';
   /** Gets every event. Without one, nothing is logged. */
@@ -53,7 +59,10 @@ export interface Options {
 }
 
 export interface TenantOptions extends Options {
-  /** Names, and patterns with a star. Beside a query or a file, they choose among its tenants. */
+  /**
+   * Tenants' names, or patterns with `*`. Together with `tenantsQuery` or `tenantsFile`, they select among the tenants
+   * that it lists.
+   */
   tenants?: string | string[];
   tenantsQuery?: string;
   tenantsFile?: string;
@@ -93,11 +102,11 @@ export interface MigrateOptions extends ChangeOptions {
 }
 
 export interface StatusOptions extends TenantOptions {
-  /** Throws if any is pending or half-applied. */
+  /** Throws if any migration is pending or half-applied. */
   check?: boolean;
   /** With 'pre', `check` ignores the post-deploy files. */
   phase?: 'all' | 'pre' | 'post';
-  /** For `logger: console`, which otherwise folds long runs of applied files. */
+  /** Makes `logger: console` list every migration. By default it folds long runs of applied files. */
   all?: boolean;
   seeders?: boolean;
 }
@@ -147,18 +156,24 @@ export interface RunResult {
   planned?: string[];
   /** The post-deploy files that a pre phase has left, if there are any. */
   deferred?: string[];
-  /** With tenants, the lists above have each name that is true of any of them. */
+  /** The result for each tenant. With tenants, a migration is in a list above if that holds for at least one tenant. */
   tenants?: TenantResult[];
 }
 
 export interface StatusResult {
   migrations: MigrationStatus[];
-  /** Names. Edited and missing ones are applied too. */
+  /** The names of the applied migrations, including those whose file has since been edited or removed. */
   applied: string[];
   pending: string[];
-  /** These are in neither list, and no run gets past them until they are resumed or resolved. */
+  /**
+   * Half-applied migrations count as neither applied nor pending. They stop every run until they are resumed or
+   * resolved.
+   */
   halfApplied: string[];
-  /** With several tenants, `migrations` and `applied` are empty, and the other two have what is true of any. */
+  /**
+   * The result for each tenant. With several tenants, `migrations` and `applied` are empty, and `pending` and
+   * `halfApplied` list each migration that is in that state for at least one tenant.
+   */
   tenants?: TenantResult[];
 }
 
@@ -182,6 +197,9 @@ export type MigrationFunction = (
 export interface Migration {
   up: MigrationFunction;
   down?: MigrationFunction;
-  /** True keeps a transaction around the file to its end, whoever waits. False gives it none. */
+  /**
+   * If true, the file runs in one transaction that is kept to its end, even while other sessions wait for its locks. If
+   * false, Lockstep opens no transaction for it.
+   */
   transaction?: boolean;
 }

@@ -1,12 +1,18 @@
 import { AttemptOverError, driverErrorOf, MigrationFailedError } from '../base/errors';
 import type { Stop } from '../context/stop';
 
-/** An error that no code of the file's handled fails the run, unless it is only the echo of our own abort. */
+/**
+ * Fails the run on an error that nobody handled, such as that of a query which a migration did not await. An
+ * AttemptOverError is ignored: it only follows from Lockstep's ending the attempt, whose cause is reported elsewhere.
+ */
 export function failOnStray(stop: Stop, error: unknown): void {
   if (!(driverErrorOf(error) instanceof AttemptOverError)) stop.cancel(error);
 }
 
-/** Node has nothing left to wait for, yet the run is not over. Left alone, it would exit 0. */
+/**
+ * Fails the run when the event loop is empty though the run is not over, as when a migration awaits a promise that
+ * never settles. Otherwise Node would exit with code 0.
+ */
 export function failOnIdleLoop(stop: Stop): void {
   stop.cancel(
     new MigrationFailedError(
@@ -21,7 +27,8 @@ const guests = new Set<Stop>();
 function onHostRejection(error: unknown): void {
   const owner = [...guests].find((stop) => stop.queryErrors.has(driverErrorOf(error) as object));
   if (owner) failOnStray(owner, error);
-  // It is the application's, and merely by listening we have switched off Node's default of crashing.
+  // The rejection is the application's own. Node crashes on one only if nobody listens for the event, so if ours is the
+  // only listener, it throws to keep that behaviour.
   else if (process.listenerCount('unhandledRejection') === 1) throw error;
 }
 
@@ -29,7 +36,10 @@ function onHostIdle(): void {
   guests.forEach(failOnIdleLoop);
 }
 
-/** For a run inside someone else's process: listens only while it lasts, and only for its own queries' errors. */
+/**
+ * Watches for unhandled rejections and an empty event loop while the library runs in an application's process. Only a
+ * rejection from one of the run's own queries fails the run. Returns a function that removes the listeners.
+ */
 export function watchHostProcess(stop: Stop): () => void {
   if (guests.add(stop).size === 1) process.on('unhandledRejection', onHostRejection).on('beforeExit', onHostIdle);
   return () => {
