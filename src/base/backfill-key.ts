@@ -1,5 +1,5 @@
 /**
- * The `up` of a backfill carries its options under this key. The symbol is the same in every copy of the package, so the
- * project's copy can make what another one runs.
+ * The `up` of a backfill carries its options under this key. `Symbol.for` gives the same symbol in every copy of the
+ * package, so a backfill that is defined with the project's copy is recognised by another, such as the image's.
  */
 export const BACKFILL = Symbol.for('sequelize-lockstep.backfill');

@@ -1,13 +1,16 @@
 import { withSourceLines } from './source-maps';
 
-/** What the database said about a failure. An allow-list: a driver's own error can hold the login. */
+/**
+ * What the database said about a failure. Only the fields in REPORTED_FIELDS are copied, since a driver's error can
+ * also hold the login.
+ */
 export type DatabaseReport = Record<string, string | number>;
 
 export interface ErrorDetails {
   migration?: string;
   durationMs?: number;
   statement?: string;
-  /** The changing statements of a half-applied migration that had committed. */
+  /** For a half-applied migration, the statements that changed something and had committed. */
   committed?: string[];
   database?: DatabaseReport;
   /** Where the migration's own code failed. */
@@ -86,7 +89,10 @@ export class StoppedError extends LockstepError {
   }
 }
 
-/** What a file's queries get once Lockstep has ended its attempt. The real cause is reported elsewhere. */
+/**
+ * The error with which a file's queries are rejected once Lockstep has ended its attempt. The reason for ending it is
+ * reported elsewhere.
+ */
 export class AttemptOverError extends Error {}
 
 const REPORTED_FIELDS =
@@ -102,12 +108,12 @@ export function codeOf(error: unknown): string {
   return typeof code === 'string' ? code : '';
 }
 
-/** MySQL's number for it. */
+/** MySQL's error number, such as 1062 for a duplicate key. */
 export function errnoOf(error: unknown): number {
   return fieldOf(error, 'errno') as number;
 }
 
-/** Whether the server said it, rather than the network or a driver. */
+/** Whether the error came from the database server, rather than from the network or a driver. */
 export function isServerError(error: unknown): boolean {
   return Boolean(fieldOf(error, 'severity') ?? fieldOf(error, 'sqlState'));
 }
@@ -117,7 +123,10 @@ export function driverErrorOf(error: unknown): unknown {
   return fieldOf(error, 'original') ?? error;
 }
 
-/** Never empty, as some of Sequelize's errors and Node's AggregateError are. */
+/**
+ * A message for anything that was thrown. It is never empty, although the `message` of some of Sequelize's errors and
+ * of Node's AggregateError is.
+ */
 export function messageOf(error: unknown): string {
   // Sequelize calls a duplicate key "Validation error"; the driver's message says more.
   const messages = [driverErrorOf(error), error].map((source) => fieldOf(source, 'message'));
@@ -150,7 +159,8 @@ export function detailsOf(error: unknown): ErrorDetails {
 
 export function shorten(text: string, length: number): string {
   if (text.length <= length) return text;
-  // Ends on a blank, so that no secret is cut to a part that redaction would miss. ASCII, as a LATIN1 journal needs.
+  // The text is cut at a space, since redaction would not recognise a secret that was cut in half. The ellipsis is
+  // three ASCII dots, since the text may be stored in the journal of a LATIN1 database, which has no "…".
   return `${text.slice(0, Math.max(text.lastIndexOf(' ', length), 0))} ...`;
 }
 

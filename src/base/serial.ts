@@ -2,7 +2,7 @@ import { ignore } from './errors';
 
 /** Runs tasks one at a time, in the order given. */
 export class Serial {
-  /** Settles when all that was given so far is done. */
+  /** Settles when every task that has been queued so far is done. */
   idle: Promise<unknown> = Promise.resolve();
 
   run<T>(task: () => Promise<T>): Promise<T> {

@@ -1,7 +1,8 @@
 import { SourceMap, type SourceMapPayload } from 'node:module';
 
 const FRAME = /([^\s(]*[\\/][^\n()]*\.[cm]?ts):(\d+):\d+/g;
-// Further right than any line goes. A file may have been through a second compiler, which keeps only the lines.
+// A column beyond the end of any line, for looking up a line's last mapping. A frame's own column is unreliable, since
+// the file may have been through a second compiler, which preserves only line numbers.
 const LINE_END = 1e6;
 
 /** The source maps of the files that the project's TypeScript has compiled, by path and as JSON. */

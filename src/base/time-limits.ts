@@ -1,21 +1,27 @@
 /** The waits, in milliseconds, that no setting changes. They stand together so that a test can shorten them. */
 export const timeLimits = {
-  /** For a shared transaction. That is well inside PostgreSQL's deadlock_timeout, so it is in no deadlock. */
+  /**
+   * How long a shared transaction may stay open. That is well below PostgreSQL's default deadlock_timeout of one
+   * second, so the transaction ends before the server would report a deadlock with it.
+   */
   sharedTransaction: 500,
-  /** For a commit that is held back: long enough for a file to return, and too short for the application to mind. */
+  /**
+   * How long a held commit waits for the history row: long enough for a file to return, and too short for the
+   * application to mind.
+   */
   heldCommit: 50,
-  /** What a batch of a backfill aims at. */
+  /** How long one batch of a backfill should take. */
   batch: 100,
-  /** Between two lines in the log about something that is still going on. */
+  /** The interval between log lines about something that is still going on. */
   progressEvery: 10_000,
-  /** Before a statement's wait for a lock is logged. */
+  /** How long a statement waits for a lock before the wait is logged. */
   reportWaitAfter: 1000,
-  /** Before a statement that waits for its own file's transaction fails the file. */
+  /** How long a statement may be blocked by its own file's open transaction before the file fails. */
   selfBlocked: 3000,
-  /** Before a query fails that gets no connection from a pooler, because its own file keeps them all. */
+  /** How long a query waits for a connection from a pooler before it fails, when its own file holds all of them. */
   starved: 5000,
-  /** Before a statement that ignores being cancelled loses its connection. */
+  /** How long a statement may ignore being cancelled before its connection is closed. */
   cancelFor: 5000,
-  /** Within this, a second signal counts as the first, since a terminal and npm each pass on the same Ctrl-C. */
+  /** A second signal within this time counts as the same one, since a terminal and npm each pass on one Ctrl-C. */
   sameSignal: 1000,
 };

@@ -1,15 +1,24 @@
 import { setFlagsFromString } from 'node:v8';
 
-/** A flag holds for the whole process, so only the command allows them, and never the library. */
+/**
+ * V8's flags affect the whole process. So only the command sets `areAllowed`, and the library, which runs in an
+ * application's process, does not.
+ */
 export const v8Flags = {
   areAllowed: false,
 
-  /** V8 would spend half a second and 40 MB on optimising PostgreSQL's parser, which no run earns back. */
+  /**
+   * V8 would spend half a second and 40 MB on optimising the WebAssembly of PostgreSQL's parser, which is more than the
+   * faster parsing saves in a run.
+   */
   leaveParserUnoptimised(): void {
     if (this.areAllowed) setFlagsFromString('--liftoff-only');
   },
 
-  /** V8 gives a process more room for garbage the longer it runs, which one that mostly waits for the server has no use for. */
+  /**
+   * V8 grows the heap's young generation as a process goes on, to collect garbage less often. That only wastes memory
+   * in a process that mostly waits for the server.
+   */
   keepHeapSmall(): void {
     if (this.areAllowed) setFlagsFromString('--semi-space-growth-factor=1');
   },
