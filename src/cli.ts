@@ -9,8 +9,8 @@ const command = new Command(process.argv.slice(2), stdout());
 guardProcess(command);
 process.exitCode = 1;
 void command.run().then((exitCode) => {
-  // Added last, so that no exit handler of a migration's has the final word.
+  // This handler is added last, so that an exit handler which a migration has added cannot change the exit code.
   process.on('exit', () => (process.exitCode = exitCode));
-  // Not left to the event loop: a migration may have left a timer or a pool open.
+  // The process exits explicitly, since a timer or a pool that a migration has left open would keep it alive.
   exitProcess(exitCode);
 });

@@ -11,13 +11,15 @@ import { readSettings } from '../config/settings';
 import { version } from '../base/version';
 import { type Destination, openOutput, type Output } from './output';
 
-/** One run of the command, from its arguments to its exit code. Signals and the exit itself are its caller's. */
+/**
+ * One run of the command, from its arguments to its exit code. The caller listens for signals, and ends the process.
+ */
 export class Command {
   readonly stop = new Stop();
   private readonly id = randomUUID();
   private readonly secrets = new Secrets();
   private readonly outcome: Outcome = { applied: [], reverted: [] };
-  /** What a config file printed while it loaded. It waits, so that the first line can name the target. */
+  /** What a config file printed while it loaded. It is held back, so that the log's first line can name the target. */
   private readonly printedEarly: [Level, string][] = [];
   private output?: Output;
 

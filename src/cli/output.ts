@@ -22,20 +22,20 @@ interface Looks {
 
 export interface Output {
   log: Log;
-  /** Only on a terminal. */
+  /** Draws a progress line. It is set only for pretty output on a terminal. */
   showProgress?: (line: string) => void;
-  /** The error, if any, and the summary. Both get out at any log level. */
+  /** Logs the error, if there is one, and the summary. Both are written whatever the log level is. */
   finish(outcome: Outcome, error?: LockstepError): void;
 }
 
 export interface Destination {
   write(text: string): void;
   isTerminal: boolean;
-  /** Where the input is a terminal too. */
+  /** Reads a line that the user types. It is set only if stdin and stdout are both terminals. */
   readLine?: () => Promise<string | undefined>;
 }
 
-/** Synchronous, so that nothing is lost at exit, however slow the pipe. */
+/** Writes are synchronous, so that no output is lost at exit, even if the reader of a pipe is slow. */
 export function stdout(): Destination {
   const stream = pino.destination({ fd: STDOUT, sync: true });
   const isTerminal = isatty(STDOUT);
@@ -46,7 +46,7 @@ export function stdout(): Destination {
   };
 }
 
-/** The terminal keeps its own editing, so Ctrl-C stays a signal. */
+/** readline gets no output stream, so it leaves the terminal out of raw mode, and Ctrl-C still sends SIGINT. */
 function lineReader(): () => Promise<string | undefined> {
   let lines: AsyncIterator<string, undefined> | undefined;
   return async () => {
@@ -137,7 +137,10 @@ function describe({ applied, reverted }: Outcome): string {
   return applied.length ? `Applied ${count(applied.length, 'migration')}` : '';
 }
 
-/** For `kubectl describe`. It stays valid JSON: a summary that is too long keeps the ends of its lists. */
+/**
+ * Writes the summary where `kubectl describe` shows it. If it is too long, its strings are shortened and its lists keep
+ * only their last items, so that it stays valid JSON.
+ */
 function writeTerminationLog(summary: object): void {
   const cutTo = (length: number): string =>
     JSON.stringify(summary, (_, value: unknown) => {
@@ -149,6 +152,6 @@ function writeTerminationLog(summary: object): void {
     // "r+" never creates the file.
     writeFileSync(TERMINATION_LOG, text ?? '', { flag: 'r+' });
   } catch {
-    // Not in Kubernetes.
+    // Outside Kubernetes the file does not exist.
   }
 }

@@ -5,14 +5,17 @@ import type { Stop } from '../context/stop';
 import type { Level } from '../log/log';
 import { captureOutput } from './capture';
 
-/** What the process is working on. */
+/** The command or the tenants' worker, to which the guards pass signals, stray errors and captured output. */
 export interface Guarded {
   readonly stop: Stop;
   signal(signal: StopSignal): void;
   print(level: Level, text: string): void;
 }
 
-/** Closes every way in which other code could end the process, or write to it, behind our back. */
+/**
+ * Keeps a migration or a config file from ending the process, or from writing past the log. Signals, uncaught errors,
+ * an empty event loop and `process.exit` stop the run in order, and what is printed becomes log events.
+ */
 export function guardProcess(guarded: Guarded): void {
   for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => guarded.signal(signal));
   process.on('unhandledRejection', (error) => failOnStray(guarded.stop, error));

@@ -30,7 +30,7 @@ class TenantWorker implements Guarded {
     this.stop.request(signal);
   }
 
-  /** What a config file prints has been logged once already, by the run itself. */
+  /** There is no log yet while the config file loads. Its output is dropped, since the parent process has logged it. */
   print(level: Level, text: string): void {
     this.log?.[level]('console', text);
   }
@@ -41,7 +41,8 @@ class TenantWorker implements Guarded {
     const outcome: Outcome = { applied: [], reverted: [] };
     let failure: Failure | undefined;
     let isReusable = true;
-    // Any file that could reach the database unseen could also keep anything anywhere. Node never forgets an ES module.
+    // The worker is not reused after a file with external access, which may have left state anywhere in the process.
+    // Nor is it after a native `import`, since Node cannot remove an ES module from its cache.
     const onScriptLoaded = (script: Script): void =>
       void (isReusable &&= !script.externalAccess && !script.importsNatively);
     try {
@@ -72,7 +73,8 @@ class TenantWorker implements Guarded {
     const base = (this.base ??= (await readSettings(reading.invocation, surroundings, this.secrets)) as Settings);
     const settings = { ...settingsFor(tenant, base, this.secrets), timeout };
     const { target, isTenantSchema } = settings;
-    // The tenant's PGOPTIONS is for a file's own connections. Lockstep's do without it, since a pooler would refuse it.
+    // `variablesFor` puts the tenant's search path into PGOPTIONS, for connections that a migration opens itself. A
+    // pooler would refuse that option, so Lockstep's own connections get the value that PGOPTIONS had before.
     const driverOptions = { ...(isTenantSchema && { options: process.env.PGOPTIONS ?? '' }), ...target.driverOptions };
     (this.slate ??= new CleanSlate()).setVariables(variablesFor(settings, base, tenant.url, process.env));
     return { ...settings, target: { ...target, driverOptions } };
@@ -81,11 +83,12 @@ class TenantWorker implements Guarded {
 
 const worker = new TenantWorker();
 guardProcess(worker);
-// The channel goes when the run has ended or was killed, and then no tenant may go on.
+// The IPC channel closes when the parent process has ended or was killed. No tenant may be migrated after that.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
 process.on('message', (message: ToWorker) => {
   if (message.type === 'stop') return worker.stop.follow(message.request);
-  // The channel must not count as work, or a promise that never settles would go unnoticed.
+  // An open IPC channel keeps the event loop alive. Then 'beforeExit' would never fire, and a migration whose promise
+  // never settles would go unnoticed.
   process.channel!.unref();
   void worker.serve(message).then((done) => {
     process.channel!.ref();
