@@ -1,4 +1,4 @@
-// Whether a checkpoint would give this database what its files would.
+// Decides whether loading a checkpoint would give this database the same result as running the checkpoint's files.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { sha256 } from '../base/sha256';
@@ -12,7 +12,7 @@ import { OWN_TABLES } from '../sql/metadata-tables';
 
 export const CREATES_EXTENSION = /^CREATE EXTENSION .*;$/gm;
 
-/** What a checkpoint depends on in a database and its run. */
+/** The properties of a database and of a run's settings on which a checkpoint's SQL depends. */
 export type Surroundings = Pick<Checkpoint, 'dialect' | 'server' | 'schema' | 'collation' | 'settings'>;
 
 function serverOf({ version, hasTransactionalDdl }: Engine): string {
@@ -40,7 +40,10 @@ export async function surroundingsOf(settings: Settings, engine: Engine): Promis
   return { ...known, collation: String((await engine.main.query('SELECT @@collation_database AS name'))[0]!.name) };
 }
 
-/** @param migrations are all that have a file, in the order of their names. */
+/**
+ * Says why the checkpoint does not match the folder, or returns undefined if it does.
+ * @param migrations are all the migrations that have a file, in the order of their names.
+ */
 export function whyStale({ files, sql, checksum }: Checkpoint, migrations: Migration[]): string | undefined {
   if (sha256(sql) !== checksum) return 'it has been edited';
   for (const [at, { name, checksum }] of files.entries()) {
@@ -52,7 +55,7 @@ export function whyStale({ files, sql, checksum }: Checkpoint, migrations: Migra
   return undefined;
 }
 
-/** With one of these, it cannot be loaded at all. */
+/** Says why the checkpoint cannot be loaded into this database at all, or returns undefined if it can. */
 export async function whyUnfit(
   checkpoint: Checkpoint,
   here: Surroundings,
@@ -65,14 +68,18 @@ export async function whyUnfit(
   if (!checkpoint.isPortable) {
     return `it serves only the schema ${checkpoint.schema}, which its files name or depend on`;
   }
-  // Its extensions are in `public`. A file puts them there too only for a tenant whose shared schema that is.
+  // The checkpoint creates its extensions in `public`. In another schema, its files would do the same only for a tenant
+  // whose shared schema is `public`.
   const sharesPublic = settings.isTenantSchema && settings.sharedSchema === 'public';
   return !sharesPublic && checkpoint.sql.match(CREATES_EXTENSION)
     ? 'its extensions would be in another schema'
     : undefined;
 }
 
-/** With one of these, the files might build something else. It counts only for as long as they are there to be run. */
+/**
+ * Says why running the files might build something other than the checkpoint holds, or returns undefined. Such a doubt
+ * is a reason to run the files instead, so it is ignored once they have been pruned.
+ */
 export function whyInDoubt(checkpoint: Checkpoint, here: Surroundings, { dir }: Settings): string | undefined {
   const [[madeOn, madeMajor], [product, major]] = [checkpoint.server.split(' '), here.server.split(' ')];
   if (madeOn !== product || Number(madeMajor) > Number(major)) return `it was made on ${checkpoint.server}`;

@@ -12,7 +12,10 @@ export async function createDatabase(run: Run): Promise<void> {
   run.outcome.headline = `The database ${run.settings.target.database} is ready`;
 }
 
-/** Tries the database itself first, so that a role which may not create one is fine once it exists. */
+/**
+ * Like `withDatabase`, but creates a missing database if --create-database asks for that. It tries to connect first, so
+ * that a role without the right to create databases still works once the database exists.
+ */
 export async function withCreatedDatabase<T>(run: Run, work: (database: Database) => Promise<T>): Promise<T> {
   try {
     return await withDatabase(run, work);
@@ -57,7 +60,7 @@ function remedyForCreation(error: unknown): string {
     : 'Check its name, and the options for its encoding, collation and template.';
 }
 
-/** Works on the database from a connection to another. */
+/** Runs `work` on a connection to one of the server's maintenance databases, in order to create or drop the target. */
 async function fromOutside<T>(
   run: Run,
   verb: string,

@@ -5,24 +5,24 @@ import type { Intercept } from '../execute/interceptor';
 import type { Database } from '../history/database';
 import type { Migration } from '../history/survey';
 
-/** What the commands get of the features, which they do not import. */
+/** The parts of `features/` that the commands need. They are passed in, since the core must not import a feature. */
 export interface Features {
-  /** Only a run that has files to run pays for loading them. */
+  /** Loads the interceptors on demand, so that a run with nothing to do does not spend the time. */
   loadInterceptors(run: Run): Promise<Intercept[]>;
   loadBackfills(): Promise<BackfillFeature>;
-  /** Under --as-applied, gives a migration of an undo the file that it was applied from. */
+  /** Under --as-applied, points a migration that is to be undone at the saved copy of the file that was applied. */
   restore?: (migration: Migration) => void;
 }
 
 export interface BackfillFeature {
   run: RunBackfill;
-  /** Those that have a cursor, by their names without the extension. */
+  /** The backfills that have a cursor, keyed by their names without the extension. */
   begun(database: Database): Promise<Map<string, BegunBackfill>>;
 }
 
 export interface BegunBackfill {
   name: string;
   progress: BackfillProgress;
-  /** Takes its cursor away. */
+  /** The statement that deletes the backfill's cursor. */
   forgetSql: string;
 }

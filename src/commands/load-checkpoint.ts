@@ -20,8 +20,8 @@ import { CREATES_EXTENSION, surroundingsOf, whyInDoubt, whyStale, whyUnfit } fro
 import { lookLocked } from './look';
 
 /**
- * For an `up` on an empty history, under the run lock. It loads the folder's checkpoint if that fits, and gives what is left
- * of the plan. Otherwise the plan stays as it is.
+ * Loads the folder's checkpoint if it fits this database, and returns what is left of the plan. Otherwise it returns
+ * the plan unchanged. It is for an `up` on an empty history, and the caller must hold the run lock.
  */
 export async function startFromCheckpoint(run: Run, database: Database, plan: Plan): Promise<Plan> {
   const { settings, log } = run;
@@ -70,7 +70,10 @@ export async function startFromCheckpoint(run: Run, database: Database, plan: Pl
   return { ...plan, survey: after, migrations: rest.filter((migration) => !isApplied(migration)) };
 }
 
-/** Records every migration that it stands for, as if this run had applied each. @param schema is for PostgreSQL. */
+/**
+ * Runs the checkpoint's SQL, and records every migration that it stands for as if this run had applied it.
+ * @param schema is the schema to load it into on PostgreSQL, and undefined on MySQL.
+ */
 export async function loadCheckpoint(
   run: Run,
   database: Database,
@@ -102,7 +105,7 @@ export async function loadCheckpoint(
   run.log.info('checkpoint.loaded', message, { migration: names.at(-1), count: names.length, durationMs });
 }
 
-/** One transaction has the whole of it, with the history. */
+/** Loads the checkpoint and writes the history's rows in one transaction, so that a failure leaves nothing behind. */
 async function loadOnPostgres(
   { settings, secrets }: Run,
   { engine, store }: Database,
@@ -113,7 +116,8 @@ async function loadOnPostgres(
   const [row] = await engine.main.query(`SELECT pg_catalog.quote_ident(${engine.tables.literal(schema)}) AS name`);
   const text = isPortable ? sql.replaceAll(`${ANY_SCHEMA}.`, () => `${String(row!.name)}.`) : sql;
   try {
-    // Tenants that are loaded side by side would each try to make them.
+    // Tenants that load at the same time would race to create the same extensions. So the extensions are created first,
+    // in a transaction of their own, under an advisory lock.
     const extensions = settings.isTenantSchema && text.match(CREATES_EXTENSION);
     const inTurn = `SET LOCAL lock_timeout = 0; SELECT pg_catalog.pg_advisory_xact_lock(${EXTENSIONS_LOCK})`;
     if (extensions) await store.write([inTurn, ...extensions]);
@@ -129,7 +133,10 @@ async function loadOnPostgres(
   }
 }
 
-/** No schema change can be rolled back, so the first migration is marked until all are recorded. */
+/**
+ * MySQL cannot roll back a schema change, so a failed load must show as half-applied. The first migration carries the
+ * mark for the whole checkpoint, until all of its migrations are recorded.
+ */
 async function loadOnMysql(
   { settings, secrets }: Run,
   { engine, store }: Database,

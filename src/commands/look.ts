@@ -6,14 +6,15 @@ import type { Run } from '../context/run';
 import { isPostDeploy } from '../history/phases';
 import { acquireLock } from '../history/run-lock';
 
-/** A survey for whoever holds the run lock. */
+/** Compares the files with the history and the journal, for a caller that holds the run lock. */
 export async function lookLocked(database: Database, files: MigrationFile[]): Promise<Survey> {
   return withChanges(surveyOf(files, await database.store.readLocked()), database);
 }
 
 /**
- * Reading the changes takes a round trip, which the usual run does without. They say who can undo a file that is not
- * here, and whether a post-deploy file belongs to a first install.
+ * Adds the table of changes to a survey, but only if it is needed, since reading it costs a round trip. It tells which
+ * release can undo a migration whose file is missing, and whether a pending post-deploy file is part of a first
+ * install.
  */
 async function withChanges(survey: Survey, { store }: Database): Promise<Survey> {
   const matters = survey.migrations.some((each) => !each.file || (each.state === 'pending' && isPostDeploy(each)));
@@ -38,7 +39,7 @@ export async function glance(database: Database, files: MigrationFile[]): Promis
   }
 }
 
-/** The same, for a command that has to have an answer. */
+/** Like `glance`, but retries while the history table is locked, for a command that cannot go on without the survey. */
 export async function look(run: Run, database: Database, files: MigrationFile[]): Promise<Survey> {
   const backoff = new Backoff(run);
   for (;;) {

@@ -30,7 +30,10 @@ export async function up(run: Run, features: Features): Promise<void> {
   });
 }
 
-/** The run at every pod's start: with nothing to do, it takes no lock and loads neither Sequelize nor Umzug. */
+/**
+ * Whether `up` has nothing to do. That is the usual case when a pod starts, so the check takes no lock, and loads
+ * neither Sequelize nor Umzug.
+ */
 export async function isUpToDate(run: Run, database: Database, files: MigrationFile[]): Promise<boolean> {
   const { settings, log } = run;
   const survey = await glance(database, files);
@@ -50,14 +53,18 @@ export async function undo(run: Run, features: Features): Promise<void> {
   });
 }
 
-/** For the loop of editing and trying a file, where an edit is no surprise. */
+/**
+ * Reverts migrations and applies them again. It serves a developer who is editing a file and trying it out, so it does
+ * not warn that the file was edited after it was applied.
+ */
 export async function redo(run: Run, features: Features): Promise<void> {
   const files = listMigrations(run.settings, run.log);
   await withDatabase(run, async (database) => {
     await acquireLock(run, database);
     let survey = await lookLocked(database, files);
     refuseHalfApplied(survey.migrations, run.settings);
-    // Each must also be here as it is now, to be applied again.
+    // Only a migration that has a file in the folder gets its saved copy. One that has none could not be applied again,
+    // so it is left for `planUndo` to refuse.
     const undone = planUndo(survey, run.settings, (migration) => migration.file && features.restore?.(migration));
     if (undone.length === 0) return;
     const empty = undone.filter(wasFilledInLater);
@@ -103,7 +110,10 @@ function nameDeferred({ settings, log, outcome }: Run, survey: Survey): void {
   });
 }
 
-/** An undo leaves it alone, since its `down` was written for a table that is done. */
+/**
+ * Warns of each backfill that is partly done. An undo does not revert one, since its `down` was written for a table in
+ * which every row has been changed.
+ */
 async function warnOfBackfills({ log }: Run, database: Database, features: Features): Promise<void> {
   for (const { name: migration, progress } of (await (await features.loadBackfills()).begun(database)).values()) {
     const message = `The backfill ${migration} is at ${describeBackfill(progress)}. An undo leaves those rows as they are.`;
@@ -170,8 +180,8 @@ async function carryOut(
 }
 
 /**
- * What is left of a plan once an empty database has loaded the folder's checkpoint, if there is one.
- * @param isWanted is false where the files are to be run for as long as they are there.
+ * Loads the folder's checkpoint if the history is empty and there is one, and returns what is left of the plan.
+ * @param isWanted is false if the files are to be run instead. The checkpoint is then loaded only if some are pruned.
  */
 export async function afterCheckpoint(run: Run, database: Database, plan: Plan, isWanted: boolean): Promise<Plan> {
   const { survey, direction, migrations } = plan;

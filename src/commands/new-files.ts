@@ -9,7 +9,7 @@ import type { Run } from '../context/run';
 import type { LocalSettings } from '../config/settings';
 import type { Style } from './skeletons';
 
-// With the timestamp and the extension, it stays within a file system's 255 bytes.
+// A name of this length, with the timestamp and the extension, stays within a file system's limit of 255 bytes.
 const LONGEST_NAME_BYTES = 200;
 
 /** A migration that is yet to be written. */
@@ -28,7 +28,8 @@ export function newFile(settings: LocalSettings, asked: string): NewFile {
   }
   const existing = existingNames(settings.dir);
   const stampAt = (time: number): string => new Date(time).toISOString().replace(/\D/g, '').slice(0, 14);
-  // One second on, where another file has this one, so that files made in a row keep their order.
+  // If a file already has this timestamp, the next free second is used, so that files created in quick succession keep
+  // their order.
   let time = Date.now();
   while (existing.some((file) => file.startsWith(stampAt(time)))) time += 1000;
 
@@ -36,7 +37,7 @@ export function newFile(settings: LocalSettings, asked: string): NewFile {
   return { stem: `${stampAt(time)}-${bare}`, style: styleOf(settings, existing, given) };
 }
 
-/** @param contents are by the ends of the files' names. */
+/** @param contents maps each file name's ending, such as "js" or "up.sql", to that file's text. */
 export function writeMigration(run: Run<LocalSettings>, { stem }: NewFile, contents: Record<string, string>): void {
   const { dir } = run.settings;
   const newest = existingNames(dir).at(-1) ?? '';
@@ -56,11 +57,14 @@ export function writeMigration(run: Run<LocalSettings>, { stem }: NewFile, conte
   }
 }
 
-/** As asked, or else like the folder's newest migration, or else like the project. */
+/**
+ * Chooses a new file's language and style. A format that the user asked for comes first, then that of the folder's
+ * newest migration, and then what suits the project.
+ */
 function styleOf({ dir, cwd, format, coffee, sql, command }: LocalSettings, existing: string[], given?: string): Style {
   const scripts = existing.filter((name) => !name.endsWith('.sql'));
   const model = (sql || scripts.length === 0 ? existing : scripts).at(-1);
-  // sequelize-cli's own spellings write JavaScript.
+  // Commands that are spelt as in sequelize-cli, such as migration:generate, default to JavaScript, as they do there.
   const language = !command.includes(':') && existsSync(join(cwd, 'tsconfig.json')) ? 'ts' : 'js';
   const extension = format ?? given ?? (coffee ? 'coffee' : model ? extname(model).slice(1) : language);
   const sibling = existing.findLast((name) => name.endsWith(`.${extension}`));

@@ -12,13 +12,15 @@ import type { Run } from '../context/run';
 import type { BegunBackfill, Features } from './features';
 import { lookToChange } from './look';
 
-/** What to record, and the statements that go before that. */
+/** The migrations to record, and any statements to run before that in the same write. */
 interface Choice {
   migrations: Migration[];
   before?: () => string[];
 }
 
-/** Records a person's verdict on one migration, or on a conflict about it. */
+/**
+ * Records the user's verdict, "applied" or "pending", on one migration, or on all those in a history conflict with it.
+ */
 export function resolve(run: Run, features: Features): Promise<void> {
   const { name, as: verdict } = run.settings;
   return record(run, features, verdict!, async (survey, database, backfills) => {
@@ -42,7 +44,7 @@ export function resolve(run: Run, features: Features): Promise<void> {
     const isSoAlready = migration.state === verdict || (migration.state === 'missing' && verdict === 'applied');
     if (isSoAlready) return { migrations: [] };
     if (migration.state !== 'applied' && migration.state !== 'pending') return { migrations: [migration] };
-    // Most likely this is another database than the one in trouble.
+    // A user who resolves a migration that is not in trouble is most likely connected to the wrong database.
     throw new InputError(
       `${migration.name} is ${migration.state} here, and neither half-applied nor edited, so there is nothing to resolve.`,
       'Check that this is the right database. To record files without running them, use "lockstep baseline".',
@@ -50,7 +52,11 @@ export function resolve(run: Run, features: Features): Promise<void> {
   });
 }
 
-/** Moves the old record to the new name, or takes away what raised the conflict. */
+/**
+ * Returns the statements that keep a history conflict from being reported again. For a renamed file, "applied" moves
+ * the old record to the new name, and "pending" clears the old checksum, which is what matched the two. For a conflict
+ * with `settledAs`, a row in the journal notes that it is settled.
+ */
 function settle(
   { migrations: [migration], renamedFrom, settledAs }: HistoryConflict,
   verdict: 'applied' | 'pending',
@@ -61,12 +67,12 @@ function settle(
   }
   const entry = renamedFrom.entry!;
   if (verdict === 'pending') return store.putEntries([{ ...entry, checksum: null }]);
-  // It keeps its place in the apply order.
+  // The new name takes over the old entry, and so keeps its place in the apply order.
   migration!.entry = entry;
   return store.recordPending(renamedFrom);
 }
 
-/** For a database that has the schema already. */
+/** Records migrations as applied without running them, for a database that has their schema already. */
 export function baseline(run: Run, features: Features): Promise<void> {
   return record(run, features, 'applied', (survey) => {
     refuseHalfApplied(survey.migrations, run.settings);
@@ -99,7 +105,9 @@ async function record(
           verdict === 'applied' ? store.recordApplied(migration) : store.recordPending(migration),
         ),
         ...migrations.flatMap((migration) => store.changes.add(migration, action, verdict)),
-        // Only a runner that knows no cursor marks a backfill, and it has changed no row. So the cursor outlasts the mark.
+        // A verdict deletes a backfill's cursor, with one exception. A backfill is half-applied only if an older
+        // Lockstep, which cannot go on from a cursor, has marked it and then failed without changing a row. Resolving
+        // that as pending keeps the cursor, so that the rows which are done are not changed twice.
         ...migrations.flatMap(({ stem, state }) =>
           state === 'half-applied' && verdict === 'pending' ? [] : (backfills.get(stem)?.forgetSql ?? []),
         ),

@@ -17,7 +17,7 @@ export function init(run: Run<LocalSettings>): void {
   run.outcome.headline = 'Ready: write a seeder with "lockstep seed:generate --name NAME"';
   if (run.settings.command === 'init:seeders') return;
 
-  // So that "db:drop --env test" cannot reach the development database.
+  // The test section has a variable of its own, so that "db:drop --env test" cannot reach the development database.
   const config = JSON.stringify(
     { development: FROM_ENVIRONMENT, test: { use_env_variable: 'TEST_DATABASE_URL' }, production: FROM_ENVIRONMENT },
     null,
@@ -30,7 +30,7 @@ export function init(run: Run<LocalSettings>): void {
   const hasConfig = existsSync(configFile);
   writeIfMissing(run, configFile, configFile.endsWith('.json') ? `${config}\n` : asScript);
   writeIfMissing(run, join(cwd, '.env.example'), EXAMPLE);
-  // An empty folder would be refused.
+  // `up` refuses a folder with no migrations, so a new project gets a first one.
   if (existingNames(dir).length === 0) writeSkeleton(run, 'initial');
   run.outcome.headline = hasConfig
     ? 'Ready: fill in a migration, and run "lockstep db:migrate"'
@@ -40,7 +40,8 @@ export function init(run: Run<LocalSettings>): void {
 export function create(run: Run<LocalSettings>): void {
   writeSkeleton(run, run.settings.name!);
   const { command } = run.settings;
-  // The two may take the database from different places.
+  // The hint stays with the family of commands that the user typed, since `db:migrate` prefers the config file's
+  // database, and `up` prefers DATABASE_URL.
   const next = command.includes(':') ? 'db:migrate' : 'up';
   run.outcome.headline = command.startsWith('seed:')
     ? 'Fill it in, then run it with db:seed:all or seed'

@@ -1,7 +1,7 @@
 export interface Style {
   extension: string;
   isModule: boolean;
-  /** Umzug 3's `({ context })`. */
+  /** Whether `up` and `down` take Umzug 3's `({ context })` instead of `(queryInterface, Sequelize)`. */
   takesContext: boolean;
 }
 
@@ -18,7 +18,7 @@ const ON_FAILURE = [
 
 const comment = (mark: string): string => `${ON_FAILURE.map((line) => `${mark} ${line}\n`).join('')}\n`;
 
-/** A new migration's files, by the ends of their names. */
+/** The text of a new migration's files, keyed by the ending of each file's name, such as "js" or "up.sql". */
 export function skeleton({ extension, isModule, takesContext }: Style): Record<string, string> {
   if (extension === 'sql') return { 'up.sql': '-- Make the change.\n', 'down.sql': '-- Take it back.\n' };
 

@@ -16,10 +16,11 @@ import { glance } from './look';
 
 const RECONNECT_MS = 1000;
 
-/** What a pod has yet to wait for. Throws if that needs a person. */
+/** The migrations that a pod still has to wait for. Throws if one is half-applied, since waiting cannot mend that. */
 export function awaitedIn({ migrations }: Survey, settings: Settings): Migration[] {
   const end = settings.to === undefined ? undefined : migrations.indexOf(findMigration(migrations, settings.to)) + 1;
-  // A mark on a file that is not here belongs to a newer version, and must not keep this one's pods down.
+  // Only migrations with a file in this folder count. A mark on any other comes from a newer release, and must not keep
+  // this release's pods from starting.
   const awaited = migrations.slice(0, end).filter((each) => isOutstanding(each) && !isPostDeploy(each));
   refuseHalfApplied(awaited, settings);
   return awaited;
@@ -60,7 +61,8 @@ export async function wait(run: Run): Promise<void> {
     }
   };
 
-  // Unlike a runner it holds nothing, so it may reconnect, and the job may have yet to create the database.
+  // `wait` holds no lock, so unlike `up` it can safely reconnect after a lost connection. It also retries if the
+  // database does not exist, since the migration job may not have created it yet.
   for (;;) {
     try {
       await withDatabase(run, poll);

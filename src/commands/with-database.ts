@@ -17,7 +17,10 @@ export async function loadDriver(dialect: Dialect): Promise<Driver> {
     : (await import('../dialects/mysql/driver')).mysql;
 }
 
-/** How our sessions show on the server: enough to find the pod and its log, within PostgreSQL's 63 bytes. */
+/**
+ * The name under which Lockstep's sessions show on the server. It has the host name and the start of the run's id, by
+ * which to find the pod and its log, and fits PostgreSQL's limit of 63 bytes.
+ */
 export function sessionLabel({ id }: Run): string {
   return `lockstep ${hostname()
     .replace(/[^\w.-]/g, '')
@@ -39,7 +42,7 @@ export async function withDatabase<T>(run: Run, work: (database: Database) => Pr
     if (error instanceof LockstepError || !database) throw error;
     run.stop.throwIfCrashed();
     if (engine?.isReadOnly(error)) throw turnedReadOnly(error);
-    // A migration's failure is explained before it gets here, so this one is about our own tables.
+    // A migration's failure has become a LockstepError before it gets here, so this error is about the metadata tables.
     const message = `Cannot use the history table, or Lockstep's own beside it: ${messageOf(error)}`;
     if (engine?.isBusy(error)) {
       throw new LockTimeoutError(message, 'Another session has locked them. Run it again.', { statement, database });
