@@ -12,14 +12,14 @@ export interface Invocation {
   flags: Flags;
   /** The files that follow sequelize-cli's --seed. */
   seedFiles?: string[];
-  /** Each --name, where there are several. */
+  /** The value of every --name, if that flag was given more than once. */
   names?: string[];
 }
 
 const SWITCHES = ['debug', 'help', 'version'];
 const LISTS = ['rename', 'drop', 'fill', 'afterRollout', 'replicaUrl', 'tenants', 'canary', 'acceptRows'];
 
-// What other tools mean by these.
+// Flags that other tools have, each with the flag that Lockstep's error message suggests in its place.
 const MEANINGS = new Map(
   Object.entries({
     e: 'env',
@@ -40,7 +40,7 @@ const NAMES = new Map<string, keyof Flags>([
   ['url', 'url'],
 ]);
 
-/** The one option that begins so, or with which it begins, as --env is to --environment. */
+/** Finds the only known flag that is a prefix of `flag`, or has it as a prefix, as --env is for --environment. */
 function sameStart(flag: string, known: string[]): string | undefined {
   const [only, other] = known.filter((name) => name.length > 2 && (name.startsWith(flag) || flag.startsWith(name)));
   return flag.length > 1 && !other ? only : undefined;
@@ -51,13 +51,19 @@ function takesValue(flag: string): boolean {
   return name !== undefined && (name === 'url' || /^[^[]/.test(OPTIONS[name].placeholder ?? ''));
 }
 
-/** --drop may stand by itself, which `parseArgs` allows only for a flag whose value follows an equals sign. */
+/**
+ * Rewrites "--drop NAME" as "--drop=NAME". The value of --drop is optional, and `parseArgs` reads an optional value
+ * only after an equals sign.
+ */
 function withDropValues(args: string[]): string[] {
   const isValue = (at: number): boolean => args[at - 1] === '--drop' && /^[^-]|^$/.test(args[at] ?? '-');
   return args.flatMap((word, at) => (isValue(at) ? [] : isValue(at + 1) ? `${word}=${args[at + 1]}` : word));
 }
 
-/** With sequelize-cli's commands --seed takes a list of files, and with ours it is a switch. */
+/**
+ * Parses the command line. For db:seed and db:seed:undo, --seed takes a list of files, as in sequelize-cli. For every
+ * other command it is a switch.
+ */
 export function parseArguments(argv: string[]): Invocation {
   const isCommand = (word: string): boolean => /^db:seed(?::undo)?$/.test(word);
   if (!argv.some(isCommand)) return parseFlags(argv);
@@ -109,7 +115,8 @@ function parseFlags(argv: string[]): Invocation {
     } else if (known.includes(flag)) {
       if (token.value !== 'false') asked.add(flag);
     } else {
-      // One of sequelize-cli's other commands is the better explanation.
+      // If the command is one of sequelize-cli's that Lockstep lacks, `findCommand` throws. That error helps more than
+      // one about the command's unknown flag.
       if (positionals[0]?.includes(':') && !positionals[0].startsWith('help')) findCommand(positionals[0]);
       const likely = MEANINGS.get(flag) ?? likelyName(flag, known) ?? sameStart(flag, known);
       const remedy = likely

@@ -15,11 +15,11 @@ const TENANTS_FILE = 'the file of tenants';
 
 export interface Sources {
   url?: string;
-  /** For a command that works on scratch databases alone, this server comes before all else. */
+  /** MIGRATE_SCRATCH_URL, for a command that works only on scratch databases. It wins over every other source. */
   scratchUrl?: string;
   /** The `url` of .sequelizerc, which under sequelize-cli replaces the config file's address. */
   optionsUrl?: string;
-  /** The first URL in the file of tenants, which counts where nothing else names a database. */
+  /** The first URL in the file of tenants, which is used only if no other source names a database. */
   tenantUrl?: string;
   project?: ProjectConfig;
   projectWasAskedFor: boolean;
@@ -94,7 +94,8 @@ export async function chooseTarget(
       { ...around, faults: new Faults(), warnings: [] },
     );
 
-  // Under sequelize-cli, NODE_ENV=test is enough to keep a test run off the development database.
+  // Under sequelize-cli, NODE_ENV=test is enough to keep a test run off the development database. Here DATABASE_URL
+  // wins over the config file's test section, so the user is warned if the two name different databases.
   if (project?.section === 'test' && !url && winner !== fromProject && fromProject && namesDatabase(fromProject)) {
     const theirs = readQuietly(fromProject);
     if (theirs && !isSameDatabase(theirs, target)) {
@@ -104,7 +105,8 @@ export async function chooseTarget(
     }
   }
 
-  // What another source asks of the same server holds too. So does one that names no server, but not against --url.
+  // The TLS settings of a source that lost still apply if it names the same server. They also apply if it names no
+  // server and is the environment, or is the config file and no URL was given by --url or MIGRATE_SCRATCH_URL.
   let isConfigAbout = winner === fromConfig;
   for (const other of new Set([...candidates, ...(fromConfig ? [fromConfig] : [])])) {
     if (other === first || other === winner || other === fromTenants) continue;
@@ -118,7 +120,7 @@ export async function chooseTarget(
     );
     isConfigAbout ||= other === fromConfig;
   }
-  // As they are now: the config file may have set them.
+  // These are read from `allVariables`, which was collected after the config file loaded, since that may have set them.
   const { PGSSLMODE, PGSSLROOTCERT } = tidyEnvironment(dialect === 'postgres' ? sources.allVariables : {});
   const demandsTls = [PGSSLMODE, ...tlsRequests.flatMap(({ modes }) => modes)].some((mode) =>
     /^(?:require|verify)/.test(mode ?? ''),
@@ -128,7 +130,8 @@ export async function chooseTarget(
     caFile: demandsTls ? PGSSLROOTCERT : undefined,
   });
   target.projectDriver = findProjectDriver(dialect, [sources.dir, cwd]);
-  // As in pg, its default counts where nothing else speaks of TLS. A config that has set it means only its own server.
+  // As in pg itself, `pg.defaults.ssl` applies if nothing else configures TLS. A config file may have set it, and then
+  // meant it only for its own server, so it is ignored if the config file is about another.
   const isUnspoken = tlsRequests.every(
     ({ modes, given, caFile }) => !modes.some(Boolean) && !caFile && given === undefined,
   );
@@ -145,7 +148,7 @@ export async function chooseTarget(
   return target;
 }
 
-/** psql's own variables, where nothing else names a database. */
+/** The database that libpq's variables name, such as PGDATABASE. It ranks below the environment and the config file. */
 function libpqCandidate({ environment, dotenv }: Sources): Candidate {
   const {
     PGDATABASE: DB_NAME,
@@ -159,7 +162,11 @@ function libpqCandidate({ environment, dotenv }: Sources): Candidate {
   };
 }
 
-/** DB_HOST and DB_NAME with no dialect are the application's own variables, which its config file reads. */
+/**
+ * Handles a candidate that has DB_HOST or DB_NAME but no dialect. Such variables are usually the application's own,
+ * which its config file reads. So the config file is used if it agrees with them, and fills in the rest if it leaves
+ * them out. If it names another database, that is an error.
+ */
 function withDialect(candidate: Candidate, config: Candidate | undefined, faults: Faults): Candidate | undefined {
   const { values } = candidate;
   if (!config || candidate === config || (values.DB_DIALECT ?? values.DATABASE_URL ?? values.DATABASE_URL_FILE)) {

@@ -34,11 +34,11 @@ export interface Command {
   help: string;
   options: CommandOption[];
   required?: CommandOption[];
-  /** A word after it is its --name. */
+  /** Whether a word after the command is taken as its --name, as in "lockstep undo NAME". */
   operand?: true;
-  /** What follows its spelling, in its help. */
+  /** The arguments that follow the command's name in the example of its help. */
   example?: string;
-  /** Where an option means something else to it than to `up`. */
+  /** Help texts for the options that mean something else for this command than they do for `up`. */
   means?: Partial<Record<CommandOption, string>>;
 }
 
@@ -53,7 +53,7 @@ const TENANTS: CommandOption[] = [
   'shard',
 ];
 const CHANGED_TENANTS: CommandOption[] = [...TENANTS, 'canary', 'maxFailures'];
-/** A command's help lists these apart. */
+/** A command's help lists these options under a heading of their own. */
 export const FOR_TENANTS: CommandOption[] = [...CHANGED_TENANTS, 'createTenants', 'tolerate'];
 const FILE = '20260105090000-create-customers';
 const UNDOES = { to: 'This migration, and all that were applied after it', name: 'Only this migration' };
@@ -90,7 +90,9 @@ const generateModel: Command = {
   means: { name: "The model's name" },
 };
 
-/** Every spelling. Those with a colon are sequelize-cli's, and keep its meanings. */
+/**
+ * Every command, by the name that the user types. Names with a colon are sequelize-cli's, and mean what they do there.
+ */
 export const COMMANDS: Record<string, Command> = {
   up: {
     action: 'up',
@@ -314,7 +316,10 @@ export function findCommand(spelling: string): Command {
   throw new InputError(`Lockstep has no command ${quoteArgument(spelling)}.`, remedy);
 }
 
-/** A misplaced argument may be a connection string, so only a plain word is repeated. */
+/**
+ * Quotes an argument for an error message, but only if it is a plain word. A misplaced argument may be a connection URL
+ * with a password in it.
+ */
 export function quoteArgument(argument: string): string {
   return /^[\w.-]*(?::[a-z:]+)?$/.test(argument) ? `"${argument}"` : 'like the one given';
 }

@@ -4,7 +4,8 @@ import type { Faults } from './faults';
 import { type Config, isObject, type ProjectConfig } from './project';
 import type { Candidate, Target } from './target';
 
-// The rest are the address, or concern a pool and a logger that Lockstep replaces.
+// The options of a config file that are passed on to Sequelize. Those left out give the address, or concern the
+// connections and the logging, which Lockstep replaces.
 const SEQUELIZE_OPTIONS =
   'define query timezone keepDefaultTimezone quoteIdentifiers omitNull typeValidation minifyAliases operatorsAliases ' +
   'isolationLevel schema searchPath retry hooks pool attributeBehavior standardConformingStrings';
@@ -54,7 +55,10 @@ export interface HistoryPlace {
   timestampColumns: string[];
 }
 
-/** Where sequelize-cli keeps its history under this config. Besides the two named options, four others move it. */
+/**
+ * Where sequelize-cli keeps its history under this config. That depends on migrationStorageTableName and
+ * migrationStorageTableSchema, but also on `define.schema`, `schema`, `searchPath` and `quoteIdentifiers`.
+ */
 export function historyPlaceOf(
   config: Config,
   target: Target,
@@ -80,7 +84,9 @@ export function historyPlaceOf(
   };
 }
 
-/** Where the seeders' record is, and whether sequelize-cli's commands keep one. */
+/**
+ * Where the seeders that have run are recorded. With a `storage` of "none", sequelize-cli's commands record nothing.
+ */
 export interface SeederPlace extends HistoryPlace {
   storage: string;
   jsonPath: string;

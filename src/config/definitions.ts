@@ -1,10 +1,12 @@
 import { from } from 'env-var';
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-// Node's timers and PostgreSQL's timeouts both end at 2^31 ms.
+// Neither Node's timers nor PostgreSQL's timeouts take a longer time than this.
 const LONGEST_MS = 2 ** 31 - 1;
 
-/** In milliseconds, or NaN where the text is no duration. */
+/**
+ * Parses a duration such as "30s" into milliseconds. Returns NaN if the text is no duration, or the time is too long.
+ */
 export function durationOf(text: string): number {
   const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)?$/.exec(text.toLowerCase()) ?? [];
   const ms = Math.ceil(Number(amount) * UNIT_MS[unit]!);
@@ -32,7 +34,7 @@ const accessors = {
   },
 };
 
-/** env-var's view of some values. */
+/** Wraps values in the env-var package's reader, with the accessors above added. */
 export const variablesOf = (values: Record<string, string | undefined>): Variables => from(values, accessors);
 type Variables = ReturnType<typeof from<Record<string, string | undefined>, typeof accessors>>;
 
@@ -72,13 +74,13 @@ const text = (placeholder: string): Optional<string> & Defaulted<string> =>
   kind(placeholder, (value) => value.asString());
 const oneOf = <const T extends string>(...choices: T[]): Optional<T> & Defaulted<T> =>
   kind(choices.join('|'), (value) => value.asEnum(choices), true);
-/** Its flag may be given several times. The values stand on a line each, as they do in its variable. */
+/** An option with several values. Its flag can be repeated, and its variable has one value on each line. */
 const list = (placeholder: string): Optional<string[]> => kind(placeholder, (value) => value.asArray('\n'));
 const duration = kind('DURATION', (value) => value.asDuration());
 const yesNo = kind(undefined, (value) => value.asYesNo());
 const count = kind('N', (value) => value.asCount());
 
-/** What to do. Each is a flag (`--dry-run`) and a variable, and only some commands take it. */
+/** The options that say what a command is to do. Each has a flag and a variable, and only some commands take it. */
 export const COMMAND_OPTIONS = {
   to: text('NAME')('MIGRATE_TO', 'Go as far as this migration, and include it'),
   from: text('NAME')('MIGRATE_FROM', 'Start after this migration'),
@@ -177,7 +179,7 @@ export const COMMAND_OPTIONS = {
   force: yesNo('MIGRATE_FORCE', 'Overwrite the file if it exists', 'false'),
 };
 
-/** How to do it. Each is a flag and a variable, for every command. */
+/** The settings that every command takes. Each has a flag and a variable. */
 export const GENERAL_OPTIONS = {
   dir: text('DIR')('MIGRATE_DIR', 'The migrations folder; also --migrations-path', 'migrations'),
   seedersPath: text('DIR')('MIGRATE_SEEDERS_PATH', 'The seeders folder', 'seeders'),

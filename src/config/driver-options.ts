@@ -6,19 +6,22 @@ import { dialectOf, type Target } from './target';
 
 // These are read with the rest of the address.
 const ADDRESS = ['ssl', 'host', 'port', 'user', 'password', 'database', 'socketPath'];
-// The application's limits would cut short a wait for a table, or give up on a statement that goes on.
+// These timeouts of the application's are ignored, and the named setting takes the place of each. They would cut short
+// a wait for a table lock, or abandon a statement that the server goes on running.
 const REPLACED: Record<string, string> = {
   query_timeout: 'MIGRATE_TIMEOUT',
   lock_timeout: 'MIGRATE_DDL_LOCK_TIMEOUT',
   idle_in_transaction_session_timeout: 'MIGRATE_SILENCE_TIMEOUT',
 };
-// The package mariadb has these, and mysql2, which stands in for it, has them under other names or not at all.
+// Lockstep connects to MariaDB with mysql2, not with the package mariadb. mysql2 has other names for the first of these
+// options, and lacks those in the second list.
 const OF_MARIADB = { collation: 'charset', decimalAsNumber: 'decimalNumbers' };
 const ONLY_OF_MARIADB = ['initSql', 'sessionVariables'];
 
 /**
- * A config's `dialectOptions`, for the driver.
- * @param isAboutTarget is whether the config means this server, which alone a `stream` of its own leads to.
+ * Turns a config file's `dialectOptions` into options for the driver.
+ * @param isAboutTarget is whether the config file names the target's server. Its `stream` option is used only then,
+ * since that stream leads to the config file's server, whatever the target is.
  */
 export function driverOptionsOf(
   { source, config }: ProjectConfig,

@@ -10,7 +10,10 @@ const OURS = /^(?:MIGRATE_|DB_|DATABASE_URL|LOG_|PG(?:SSLMODE|SSLROOTCERT|DATABA
 // Kubernetes sets these for a Service named "migrate" or "migrate-something".
 const SERVICE_LINK = /_(?:SERVICE_HOST|SERVICE_PORT\w*|PORT|PORT_\d+_\w+)$/;
 
-/** Lockstep's own variables, as they were meant. An empty one is unset. */
+/**
+ * Picks out the variables that Lockstep reads, and strips blanks and quotes around their values. An empty variable
+ * counts as unset.
+ */
 export function tidyEnvironment(environment: Environment): Environment {
   const tidy: Environment = {};
   for (const [name, value = ''] of Object.entries(environment)) {

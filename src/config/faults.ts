@@ -8,7 +8,7 @@ export class Faults {
     this.faults.push(new InputError(message, remedy));
   }
 
-  /** Gives undefined where the check fails. */
+  /** Runs `read`. If that throws an InputError, keeps the error for `throwIfAny`, and returns undefined. */
   check<T>(read: () => T): T | undefined {
     try {
       return read();

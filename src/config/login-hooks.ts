@@ -8,8 +8,8 @@ import { resolveTls } from './tls';
 type Hook = (login: object) => unknown;
 
 /**
- * Lets a password that is a function, and `beforeConnect`, fill in the login, as they do for a token from a cloud's
- * IAM. They are asked now, for the first connection, and again for each later one.
+ * Lets a config file's `beforeConnect` hook and password function fill in the login, as projects do to get a token from
+ * a cloud's IAM. They are called here for the first connection, and again for each later one.
  */
 export async function withLoginHooks(
   target: Target,

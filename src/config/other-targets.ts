@@ -4,7 +4,10 @@ import { readExactText } from '../migrations/text';
 import { readTarget, type Target, type TargetContext } from './target';
 import { resolveTls } from './tls';
 
-/** It has its own login. What is asked of TLS for the run's own database holds for it too, unless its URL has its own say. */
+/**
+ * Reads the URL of another database, such as a replica's or a tenant's. Its login comes from that URL. It inherits the
+ * TLS settings of the run's own database, unless the URL gives a TLS mode or a CA.
+ */
 export function targetBeside(
   url: string,
   source: string,
@@ -28,12 +31,15 @@ export function readReplicas(urls: string[] | undefined, primary: Target, around
   }
   return (urls ?? []).flatMap((url) => {
     const replica = targetBeside(url, 'MIGRATE_REPLICA_URL', primary, around, primary.database);
-    // The question needs no database, and so no right to one.
+    // Asking a replica for its lag needs no database, so none is selected, and the user needs no right to one.
     return replica ? { ...replica, database: '' } : [];
   });
 }
 
-/** A file of tenants' URLs needs no other database beside it. Its first URL then says which dialect the run has. */
+/**
+ * Finds the first URL in a file of tenants. If the tenants are given by URL, no other database has to be configured,
+ * and this URL tells the run its dialect.
+ */
 export function firstUrlIn(tenantsFile: string, cwd: string): string | undefined {
   return /^[^#\n]*?([a-z]+:\/\/\S*)[ \t]*$/im.exec(readExactText(resolve(cwd, tenantsFile)))?.[1];
 }

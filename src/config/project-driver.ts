@@ -10,7 +10,7 @@ export interface ProjectDriver {
   version: string;
 }
 
-/** Looks from each of the folders in turn. */
+/** Resolves the driver from each of the folders in turn, and returns the first copy that loads. */
 export function findProjectDriver(dialect: Dialect, folders: string[]): ProjectDriver | undefined {
   const name = DRIVER_NAMES[dialect];
   for (const folder of folders) {
@@ -19,7 +19,7 @@ export function findProjectDriver(dialect: Dialect, folders: string[]): ProjectD
       const library = from(name) as ProjectDriver['library'];
       return { library, version: versionSeenBy(from, name) };
     } catch {
-      // An image may have nothing but the migrations.
+      // The project need not have the driver, since an image may hold nothing but the migrations.
     }
   }
   return undefined;

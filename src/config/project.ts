@@ -15,13 +15,15 @@ export interface ProjectConfig {
   file: string;
   section: string;
   config: Config;
-  /** With all its sections. */
+  /** The whole config file, with all its sections. */
   whole: Config;
 }
 
 const CHOOSES_DATABASE = ['config', 'env', 'url', 'migrations-path', 'seeders-path'];
 
-/** `.sequelizerc`, or the file of --options-path, by flag name. */
+/**
+ * Reads `.sequelizerc`, or the file that --options-path names. The result's keys are flags, such as "migrations-path".
+ */
 export async function readOptionsFile(given: string | undefined, cwd: string): Promise<Record<string, string>> {
   const path = resolve(cwd, given ?? '.sequelizerc');
   if (!given && !existsSync(path)) return {};
@@ -47,7 +49,8 @@ export function findConfigFile(given: string | undefined, cwd: string): string |
 }
 
 /**
- * @param environment is asked after the file has loaded, since many load dotenv.
+ * @param environment gives the name of the section. It is called after the file has loaded, since many config files
+ * load dotenv, which may set NODE_ENV.
  * @param needed is whether the database has to come from this file.
  */
 export async function readConfigFile(
@@ -65,7 +68,8 @@ export async function readConfigFile(
   ) {
     return { source: file, file, section: name, config: whole, whole };
   }
-  // Going on without the section could mistake a history kept elsewhere for an empty one.
+  // A missing section is an error too if another section moves the history table. Without that option, Lockstep would
+  // look in the default place, find no history, and take every migration for pending.
   if (!needed && !Object.values(whole).filter(isObject).some(movesHistory)) return undefined;
   throw new InputError(
     `${file} has no environment "${name}".`,

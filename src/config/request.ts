@@ -24,7 +24,8 @@ export class Request {
     this.flags = { ...flags };
     const asked = variables.MIGRATE_COMMAND?.split(/\s+/) ?? [];
     const isEnforced = asked.length > 0 && this.parse('enforceCommand', variables.MIGRATE_ENFORCE_COMMAND) === true;
-    // An image's CMD ["up"] only spells out the default.
+    // An image's CMD ["up"] only repeats the default command, so under MIGRATE_ENFORCE_COMMAND it gives way to
+    // MIGRATE_COMMAND.
     const [spelling = 'up', ...operands] = words.length && !(isEnforced && words.join() === 'up') ? words : asked;
     if (isEnforced && findCommand(spelling).action !== findCommand(asked[0]!).action) {
       faults.add(
@@ -34,14 +35,16 @@ export class Request {
     }
     this.spelling = spelling;
     this.command = findCommand(spelling);
-    // The chart always sets the variable, so this keeps it out of a container's arguments too.
+    // db:drop is refused whenever MIGRATE_COMMAND is set. The Helm chart always sets that variable, so a deploy cannot
+    // drop the database through the container's arguments either.
     if (this.command.action === 'drop-database' && asked.length) {
       faults.add(
         'db:drop is taken only as a typed argument, with no MIGRATE_COMMAND set.',
         'Unset it, and run "lockstep db:drop".',
       );
     }
-    // The flag chooses what to undo. The variable cannot, since the chart sets it for every command.
+    // For an undo, --release chooses the release to revert. MIGRATE_RELEASE does not, since the Helm chart sets it for
+    // every command, to the release that is being deployed.
     if (this.command.action === 'undo' && this.flags.release !== undefined) {
       if (!this.takes('undoRelease')) this.refuse('takes no --release, as "lockstep undo" does');
       this.flags.undoRelease ??= this.flags.release;
@@ -59,7 +62,10 @@ export class Request {
     }
   }
 
-  /** From a flag or a variable. Another command's variable is ignored, as one pod may run several. */
+  /**
+   * The text that was given for an option, by its flag or else by its variable. The variable of an option that this
+   * command does not take is ignored, since one pod may run several commands with the same environment.
+   */
   given(name: OptionName): string | undefined {
     return this.flags[name] ?? (this.takes(name) ? this.variables[OPTIONS[name].variable] : undefined);
   }
@@ -81,7 +87,11 @@ export class Request {
     return options;
   }
 
-  /** The flags that chose the database, the history and the files. `section` is the config file's, if that named it. */
+  /**
+   * The flags that chose this run's database, history and files, for repeating in a suggested command. A URL is shown
+   * as the word URL, since it may hold a password.
+   * @param section is the config file's section, if the database came from it.
+   */
   placeFlags(section: string | undefined): string[] {
     const flags: Flags = { env: section, ...this.flags, url: this.flags.url && 'URL' };
     const names = [
@@ -147,18 +157,21 @@ export class Request {
     for (const name of options.fromModels ? [] : (['rename', 'drop', 'fill'] as const)) {
       if (this.flags[name] && this.takes(name)) this.refuse(`takes --${name} only with --from-models`);
     }
-    // These must not be ignored: whoever set one expects less to change than then would.
+    // Another command's variable is usually ignored, but these limit an undo. With MIGRATE_STEP=1 ignored, for example,
+    // db:migrate:undo:all would revert far more than the user expects.
     for (const name of this.command.action === 'undo'
       ? (['to', 'name', 'step', 'lastRun', 'undoRelease', 'seeders'] as const)
       : []) {
       if (!this.takes(name) && this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}`);
     }
     const sources = ['tenants', 'tenantsQuery', 'tenantsFile'] as const;
-    // Without its tenants, a seeder would go to the database that merely lists them.
+    // sequelize-cli's seed commands take no tenants. If these variables were ignored, the seeders would run on the
+    // database that merely lists the tenants.
     for (const name of this.command.action.endsWith('-seeders') ? sources : []) {
       if (this.variables[OPTIONS[name].variable]) this.refuse(`takes no ${label(name)}, as "lockstep seed" does`);
     }
-    // A list that came out empty must not turn into a run on that database either.
+    // These options without tenants suggest that a script has produced an empty list of them. The run must not then go
+    // to the database that merely lists the tenants.
     for (const name of sources.some((source) => options[source])
       ? []
       : (['canary', 'shard', 'createTenants'] as const)) {

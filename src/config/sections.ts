@@ -25,7 +25,10 @@ export function isSameDatabase(one: Address, other: Address): boolean {
   return one.database === other.database && isSameServer(one, other);
 }
 
-/** All that the application's models could connect to. A section with a fault is left out, since it is not the run's. */
+/**
+ * The databases of all the config file's sections, any of which the application's models could connect to. A section
+ * with an error is skipped, since this run does not depend on it.
+ */
 export function sectionsOf(
   { file, whole, config, section }: ProjectConfig,
   variables: Environment,

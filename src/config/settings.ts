@@ -15,7 +15,7 @@ import type { Target } from './target';
 import { firstUrlIn, readReplicas } from './other-targets';
 import { hidePasswordOf } from './url';
 
-/** What the commands need that only write files. */
+/** The settings of a command that only writes files, such as `init`, and so needs no database. */
 export interface LocalSettings extends Options {
   command: string;
   action: Action;
@@ -23,35 +23,40 @@ export interface LocalSettings extends Options {
   cwd: string;
   configFile?: string;
   seedFiles: string[];
-  /** Each --name, where it was given more than once. */
+  /** The value of every --name, if that flag was given more than once. */
   names?: string[];
   warnings: string[];
 }
 
 export interface Settings extends LocalSettings {
   target: Target;
-  /** Those of MIGRATE_REPLICA_URL. */
+  /** The replicas that MIGRATE_REPLICA_URL names. */
   replicas: Target[];
-  /** For a command that reads its target, and builds on the server of MIGRATE_SCRATCH_URL. */
+  /** The server of MIGRATE_SCRATCH_URL, for `drift` and `preview`, which only read their target and build elsewhere. */
   scratchTarget?: Target;
   sections: Section[];
   /** The environment, filled in from .env. */
   variables: Environment;
-  /** The process's own, which the files read. A change to them is a change to the process. */
+  /**
+   * The process's live environment, which migrations read. Unlike `variables` it is no copy, so they see changes to it.
+   */
   processVariables: Environment;
   sequelizeOptions: Config;
   timestampColumns: string[];
   seederPlace: SeederPlace;
-  /** Set where `dir` and `table` are the seeders'. They share the lock of this history. */
+  /**
+   * Is set in a run of seeders, where `dir` and `table` are the seeders' own. It names the migrations' history table,
+   * whose run lock the seeders share.
+   */
   seedsOf?: Pick<Settings, 'table' | 'tableSchema'>;
-  /** No history table is to be made. */
+  /** Is set for seeders whose `seederStorage` is not "sequelize", so that no history table is created for them. */
   isUntracked?: boolean;
-  /** Set where this is the run of one tenant, whose schema or database `schema` or `target` is. */
+  /** In the run for one tenant, that tenant's name. `schema` or `target` then points at its schema or database. */
   tenant?: string;
-  /** The tenant is `schema`, and has other tenants beside it in its database. */
+  /** Whether the tenant is the schema in `schema`, and so shares its database with other tenants. */
   isTenantSchema?: boolean;
   reading: Reading;
-  /** What a command that we suggest needs, to reach the same history. */
+  /** The flags that a suggested command needs in order to reach the same database, history and files as this run. */
   placeFlags: string[];
 }
 
@@ -59,15 +64,18 @@ export interface Settings extends LocalSettings {
 export interface Reading {
   invocation: Invocation;
   readsCommandVariables: boolean;
-  /** By a flag or a variable, and not by the config file. */
+  /** The history table's schema, if a flag or a variable gave it, and not the config file. */
   namesTableSchema?: string;
 }
 
 export interface ProcessContext {
   cwd: string;
-  /** Live: a config file may add to it. */
+  /** The live environment and not a copy, since a config file may add to it while it loads. */
   variables: Environment;
-  /** Whether MIGRATE_TO and its kind count. Code says for itself what it wants done. */
+  /**
+   * Whether to read the variables that say what to do, such as MIGRATE_TO. The library does not, since its caller says
+   * that in the options.
+   */
   readsCommandVariables: boolean;
 }
 
@@ -121,7 +129,8 @@ export async function readSettings(
     configFile: usesProject ? findConfigFile(options.config, cwd) : undefined,
     warnings,
   };
-  // An empty variable is unset, but a list that came out empty must not turn into a run on the database that lists them.
+  // An empty variable usually counts as unset. But if a script has produced an empty MIGRATE_TENANTS, the run must not
+  // go to the database that merely lists the tenants.
   const emptyList = Object.keys(readsCommandVariables ? { ...wholeDotenv, ...variables } : {}).find((name) =>
     SOURCES_OF_TENANTS.test(name),
   );
@@ -132,7 +141,7 @@ export async function readSettings(
     );
   }
   for (const url of [local.scratchUrl, ...(local.replicaUrl ?? [])]) hidePasswordOf(url, secrets);
-  // Nothing on a scratch database is worth waiting for.
+  // A scratch database is disposable, so a signal cancels the running migration at once, with no grace period.
   if (usesScratch(local)) Object.assign(local, { shutdownGrace: 0, shutdownLimit: undefined });
   else if (WRITE_FILES.includes(local.action)) {
     faults.throwIfAny();
@@ -189,7 +198,10 @@ export async function readSettings(
   };
 }
 
-/** The database's own server is no default here, since that is production's. */
+/**
+ * Chooses the scratch server for `drift` and `preview`. It does not default to the target's server, as it does for
+ * other commands, since the target of these two is usually production.
+ */
 async function chooseScratch(
   sources: Sources,
   { command, scratchUrl }: LocalSettings,
@@ -222,7 +234,7 @@ async function readProject(
   }
   const section = (): string => env ?? (variables.NODE_ENV || 'development');
   const project = await readConfigFile(configFile, cwd, section, isNeeded).catch((error) => {
-    // What else may be wrong depends on this file.
+    // The remaining settings depend on this file, so the errors that have been found so far are reported at once.
     faults.keep(error);
     faults.throwIfAny();
     return undefined;
@@ -260,7 +272,7 @@ function withTarget(
     faults.add(`The address or login in ${target.source} holds a zero byte.`, 'Remove it.');
   }
 
-  // Sequelize strips them from a name in some statements, and pastes the name into others as it is.
+  // Sequelize strips quotes from a schema's name in some statements, and leaves them in others.
   if (/["'`]/.test(local.schema ?? '')) faults.add('DB_SCHEMA has a quote in it.', 'Choose a name without one.');
 
   // On MySQL, applications often use DB_SCHEMA for the database's own name.

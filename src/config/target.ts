@@ -13,7 +13,7 @@ import { hidePasswordOf, parseUrl } from './url';
 /** The database to reach, and how. */
 export interface Target {
   dialect: Dialect;
-  /** It was named as MariaDB, for which Sequelize reads a schema as a database. */
+  /** Whether the dialect was given as "mariadb". In that dialect, Sequelize takes a schema for a database. */
   namedMariadb: boolean;
   /** A name, an address, or the path of a socket. */
   host: string;
@@ -29,7 +29,7 @@ export interface Target {
   driverOptions: Record<string, unknown>;
   projectDriver?: ProjectDriver;
   source: string;
-  /** What the log calls it in place of its address. */
+  /** A name that the log shows in place of the address. */
   label?: string;
 }
 
@@ -43,7 +43,7 @@ export interface Candidate {
 
 export interface TargetContext {
   cwd: string;
-  /** For PGDATABASE and its kind, which pg itself would have honoured. */
+  /** The source of PGDATABASE, PGUSER and PGPASSWORD, which fill in what a candidate leaves out, as they do in pg. */
   environment: Environment;
   faults: Faults;
   secrets: Secrets;
@@ -71,7 +71,10 @@ export function namesDatabase({ values }: Candidate): boolean {
   return Boolean(values.DATABASE_URL ?? values.DATABASE_URL_FILE ?? values.DB_HOST ?? values.DB_NAME);
 }
 
-/** Address, login and TLS come from this one candidate. Its separate values fill what its URL leaves out. */
+/**
+ * Reads the address, the login and the TLS settings from one candidate. Its separate values, such as DB_USER, fill in
+ * what its URL leaves out.
+ */
 export function readTarget({ source, values, ssl }: Candidate, around: TargetContext): Target | undefined {
   const { cwd, faults, secrets, warnings } = around;
   const valueOrFile = (name: string): string | undefined => {
@@ -115,7 +118,7 @@ export function readTarget({ source, values, ssl }: Candidate, around: TargetCon
   const port = readPort(parameters.port ?? url?.port ?? (url && isServiceLink ? undefined : values.DB_PORT), faults);
 
   const tlsRequest = faults.check(() => tlsRequestOf(parameters, values, ssl));
-  // So that a wrong mode is reported with the other faults.
+  // TLS is resolved here for this candidate alone, so that a wrong mode is reported along with the other errors.
   const tls = tlsRequest && faults.check(() => resolveTls([tlsRequest], dialect ?? 'postgres', cwd, 'partial'));
   if (!dialect || !database || !tls) return undefined;
 
@@ -173,7 +176,7 @@ function readPort(text: string | undefined, faults: Faults): number | undefined 
   }
 }
 
-/** For logs: no password. */
+/** The target as a URL without its password, for the log. */
 export function describeTarget({ dialect, user, host, port, database, label }: Target): string {
   if (label) return label;
   const login = user ? `${user}@` : '';

@@ -5,7 +5,7 @@ const isOn = (value: string): boolean => /^(?:true|1|yes|on)$/i.test(value);
 const mode = (value: string): Partial<TlsRequest> => ({ modes: [value] });
 const modeIf = (name: string) => (value: string) => (isOn(value) ? mode(name) : {});
 
-/** What drivers and providers put in a URL, by the name in lower case and without - and _. */
+/** The TLS parameters that drivers and hosting providers put in a URL. The keys are in lower case, without - and _. */
 const PARAMETERS: Record<string, (value: string) => Partial<TlsRequest>> = {
   sslmode: mode,
   ssl: (value) => (value.startsWith('{') ? { given: parseJson(value) } : mode(value)),
@@ -24,7 +24,7 @@ const PARAMETERS: Record<string, (value: string) => Partial<TlsRequest>> = {
   sslverifycert: modeIf('verify-full'),
   sslverifyidentity: modeIf('verify-full'),
   rejectunauthorized: modeIf('verify-full'),
-  // libpq. Both need TLS.
+  // libpq. channel_binding=require and sslnegotiation=direct both need TLS.
   channelbinding: (value) => (value === 'require' ? { modes: ['require'], bindsChannel: true } : {}),
   sslnegotiation: (value) => (value === 'direct' ? mode('require') : {}),
   sslsni: () => ({}),
@@ -38,7 +38,10 @@ export function isTlsParameter(name: string): boolean {
   return Object.hasOwn(PARAMETERS, keyOf(name)) || /ssl|tls|certificate/i.test(name);
 }
 
-/** One that is not known is refused, as going on without it could be weaker than what was asked for. */
+/**
+ * What a URL's parameters ask of TLS. An unknown TLS parameter is refused, since ignoring it could make the connection
+ * less secure than the user asked for.
+ */
 export function tlsRequestsIn(parameters: Record<string, string>): Partial<TlsRequest>[] {
   const requests = Object.entries(parameters)
     .filter(([name, value]) => isTlsParameter(name) && value !== '')

@@ -7,7 +7,7 @@ import { readText } from '../migrations/text';
 const MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 export type TlsMode = (typeof MODES)[number];
 
-// MySQL's and pg's own words for them.
+// The names that MySQL and pg have for those modes.
 const SYNONYMS: Record<string, TlsMode> = {
   disabled: 'disable',
   false: 'disable',
@@ -47,14 +47,19 @@ interface DriverSsl extends Pick<Tls, 'ca' | 'cert' | 'key'> {
   verifyIdentity?: boolean;
 }
 
-/** What a driver makes of its `ssl` option. mysql2 checks the name only if told to. */
+/**
+ * The TLS mode to which a driver's `ssl` option amounts. mysql2 checks the host name only if `verifyIdentity` is set.
+ */
 function modeOfGiven(given: unknown, dialect: Dialect): TlsMode {
   const { rejectUnauthorized, checkServerIdentity, verifyIdentity } = given as DriverSsl;
   if (rejectUnauthorized === false) return 'require';
   return (dialect === 'mysql' ? verifyIdentity : !checkServerIdentity) ? 'verify-full' : 'verify-ca';
 }
 
-/** Every source that speaks of this server, the first for a file. Where they disagree, the stricter wins. */
+/**
+ * Merges the TLS requests of all the sources that are about this server. If their modes differ, the strictest wins. The
+ * CA, the certificate and the key each come from the first source that names one.
+ */
 export function resolveTls(requests: Partial<TlsRequest>[], dialect: Dialect, cwd: string, isPartial?: 'partial'): Tls {
   const first = <K extends keyof TlsRequest>(key: K): TlsRequest[K] | undefined =>
     requests.find((request) => request[key])?.[key];
@@ -73,7 +78,7 @@ export function resolveTls(requests: Partial<TlsRequest>[], dialect: Dialect, cw
   const inline = typeof given === 'object' ? (given as DriverSsl) : {};
   const ca = caFile === 'system' ? undefined : read(caFile);
   if (givenMode) asked.push(givenMode);
-  // A CA asks for TLS, unless its own source names a mode.
+  // Naming a CA implies that the server is to be verified, unless the same source also names a mode.
   if (requests.some((request) => request.caFile && !request.modes?.some(Boolean))) {
     asked.push(ca ? 'verify-ca' : 'verify-full');
   }

@@ -11,13 +11,17 @@ export interface ParsedUrl {
   parameters: Record<string, string>;
 }
 
-// Not the URL class: it refuses libpq's postgres://user@/db?host=/socket, and its errors carry the password.
+// URLs are parsed by this pattern, since Node's URL class refuses libpq's postgres://user@/db?host=/socket, and its
+// errors carry the password.
 const URL_PARTS =
   /^([a-z][a-z\d+]*):\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?(?:\[([\da-f:.]+)\]|([^:/?#@,\s]*))(?::(\d*))?(?:\/([^?#@]*)(?:\?([^#]*))?|\?([^#@]*))?$/i;
 
 export const UNEXPANDED = /\$[{(]\w+(?::?-[^}]*)?[})]|(?:^|[/@:])\$[A-Z][A-Z_]+\b/;
 
-/** Registers all that could be the password, before anything can go wrong with the URL. */
+/**
+ * Registers as a secret every part of a URL that could be its password. This needs no valid URL, so that it can be done
+ * before any error about the URL is reported.
+ */
 export function hidePasswordOf(url: string | undefined, secrets: Secrets): void {
   for (const pattern of [/:\/\/[^:]*:(.*)@/s, /:\/\/[^:]*:([^/?#]*)@/, /[?&]password=([^&]*)/]) {
     const password = pattern.exec(url ?? '')?.[1];
@@ -29,7 +33,7 @@ export function hidePasswordOf(url: string | undefined, secrets: Secrets): void 
 export function parseUrl(url: string, source: string): ParsedUrl {
   const match = URL_PARTS.exec(url);
   const parts = match?.slice(1).map((part: string | undefined) => (part ? decode(part) : undefined));
-  // A password may really have such a part.
+  // The password is left out of the search for an unexpanded variable, since it may really contain text such as ${x}.
   const isUnexpanded = UNEXPANDED.test(match ? url.replace(`:${match[3]}@`, '') : url);
   if (!match || !parts || parts.slice(0, 7).includes(null) || isUnexpanded) {
     if (/^sqlite:/i.test(url)) return { scheme: 'sqlite', parameters: {} };
@@ -43,7 +47,7 @@ export function parseUrl(url: string, source: string): ParsedUrl {
     );
   }
   const [scheme = '', user, password, ipv6, host, port, database] = parts as (string | undefined)[];
-  // In libpq's URLs a plus sign is no blank.
+  // URLSearchParams reads a plus sign as a space, but libpq does not.
   const query = new URLSearchParams((match[8] ?? match[9])?.replaceAll('+', '%2B'));
   return { scheme, user, password, host: ipv6 ?? host, port, database, parameters: Object.fromEntries(query) };
 }
