@@ -20,7 +20,7 @@ export class TableBusyError extends LockTimeoutError {
   }
 }
 
-/** The pauses between tries for a busy table, in which the application gets its turn. */
+/** The growing pauses between tries to lock a busy table, during which the application's queries get through. */
 export class Backoff {
   private tries = 0;
   private firstFailure?: number;
@@ -30,7 +30,10 @@ export class Backoff {
     private readonly migration?: string,
   ) {}
 
-  /** Logs the wait and gives its length, or nothing once MIGRATE_DDL_RETRY_FOR is used up. */
+  /**
+   * Logs that the table is busy, and returns the next pause in milliseconds. Returns undefined once
+   * MIGRATE_DDL_RETRY_FOR is used up.
+   */
   nextPause(busy: TableBusyError): number | undefined {
     const { ddlLockTimeout, ddlRetryFor } = this.run.settings;
     this.firstFailure ??= Date.now();
@@ -55,7 +58,7 @@ export class Backoff {
   }
 }
 
-/** For Lockstep's own writes, which are tried again for as long as a schema change would be. */
+/** Retries a write to the metadata tables while they are locked, for as long as a schema change would be retried. */
 export async function patiently(
   run: Run,
   engine: { isBusy(error: unknown): boolean; main: { blockers: Blocker[] } },

@@ -5,16 +5,16 @@ import type { LocalSettings, Settings } from '../config/settings';
 import type { Script } from '../migrations/loader';
 import type { Stop } from './stop';
 
-/** What a run has done. It fills as the run goes, so that a failure can report it too. */
+/** What a run has done. It is filled in as the run goes, so that a failed run can report it too. */
 export interface Outcome {
   applied: string[];
   reverted: string[];
   seeded?: string[];
   /** What a dry run would have done. */
   planned?: string[];
-  /** Recorded without being run. */
+  /** The migrations that `resolve` or `baseline` has recorded without running them. */
   recorded?: string[];
-  /** The files whose old options were applied as meant, where the project's own Sequelize would not have. */
+  /** The files whose Sequelize 3 options Lockstep has honoured, though the project's own Sequelize would not have. */
   legacyOptions?: string[];
   /** The post-deploy files that a pre phase has left. */
   deferred?: string[];
@@ -22,7 +22,7 @@ export interface Outcome {
   history?: HistoryEntry[];
   tenants?: TenantResult[];
   tenantCounts?: { total: number; failed: number; notStarted: number };
-  /** For the summary, where the lists do not say it. */
+  /** The summary's message, for a command whose result is not just the number of applied or reverted files. */
   headline?: string;
 }
 
@@ -34,10 +34,10 @@ export interface Run<S extends LocalSettings = Settings> {
   secrets: Secrets;
   stop: Stop;
   outcome: Outcome;
-  /** Where a person is at a terminal. Gives nothing at the end of the input. */
+  /** Asks the user a question, and returns undefined at the end of the input. It is set only on a terminal. */
   ask?: (question: string) => Promise<string | undefined>;
-  /** Where a person is watching: a line that the next one replaces. An empty one takes it away. */
+  /** Shows a line that the next call replaces, and that an empty string erases. It is set only on a terminal. */
   showProgress?: (line: string) => void;
-  /** For a tenant's worker, which has to know what a file may leave in the process. */
+  /** Is told of each script that is loaded. A tenants' worker uses it to decide whether its process can be reused. */
   onScriptLoaded?: (script: Script) => void;
 }

@@ -1,20 +1,20 @@
-/** "changed" and "missing" are applied: the file was edited since, or is not here. */
+/** A "changed" or "missing" migration is applied, but its file has since been edited, or is not in the folder. */
 export type MigrationState = 'applied' | 'pending' | 'changed' | 'missing' | 'running' | 'half-applied';
 
 export interface MigrationStatus {
   name: string;
   state: MigrationState;
-  /** From the journal, where Lockstep ran it. */
+  /** This and the next two fields come from the journal, so they are set only if Lockstep ran the migration. */
   startedAt?: string;
   durationMs?: number;
   runBy?: string;
-  /** Of a half-applied one: the changing statements that had committed. */
+  /** For a half-applied migration, the statements that changed something and had committed. */
   committed?: string[];
-  /** It waits until the rollout is over. */
+  /** Whether this is a post-deploy migration, which waits until the rollout is over. */
   postDeploy?: boolean;
   /** The release that applied it. */
   release?: string;
-  /** Of a backfill that has begun. It is pending until its last batch. */
+  /** The progress of a backfill that has begun. Its state stays "pending" until its last batch has committed. */
   backfill?: BackfillProgress;
 }
 
@@ -37,7 +37,7 @@ export interface HistoryEntry {
   previousState: MigrationState;
   state: MigrationState;
   release?: string;
-  /** There is none for what another tool applied. */
+  /** When it was done. This is unknown for a migration that another tool applied. */
   changedAt?: string;
   /** The exit code of a run that failed. */
   failedWith?: number;
@@ -51,9 +51,9 @@ export interface HistoryEntry {
 /** How one tenant has fared. */
 export interface TenantResult {
   name: string;
-  /** In words, such as "up to date". Tenants are grouped by it. */
+  /** The tenant's result in words, such as "up to date". The log groups tenants by it. */
   standing: string;
-  /** What a run on it alone would have exited with. There is none for a tenant that was not started. */
+  /** The exit code that a run on this tenant alone would have had. A tenant that was not started has none. */
   exitCode?: number;
   applied: string[];
   reverted: string[];

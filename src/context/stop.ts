@@ -17,7 +17,10 @@ export type StopRequest = { signal: StopSignal } | { message: string; remedy: st
 export class Stop {
   /** The errors of this run's queries, to tell them from a host application's. */
   readonly queryErrors = new WeakSet<object>();
-  /** Asked before the current migration is cancelled. It may go on, up to the second limit, if that would half-apply it. */
+  /**
+   * Is asked before the current migration is cancelled. It returns true if cancelling would leave the migration
+   * half-applied, which may then go on until MIGRATE_SHUTDOWN_LIMIT.
+   */
   mustFinish: (remainingMs: number) => boolean = () => false;
   private requested?: { reason: LockstepError; isTimeout: boolean };
   private signalledAt?: number;
@@ -38,7 +41,7 @@ export class Stop {
     );
   }
 
-  /** A second signal waits for nothing. */
+  /** Handles a signal. The first one gives the current migration its grace period, and a second cancels it at once. */
   request(name: StopSignal): void {
     for (const follower of this.followers) follower({ signal: name });
     if (this.signalledAt === undefined) this.begin(new StoppedError(name), this.limits.shutdownGrace, false);
@@ -53,7 +56,10 @@ export class Stop {
     for (const listener of this.onRequest) listener();
   }
 
-  /** For work in another process. Gives the function that ends the passing on. */
+  /**
+   * Forwards stop requests to `follower`, which sends them to a tenants' worker. Returns a function that ends the
+   * forwarding.
+   */
   passOn(follower: (request: StopRequest) => void): () => void {
     this.followers.add(follower);
     return () => this.followers.delete(follower);
@@ -90,12 +96,15 @@ export class Stop {
     if (stop) throw stop.isTimeout && onTimeout ? onTimeout() : stop.reason;
   }
 
-  /** A stop that came too late to matter is no failure, but an error that escaped from a migration is. */
+  /**
+   * Throws only if the run was cancelled by an error, such as one that escaped from a migration. A signal or a timeout
+   * that arrives when the work is already done is no failure.
+   */
   throwIfCrashed(): void {
     if (this.hasCrashed) throw this.cancellation?.reason;
   }
 
-  /** For a caller that has dealt with such an error, and goes on. */
+  /** Clears a cancellation by an error, for a caller that has dealt with the error and goes on, as `rehearse` does. */
   forgetCrash(): void {
     if (this.hasCrashed) this.cancellation = undefined;
   }
@@ -104,14 +113,14 @@ export class Stop {
     return this.cancellation?.isTimeout === false && !(this.cancellation.reason instanceof StoppedError);
   }
 
-  /** Gives the function that ends the listening. */
+  /** Calls the listener when the run is cancelled, or at once if it has been. Returns a function that removes it. */
   whenCancelled(listener: (reason: unknown) => void): () => void {
     if (this.cancellation) listener(this.cancellation.reason);
     this.onCancel.add(listener);
     return () => this.onCancel.delete(listener);
   }
 
-  /** Gives undefined as soon as a stop is requested. */
+  /** Returns the work's result, or undefined as soon as a stop is requested. The work itself is not interrupted. */
   unlessRequested<T>(work: Promise<T>): Promise<T | undefined> {
     return new Promise((resolve, reject) => {
       const giveUp = (): void => resolve(undefined);
@@ -121,7 +130,9 @@ export class Stop {
     });
   }
 
-  /** Ends early if a stop is requested or, where `until` is given, only when that settles. */
+  /**
+   * Sleeps, but wakes early when a stop is requested. If `until` is given, it wakes early when that settles instead.
+   */
   async sleep(ms: number, until?: Promise<void>): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     const elapsed = new Promise((resolve) => (timer = setTimeout(resolve, ms)));
