@@ -21,10 +21,13 @@ export interface Change {
   previous_state: MigrationState;
   state: MigrationState;
   release_name: string | null;
-  /** Null for what another tool applied. */
+  /** Is null for a migration that another tool applied. */
   changed_at: string | null;
   exit_code: number | null;
-  /** Where a pre phase was building a new database: the last file of that install. */
+  /**
+   * If a pre phase applied this while it built a new database, the last file of that install. See `installUntil` in
+   * phases.ts.
+   */
   install_until: string | null;
   run_id: string;
   run_by: string;
@@ -50,13 +53,13 @@ export class Changes {
     private readonly runBy: string,
   ) {}
 
-  /** Oldest first. A table that is missing, or that this role may not read, has none. */
+  /** Reads the changes, oldest first. There are none if the table is missing, or if this role may not read it. */
   async read(): Promise<Change[]> {
     const rows = (await this.tables.readOwn('changes')) as Change[];
     return rows.sort((a, b) => a.change_order - b.change_order);
   }
 
-  /** Under the run lock: makes the table if need be. */
+  /** Creates the table if it is missing. The caller must hold the run lock. */
   async create(): Promise<void> {
     const { settings, log } = this.run;
     const fault = await this.tables.createOwn('changes', COLUMNS);
@@ -67,7 +70,10 @@ export class Changes {
     log.warn('release.unrecorded', `${effect}, since ${fault.why}.`, { remedy: fault.remedy });
   }
 
-  /** Gives the statements that add what was applied unseen, so that an undo does not erase it. */
+  /**
+   * Creates the table if need be, and returns the statements that add a row for each migration that was applied without
+   * one, as by sequelize-cli. Otherwise an undo would leave no trace that the migration was ever applied.
+   */
   async prepare(applied: Changed[]): Promise<string[]> {
     await this.create();
     if (!this.isKept) return [];
@@ -104,7 +110,10 @@ export class Changes {
   }
 }
 
-/** What sequelize-cli or an older Lockstep has applied, as far as the journal knows it. */
+/**
+ * Makes up the missing changes for migrations that sequelize-cli or an older Lockstep has applied. The time and the
+ * runner come from the journal, if it has them.
+ */
 export function appliedUnseen(applied: Changed[], changes: Change[]): Change[] {
   const latest = byMigration(changes);
   return applied
@@ -118,8 +127,9 @@ export function appliedUnseen(applied: Changed[], changes: Change[]): Change[] {
 }
 
 /**
- * Gives each migration that is applied the change that applied it, by its name without the extension. Accepting an edit
- * does not move a file to another release. A repair by hand belongs to the release whose run had failed.
+ * Finds the change that applied each migration, and so its release. The keys are names without the extension. Accepting
+ * an edit with `resolve` does not move a file to another release. A half-applied file that was repaired by hand belongs
+ * to the release whose run had failed.
  */
 export function changesThatApplied(applied: Changed[], changes: Change[]): Map<string, Change> {
   const all = byMigration(changes);
@@ -140,7 +150,10 @@ export function changesThatApplied(applied: Changed[], changes: Change[]): Map<s
   return found;
 }
 
-/** Otherwise another tool has undone the migration and applied it again since these changes. */
+/**
+ * Whether these changes include the one by the run that the journal's entry names. If they do not, the migration was
+ * last applied by a tool that records no changes, perhaps after an undo.
+ */
 function accountsFor(changes: Change[] = [], entry: JournalEntry | undefined): boolean {
   return changes.some(({ run_id, state }) => run_id === entry?.run_id && state === 'applied');
 }

@@ -44,7 +44,8 @@ export function checkDrift({ migrations }: Survey, settings: Settings, log: Log)
   const found = DRIFTS.flatMap((drift) => {
     const drifted = migrations.filter((migration) => drift.concerns(migration, settings.dir));
     const names = namesOf(drifted);
-    // A later skeleton may need what an earlier one makes.
+    // The remedy names one file. Of the skeletons that were filled in after being applied, it is the first, since the
+    // later ones may need what that one creates.
     const example = drifted.find(wasFilledInLater) ?? drifted.at(-1)!;
     const missing = drifted.filter(({ file }) => !file);
     const message = `${drift.says}: ${listSome(names)}. ${whoCanUndo(missing)}`.trim();
@@ -119,7 +120,10 @@ export function refuseHalfApplied(migrations: Migration[], settings: Settings): 
   throw halfApplied(migration, directionOf(migration), settings, message);
 }
 
-/** A checkpoint stands in for pruned files only where an empty database takes them all. */
+/**
+ * Refuses a plan that has to apply or undo a pruned file. A checkpoint can only be loaded whole and into an empty
+ * database, so it cannot stand in for single files.
+ */
 export function refusePruned(plan: Migration[], direction: Direction): void {
   const pruned = namesOf(plan.filter(({ file }) => file?.isPruned));
   if (pruned.length === 0) return;
@@ -135,7 +139,10 @@ export function refusePruned(plan: Migration[], direction: Direction): void {
   });
 }
 
-/** Under --resume, the half-applied migration that this plan takes up. It goes first. */
+/**
+ * Under --resume, moves the half-applied migration that can be resumed to the front of the plan. Throws if any other
+ * migration is half-applied.
+ */
 export function resuming(all: Migration[], plan: Migration[], direction: Direction, settings: Settings): Migration[] {
   const isResumable = (migration: Migration): boolean =>
     migration.state === 'half-applied' && directionOf(migration) === direction && !!migration.account?.packed;
@@ -176,7 +183,10 @@ export function remedyForLoad(name: string, settings: Settings): string {
   return `The database was empty before it began to load the checkpoint. Make it anew, or drop what is in it now and run "${resolveCommand(name, 'pending', settings)}".`;
 }
 
-/** It goes on to later files only where this run would have. */
+/**
+ * The command that resumes a migration. It has --name unless this run was to apply every pending file, so that it
+ * applies no more than the user had asked for.
+ */
 export function resumeCommand(name: string, direction: Direction, settings: Settings): string {
   const { action, seedsOf, phase, placeFlags } = settings;
   const isLimited = [settings.to, settings.from, settings.name, settings.step].some((limit) => limit !== undefined);

@@ -9,15 +9,18 @@ import { resolveCommand } from './checks';
 import { namesOf } from './plan';
 import type { Migration, Survey } from './survey';
 
-/** Pending migrations whose work seems to be done already. One verdict of a person's settles them all. */
+/** Pending migrations whose work seems to be done already. One `lockstep resolve` settles all of them. */
 export interface HistoryConflict {
   migrations: Migration[];
   /** The missing migration that has the same content. */
   renamedFrom?: Migration;
-  /** For a conflict that a verdict does not take away: the name under which the verdict is kept. */
+  /**
+   * The name of a journal row that notes that the conflict is settled. It is needed if the cause outlasts the verdict,
+   * as another history table does.
+   */
   settledAs?: string;
   message: string;
-  /** A way on that needs no verdict. */
+  /** How to end the conflict without `lockstep resolve`, such as by giving a file its old name. */
   remedy: string;
 }
 
@@ -67,7 +70,8 @@ function renames({ migrations }: Survey, pending: Migration[], { target }: Setti
   return pending.flatMap((migration) => {
     const twins = applied.get(migration.file!.checksum) ?? [];
     const missing = twins.filter((twin) => twin.state !== 'applied' && !taken.has(twin));
-    // A project that keeps a twin repeats this file on purpose, and only the same number makes it the same one.
+    // A twin is an applied migration with the same content. If one is still in the folder, the project repeats this
+    // file on purpose. The pending file then counts as renamed only from a twin with the same number in its name.
     const isRepeated = twins.some(({ state }) => state === 'applied');
     const renamedFrom =
       missing.find((twin) => numberOf(twin) === numberOf(migration)) ?? (isRepeated ? undefined : missing[0]);
@@ -78,7 +82,10 @@ function renames({ migrations }: Survey, pending: Migration[], { target }: Setti
   });
 }
 
-/** For a history with no rows: was it emptied, or is the real one elsewhere? */
+/**
+ * Looks for signs that an empty history table does not mean a new database. Its rows may have been deleted, or the real
+ * history may be another table.
+ */
 async function lostHistories(
   { history }: Survey,
   pending: Migration[],
@@ -88,7 +95,8 @@ async function lostHistories(
   const among = (rows: { name: string; checksum?: string | null }[]): Migration[] => {
     const byStem = new Map(rows.map((row) => [stemOf(row.name), row]));
     const known = pending.filter(({ stem }) => byStem.has(stem));
-    // Two services can both have a 1-init.js.
+    // Two services can both have a 1-init.js. So if every matching name has another checksum, the rows are taken for
+    // another project's.
     const differs = ({ stem, file, name }: Migration): boolean => {
       const row = byStem.get(stem)!;
       return row.name === name && Boolean(row.checksum) && row.checksum !== file!.checksum;
@@ -123,7 +131,10 @@ async function lostHistories(
   return [];
 }
 
-/** A mark belongs to its history's name, and so stays behind when the table is renamed. */
+/**
+ * Finds pending migrations that have a mark under another history. The journal keys a mark by the history table's name,
+ * so the mark stays under the old name when that table is renamed.
+ */
 async function marksElsewhere(pending: Migration[], { store }: Database): Promise<HistoryConflict[]> {
   return (await store.readOtherMarks()).flatMap(({ name, history, run_id }) => {
     const migrations = pending.filter(({ stem, file }) => stem === stemOf(name) && !choosesSchema([file!]));

@@ -1,19 +1,24 @@
-/** Every later format keeps the columns `format` and `history`, and at least one row with its number. */
+/**
+ * The version of the journal's layout. Every later format must keep the columns `format` and `history`, and at least
+ * one row with its own number, so that an older Lockstep can tell that the journal is newer.
+ */
 export const JOURNAL_FORMAT = 1;
 
-/** Begins the name of a row that is no migration's, but a person's word that some conflict is settled. */
+/** The prefix of a row that stands for no migration, but notes that a user has settled a history conflict. */
 export const SETTLED = '(settled) ';
 
-/** Begins the name of the row that says how far a marked migration got. Older releases take it for a stale one. */
+/**
+ * The prefix of the row that holds a marked migration's Account. An older Lockstep takes that row for a stale entry.
+ */
 export const ACCOUNT = '(progress) ';
 
-/** The `error` of an applied row that has no row in the history: a seeder that ran untracked. */
+/** The `error` of the journal's row for a seeder that ran untracked, and so has no row in the history table. */
 export const UNTRACKED = 'untracked';
 
-/** The `last_statement` of an applied row whose file sent none, as a skeleton does. */
+/** The `last_statement` of an applied migration that sent no statement, such as a skeleton that was not filled in. */
 export const SENT_NOTHING = '(none)';
 
-// The key is a hash, because history and name together would pass MySQL's 767 bytes.
+// The primary key is a hash, because `history` and `name` together would exceed MySQL's limit of 767 bytes for a key.
 export const JOURNAL_COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, history TEXT NOT NULL,
   name TEXT NOT NULL, state VARCHAR(16) NOT NULL, apply_order INTEGER NOT NULL, checksum VARCHAR(64),
   started_at VARCHAR(24), duration_ms INTEGER, run_id VARCHAR(36) NOT NULL, run_by TEXT NOT NULL,
@@ -25,7 +30,7 @@ export interface JournalEntry {
   state: 'applied' | 'applying' | 'reverting';
   apply_order: number;
   checksum: string | null;
-  /** Null where Lockstep did not run it. */
+  /** Is null if Lockstep did not run the migration, as after `baseline`, or if sequelize-cli applied it. */
   started_at: string | null;
   duration_ms: number | null;
   run_id: string;
@@ -35,19 +40,22 @@ export interface JournalEntry {
   statements_done: number;
   last_statement: string | null;
   error: string | null;
-  /** Not stored: its history table has been dropped or replaced since, or all the migrations under a seeder. */
+  /**
+   * Is worked out on reading, and not stored. It is true if the history table has been dropped or replaced since the
+   * row was written. For a seeder, it is also true if every migration has been applied again since the seeder ran.
+   */
   outlived?: boolean;
 }
 
 /** How far a marked migration got. */
 export interface Account {
-  /** Its changing statements, masked. */
+  /** The statements that changed something and had committed, with their values hidden. */
   committed: string[];
-  /** There were more. */
+  /** Whether more statements had committed than `committed` lists. */
   isCut: boolean;
   /** Why it cannot be resumed. */
   obstacle?: string;
-  /** What a resume needs. */
+  /** The encoded record that a resume works from. Without it, the migration cannot be resumed. */
   packed?: string;
 }
 

@@ -17,8 +17,9 @@ export function isPostDeploy({ file }: Migration): boolean {
 }
 
 /**
- * A pre phase on an empty history is an install, beside which no old code can be running. This gives its last file. An install
- * that has failed goes on as far as that same file, and no further, since a file that has come since is another release's.
+ * A pre phase on an empty history is an install. No old code can be running then, so it applies post-deploy files too.
+ * This returns the name of the install's last file, or undefined if the run is no install. When an install has failed,
+ * the next run continues it up to that same file and no further, since a newer file belongs to another release.
  */
 export function installUntil({ migrations, applied, latestChange }: Survey, { phase }: Phase): string | undefined {
   if (phase !== 'pre') return undefined;
@@ -35,7 +36,10 @@ export function isDeferred(migration: Migration, survey: Survey, settings: Phase
   return migration.name > (installUntil(survey, settings) ?? '');
 }
 
-/** After an undo, a post-deploy Job that is tried again must not bring back what was undone. */
+/**
+ * Refuses a post phase while an ordinary file is pending. Otherwise a post-deploy Job that is retried after an undo
+ * would apply again what was just undone.
+ */
 export function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void {
   const names = plan.filter((migration) => !isPostDeploy(migration)).map(({ name }) => name);
   if (phase !== 'post' || names.length === 0) return;
@@ -46,7 +50,10 @@ export function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void 
   );
 }
 
-/** A comment that is misspelt, or that a build takes out, would let a drop run before the rollout without a word. */
+/**
+ * Refuses a misspelt `lockstep:` comment, and warns of one that the TypeScript compiler may strip. Either could make a
+ * post-deploy file, such as one that drops a column, run before the rollout without any warning.
+ */
 export function checkDirectives(files: MigrationFile[], log: Log): void {
   for (const { name: migration, unclearDirective, hasDirectiveComment } of files) {
     if (unclearDirective) {

@@ -32,7 +32,7 @@ function pendingIn({ migrations }: Survey, request: Request): Migration[] {
   return range.filter((migration) => migration.file && !isApplied(migration));
 }
 
-/** Those of --name, in the order given, as under sequelize-cli. */
+/** The migrations that --name selects, in the order given, as under sequelize-cli. */
 function named(migrations: Migration[], { name, names, asSequelizeCli }: Request): Migration[] | undefined {
   return name === undefined
     ? undefined
@@ -41,7 +41,7 @@ function named(migrations: Migration[], { name, names, asSequelizeCli }: Request
 
 /**
  * What `undo` has to revert, in order.
- * @param restore may give each of them another file.
+ * @param restore is called for each migration in the plan. Under --as-applied, it swaps in the file that was applied.
  */
 export function planUndo(
   { migrations, applied, history }: Survey,
@@ -73,7 +73,7 @@ export function planUndo(
   return plan;
 }
 
-/** An undo's plan, if it can be carried out here. */
+/** Returns an undo's plan unchanged, or throws if one of its migrations has no file in the folder. */
 export function withFiles(plan: Migration[]): Migration[] {
   const fileless = plan.filter(({ file }) => !file);
   if (fileless.length) {
@@ -89,7 +89,10 @@ export function withFiles(plan: Migration[]): Migration[] {
   return plan;
 }
 
-/** A sentence about migrations that have no file here, or nothing where no release is recorded for them. */
+/**
+ * For migrations that have no file in the folder, a sentence that names the release whose image can undo them. It is
+ * empty if no release is recorded for them.
+ */
 export function whoCanUndo(missing: Migration[]): string {
   // The newest is the one to undo first.
   const release = releasesOf(
@@ -120,7 +123,10 @@ function refuseToDiffer(byApplyOrder: Migration[], byNameOrder: Migration[]): vo
   );
 }
 
-/** With or without its extension, or as the path that a shell completes. sequelize-cli also takes the start of a name. */
+/**
+ * Finds a migration by its name, with or without the extension, or by a path such as a shell completes. `allowPrefix`
+ * also accepts the start of a name, as sequelize-cli does.
+ */
 export function findMigration<T extends { name: string; stem: string; file?: { path: string } }>(
   migrations: T[],
   name: string,
@@ -133,7 +139,7 @@ export function findMigration<T extends { name: string; stem: string; file?: { p
     migrations.find(isAtPath);
   if (exact) return exact;
   const starting = migrations.filter((migration) => migration.name.startsWith(name));
-  // Umzug's "to: 0" means all of them, and never the one whose name begins so.
+  // In Umzug, "to: 0" means all migrations, so "0" is never taken for the start of a name such as 001-init.js.
   if (allowPrefix && starting.length === 1 && name !== '0') return starting[0]!;
   const similar = migrations.filter((migration) => migration.name.includes(stemOf(basename(name))));
   if (name === '0' || (/^(?:\d{1,3}|all)$/.test(name) && starting.length === 0)) {

@@ -5,8 +5,9 @@ import { namesOf } from './plan';
 import type { Migration, Survey } from './survey';
 
 /**
- * Says what is odd about an `undo --release`. A release that had no migration has left no trace, and its undo has to
- * succeed. So a name that is not known is an error only where it is plainly the tag of one that is.
+ * Warns if the release of an `undo --release` is unknown, or if later migrations stay applied. An unknown release is
+ * usually no error, since one that had no migrations leaves no trace, and its undo has to succeed. It is an error only
+ * if the name is plainly part of a known one, such as "v2" for "shop:v2".
  */
 export function checkUndoOfRelease(
   release: string,

@@ -8,7 +8,10 @@ export function sqlValue(tables: Tables, value: Value): string {
   return typeof value === 'string' ? tables.literal(value) : String(value ?? 'NULL');
 }
 
-/** For one of Lockstep's own tables. The rows all have the same columns, and `ending` follows each statement's values. */
+/**
+ * Builds the INSERTs for rows of one of Lockstep's own tables. The rows must all have the same columns. `ending`, such
+ * as an ON CONFLICT clause, is appended to each statement.
+ */
 export function insertsOf(tables: Tables, table: string, rows: Record<string, Value>[], ending = ''): string[] {
   const columns = Object.keys(rows[0] ?? {});
   const tuples = rows.map((row) => `(${columns.map((column) => sqlValue(tables, row[column]!)).join(', ')})`);

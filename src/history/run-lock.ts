@@ -53,7 +53,10 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
   return true;
 }
 
-/** Longer where a look takes long, so that many waiters on a long history do not slow the runner down. */
+/**
+ * The pause before the next poll. It grows with the time that the last poll took, so that many waiters which read a
+ * long history do not slow down the run that holds the lock.
+ */
 export function pollPause(lookStarted: number): number {
   return Math.min(Math.max((Date.now() - lookStarted) * 10, POLL_MS), 3 * POLL_MS);
 }

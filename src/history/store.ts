@@ -24,7 +24,9 @@ export interface History {
   exists: boolean;
   names: string[];
   entries: JournalEntry[];
-  /** Who holds the run lock now, and so whose marks are still being worked on. */
+  /**
+   * The sessions that hold the run lock. A mark from one of them means "running", and any other means "half-applied".
+   */
   liveSessions: string[];
   /** The journal's format, where it is one that this version does not know. */
   newerFormat?: number;
@@ -36,11 +38,11 @@ export interface Stored {
   file?: { checksum: string };
   /** Its rows in the history. There are two where another tool ran both `1-a.ts` and `1-a.js`. */
   recordedAs: string[];
-  /** Only where the history bears it out. */
+  /** Its row in the journal, unless the history table contradicts that, as after an undo by sequelize-cli. */
   entry?: JournalEntry;
-  /** Its place in the apply order, where a redo has just taken its entry away. */
+  /** Its former place in the apply order, which `redo` keeps here, since the undo deletes the journal's entry. */
   place?: number;
-  /** Only beside a mark. */
+  /** How far it got. This is set only if the migration has a mark. */
   account?: Account;
 }
 
@@ -69,7 +71,10 @@ export class Store {
     this.changes = new Changes(this.tables, run, this.runBy);
   }
 
-  /** For whoever holds the run lock, to whom every mark is a dead runner's. */
+  /**
+   * Reads the history and the journal for a caller that holds the run lock. No other run can be at work then, so every
+   * mark was left by one that has ended.
+   */
   async readLocked(): Promise<History> {
     const filter = `history = ${this.tables.literal(this.tables.historyKey)} OR format > ${JOURNAL_FORMAT}`;
     const { names, journalRows } = await this.tables.read(filter);
@@ -86,7 +91,10 @@ export class Store {
     };
   }
 
-  /** When the oldest of the applied migrations ran, if Lockstep ran them all. What a seeder did before that is gone. */
+  /**
+   * When the oldest of the applied migrations ran, or undefined unless Lockstep ran them all. The schema was built from
+   * that time on, so the rows of a seeder that ran earlier are probably gone.
+   */
   private async whenBuilt(): Promise<string | undefined> {
     const { journalRows } = await this.tables.read(`history = ${this.tables.literal(this.engine.migrationsKey)}`);
     const times = (journalRows as JournalEntry[])
@@ -106,7 +114,8 @@ export class Store {
         liveSessions: history.entries.flatMap(({ error, session_id }) => (error ? [] : session_id)),
       };
     }
-    // A runner can finish between two looks, so a mark counts only if it stood both before and after the lock's.
+    // A run can finish between reading its mark and asking who holds the lock, and would then look half-applied. So the
+    // marks are read again afterwards, and count as running if they have changed.
     for (let before = '', looks = 0; marksOf(history) && marksOf(history) !== before && looks < 3; looks++) {
       before = marksOf(history);
       const liveSessions = (await this.engine.lock.holders()).map(({ id }) => id);
@@ -155,27 +164,27 @@ export class Store {
     if (statements.length) await this.write(statements);
   }
 
-  /** After a migration that may have dropped the tables. */
+  /** Creates the metadata tables again, after a migration that may have dropped them. */
   async restoreTables(): Promise<void> {
     await this.readLocked();
     await this.tables.create(JOURNAL_COLUMNS, this.run.log);
     await this.changes.create();
   }
 
-  /** Asks the history about these again. */
+  /** Reads again which rows the history table has for these migrations, and updates their `recordedAs`. */
   async refresh(...migrations: Stored[]): Promise<void> {
     const spellings = migrations.map(({ name }) => spellingsOf(stemOf(name)));
     const names = spellings.flat().map((name) => this.tables.literal(name));
     const rows = await this.engine.main.query<{ name: string }>(
       `SELECT name FROM ${this.tables.history} WHERE name IN (${names.join()}) LIMIT 9999`,
     );
-    // MySQL compares without case.
+    // The names are compared again here, since MySQL's comparison ignores case.
     for (const [at, migration] of migrations.entries()) {
       migration.recordedAs = rows.map(({ name }) => String(name)).filter((name) => spellings[at]!.includes(name));
     }
   }
 
-  /** The marks of the other histories that have this one's schema. */
+  /** The marks of the other history tables that are in the same schema as this one. */
   async readOtherMarks(): Promise<(JournalEntry & { history: string })[]> {
     const { historyKey } = this.tables;
     const { journalRows } = await this.tables.read(
@@ -201,14 +210,19 @@ export class Store {
     return rows.map(({ name }) => ({ name, checksum: checksums.get(name) }));
   }
 
-  /** Called once a migration's record has committed. */
+  /**
+   * Is called once a migration's record has committed. It does nothing here, and is there for a subclass to override.
+   */
   recorded(_migration: Stored, _isApplied: boolean): void {}
 
   write(statements: string[]): Promise<void> {
     return this.engine.sessionDriver.writeMetadata(statements);
   }
 
-  /** As applied by this run, but not run. It keeps its place in the apply order if it has one. */
+  /**
+   * A journal entry that records a migration as applied by this run, with no start time, as for one that was not
+   * executed. The migration keeps its place in the apply order if it has one.
+   */
   entryFor({ name, file, entry, place }: Stored): JournalEntry {
     return {
       name,
@@ -240,7 +254,7 @@ export class Store {
     return [...this.addToHistory(migration), ...this.putEntries([entry])];
   }
 
-  /** The same for many that the history lacks, in few statements. */
+  /** Like `recordApplied`, but in few statements, for many migrations of which none has a row in the history. */
   recordAllApplied(migrations: Stored[], entries: JournalEntry[]): string[] {
     const rows = migrations.map(({ name }) => this.historyRow(name));
     return [
@@ -265,7 +279,7 @@ export class Store {
     return insertsOf(tables, tables.journal, rows, tables.orUpdate(ENTRY_COLUMNS));
   }
 
-  /** One statement, which takes the account away where there is none. */
+  /** Returns the one statement that stores a migration's account, or that deletes it if `account` is undefined. */
   putAccount(migration: string, account: Account | undefined): string[] {
     const name = ACCOUNT + migration;
     if (!account) return [this.removeEntry(name)];
@@ -289,12 +303,16 @@ export class Store {
     return ['name', ...this.timestampColumns].map((column) => this.tables.identifier(column)).join(', ');
   }
 
-  /** The key of a migration's row, in the journal and among the backfills. */
+  /** The primary key of a migration's row, both in the journal and in the table of backfills' cursors. */
   idOf(name: string): string {
     return sha256(`${this.tables.historyKey}\0${stemOf(name)}`);
   }
 
-  /** No file has that name. Under sql_safe_updates, a DELETE has to pick its rows by a key. */
+  /**
+   * A statement that needs the right to delete from the history, or to insert into it, but changes nothing. The DELETE
+   * asks for the name "/", which no file can have, since under MySQL's sql_safe_updates it has to pick its rows by a
+   * key.
+   */
   protected historyProof(deletes: boolean): string[] {
     const [{ history }, columns] = [this.tables, this.historyColumns];
     return [

@@ -9,14 +9,17 @@ import type { MigrationState } from '../context/status';
 export interface Migration extends Stored, Changed {
   stem: string;
   file?: MigrationFile;
-  /** Pending, though a later file is applied. That is the usual state of a post-deploy file, which never counts. */
+  /**
+   * Whether it is pending though a later file is applied. That is normal for a post-deploy file, so it is false for
+   * one.
+   */
   outOfOrder: boolean;
-  /** The change that applied it, where the survey has had a reason to ask. */
+  /** The change that applied it. This is set only once `noteChanges` has been called. */
   change?: Change;
 }
 
 export interface Survey extends Holdings<Migration> {
-  /** The last change that was no failure, where the survey has had a reason to ask. */
+  /** The last change that was not a failure. This is set only once `noteChanges` has been called. */
   latestChange?: Change;
 }
 
@@ -24,7 +27,10 @@ export function isApplied({ recordedAs }: Migration): boolean {
   return recordedAs.length > 0;
 }
 
-/** It was applied while it did nothing, so the "down" that it has now would undo what never ran. */
+/**
+ * Whether the file was applied as an empty skeleton, and edited afterwards. Its present `down` would undo work that
+ * never ran.
+ */
 export function wasFilledInLater({ state, entry }: Migration): boolean {
   return state === 'changed' && entry?.last_statement === SENT_NOTHING;
 }
@@ -33,7 +39,7 @@ export function isMarked({ state }: Migration): boolean {
   return state === 'running' || state === 'half-applied';
 }
 
-/** Whether an application with this file has yet to wait for it. */
+/** Whether the migration has a file in the folder, and is pending, running or half-applied. */
 export function isOutstanding(migration: Migration): boolean {
   return migration.file !== undefined && (!isApplied(migration) || isMarked(migration));
 }
@@ -50,7 +56,8 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
   for (const name of history.names) migrationFor(name).recordedAs.push(name);
   for (const entry of history.entries) {
     if (entry.outlived && entry.state !== 'applied') continue;
-    // The history is the truth: another tool may have applied or undone it since the entry was written.
+    // An entry counts only if the history table agrees with it, since another tool may have applied or undone the
+    // migration since. An "applying" entry must have no row there, and any other entry must have one.
     const known = byStem.get(stemOf(entry.name));
     if ((entry.state === 'applying') !== Boolean(known && isApplied(known))) migrationFor(entry.name).entry = entry;
   }
@@ -62,7 +69,8 @@ export function surveyOf(files: MigrationFile[], history: History): Survey {
     if (isMarked(migration)) migration.account = accountIn(history.entries, migration.entry!.name);
     migration.outOfOrder = migration.state === 'pending' && at < newestApplied && !migration.file?.isPostDeploy;
   }
-  // Every writer journals all that it finds, so what has no entry was applied later than what has.
+  // Each run that writes adds an entry for every applied migration that lacks one. So a migration without an entry was
+  // applied later than all that have one.
   const orderOf = ({ entry }: Migration): number => entry?.apply_order ?? Number.MAX_SAFE_INTEGER;
   return { migrations, applied: migrations.filter(isApplied).sort((a, b) => orderOf(a) - orderOf(b)), history };
 }
@@ -85,6 +93,7 @@ function stateOf(migration: Migration, { liveSessions }: History): MigrationStat
   if (!isApplied(migration)) return 'pending';
   if (!file) return 'missing';
   if (file.isPruned) return 'applied';
-  // Compiled from the file that ran, it has another name and cannot have the same checksum.
+  // Checksums are compared only if the names are equal. If 1-a.ts was applied and the folder has the compiled 1-a.js,
+  // the checksum differs though nothing was edited.
   return entry?.checksum && entry.name === file.name && entry.checksum !== file.checksum ? 'changed' : 'applied';
 }

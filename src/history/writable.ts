@@ -1,9 +1,12 @@
-// Finding out after a migration has run that its row cannot be written would leave it half-applied.
+// Checks, before any migration runs, that it can be recorded. A migration whose row turned out to be unwritable only
+// afterwards would be left half-applied.
 import type { Dialect } from '../base/dialect';
 import { detailsOf, InputError, messageOf } from '../base/errors';
 import type { Column, Engine, Tables } from '../database/engine';
 
-/** The history's further required columns, which must all be times. */
+/**
+ * The history table's required columns other than `name`. Lockstep can fill only timestamps, so it refuses any other.
+ */
 export function timestampColumnsOf(columns: Column[], { history }: Tables): string[] {
   const others = columns.filter(({ name, required }) => name !== 'name' && required);
   const unfillable = others.find(({ isTime }) => !isTime);
@@ -27,7 +30,7 @@ export function refuseUnfitName(plan: { name: string }[], columns: Column[], dia
   );
 }
 
-/** @param historyProof needs the rights that the run will, and changes nothing. */
+/** @param historyProof are statements that need the same rights on the history table as the run, but change nothing. */
 export async function proveWritable(engine: Engine, historyProof: string[]): Promise<void> {
   const { history, journal } = engine.tables;
   try {
