@@ -3,7 +3,7 @@ import { formatTime } from './log';
 
 const COLOURS = { applied: 'green', failed: 'red' } as const;
 
-/** `history` for a person: a heading for each run, and under it what that run did. */
+/** Formats one event of `history` for the pretty output. The first event of each run gets a heading. */
 export function historyRow(line: Line, previous: Line | undefined, paint: Paint): string {
   const { action = '', migration, note, changedAt, release, runBy, changedByRun } = line;
   const when = changedAt ? `${formatTime(changedAt)} UTC` : 'At an unknown time';

@@ -1,6 +1,6 @@
 import type { ErrorDetails } from '../base/errors';
 
-/** An event, as far as the printer for people looks at it. */
+/** The fields of a log event that the pretty printer reads. */
 export interface Line extends ErrorDetails {
   level: string;
   event: string;

@@ -12,7 +12,7 @@ export type Log = Record<Level, (event: string, message: string, fields?: Fields
   showsSql: boolean;
 };
 
-/** The one road to the output, so that nothing can pass by the redaction. */
+/** All events go through the log that this creates, so that none can bypass the redaction of secrets. */
 export function createLog(logger: Logger, secrets: Secrets, showsSql: boolean): Log {
   const at =
     (level: Level) =>
@@ -39,7 +39,7 @@ export function formatDuration(ms: number): string {
   return ms < 1000 ? `${Math.round(ms)} ms` : `${Number((ms / 1000).toFixed(1))} s`;
 }
 
-/** An ISO time, to the minute. It stays in UTC. */
+/** Shortens an ISO time to the minute, as in "2026-01-05 09:00". It stays in UTC. */
 export function formatTime(time: string): string {
   return time.replace(/T(.{5}).*/, ' $1');
 }
@@ -53,7 +53,7 @@ export function listSome(names: string[]): string {
   return names.length > 5 ? `${shown} and ${names.length - 5} more` : shown;
 }
 
-/** For a command that a person will copy. */
+/** Quotes a word for the shell if it needs that, so that a suggested command can be copied as it is. */
 export function shellWord(word: string): string {
   return /^[\w./:@=+-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

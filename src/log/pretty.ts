@@ -8,23 +8,24 @@ import { wrap } from './wrap';
 const LABEL_WIDTH = 12;
 const MOST_FOR_TENANTS = 20;
 const NOT_USERS_CODE = /node_modules|node:|<anonymous>\)/;
-// In the image and in a clone, Lockstep's own files are under no node_modules.
+// Lockstep's own stack frames are recognised by this path too, since in the image and in a clone its files are not
+// under node_modules.
 const OWN_FOLDER = join(__dirname, '..', sep);
 
 export interface Looks {
   isColoured?: boolean;
   /** `status` shows every file. */
   isUnfolded?: boolean;
-  /** Paths are shown from here. */
+  /** Paths in stack traces are shown relative to this folder. */
   cwd?: string;
 }
 
 /** Turns events into text for a person. */
 export class PrettyPrinter {
-  /** A table's widths are known only at its end. */
+  /** The rows of `status` are held back until the last has arrived, since the column widths depend on all of them. */
   private readonly rows: Line[] = [];
   private previous?: Line;
-  /** What has been shown for one tenant, and so is not shown for the next. */
+  /** The warnings and printed lines that have been shown for one tenant, and are not repeated for the others. */
   private readonly said = new Set<string>();
 
   constructor(private readonly looks: Looks) {}
@@ -44,7 +45,10 @@ export class PrettyPrinter {
     return `${this.flush()}${this.headline(line)}${this.particulars(line)}\n`;
   }
 
-  /** Thousands of tenants do the same. A person gets the summary, and each warning once. */
+  /**
+   * Whether to leave out a tenant's event. Thousands of tenants may log the same lines, so the pretty output relies on
+   * the summary, and shows each warning or printed line only once.
+   */
   private isOneOfMany({ tenant, level, event, migration, msg }: Line): boolean {
     if (!tenant || level === 'debug' || event === 'status' || event === 'history') return false;
     if (level !== 'warn' && event !== 'console') return true;
@@ -62,7 +66,7 @@ export class PrettyPrinter {
     const after = (label: string, colour: keyof typeof COLOURS): string =>
       `${this.paint(colour, label)} ${wrap(msg, label.length + 1, 2)}`;
     if (event === 'summary') return this.paint(exitCode ? 'red' : 'green', wrap(msg));
-    // What a migration printed keeps its shape.
+    // What a migration printed is not wrapped or labelled.
     if (event === 'console') return msg;
     if (level === 'error') return after('Error:', 'red');
     if (level === 'warn') return after('Warning:', 'yellow');

@@ -3,30 +3,42 @@ import { driverErrorOf, fieldOf, isServerError, shorten } from '../base/errors';
 import { HIDDEN, maskSql } from '../sql/mask';
 import { harmlessTextsOf } from './server-errors';
 
-// Hiding a shorter word would garble every line, and so give the word away.
+// A shorter password is not hidden. It would be replaced inside ordinary words all over the log, and the gaps would
+// reveal it.
 const SHORTEST_SECRET = 4;
 const URL_PASSWORD = /(:\/\/[^\s:/@]*:)\S+@/g;
 const SQL_PASSWORD =
   /\b(password\s+|identified\s+(?:with\s+\w+\s+)?by\s+)(?:e'(?:[^'\\]|''|\\.)*(?:'|$)|'(?:[^']|'')*(?:'|$)|(\$\w*\$)[^]*?(?:\2|$))/gi;
-// Sequelize's and JavaScript's own words for a value that they cannot take.
+// Matches the value in an error of Sequelize's or JavaScript's that quotes it, such as "Cannot convert abc to a
+// BigInt".
 const REFUSED_VALUE =
   /(?<=\bInvalid value )[{[][^]*[\]}]|(?<=\bUnexpected token )'[^]*(?= is not valid JSON)|"[^]*"(?= is not (?:a valid \w|valid JSON))|(?<=\bCannot convert ).*(?= to a BigInt)/g;
 const SQL_FIELDS = new Set(['statement', 'internalQuery']);
 const MOST = { failures: 20, values: 2000, length: 1_000_000 };
-// Scripts read these, and they hold only names of our own or of migration files.
+// These fields are never redacted. Programs that parse the log rely on them, and they hold only Lockstep's own words
+// and the names of files and tenants.
 const NAME_FIELDS = new Set(
   'tenant tenants canaries deferred migration migrations applied reverted seeded pending planned recorded legacyOptions state command direction rule severity'.split(
     ' ',
   ),
 );
 
-/** Every password that the run has seen, whether or not it was used, and the values in a migration's statements and errors. */
+/**
+ * Hides secrets in text: every password that the run has seen, whether or not it was used, and the values in a
+ * migration's statements and errors.
+ */
 export class Secrets {
   dialect: Dialect = 'postgres';
-  /** At debug the log shows statements and errors as they are, but for passwords. The journal never does. */
+  /**
+   * Is true at the levels debug and trace, where the log shows the values in statements and errors, and hides only
+   * passwords. The journal hides values at every level.
+   */
   showsValues = false;
   private forms: string[] = [];
-  /** For each of the latest errors, the texts to replace. A file may print one that it has caught, or throw it on in its own words. */
+  /**
+   * For each recent server error, the texts to hide and their replacements. They apply to all later output, since a
+   * migration may catch an error and print it, or throw a new one that quotes it.
+   */
   private readonly failures = new Map<unknown, [given: string, shown: string][]>();
 
   add(secret: unknown): void {
@@ -36,12 +48,15 @@ export class Secrets {
     this.forms = [...forms].sort((a, b) => b.length - a.length);
   }
 
-  /** For a password that is also a name which the log must show, such as postgres:postgres. */
+  /** Stops hiding a password that equals a name which the log must show, as in the login postgres:postgres. */
   allow(name: string | undefined): void {
     this.forms = this.forms.filter((form) => form !== name);
   }
 
-  /** Learns what a server's error must not show. Sequelize's errors bring their statement and its values with them. */
+  /**
+   * Works out which parts of a server's error hold values, so that `redact` hides them from then on. `statement` and
+   * `bound` can be left out for an error from Sequelize, which carries its SQL and its parameters.
+   */
   noteFailure(thrown: unknown, statement?: string, bound?: unknown): void {
     for (const part of [fieldOf(thrown, 'cause'), fieldOf(thrown, 'errors')].flat()) {
       if (part && isServerError(driverErrorOf(part))) this.noteFailure(part);
@@ -55,7 +70,8 @@ export class Secrets {
       .filter((value) => value.length >= SHORTEST_SECRET && !masked.includes(value))
       .slice(0, MOST.values)
       .flatMap((value) => ["'", '"'].map((quote): [string, string] => [quote + value + quote, quote + HIDDEN + quote]));
-    // A full stop at the end is dropped or added where the text becomes part of a sentence.
+    // The texts are matched without a final full stop, since one may be dropped or added when they are quoted in a
+    // message.
     const texts = [...harmlessTextsOf(error, { dialect: this.dialect, sql, masked }), [sql, masked]]
       .map((pair) => pair.map((text) => text.replace(/\.$/, '')) as [string, string])
       .filter(([given, shown]) => given !== shown && given.length >= SHORTEST_SECRET);

@@ -1,36 +1,40 @@
 /**
- * What may be shown of a server's error. Its words depend on the server's language, so they are never matched. A text is
- * shown whole only where the error's code says that it speaks of objects alone. Of any other, the server's own prose is
- * kept, and so are the names that the statement shows anyway. Whatever else it quotes or counts is hidden.
+ * Decides what may be shown of a server's error, which can quote the values in a row. Messages depend on the server's
+ * language, so errors are told apart by their codes, and never by their wording. A text is shown whole only if its code
+ * says that it names only objects, such as tables. In any other, quoted parts and numbers are hidden, except for names
+ * that the masked statement shows anyway.
  */
 import type { Dialect } from '../base/dialect';
 import { codeOf, errnoOf, fieldOf } from '../base/errors';
 import { HIDDEN, maskSql } from '../sql/mask';
 
-// By SQLSTATE: rights, transactions, missing or clashing objects, resources, locks and connections. Not a syntax error.
+// The SQLSTATEs whose messages name only objects: errors about rights, transactions, missing or clashing objects,
+// resources, locks and connections. A syntax error (42601) is left out, since it quotes part of the statement.
 const ABOUT_OBJECTS = /^(?:0[8ABLP]|2[0145-8BD]|3[4BDF]|40|42(?!601)|5[3-8])/;
-// PostgreSQL names a violated constraint in the message, and keeps the row for the detail.
+// For a violated constraint, PostgreSQL's message holds only names. The row's values are in the detail.
 const VIOLATION = /^(?:23|44)/;
 const VIOLATED_KEY = /^23(?:505|503|P01)$/;
-// The places in PostgreSQL at which anybody's text can become an error, under any code.
+// The routines of PostgreSQL, as an error's `routine` field names them, that can raise any text under any code: RAISE
+// and ASSERT, dblink, postgres_fdw, PL/Python and PL/Perl.
 const RELAYS = /^(?:exec_stmt_(?:raise|assert)|dblink|pgfdw|PLy_|plperl)/;
 
-// MySQL's SQLSTATEs are too coarse, so it has a list of the errors that name only objects.
+// MySQL's SQLSTATEs are too coarse, so the errors that name only objects are also listed by their numbers.
 const MYSQL_ABOUT_OBJECTS = /^(?:42S|21|3D|28|40|08|25|0A|70)/;
 const MYSQL_ERRNOS = [
   ...[1005, 1025, 1044, 1048, 1052, 1059, 1061, 1067, 1068, 1071, 1072, 1074, 1075, 1091, 1101, 1118, 1142, 1143, 1170],
   ...[1205, 1217, 1227, 1264, 1265, 1290, 1304, 1305, 1359, 1360, 1364, 1406, 1418, 1419, 1442, 1451, 1452, 1553, 1701],
   ...[1822, 1824, 1826, 1828, 1829, 1830, 1832, 1833, 1845, 1846, 3730, 3780, 3819, 4025],
 ];
-// These quote a value first, and a key or a column last.
+// These errors quote a value first, and a key or a column last, as in: Duplicate entry 'ann' for key 'users.name'.
 const MYSQL_DUPLICATE = [1062, 1586];
 const MYSQL_ENDS_IN_NAME = [...MYSQL_DUPLICATE, 1366];
 const MYSQL_SIGNAL = 1644;
 
 const QUOTE = { postgres: `"«»„“”「」`, mysql: `'"` };
-// No server's prose has characters for private use, so each of them can hold the place of something harmless.
+// While `withoutValues` hides the rest of a text, it swaps each part that it keeps for a placeholder. Placeholders are
+// Unicode's private-use characters, which no server has in its own wording.
 const PLACES = { first: 0xe000, all: /[\uE000-\uF8FF]/g };
-// A message that names more is a value's doing.
+// Only this many quoted parts of a message are considered as names. If there are more, the quotes come from a value.
 const MOST_NAMES = 20;
 
 /** A failed statement, as far as it bears on what its error may show. */
@@ -71,13 +75,19 @@ function ofMysql(error: unknown, _field: string, text: string, failed: Failed): 
   return withoutValues(head, failed) + name;
 }
 
-/** The innermost step comes first, and may quote a row. The statements of the routines around it follow. */
+/**
+ * Hides the values in an error's context, PostgreSQL's `where` field. Its first line is the innermost step, and may
+ * quote a row. The statements of the calling routines follow, and are masked as SQL.
+ */
 function ofContext(text: string, failed: Failed): string {
   const [, inner = text, sql, outer] = /^([^]*?^SQL (?:statement|expression) )"([^]*)"([^"]*)$/m.exec(text) ?? [];
   return withoutValues(inner, failed, "'") + (sql === undefined ? '' : `"${maskSql(sql, 'postgres')}"${outer}`);
 }
 
-/** The message of a RAISE or a SIGNAL in the statement itself, with nothing put in for its % signs. */
+/**
+ * For an error from a RAISE or a SIGNAL, returns the message as the failed statement spells it, with each % hidden
+ * instead of filled in. If the statement has no such message, as when a trigger raised it, all of it is hidden.
+ */
 function asItsAuthorWrote(text: string, { sql }: Failed): string {
   const written = sql.matchAll(
     /\b(?:raise(?:\s+exception)?|(?:message(?:_text)?|hint|detail)\s*=)\s*'((?:[^']|'')*)'/gi,
@@ -92,7 +102,10 @@ function asItsAuthorWrote(text: string, { sql }: Failed): string {
   );
 }
 
-/** A value may have quotes in it too, so all goes from the first quote of something unknown to the last. */
+/**
+ * Hides the quoted parts and the numbers in a text, except for names that the masked statement shows. A value may
+ * contain quotes itself, so everything from the first unknown opening quote to the last quote is hidden as one.
+ */
 function withoutValues(text: string, { dialect, masked }: Failed, moreQuotes = ''): string {
   const quotes = QUOTE[dialect] + moreQuotes;
   const isShownAnyway = (part: string): boolean =>

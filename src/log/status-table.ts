@@ -6,7 +6,7 @@ const HEADS = ['STATE', 'MIGRATION', 'STARTED (UTC)', 'TOOK'];
 const GAP = 2;
 const FOLD = { from: 12, keepsLast: 3 };
 
-/** `status` for a person. Unless `unfolded`, a long run of applied files shows only its last few. */
+/** Formats `status` as a table. Unless `unfolded` is set, a long run of applied files shows only its last few. */
 export function statusTable(lines: Line[], paint: Paint, unfolded: boolean): string {
   const rows = unfolded ? lines : fold(lines);
   const cellsOf = ({ state = '', migration = '', startedAt, durationMs }: Line): string[] => [
@@ -44,7 +44,7 @@ export function statusTable(lines: Line[], paint: Paint, unfolded: boolean): str
   return `\n${paint('dim', aligned(HEADS).join('').trimEnd())}\n${texts.join('\n')}\n\n`;
 }
 
-/** A number stands for so many lines. */
+/** Replaces all but the last few lines of each long run of applied files with the number of lines left out. */
 function fold(lines: Line[]): (Line | number)[] {
   const runs: Line[][] = [];
   for (const line of lines) {

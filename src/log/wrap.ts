@@ -1,8 +1,9 @@
 export const COLUMNS = 80;
-// A command in quotes is there to be copied, so it counts as one word. So does a short aside.
+// A quoted "lockstep …" command counts as one word, so that it stays on one line and can be copied. So does a short
+// note such as "(from the environment)".
 const WORD = /\S*"lockstep [^"\n]*"\S*|\(from [^()\n]{1,40}(?:\([^()\n]{1,20}\))?\)|\S+/g;
 
-/** Breaks each line between words. The first comes after `start` columns, and the others are indented to `indent`. */
+/** Wraps text between words. The first line begins at column `start`, and the others are indented to `indent`. */
 export function wrap(text: string, start = 0, indent = start): string {
   const lines = text.split('\n').flatMap((paragraph, at) => {
     let room = COLUMNS - (at === 0 ? start : indent);
