@@ -1,10 +1,10 @@
 import { nameOf, type Node, type SyntaxTree } from './syntax-tree';
 
-// With Sequelize's own ways to go on from an error, and Bluebird's.
+// The names by which a script can go on after an error: those of promises, and those that Sequelize and Bluebird add.
 const CATCHER =
   /^(?:catch|finally|then|allSettled|any|some|race|retry|findCreateFind|findOrCreate|reflect|asCallback|nodeify|stopOnError|caught|catchReturn|tapCatch|lastly)$/;
 
-/** Whether a script may catch a query's error, and go on. In doubt it may. */
+/** Whether a script may catch a query's error and go on. A script that could not be parsed is assumed to. */
 export function mayCatch(tree: SyntaxTree | undefined): boolean {
   return tree?.nodes.some(isCatcher) ?? true;
 }

@@ -1,6 +1,7 @@
 /**
- * A checkpoint is the result of a folder's first files, as SQL. Its name has no extension that a runner takes for a migration,
- * so sequelize-cli does not see it. Its head is comments that hold JSON: one line of facts, and a line for each file.
+ * A checkpoint is the result of a folder's first files, as SQL. Its name has no extension that a runner takes for a
+ * migration, so sequelize-cli does not see it. It begins with SQL comments that hold JSON: one line of facts, and a
+ * line for each file.
  */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
@@ -30,21 +31,21 @@ export interface CheckpointFacts {
   server: string;
   /** On PostgreSQL: the schema that it was built in. */
   schema?: string;
-  /** Its SQL says ANY_SCHEMA for that schema. */
+  /** Whether its SQL has ANY_SCHEMA in place of that schema's name, so that it can be loaded into another schema. */
   isPortable?: boolean;
-  /** On MySQL: the database's default, which its tables have taken. */
+  /** On MySQL, the default collation of the database that it was built in, which its tables have inherited. */
   collation?: string;
   /** A digest of the settings that change what a file sends. */
   settings: string;
-  /** A file that it stands for may be gone from the folder. */
+  /** Whether the files that it stands for may have been deleted from the folder. */
   isPruned: boolean;
-  /** Of its SQL. */
+  /** The SHA-256 of its SQL, which shows whether it has been edited. */
   checksum: string;
 }
 
 export interface Checkpoint extends CheckpointFacts {
   files: Checksummed[];
-  /** What those files import or read, by the path from the migrations folder. */
+  /** The other files that those migrations import or read, named by their paths from the migrations folder. */
   helpers: Checksummed[];
   sql: string;
 }
@@ -53,7 +54,10 @@ export function hasCheckpoint(dir: string): boolean {
   return existsSync(join(dir, CHECKPOINT));
 }
 
-/** Gives nothing for one that is damaged or of a newer format, which must not stop a database that has no use for it. */
+/**
+ * Returns undefined if there is no checkpoint, or if it is damaged or of a newer format. That is no error here, since a
+ * database that is already migrated does not need the checkpoint.
+ */
 export function readCheckpoint(dir: string): Checkpoint | undefined {
   return hasCheckpoint(dir) ? parseCheckpoint(readText(join(dir, CHECKPOINT), 'kept').content) : undefined;
 }

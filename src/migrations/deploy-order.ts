@@ -6,7 +6,7 @@ export interface DeployOrder {
   files: MigrationFile[];
   /** For each ordinary file, the post-deploy files that sort before it and may yet run after it. */
   overtaken: Map<MigrationFile, MigrationFile[]>;
-  /** Those that a new ordinary file would overtake. */
+  /** The post-deploy files that no later ordinary file needs, so that a new ordinary file could run before them. */
   waiting: MigrationFile[];
 }
 
@@ -14,7 +14,10 @@ export function isNeededBy({ needs = [] }: MigrationFile, { stem }: MigrationFil
   return needs.some((name) => name === stem || stemOf(basename(name)) === stem);
 }
 
-/** The latest that each post-deploy file can run. They keep their order, so to need one is to need those before it. */
+/**
+ * Orders the files so that each post-deploy file runs as late as it can: just before the first ordinary file that needs
+ * it, or else at the end. Post-deploy files keep their own order, so a file that needs one also needs those before it.
+ */
 export function deployOrder(byName: MigrationFile[]): DeployOrder {
   const { files, overtaken, waiting }: DeployOrder = { files: [], overtaken: new Map(), waiting: [] };
   for (const file of byName) {

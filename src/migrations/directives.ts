@@ -7,13 +7,13 @@ const NEAR_MISS =
   /lockstep(?::[ \t]*(?:post|need\b|needs\b|[\w-]*deploy)|[ _-](?:post[-_ ]?deploy|needs:?[ \t]+\d))[\w-]*/i;
 
 export interface Directives {
-  /** It waits until the rollout is over. */
+  /** Whether the file waits until the rollout is over. */
   isPostDeploy?: boolean;
   /** The migrations that must be applied before it, as the file spells them. */
   needs?: string[];
-  /** One of these is a comment, and no string. */
+  /** Whether a directive is written as a comment, which a compiler may drop, rather than as a string. */
   hasDirectiveComment?: boolean;
-  /** What looks like one of these, and is none. */
+  /** Text that looks like a directive but is not a valid one, such as "lockstep post-deploy". */
   unclearDirective?: string;
 }
 
@@ -21,7 +21,7 @@ export function directivesIn(lines: string[]): Directives {
   const directives: Directives = {};
   for (const line of lines) {
     const [, quote, word, rest = ''] = DIRECTIVE.exec(line) ?? [];
-    // That covers a second directive on the same line.
+    // After a valid directive, the rest of the line is searched, so that a second one on the same line is reported.
     const unclear = NEAR_MISS.exec(word ? rest : line)?.[0];
     if (unclear) directives.unclearDirective = unclear;
     if (word && !quote) directives.hasDirectiveComment = true;

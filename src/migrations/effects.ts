@@ -21,7 +21,10 @@ export function callsNothing(tokens: string[]): boolean {
   );
 }
 
-/** In lower case: the tables that files create by name, or if they create none so, every word in them. */
+/**
+ * The names of the tables that the files create, in lower case. If the text does not show all those names, or shows
+ * none, every word in the files is returned instead.
+ */
 export function tablesNamedBy(files: MigrationFile[]): Set<string> {
   const texts = textsOf(files).map((text) => text.toLowerCase());
   const created = texts.flatMap((text) => [...text.matchAll(CREATED_TABLE)].map(([, name]) => name!));
@@ -30,14 +33,16 @@ export function tablesNamedBy(files: MigrationFile[]): Set<string> {
   return new Set(areAllNamed ? created : texts.flatMap((text) => text.match(/[\w$]+/g) ?? []));
 }
 
-/** Whether files pick their schema themselves, as those do that are run once for each tenant. */
+/**
+ * Whether any of the files seems to choose its schema itself, as a file does that a project runs once for each tenant.
+ */
 export function choosesSchema(files: MigrationFile[]): boolean {
   return textsOf(files).some((text) =>
     /\bschema\s*[:,}]|search_?path|process\.env\.\w*(?:schema|tenant|prefix)/i.test(text),
   );
 }
 
-/** Pruned files all have the checkpoint's path. */
+/** Reads each path only once, since all pruned files have the checkpoint's path. */
 function textsOf(files: MigrationFile[]): string[] {
   return [...new Set(files.map(({ path }) => path))].map((path) => readText(path).content);
 }

@@ -7,21 +7,24 @@ import { calleeOf, nameOf, type Node, parentOf, type SyntaxTree } from './syntax
 export const OWN_SEQUELIZE = 'may make a Sequelize of its own';
 const COMPUTED_IMPORT = 'imports a module by a computed name';
 
-/** What one file does, leaving aside its helpers. */
+/** What the code of one file shows about external access, without following its imports. */
 export interface Access {
-  /** The modules that have to be looked into. */
+  /** The imports that are not known to be harmless, and so have to be followed. */
   imports: string[];
-  /** It imports more than Node's modules and what Lockstep gives it, be that harmless. */
+  /** Whether it imports anything but Node's modules, Sequelize, Umzug and Lockstep. A harmless package counts too. */
   importsOthers?: boolean;
-  /** It could hand Sequelize on, under another name. */
+  /** Whether it imports Sequelize, and so could export that class under another name. */
   hasSequelize?: boolean;
-  /** It makes an instance of a helper's class. */
+  /** Whether it creates an instance of a class that it imports from a helper. */
   usesHelperClass?: boolean;
   /** The first thing found that could reach the database unseen. */
   externalAccess?: string;
 }
 
-/** Reads the code, because a `require` inside `up` must be known before `up` runs. Any doubt is external access. */
+/**
+ * Finds a file's external access by reading its code, since a `require` inside `up` must be known before `up` runs.
+ * Whatever cannot be shown to be harmless counts as external access.
+ */
 export function accessOf(tree: SyntaxTree | undefined): Access {
   if (!tree) return { imports: [], externalAccess: 'has syntax that Lockstep cannot read' };
   const access: Access = { imports: [] };
@@ -46,15 +49,16 @@ export function accessOf(tree: SyntaxTree | undefined): Access {
   const judge = (node: Node): string | undefined => {
     if (isImport(node)) return judgeImport(node);
     if (globals.has(node)) return nameOf(node) === 'require' ? COMPUTED_IMPORT : `uses ${nameOf(node)}`;
-    // `process` can also be imported, and then its members are not checked.
+    // `process.getBuiltinModule` can load any of Node's modules. It is caught by its name, since the members of
+    // `process` are checked only on the global, and not if `process` is imported.
     if (nameOf(node) === 'getBuiltinModule') return 'uses getBuiltinModule';
     if (hasManager && goesAroundPool(node, origins)) return 'opens a connection of its own';
     const made = classMadeBy(node);
-    // A global is reported by its name, when its own turn comes.
+    // The class in `new WebSocket()` is a global, and is reported by its name when the loop reaches that node.
     return made && !globals.has(made) ? judgeClass(made) : undefined;
   };
 
-  // It goes on after a finding, because the caller looks for Sequelize 7 among all the imports.
+  // The loop goes on after a finding, because the caller looks for Sequelize 7 among all the imports.
   for (const node of tree.nodes) {
     const found = judge(node);
     access.externalAccess ??= found;

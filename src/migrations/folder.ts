@@ -21,7 +21,7 @@ export interface MigrationFile extends Directives {
   path: string;
   /** The undo file beside a SQL file. */
   downPath?: string;
-  /** It is gone from the folder, and the checkpoint stands for it. Its path is the checkpoint's. */
+  /** Whether the file has been deleted, and the checkpoint stands for it. `path` is then the checkpoint's. */
   isPruned?: boolean;
   checksum: string;
 }
@@ -74,7 +74,7 @@ export function listMigrations(settings: FolderSettings, log: Log): MigrationFil
   return [...files.values()].sort(byName);
 }
 
-/** The names of the files that could be migrations. The log is told of what only looks like one. */
+/** The names of the files that could be migrations. Warns of entries that only look like one, such as 1-a.JS. */
 export function listCandidates(dir: string, log?: Log, kind: 'migrations' | 'seeders' = 'migrations'): string[] {
   let entries: Dirent[];
   try {
@@ -92,14 +92,15 @@ export function listCandidates(dir: string, log?: Log, kind: 'migrations' | 'see
       'Check MIGRATE_DIR, or squash old migrations.',
     );
   }
-  // A link to nothing stays in the list, so that reading it fails aloud.
+  // A broken symbolic link stays in the list, so that reading it fails with an error instead of its being skipped.
   const isFile = (entry: Dirent): boolean =>
     entry.isSymbolicLink()
       ? statSync(dir + sep + entry.name, { throwIfNoEntry: false })?.isFile() !== false
       : entry.isFile();
   const lookalikes = entries.flatMap((entry) => {
     if (entry.isDirectory() && !entry.name.startsWith('.')) {
-      // A folder for each migration, or Flyway's files sorted into folders.
+      // A sub-folder gets a warning if it seems to hold migrations. Some tools keep a numbered folder for each
+      // migration, and Flyway's files may be sorted into folders.
       const inside = /^v?\d/i.test(entry.name) ? LOOKALIKE : /^V[\d._]+__.*\.sql$/;
       return namesIn(dir + sep + entry.name).some((name) => inside.test(name)) ? `${entry.name}/` : [];
     }
@@ -147,7 +148,7 @@ function namesIn(dir: string): string[] {
   try {
     return readdirSync(dir);
   } catch {
-    // Such as a volume's lost+found.
+    // A folder that cannot be read, such as a volume's lost+found, is taken for empty.
     return [];
   }
 }

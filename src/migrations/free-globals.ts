@@ -3,7 +3,8 @@ import { GLOBALS, MEMBERS_OF_GLOBALS } from './harmless';
 import { isImport } from './origins';
 import { nameOf, type Node, parentOf, stringOf, type SyntaxTree } from './syntax-tree';
 
-// A module's wrapper gives the first three, and only some versions of Node have the others.
+// These names may be missing from `globalThis`, yet be there for a script. The module's wrapper provides the first
+// three, and only some versions of Node have the others.
 const NOT_ALWAYS_GLOBAL = new Set(['require', 'module', 'jitiImport', 'fetch', 'WebSocket']);
 
 /** Each use of a global that is not known to be harmless. */
@@ -18,7 +19,10 @@ export function doubtfulGlobals({ references }: SyntaxTree): Set<Node> {
   return new Set(free.map(({ identifier }) => identifier).filter((node) => !isOwn(node.name) && !isHarmlessUse(node)));
 }
 
-/** A name that does not exist can only throw, so a slip in `down` does not cost `up` its transaction. */
+/**
+ * Whether a name is a real global that is not known to be harmless. Using an undefined name can only throw. So a typo
+ * in `down` does not count as external access, which would cost `up` its transaction.
+ */
 function isDoubtful(name: string): boolean {
   return !GLOBALS.has(name) && (name in globalThis || NOT_ALWAYS_GLOBAL.has(name));
 }
@@ -43,7 +47,10 @@ function isHarmlessUse(node: Node): boolean {
   }
 }
 
-/** An import is judged by what it asks for. */
+/**
+ * Whether the node is the function in an import, as `require` is in `require('pg')`. Such a use is harmless by itself,
+ * since `accessOf` judges the module that is imported.
+ */
 function isImporter(node: Node): boolean {
   const parent = parentOf(node);
   return parent.type === 'CallExpression' && parent.callee === node && isImport(parent);

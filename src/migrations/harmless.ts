@@ -1,4 +1,4 @@
-// All that a script may use and still be self-contained: none of it opens a connection or starts a process.
+// The lists of what a script may use without having external access. None of it opens a connection or starts a process.
 import { isBuiltin } from 'node:module';
 
 const setOf = (...lines: string[]): ReadonlySet<string> => new Set(lines.join(' ').split(' '));
@@ -65,7 +65,10 @@ const SEQUELIZE_CLASSES = setOf(
   'ARRAY GEOMETRY GEOGRAPHY CIDR INET MACADDR ABSTRACT',
 );
 
-/** Sequelize reaches a file as an argument, which has no origin to trace, so its other classes are known by name. */
+/**
+ * Whether a class of this name is known not to be Sequelize itself, as in `new Sequelize.STRING(20)`. A migration gets
+ * Sequelize as an argument, which cannot be traced to an import, so its data types and errors are recognised by name.
+ */
 export function isHarmlessClassName(name: string): boolean {
   return SEQUELIZE_CLASSES.has(name) || name.endsWith('Error');
 }

@@ -4,18 +4,20 @@ import { calleeOf, nameOf, type Node, type SyntaxTree, variableOf } from './synt
 
 const QUERIES =
   /^(?:find(?:All|One|ByPk|OrCreate|AndCountAll)|(?:bulkC|c)reate|update|upsert|destroy|count|sync|query)$/;
-// A variable may be defined by itself.
+// A limit on following variables, since they may be defined in a cycle, as in `a = a.next`.
 const MOST_STEPS = 20;
 
 /**
- * Whether a function of a script's plainly sends a query through something that it imports, as `User.findAll()` does. That only lets a
- * wrong database be refused sooner: a query that is missed here is stopped when it comes.
- * @param step is the function's source.
+ * Whether a script's `up` or `down` plainly sends a query through something that it imports, as `User.findAll()` does.
+ * This only lets Lockstep refuse sooner if those models point at another database. A query that is missed here is still
+ * stopped when it is sent.
+ * @param step is the source text of that function.
  */
 export function queriesThroughImport(tree: SyntaxTree, step: string): boolean {
   const start = tree.code.indexOf(step);
   const isInStep = ({ range }: Node): boolean => start >= 0 && range![0] >= start && range![1] <= start + step.length;
-  // With a transaction of the query interface's, a model's query goes over the run's own connection.
+  // A call that may pass a transaction, by name or in a spread, does not count. With a transaction from the query
+  // interface, a model's query goes over the run's own connection.
   const hasOptions = ({ range }: Node): boolean =>
     /transaction|\.\.\./.test(tree.code.slice(...range!).replace(/^[^(]*/, ''));
   const origins = new Origins(tree);

@@ -24,22 +24,27 @@ export type { Direction };
 /** One direction of one file, ready to run. */
 export interface Script {
   run(queryInterface: QueryInterface, Sequelize: SequelizeCopy['Sequelize']): unknown;
-  /** The file's own say on being wrapped in a transaction. */
+  /** Whether the file asks for a transaction, or for none. It is undefined if the file does not say. */
   transaction?: boolean;
   /** The name under which a project's own Umzug would have recorded it. */
   umzugName?: string;
   isSql?: boolean;
   /** A SQL file with no statement, or a script that calls nothing. */
   isEmpty?: boolean;
-  /** How it could reach the database unseen. Without one, it is self-contained. */
+  /**
+   * How it could reach the database unseen, such as "imports ../models". It is undefined for a self-contained script.
+   */
   externalAccess?: string;
-  /** It plainly sends queries through what it imports. */
+  /** Whether it plainly sends queries through something that it imports, as `User.findAll()` does. */
   queriesThroughImport?: boolean;
-  /** It may catch a query's error, and go on. */
+  /** Whether it may catch a query's error and go on. */
   mayCatch?: boolean;
-  /** Node's own `import` loads some of what it imports, and never loads that afresh. */
+  /** Whether some of its imports may go through Node's own `import`, whose cache cannot be cleared. */
   importsNatively?: boolean;
-  /** Where `backfill()` has made its `up`. A batch is called inside `watched`, as `run` calls a file. */
+  /**
+   * Is set if `backfill()` made the file's `up`. Each batch must be called inside `watched`, which watches for
+   * connections to other databases as `run` does for an ordinary file.
+   */
   backfill?: { options: unknown; watched<T>(work: () => T): T };
 }
 
@@ -52,7 +57,7 @@ interface Reading extends Access {
   tree?: SyntaxTree;
 }
 
-/** Goes around the loading and the running of a script that could reach the database unseen. */
+/** Wraps the loading and the running of a script with external access, to watch which databases it connects to. */
 type Watch = <T>(name: string, work: () => T) => T;
 
 type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
@@ -121,7 +126,7 @@ export class Loader {
     const requireAfresh = (): unknown => this.requireAfresh(path);
     const evaluate = (): unknown => (isPlain ? requireAfresh() : this.transpiler.load(path, source, requireAfresh));
     const exports = ((await watched(evaluate)) ?? {}) as Exports;
-    // Its steps may be in its default export, or in its one named export that has them.
+    // `up` and `down` may also be members of the default export, or of the only named export that has an `up`.
     const objects = Object.values(exports).filter((value) => typeof fieldOf(value, 'up') === 'function') as Exports[];
     const inner = exports.up === undefined && new Set(objects).size === 1 ? objects[0] : exports.default;
     const holderOf = (key: string): Record<string, unknown> => (inner?.[key] === undefined ? exports : inner);
@@ -150,7 +155,8 @@ export class Loader {
         'Give the backfill a file of its own, with module.exports = backfill({ … }).',
       );
     }
-    // The rest of the package opens connections, but a backfill has imported it for `backfill`.
+    // Importing Lockstep usually counts as external access, since functions such as `migrate` open connections. A
+    // backfill is exempt, since it imports the package for `backfill()`.
     const externalAccess = options ? otherAccess : anyAccess;
     return {
       importsNatively:
@@ -212,13 +218,16 @@ export class Loader {
     return mayGetSequelize ? OWN_SEQUELIZE : undefined;
   }
 
-  /** Leaves the cache, so that a second run in this process gets the file as it is then, with state of its own. */
+  /**
+   * Requires a file and removes it from the require cache. A second run in this process then gets the file's content at
+   * that time, and none of the first run's module state.
+   */
   private requireAfresh(path: string): unknown {
     const { cache, resolve } = this.require;
     try {
       return this.require(path);
     } finally {
-      // It has another name only behind a symbolic link.
+      // The cache is keyed by the real path, which differs from `path` only behind a symbolic link.
       delete cache[path in cache ? path : resolve(path)];
     }
   }
@@ -228,7 +237,10 @@ export class Loader {
   }
 }
 
-/** The call only describes the work. Inside an ordinary `up` it would do nothing, and the file would be recorded. */
+/**
+ * Whether the source calls `backfill()`. That call only describes the work. Inside an ordinary `up` it would change no
+ * row, and yet the file would be recorded as applied.
+ */
 function callsBackfill(source: string): boolean {
   return tokensOf(source).some(
     (token, at, tokens) => token === 'backfill' && ['(', ')'].includes(tokens[at + 1] ?? ''),
@@ -241,6 +253,6 @@ export function cannotLoad({ name }: MigrationFile, error: unknown): InputError 
   const place = error instanceof SyntaxError ? /^.+:\d+$/m.exec(error.stack ?? '')?.[0] : undefined;
   const details = { ...detailsOf(error), ...(place && { stack: `    at ${place}` }), migration: name };
   const message = `Cannot load ${name}: ${messageOf(error).split('\nRequire stack')[0]}`;
-  // With its cause, from which the log learns what to hide.
+  // The original error is attached as the cause, so that `Secrets.noteFailure` can find the values to hide in it.
   return Object.defineProperty(new InputError(message, remedy, details), 'cause', { value: error, configurable: true });
 }

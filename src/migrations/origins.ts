@@ -4,11 +4,11 @@ import { GLOBALS, isHarmlessClassName, isHarmlessModule } from './harmless';
 import { calleeOf, nameOf, type Node, parentOf, stringOf, type SyntaxTree, variableOf } from './syntax-tree';
 
 /**
- * Where a value comes from, from the best known to the least.
+ * Where a value comes from, in order from the best known origin to the least known.
  * - `path` is Node's module of that name, or a part of it.
  * - `library` is any other harmless module or global, or a part of one.
- * - `class` is a harmless class, whose members may yet be anything.
- * - `helper` is a module that has to be looked into, or a part of one.
+ * - `class` is a harmless class, though its members may be anything.
+ * - `helper` is a module that is not known to be harmless, and whose code has to be read, or a part of one.
  */
 const ORIGINS = ['path', 'library', 'class', 'helper', 'connection manager', 'unknown'] as const;
 export type Origin = (typeof ORIGINS)[number];
@@ -27,7 +27,7 @@ export class Origins {
 
   constructor(private readonly tree: SyntaxTree) {}
 
-  /** Of an expression. */
+  /** The origin of an expression's value. */
   of(node: Node): Origin {
     if (isImport(node)) return originOfModule(this.importedBy(node));
     switch (node.type) {
@@ -60,7 +60,7 @@ export class Origins {
     }
   }
 
-  /** Of the value that is given to a name or a pattern, in a declaration, an assignment or a list of parameters. */
+  /** The origin of the value that a name or a pattern gets, in a declaration, an assignment or a list of parameters. */
   givenTo(target: Node): Origin {
     const parent = parentOf(target);
     switch (parent.type) {
@@ -86,7 +86,7 @@ export class Origins {
     const parts = rest.map(stringOf);
     const isJoined = /^(?:join|resolve)$/.test(nameOf(callee)) && this.of(callee) === 'path';
     const isBesideFile = base?.type === 'Identifier' && base.name === '__dirname' && !variableOf(base, this.tree);
-    // `resolve` starts afresh at an absolute part.
+    // `path.resolve` discards `__dirname` if a later part is absolute, whereas `path.join` does not.
     const isRelative = parts.every((part) => part !== undefined && (nameOf(callee) === 'join' || part[0] !== '/'));
     return isJoined && isBesideFile && isRelative ? ['.', ...parts].join('/') : undefined;
   }
@@ -97,7 +97,7 @@ export class Origins {
     if (name === 'connectionManager') return 'connection manager';
     if (!variable) return GLOBALS.has(name) && name !== 'exports' ? 'library' : 'unknown';
     if (!this.known.has(variable)) {
-      // This is the answer for a variable whose value depends on itself.
+      // "unknown" is stored first, which ends the recursion for a variable whose value depends on itself.
       this.known.set(variable, 'unknown');
       this.known.set(variable, this.ofVariable(variable));
     }
@@ -122,7 +122,8 @@ export class Origins {
     if (nameOf(callee) === 'define') return 'class';
     const origin = this.of(callee);
     if (origin === 'helper') return origin;
-    // `require('decimal.js').clone()` is the package's own, but `Object.assign(a)` gives back whatever it gets.
+    // A call made directly on an import, such as `require('decimal.js').clone()`, returns something of that package's.
+    // Other harmless functions may return anything, as `Object.assign(a)` returns its argument.
     const isOfImport = isImport(callee.type === 'MemberExpression' ? callee.object : callee);
     return origin === 'library' && isOfImport ? 'class' : 'unknown';
   }

@@ -10,7 +10,8 @@ type Compilable = NodeJS.Module & { _compile(code: string, path: string, format:
 const hooks = createRequire(__filename).extensions as Record<string, Hook | undefined>;
 // Some versions of Node 22 have hooks of their own for TypeScript, which only strip its types.
 const NODES_OWN = /^load[CM]?TS$/;
-// Node always has the first three. Merely loading coffeescript sets hooks for the rest, which only throw.
+// A hook for one of these extensions does not show that the project has loaded a compiler. Node always has the first
+// three, and merely loading coffeescript sets hooks for the rest, which only throw.
 const WITHOUT_MEANING = /^\.(?:js|json|node|(?:lit)?coffee|coffee\.md)$/;
 const scriptHookAtStart = hooks['.js'];
 let compilerOfFolder: ProjectCompiler | undefined;
@@ -21,8 +22,9 @@ function isProjects(extension: string): boolean {
 }
 
 /**
- * Whether ts-node, @babel/register or the like has a hook for the file. One for .js that was loaded before Lockstep
- * cannot be told from Node's own, but each of them adds an extension too.
+ * Whether the project has loaded a require hook for the file, such as that of ts-node or @babel/register. A hook for
+ * .js that was installed before Lockstep loaded cannot be told from Node's own. But such tools also register other
+ * extensions, so a hook for any of those counts too.
  */
 export function hasProjectsHook(path: string): boolean {
   const extension = extname(path);
@@ -31,8 +33,9 @@ export function hasProjectsHook(path: string): boolean {
 }
 
 /**
- * Has Node's own `require` load TypeScript through the project's compiler, as ts-node would. Only so can a package find
- * such files, as sequelize-typescript finds its models. Gives false where `require` is not Node's, as under Jest.
+ * Makes Node's own `require` load TypeScript through the project's compiler, as ts-node would. A package that requires
+ * the project's files itself needs that, as sequelize-typescript does for models. Returns false if `require` is not
+ * Node's, as under Jest.
  */
 export function hookTypeScript(compiler?: ProjectCompiler): boolean {
   if (!scriptHookAtStart) return false;
@@ -50,7 +53,10 @@ function compileTypeScript(module: NodeJS.Module, path: string): unknown {
   return (module as Compilable)._compile(compiler.compile(path, readText(path).content, 'commonjs'), path, 'commonjs');
 }
 
-/** Whether `require` has failed because the hook left ES module syntax as it was, or checked the types. */
+/**
+ * Whether `require` failed for a reason that jiti may get past: the hook left ES module syntax as it was, or it checked
+ * the types and found errors.
+ */
 export function isBeyondHook(error: unknown): boolean {
   return (
     error instanceof SyntaxError ||

@@ -12,11 +12,12 @@ import { lineAt } from './text';
 export interface TakesStatements {
   parser: QueryParser;
   send(statement: Statement): Promise<unknown>;
-  /** Whether nobody could tell these INSERTs, sent as one query, from the same sent singly. */
+  /** Whether these INSERTs can be sent as one query with the same effect as sending them one by one. */
   takesBatch(statement: Statement): Promise<boolean>;
 }
 
-// Sequelize would copy a long text several times, and double the time of a short one.
+// Bulk pieces bypass Sequelize, and go straight to the connection. Sequelize would copy a long text several times, and
+// would double the time that each of many short statements takes.
 const isBulk = ({ run, copyData, text }: Piece): boolean => !!run || copyData !== undefined || isLong(text);
 
 /** Sends a SQL file's statements. An error gets the line, and the text, of the one that failed. */
@@ -27,7 +28,8 @@ export async function sendSql(sequelize: Sequelize, pieces: Piece[], path: strin
   const connection = await manager.getConnection({ logging: false });
   const { parser } = connection;
   const { dialectOptions } = fieldOf(sequelize, 'options') as { dialectOptions?: { prependSearchPath?: boolean } };
-  // Sequelize sets that search path with each query, and bulk passes it by.
+  // With prependSearchPath, Sequelize sets the search path before each query. Bulk pieces bypass Sequelize, so a
+  // trivial query goes through it first, to set the path for them.
   if (dialectOptions?.prependSearchPath && pieces.some(isBulk)) await sequelize.query('SELECT 1');
 
   for (const piece of pieces) {
@@ -72,12 +74,16 @@ function lineWithin({ text, copyData }: Piece, error: Error): number {
   return line;
 }
 
-/** PostgreSQL parses a whole query before it runs any of it. So an error has either a position, or a count. */
+/**
+ * Finds the statement that failed among several that were sent as one query. PostgreSQL parses the whole query before
+ * it runs any of it. So either the error has a position in the text, or the number of statements that had finished
+ * identifies the one that failed.
+ */
 function culpritAmong(parts: Piece[], error: Error): Piece {
   let position = Number(fieldOf(error, 'position'));
   if (!position) return parts[Number(fieldOf(error, 'finishedStatements'))] ?? parts[0]!;
   for (const part of parts) {
-    // The server counts characters, of which some are two in a string here.
+    // The server counts characters, whereas a JavaScript string counts UTF-16 units, of which an emoji takes two.
     const characters = [...part.text].length;
     if (position <= part.start + characters + 1) {
       Object.assign(error, { position: String(position - part.start) });

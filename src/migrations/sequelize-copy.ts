@@ -37,7 +37,8 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
   const [nearFiles, nearCwd] = [migrationsDir, cwd].map((dir) => createRequire(join(dir, 'index.js')));
   const owner = [nearFiles, nearCwd].find((from) => versionSeenBy(from)?.startsWith('6.')) ?? createRequire(__filename);
   const asked = dependenciesIn(cwd);
-  // As package.json asks, since npm may have hoisted our own copy, and an image may have only the migrations.
+  // The version that package.json asks for comes before the installed one. The installed copy may be Lockstep's own,
+  // hoisted by npm, and an image may have the migrations but no node_modules.
   const asksFor = (name: string): number | undefined => majorOf(/^[~^=v]?\d.*/.exec(asked[name] ?? '')?.[0]);
   const versionOf = (name: string): number | undefined =>
     asksFor(name) ?? majorOf(versionSeenBy(nearFiles, name) ?? versionSeenBy(nearCwd, name));
@@ -49,7 +50,8 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
   if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
   const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
-  // The stock image has no package of this name near the files, and a backfill imports it.
+  // A backfill imports sequelize-lockstep. In Lockstep's own image that package cannot be resolved from the migrations
+  // folder, so the import is redirected to this copy.
   const lacksLockstep = versionSeenBy(nearFiles, OWN_PACKAGE) === undefined;
   const redirection: Redirection = (request) => {
     if (request === OWN_PACKAGE && lacksLockstep) return OWN_LIBRARY;
@@ -107,7 +109,7 @@ function redirect(redirection: Redirection): () => void {
       try {
         path = redirections.at(-1)!(request);
       } catch {
-        // Node's own error says more.
+        // The request falls through to Node's own resolution, whose error says more.
       }
       redirecting = false;
       return path ?? resolveAsNode();

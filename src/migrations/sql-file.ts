@@ -16,7 +16,8 @@ export interface SqlScript {
 
 type Marker = Direction | 'statement' | 'statement end' | 'unsupported' | 'unclear';
 
-// dbmate; goose and sql-migrate; node-pg-migrate; MyBatis; tern; Play; node-sqlite.
+// The comments that divide a SQL file into sections for other tools: dbmate, goose, sql-migrate, node-pg-migrate,
+// MyBatis, tern, Play and node-sqlite.
 const MARKERS: [Marker, RegExp][] = [
   ['up', /^(?:migrate(?:: ?up\b| up$)|\+(?:goose|migrate) +up\b|up +migration|!ups$|up$)/],
   [
@@ -46,8 +47,8 @@ interface Section {
 }
 
 /**
- * Gives nothing where the file has no such part.
- * @param unmarked is the direction of what stands before any marker.
+ * Reads the statements of one direction from a SQL file. Returns undefined if the file has no section for it.
+ * @param unmarked is the direction of the text before the first marker.
  */
 export async function readSqlFile(
   path: string,
@@ -57,7 +58,8 @@ export async function readSqlFile(
   tables: MetadataTables,
 ): Promise<SqlScript | undefined> {
   let sql = readExactText(path, 'kept');
-  // A file that an old Mac saved. MySQL would take all of it for its first comment.
+  // Classic Mac OS ended lines with CR alone. MySQL ends a comment only at LF, so it would take the rest of such a file
+  // for part of its first comment.
   if (!sql.includes('\n') && /(?:--|#).*\r/.test(sql)) sql = sql.replaceAll('\r', '\n');
   const lineOf = (at: number): number => lineAt(sql, at);
   const piecesOf = async (text: string, firstLine: number, onComment?: (span: Span) => void): Promise<Piece[]> => {
@@ -121,7 +123,10 @@ export async function readSqlFile(
   };
 }
 
-/** What another tool, or the dump's own client, would have read differently. */
+/**
+ * Refuses SQL that would not do here what its author meant: a Flyway file with a placeholder, or a MySQL dump that
+ * switches to the database which it was made from.
+ */
 export function refuseMisreading(name: string, statements: SqlPart[], { database }: MetadataTables): void {
   const placeholder = /^[VU][\d._]+__/.test(name) && statements.find(({ text }) => /\$\{[\w:.]+\}/.test(text));
   if (placeholder) {
@@ -145,7 +150,10 @@ export function refuseMisreading(name: string, statements: SqlPart[], { database
   }
 }
 
-/** A comment that has a line to itself and means something, in lower case and without its dashes. */
+/**
+ * Returns the comment at this span if it begins its line and is a marker or opts out of the transaction. Its words are
+ * in lower case, without the dashes around them.
+ */
 function directiveIn(sql: string, { start, end }: Span): Comment[] {
   if (end - start > 200) return [];
   const words = sql

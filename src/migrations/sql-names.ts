@@ -1,7 +1,11 @@
 import { InputError } from '../base/errors';
 import type { Log } from '../log/log';
 
-/** How other tools name an undo: its pattern, whose groups make the key, and the pattern of its partner. */
+/**
+ * How Lockstep and other tools name undo files. `undo` matches such a file, and `up` the migration that it reverts. The
+ * two are a pair if their patterns capture the same text. `isCertain` is false if an ordinary migration could have such
+ * a name too.
+ */
 const CONVENTIONS = [
   // Lockstep and golang-migrate; yoyo.
   { undo: /^(.+)\.(?:down|rollback|undo|revert)\.sql$/i, up: /^(.+?)(?:\.up|\.do)?\.sql$/i, isCertain: true },
@@ -9,7 +13,7 @@ const CONVENTIONS = [
   { undo: /^([^.]+)\.undo\..+\.sql$/i, up: /^([^.]+)\.do\.(?:.+\.)?sql$/i, isCertain: true },
   // Flyway.
   { undo: /^U([\d._]*\d)__.*\.sql$/, up: /^V([\d._]*\d)__.*\.sql$/, isCertain: true },
-  // db-migrate, and by hand. But 5_scale_down.sql may be a migration like any other.
+  // db-migrate, and files named by hand. These are uncertain, since 5_scale_down.sql may be an ordinary migration.
   { undo: /^(.+)[-_](?:down|rollback|undo|revert)\.sql$/i, up: /^(.+?)(?:[-_]up)?\.sql$/i, isCertain: false },
   {
     undo: /^(v?\d+)[-_](?:down|rollback|undo|revert)[-_].+\.sql$/i,
@@ -61,7 +65,10 @@ export function pairUndoFiles(names: string[], dir: string, log: Log): Map<strin
   );
 }
 
-/** Why a file of Flyway's cannot be run once, in name order, as its author meant. */
+/**
+ * If the name gives a file a special role in Flyway, returns that role. Such a file is not meant to be run once, in
+ * name order, as Lockstep would run it.
+ */
 export function flywayRole(name: string): string | undefined {
   if (/^R__/.test(name)) return 'a repeatable migration';
   if (/^B[\d._]+__/.test(name)) return 'a baseline';

@@ -9,7 +9,9 @@ export interface SyntaxTree {
   code: string;
   /** Every node, each before its children. */
   nodes: Node[];
-  /** As `tokensOf` gives them, which spares a second pass over the text. */
+  /**
+   * The same tokens as `tokensOf` gives. They are collected while parsing, which spares a second pass over the text.
+   */
   tokens: string[];
   /** Each use of a variable, by its identifier. One that is not resolved is a global. */
   references: Map<Node, Reference>;
@@ -17,7 +19,10 @@ export interface SyntaxTree {
 
 type Linked = Node & { parent?: Node };
 
-/** Gives nothing for text that is no CommonJS. What jiti has made of an ES module may await at its top level. */
+/**
+ * Parses a CommonJS script, and returns undefined if that fails. Transpiled code may have `await` at its top level,
+ * since jiti leaves that in when it converts an ES module.
+ */
 export function parseScript(code: string, kind: 'plain' | 'transpiled'): SyntaxTree | undefined {
   const [{ parse }, { analyze }] = [acorn(), eslintScope()];
   const tree: SyntaxTree = { code, nodes: [], tokens: [], references: new Map() };
@@ -26,7 +31,7 @@ export function parseScript(code: string, kind: 'plain' | 'transpiled'): SyntaxT
       ecmaVersion: 'latest',
       allowReturnOutsideFunction: true,
       allowAwaitOutsideFunction: kind === 'transpiled',
-      // By these eslint-scope tells a parameter's default from the function's body.
+      // eslint-scope needs the ranges to tell a parameter's default value from the function's body.
       ranges: true,
       onToken: ({ start, end }) => end > start && tree.tokens.push(code.slice(start, end)),
     }) as ESTree.Program;

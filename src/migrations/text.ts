@@ -20,12 +20,18 @@ export function readText(path: string, lineEnds?: 'kept'): Text {
   return decode(path, readBytes(path), lineEnds);
 }
 
-/** Of the text as UTF-8, so that line ends, a byte-order mark and the encoding are no edit. */
+/**
+ * The checksum of a file's text as UTF-8 with LF, so that a change of line ends, byte-order mark or encoding does not
+ * count as an edit.
+ */
 export function checksumOf(path: string): string {
   return scan(path).checksum;
 }
 
-/** All that every command needs of every file, from one reading: its checksum, and its lines that say "lockstep". */
+/**
+ * Reads a file once for the two things that every command needs: its checksum, and its lines that contain "lockstep",
+ * which may be directives.
+ */
 export function scan(path: string): { checksum: string; notes: string[] } {
   const raw = readBytes(path, readIfSmall);
   const isPlain = !(raw[0]! > 0x7f) && !raw.subarray(0, 2).includes(0) && isUtf8(raw);
@@ -35,7 +41,7 @@ export function scan(path: string): { checksum: string; notes: string[] } {
 
 function notesIn(bytes: Buffer): string[] {
   const notes: string[] = [];
-  // Without its first letter, which may be a capital.
+  // The search leaves out the first letter, so that it finds both "lockstep" and "Lockstep".
   for (let at = bytes.indexOf('ockstep'); at >= 0; at = bytes.indexOf('ockstep', at + 1)) {
     const before = bytes
       .toString('utf8', Math.max(at - 80, 0), at)
@@ -49,7 +55,8 @@ function notesIn(bytes: Buffer): string[] {
 function checksumOfUtf8(bytes: Buffer): string {
   if (!bytes.includes('\r')) return sha256(bytes);
   const hash = createHash('sha256');
-  // Not decoded, and a stretch of lines at a time, since a large file's text would take twice its size.
+  // The line ends are converted about 64 KiB at a time, and without decoding the UTF-8, since a large file as one
+  // string could take twice its size in memory.
   for (let at = 0, end; at < bytes.length; at = end) {
     end = bytes.indexOf('\n', at + 2 ** 16) + 1 || bytes.length;
     hash.update(withLf(bytes.toString('latin1', at, end)), 'latin1');
@@ -72,7 +79,8 @@ function decode(path: string, bytes: Buffer, lineEnds?: 'kept'): Text {
     const bare = text.replace(/^\uFEFF+/, '');
     return lineEnds ? bare : withLf(bare);
   };
-  // With or without a mark, UTF-16 shows itself in the first character, which in these files is ASCII.
+  // UTF-16 is recognised by its byte-order mark, or else by a zero byte in the first character, which in these files is
+  // ASCII.
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
   const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
   if (!littleEndian && !bigEndian) {
@@ -85,7 +93,10 @@ function decode(path: string, bytes: Buffer, lineEnds?: 'kept'): Text {
   return { content: tidy(content), encoding: 'utf-16' };
 }
 
-/** For files in which a guessed character could be a wrong password or wrong data. */
+/**
+ * Like `readText`, but refuses a file of unknown encoding. It is for files in which a wrongly decoded character would
+ * mean a wrong password or wrong data.
+ */
 export function readExactText(path: string, lineEnds?: 'kept'): string {
   const { content, encoding } = readText(path, lineEnds);
   if (encoding === 'unknown' && /_binary '|^-- (?:MySQL|MariaDB) dump|^\/\*!\d{5} /m.test(content)) {
@@ -107,7 +118,10 @@ export function unknownEncoding(path: string, content: string): InputError {
   );
 }
 
-/** Every start reads every migration, and a file's size costs more to ask for than a small one does to read. */
+/**
+ * Reads a small file into a shared buffer, and returns undefined if it does not fit. Every run reads every migration,
+ * and asking for a file's size first would take longer than reading a small file does.
+ */
 function readIfSmall(file: number): Buffer | undefined {
   for (let size = 0; size < scratch.length;) {
     const read = readSync(file, scratch, size, scratch.length - size, size);

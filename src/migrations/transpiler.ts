@@ -20,7 +20,10 @@ const requireOurs = createRequire(__filename);
  */
 export class Transpiler {
   private readonly jiti: JitiPackage.Jiti;
-  /** That of the folder, which also compiles what has no tsconfig.json above it, as a monorepo's shared library may not. */
+  /**
+   * The project's compiler for the migrations folder. It also compiles imported files that have no tsconfig.json above
+   * them, as may be the case for a monorepo's shared library.
+   */
   private readonly compiler?: ProjectCompiler;
 
   constructor(
@@ -34,7 +37,8 @@ export class Transpiler {
     let last: { key: string; result: JitiPackage.TransformResult } | undefined;
     const options: JitiPackage.JitiOptions = {
       fsCache: false,
-      // jiti's stand-in for a module keeps the default export that it first saw, which in a cycle of imports is none.
+      // With interopDefault, jiti wraps a module in a proxy that keeps the default export which it first saw. In a
+      // cycle of imports, that export is still undefined.
       interopDefault: !this.compiler,
       virtualModules: copy && { sequelize: copy.Sequelize, [OWN_PACKAGE]: requireOurs(OWN_LIBRARY) as unknown },
       transform: (options) => {
@@ -92,7 +96,10 @@ export class Transpiler {
     return compilerFor(parentURL)?.resolve(name, parentURL) ?? fileURLToPath(this.jiti.esmResolve(name, { parentURL }));
   }
 
-  /** An asynchronous file's ES module helpers go through Node's own loader; a synchronous one's are transpiled too. */
+  /**
+   * Whether jiti has to load the file asynchronously. If it does, the ES modules that the file imports go through
+   * Node's own loader. Otherwise jiti transpiles those too.
+   */
   isAsync(path: string, source: string): boolean {
     if (/\.c[jt]s$/.test(path)) return false;
     if (TOP_LEVEL_AWAIT.test(source)) return true;
@@ -110,7 +117,10 @@ function forBabel(options: JitiPackage.TransformOptions, otherwise?: ProjectComp
   return { ...options, interopDefault: true, source: compiled, ts: false };
 }
 
-/** Babel knows an ES module by a mark that its own output has, and that one which Node has loaded does not. */
+/**
+ * Babel's interop code recognises an ES module by `__esModule`, which Babel's own output has, and a module that Node
+ * has loaded natively lacks. This patches the check to accept both.
+ */
 function knowingNamespaces(result: JitiPackage.TransformResult): JitiPackage.TransformResult {
   const code = result.code.replace(
     /\be && e\.__esModule\b/g,
@@ -119,7 +129,7 @@ function knowingNamespaces(result: JitiPackage.TransformResult): JitiPackage.Tra
   return { ...result, code };
 }
 
-/** The `paths` that the nearest tsconfig.json gives itself. */
+/** The `paths` aliases in the nearest tsconfig.json itself, without following its `extends`. */
 function ownAliases(dir: string): Record<string, string> {
   const file = join(dir, 'tsconfig.json');
   if (!existsSync(file)) return dirname(dir) === dir ? {} : ownAliases(dirname(dir));

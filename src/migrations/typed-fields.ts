@@ -16,10 +16,11 @@ function ClassProperty(field: Field): void {
 }
 
 /**
- * A plugin for the Babel inside jiti. Babel would set a field such as `name!: string` to undefined. On a model that hides
- * Sequelize's accessor, so that a backfill reads nothing and saves nothing. TypeScript leaves such a field out.
+ * A plugin for the Babel inside jiti, which removes class fields that only declare a type, such as `name!: string`.
+ * Babel would set such a field to undefined. On a model, that hides Sequelize's accessor for the column, so that a
+ * migration reads nothing and saves nothing.
  */
 export const withoutTypedFields = {
-  // From the top, so that this is done before any other plugin sees a class.
+  // The plugin traverses from the root of the program, so that it runs before any other plugin sees a class.
   visitor: { Program: (program: Program): void => program.traverse({ ClassProperty }) },
 };

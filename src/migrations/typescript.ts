@@ -6,12 +6,15 @@ import { keepSourceMap } from '../base/source-maps';
 export const TYPESCRIPT_FILE = /\.[cm]?ts$/;
 export const IN_PACKAGE = /[\\/]node_modules[\\/]/;
 
-/** By tsconfig. Its text is part of the key, since a process that uses the library may see it change. */
+/**
+ * The compilers, cached by the path and the text of their tsconfig. The text is part of the key, since the file may
+ * change between two runs in a process that uses the library.
+ */
 const compilers = new Map<string, ProjectCompiler>();
 
 /**
  * The project's own `typescript`, with the tsconfig.json that is nearest to a file.
- * @param otherwise is for a TypeScript file of the project's that lacks either.
+ * @param otherwise is returned for a TypeScript file of the project's that has no `typescript` or no tsconfig.json.
  */
 export function compilerFor(path: string, otherwise?: ProjectCompiler): ProjectCompiler | undefined {
   if (!TYPESCRIPT_FILE.test(path) || IN_PACKAGE.test(path)) return undefined;
@@ -24,7 +27,10 @@ export function compilerFor(path: string, otherwise?: ProjectCompiler): ProjectC
   return compilers.get(key);
 }
 
-/** A tsconfig.json may have no files of its own, and only refer to others. This picks the first of those that could include a file. */
+/**
+ * A tsconfig.json may have no files of its own, and only refer to other configs. This picks the first of those that
+ * could include the file at `path`, or else the first of all.
+ */
 function referredTo(ts: typeof TypeScript, configFile: string, path: string): string | undefined {
   const { files, include, references } = readConfig(ts, configFile);
   if (files?.length !== 0 || include?.length || !references) return undefined;
@@ -46,19 +52,22 @@ function readConfig(
 }
 
 function parseConfig(ts: typeof TypeScript, file: string): TypeScript.ParsedCommandLine {
-  // To list the files that it includes would walk the whole project.
+  // `readDirectory` is stubbed out, since listing the files that the tsconfig includes would walk the whole project.
   const host = { ...ts.sys, readDirectory: (): string[] => [] };
   return ts.parseJsonConfigFileContent(readConfig(ts, file), host, dirname(file), undefined, file);
 }
 
-/** TypeScript 7 is a native program, which cannot be called so. Its makers offer version 6 beside it, under another name. */
+/**
+ * Finds the project's TypeScript. Version 7 is a native program without `transpileModule`, so this also tries
+ * @typescript/typescript6, the name under which version 6 can be installed beside it.
+ */
 function typescriptNear(path: string): typeof TypeScript | undefined {
   for (const name of ['typescript', '@typescript/typescript6']) {
     try {
       const ts = createRequire(path)(name) as typeof TypeScript;
       if (typeof ts.transpileModule === 'function') return ts;
     } catch {
-      // A production image seldom has it.
+      // A production image seldom has TypeScript installed.
     }
   }
   return undefined;
@@ -79,10 +88,12 @@ export class ProjectCompiler {
     if (this.last?.key === key) return this.last.code;
     const { ts } = this;
     const compilerOptions = this.optionsFor(format);
-    // Under another name, since the compiler would take the format from an extension such as .cts.
+    // The file is compiled under a .ts name, since an extension such as .cts would override the module format asked
+    // for.
     const fileName = path.replace(TYPESCRIPT_FILE, '.ts');
     const output = ts.transpileModule(source, { fileName, compilerOptions, reportDiagnostics: true });
-    // One without a file is about the options, of which we have changed some.
+    // A diagnostic without a file is about the compiler's options. It is ignored, since Lockstep has changed some of
+    // them.
     const mistake = output.diagnostics?.find(({ file }) => file);
     if (mistake) {
       const { line } = mistake.file!.getLineAndCharacterOfPosition(mistake.start!);
@@ -102,16 +113,18 @@ export class ProjectCompiler {
     return isSource ? found.resolvedFileName : undefined;
   }
 
-  /** All that says what the code means is the project's. Only the form of the output is ours. */
+  /** Keeps the project's options that affect what the code means, and overrides those for the form of the output. */
   private optionsFor(format: 'commonjs' | 'module'): TypeScript.CompilerOptions {
     const { ModuleKind, ScriptTarget } = this.ts;
     const { module = ModuleKind.CommonJS, target = ScriptTarget.ES2020 } = this.options;
     return {
       ...this.options,
       module: format === 'commonjs' ? ModuleKind.CommonJS : ModuleKind.ESNext,
-      // Real ES modules take a CommonJS module for its default export.
+      // In a real ES module, a default import of a CommonJS module gives its `module.exports`. This option does the
+      // same.
       ...(module !== ModuleKind.CommonJS && { esModuleInterop: true }),
-      // A lower target means the same, but it needs the types: without them, a loop over a Map would do nothing.
+      // The target is at least ES2020. Compiling for a lower one can need type information, which transpiling a single
+      // file lacks: for ES5, a `for…of` over a Map would become a loop that does nothing.
       target: Math.max(target, ScriptTarget.ES2020),
       ...{ sourceMap: true, inlineSourceMap: false, emitDeclarationOnly: false, importHelpers: false },
       ...(format === 'commonjs' && { verbatimModuleSyntax: false }),
