@@ -20,14 +20,15 @@ interface Manager {
 
 const managerOf = (sequelize: Sequelize): Manager => sequelize.connectionManager as unknown as Manager;
 
-// With these in its dialectOptions, a driver would go its own way.
+// These dialectOptions say where and how to connect, so a driver that got them could miss the scratch database.
 const ADDRESS = /^(?:host|port|database|user|password|socketPath|stream|ssl|uri|connectionString)$/;
 const REMEDY =
   'On a scratch database a file may reach nothing else. Have it skip that step where queryInterface.sequelize.config.database begins with "lockstep_".';
 
 /**
- * Keeps the files that run on a scratch database from reaching any other. A Sequelize of their own, as the application's
- * models have, is led to the scratch database. Every other way out is refused.
+ * Keeps the migrations that run on a scratch database from reaching any other database. If one uses a Sequelize of its
+ * own, as it does by importing the application's models, that Sequelize is redirected to the scratch database. Any
+ * other connection, and the start of any program, is refused.
  */
 export class Confinement {
   private readonly connected = new Set<Sequelize>();
@@ -41,7 +42,8 @@ export class Confinement {
 
   async around<T>(work: (guards: Intercept[]) => Promise<T>): Promise<T> {
     const copy = chooseSequelize(this.run.settings.dir, this.run.settings.cwd);
-    // The runner chooses again, and must find the project as it is.
+    // Choosing a copy may redirect `require('sequelize')`. That is undone here, because the runner makes the same
+    // choice later and must see what the project really has installed.
     copy.release();
     const stopWatching = watchSequelizes(copy, {
       made: (sequelize, manager) => this.lead(sequelize, manager as Manager),
@@ -66,7 +68,7 @@ export class Confinement {
   }
 
   private readonly refuse = (attempt: string, remedy = REMEDY): InputError => {
-    // The file may catch the error, and then this is all that tells of it.
+    // The migration may catch the error, and then this warning is the only sign of the refusal.
     if (!this.reported.has(attempt)) this.run.log.warn('scratch.refused', `A migration may not ${attempt} here.`);
     this.reported.add(attempt);
     return new InputError(`It tried to ${attempt}, which was refused.`, remedy);
@@ -78,7 +80,10 @@ export class Confinement {
     if (reach) throw Object.assign(this.refuse(reach, remedy), { details: { statement: shorten(sql, 10_000) } });
   }
 
-  /** One that was made before the files ran, as by the config file, may still have connections to its own database. */
+  /**
+   * Redirects a Sequelize that is about to take a connection. One that was created before the migrations ran, for
+   * example by the config file, may still have pooled connections to its own database, so its pool is emptied.
+   */
   private async admit(sequelize: Sequelize): Promise<void> {
     if (this.connected.has(sequelize)) return;
     this.lead(sequelize, managerOf(sequelize));

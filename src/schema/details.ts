@@ -1,10 +1,11 @@
-// What else a hand can change about an object. `rehearse` and `check` have no use for it, so the snapshot leaves it out.
+// Further properties of schema objects that someone can change by hand, such as a table's storage options. `drift` and
+// `squash` compare them. `rehearse` and `check` have no use for them, so the snapshot leaves them out.
 import type { Connection } from '../database/connection';
 import type { Engine } from '../database/engine';
 import { describe, type Described, words } from './mysql-rows';
 import type { SchemaObject } from './schema';
 
-/** Its value has one name on each line. */
+/** The name of the trait that lists a table's triggers, one on each line, in the order in which they fire. */
 export const TRIGGER_ORDER = 'order of triggers';
 
 export interface Detail extends Pick<SchemaObject, 'kind' | 'name' | 'parent'> {
@@ -83,7 +84,11 @@ export async function mysqlDetails({ main, tables }: Engine): Promise<Detail[]> 
   return details;
 }
 
-/** An event with no start of its own starts when it is made. The two times may be in different zones, so only minutes and seconds tell. */
+/**
+ * Lists MySQL's events, with `own_start` set for those that were given a start time. An event without a STARTS clause
+ * starts when it is created or altered, so it is recognised by comparing those times. They may be in different time
+ * zones, so only their minutes and seconds are compared.
+ */
 export function mysqlEvents(connection: Connection): Promise<Described[]> {
   const [starts, ...made] = ['starts', 'created', 'last_altered'].map((column) => `DATE_FORMAT(${column}, '%i:%s')`);
   return describe(

@@ -1,6 +1,6 @@
 import { labelOf, type Schema, type SchemaObject } from './schema';
 
-// Migrations create these "if not exists" and rightly leave them, since others may need them.
+// Migrations create these with IF NOT EXISTS, and `down` is right to leave them, since other code may need them.
 const NOT_COMPARED = ['schema', 'extension'];
 
 /** One object, as each of two schemas has it. One side may lack it. */
@@ -10,8 +10,9 @@ export interface Pair {
 }
 
 /**
- * Matches the objects of two schemas. The parts of a table or view that only one side has are left out, as it stands for them.
- * @param identify gives what makes two objects the same one. By default that is their kind and name.
+ * Pairs up the objects of two schemas. If only one side has a table or a view, its columns, indexes and other parts are
+ * left out, so that it counts as one difference.
+ * @param identify gives the key by which two objects count as the same. By default that is their kind and name.
  */
 export function pairsOf(
   expected: Schema,
@@ -39,7 +40,7 @@ export function isSameDefinition(one: SchemaObject, other: SchemaObject): boolea
 }
 
 export interface Difference {
-  /** As expected or, if it is left behind, as found. */
+  /** The object as it was expected. For one that was not expected at all, it is the object as it was found. */
   object: SchemaObject;
   says: string;
 }
@@ -60,18 +61,22 @@ export function differences(expected: Schema, actual: Schema): Difference[] {
   ].filter(({ object }) => !NOT_COMPARED.includes(object.kind));
 }
 
-/** A definition without what a faithful undo may well change. */
+/** Normalises a definition, so that it compares equal after a correct `down` has created the object again. */
 export function gistOf(kind: string, definition: string): string {
   const text = definition
     // A body that is pasted into `down` gets another indentation.
     .replace(/\s+/g, (space) => (space.includes('\n') ? ' ' : space))
-    // Once it has read an IN again, PostgreSQL casts the values one by one.
+    // PostgreSQL shows `IN ('a', 'b')` on a varchar as an array with one cast. If that text is run again, it shows a
+    // cast on each value instead. Both kinds of cast are removed.
     .replace(/\((ARRAY\[[^\]]*\])\)::text\[\]/g, '$1')
     .replace(/\(('(?:[^']|'')*'::character varying)\)::text/g, '$1');
   return kind.endsWith('view') ? text.replace(/(?<=^ ?select ).*?(?= from )/i, inAnyOrder) : text;
 }
 
-/** SELECT * follows the order of a table's columns. The commas inside brackets or quotes are an expression's own. */
+/**
+ * Sorts a view's select list. `SELECT *` expands in the order of the table's columns, which changes when a column is
+ * dropped and added again. A comma inside brackets or quotes belongs to an expression, and does not split the list.
+ */
 function inAnyOrder(list: string): string {
   const columns = [''];
   let depth = 0;

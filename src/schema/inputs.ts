@@ -21,17 +21,20 @@ const SETTINGS = [
 const SCRIPT = /\.(?:[cm]?[jt]sx?|coffee)$/;
 const SCRIPT_OR_DATA = /\.(?:[cm]?[jt]sx?|coffee|json|sql|ya?ml|csv)$/;
 const IMPORT = /\b(?:from|import|(?:require|import)\s*\()\s*(['"])([@\w.#~][\w./@#~-]*)\1/g;
-// As an index of models has, or a file that reads its SQL.
+// Matches code that loads files by a path computed at run time, such as `models/index.js` or a migration that reads its
+// SQL from a file.
 const COMPUTED_PATH = /\b(?:require|import)\s*\(\s*(?!['"][^'"]*['"]\s*\))|\breadFile|\breaddir/;
 const LITERAL_PATH = /['"`/]((?:\.{1,2}\/)*[\w./-]+)['"`]/g;
-// The shell and npm set these anew for each command, and Lockstep's own say what the command is to do.
+// These variables stay out of the checksum. The shell and npm set theirs anew for each command, and Lockstep's own only
+// say what the command is to do.
 const CHANGES_BY_ITSELF = /^(?:_|OLDPWD|SHLVL|npm_.*|LOG_(?:LEVEL|FORMAT)|MIGRATE_.*)$/;
-// Lockstep gives the files its own where the project has none.
+// Lockstep supplies these packages to the migrations if the project has not installed them.
 const PROVIDED = /^(?:sequelize|sequelize-cli|sequelize-lockstep|umzug)(?:\/|$)/;
 
 /**
- * A checksum of all that the migrations' result is seen to depend on: their folder, the project's files that they import,
- * the environment if those read it, and the settings. Gives nothing where an import cannot be followed, as Babel's aliases cannot.
+ * A checksum of everything that the result of the migrations is known to depend on: their folder, the project's files
+ * that they import, the settings, and the environment if any of those files reads it. Returns undefined if an import
+ * cannot be followed, such as one through a Babel alias.
  */
 export function checksumOfInputs(
   files: MigrationFile[],
@@ -60,14 +63,17 @@ export function checksumOfInputs(
     for (const other of used) reached.add(other);
     if (/\benv\b/.test(text)) readsVariables = true;
   }
-  // A name may be computed, so every variable counts.
+  // A variable's name may be computed, as in `process.env[name]`, so every variable goes into the checksum.
   const isSteady = ([name]: [string, unknown]): boolean => !CHANGES_BY_ITSELF.test(name);
   if (readsVariables) facts.push(Object.entries(variables).filter(isSteady).sort());
   const withFunctions = (_: string, value: unknown): unknown => (typeof value === 'function' ? String(value) : value);
   return hash.update(JSON.stringify(facts, withFunctions)).digest('hex');
 }
 
-/** A file, and the project's other files that it is seen to import or read. @param others are neither listed nor followed. */
+/**
+ * Lists a file together with the project's other files that it is seen to import or read, directly or not.
+ * @param others are files that are neither listed nor followed.
+ */
 export function filesReachedFrom(start: string, cwd: string, others: Set<string | undefined>): string[] {
   const reached = new Set([start]);
   const packages = Object.keys(dependenciesIn(cwd));
@@ -88,7 +94,8 @@ function filesUsedBy(path: string, text: string, cwd: string, packages: string[]
     const found = isRelative
       ? projectFile(resolve(dirname(path), name))
       : (packageFile(name, path) ?? aliasedFile(name, path));
-    // Only the project's own hook could say where this one leads. A bare word is more likely the name of a table.
+    // An unresolved name such as `@app/db` is an alias that only the project's own require hook could follow. An
+    // unresolved plain word is passed over, since it is more likely a table in SQL, as in `from "users"`.
     if (!found && !isRelative && /^[#~@]|\//.test(name)) return undefined;
     if (found && !IN_PACKAGE.test(found)) used.push(found);
   }
@@ -124,7 +131,7 @@ function projectFile(base: string): string | undefined {
   return [...endings.map((ending) => base + ending), base.replace(/js$/, 'ts')].find(isFile);
 }
 
-/** By the `paths` or the `baseUrl` of a tsconfig.json. */
+/** Resolves an import through the `paths` or the `baseUrl` of a tsconfig.json. */
 function aliasedFile(name: string, from: string): string | undefined {
   return compilerFor(from)?.resolve(name, from);
 }
@@ -138,7 +145,7 @@ function packageFile(name: string, from: string): string | undefined {
   try {
     return require.resolve(name);
   } catch {
-    // A package that is only an ES module, or only types, cannot be resolved so.
+    // `require.resolve` fails for a package that has only an ES module or only types, so look for its package.json.
     return require.resolve
       .paths(name)
       ?.map((root) => join(root, packageOf(name), 'package.json'))

@@ -27,7 +27,7 @@ export class LiveDatabase implements SchemaSource {
     return schemaOf(await catalog(this.database));
   }
 
-  /** Applies what is pending of these, in their order. The caller holds the run lock. */
+  /** Applies those of the files that are pending, in the order given. The caller holds the run lock. */
   async apply(files: MigrationFile[], intercepts?: Intercept[]): Promise<void> {
     const survey = await lookLocked(this.database, files);
     const byFile = new Map(survey.migrations.map((migration) => [migration.file, migration]));
@@ -37,7 +37,10 @@ export class LiveDatabase implements SchemaSource {
     if (plan.migrations.length) await this.runQuietly(plan, intercepts);
   }
 
-  /** For a database that no application uses. The runner's lines about each file would drown what the command has to say. */
+  /**
+   * Runs a plan on a database that no application uses. The runner's lines about each file are logged at debug level,
+   * since they would drown the command's own output.
+   */
   async runQuietly(plan: Plan, intercepts: Intercept[] = []): Promise<StepResult[]> {
     const { run, database, confinement } = this;
     const info: Run['log']['info'] = (event, ...rest) =>

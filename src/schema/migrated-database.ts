@@ -13,8 +13,9 @@ import type { ScratchServer, Work } from './scratch-server';
 import type { SchemaSource } from './source';
 
 /**
- * Gives the work what the migrations build. That database is kept as a template, one for each configured database and
- * role, and serves again for as long as the checksum in its name holds.
+ * Calls `work` with a database to which all the migrations have been applied. That database is kept as the template,
+ * one for each configured database and role. Its name contains a checksum of the migrations' inputs, and later runs
+ * reuse it for as long as that checksum stays the same.
  */
 export async function withMigrated<T>(
   server: ScratchServer,
@@ -40,7 +41,9 @@ export async function withMigrated<T>(
   return template && (await server.tryLock(template)) ? build(template) : server.withName(build);
 }
 
-/** A build that was killed has files that are not applied. */
+/**
+ * Returns the template's schema if it can be reused. A template whose build was killed is incomplete, and is dropped.
+ */
 async function reuse(server: ScratchServer, name: string, files: MigrationFile[]): Promise<Schema | undefined> {
   if (!(await server.databases()).includes(name)) return undefined;
   const schema = await server.open(name, async (live) => {
@@ -75,7 +78,10 @@ export async function applyAll(live: LiveDatabase, files: MigrationFile[], inter
   }
 }
 
-/** A scratch database is dropped, so nothing is half-applied and nobody has to repair it. */
+/**
+ * Turns a "half-applied" error into a plain failure. The scratch database is about to be dropped, so the advice on how
+ * to repair it would only mislead.
+ */
 export function withoutMark(error: unknown): unknown {
   if (!(error instanceof HalfAppliedError)) return error;
   const message = error.message.replace(/ after \d+ statements? and is half-applied/, ' on the scratch database');
@@ -103,7 +109,7 @@ export class MigratedDatabase implements SchemaSource {
     return Promise.resolve(this.schema);
   }
 
-  /** Gives the work a copy to change. MySQL cannot copy a database, so there the files run again. */
+  /** Calls `work` with a copy that it may change. MySQL cannot copy a database, so there the migrations run again. */
   withCopy<T>(work: Work<T>): Promise<T> {
     if (this.server.run.settings.target.dialect === 'postgres') return this.server.withNew(work, this.name);
     return this.server.withNew(async (live) => (await applyAll(live, this.files), work(live)));

@@ -10,7 +10,7 @@ import type { SchemaObject } from './schema';
 const dropSql = (word: string, name: string): string =>
   `CONCAT('DROP ', ${word}, ' IF EXISTS \`', REPLACE(${name}, '\`', '\`\`'), '\`')`;
 
-// One query each: the collations in information_schema do not always mix in a UNION.
+// These are separate queries, because the collations in information_schema do not always mix in a UNION.
 const QUERIES = [
   `SELECT 'partition' AS kind, partition_name AS name, table_name AS parent,
           CONCAT_WS(' ', partition_method, partition_expression, partition_description) AS definition
@@ -19,7 +19,8 @@ const QUERIES = [
           CONCAT_WS(' ', view_definition, 'CHECK OPTION', check_option, 'SQL SECURITY', security_type) AS definition,
           ${dropSql("'VIEW'", 'table_name')} AS drop_sql
      FROM information_schema.views WHERE table_schema = DATABASE()`,
-  // Not its times, which are often counted from when it was made.
+  // An event's start and end times are left out. They are often counted from the moment when it was created, and so
+  // differ from one database to the next.
   `SELECT 'event' AS kind, event_name AS name, NULL AS parent,
           CONCAT_WS(' ', interval_value, interval_field, IF(ends IS NULL, NULL, 'ENDS'), on_completion, status,
                     event_definition) AS definition, ${dropSql("'EVENT'", 'event_name')} AS drop_sql
@@ -56,7 +57,8 @@ async function routines(connection: Connection): Promise<SchemaObject[]> {
 async function checks(connection: Connection, version: string): Promise<Check[]> {
   // MySQL before 8.0.16 parses a check and drops it, and has no table to list them in.
   if ((await connection.query("SHOW TABLES FROM information_schema LIKE 'CHECK_CONSTRAINTS'")).length === 0) return [];
-  // MariaDB names a check within its table, and MySQL within the database.
+  // A check's name is unique only within its table on MariaDB, so the join needs the table too. On MySQL it is unique
+  // within the database.
   const rows = await describe(
     connection,
     `information_schema.table_constraints t JOIN information_schema.check_constraints c
@@ -73,7 +75,10 @@ async function checks(connection: Connection, version: string): Promise<Check[]>
   }));
 }
 
-/** MariaDB names a column's check after the column, but keeps that name when the column is renamed. */
+/**
+ * Finds the column that a column-level check belongs to. MariaDB names such a check after its column, but keeps the old
+ * name when the column is renamed, so the name is trusted only if the condition mentions it.
+ */
 function columnOfCheck({ constraint_name: name = '', check_clause: clause = '' }: Described): string {
   const columns = [...clause.matchAll(/`((?:[^`]|``)+)`/g)].map(([, column]) => column!.replaceAll('``', '`'));
   return columns.includes(name) ? name : (columns[0] ?? name);

@@ -5,13 +5,13 @@ import { quoteName, quoteText, unquoteText } from './quoting';
 import type { SchemaObject } from './schema';
 
 export interface Check extends SchemaObject {
-  /** MariaDB keeps it as part of the column whose name it has. */
+  /** Whether MariaDB keeps this check as part of a column's definition. `name` is then that column's name. */
   isOfColumn: boolean;
 }
 
 interface Around {
   version: string;
-  /** Each table's. */
+  /** The default collation of each table, by the table's name. */
   collations: Map<string, string>;
   checks: Check[];
 }
@@ -50,7 +50,7 @@ function columnOf(row: Described, check: string | undefined, { version, collatio
     comment: row.column_comment || null,
     column: {
       type,
-      // TINYINT(1) is how a boolean is told from a number.
+      // The display width is removed, as in INT(11). TINYINT(1) keeps it, since that is what marks a boolean.
       declaredType: isJson ? 'json' : type.replace(/^(?!tinyint\(1\)$)(\w*int)\(\d+\)(?!.*zerofill)/, '$1'),
       position: Number(row.ordinal_position),
       isNullable,
@@ -71,7 +71,10 @@ function columnOf(row: Described, check: string | undefined, { version, collatio
   };
 }
 
-/** MySQL shows a constant without its quotes, and an expression with a backslash before each of its own. */
+/**
+ * Turns a default, as MySQL's catalog shows it, into SQL. The catalog shows a constant without its quotes, and an
+ * expression with a backslash before each quote.
+ */
 function defaultSqlOf({ column_default: shown, column_type: type = '', extra = '' }: Described): string | undefined {
   if (shown === undefined) return undefined;
   if (/^(?:datetime|timestamp)/.test(type) && /^current_timestamp/i.test(shown)) return shown;

@@ -3,7 +3,7 @@ import { describe, type Described, words } from './mysql-rows';
 import { quoteName } from './quoting';
 import type { IndexFacts, SchemaObject } from './schema';
 
-/** The catalog has a row for each column of a key. */
+/** Groups the rows by index or foreign key, since the catalog has a row for each of its columns. */
 function byKey(rows: Described[], nameColumn: string): [Described, ...Described[]][] {
   const keys = new Map<string, [Described, ...Described[]]>();
   for (const row of rows) {
@@ -37,7 +37,7 @@ function indexFactsOf(rows: [Described, ...Described[]]): IndexFacts {
   const fields = rows.map((row) => ({
     name: row.column_name!,
     order: row.collation === 'D' ? ('DESC' as const) : null,
-    // A spatial index shows a length that no statement may give it.
+    // The catalog shows a prefix length for a spatial index, but a statement that creates one may not give it.
     length: row.sub_part && !method ? Number(row.sub_part) : null,
   }));
   const parts = fields.map(({ name, order, length }, at) => {
@@ -55,7 +55,7 @@ function indexFactsOf(rows: [Described, ...Described[]]): IndexFacts {
 }
 
 export async function foreignKeys(connection: Connection): Promise<SchemaObject[]> {
-  // Asked apart, since the server would open every table of every database to join them.
+  // These are two queries, because for a join the server would open every table of every database.
   const [parts, rules] = await Promise.all([
     describe(
       connection,
@@ -67,7 +67,7 @@ export async function foreignKeys(connection: Connection): Promise<SchemaObject[
   return byKey(parts, 'constraint_name').map((rows) => {
     const [{ constraint_name: name = '', table_name: parent = '', referenced_table_name: table = '' }] = rows;
     const rule = rules.find((each) => each.table_name === parent && each.constraint_name === name);
-    // These two are the same to the server, and which one it shows depends on how the key was added.
+    // NO ACTION and RESTRICT mean the same to MySQL, and which one it shows depends on how the key was added.
     const [onUpdate = '', onDelete = ''] = [rule?.update_rule, rule?.delete_rule].map((action) =>
       action?.replace('NO ACTION', 'RESTRICT'),
     );

@@ -5,20 +5,20 @@ import { Socket } from 'node:net';
 import { basename } from 'node:path';
 import workers from 'node:worker_threads';
 
-/** Hears of an attempt such as "connect to db:5432", and gives the error with which it fails. */
+/** Is told of a refused attempt, such as "connect to db:5432", and returns the error with which it fails. */
 export type Refuse = (attempt: string) => Error;
 
 type Method<This> = (this: This, ...args: unknown[]) => unknown;
 
-// Loaders such as tsx compile with it, in a thread or a process of its own.
+// esbuild is allowed to start, because loaders such as tsx run it in a thread or a process to compile a file.
 const COMPILER = /(?:^|[\\/])@?esbuild[\\/]/;
 
 const refuser = new AsyncLocalStorage<Refuse | undefined>();
 let isGuarded = false;
 
 /**
- * Runs a project's code so that it can open no connection and start no program, which could open one in turn. That holds
- * for all that the code sets off, also after it has returned.
+ * Runs a project's code so that it cannot open a connection, or start a program that could open one. The ban also
+ * covers the timers and promises that the code starts, even after it has returned.
  */
 export function withoutOutside<T>(refuse: Refuse, work: () => T): T {
   if (!isGuarded) {
@@ -30,12 +30,15 @@ export function withoutOutside<T>(refuse: Refuse, work: () => T): T {
   return refuser.run(refuse, work);
 }
 
-/** For a connection that Lockstep makes on behalf of such code. */
+/** Lifts the ban of `withoutOutside`, for a connection that Lockstep makes on behalf of the project's code. */
 export function withOutside<T>(work: () => T): T {
   return refuser.run(undefined, work);
 }
 
-/** A refused connection fails as one to a server that is down, which a client that connects on import is ready for. */
+/**
+ * Makes a refused connection fail with an error event, as if the server were down. A client that connects on import is
+ * prepared for that failure.
+ */
 function guardSockets(): void {
   const sockets = Socket.prototype as unknown as { connect: Method<Socket> };
   const { connect } = sockets;
@@ -56,7 +59,7 @@ function addressIn([first, second]: unknown[]): string {
 
 function refusalOf(program: unknown): Error | undefined {
   const [command = ''] = String(program).trim().split(/\s/);
-  // Its arguments are left out, as they may hold a password.
+  // The error names the program without its arguments, since they may hold a password.
   return COMPILER.test(String(program))
     ? undefined
     : refuser.getStore()?.(`start ${basename(command).replace(/=.*/, '=…')}`);
@@ -69,7 +72,8 @@ function guardPrograms(): void {
     const { file, args } = options as { file: string; args: string[] };
     const refusal = refusalOf(args[1] === '-c' ? args[2] : file);
     if (!refusal) return spawn.call(this, options);
-    // Node then reports a program that is not there, with all the events that its caller waits for.
+    // The child is started from a path that does not exist. Node then reports the failure with all the events that the
+    // caller may be waiting for, and only the error's message has to be replaced.
     this.once('error', (error) => (error.message = refusal.message));
     return spawn.call(this, { ...(options as object), file: '/lockstep/refused' });
   };

@@ -11,14 +11,18 @@ const RELATION_KIND = `CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'material
   WHEN 'f' THEN 'foreign table' ELSE 'table' END`;
 const labelsOf = (types: string): string =>
   `(SELECT array_agg(enumlabel::text ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid IN (${types}))`;
-// An index or a key can be made again for a new type, and a column's own default is given again with it.
+// Whether something depends on a column, or on its type, in a way that keeps the type from being replaced. Indexes,
+// keys and the column's own default do not count, since they can be made again for the new type.
 const IS_RELIED_ON = `(
   EXISTS (SELECT FROM pg_depend d WHERE refclassid = 'pg_class'::regclass AND refobjid = attrelid AND refobjsubid = attnum
              AND classid <> 'pg_class'::regclass AND objid IS DISTINCT FROM pg_attrdef.oid
              AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = d.objid AND contype IN ('p', 'u', 'f', 'n')))
   OR EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_type'::regclass AND refobjid IN (atttypid, t.typelem)
                 AND deptype = 'n' AND classid NOT IN ('pg_class'::regclass, 'pg_attrdef'::regclass)))`;
-/** What is told apart by its name alone, and would stand in the way of a rebuild. */
+/**
+ * Kinds of object that are compared by name alone. They are listed because one that is left over would make the
+ * migration that creates it fail when the database is rebuilt.
+ */
 const NAMED = [
   ['schema', 'space', 'nspname'],
   ['extension', 'pg_extension', 'extname'],

@@ -1,6 +1,6 @@
 // SQL for the `index` and the `foreignKey` of PostgreSQL's objects.
 
-/** The bits of an index's option for one column: descending, and nulls first, which descending implies. */
+/** The value of `pg_index.indoption` for a plain DESC column: the bit for DESC, and the bit for NULLS FIRST. */
 const DESCENDING = 3;
 
 /** @param oid is SQL for the index's oid. */
@@ -29,7 +29,7 @@ const namesOf = (table: string, numbers: string): string =>
 const actionOf = (letter: string): string =>
   `CASE ${letter} WHEN 'r' THEN 'RESTRICT' WHEN 'c' THEN 'CASCADE' WHEN 'n' THEN 'SET NULL' WHEN 'd' THEN 'SET DEFAULT' ELSE 'NO ACTION' END`;
 
-/** From a row of pg_constraint. */
+/** SQL for a foreign key's facts. It must be used in a query that selects from pg_constraint. */
 export const foreignKeyFacts = `json_build_object(
   'columns', ${namesOf('conrelid', 'conkey')}, 'table', confrelid::regclass::text, 'references', ${namesOf('confrelid', 'confkey')},
   'onDelete', ${actionOf('confdeltype')}, 'onUpdate', ${actionOf('confupdtype')},

@@ -1,4 +1,5 @@
-// SQL for the `traits` of PostgreSQL's objects. Each takes its row of the catalog, and a null value is no trait.
+// SQL for the `traits` of PostgreSQL's objects. Each fragment reads the object's row in the catalog (`c`, `t` or `p`).
+// A trait whose value is NULL is left out.
 
 const grantee = `CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END`;
 const rights = (acl: string, owner: string, scope = "''"): string =>
@@ -29,7 +30,7 @@ const ofRoutine = traits(
   rights("COALESCE(p.proacl, acldefault('f', p.proowner))", 'p.proowner'),
 );
 
-/** By the kind and name that the catalog gives each. */
+/** Selects the traits of every object, with the kind and the name by which `postgresCatalog` joins them to it. */
 export const TRAITS = `
   SELECT r.kind, r.name, ${ofRelation} AS traits FROM relation r JOIN pg_class c USING (oid)
   UNION ALL

@@ -7,12 +7,15 @@ export function quoteName(name: string, dialect: Dialect): string {
   return quote + name.replaceAll(quote, quote + quote) + quote;
 }
 
-/** As Sequelize quotes it, for a session in which only MySQL takes a backslash for an escape. */
+/**
+ * Quotes a string as Sequelize does. It assumes the default settings, under which a backslash is an escape character on
+ * MySQL and an ordinary one on PostgreSQL.
+ */
 export function quoteText(text: string, dialect: Dialect): string {
   return `'${(dialect === 'mysql' ? text.replaceAll('\\', '\\\\') : text).replaceAll("'", "''")}'`;
 }
 
-/** The text of SQL that is one string and nothing more. */
+/** Returns the value of a SQL string literal, or undefined if `sql` is anything other than one literal. */
 export function unquoteText(sql: string, dialect: Dialect): string | undefined {
   if (dialect === 'postgres') return /^'((?:[^']|'')*)'$/.exec(sql)?.[1]!.replaceAll("''", "'");
   return /^'((?:[^'\\]|''|\\.)*)'$/s

@@ -6,16 +6,16 @@ export interface Neighbours {
   dialect: Dialect;
   /** The scratch database itself. */
   own: string;
-  /** In lower case: the other databases that a statement could name, as it can only on MySQL. */
+  /** The names of the other databases, in lower case. It is empty on PostgreSQL, where a statement cannot use one. */
   databases: Set<string>;
-  /** The server is the configured database's, so its roles and settings are not for a trial. */
+  /** Whether the configured database is on the same server. If so, its roles and settings must not be changed. */
   isShared: boolean;
 }
 
 const VERBS = ['create', 'alter', 'drop'];
 const SERVER_WIDE = ['role', 'user', 'group', 'tablespace', 'system'];
 const BEFORE_A_TABLE = ['table', 'from', 'join', 'into', 'update', 'exists', 'references', 'to', 'truncate', 'view'];
-// MySQL's ALTER DATABASE needs no name, and then goes on with one of these.
+// MySQL's ALTER DATABASE may leave out the name. One of these words then follows, and it alters the current database.
 const DATABASE_OPTIONS = ['default', 'character', 'charset', 'collate'];
 
 /** What a statement would touch beyond the scratch database, such as "use the database app". */
@@ -23,7 +23,7 @@ export function reachOf(sql: string, around: Neighbours): string | undefined {
   const tokens = tokensOf(sql, around.dialect);
   const reach = tokens.map((_, at) => reachAt(tokens, at, around)).find(Boolean);
   if (reach ?? !tokens.some((token, at) => token === 'do' && startsStatement(tokens, at))) return reach;
-  // The statements of a DO block stand in a string.
+  // The body of a DO block is a dollar-quoted string, so the tokens above did not include its statements.
   const bodies = [...walkSql(sql, around.dialect, /(?!)/g, 'string')].filter((text) => text.startsWith('$'));
   return bodies.map((body) => reachOf(body.replace(/^\$\w*\$|\$\w*\$$/g, ''), around)).find(Boolean);
 }
@@ -35,7 +35,8 @@ function startsStatement(tokens: string[], at: number): boolean {
 function reachAt(tokens: string[], at: number, { dialect, own, databases, isShared }: Neighbours): string | undefined {
   const [token = '', next = ''] = [tokens[at], tokens[at + 1]];
   if (next === '.' && databases.has(token) && tokens[at - 1] !== '.') {
-    // A table may have the name of a database. Then the statement also has that name by itself.
+    // In `app.id`, `app` may be a table that shares its name with a database. It is taken for a table if the statement
+    // also has the name without a dot, unless it stands where a table is expected, as in `FROM app.users`.
     const isTable = tokens.some((other, place) => other === token && tokens[place + 1] !== '.');
     if (!isTable || BEFORE_A_TABLE.includes(tokens[at - 1] ?? '')) return `use the database ${token}`;
   }

@@ -1,4 +1,5 @@
-// For the commands that only read their target, and build what its history says on the server of MIGRATE_SCRATCH_URL.
+// For `drift` and `preview`, which only read their target. They rebuild its schema on the server of
+// MIGRATE_SCRATCH_URL, by applying the migrations that its history lists.
 import { HistoryMismatchError, LockTimeoutError } from '../base/errors';
 import { homeSchemaOf } from '../commands/checkpoint-fit';
 import { look } from '../commands/look';
@@ -16,17 +17,20 @@ import { withScratchServer, type Work } from './scratch-server';
 
 /** All that it takes to build a database like the target. */
 export interface Recipe {
-  /** The applied ones, in the order in which they were applied. */
+  /** The migrations that the target has applied, in the order in which it applied them. */
   files: MigrationFile[];
   version: string;
-  /** On PostgreSQL: where the files' tables are. */
+  /** On PostgreSQL, the schema in which the migrations create their tables. */
   schema?: string;
-  /** On MySQL: the database's defaults, which a table takes. */
+  /** On MySQL, the database's default character set and collation, which a new table inherits. */
   charset?: string;
   collate?: string;
 }
 
-/** Takes no lock and writes nothing. It refuses a history from which the schema does not follow. */
+/**
+ * Reads the history without taking a lock or writing anything. It throws if the history does not determine the schema,
+ * because a migration is half-applied, is still running, or has no file here.
+ */
 export async function surveySettled(run: Run, database: Database, files: MigrationFile[]): Promise<Survey> {
   const survey = await look(run, database, files);
   refuseHalfApplied(survey.migrations, run.settings);
@@ -52,12 +56,16 @@ export async function recipeOf({ settings }: Run, { engine }: Database, { applie
   return { ...known, ...(await engine.main.query<Pick<Recipe, 'charset' | 'collate'>>(sql))[0] };
 }
 
-/** A tenant's is built under a name that occurs nowhere else, so that it can stand for any tenant. */
+/**
+ * Calls `work` with a scratch database that is built from the recipe. A tenant's schema is built under the name
+ * ANY_SCHEMA, which occurs nowhere else, so that one build can stand for any tenant.
+ */
 export function withRebuilt<T>(run: Run, { files, version, schema, ...defaults }: Recipe, work: Work<T>): Promise<T> {
   const { scratchTarget, scratchUrl, target, tenant, isTenantSchema } = run.settings;
   const settings: Run['settings'] = {
     ...{ ...run.settings, ...defaults, target: scratchTarget!, shutdownGrace: 0, shutdownLimit: undefined },
-    // Without this setting, no file may change the roles and settings of the whole server.
+    // If the scratch server is the target's own, `scratchUrl` is unset, so that a migration which changes the roles or
+    // the settings of the whole server is refused.
     scratchUrl: isSameServer(scratchTarget!, target) ? undefined : scratchUrl,
     schema: isTenantSchema ? ANY_SCHEMA : schema === 'public' ? run.settings.schema : schema,
     createTenants: true,
@@ -73,7 +81,7 @@ export function withRebuilt<T>(run: Run, { files, version, schema, ...defaults }
   );
 }
 
-/** Files may read the variable that a tenant's worker sets. */
+/** Sets MIGRATE_TENANT during the work, as a tenant's worker does, since a migration may read it. */
 export async function asTenant<T>({ settings }: Run, name: string | undefined, work: () => Promise<T>): Promise<T> {
   if (name === undefined) return work();
   settings.processVariables.MIGRATE_TENANT = name;
@@ -84,7 +92,10 @@ export async function asTenant<T>({ settings }: Run, name: string | undefined, w
   }
 }
 
-/** The runner's warnings about old files are for a real run, and on a scratch database would hide what the command has to say. */
+/**
+ * Logs all warnings except the `scratch.*` ones at debug level. The runner's warnings about old migrations are meant
+ * for a real run, and on a scratch database they would bury the command's own output.
+ */
 export function withoutOldWarnings(run: Run): Run {
   const { log } = run;
   const warn: Run['log']['warn'] = (event, ...rest) =>
@@ -92,7 +103,10 @@ export function withoutOldWarnings(run: Run): Run {
   return { ...run, log: { ...log, warn } };
 }
 
-/** PostgreSQL spells a definition alike within its first number, and MySQL within its first two. */
+/**
+ * Warns if the two servers may print the same definition differently. They print it alike if their versions agree in
+ * the first number on PostgreSQL, or in the first two on MySQL.
+ */
 function warnOfVersion({ log, settings }: Run, version: string, scratchVersion: string): void {
   const release = settings.target.dialect === 'postgres' ? /\d+/ : /\d+\.\d+/;
   if (release.exec(version)?.[0] === release.exec(scratchVersion)?.[0]) return;

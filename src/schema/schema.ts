@@ -5,53 +5,59 @@ export interface SchemaObject {
   /** The table or view that it is part of. */
   parent: string | null;
   definition: string;
-  /** With no quotes and no schema, as a query interface takes it. */
+  /** The name without quotes or a schema, as Sequelize's query interface takes it. */
   bare?: string;
   /** PostgreSQL's oid, for a table, a view or a type. */
   id?: number | null;
-  /** The schema of a table or a type, where the search path does not lead to it. */
+  /** The schema of a table or a type. It is set only if the search path does not find the object. */
   schema?: string | null;
   comment?: string | null;
   column?: ColumnFacts | null;
   /** For an index, and for a constraint that has one. */
   index?: IndexFacts | null;
   foreignKey?: ForeignKeyFacts | null;
-  /** Those of a MySQL table that are not the database's defaults, as `createTable` takes them. */
+  /** A MySQL table's engine, charset and collation where they are not the defaults, as `createTable` takes them. */
   tableOptions?: Record<string, string>;
-  /** Those of an enum type, or of a column that has one. */
+  /** The values of an enum type, or of a column of such a type. */
   values?: string[] | null;
-  /** What running code may count on, by name. To lose or change one is a finding, but an undo is not held to them. */
+  /**
+   * Named properties that running code may depend on, such as a grant or a row security policy. `rehearse` reports a
+   * migration that loses or changes one, but `down` is not required to restore them.
+   */
   traits?: Record<string, string> | null;
-  /** For what can be dropped by itself. */
+  /** The statement that drops the object, if it can be dropped by itself. */
   drop_sql?: string | null;
 }
 
 export interface ColumnFacts {
-  /** On PostgreSQL it has no length. */
+  /** The column's type. On PostgreSQL it has no length: `character varying` for a VARCHAR(80). */
   type: string;
-  /** With its length, and without a display width. */
+  /** The type with its length, as in `varchar(80)`, but without a display width such as that of `int(11)`. */
   declaredType: string;
-  /** The name in the snapshot of PostgreSQL's enum type, also for an array of it. */
+  /** On PostgreSQL, the snapshot's name for the column's enum type. An array of an enum has it too. */
   enumType?: string | null;
   position: number;
   isNullable: boolean;
-  /** It fills itself, by a default or a counter. */
+  /** Whether the server fills the column, from a default or from a counter. */
   hasDefault: boolean;
   isGenerated: boolean;
   /** Its default, as the server shows it. */
   defaultExpression?: string | null;
-  /** The same as a statement takes it. A counter has none. */
+  /** The default as SQL that a statement can use. A column with a counter has none. */
   defaultSql?: string | null;
   counter?: 'serial' | 'identity' | 'auto_increment' | null;
-  /** For text. */
+  /** The collation of a text column. */
   collation?: string | null;
-  /** Its collation, where that is not the one that it would get anyway. */
+  /** The collation, if it differs from the one that the column would inherit from its table or its type. */
   ownCollation?: string | null;
-  /** What else MySQL wants to hear again when the column is changed, such as ON UPDATE. */
+  /** Further clauses, such as ON UPDATE, that MySQL drops unless a MODIFY of the column repeats them. */
   clauses?: string;
   /** The condition of a check that MariaDB keeps as part of the column. */
   check?: string;
-  /** On PostgreSQL, for an enum: a view, a check or the like uses it or its type, which can then not be replaced. */
+  /**
+   * For an enum column on PostgreSQL: whether a view, a check or the like uses the column or its type. If so, the type
+   * cannot be replaced.
+   */
   isReliedOn?: boolean | null;
 }
 
@@ -63,13 +69,13 @@ export interface IndexField {
 
 export interface IndexFacts {
   role: 'primary' | 'unique' | 'plain';
-  /** All that it indexes and how, with neither its own name nor its table's. */
+  /** The part of the definition that says what is indexed and how. It names neither the index nor its table. */
   body: string;
-  /** Every column that it needs, also in an expression or a condition. */
+  /** Every column that the index uses, including those in an expression or a WHERE condition. */
   columns: string[];
-  /** Where it indexes nothing but columns, in the ordinary way. */
+  /** Set only if the index is a plain list of columns, with no expression, operator class or the like. */
   fields?: IndexField[] | null;
-  /** Where it is no B-tree. */
+  /** The index method, such as `gin` or FULLTEXT. It is not set for a B-tree. */
   method?: string | null;
   where?: string | null;
 }
@@ -81,16 +87,16 @@ export interface ForeignKeyFacts {
   references: string[];
   onDelete: string;
   onUpdate: string;
-  /** The clause, where it is deferrable. */
+  /** The DEFERRABLE clause, if the key has one. */
   deferral?: string | null;
 }
 
-/** By kind and name. History and journal are left out. */
+/** A snapshot of a database's objects, keyed by `labelOf`. Lockstep's metadata tables are left out. */
 export type Schema = Map<string, SchemaObject>;
 
-/** Around one `up`. */
+/** The snapshots taken around the `up` of one migration. */
 export interface Schemas {
-  /** Production's, which lacks what earlier files of the branch have added. */
+  /** The schema that production has. It lacks what the branch's earlier migrations have added. */
   released: Schema;
   before: Schema;
   after: Schema;
@@ -105,7 +111,7 @@ export function labelOf({ kind, name, parent }: SchemaObject): string {
   return parent ? `${kind} ${name} on ${parent}` : `${kind} ${name}`;
 }
 
-/** In lower case, as the tokens of a statement are. */
+/** The object's bare name in lower case, so that it can be compared with the tokens of a statement. */
 export function bareOf({ bare }: SchemaObject): string {
   return bare!.toLowerCase();
 }
@@ -118,7 +124,7 @@ export function partsIn(schema: Schema, table: SchemaObject, kind: string): Sche
   return [...schema.values()].filter((part) => part.parent === table.name && part.kind === kind);
 }
 
-/** Those on this column alone. */
+/** The foreign keys that consist of this one column. */
 export function foreignKeysOf(table: SchemaObject, column: SchemaObject, schema: Schema): SchemaObject[] {
   const starts = [`FOREIGN KEY (${column.name}) REFERENCES `, `${column.name} REFERENCES `];
   return partsIn(schema, table, 'constraint').filter(({ definition }) =>
@@ -131,7 +137,7 @@ export function relationIn(schema: Schema, name: string): SchemaObject | undefin
   return schema.get(`table ${name}`) ?? schema.get(`view ${name}`) ?? schema.get(`materialized view ${name}`);
 }
 
-/** Whether an insert fails without it. MySQL gives an ENUM its first value. */
+/** Whether an insert that leaves the column out fails. It does not for a MySQL ENUM, which gets its first value. */
 export function isRequired({ column }: SchemaObject): boolean {
   return !column!.isNullable && !column!.hasDefault && !column!.isGenerated && !column!.type.startsWith('enum(');
 }
@@ -144,12 +150,12 @@ export function fires(trigger: SchemaObject): boolean {
   return !trigger.definition.endsWith(' DISABLED');
 }
 
-/** Only PostgreSQL's tables and views have an id. */
+/** Tells the engine from a table or a view, which has an id only on PostgreSQL. */
 export function isOfMysql({ id }: SchemaObject): boolean {
   return !id;
 }
 
-/** MySQL lets a view outlive what it reads, and then lists no columns for it. */
+/** Whether a view reads a table or a column that is gone. MySQL allows that, and then lists no columns for the view. */
 export function isBroken(schema: Schema, relation: SchemaObject): boolean {
   return relation.kind === 'view' && isOfMysql(relation) && partsIn(schema, relation, 'column').length === 0;
 }

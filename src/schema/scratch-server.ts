@@ -16,7 +16,7 @@ const CATALOGS = ['information_schema', 'performance_schema'];
 
 export type Work<T> = (live: LiveDatabase) => Promise<T>;
 
-/** On the server of the run's target. The target itself is never opened, and need not exist. */
+/** Connects to the server of the run's target. The target database itself is never opened, and need not exist. */
 export async function withScratchServer<T>(run: Run, work: (server: ScratchServer) => Promise<T>): Promise<T> {
   const driver = await loadDriver(run.settings.target.dialect);
   const connection = await connectOutside(run, driver, driver.maintenanceDatabases);
@@ -40,8 +40,8 @@ function cannotCreate(why: string, error?: unknown): InputError {
 }
 
 /**
- * Makes and drops scratch databases. One is in use for as long as a session holds the lock of its name. A kill ends the
- * session, and so the next run can tell what was left behind from what another run is working on.
+ * Creates and drops scratch databases. A run holds a lock named after each database that it is using. If the run is
+ * killed, its session ends and the lock is released, so the next run can tell a leftover database from one in use.
  */
 export class ScratchServer {
   private readonly sql: ScratchSql;
@@ -62,7 +62,7 @@ export class ScratchServer {
     });
   }
 
-  /** Gives the work a name that is free, and afterwards drops whatever has it. */
+  /** Calls `work` with a new name for a scratch database, and afterwards drops the database of that name. */
   async withName<T>(work: (name: string) => Promise<T>): Promise<T> {
     const name = `lockstep_scratch_${randomBytes(8).toString('hex')}`;
     await this.tryLock(name);
@@ -86,7 +86,7 @@ export class ScratchServer {
     return String((await this.connection.query('SELECT version() AS version'))[0]!.version);
   }
 
-  /** @param template is one of ours, to be copied. Only PostgreSQL can do that. */
+  /** @param template is a scratch database to copy, which only PostgreSQL can do. */
   async create(name: string, template?: string): Promise<void> {
     this.run.stop.throwIfRequested();
     const { settings } = this.runOn(name);
@@ -113,7 +113,7 @@ export class ScratchServer {
     });
   }
 
-  /** It never fails, so that it hides no error of the work's. */
+  /** A failure is only logged. This runs during clean-up, where throwing would hide an earlier error. */
   async drop(name: string): Promise<void> {
     try {
       await this.sql.endSessions(this.connection, name);
@@ -124,7 +124,10 @@ export class ScratchServer {
     }
   }
 
-  /** Those of another role may be beyond us, and are that role's to clear. */
+  /**
+   * Drops the matching databases that no run has locked. Failures are ignored, since a database may belong to another
+   * role, whose own runs will drop it.
+   */
   async dropUnused(isOurs: (name: string) => boolean): Promise<void> {
     for (const name of (await this.databases()).filter(isOurs)) {
       if (!(await this.tryLock(name))) continue;
@@ -136,7 +139,7 @@ export class ScratchServer {
 
   private runOn(database: string): Run {
     const settings: Settings = { ...this.run.settings, target: { ...this.run.settings.target, database } };
-    // To MariaDB the history's schema is another database, and that one is no scratch database.
+    // Under the dialect mariadb, `tableSchema` would put the history in another database, outside the scratch one.
     if (settings.target.namedMariadb) settings.tableSchema = undefined;
     return { ...this.run, settings };
   }

@@ -4,10 +4,10 @@ import { sha256 } from '../base/sha256';
 import type { Connection } from '../database/connection';
 import { quoteText } from './quoting';
 
-/** What the two engines spell differently, on a connection that is to none of the databases concerned. */
+/** The SQL for managing scratch databases that differs between the engines. It is sent from outside those databases. */
 export interface ScratchSql {
   listDatabases: string;
-  /** Gives `taken`. The lock lasts as long as the session, unless it is given back. */
+  /** The query returns a column `taken`. The lock is held until `unlock`, or until the session ends. */
   tryLock(name: string): string;
   unlock(name: string): string;
   endSessions(connection: Connection, name: string): Promise<unknown>;
@@ -30,7 +30,7 @@ export const SCRATCH_SQL: Record<Dialect, ScratchSql> = {
     unlock: (name) => `DO RELEASE_LOCK(${quoteText(name, 'mysql')})`,
     async endSessions(connection, name) {
       const sql = `SELECT id AS id FROM information_schema.processlist WHERE db = ${quoteText(name, 'mysql')}`;
-      // A session may end by itself meanwhile.
+      // KILL fails if the session has ended by itself since it was listed, which does no harm.
       for (const { id } of await connection.query(sql)) await connection.query(`KILL ${Number(id)}`).catch(ignore);
     },
   },

@@ -1,5 +1,6 @@
-// Many applications call `sync()` when their models are imported, at least in development. Under a migration that imports
-// them, that would race with the file, and create the very tables whose missing migrations `check` is there to find.
+// Many applications call `sync()` when their models are imported, at least in development. If a migration imports the
+// models, that `sync()` would race with it, and would create the very tables whose missing migrations `check` is there
+// to find.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import Module from 'node:module';
 import type { Sequelize } from 'sequelize';
@@ -16,9 +17,9 @@ function wrap(owner: object, name: string, wrapper: (original: Method) => Method
   Object.assign(owner, { [name]: wrapper((owner as Record<string, Method>)[name]!) });
 }
 
-/** Within the work, `sync()` does something only where a step has called it. */
+/** Runs `work` so that `sync()` does nothing, unless a migration's `up` or `down` calls it. */
 export function withoutSyncOnImport<T>(work: () => T): T {
-  // A step may load the models too.
+  // An `up` or a `down` may itself require the models, and a `sync()` during that load also counts as on import.
   wrap(
     Module.prototype,
     'load',
