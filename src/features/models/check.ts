@@ -8,7 +8,7 @@ import { readAccepted, writeAccepted } from './compare/accepted';
 import { entryOf, findingOf, type Mismatch } from './compare/mismatch';
 import { withComparison } from './comparison';
 
-/** Findings by their table, or by the file of accepted differences. */
+/** The findings under each heading. A heading is a table's name, or the name of the file of accepted differences. */
 type Sections = [string, Finding[]][];
 
 export async function check(run: Run): Promise<void> {
@@ -26,7 +26,8 @@ export async function check(run: Run): Promise<void> {
   const open = mismatches.filter((each) => each.severity && !accepted.has(entryOf(each)));
   const sections: Sections = [...byTable(open), [settings.accepted, staleOf(accepted, mismatches)]];
   for (const [name, findings] of sections) {
-    // One by one, since a terminal shows only the first of a rule in full, and each of these has details of its own.
+    // Each is logged by itself. Of findings that are logged together, a terminal shows only the first of each rule in
+    // full, and each of these has details of its own.
     for (const each of findings) logFindings(log, [each], name === settings.accepted ? {} : { table: name });
   }
 
@@ -59,7 +60,7 @@ function accept({ settings, log }: Run, mismatches: Mismatch[]): void {
   });
 }
 
-/** The tables with errors come last, where a terminal still shows them. */
+/** Groups the findings by table. Tables with errors come last, so that they do not scroll out of the terminal. */
 function byTable(mismatches: Mismatch[]): Sections {
   const tables = [...new Set(mismatches.map(({ table }) => table))].sort();
   const sections: Sections = tables.map((name) => [

@@ -10,7 +10,7 @@ import type { Mismatch } from './compare/mismatch';
 import { ModelsSource } from './compare/models-source';
 import { ModelReading } from './reader/read-models';
 
-/** The models and the migrations, both built. */
+/** The schema of the models and the schema of the migrations, each built on a scratch database. */
 export interface Comparison {
   migrated: MigratedDatabase;
   source: ModelsSource;
@@ -20,7 +20,10 @@ export interface Comparison {
   mismatchesWith(schema: Schema): Mismatch[];
 }
 
-/** @param findsComputed is for a command to which defaults matter. It costs a second loading of the models. */
+/**
+ * @param findsComputed says whether to detect defaults that are computed on import, such as `new Date()`. That takes a
+ * second load of the models, so only a command that writes or accepts defaults asks for it.
+ */
 export async function withComparison<T>(
   run: Run,
   findsComputed: boolean,

@@ -16,10 +16,12 @@ import { decide, type Decisions } from './questions';
 import { type Rename, renamedEntry } from './write/renames';
 import { WantedSchema } from './write/wanted';
 
-// One edit seldom changes more of the tables that exist, and in a project that has never been compared, hundreds differ.
+// One edit of the models seldom causes more mismatches than this in existing tables, whereas a project that has never
+// been compared can have hundreds. Above MANY the command refuses, and above SEVERAL it warns.
 const MANY = 20;
 const SEVERAL = 5;
-// The old code would fail without these, and the new code does not mind that they are still there.
+// Mending these drops something that the old code still uses and that does not disturb the new code, so they go into a
+// post-deploy file.
 const AFTER_ROLLOUT: Mismatch['rule'][] = ['extra-table', 'extra-column', 'unfilled-column', 'extra-enum-value'];
 const WHY_LATER = 'The code that is running during the rollout still uses what this drops.';
 
@@ -30,7 +32,10 @@ export async function createFromModels(run: Run): Promise<void> {
   await withComparison(run, true, (comparison) => new Generation(run, file, comparison).carryOut());
 }
 
-/** It is proved after all the others, so it has to run after them, also after one whose timestamp lies in the future. */
+/**
+ * Makes the new file sort after all the others, even after one whose timestamp is in the future. It is proved on top of
+ * them all, so it has to run after them too.
+ */
 function sortingLast(file: NewFile, dir: string): NewFile {
   const [newest = ''] = /^\d{14}/.exec(existingNames(dir).at(-1) ?? '') ?? [];
   return newest > file.stem ? { ...file, stem: aSecondLater(file.stem.replace(/^\d+/, newest)) } : file;
@@ -66,7 +71,7 @@ class Generation {
     );
     if (renames.length) return comparison.migrated.withCopy((live) => this.write(live, renames));
 
-    // Without a rename, all can be asked before a database is made for the proof.
+    // With no renames to apply first, every question can be asked before a database is created for the proof.
     const decisions = await decide(run, open, comparison);
     const { left } = this.wantedOf(comparison.built, decisions);
     if (decisions.chosen.length > left.size) {
@@ -114,7 +119,8 @@ class Generation {
   private async write(live: LiveDatabase, renames: Rename[], decided?: Decisions): Promise<void> {
     const { run, file, comparison } = this;
     const { built } = comparison;
-    // On MySQL the files have run again, and a default such as `new Date()` has come out as another.
+    // The schema is read again because on MySQL the copy is made by running the migrations again, so a default such as
+    // `new Date()` differs from the one in `built`.
     const first = new Draft(live, file, await live.read());
     const renamed = await first.rename(renames, built);
     this.accepted = new Set([...this.accepted].map((entry) => renamedEntry(entry, renames, built)));
@@ -192,7 +198,10 @@ class Generation {
     return needed ? [`lockstep:needs ${needed.stem}`] : [];
   }
 
-  /** What still uses a name that goes. Without --force, that is refused. */
+  /**
+   * Describes the triggers, routines and views that still use a name which is renamed or dropped. If there are any, it
+   * throws unless --force is given.
+   */
   private dependents(renames: Rename[], mended: Mismatch[], renamed: Schema): string[] {
     const { target, force } = this.run.settings;
     const dropped = mended.filter((each) => each.drops && (!each.model || each.value !== undefined));

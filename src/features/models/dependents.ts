@@ -9,7 +9,8 @@ export interface Loss {
   value?: string;
 }
 
-// PostgreSQL makes a view follow a rename, and refuses a drop under it. It keeps only the bodies of routines as text.
+// The kinds of object that a rename or a drop can break without an error. On PostgreSQL a view follows a rename and
+// blocks a drop, so only the bodies of functions, which are stored as text, are at risk.
 const KEPT_AS_TEXT = { postgres: ['function'], mysql: ['trigger', 'view', 'function', 'procedure', 'event'] };
 
 function mentions({ definition }: SchemaObject, name: string): boolean {
@@ -17,8 +18,8 @@ function mentions({ definition }: SchemaObject, name: string): boolean {
 }
 
 /**
- * What still has such a name in its text, and would fail from then on. No proof shows that, since the server reads that text
- * only when it runs it.
+ * Describes the objects whose text still has a lost name, and that would fail from then on. The proof cannot find them,
+ * because the server resolves the names in such a text only when it runs it.
  */
 export function dependentsOf(losses: Loss[], schema: Schema, dialect: Dialect): string[] {
   const objects = [...schema.values()];
@@ -27,7 +28,7 @@ export function dependentsOf(losses: Loss[], schema: Schema, dialect: Dialect): 
     if (!built || (!built.column && built.kind !== 'table')) return [];
     const table = built.column ? tableOf(schema, built) : built;
     const triggers = objects.filter(({ kind, parent }) => kind === 'trigger' && parent === table.name);
-    // The code of a table's trigger reaches its columns without naming the table.
+    // A trigger's code uses the columns of its table without naming the table, as in `NEW.email`.
     const isItsTrigger = (text: SchemaObject): boolean =>
       triggers.some(
         (trigger) =>

@@ -10,15 +10,15 @@ import { type Migration, scriptOf, sqlFileOf } from './write/file';
 import { plan } from './write/plan';
 import { type Rename, renameStatements } from './write/renames';
 
-/** A file's texts, by the ends of their names. */
+/** The texts of a migration's files, keyed by the ending of each file's name, such as `js` or `up.sql`. */
 export type Contents = Record<string, string>;
 
 /**
- * One migration, written and proved on a scratch database, which it leaves applied. Each step is planned from what the
- * server has made of the one before, so `down` undoes what `up` really did.
+ * Writes one migration and proves it on a scratch database, where it stays applied afterwards. Each step is planned
+ * from the schema that the server reports after the step before, so `down` undoes what `up` really did.
  */
 export class Draft {
-  /** What a person should know before it meets a large or a busy table. */
+  /** Warnings that the user should read before running the migration on a large or busy table. */
   readonly cautions: string[] = [];
   private readonly proof: Proof;
   private readonly isSql: boolean;
@@ -37,7 +37,7 @@ export class Draft {
     this.start = original;
   }
 
-  /** Gives the schema after them. */
+  /** Applies the renames to the scratch database, and returns the schema after them. */
   async rename(renames: Rename[], built: Schema): Promise<Schema> {
     if (renames.length === 0) return this.start;
     const naming = this.changeOf(built, built);
@@ -48,9 +48,9 @@ export class Draft {
   }
 
   /**
-   * Gives nothing where there is nothing to change.
-   * @param relaxed are the required columns that it makes optional. Its `down` has to fill them.
-   * @param check throws if the schema that the file leaves is not right.
+   * Returns the texts of the migration, or undefined if there is nothing to change.
+   * @param relaxed are the required columns that the migration makes optional. Its `down` has to fill them.
+   * @param check throws if the schema that the migration leaves is not right.
    */
   async write(
     wanted: Schema,
@@ -66,7 +66,8 @@ export class Draft {
     const made = await live.read();
     proof.expectKept(change, made);
     const lasting = irreversibleEnums(start, made);
-    // A key would refuse the blank value, and an undo that fails is worse than a column that stays optional.
+    // `down` fills a relaxed column with a blank value before it makes it required again. A unique or foreign key would
+    // refuse that value, so such a column stays optional, which is better than a `down` that fails.
     const isKey = ({ parent, bare }: SchemaObject): boolean =>
       partsOf(start, parent!).some(
         (part) => part.index?.role !== 'plain' && !part.column && columnsOf(part).includes(bare!),
@@ -105,7 +106,9 @@ export class Draft {
     return contents;
   }
 
-  /** A SQL file is first a script, and then what that has sent. */
+  /**
+   * A SQL migration is first drafted as a script too. The statements that the script sends then become the SQL file.
+   */
   private script(migration: Migration): Contents {
     const style = this.isSql ? { extension: 'cjs', isModule: false, takesContext: false } : this.file.style;
     return { [style.extension]: scriptOf(migration, style) };

@@ -10,10 +10,13 @@ import type { Comparison } from './comparison';
 import { askUntil } from './questions';
 import type { Rename } from './write/renames';
 
-/** Something that only the migrations have, and what only the models have in its place. */
+/**
+ * A table, column or enum value that only the migrations have. Its `heirs` are those that only the models have, one of
+ * which may be its new name.
+ */
 interface Candidate {
   built: SchemaObject;
-  /** Where it is an enum value of that column. */
+  /** Set if the candidate is an enum value. `built` is then its column. */
   value?: string;
   /** How --rename may name it. */
   names: string[];
@@ -21,8 +24,8 @@ interface Candidate {
 }
 
 /**
- * The renames that --rename names, or that a person confirms. None is ever guessed.
- * @param accepted are not asked about.
+ * Returns the renames that --rename names, or that the user confirms on the terminal. None is ever guessed.
+ * @param accepted are the accepted mismatches, about which no question is asked.
  */
 export async function findRenames(run: Run, comparison: Comparison, accepted: Mismatch[]): Promise<Rename[]> {
   const { built, models } = comparison;
@@ -55,7 +58,7 @@ export async function findRenames(run: Run, comparison: Comparison, accepted: Mi
     if (value !== undefined) refuseValueRename(built, value, heir.bare!, comparison, dialect);
     taken.add(heir);
     if (value === undefined) heirOf.set(built, heir);
-    // On PostgreSQL, one rename serves all the columns of a type.
+    // On PostgreSQL the value belongs to the enum type, so it is renamed once however many columns have that type.
     const { enumType } = built.column ?? {};
     const isDone =
       value !== undefined &&

@@ -28,7 +28,7 @@ export function generateModel(run: Run<LocalSettings>): void {
   }
 
   const file = newFile(settings, `create-${Utils.underscoredIf(name, true).replace(/_+/g, '-')}`);
-  // No database is asked, so there is no dialect in which to write SQL.
+  // This command connects to no database, so it has no dialect in which to write SQL, and writes a script instead.
   if (['sql', 'coffee'].includes(file.style.extension)) {
     file.style = { extension: isInModulePackage(settings.dir) ? 'cjs' : 'js', isModule: false, takesContext: false };
   }
@@ -56,7 +56,7 @@ function attributesOf(list: string, DataTypes: object): Record<string, Call> {
     if (word && Object.hasOwn(DataTypes, word.toUpperCase())) return word.toUpperCase();
     throw new InputError(`The attribute "${attribute}" has no type that Sequelize knows.`, FORMS);
   };
-  // A comma or a blank parts two attributes, unless it stands between braces.
+  // A comma or a space separates two attributes, unless it is between braces, as in `role:enum:{admin,guest}`.
   const entries = (list.match(/(?:\{[^}]*\}|[^\s,])+/g) ?? []).map((attribute): [string, Call] => {
     const [, name = '', word, more] = /^([^:]+):([^:]+)(?::(.+))?$/.exec(attribute) ?? [];
     const type = typeOf(word, attribute);

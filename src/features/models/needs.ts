@@ -3,9 +3,10 @@ import type { MigrationFile } from '../../migrations/folder';
 import { readText } from '../../migrations/text';
 
 /**
- * The last post-deploy file that a new file must not overtake. Say that one drops a table and is still pending, and the model
- * has come back. The new file would find the table there, and the drop would then take it from under the new code.
- * @param changes are, for each change, the names that say what it is about: a table's, and perhaps a column's.
+ * Finds the last post-deploy file that must run before the new file. Suppose that a pending post-deploy file drops a
+ * table, and the table's model has since come back. If the new file ran first, it would find the old table still there,
+ * and the drop would later take the table away from the new code.
+ * @param changes has, for each change, the name of its table and perhaps that of its column.
  */
 export function neededBefore(changes: string[][], files: MigrationFile[]): MigrationFile | undefined {
   return deployOrder(files).waiting.findLast(({ path }) => {

@@ -25,14 +25,14 @@ export function unproved(why: string, error?: LockstepError): MigrationFailedErr
 
 /** Runs drafts of a migration on a scratch database, with the real runner. */
 export class Proof {
-  /** What `down` is seen not to bring back, though it is no part of a definition. */
+  /** Warnings about traits, such as grants, that `down` does not bring back. They do not fail the proof. */
   readonly unrestored = new Set<string>();
 
   constructor(private readonly live: LiveDatabase) {}
 
   /**
-   * Gives the changing statements that it sent.
-   * @param contents are by the ends of the files' names.
+   * Runs a draft in one direction, and returns the statements that it sent, apart from reads.
+   * @param contents are the texts of its files, keyed by the ending of each file's name.
    */
   async run(stem: string, contents: Record<string, string>, direction: Direction): Promise<string[]> {
     const { run, database } = this.live;
@@ -62,7 +62,10 @@ export class Proof {
     }
   }
 
-  /** What no model speaks of, such as a check, is no mismatch when it is gone. So it is looked for by itself. */
+  /**
+   * Throws if the migration has lost a check, a trigger or a view. No model describes those, so comparing the result
+   * with the models would not show the loss.
+   */
   expectKept(change: Change, made: Schema): void {
     const dropped = change.removed(({ column }) => column);
     const goesWithColumn = ({ parent, definition }: SchemaObject): boolean =>
@@ -74,12 +77,13 @@ export class Proof {
   }
 
   /**
-   * MySQL names the indexes that it makes for foreign keys as it likes, so those are not compared.
+   * Throws unless `down` has restored the schema. The indexes that MySQL creates for foreign keys are not compared,
+   * because MySQL chooses their names itself.
    * @param lasting are the enum types that keep their new values.
    */
   async expectRestored(expected: Schema, lasting: SchemaObject[]): Promise<void> {
     const { dialect } = this.live.run.settings.target;
-    // By its values, since `down` may have given it back an older name.
+    // A lasting type is recognised by its values, since `down` may have renamed it back.
     const isLasting = ({ values }: SchemaObject): boolean =>
       lasting.some((type) => values!.every((value) => type.values!.includes(value)));
     const [before, now] = [expected, await this.live.read()].map((schema) =>
@@ -109,7 +113,10 @@ export class Proof {
     }
   }
 
-  /** Among the migrations, so that the draft finds what they find. Neither runner looks into a hidden folder. */
+  /**
+   * The draft goes inside the migrations' folder, so that its imports resolve as theirs do. Its own folder is hidden,
+   * so neither Lockstep nor sequelize-cli takes it for a migration.
+   */
   private draftFolder(): string {
     const { dir } = this.live.run.settings;
     try {

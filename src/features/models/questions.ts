@@ -12,7 +12,7 @@ export interface Decisions {
   chosen: Mismatch[];
   /** What the person wants to keep for good, though no model has it. */
   kept: Mismatch[];
-  /** By the column's name, with its table's. */
+  /** The values for existing rows, keyed by `Table.column`. */
   fills: Map<string, Fill>;
 }
 
@@ -33,7 +33,10 @@ export async function askUntil<T>(
   }
 }
 
-/** Settles what only a person can know: from the flags, or else on the terminal. */
+/**
+ * Settles what to drop, and what to put in a new required column. The answers come from --drop and --fill, or else from
+ * questions on the terminal.
+ */
 export async function decide(run: Run, open: Mismatch[], comparison: Comparison): Promise<Decisions> {
   const { drop = [], fill = [] } = run.settings;
   const decisions: Decisions = { chosen: [], kept: [], fills: givenFills(fill, open) };
@@ -96,14 +99,17 @@ function givenFills(given: string[], open: Mismatch[]): Map<string, Fill> {
   );
 }
 
-/** A default that was computed on import is in the models' table, but never in a migration. */
+/**
+ * Whether a new required column needs a value for the existing rows. A default that was computed on import, such as
+ * `new Date()`, does not count: the table built from the models has it, but it is never written into a migration.
+ */
 function needsFill({ rule, model }: Mismatch, { source }: Comparison): boolean {
   if (rule !== 'missing-column' || model!.column!.isNullable) return false;
   const { hasDefault, isGenerated } = model!.column!;
   return (!hasDefault && !isGenerated) || Boolean(source.columns.get(labelOf(model!))?.isComputed);
 }
 
-/** What Sequelize itself would have put into a row: the model's default, or the time. */
+/** The fill that needs no question, because Sequelize would use it too: the model's default, or the current time. */
 function obviousFill({ rule, model }: Mismatch, { source }: Comparison): Fill | undefined {
   const facts = model && source.columns.get(labelOf(model));
   if (!facts || (rule !== 'missing-column' && rule !== 'missing-not-null')) return undefined;

@@ -72,7 +72,7 @@ function extra(subject: string, column: SchemaObject, sides: Sides): Aspect {
   };
 }
 
-/** An enum's type may have any name, unless the column is an array of it. */
+/** The name of an enum type matters only for an array, whose values Sequelize casts to the type by its name. */
 function hasOtherEnumType(model: SchemaObject, column: SchemaObject): boolean {
   return (
     typeOf(model) === 'enum[]' && typeOf(column) === 'enum[]' && model.column!.enumType !== column.column!.enumType
@@ -89,7 +89,7 @@ function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
   if (wanted === found) return [];
   const isLossy = rounds(found, wanted, dialect);
   const fit = fitOf(wanted, found, dialect);
-  // Text with a validator or a setter may well be nothing but numbers, or JSON.
+  // A model's text attribute with a validator or a setter may only ever hold numbers or JSON, which the column accepts.
   const refuses = fit === 'refuses' && !(facts.isRestricted && familyOf(wanted) === 'text');
   const consequence = refuses ? ", which refuses the model's values" : fit === 'shorter' ? ', which holds less' : '';
   return [
@@ -105,7 +105,7 @@ function type({ subject, model, column, facts, dialect }: Both): Aspect[] {
 
 function values({ subject, model, column, models, built, dialect }: Both): Aspect[] {
   if (!model.values || !column.values || typeOf(model) !== typeOf(column) || hasOtherEnumType(model, column)) return [];
-  // On PostgreSQL, several columns may have one type. A value is spare only if none of their models has it.
+  // On PostgreSQL, several columns may share one enum type. A value is extra only if none of their models has it.
   const { enumType } = column.column!;
   const sharers = enumType ? usersOf(enumType, built) : [column];
   const wanted = sharers.flatMap(
@@ -135,7 +135,8 @@ function values({ subject, model, column, models, built, dialect }: Both): Aspec
 function nullability({ subject, model, column, facts, built }: Both): Aspect[] {
   if (model.column!.isNullable === column.column!.isNullable) return [];
   if (column.column!.isNullable) {
-    // Nobody has stated it for the timestamps, and Sequelize always fills them.
+    // Sequelize itself makes `createdAt` and `updatedAt` required, and always fills them, so `check` does not report
+    // them.
     const severity = facts.isComputed && familyOf(typeOf(model)) === 'timestamp' ? undefined : 'warning';
     return [
       {
@@ -171,7 +172,8 @@ function counter({ subject, model, column }: Both): Aspect[] {
 
 function defaults({ subject, model, column, facts, dialect }: Both): Aspect[] {
   const [wanted, found] = [defaultOf(model, dialect), defaultOf(column, dialect)];
-  // Where the model has one and its table has none, only Sequelize can fill it in, as with TEXT on MySQL.
+  // If the model has a default but the table built from it has none, as with TEXT on MySQL, Sequelize fills in the
+  // value itself, and the database's default does not matter.
   const isSequelizes = facts.isComputed || (facts.defaultSql !== undefined && wanted === undefined);
   if (wanted === found || isSequelizes || model.column!.counter || column.column!.counter) return [];
   if (wanted === undefined) {
@@ -183,7 +185,8 @@ function defaults({ subject, model, column, facts, dialect }: Both): Aspect[] {
       },
     ];
   }
-  // A migration may compute its default as it runs, so only the model's tells one such difference from the next.
+  // `detail` goes into the file of accepted differences, so it has only the model's default. The migration's default
+  // may be computed as it runs, and would then differ on every build.
   const message = `The default of ${subject} is ${wanted} in the models, and ${found ?? 'none'} in the migrations.`;
   return [{ rule: 'other-default', detail: wanted, message }];
 }

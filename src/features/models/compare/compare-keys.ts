@@ -3,7 +3,9 @@ import type { Mismatch } from './mismatch';
 import { columnIn, columnsOf, foldName, isImplied, partsOf, shownName } from './names';
 import type { Place, Sides } from './sides';
 
-/** A key on a column that one side lacks comes and goes with that column, which is the thing to report. */
+/**
+ * Whether the schema has all of a key's columns. If it lacks one, that column is reported, and the key goes with it.
+ */
 function hasItsColumns(key: SchemaObject, { dialect }: Sides, schema: Sides['built']): boolean {
   return columnsOf(key).every((name) => columnIn(schema, key.parent!, name, dialect));
 }
@@ -39,7 +41,10 @@ export function compareIndex(place: Place, sides: Sides): Mismatch[] {
   ];
 }
 
-/** An index does the work of one on its first columns, and a unique key that of one with more columns. */
+/**
+ * Whether an existing index does the work of a wanted one. An index on (a, b) serves for one on (a), and a unique key
+ * on (a) serves for a unique key on (a, b).
+ */
 function serves({ index: found }: SchemaObject, { index: wanted }: SchemaObject, { dialect }: Sides): boolean {
   if (!found?.fields || !wanted!.fields || found.where || (found.method ?? null) !== (wanted!.method ?? null)) {
     return false;
@@ -67,7 +72,7 @@ export function compareForeignKey(place: Place, sides: Sides): Mismatch[] {
       : [];
   }
   if (!built) {
-    // No key can lead to a view.
+    // A model may be backed by a view, and a foreign key cannot refer to one.
     if (target && target.kind !== 'table') return [];
     const severity = target && hasItsColumns(object, sides, sides.built) ? 'warning' : undefined;
     return [
@@ -81,7 +86,7 @@ export function compareForeignKey(place: Place, sides: Sides): Mismatch[] {
   }
   return (sides.factsOf(model)?.reference?.stated ?? []).flatMap((action): Mismatch[] => {
     const [wanted, found] = [model.foreignKey![action], built.foreignKey![action]];
-    // Both of these refuse, and MySQL even shows one for the other.
+    // RESTRICT and NO ACTION both refuse the change, and MySQL even shows one for the other.
     const refuses = (rule: string): boolean => rule === 'RESTRICT' || rule === 'NO ACTION';
     if (wanted === found || (refuses(wanted) && refuses(found))) return [];
     const detail = `${wanted} in the models, ${found} in the migrations`;

@@ -8,10 +8,11 @@ import { findTable, type ModelsSource, type Unbuilt } from './models-source';
 import { identityOf, isRelation, shownName, tableOf } from './names';
 import type { Sides } from './sides';
 
-/** Every way in which the models differ from a schema, the quiet ones included. */
+/** Lists every way in which the models differ from a schema, including those that `check` does not report. */
 export function compare(models: Schema, built: Schema, source: ModelsSource, dialect: Dialect): Mismatch[] {
   const sides: Sides = { models, built, dialect, factsOf: (object) => source.columns.get(labelOf(object)) };
-  // What the server would not build of a model must not pass for something that the model has lost.
+  // If the server refused to build a model's table, the models' schema lacks it. That must not look like a table whose
+  // model was removed, which would be offered for dropping.
   const isInDoubt = ({ drops, built: object }: Mismatch): boolean =>
     Boolean(drops) && source.unbuilt.some(({ table, what }) => !what && findTable(built, table) === object);
   const mismatches = pairsOf(models, built, (object) => identityOf(object, dialect)).flatMap((pair) =>

@@ -22,7 +22,7 @@ const REMEDIES = {
   unbuildable: CORRECT_IT,
 };
 
-/** These are never reported, but `create --from-models` writes them unless they are accepted. */
+/** `check` never reports these, but `create --from-models` mends them unless they are accepted. */
 type QuietRule =
   | 'other-default'
   | 'other-comment'
@@ -37,12 +37,15 @@ type QuietRule =
 /** One way in which the models differ from what the migrations build. */
 export interface Mismatch {
   rule: keyof typeof REMEDIES | QuietRule;
-  /** Without one, it breaks no query, and `check` says nothing of it. */
+  /** It is absent if the mismatch breaks no query, and `check` then does not report it. */
   severity?: 'error' | 'warning';
-  /** The table's name, and that of the column with it, as a person would write them. */
+  /** The table's name as a person would write it. `subject` is the same, or `Table.column` for a column. */
   table: string;
   subject: string;
-  /** What tells it from others of its rule and subject, and from a later change. */
+  /**
+   * Distinguishes this mismatch from others with the same rule and subject. It is part of the line in the file of
+   * accepted differences, so that accepting one difference does not hide a later one.
+   */
   detail?: string;
   message: string;
   /** The object as the models have it, and as the migrations build it. */
@@ -50,7 +53,7 @@ export interface Mismatch {
   built?: SchemaObject;
   /** The enum value that it is about. */
   value?: string;
-  /** Where mending it would drop something: the name that --drop takes. */
+  /** Set if mending the mismatch drops something. It is the name by which --drop confirms that. */
   drops?: string;
   /** Why no migration can be written for it. */
   obstacle?: string;

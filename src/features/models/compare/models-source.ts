@@ -10,15 +10,18 @@ import { columnIn, isRelation, partsOf, usualAction } from './names';
 /** A part of a model that the server would not build. */
 export interface Unbuilt {
   table: ModelTable;
-  /** Nothing, where it is the table itself. */
+  /** The part, such as "index users_email". It is absent if the whole table was refused. */
   what?: string;
   why: string;
 }
 
-/** What the models would build, and what they say of it that no catalog shows. */
+/** Builds the models' schema on a scratch database. It also keeps the facts about the models that no catalog shows. */
 export class ModelsSource implements SchemaSource {
   readonly unbuilt: Unbuilt[] = [];
-  /** By the label of a column, of its foreign key, or of an index. */
+  /**
+   * What the models say of each column, keyed by the label of the column and of its foreign key. `conditions` has the
+   * `where` of each partial index, keyed by the index's label.
+   */
   readonly columns = new Map<string, ModelColumn>();
   readonly conditions = new Map<string, object>();
 
@@ -27,7 +30,10 @@ export class ModelsSource implements SchemaSource {
     private readonly reading: Promise<ModelTable[]>,
   ) {}
 
-  /** On PostgreSQL it starts from what the migrations made, as a model may need an extension, a type or a function of theirs. */
+  /**
+   * On PostgreSQL the models are built in a copy of the migrated database with its tables dropped, since a model may
+   * need an extension, a type or a function that a migration creates.
+   */
   read(): Promise<Schema> {
     const { server } = this.migrated;
     const build = (live: LiveDatabase): Promise<Schema> => this.build(live);
@@ -84,7 +90,10 @@ export class ModelsSource implements SchemaSource {
     }
   }
 
-  /** The foreign keys are not built, since the server would spell them as they are, and they may lead to a table with no model. */
+  /**
+   * Adds a model's foreign keys to the snapshot, and records the facts of its columns. The keys are not built on the
+   * server, because it would not change their spelling, and because they may refer to a table that has no model.
+   */
   private complete(schema: Schema, migrated: Schema, model: ModelTable): void {
     const { dialect } = this.migrated.server.run.settings.target;
     const table = findTable(schema, model);
@@ -131,7 +140,7 @@ export class ModelsSource implements SchemaSource {
   }
 }
 
-/** A MySQL server may keep the names of tables in lower case. */
+/** Finds a model's table. It also tries the name in lower case, since a MySQL server may store table names that way. */
 export function findTable(schema: Schema, { name, schema: space }: TableName): SchemaObject | undefined {
   const relations = [...schema.values()].filter(isRelation);
   const named = relations.filter(({ bare }) => bare === name);

@@ -15,7 +15,7 @@ export function isRelation({ kind }: SchemaObject): boolean {
   return /table|view/.test(kind);
 }
 
-/** MySQL takes a column's name in any case. */
+/** Normalises a column's name for comparison, since column names are case-insensitive on MySQL. */
 export function foldName(name: string, dialect: Dialect): string {
   return dialect === 'mysql' ? name.toLowerCase() : name;
 }
@@ -35,7 +35,10 @@ export function columnsOf({ index, foreignKey }: SchemaObject): string[] {
   return index?.columns ?? foreignKey?.columns ?? [];
 }
 
-/** What makes two objects the same to a query. The name of an index or a key is no part of it. */
+/**
+ * The key by which objects of two schemas are matched. It leaves out the name of an index or a key, since that makes no
+ * difference to a query.
+ */
 export function identityOf(object: SchemaObject, dialect: Dialect): string {
   const { name, parent, index, foreignKey, column } = object;
   const list = (names: string[]): string => foldName(JSON.stringify(names), dialect);
@@ -59,7 +62,10 @@ export function isNamedAfter(index: SchemaObject, key: SchemaObject): boolean {
   return isIndexOf(index, key) && [key.name, key.foreignKey!.columns[0]].includes(index.name);
 }
 
-/** Whether MySQL has the index for a foreign key's sake. A rename leaves it its old name, but then it is still the key's only one. */
+/**
+ * Whether the index exists on MySQL only because a foreign key needs one. Such an index is recognised by its name. A
+ * rename of the column leaves it with the old name, so it also counts if no other index begins with that column.
+ */
 export function isImplied(index: SchemaObject, schema: Schema, dialect: Dialect): boolean {
   if (dialect !== 'mysql' || !index.index) return false;
   const parts = partsOf(schema, index.parent!);

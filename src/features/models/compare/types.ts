@@ -18,7 +18,10 @@ export type Family =
   | 'array'
   | 'other';
 
-/** How a column's type serves a model's: it refuses its values, has less room, may behave otherwise, or holds them all. */
+/**
+ * How well a column's type holds the values of the model's type: it refuses them, has less room for them, takes them
+ * but may behave differently, or holds them all.
+ */
 export type Fit = 'refuses' | 'shorter' | 'differs' | 'holds';
 
 const FAMILIES: [Family, RegExp][] = [
@@ -40,7 +43,10 @@ export const NUMBERS: Family[] = ['integer', 'decimal', 'float'];
 const INTEGER_BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, bigint: 64 };
 const MYSQL_BYTES: Record<string, number> = { tiny: 255, '': 65_535, medium: 2 ** 24 - 1, long: Infinity };
 
-/** The type without what does not matter to a query: an enum's name, and its values, which are compared by themselves. */
+/**
+ * The column's type for comparison. Every enum is just `enum`: its type's name does not matter to a query, and its
+ * values are compared separately.
+ */
 export function typeOf({ column, values }: SchemaObject): string {
   const { declaredType } = column!;
   if (!values || declaredType.startsWith('set(')) return declaredType;
@@ -51,7 +57,10 @@ export function familyOf(type: string): Family {
   return FAMILIES.find(([, pattern]) => pattern.test(type))?.[0] ?? 'other';
 }
 
-/** How much a type holds, in each of the ways in which those of its family differ. */
+/**
+ * A type's capacity, as numbers to compare with those of another type in its family. For a decimal, for example, they
+ * are the digits before the point and the digits after it.
+ */
 function roomOf(type: string, dialect: Dialect): number[] {
   const [first, second] =
     /\((\d+)(?:,(\d+))?\)/
@@ -66,13 +75,13 @@ function roomOf(type: string, dialect: Dialect): number[] {
   if (family === 'decimal') return first ? [first - (second ?? 0), second ?? 0] : [Infinity, Infinity];
   if (family === 'float') return [type.startsWith('double') ? 2 : 1];
   if (family === 'timestamp' || family === 'time') return [first ?? (dialect === 'mysql' ? 0 : 6)];
-  // JSONB has operators that JSON lacks.
+  // JSONB has operators that JSON lacks, so it counts as the larger, and the length of the name ranks them that way.
   if (family === 'json') return [type.length];
   const size = /^(tiny|medium|long|)(?:text|blob)$/.exec(type)?.[1];
   return [first ?? (dialect === 'mysql' && size !== undefined ? MYSQL_BYTES[size]! : Infinity)];
 }
 
-/** For two types that are not the same. */
+/** Says how well the database's type holds the values of the model's. The two must be different types. */
 export function fitOf(model: string, database: string, dialect: Dialect): Fit {
   const [wanted, found] = [familyOf(model), familyOf(database)];
   if (wanted === 'other' || found === 'other') return 'differs';
@@ -83,7 +92,8 @@ export function fitOf(model: string, database: string, dialect: Dialect): Fit {
   }
   if (wanted === found) {
     const room = roomOf(database, dialect);
-    // An id that is unsigned only in the database is no smaller in the direction in which ids grow.
+    // For integers only the positive range is compared, so that an unsigned id column is not reported as too small for
+    // a signed model.
     const needed = roomOf(model, dialect).slice(0, wanted === 'integer' ? 1 : 2);
     return needed.every((size, at) => size <= room[at]!) ? 'holds' : wanted === 'json' ? 'differs' : 'shorter';
   }
@@ -95,15 +105,15 @@ export function fitOf(model: string, database: string, dialect: Dialect): Fit {
     if (found === 'decimal' || found === 'float') {
       return wanted === 'integer' || wanted === 'boolean' ? 'holds' : 'differs';
     }
-    // MySQL rounds a fraction, and PostgreSQL refuses it.
+    // The column is an integer here. MySQL rounds a fraction that is stored in it, and PostgreSQL refuses one.
     return wanted === 'boolean' ? 'holds' : dialect === 'mysql' ? 'shorter' : 'refuses';
   }
-  // These take the values as some kind of text, and give them back in another form.
+  // These columns accept the model's values as text of some kind, but return them in another form.
   const takesAnyway = found === 'binary' || (found === 'json' && (numbers.includes(wanted) || wanted === 'boolean'));
   return takesAnyway || (wanted === 'timestamp' && found === 'time') ? 'differs' : 'refuses';
 }
 
-/** Whether the server would round values, or cut them short, on their way from one type to the other, and raise no error. */
+/** Whether converting from one type to the other would round or truncate values without raising an error. */
 export function rounds(from: string, to: string, dialect: Dialect): boolean {
   if (from.endsWith('[]') && to.endsWith('[]')) return rounds(from.slice(0, -2), to.slice(0, -2), dialect);
   const [was, is] = [familyOf(from), familyOf(to)];
@@ -114,7 +124,8 @@ export function rounds(from: string, to: string, dialect: Dialect): boolean {
     return has[0] === 1 || (was === 'decimal' ? had[0]! + had[1]! > 15 : had[0]! > 32);
   }
   if (was === 'integer') return is === 'boolean';
-  // Text may have more digits than the new type. PostgreSQL at least takes no fraction for an integer.
+  // A text may have more digits than the new type keeps. PostgreSQL's list has no integer, since it refuses a text such
+  // as '1.5' instead of rounding it.
   const rounding: Family[] =
     dialect === 'mysql' ? [...NUMBERS, 'boolean', 'date', 'timestamp', 'time'] : ['decimal', 'float', 'date', 'time'];
   if (was === 'text') return rounding.includes(is);
@@ -123,7 +134,10 @@ export function rounds(from: string, to: string, dialect: Dialect): boolean {
 
 export const ILLEGIBLE = "MySQL's catalog may not show its default or its values as they are";
 
-/** MySQL's catalog shows a question mark for an emoji or for a byte that is no text, and such a column cannot be stated again. */
+/**
+ * Whether MySQL's catalog may have garbled the column's default or values. It shows a question mark for an emoji, or
+ * for a byte that is not text, so a MODIFY written from the catalog would change the column.
+ */
 export function isIllegible(object: SchemaObject, dialect: Dialect): boolean {
   const { defaultSql } = object.column!;
   const isBinary = familyOf(typeOf(object)) === 'binary' && Boolean(defaultSql);

@@ -8,7 +8,10 @@ const TABLE_OPTIONS = ['charset', 'collate', 'engine'];
 const ACTIONS = ['CASCADE', 'SET NULL', 'SET DEFAULT', 'RESTRICT', 'NO ACTION'];
 const COMPUTED_FOR_EACH_ROW = ['NOW', 'UUIDV1', 'UUIDV4'];
 
-/** Asks the models' own Sequelize what it would send, so that its version and its options have their say. */
+/**
+ * Describes the models by recording the SQL that their own Sequelize would send, so that the result reflects its
+ * version and its options.
+ */
 export class Describer {
   private readonly generator: Generator;
   private sent: string[] = [];
@@ -20,7 +23,8 @@ export class Describer {
     const queryInterface = sequelize.getQueryInterface();
     this.generator = queryInterface.queryGenerator ?? queryInterface.QueryGenerator!;
     const query = (sql: string, options?: { type?: string }): Promise<unknown> => {
-      // Only `createTable` and `addIndex` get here while a recording lasts, since neither waits for anything else.
+      // Only the statements of this class's own `createTable` and `addIndex` calls are recorded. They carry
+      // `isRecorded`, which a query that the application sends meanwhile does not.
       if (options?.type !== 'SELECT' && fieldOf(options, 'isRecorded')) this.sent.push(sql);
       return Promise.resolve(null);
     };
@@ -51,7 +55,8 @@ export class Describer {
     const [model] = models;
     const table = model.getTableName();
     const owned = new Map<string, [Model, Attribute]>();
-    // Two attributes may have one column, as `userId` and `user_id` do once an association has added the first.
+    // Two attributes may map to one column, as when a model declares `user_id` and an association adds `userId`. They
+    // are merged, so that the column keeps the foreign key of either.
     for (const each of models) {
       for (const attribute of Object.values(each.tableAttributes)) {
         const [owner = each, earlier] = owned.get(attribute.field) ?? [];
@@ -138,7 +143,7 @@ export class Describer {
     const table = this.nameOf(target);
     const deferral = deferrable?.toString(this.generator);
     return {
-      // As Sequelize does, a plain name is looked for in the model's own schema.
+      // A referenced table that is given by a plain name is looked for in the model's own schema, as Sequelize does.
       table: typeof target === 'string' ? { ...table, schema: this.nameOf(model.getTableName()).schema } : table,
       column: this.fold(key),
       onDelete: actionOf(stated.onDelete) ?? actionOf(attribute.onDelete),
@@ -156,7 +161,7 @@ export class Describer {
     return { name: this.fold(tableName), schema: schema && this.fold(schema) };
   }
 
-  /** A name as the server takes it. */
+  /** Returns a name as the server stores it. PostgreSQL folds it to lower case if Sequelize does not quote it. */
   private fold(name: string): string {
     return this.sequelize.getDialect() === 'postgres' && !this.generator.quoteIdentifier(name).startsWith('"')
       ? name.toLowerCase()
@@ -170,12 +175,15 @@ export class Describer {
   }
 }
 
-/** A model that is never synced may have any word there, such as DELETE. That states nothing. */
+/**
+ * Returns a valid ON DELETE or ON UPDATE action, or undefined. A model that is never synced may have an invalid one,
+ * such as DELETE, without anyone noticing. That counts as giving no action.
+ */
 function actionOf(given: unknown): string | undefined {
   return ACTIONS.find((action) => action === String(given).trim().toUpperCase());
 }
 
-/** The value, if JSON loses nothing of it. */
+/** Returns the value if it survives a round trip through JSON, and otherwise undefined. */
 function asJson(value: unknown): unknown {
   try {
     return isDeepStrictEqual(JSON.parse(JSON.stringify(value)), value) ? value : undefined;

@@ -9,7 +9,7 @@ export interface ReadRequest {
   optionsFile?: { path?: string };
   /** For the Sequelize that Lockstep makes where the models have none. */
   sequelizeOptions: object;
-  /** It sets the clock ahead, so that a default which is computed from the date comes out as another. */
+  /** Whether to set the clock ahead, so that a default computed from the date differs from that of a normal load. */
   shiftsClock: boolean;
 }
 
@@ -21,15 +21,18 @@ export interface TableName {
   schema?: string;
 }
 
-/** A table as its models have it. Most have one model. */
+/** A table as its models define it. Several models may share a table, though most tables have one. */
 export interface ModelTable extends TableName {
   model: string;
   columns: ModelColumn[];
-  /** MySQL's, where the model states them. */
+  /** The MySQL table options that the model sets: charset, collate and engine. */
   options: Record<string, string>;
   /** What `sync()` would send to create it, without the foreign keys. */
   createSql: string[];
-  /** For a table that the server refuses: the same without defaults and unique keys, which are then tried one by one. */
+  /**
+   * The fallback if the server refuses `createSql`: the same table without defaults and unique keys. Those are in
+   * `pieces`, and are then tried one by one.
+   */
   bareSql: string[];
   pieces: Piece[];
   indexes: Piece[];
@@ -47,9 +50,12 @@ export interface Piece {
 
 export interface ModelColumn {
   name: string;
-  /** Sequelize computes its value for each row, or did so on import. So the database's default does not matter. */
+  /**
+   * Whether Sequelize computes the value for each row, as with UUIDV4, or the default was computed on import, as with
+   * `new Date()`. The database's default then does not matter.
+   */
   isComputed: boolean;
-  /** Its default where that is always the same: as Sequelize would send it, and as a value where it is plain JSON. */
+  /** A constant default, as the SQL that Sequelize would send. `defaultValue` has it too, if it is plain JSON. */
   defaultSql?: string;
   defaultValue?: unknown;
   values?: string[];

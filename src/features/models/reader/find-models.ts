@@ -15,7 +15,7 @@ import type { Model, Sequelize, SequelizeClass } from './internals';
 const EXTENSIONS = ['.js', '.ts', '.cjs', '.mjs', '.cts', '.mts'];
 const NOT_SOURCE =
   /(?:^|[\\/])(?:node_modules|__tests__|__mocks__|migrations|seeders|\.[^\\/]+)[\\/]|\.(?:d|test|spec)\.\w+$/;
-// A folder may hold much else, and what is loaded also runs.
+// Only files that look like models are loaded, since the folder may hold other code, and loading a file runs it.
 const ABOUT_MODELS =
   /\bDataTypes?\b|@Table\b|\.Table\b|\bextends\s+[\w.]*Model\b|\.(?:define|belongsTo|belongsToMany|hasMany|hasOne)\s*[(<]/;
 const DEFINES_MODELS = /\.(?:define|init|initModel)\s*\(/;
@@ -34,7 +34,7 @@ export class ModelFinder {
   private readonly copy?: SequelizeCopy;
   private transpiler?: Transpiler;
 
-  /** @param made fills with every Sequelize that the project's code makes. */
+  /** @param made is a list to which each Sequelize is added as the project's code creates it. */
   constructor(
     private readonly request: ReadRequest,
     private readonly made: Sequelize[],
@@ -82,7 +82,10 @@ export class ModelFinder {
     return this.transpiler.load(path, content, () => this.require(path), true);
   }
 
-  /** From what the files export: models that are defined already, or else classes and functions that need a Sequelize. */
+  /**
+   * Finds or builds the Sequelize from what the files export. They may export models that are already defined, or
+   * classes and factory functions that still have to be given a Sequelize.
+   */
   private async assemble(modules: unknown[]): Promise<Sequelize | undefined> {
     const exported = [...new Set(modules.flatMap((exports) => valuesIn(exports, 2)))];
     const holders = exported.map((value) => (isModel(value) ? value.sequelize : value)).filter(isSequelize);
@@ -122,20 +125,23 @@ export class ModelFinder {
   }
 }
 
-/** The value, and what it holds down to that depth, as in `export default { sequelize, User }`. */
+/** Lists a value and its properties down to `depth`, to find the models in `export default { sequelize, User }`. */
 function valuesIn(value: unknown, depth: number): unknown[] {
   const isContainer = depth > 0 && value && (typeof value === 'object' || typeof value === 'function');
   if (!isContainer || isSequelize(value) || isModel(value)) return [value];
   return [value, ...Object.values(value).flatMap((inner) => valuesIn(inner, depth - 1))];
 }
 
-/** Such as `(sequelize, DataTypes) => sequelize.define(…)`, or sequelize-auto's `initModels`. */
+/**
+ * Whether the value is a function that defines models, such as `(sequelize, DataTypes) => sequelize.define(…)` or
+ * sequelize-auto's `initModels`.
+ */
 function isFactory(value: unknown): boolean {
   if (typeof value !== 'function' || value.length === 0) return false;
   return !String(value).startsWith('class') && (value.name === 'initModels' || DEFINES_MODELS.test(String(value)));
 }
 
-/** It has sequelize-typescript's @Table, which a class that others merely extend does not. */
+/** Whether the class has sequelize-typescript's @Table. A base class that models merely extend does not have it. */
 function isDecorated(model: Model): boolean {
   const { getOwnMetadata } = Reflect as { getOwnMetadata?: (key: string, target: unknown) => unknown };
   return Boolean(getOwnMetadata?.('sequelize:modelName', fieldOf(model, 'prototype')));

@@ -10,7 +10,10 @@ type Prototype<This> = Record<string, Method<This>>;
 const SEQUELIZE_FILE = /[\\/]sequelize[\\/]lib[\\/](.*)\.js$/;
 const ASSOCIATION = /^associations[\\/](?:belongs-to|belongs-to-many|has-one|has-many)$/;
 
-/** Watches every copy of Sequelize that this process loads from now on, and keeps each from its database. */
+/**
+ * Patches every copy of Sequelize that this process loads from here on. The patches keep it from reaching a database,
+ * and record its instances and what the models state about their foreign keys.
+ */
 export class Instruments {
   readonly sequelizes: Sequelize[] = [];
   private readonly stated = new Map<Model, Map<string, Stated>>();
@@ -46,7 +49,10 @@ export class Instruments {
     if (ASSOCIATION.test(part)) before<Association>(exports, '_injectAttributes', (each) => this.note(each));
   }
 
-  /** An association is about to write its defaults into the attribute, where they would look like the author's. */
+  /**
+   * Records what the author stated about a foreign key. The association is about to write its own defaults into the
+   * attribute, such as ON DELETE SET NULL, and after that the two cannot be told apart.
+   */
   private note(association: Association): void {
     const { associationType, source, target, through, foreignKey, otherKey, options } = association;
     const holder = through?.model ?? (associationType === 'BelongsTo' ? source : target);

@@ -9,7 +9,8 @@ import type { ReadAnswer, ReadRequest } from './description';
 import { ModelFinder } from './find-models';
 import { Instruments } from './instruments';
 
-// Over a year, and not a whole number of weeks, days or hours.
+// The shift is over a year and not a whole number of weeks, days or hours, so that a default which uses only a part of
+// the date or the time changes too.
 const CLOCK_SHIFT_MS = 404 * 86_400_000 + 5_432_101;
 
 const request = JSON.parse(process.argv.pop()!) as ReadRequest;
@@ -65,7 +66,8 @@ async function read(): Promise<ReadAnswer> {
   return { tables: await new Describer(sequelize, instruments).tables(), refused: [...refused] };
 }
 
-// The application must not take this process for one of its own workers, or end it.
+// With `process.send` set, the application could take this process for one of its own workers and send messages to the
+// command. Nor may the application end the process.
 Object.assign(process, { send: undefined });
 process.exit = (code) => {
   throw new InputError(
@@ -73,10 +75,11 @@ process.exit = (code) => {
     'Set the variables that they need, or correct them.',
   );
 };
-// Work that the models start and do not wait for is bound to fail here.
+// Work that the models start without awaiting it, such as a query, fails here. That must not end the process.
 process.on('unhandledRejection', ignore).on('uncaughtException', ignore);
 process.once('beforeExit', () => fail(new Error('Their import waits for a promise that never settles.')));
-// A kill of the command ends this process too. Listening for that must not count as work that the import may wait for.
+// The channel disconnects if the command is killed, and this process then ends too. The channel is unreferenced, since
+// it would otherwise keep the event loop alive, and `beforeExit` would never fire.
 process.on('disconnect', end).channel?.unref();
 if (request.shiftsClock) shiftClock();
 withoutOutside(refuse, read).then(answer, fail);

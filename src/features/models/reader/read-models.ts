@@ -5,12 +5,12 @@ import type { Run } from '../../../context/run';
 import { listSome, withProgress } from '../../../log/log';
 import type { ModelTable, ReadAnswer, ReadRequest } from './description';
 
-/** The models while they are being loaded, beside whatever the command does meanwhile. */
+/** Loads the models in a child process, while the command goes on with other work such as applying the migrations. */
 export class ModelReading {
   readonly tables: Promise<ModelTable[]>;
   private readonly abort = new AbortController();
 
-  /** @param findsComputed loads them twice, to tell a default such as `uuid()` from one that is always the same. */
+  /** @param findsComputed loads the models twice, to tell a computed default such as `uuid()` from a constant one. */
   constructor(
     private readonly run: Run,
     findsComputed: boolean,
@@ -23,7 +23,8 @@ export class ModelReading {
         return second ? first.map((table, at) => withoutComputed(table, second[at])) : first;
       },
     );
-    // It is awaited later, or not at all where something else fails first.
+    // The promise is awaited only later, or never if something else fails first, so its rejection must count as
+    // handled.
     this.tables.catch(ignore);
   }
 
@@ -34,7 +35,8 @@ export class ModelReading {
   private async load(shiftsClock: boolean): Promise<ModelTable[]> {
     const { settings, log } = this.run;
     let answer = await this.ask(shiftsClock);
-    // Many models cannot be loaded without a URL, though they get no connection.
+    // Many projects' models throw on import if DATABASE_URL is not set. A made-up URL will do, since they never
+    // connect.
     if ('failure' in answer && !settings.variables.DATABASE_URL) {
       answer = await this.ask(shiftsClock, { DATABASE_URL: `${settings.target.dialect}://localhost/scratch` });
     }

@@ -3,12 +3,12 @@ import { type Pair, pairsOf } from '../../../schema/differences';
 import { quoteName, quoteText } from '../../../schema/quoting';
 import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 
-/** An object of the schema that is wanted, with what its model or the person has said of it. */
+/** An object of the schema that the migration is to produce, with what its model or the user has said about it. */
 export interface Wanted extends SchemaObject {
   /** A column's default, or an index's condition, as the model has it. */
   defaultValue?: unknown;
   where?: object;
-  /** What the rows get that have no value in a column that is now required. */
+  /** The value for existing rows that have none, in a column that becomes required. */
   fill?: Fill;
 }
 
@@ -20,7 +20,10 @@ export type Fill = (
   /** The table has no rows. */
   | { kind: 'nothing' }
 ) & {
-  /** The model fills the column too, so this stays as its default, and code that is still running can insert. */
+  /**
+   * Whether the value stays as the column's default. It does if the model fills the column too, so that the old code
+   * can go on inserting during the rollout.
+   */
   stays?: boolean;
 };
 
@@ -34,9 +37,9 @@ export interface Medium {
   isSql: boolean;
 }
 
-/** Taking one schema to another. The same code writes `up`, and `down` with the two the other way round. */
+/** The change from one schema to another. `down` is planned by the same code as `up`, with the two schemas swapped. */
 export class Change {
-  /** What a person should know before the migration meets a large or a busy table. */
+  /** Warnings that the user should read before running the migration on a large or busy table. */
   readonly cautions = new Set<string>();
   readonly dialect: Dialect;
   readonly version: string;
@@ -52,7 +55,7 @@ export class Change {
     this.pairs = pairsOf(to, from);
   }
 
-  /** These three leave out the parts of a table that comes or goes as a whole. */
+  /** `added`, `removed` and `kept` leave out the parts of a table that is created or dropped as a whole. */
   added(test: Test): Wanted[] {
     return this.pairs.flatMap(({ expected, actual }) => (!actual && test(expected!) ? expected! : []));
   }
@@ -61,7 +64,7 @@ export class Change {
     return this.pairs.flatMap(({ expected, actual }) => (!expected && test(actual!) ? actual! : []));
   }
 
-  /** Each as it is, and as it is to be. */
+  /** The objects that both schemas have, each as a pair of its present state and its wanted state. */
   kept(test: Test): [SchemaObject, Wanted][] {
     return this.pairs.flatMap(({ expected, actual }): [SchemaObject, Wanted][] =>
       expected && actual && test(expected) ? [[actual, expected]] : [],
@@ -80,12 +83,13 @@ export class Change {
   tableCode(name: string): unknown {
     const { bare = '', schema } = this.table(name);
     if (schema) return { tableName: bare, schema };
-    // Some methods would cut a name at its dot, which on MySQL is how a model's schema is spelt.
+    // On MySQL, Sequelize names the table of a model with a schema `schema.table`. Some of its methods would cut that
+    // string at the dot, so the two parts are passed separately.
     const dot = this.isPostgres ? -1 : bare.indexOf('.');
     return dot < 0 ? bare : { tableName: bare.slice(dot + 1), schema: bare.slice(0, dot) };
   }
 
-  /** A table, a type or an index, in the schema of `owner`. */
+  /** The quoted name of a table, a type or an index, qualified with the schema of the object that is given. */
   qualified(bare: string, { schema }: SchemaObject): string {
     return `${schema ? `${this.name(schema)}.` : ''}${this.name(bare)}`;
   }
@@ -112,14 +116,16 @@ export class Change {
   }
 }
 
-/** Gives the copy that the schema now holds, which can be changed without touching the original. */
+/**
+ * Puts a copy of the object into the schema and returns that copy, which can be changed without touching the original.
+ */
 export function put(schema: Map<string, Wanted>, object: Wanted): Wanted {
   const copy = structuredClone(object);
   schema.set(labelOf(copy), copy);
   return copy;
 }
 
-/** As many bytes of it as both engines take for a name, with its end kept. */
+/** Joins the two into a name of at most 63 bytes, which both engines accept. Only `start` is shortened. */
 export function fittingName(start: string, end: string): string {
   const characters = [...start];
   while (Buffer.byteLength(characters.join('') + end) > 63) characters.pop();

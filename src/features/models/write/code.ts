@@ -1,9 +1,12 @@
-// The little of JavaScript that a migration needs, and how it is printed. Every name and text goes through `textCode`.
+// The small subset of JavaScript that a generated migration needs, and its printer. Every string is escaped by
+// `textCode`.
 
 const WIDTH = 100;
 const INDENT = '  ';
 
-/** Such as `Sequelize.STRING(80)`. What stands before its name depends on the style of the file. */
+/**
+ * A call or a constant, such as `Sequelize.STRING(80)`. Its prefix, such as `DataTypes.`, depends on the file's style.
+ */
 export class Call {
   constructor(
     readonly owner: 'queryInterface' | 'types' | 'sequelize',
@@ -57,7 +60,7 @@ export function commentCode(text: string, indent: string): string[] {
 }
 
 export class Printer {
-  /** What the code has needed of Sequelize, for the file to import or to take as an argument. */
+  /** The names from Sequelize that the printed code uses, which the file has to import or take as an argument. */
   readonly used = new Set<string>();
 
   /** @param importsTypes is for a file that gets no Sequelize as its second argument. */
@@ -89,7 +92,8 @@ export class Printer {
     if (isRecord(value)) return lines('{', entriesOf(value), '}');
     if (!(value instanceof Call) || !value.args) return flat;
 
-    // As people write it: the one large object opens on the line of the call, between the other arguments.
+    // The call is laid out as people write it: the largest object opens on the line of the call, and the other
+    // arguments stay on its first and last lines.
     const { args } = value;
     const sizes = args.map((each) => (isRecord(each) && each !== TOGETHER ? this.flat(each).length : 0));
     const at = sizes.indexOf(Math.max(...sizes));
@@ -154,7 +158,7 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
 }
 
-/** Each with what is printed before its value. An undefined one is left out. */
+/** Pairs each value with the text before it, such as `name: `. A property that is undefined is left out. */
 function entriesOf(record: Record<string, unknown>): [string, unknown][] {
   return Object.entries(record)
     .filter(([, value]) => value !== undefined)

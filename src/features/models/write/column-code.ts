@@ -50,7 +50,7 @@ function knownType(type: string, change: Change): Call | undefined {
 
   const [, name = '', sizes, unsigned] = /^([a-z ]+?)(?:\(([\d,]+)\))?( unsigned)?$/.exec(type) ?? [];
   const known = Object.hasOwn(TYPE_NAMES, name) ? TYPE_NAMES[name] : undefined;
-  // Sequelize gives a string with no length one of 255.
+  // The last case is a varchar with no length, which `STRING` cannot express, since Sequelize gives it a length of 255.
   if (!known || (unsigned && sizes) || (!sizes && known === 'STRING')) return undefined;
   if (unsigned) return dataType(`${known}.UNSIGNED`);
   return known === 'STRING' && sizes === '255'
@@ -63,7 +63,10 @@ export function usualEnumName(table: SchemaObject, column: string): string {
   return fittingName(`enum_${table.bare}_${column}`, '');
 }
 
-/** Whether `ENUM` in the column's definition makes its type. Sequelize would silently take one that is there already. */
+/**
+ * Whether the column can be written with `ENUM(…)`, which leaves it to Sequelize to create the type. The type has to be
+ * new, since Sequelize would silently reuse an existing type of the same name.
+ */
 export function makesItsEnum(column: SchemaObject, change: Change): boolean {
   const label = `enum type ${column.column!.enumType}`;
   const [type, table] = [change.to.get(label), change.table(column.parent!)];
@@ -98,7 +101,8 @@ function typeCodeOf(object: SchemaObject, change: Change): Call | string {
   }
   const charset = change.table(object.parent!).definition.replace(/^\S* |_.*/g, '');
   if (declaredType === 'char(36)' && collation === `${charset}_bin`) return dataType('UUID');
-  // Sequelize would leave out the default of these types, and MySQL may take a timestamp to be NOT NULL.
+  // These types are written as SQL. Sequelize would leave out the default of a TEXT, BLOB or JSON column, and MySQL may
+  // make a TIMESTAMP NOT NULL unless it is explicitly NULL.
   const losesDefault = defaultSql && /^(?:text|blob|json)$/.test(declaredType);
   if (clauses || losesDefault || declaredType.startsWith('timestamp')) {
     return words(sql, isNullable && declaredType.startsWith('timestamp') && 'NULL', clauses);
@@ -108,7 +112,7 @@ function typeCodeOf(object: SchemaObject, change: Change): Call | string {
     : (knownType(sql, change) ?? sql);
 }
 
-/** A constant as a person would write it for that type. All else stays SQL. */
+/** Writes a constant default as a JavaScript boolean, number or string. Any other default becomes `literal(sql)`. */
 function valueCodeOf(sql: string, object: SchemaObject, change: Change): unknown {
   const text = unquoteText(sql, change.dialect);
   const family = familyOf(typeOf(object));
@@ -118,7 +122,10 @@ function valueCodeOf(sql: string, object: SchemaObject, change: Change): unknown
   return text !== undefined && ['text', 'enum', 'uuid'].includes(family) ? text : literal(sql);
 }
 
-/** Sequelize finds the parts of a definition by searching its text, where it would also find these in a comment. */
+/**
+ * Whether the comment can go into the column's definition. Sequelize searches the text of a definition for brackets and
+ * for keywords such as SERIAL or NOT NULL, and would also find them inside the comment.
+ */
 export function canInlineComment({ comment }: SchemaObject): boolean {
   return !/[()]|[A-Z]{4}|NOT /.test(comment ?? '');
 }
@@ -137,7 +144,7 @@ export function attributeOf(object: Wanted, change: Change): Record<string, unkn
   };
 }
 
-/** All that MySQL has to hear of a column in order to lose nothing of it. */
+/** The column's full definition for MySQL's MODIFY and CHANGE, which drop whatever they do not repeat. */
 export function definitionOf(object: SchemaObject, change: Change): string {
   const { isNullable, defaultSql, counter, clauses, check } = object.column!;
   return words(

@@ -9,7 +9,7 @@ import { call, noted, query, type Statement } from './code';
 import { attributeOf, canInlineComment, definitionOf, typeSqlOf } from './column-code';
 import { conversionOf } from './conversions';
 
-/** For a required column that `down` brings back. Its own values went when it was dropped. */
+/** The values that existing rows get when `down` brings back a required column, whose own values went with the drop. */
 const BLANKS: Partial<Record<Family, string>> = {
   ...{ text: '', binary: '', integer: '0', decimal: '0', float: '0', boolean: 'false', json: '{}', array: '{}' },
   ...{
@@ -44,7 +44,10 @@ export function blankOf(column: SchemaObject): Fill {
   return text === undefined ? { kind: 'nothing' } : { kind: 'text', text };
 }
 
-/** Sets a column in the rows where it meets the condition. MySQL stamps an ON UPDATE column, unless that is set too. */
+/**
+ * Sets a column in the rows where it meets the condition. Columns with ON UPDATE CURRENT_TIMESTAMP are set to
+ * themselves, since MySQL would otherwise overwrite them with the time of the migration.
+ */
 export function update(column: SchemaObject, value: string, condition: string, change: Change): Statement {
   const name = change.name(column.bare!);
   const isStamped = (other: SchemaObject): boolean =>
@@ -84,7 +87,9 @@ export function addColumn(column: Wanted, change: Change): Statement[] {
     return noted(noteOnFill(column, change), [...add(withFacts(column, { defaultSql: sql })), ...ending]);
   }
 
-  // Any other is set before the rows are filled, for those that are inserted meanwhile. One that reads the row can be no default.
+  // Otherwise the column is added as optional, filled by an UPDATE, and then made required. The fill is made the
+  // default before the UPDATE, to cover rows that are inserted meanwhile, unless it reads another column, which a
+  // default on PostgreSQL cannot do.
   const readsRow = tokensOf(sql, change.dialect).some((token) =>
     partsOf(change.to, column.parent!).some(({ column, bare }) => column && bare!.toLowerCase() === token),
   );
@@ -104,11 +109,14 @@ function noteOnFill(column: Wanted, change: Change): string {
 }
 
 export function isRetyped(from: SchemaObject, to: SchemaObject, change: Change): boolean {
-  // On PostgreSQL an enum's values belong to its type.
+  // On PostgreSQL a change of an enum's values is no change of the column's type, since they belong to the enum type.
   return typeSqlOf(from, change) !== typeSqlOf(to, change);
 }
 
-/** Changes only what differs. `changeColumn` would also reset all that it is not told again. */
+/**
+ * Changes only what differs. Sequelize's `changeColumn` is not used, since it resets every property that it is not
+ * given.
+ */
 export function changeColumn(from: SchemaObject, to: Wanted, change: Change): Statement[] {
   const subject = subjectOf(to, change);
   const becomesRequired = from.column!.isNullable && !to.column!.isNullable;
@@ -140,13 +148,15 @@ function changeOnMysql(from: SchemaObject, to: Wanted, filling: Statement[], cha
     query(`${change.alter(to.parent!)} MODIFY ${change.name(to.bare!)} ${definitionOf(as, change)}`);
   const apartFromDefault = (column: SchemaObject): string =>
     definitionOf(withFacts(column, { defaultSql: null }), change);
-  // The value has to fit the column before it is filled in, and new rows have to get the default meanwhile.
+  // The first MODIFY leaves the column optional. It sets the new type, which the fill value may need, and the new
+  // default, which covers rows that are inserted during the UPDATE.
   if (filling.length && (isRetyped(from, to, change) || defaultOf(from, 'mysql') !== defaultOf(to, 'mysql'))) {
     return [modify(withFacts(to, { isNullable: true })), ...filling, modify(to)];
   }
   if (apartFromDefault(from) !== apartFromDefault(to)) return [...filling, modify(to)];
   if (defaultOf(from, 'mysql') === defaultOf(to, 'mysql')) return [];
-  // After DROP DEFAULT, MySQL would refuse an insert that leaves out even a column that may be NULL.
+  // A default is removed with MODIFY. After DROP DEFAULT, MySQL would refuse an insert that leaves the column out, even
+  // if the column may be NULL.
   return [/^['\d-]/.test(to.column!.defaultSql ?? '') ? setDefault(to, change) : modify(to)];
 }
 
@@ -162,7 +172,7 @@ function changeOnPostgres(from: SchemaObject, to: Wanted, filling: Statement[], 
   return statements;
 }
 
-/** One statement, so that the column is never without its default. */
+/** Changes the type and the default in one ALTER TABLE, so that the column is never without a default. */
 export function retype(from: SchemaObject, to: SchemaObject, change: Change): string[] {
   const [name, type, defaultSql] = [change.name(to.bare!), typeSqlOf(to, change), defaultSqlOf(to)];
   const { declaredType, counter, defaultExpression } = to.column!;
@@ -183,12 +193,15 @@ export function retype(from: SchemaObject, to: SchemaObject, change: Change): st
   ];
 }
 
-/** Its name as SQL, from the default of a serial column. */
+/** Returns the name of a serial column's sequence as SQL, taken from its default `nextval('…')`. */
 export function sequenceIn(defaultExpression: string | null | undefined): string | undefined {
   return /^nextval\('(.*)'::regclass\)$/.exec(defaultExpression ?? '')?.[1]!.replaceAll("''", "'");
 }
 
-/** With no default, rows may have got a NULL during the filling. Once the check is there none can, so those are filled too. */
+/**
+ * Makes a column required on PostgreSQL. If it has no default, rows with NULL may have been inserted while it was being
+ * filled. The check keeps out any more, so the fill is repeated once the check is there.
+ */
 function setNotNull(column: SchemaObject, filling: Statement[], change: Change): Statement[] {
   const alter = change.alter(column.parent!);
   const check = change.name(fittingName(`${change.table(column.parent!).bare}_${column.bare}`, '_is_set'));

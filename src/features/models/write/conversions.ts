@@ -4,7 +4,10 @@ import { type Family, familyOf, NUMBERS, typeOf } from '../compare/types';
 const TIMES: Family[] = ['timestamp', 'date'];
 const TEXTS: Family[] = ['text', 'enum'];
 
-/** How the values get from one type to the other, and back. What is not listed here takes a person's decision. */
+/**
+ * Says how values are converted from one type to the other. Returns undefined if there is no evident conversion, as
+ * from INTEGER to UUID, which the user then has to write.
+ */
 export function conversionOf(
   from: SchemaObject,
   to: SchemaObject,

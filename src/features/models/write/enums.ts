@@ -16,7 +16,7 @@ export function dropEnum(type: SchemaObject, change: Change): Statement {
   return query(`DROP TYPE ${nameOf(type, change)}`);
 }
 
-/** Whether it keeps all its values, in their order. PostgreSQL can add a value, but cannot take one away. */
+/** Whether the type keeps all its values, in their order. PostgreSQL can add a value, but cannot remove one. */
 export function onlyGrows(from: SchemaObject, to: SchemaObject): boolean {
   return JSON.stringify(to.values!.filter((value) => from.values!.includes(value))) === JSON.stringify(from.values);
 }
@@ -30,7 +30,10 @@ export function addValues(from: SchemaObject, to: SchemaObject, change: Change):
   });
 }
 
-/** The SQL that goes around the change of its columns from the old type to the new. */
+/**
+ * The SQL that replaces an enum type. `before` renames the old type and creates the new one. `after` drops the old one,
+ * once the columns have been converted.
+ */
 export function replaceEnum(to: SchemaObject, change: Change): { before: string[]; after: string } {
   const old = fittingName(to.bare!, '_old');
   return {
@@ -39,7 +42,7 @@ export function replaceEnum(to: SchemaObject, change: Change): { before: string[
   };
 }
 
-/** The types that have gained values, and that cannot be replaced since a view, a check or a function relies on them. */
+/** The types that have gained values and cannot be replaced, since a view, a check or a function relies on them. */
 export function irreversibleEnums(before: Schema, after: Schema): SchemaObject[] {
   return [...after.values()].filter((type) => {
     const was = isEnum(type) ? before.get(labelOf(type)) : undefined;

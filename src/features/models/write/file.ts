@@ -43,7 +43,7 @@ export function scriptOf(
     ...(isTyped ? ["import type { QueryInterface } from 'sequelize';"] : []),
   ];
   return [
-    // A compiler may drop a comment, and keeps a string.
+    // In TypeScript a directive is written as a string, because the compiler may strip a comment.
     directives
       .map((directive) =>
         isTyped ? `${JSON.stringify(directive).replace(/^"([^']*)"$/, "'$1'")};` : `// ${directive}`,
@@ -60,7 +60,8 @@ export function scriptOf(
 
 /** The text of a SQL file, from what the script sent. */
 export function sqlFileOf(statements: string[], remarks: string[] = []): string {
-  // In one transaction, a key's check would run under the lock that adding it took.
+  // These statements need a file without a transaction. In a transaction, for example, VALIDATE CONSTRAINT would scan
+  // the table while the lock taken by ADD CONSTRAINT is still held.
   const standsAlone = statements.some((sql) =>
     /\bCONCURRENTLY\b|\bVALIDATE CONSTRAINT\b|\bADD VALUE\b|^START TRANSACTION/.test(sql),
   );

@@ -8,11 +8,12 @@ import type { Retyping } from './retyping';
 
 const isIndex = ({ index }: SchemaObject): unknown => index;
 
-/** What becomes of the indexes of the tables that stay, by when in the file it happens. */
+/** Plans the index changes of the tables that stay, grouped by where in the migration they go. */
 export function planIndexes(change: Change, retyping: Retyping): Record<'first' | 'adding' | 'last', Statement[]> {
   const { from, to, dialect } = change;
   const changed = change.kept(isIndex).filter(([was, is]) => !isSameDefinition(was, is));
-  // MySQL renames the index that it has made for a foreign key as it likes, so that is the same one under any name.
+  // MySQL chooses the name of the index that it creates for a foreign key, and may change it. So two such indexes on
+  // the same columns count as the same, whatever their names.
   const hasImpliedTwin = (index: SchemaObject, own: Schema, other: Schema): boolean =>
     isImplied(index, own, dialect) &&
     partsOf(other, index.parent!).some(
@@ -31,7 +32,8 @@ export function planIndexes(change: Change, retyping: Retyping): Record<'first' 
     ...changed.map(([was]) => was),
   ].filter((index) => !retyping.drops(index));
 
-  // The index of a key that has gone would vanish by itself once another begins with its column, and could then not be dropped.
+  // MySQL silently drops an index that it created for a foreign key once another index begins with the same column. A
+  // later DROP INDEX would then fail, so an index whose key is going is dropped before the new one is added.
   const first = going.filter(
     (index) =>
       isImplied(index, from, dialect) &&

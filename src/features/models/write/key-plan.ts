@@ -15,7 +15,10 @@ function leadsAlike(one: SchemaObject, other: SchemaObject): boolean {
   return one.parent === other.parent && sameIn(one, other, ['columns', 'table', 'references']);
 }
 
-/** What becomes of the foreign keys of the tables that stay. One that only changes its actions is swapped in one statement. */
+/**
+ * Plans the foreign key changes of the tables that stay. A key that changes only its ON DELETE or ON UPDATE action is
+ * dropped and added in one statement.
+ */
 export function planKeys(change: Change, retyping: Retyping): Record<'first' | 'adding', Statement[]> {
   const changed = change
     .kept(isForeignKey)

@@ -4,14 +4,16 @@ import { shownName, usualAction } from '../compare/names';
 import { type Change, fittingName, type Wanted } from './change';
 import { Call, call, inTransaction, literal, noted, query, type Statement, TOGETHER } from './code';
 
-// Sequelize would cut such a name in two, or strip it of its quotes.
+// Sequelize would split a name at a dot, or strip the quotes from it, so a name with either is written in plain SQL.
 const isPlainName = (name: string): boolean => !/[.`"]/.test(name);
 
 function fieldCode({ name, order, length }: IndexField): unknown {
   return order || length ? { name, order: order ?? undefined, length: length ?? undefined } : name;
 }
 
-/** @param isInUse is whether the application may be at work in the table. */
+/**
+ * @param isInUse says whether the application may be using the table, which is not so for one that was just created.
+ */
 export function addIndex(object: Wanted, isInUse: boolean, change: Change): Statement[] {
   const { role, fields, method, where } = object.index!;
   const { bare: name = '', parent } = object;
@@ -65,7 +67,10 @@ function asConstraint({ bare = '', parent, definition }: SchemaObject, index: st
   );
 }
 
-/** For two of one name. The table is never without one of them, or a duplicate could get in between. */
+/**
+ * Replaces an index with another of the same name. The table always has one of the two, since a duplicate could be
+ * inserted while a unique index is missing.
+ */
 export function replaceIndex(old: SchemaObject, index: Wanted, change: Change): Statement[] {
   const { bare = '', parent } = index;
   if (!change.isPostgres) {
@@ -100,7 +105,7 @@ export function dropIndex(object: SchemaObject, change: Change): Statement {
       ? call('removeIndex', change.tableCode(parent!), name)
       : query(`${change.alter(parent!)} DROP INDEX ${change.name(name)}`);
   }
-  // Sequelize looks for the index on the search path, and not beside its table.
+  // `removeIndex` looks for the index on the search path, so it would miss the index of a table in another schema.
   if (table.schema ?? !isPlainName(name)) return query(`DROP INDEX CONCURRENTLY ${change.qualified(name, table)}`);
   return call('removeIndex', change.tableCode(parent!), name, { concurrently: true });
 }
@@ -115,14 +120,20 @@ export function dropConstraint({ parent, bare: name = '', foreignKey }: SchemaOb
   );
 }
 
-/** A check or a trigger, which only `down` has to bring back, since no model has one. */
+/**
+ * Adds a check, a trigger, or a key that `addConstraint` cannot express. Only `down` adds a check or a trigger, since
+ * no model has one.
+ */
 export function addOther(object: SchemaObject, change: Change): Statement {
   if (object.kind === 'trigger') return query(object.definition);
   const definition = change.isPostgres ? object.definition : object.definition.replace(/^CHECK (.*)$/s, 'CHECK ($1)');
   return query(`${change.alter(object.parent!)} ADD CONSTRAINT ${change.name(object.bare!)} ${definition}`);
 }
 
-/** The actions that have to be spelt out. A key refuses by itself. */
+/**
+ * The ON DELETE and ON UPDATE actions that have to be written out. The server's default, which is to refuse, is left
+ * out.
+ */
 export function actionsOf({ foreignKey }: SchemaObject, change: Change): { onDelete?: string; onUpdate?: string } {
   const given = (action: string): string | undefined => (action === usualAction(change.dialect) ? undefined : action);
   return { onDelete: given(foreignKey!.onDelete), onUpdate: given(foreignKey!.onUpdate) };
@@ -143,7 +154,7 @@ export function foreignKeySql(key: SchemaObject, change: Change): string {
 /** The state of the rows that a new foreign key meets. */
 export type Rows = 'none' | 'known to fit' | 'unchecked';
 
-/** @param replaced is dropped by the same statement. On MySQL it must have another name. */
+/** @param replaced is a key that the same statement drops. On MySQL its name must differ from that of the new key. */
 export function addForeignKey(key: SchemaObject, rows: Rows, change: Change, replaced?: SchemaObject): Statement[] {
   const { columns, table, references, onDelete, onUpdate, deferral } = key.foreignKey!;
   const alter = change.alter(key.parent!);

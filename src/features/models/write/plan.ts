@@ -16,8 +16,9 @@ const isColumn = ({ column }: SchemaObject): unknown => column;
 const isTable = ({ kind }: SchemaObject): boolean => kind === 'table';
 
 /**
- * The statements of a change, in an order in which each can run. The application goes on meanwhile, so a key or an index
- * goes only once its successor is there, and what destroys data comes as late as it can.
+ * Lists the statements of a change, in an order in which each can run. The application keeps running meanwhile, so a
+ * key or an index is dropped only once its replacement exists, and statements that destroy data come as late as
+ * possible.
  */
 export function plan(change: Change): Statement[] {
   const created = inOrderOfKeys(change.added(isTable), change.to);
@@ -53,7 +54,7 @@ export function plan(change: Change): Statement[] {
 }
 
 function createSchemas(tables: SchemaObject[], change: Change): Statement[] {
-  // PostgreSQL's catalog gives a schema's name as SQL.
+  // The snapshot has a schema's name as SQL, in quotes if it needs them, and `createSchema` takes it without them.
   const names = change
     .added(({ kind }) => kind === 'schema')
     .map(({ name }) => /^"(.*)"$/s.exec(name)?.[1]!.replaceAll('""', '"') ?? name);
@@ -69,7 +70,9 @@ function growEnums(change: Change): Statement[] {
   ];
 }
 
-/** On PostgreSQL an index or a constraint may have a comment, which one that is made again has lost. */
+/**
+ * On PostgreSQL an index or a constraint loses its comment when it is dropped and created again, so this sets it again.
+ */
 function commentOnKeys(change: Change, retyping: Retyping): Statement[] {
   const isMade = (object: SchemaObject): boolean => {
     const was = change.from.get(labelOf(object));
@@ -93,7 +96,7 @@ function commentOnKeys(change: Change, retyping: Retyping): Statement[] {
 
 function dropColumn({ parent, bare }: SchemaObject, change: Change): Statement {
   const table = change.tableCode(parent!);
-  // On MySQL, Sequelize would look for the column's keys in a database that has the name of the schema.
+  // On MySQL, `removeColumn` would take the model's schema for a database, and look for the column's keys there.
   if (change.isPostgres || typeof table === 'string') return call('removeColumn', table, bare);
   return query(`${change.alter(parent!)} DROP ${change.name(bare!)}`);
 }

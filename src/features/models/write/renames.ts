@@ -16,12 +16,15 @@ export interface Rename {
   to: string;
 }
 
-/** Its statements for `up`, and those for `down`. */
+/** One rename, as its statements for `up` and its statements for `down`. */
 type Step = [Statement[], Statement[]];
 
-/** The parts come first, while what they are part of still has its old name. `down` is the same the other way round. */
+/**
+ * Renames enum values, then columns, then tables, so that each statement can use the old name of the column or the
+ * table that it alters. `down` does the same in reverse.
+ */
 export function renameStatements(renames: Rename[], change: Change): { up: Statement[]; down: Statement[] } {
-  // A column as the renames of its values have left it, since MySQL has to hear all of it each time.
+  // Tracks each column through the renames of its values, since on MySQL each statement repeats its whole definition.
   const latest = new Map<string, SchemaObject>();
   const now = (column: SchemaObject): SchemaObject => latest.get(labelOf(column)) ?? column;
   const ofValues = renames
@@ -70,7 +73,7 @@ function renameValue(was: SchemaObject, is: SchemaObject, from: string, to: stri
   const modify = (as: SchemaObject): Statement =>
     query(`${change.alter(was.parent!)} MODIFY ${name} ${definitionOf(as, change)}`);
   change.cautions.add(`Renaming a value of ${was.parent}.${was.bare} rewrites its table, which blocks it meanwhile.`);
-  // To most collations two spellings are one value, which the rows then keep by themselves.
+  // Under a case-insensitive collation, two values that differ only in case are the same, so the rows need no UPDATE.
   if (from.toLowerCase() === to.toLowerCase() && was.column!.collation?.endsWith('_ci')) return [modify(is)];
   return [
     modify({ ...was, values: [...was.values!, to] }),
@@ -84,7 +87,8 @@ function renameColumn(column: SchemaObject, from: string, to: string, change: Ch
   if (change.isPostgres) return call('renameColumn', change.tableCode(column.parent!), from, to);
   const alter = change.alter(column.parent!);
   const { check, declaredType } = column.column!;
-  // After a query that gave the table an alias, as all of Sequelize's do, MariaDB fails to rename a column inside its own check.
+  // MariaDB fails to RENAME a column that has a check of its own once a query has read the table under an alias, as
+  // Sequelize's queries do. CHANGE is used then, and on version 5, which has no RENAME COLUMN.
   const hasOwnCheck = isMariadb(change.version) && (check ?? declaredType === 'json');
   const isRestated = change.version.startsWith('5.') || (hasOwnCheck && !isIllegible(column, 'mysql'));
   if (!isRestated) return query(`${alter} RENAME COLUMN ${change.name(from)} TO ${change.name(to)}`);
@@ -98,7 +102,10 @@ function renameTable(table: SchemaObject, from: string, to: string, change: Chan
     : call('renameTable', from, to);
 }
 
-/** Sequelize finds a column's enum type by the names of its table and itself, so the type has to follow both. */
+/**
+ * Sequelize finds a column's enum type by the name `enum_TABLE_COLUMN`, so the type is renamed with the table or the
+ * column.
+ */
 function enumRenames(renames: Rename[], change: Change): Step[] {
   const newNameOf = (object: SchemaObject): string => renames.find(({ built }) => built === object)?.to ?? object.bare!;
   const types = [...change.from.values()].filter(isEnum);
@@ -116,7 +123,7 @@ function enumRenames(renames: Rename[], change: Change): Step[] {
   });
 }
 
-/** An accepted difference stays accepted under the new names. */
+/** Rewrites a line of the file of accepted differences with the new names, so that the difference stays accepted. */
 export function renamedEntry(entry: string, renames: Rename[], built: Schema): string {
   const word = (name: string): RegExp => new RegExp(`(?<![\\w$])${escapeRegExp(name)}(?![\\w$])`, 'g');
   const [subject = '', rule = '', detail = ''] = /^(.*?)(: [a-z-]+)(.*)$/.exec(entry)?.slice(1) ?? [entry];

@@ -9,9 +9,11 @@ import { isEnum, onlyGrows, replaceEnum } from './enums';
 import { createIndexSql, dropConstraint, dropIndex, foreignKeySql } from './keys';
 
 /**
- * The columns whose values are converted, and the keys and indexes that cannot stay meanwhile. PostgreSQL does all of it in
- * one transaction, so that nothing is ever without its key and a value that does not fit leaves nothing behind. It locks
- * those tables for the conversion anyway. On MySQL this only clears the way, and the rest comes with the other changes.
+ * Plans the conversion of columns to another type, and the removal of the keys and indexes that would block it. On
+ * PostgreSQL the keys are dropped, the columns converted and the keys restored in one transaction, so that no table is
+ * ever seen without its key, and a value that does not fit rolls it all back. The conversion locks those tables anyway.
+ * On MySQL this only drops what is in the way, and later statements of the plan convert the columns and restore the
+ * keys.
  */
 export class Retyping {
   private readonly replacedEnums: SchemaObject[];
@@ -33,7 +35,7 @@ export class Retyping {
     return this.obstacles.includes(object);
   }
 
-  /** Whether it also brings that one back, as it is to be. */
+  /** Whether these statements also create the dropped key or index again, in its wanted form. */
   restores(object: SchemaObject): boolean {
     const wanted = this.change.to.get(labelOf(object));
     if (!this.change.isPostgres || !this.drops(object) || !wanted) return false;
@@ -42,7 +44,10 @@ export class Retyping {
       : columnsOf(object).join() === columnsOf(wanted).join() && object.foreignKey!.table === wanted.foreignKey!.table;
   }
 
-  /** A column as these statements leave it. It gets its new default with its type, since the old one may not suit that. */
+  /**
+   * Returns a column as these statements leave it. It gets its new default together with its new type, since the old
+   * default may not be valid for that type.
+   */
   after(column: SchemaObject): SchemaObject {
     if (!this.change.isPostgres || !this.converted.includes(column)) return column;
     const wanted = this.change.to.get(labelOf(column));
@@ -87,7 +92,8 @@ export class Retyping {
     const to = change.to.get(labelOf(from));
     if (this.replacedEnums.some(({ name }) => name === from.column!.enumType)) return true;
     if (!to || !isRetyped(from, to, change)) return false;
-    // Within a family PostgreSQL sees to the keys by itself, and MySQL lets no column of a key change at all.
+    // PostgreSQL adapts the keys by itself if the type stays in its family, as from INTEGER to BIGINT. MySQL allows no
+    // change of type at all in a column of a foreign key.
     return !change.isPostgres || familyOf(typeOf(from)) !== familyOf(typeOf(to));
   }
 
@@ -103,7 +109,8 @@ export class Retyping {
     const casts =
       change.isPostgres && object.kind === 'index' ? (index!.fields ? (index!.where ?? '') : index!.body) : '';
     if (own.some((name) => casts.includes(name))) return true;
-    // One that is going may not suit a type that cannot be indexed.
+    // An index that is to be dropped or changed anyway has to go first if the new type cannot be indexed, as JSON
+    // cannot.
     const isUnindexable = (name: string): boolean => {
       const column = columnIn(change.to, object.parent!, name, change.dialect);
       return Boolean(column) && (change.isPostgres ? /^json$/ : /(?:text|blob|json)$/).test(typeOf(column!));

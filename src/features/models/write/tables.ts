@@ -7,9 +7,9 @@ import { commentOn, sequenceIn } from './columns';
 import { actionsOf, addIndex, addOther } from './keys';
 
 export interface Ordered {
-  /** Each comes after those that it refers to. */
+  /** The tables, each after those that its foreign keys refer to. */
   tables: SchemaObject[];
-  /** The foreign keys that close a circle, and so have to be added or dropped by themselves. */
+  /** The foreign keys that close a cycle, and so have to be added or dropped by statements of their own. */
   circular: SchemaObject[];
 }
 
@@ -30,8 +30,10 @@ export function inOrderOfKeys(tables: SchemaObject[], schema: Change['to']): Ord
 }
 
 /**
- * A key stands in its column's definition where the server then gives it the name that it is to have.
- * @param later are the foreign keys that cannot be added yet. Those that cannot stand in a definition are added to them.
+ * The statements that create a table. A key is written inside its column's definition only if the name that the server
+ * then gives it is the wanted one.
+ * @param later are the foreign keys that are added after all the tables exist. This adds to the set any key that cannot
+ * be written inside a definition.
  */
 export function createTable(table: SchemaObject, later: Set<SchemaObject>, change: Change): Statement[] {
   const parts = partsOf(change.to, table.name);
@@ -90,7 +92,11 @@ export function createTable(table: SchemaObject, later: Set<SchemaObject>, chang
   ];
 }
 
-/** Sequelize looks for a table with no schema in that of the new one, and checks a column's key before the new table has its own. */
+/**
+ * Whether a foreign key can be written inside its column's definition. It cannot if the new table has a schema and the
+ * referenced one has none, since Sequelize would look for that one in the new table's schema. A key to the table itself
+ * has to refer to the primary key, since a unique index may be added only after the table is created.
+ */
 function canInline(key: SchemaObject, table: SchemaObject, change: Change): boolean {
   const { table: name, references, deferral } = key.foreignKey!;
   const isToPrimary = partsOf(change.to, name).some(
@@ -100,13 +106,16 @@ function canInline(key: SchemaObject, table: SchemaObject, change: Change): bool
   return !deferral && isFound && !key.definition.endsWith('NOT VALID') && (name !== table.name || isToPrimary);
 }
 
-/** MariaDB's check on a JSON column comes and goes with that column. */
+/** MariaDB's `json_valid` check does not count, since it is created and dropped with its JSON column. */
 export function isCheckOrTrigger({ kind, index, foreignKey, definition }: SchemaObject, change: Change): boolean {
   if (kind === 'trigger') return change.isPostgres;
   return kind === 'constraint' && !index && !foreignKey && !/^CHECK json_valid\(`[^`]*`\)$/.test(definition);
 }
 
-/** A table that was once renamed has a sequence with the older name, which `down` has to give it back. */
+/**
+ * Sets what `createTable` cannot on PostgreSQL: a comment that cannot be inlined, and the name of a sequence. A renamed
+ * table keeps the sequence with its old name, so a `down` that creates the table again has to restore that name.
+ */
 function finishColumn(column: SchemaObject, table: SchemaObject, change: Change): Statement[] {
   const sequence = column.column!.counter === 'serial' ? sequenceIn(column.column!.defaultExpression) : undefined;
   const bare = sequence?.match(/"(?:[^"]|"")*"$|[^.]*$/)![0].replace(/^"|"$/g, '');

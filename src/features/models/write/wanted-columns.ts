@@ -33,7 +33,8 @@ export class WantedColumns {
 
   private takeType(column: Wanted, model: SchemaObject): void {
     const { type, declaredType, enumType, ownCollation } = model.column!;
-    // A collation that a migration once chose stays, unless the type itself has one, as a UUID has on MySQL.
+    // A text column keeps the collation that a migration gave it, unless the old or the new type brings its own, as a
+    // UUID does on MySQL.
     const isText = (object: SchemaObject): boolean => Boolean(object.column!.collation) && typeOf(object) !== 'json';
     const keepsCollation =
       isText(column) && isText(model) && !ownCollation && column.column!.declaredType !== 'char(36)';
@@ -76,7 +77,10 @@ export class WantedColumns {
     column.fill = fill;
   }
 
-  /** MySQL adds a value without copying the table only at the end. PostgreSQL can put it where the model has it. */
+  /**
+   * Adds an enum value to the list. On PostgreSQL it goes where the model has it. On MySQL it goes at the end, since
+   * any other place makes the server copy the table.
+   */
   withValue(values: string[], value: string, order: string[]): string[] {
     if (values.includes(value)) return values;
     const next =

@@ -44,7 +44,10 @@ export class WantedKeys {
     });
   }
 
-  /** @param leaving may still be there when the name is given. */
+  /**
+   * @param leaving are objects that may still exist when the name is first used, even if the migration drops them
+   * later.
+   */
   private freeName(name: string, isRival: (other: SchemaObject) => unknown, leaving: SchemaObject[]): string {
     const taken = new Set(
       [...this.schema.values(), ...leaving].filter(isRival).map(({ bare = '' }) => bare?.toLowerCase()),
@@ -54,7 +57,7 @@ export class WantedKeys {
     return free;
   }
 
-  /** Gives why not, where it cannot be done. */
+  /** Returns the reason if the key cannot be added. */
   addForeignKey(key: SchemaObject): string | undefined {
     const { columns, table, references } = key.foreignKey!;
     const [column, referenced] = [
@@ -64,7 +67,8 @@ export class WantedKeys {
     if (!column || !referenced || relationIn(this.schema, table)!.kind !== 'table') {
       return 'a column that it needs is not added';
     }
-    // MySQL joins no two columns of different collations by a key.
+    // MySQL refuses a foreign key between columns of different collations, so a new column takes that of the referenced
+    // one.
     const isNew = !this.built.has(labelOf(column));
     if (this.dialect === 'mysql' && isNew && familyOf(typeOf(column)) === 'text') {
       this.columns.setCollation(column, referenced.column!.collation);
@@ -94,7 +98,7 @@ export class WantedKeys {
     const was = this.built.get(labelOf(key))?.foreignKey;
     if (!was) return;
     const { columns, onDelete, onUpdate } = key.foreignKey!;
-    // The server drops no index that a key relies on, unless there is another.
+    // MySQL refuses to drop the last index that a foreign key can use, so the key gets a new one if none would be left.
     const serves = ({ index }: SchemaObject): boolean =>
       !index?.method && columns.every((name, at) => index?.fields?.[at]?.name === name);
     if (!partsOf(this.schema, key.parent!).some(serves)) {
@@ -109,7 +113,7 @@ export class WantedKeys {
         index,
       });
     }
-    // One statement can swap two keys only if their names differ.
+    // A key whose actions change is dropped and added in one statement, which MySQL allows only under a new name.
     if (was.onDelete === onDelete && was.onUpdate === onUpdate) return;
     const bare = this.keyName(key, `${key.parent}_${columns[0]}`);
     this.schema.delete(labelOf(key));

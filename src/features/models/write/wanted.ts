@@ -18,15 +18,15 @@ import { isEnum } from './enums';
 import { WantedColumns } from './wanted-columns';
 import { WantedKeys } from './wanted-keys';
 
-// What others rely on is added before them.
+// Tables and columns are added before the other mismatches are mended, since indexes and keys need them.
 const FIRST = ['missing-table', 'missing-column'];
 
 /** The schema that the migrations build, with the chosen mismatches mended and nothing else changed. */
 export class WantedSchema {
   readonly schema: Map<string, Wanted>;
-  /** Those that no migration can be written for, each with why. */
+  /** The mismatches for which no migration can be written, each with the reason. */
   readonly left = new Map<Mismatch, string>();
-  /** What changes without a model having asked for it. */
+  /** Warnings about side effects that no model asked for, such as a unique key that goes with a dropped column. */
   readonly consequences: string[] = [];
   private readonly newKeys: { key: SchemaObject; mismatch: Mismatch }[] = [];
   private readonly columns: WantedColumns;
@@ -59,12 +59,15 @@ export class WantedSchema {
     }
   }
 
-  /** For columns that a later file drops: the new code does not fill them, and has to be able to insert meanwhile. */
+  /**
+   * Makes optional the columns that a post-deploy file will drop. The new code does not fill them, and has to be able
+   * to insert until they are gone.
+   */
   relax(columns: SchemaObject[]): void {
     for (const column of columns) this.schema.get(labelOf(column))!.column!.isNullable = true;
   }
 
-  /** Gives why not, where it cannot be done. */
+  /** Returns the reason if the mismatch cannot be mended. */
   private mendOne(mismatch: Mismatch, fill: Fill | undefined): string | undefined {
     const { rule, model, built, value } = mismatch;
     const own = (built && this.schema.get(labelOf(built)))!;
@@ -134,7 +137,7 @@ export class WantedSchema {
     for (const twin of this.twinsOf(key)) twin.foreignKey![action] = model.foreignKey![action];
   }
 
-  /** Takes with it all that cannot be without it. */
+  /** Removes an object and everything that depends on it, such as the indexes and keys of a column. */
   private drop(object: SchemaObject): void {
     const fold = (name: string): string => foldName(name, this.dialect);
     const has = (names: string[] = []): boolean => names.map(fold).includes(fold(object.bare!));
@@ -167,14 +170,15 @@ export class WantedSchema {
     for (const each of [...twins, ...[...this.schema.values()].filter(depends)]) this.schema.delete(labelOf(each));
   }
 
-  /** What follows from the other changes. */
+  /** Makes the changes that follow from the others, such as dropping an enum type that has lost its last column. */
   private settle(object: SchemaObject): void {
     const isUsedIn = (schema: Schema): boolean => usersOf(object.name, schema).length > 0;
     if (isEnum(object) && isUsedIn(this.built) && !isUsedIn(this.schema)) {
       this.schema.delete(labelOf(object));
     }
 
-    // A key cannot set a required column to NULL. It then refuses, since deleting rows is not ours to choose.
+    // ON DELETE SET NULL cannot work on a required column. The key is changed to refuse the delete instead, since
+    // CASCADE would delete rows, and only the user may choose that.
     const isRequiredIn = (schema: Schema): boolean =>
       columnsOf(object).some(
         (name) => columnIn(schema, object.parent!, name, this.dialect)?.column!.isNullable === false,
