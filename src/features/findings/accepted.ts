@@ -1,10 +1,10 @@
-// A file of accepted differences has one on each line, and comments.
+// Reads and writes a file of accepted differences, which has one difference on each line, and comments after `#`.
 import { existsSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError, messageOf } from '../../base/errors';
 import { readText } from '../../migrations/text';
 
-/** Gives nothing where there is no such file, which an empty one is not the same as. */
+/** Returns undefined if the file does not exist, since callers treat that differently from an empty file. */
 export function readEntries(cwd: string, file: string): Set<string> | undefined {
   const path = resolve(cwd, file);
   if (!existsSync(path)) return undefined;

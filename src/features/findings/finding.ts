@@ -13,7 +13,7 @@ export interface Finding<Rule extends string = string> {
   message: string;
   /** The safe way to do it. */
   remedy: string;
-  /** The file accepts its rule. */
+  /** Whether the migration accepts this rule, with a `lockstep:accept` directive. */
   accepted?: boolean;
 }
 
@@ -21,7 +21,7 @@ export class FindingsError extends LockstepError {
   readonly exitCode = 8;
 }
 
-/** By rule and severity, the gravest first. */
+/** Groups the findings by rule and severity, with the gravest group first. */
 export function grouped<F extends Finding>(findings: F[]): [F, ...F[]][] {
   const groups = new Map<string, [F, ...F[]]>();
   for (const each of findings.toSorted((a, b) => rankOf(a) - rankOf(b))) {

@@ -4,8 +4,9 @@ import { type Finding, grouped } from './finding';
 const LEVELS = { error: 'error', warning: 'warn', note: 'info' } as const;
 
 /**
- * An event for each object. The first of a rule lists them all, and a terminal shows only that one.
- * @param about names the file or the table that they are all about.
+ * Logs an event for each finding. The first event of a rule also lists the objects of the others, and a terminal shows
+ * only that event.
+ * @param about names the file or the table that all the findings are about.
  */
 export function logFindings(log: Log, findings: Finding[], about: Fields): void {
   for (const group of grouped(findings)) {

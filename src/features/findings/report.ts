@@ -6,7 +6,8 @@ import type { Run } from '../../context/run';
 import { count, listSome } from '../../log/log';
 import { type Finding, grouped } from './finding';
 
-// A comment on GitHub takes 65,536 characters. The rest is for the line that says what is left out.
+// The report has to fit a comment on GitHub, which takes 65,536 characters. This leaves room for the line that says
+// what is left out.
 const MOST_BYTES = 64_000;
 
 export type Result = 'passed' | 'failed' | 'not finished';
@@ -23,7 +24,7 @@ export function writeReport({ report, cwd }: Settings, markdown: () => string): 
   }
 }
 
-/** Writes the file that a command is there to make. */
+/** Writes a command's main output, such as the schema.sql of `dump`. */
 export function writeOutput({ settings, log }: Run, path: string, text: string): void {
   try {
     writeFileSync(resolve(settings.cwd, path), text);
@@ -36,7 +37,7 @@ export function writeOutput({ settings, log }: Run, path: string, text: string):
   log.info('file.created', `Wrote ${path}`, { path });
 }
 
-/** The head, and as many of the sections as there is room for. */
+/** Joins the head with as many of the sections as fit into MOST_BYTES, and says how many were left out. */
 export function markdownOf(head: string[], sections: string[]): string {
   let room = MOST_BYTES - Buffer.byteLength(head.join('\n\n'));
   const fits = (block: string): boolean => {
@@ -54,7 +55,7 @@ export function markdownOf(head: string[], sections: string[]): string {
   return `${blocks.filter(Boolean).join('\n\n')}\n`;
 }
 
-/** @param spelledOut is how many of a rule get their own sentence. The rest are only named. */
+/** @param spelledOut is how many findings of each rule are shown in full. For the rest, only the object is named. */
 export function listOf(findings: Finding[], spelledOut = 3): string {
   return grouped(findings)
     .map((group) => item(group, spelledOut))
@@ -73,7 +74,7 @@ function item(group: [Finding, ...Finding[]], spelledOut: number): string {
   return [`- ${title}`, ...lines.map((line) => `  - ${plain(line)}`)].join('\n');
 }
 
-/** Names and messages are the user's text, not Markdown. An underscore inside a word is safe. */
+/** Escapes Markdown in names and messages, which come from the user. An underscore inside a word needs no escape. */
 export function plain(text: string): string {
   return text.replace(/[\\`*[\]<>|&~$]|(?<![a-z\d])_|_(?![a-z\d])/gi, '\\$&').replace(/\s+/g, ' ');
 }
