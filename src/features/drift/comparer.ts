@@ -22,7 +22,7 @@ interface Side {
 export class Comparer {
   private readonly started = Date.now();
   private readonly builds = new Map<string, Promise<Side>>();
-  // A build changes the variables of the whole process.
+  // Builds run one at a time, because a tenant's build sets MIGRATE_TENANT for the whole process.
   private readonly turns = new Serial();
 
   constructor(
@@ -36,7 +36,8 @@ export class Comparer {
     const built = await this.build(run, recipe);
     const named = (text: string): string =>
       text.replaceAll(`${built.name}.`, () => `${quoted}.`).replaceAll(built.name, () => live.name);
-    // Tenants that drift alike should read alike.
+    // A tenant's own name is removed from its definitions, so that tenants with the same drift get the same messages
+    // and can be grouped.
     const qualifier = recipe.schema === undefined ? `\`${live.name}\`.` : `${quoted}.`;
     const bare = (text: string): string =>
       run.settings.tenant ? text.split(new RegExp(`(?<![\\w$])${escapeRegExp(qualifier)}`)).join('') : text;
@@ -47,7 +48,7 @@ export class Comparer {
         withoutTimes(was) === withoutTimes(is) &&
         [zone, undefined].some((each) => withoutTimesSince(this.started, was, each) !== was),
     });
-    // The extensions are the whole database's.
+    // An extension belongs to the whole database, so an extra one is not drift in the one schema that is compared.
     const isOneSchema = scopeOf(run, recipe.schema).isOneSchema;
     return departures.filter(({ entry }) => !isOneSchema || !entry.startsWith('added extension '));
   }

@@ -17,15 +17,15 @@ export interface Departure {
 }
 
 export interface Leniency {
-  /** Whether two texts say the same after all. */
+  /** Whether two definitions that differ as text still count as the same, as when they differ only in a time. */
   areAlike(expected: string, actual: string): boolean;
-  /** Both databases are on one server, so that owners and every right can be compared too. */
+  /** Whether to compare owners and all grants too, which makes sense only if both databases are on one server. */
   isExact?: boolean;
 }
 
 export function departuresOf(expected: Schema, actual: Schema, leniency: Leniency): Departure[] {
   const pairs = pairsOf(expected, actual);
-  // Another application's schema is one difference, however much is in it.
+  // A schema that no migration creates, such as another application's, is one difference, whatever it contains.
   const added = pairs.flatMap((pair) =>
     pair.actual?.kind === 'schema' && !pair.expected ? `${pair.actual.name}.` : [],
   );
@@ -46,7 +46,10 @@ export function departuresOf(expected: Schema, actual: Schema, leniency: Lenienc
     .sort((a, b) => (a.object < b.object ? -1 : 1));
 }
 
-/** @param now is how the database has it. Its digest keeps an accepted change from hiding the next one. */
+/**
+ * @param now is the object's present state in the database. Its digest goes into the entry, so that an accepted object
+ * is reported again if it changes again.
+ */
 function departure(change: Departure['change'], object: string, says: string, now: string): Departure {
   const entry = `${change} ${object}${now && ` (${sha256(now).slice(0, 8)})`}`.replace(/\s+/g, ' ');
   return { change, object, message: `The ${object} ${says}`, entry };
@@ -59,14 +62,14 @@ function shown({ definition }: SchemaObject): string {
 function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Leniency): { says: string; now: string }[] {
   const [was, is] = [expected, actual].map(({ kind, definition }) => gistOf(kind, definition)) as [string, string];
   const changes = was === is || leniency.areAlike(was, is) ? [] : [{ says: `is ${beside(is, was)}`, now: is }];
-  // Most traits only repeat a part of the definition.
+  // Most traits only repeat a part of the definition, so they are not reported once the definition is known to differ.
   const isTold = changes.length > 0;
   const [wanted, found] = [expected, actual].map(aspectsOf) as [Record<string, string>, Record<string, string>];
   for (const name of new Set([...Object.keys(wanted), ...Object.keys(found)])) {
     const [then, now] = name === TRIGGER_ORDER ? inBoth(wanted[name], found[name]) : [wanted[name], found[name]];
-    // Whoever runs a server grants rights of their own, such as those of the role that is reading now.
+    // A server's administrator adds grants that no migration makes, such as those of the role that runs `drift`.
     const isGranted = RIGHT.test(name) && (then === undefined || expected.kind === 'schema');
-    // The files may have left a materialized view for the application to fill.
+    // The `rows` trait may be new because the migrations left a materialized view empty for the application to fill.
     const isServers = name === 'owner' || isGranted || (name === 'rows' && then === undefined);
     if (then === now || (isServers && !leniency.isExact) || (isTold && name !== 'comment')) continue;
     const says =
@@ -80,18 +83,24 @@ function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Lenie
   return changes;
 }
 
-/** A trigger that only one side has is a difference of its own, and leaves the order of the rest as it is. */
+/**
+ * Reduces two lists of triggers to those that both have. A trigger that only one side has is reported by itself, and
+ * must not also count as a change of order.
+ */
 function inBoth(one = '', other = ''): string[] {
   const lists = [one, other].map((text) => text.split('\n'));
   return lists.map((list) => list.filter((item) => lists.every((each) => each.includes(item))).join());
 }
 
 function aspectsOf({ traits, comment, kind }: SchemaObject): Record<string, string> {
-  // An extension's are numbers that differ from database to database.
+  // An extension's traits are its version and the oid of its schema, which can differ from one database to the next.
   return { ...(kind !== 'extension' && traits), ...(comment && { comment }) };
 }
 
-/** Long texts are shown from a little before where they part. */
+/**
+ * Words the difference between two definitions. Long ones are shown from a little before the first place where they
+ * differ.
+ */
 function beside(is: string, was: string): string {
   const parting = Array.from({ length: is.length }, (_, at) => is[at] === was[at]).indexOf(false);
   const from = Math.max(is.length, was.length) < SHORT ? 0 : Math.max((parting < 0 ? is.length : parting) - 40, 0);

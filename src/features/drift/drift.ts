@@ -13,7 +13,7 @@ const HEADER = `# Differences between the database and its migrations that are k
 `;
 const REMEDY =
   'Change the database back, or write a migration that makes the same change where it is lacking. To live with a difference, run "lockstep drift --accept".';
-// MySQL lists only what a role has a right to, and so cannot tell what is hidden from what is gone.
+// MySQL's catalog lists only the objects that a role has rights to, so one of these may be hidden and not really gone.
 const MAY_BE_HIDDEN = /^(?:missing|changed) (?:trigger|view|event|function|procedure) /;
 const MOST_GROUPS_SHOWN = 8;
 
@@ -59,7 +59,7 @@ async function driftOfTenants(run: Run, comparer: Comparer): Promise<void> {
   );
 }
 
-/** Under --accept, it first writes all that was found to the file. */
+/** Returns a test for departures that are not accepted. With --accept, it first writes all of `found` to the file. */
 function isOpenIn({ settings, log }: Run, found: Departure[]): (departure: Departure) => boolean {
   const { cwd, acceptedDrift: path } = settings;
   if (settings.accept) {

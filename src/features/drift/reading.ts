@@ -9,13 +9,16 @@ const OF_WHOLE_DATABASE = ['publication', 'server', 'event trigger'];
 
 /** Where to look on PostgreSQL. */
 export interface Scope {
-  /** Names in these schemas are spelt without them. The first is the files' own. */
+  /** The search path. Objects in these schemas are named without a schema. The first is the migrations' own. */
   path: string[];
-  /** The other schemas are none of the files' business, as for a tenant. */
+  /** Whether to read only the first schema of the path, as for a tenant. */
   isOneSchema: boolean;
 }
 
-/** It waits only briefly for a table's lock, since it holds the others' meanwhile, and a schema change could queue behind it. */
+/**
+ * Reads a database's objects with their details. It waits at most a second for a table's lock, because it holds locks
+ * on other tables meanwhile, and a schema change could queue behind those.
+ */
 export async function readObjects(database: Database, scope: Scope): Promise<SchemaObject[]> {
   const { engine } = database;
   try {
@@ -47,7 +50,7 @@ async function postgresObjects(database: Database, { path, isOneSchema }: Scope)
   );
   const objects = withDetails(await postgresCatalog(database, only), await postgresDetails(engine, only));
   await main.query('ROLLBACK');
-  // Lockstep makes these, or finds them there.
+  // These schemas are not compared, since they exist without a migration: Lockstep creates them or finds them there.
   const given = ['lockstep', 'public', tables.schema, path[0]].flatMap((name) => [
     `schema ${name}`,
     `schema "${name}"`,
@@ -57,7 +60,7 @@ async function postgresObjects(database: Database, { path, isOneSchema }: Scope)
   );
 }
 
-/** The same objects, with a change to every text that can have the name of their schema or database in it. */
+/** Copies the objects, with `respell` applied to each text that can contain the name of their schema or database. */
 export function respelt(objects: SchemaObject[], respell: (text: string) => string): SchemaObject[] {
   return objects.map((object) => ({
     ...object,
