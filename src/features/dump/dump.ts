@@ -25,7 +25,7 @@ export async function dump(run: Run): Promise<void> {
     if (settings.target.dialect === 'postgres') await refuseUnfitPgDump(settings, await server.version());
     return server.withNew(async (live) => (await applyAll(live, files), schemaText(live)));
   });
-  // A routine's body has the line ends of the machine that its file was checked out on.
+  // A routine's body keeps the line endings of its migration file, which are CRLF in a checkout on Windows.
   const text = `${TITLE}\n\n${withoutTimesSince(started, built).replaceAll('\r\n', '\n')}`;
   if (!settings.check) {
     writeOutput(run, out, text);
@@ -47,7 +47,7 @@ async function schemaText(live: LiveDatabase): Promise<string> {
   if (engine.hasTransactionalDdl) {
     return `${['SET check_function_bodies = false;', ...(await pgDump(live, false))].join('\n\n')}\n`;
   }
-  // What a table has only taken from its database's defaults differs from server to server.
+  // A charset and collation that a table only inherited from the database are removed, since they vary between servers.
   const [row] = await engine.main.query<{ charset: string; name: string }>(
     'SELECT @@character_set_database AS charset, @@collation_database AS name',
   );

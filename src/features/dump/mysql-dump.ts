@@ -1,4 +1,4 @@
-// A MySQL database as the statements of its own SHOW CREATE.
+// Dumps a MySQL database as the statements that SHOW CREATE gives for its objects.
 import { escapeRegExp } from '../../base/regexp';
 import type { Engine } from '../../database/engine';
 import { mysqlEvents } from '../../schema/details';
@@ -7,7 +7,8 @@ import { OWN_TABLES } from '../../sql/metadata-tables';
 
 const DEFINER = / DEFINER=`(?:[^`]|``)*`(?:@`[^`]*`)?/;
 export const COUNTER = /(?<=^\).*) AUTO_INCREMENT=\d+/m;
-// In this session the server spells and reads every definition and value alike, whatever its own settings are.
+// With these session settings, every server prints and reads definitions and values alike, however it is configured.
+// The previous settings are saved, so that USUAL_SESSION can restore them.
 const PLAIN_SESSION = [
   'SET @lockstep_mode = @@sql_mode, @lockstep_zone = @@time_zone, @lockstep_checks = @@foreign_key_checks',
   "SET sql_mode = 'NO_AUTO_VALUE_ON_ZERO', time_zone = '+00:00', foreign_key_checks = 0",
@@ -25,7 +26,10 @@ export async function inPlainSession<T>({ main }: Engine, work: () => Promise<T>
   return result;
 }
 
-/** The statements that build the database, without Lockstep's own tables. The rows go in before any trigger is there. */
+/**
+ * The statements that build the database, without Lockstep's own tables. The rows are inserted before the triggers are
+ * created, so that no trigger fires for them.
+ */
 export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> {
   const { main, tables } = engine;
   const [session] = await main.query<{ mode: string; name: string }>('SELECT @@sql_mode AS mode, DATABASE() AS name');
@@ -38,7 +42,8 @@ export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> 
       .replace(DEFINER, '')
       .replaceAll(`${tables.identifier(session!.name)}.`, '');
   };
-  // A routine keeps the mode in which it was made. That is the loading session's, unless its file had set another.
+  // A routine, trigger or event keeps the sql_mode under which it was created. If that was the session's default, the
+  // dump uses the default of the session that loads it. If its migration had set another mode, the dump sets that one.
   const inMode = (mode = ''): string =>
     `SET sql_mode = ${mode === session!.mode ? '@lockstep_mode' : tables.literal(mode)}`;
 
@@ -72,7 +77,10 @@ export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> 
   });
 }
 
-/** A view comes after those that it reads from. @param views are by their quoted names. */
+/**
+ * Orders the views so that each comes after those that it reads from.
+ * @param views are their CREATE statements, keyed by their quoted names.
+ */
 function inOrderOfUse(views: Map<string, string>): string[] {
   const [seen, ordered] = [new Set<string>(), [] as string[]];
   const visit = (name: string): void => {

@@ -12,14 +12,14 @@ import { OWN_TABLES } from '../../sql/metadata-tables';
 import { splitSql } from '../../sql/split';
 
 const LEADING_COMMENTS = /^(?:\s|--.*)*/;
-// These speak of the program, the session or the machine, and not of what the files have built.
+// These lines of a dump describe pg_dump, its session or the machine, and not what the migrations have built.
 const NOT_THE_SCHEMA = /^(?:\\|SET |SELECT pg_catalog\.set_config\(|COMMENT ON EXTENSION )/;
 const ACCESS_METHOD = /^SET (default_table_access_method = (.*));$/;
 const TLS_FILES = { ca: 'PGSSLROOTCERT', cert: 'PGSSLCERT', key: 'PGSSLKEY' } as const;
 
 const execute = promisify(execFile);
 
-/** Called before anything is built, which can take long. */
+/** Throws if pg_dump is missing or is older than the server. It is called before the build, which can take long. */
 export async function refuseUnfitPgDump({ pgDump }: Settings, serverVersion: string): Promise<void> {
   const majorOf = (version: string): number => Number(/\d+/.exec(version)?.[0]);
   const needed = majorOf(serverVersion);
@@ -59,7 +59,7 @@ export async function pgDump(live: LiveDatabase, withRows: boolean): Promise<str
     );
 }
 
-/** The login goes by variables, which no other user of the machine can read. */
+/** The login is passed in environment variables, since other users of the machine can read a process's arguments. */
 async function runPgDump({ run }: LiveDatabase, args: string[]): Promise<string> {
   const { target: given, pgDump, processVariables } = run.settings;
   const { host, port, database, user, password, tls } = (await given.next?.()) ?? given;
