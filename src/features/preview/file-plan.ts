@@ -8,7 +8,8 @@ import { isTransactionControl } from '../../sql/facts';
 import { tokensOf } from '../../sql/tokens';
 import { withValues } from './values';
 
-// Weakest first. A plain read's lock stands in nobody's way.
+// PostgreSQL's lock modes, weakest first. ACCESS SHARE, which a plain read takes, is left out, since it blocks no reads
+// or writes.
 const MODES = {
   RowShareLock: 'ROW SHARE',
   RowExclusiveLock: 'ROW EXCLUSIVE',
@@ -19,7 +20,7 @@ const MODES = {
   AccessExclusiveLock: 'ACCESS EXCLUSIVE',
 };
 
-/** A comment that no name or message can break out of. */
+/** Makes a SQL comment. Line breaks are removed, since the text after one would be read as SQL. */
 export function comment(text: string): string {
   return `-- ${text.replace(/[\r\n]+/g, ' ')}`;
 }
@@ -39,13 +40,16 @@ export class FilePlan implements Interceptor {
   private readonly lines: string[] = [];
   /** The tables whose rows have come back to the file. */
   private readonly read = new Set<string>();
-  /** For each session whose transaction is open in the plan, the locks that have been named in it. */
+  /** For each session with an open transaction in the plan, the locks that the plan has already mentioned in it. */
   private readonly open = new Map<SessionDriver, Set<string>>();
   private readonly held = new Map<SessionDriver, string[] | undefined>();
   private readonly sessions: SessionDriver[] = [];
   private session = 0;
 
-  /** @param older are the tables that the database has now. Nobody waits for a lock on a new one. */
+  /**
+   * @param older are the tables and views that the real database already has. Only their locks are shown, since nobody
+   * waits for a lock on a new table.
+   */
   constructor(
     private readonly attempt: AttemptView,
     private readonly older: SchemaObject[],
@@ -53,7 +57,7 @@ export class FilePlan implements Interceptor {
     this.name = attempt.step.migration.name;
   }
 
-  /** Why it may send other SQL to the real database. */
+  /** The reason why the migration may send different SQL to the real database, if there is one. */
   get whyItMayDiffer(): string | undefined {
     const { script } = this.attempt.step;
     if (script.backfill) return 'It is a backfill, which sends such statements for each batch of rows.';
@@ -74,7 +78,10 @@ export class FilePlan implements Interceptor {
     return [...head, ...(body.length ? body : [comment('It sends nothing.')])].join('\n');
   }
 
-  /** Only in an open transaction does the server still show the statement's locks. */
+  /**
+   * Asks PostgreSQL which locks the statement took. That works only in an open transaction, since they are otherwise
+   * released by the time the statement returns.
+   */
   async send({ driver }: Outgoing, next: () => Promise<Sent>): Promise<Sent> {
     const sent = await next();
     const isSeen = driver.status === 'open' && this.attempt.database.engine.hasTransactionalDdl;
@@ -86,7 +93,7 @@ export class FilePlan implements Interceptor {
     const { facts } = query;
     const { dialect } = this.attempt.parser;
     if (outcome === 'refused' || outcome === 'busy') return;
-    // Sequelize's own questions to the catalog read no table.
+    // A read of no table outside the catalog, such as one of Sequelize's own look-ups, is left out of the plan.
     if (facts.kind === 'read' && facts.reads.length === 0) return;
     const sql = withValues(query, dialect).trim();
     if (outcome !== 'done') {

@@ -19,7 +19,10 @@ export function withValues({ text, values }: Statement, dialect: Dialect): strin
   return filled + fill(text.slice(at));
 }
 
-/** PostgreSQL gets every value as text, and works its type out as it does for a literal in quotes. */
+/**
+ * Writes a bound value as a literal. On PostgreSQL every value is quoted, because the driver sends bound values as
+ * text, and the server infers their type as it does for a quoted literal.
+ */
 function literalOf(value: unknown, dialect: Dialect): string {
   if (value === null || value === undefined) return 'NULL';
   if (dialect === 'postgres') return quoteText(textOf(value), dialect);
