@@ -24,7 +24,7 @@ export interface Contents {
 
 export interface Build extends Contents {
   surroundings: Surroundings;
-  /** They make the same in an empty database. */
+  /** The statements that build the same contents in an empty database. */
   statements: string[];
 }
 
@@ -52,7 +52,7 @@ export async function contentsOf(
 ): Promise<Contents> {
   const { database, run } = live;
   const found = await readObjects(database, { path: [home ?? '', 'public'], isOneSchema: false });
-  // A view of MySQL's has the name of its scratch database in it.
+  // On MySQL a view's definition contains the name of its scratch database, which differs from one build to the next.
   const objects = respelt(found, (text) => text.replaceAll(run.settings.target.database, ''));
   const history = namesOf((await lookLocked(database, files)).applied).sort();
   return { objects, rows: await readRows(database.engine, objects, home), history };
@@ -71,7 +71,7 @@ async function mysqlStatements({ database: { engine }, run }: LiveDatabase, befo
   const [event] = await engine.main.query<{ name: string }>(
     'SELECT event_name AS name FROM information_schema.events WHERE event_schema = DATABASE() AND COALESCE(execute_at, ends) IS NOT NULL',
   );
-  // A database that loaded it after that time would be left without the event.
+  // MySQL drops an event whose time has passed, so a database that loaded the checkpoint later would lack it.
   if (event) {
     throw new InputError(`The event ${event.name} ends at a set time, which a checkpoint cannot hold.`, LEAVE_IT_OUT);
   }
@@ -80,7 +80,10 @@ async function mysqlStatements({ database: { engine }, run }: LiveDatabase, befo
   return collation === before.collation ? statements : [`ALTER DATABASE COLLATE ${collation}`, ...statements];
 }
 
-/** A dump has the rights to PostgreSQL's objects within the database, and no others. */
+/**
+ * Refuses a GRANT or a REVOKE that the checkpoint would lose. A dump has only the rights on PostgreSQL's objects inside
+ * the database. It has none on the database itself, no role memberships, and no rights at all on MySQL.
+ */
 const refuseGrantsOutside: Intercept = ({ parser: { dialect }, step }) => ({
   relay(statements, next) {
     for (const { text, facts } of statements.flatMap((statement) => statement.parts ?? statement)) {

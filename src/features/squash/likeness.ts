@@ -7,7 +7,9 @@ import type { Rows } from './rows';
 
 const OF_ROWS = /^(?:INSERT INTO |SELECT pg_catalog\.setval\()/;
 
-/** In words, with times left aside. */
+/**
+ * Describes how the schemas of two builds differ. Times are ignored, since a default may hold the time of the build.
+ */
 export function schemaDifferences(one: Contents, other: Contents): string[] {
   const areAlike = (a: string, b: string): boolean => withoutTimes(a) === withoutTimes(b);
   return departuresOf(schemaOf(one.objects), schemaOf(other.objects), { areAlike, isExact: true }).map(
@@ -24,8 +26,8 @@ export function tablesThatDiffer(one: Rows, other: Rows, times: 'compared' | 'as
 }
 
 /**
- * Whether a build in ANY_SCHEMA is the usual build in all but that name. Then the files neither name a schema nor depend on
- * which one they are in.
+ * Whether the build in ANY_SCHEMA differs from the usual build only in the schema's name. If so, the migrations neither
+ * name a schema nor depend on which one they run in, and one checkpoint serves any schema.
  */
 export function isPortable(usual: Build, elsewhere: Build): boolean {
   const home = usual.surroundings.schema!;
@@ -34,7 +36,8 @@ export function isPortable(usual: Build, elsewhere: Build): boolean {
   const renamed = definitionsOf(elsewhere, ANY_SCHEMA).map((text) =>
     text.replaceAll(`${ANY_SCHEMA}.`, () => `${home}.`),
   );
-  // A table that a file has put in the usual schema by name would be made again for every tenant.
+  // Everything has to be created inside ANY_SCHEMA. A table that a migration names as `public.plans` would otherwise be
+  // created again for every tenant.
   const staysAtHome = elsewhere.statements.every(
     (text) =>
       !/^CREATE /.test(text) ||
@@ -48,7 +51,7 @@ export function isPortable(usual: Build, elsewhere: Build): boolean {
   );
 }
 
-/** Lockstep makes that schema itself, before it loads anything. */
+/** Removes the statement that creates the schema `name`, since Lockstep creates it before it loads a checkpoint. */
 export function withoutOwnSchema(statements: string[], name: string): string[] {
   return statements.filter((text) => text !== `CREATE SCHEMA IF NOT EXISTS ${name};`);
 }

@@ -6,7 +6,7 @@ import { COUNTER, inPlainSession } from '../dump/mysql-dump';
 const ROWS_IN_A_STATEMENT = 100;
 const BINARY = /binary|blob|geometry|point|linestring|polygon|geomcollection|vector/;
 
-/** By the table's name: its rows as text, in order. A sequence has one row, which is its position. */
+/** Each table's rows as sorted text, keyed by the table's name. A sequence has one row, which is its position. */
 export type Rows = Map<string, string[]>;
 
 export async function readRows(engine: Engine, objects: SchemaObject[], home: string | undefined): Promise<Rows> {
@@ -47,7 +47,10 @@ function mysqlRows(engine: Engine, objects: SchemaObject[]): Promise<Rows> {
   });
 }
 
-/** On MySQL, in the plain session of a dump. An INSERT is also how MariaDB is told where a sequence stands. */
+/**
+ * The INSERT statements that restore a MySQL table's rows. It must be called within `inPlainSession`. On MariaDB it
+ * also serves for a sequence, whose position is set by an INSERT.
+ */
 export async function insertsFor(engine: Engine, table: string): Promise<string[]> {
   const { columns, values } = await valuesIn(engine, table);
   const statements: string[] = [];
@@ -58,7 +61,9 @@ export async function insertsFor(engine: Engine, table: string): Promise<string[
   return statements;
 }
 
-/** The server writes each value as a literal, so that none goes through a type of JavaScript's. */
+/**
+ * The server formats each value as a SQL literal, so that none loses precision by passing through a JavaScript type.
+ */
 async function valuesIn({ main, tables }: Engine, table: string): Promise<{ columns: string; values: string[] }> {
   const source = `information_schema.columns WHERE table_schema = DATABASE() AND table_name = ${tables.literal(table)}`;
   const stored = (await describe(main, `${source} ORDER BY ordinal_position`)).filter(
@@ -68,7 +73,8 @@ async function valuesIn({ main, tables }: Engine, table: string): Promise<{ colu
   const literals = stored.map(({ data_type: type = '' }, at) => {
     const name = names[at]!;
     if (BINARY.test(type)) return `IFNULL(CONCAT('X''', HEX(${name}), ''''), 'NULL')`;
-    // As text, a FLOAT has only six digits, and a BIT is bytes.
+    // Converted to text, a FLOAT would keep only six digits and a BIT would be raw bytes, so arithmetic widens them
+    // first.
     if (type === 'float' || type === 'bit') {
       return `IFNULL(CAST(${name} + ${type === 'bit' ? '0' : '0e0'} AS CHAR), 'NULL')`;
     }

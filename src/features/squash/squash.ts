@@ -37,7 +37,8 @@ export async function squash(given: Run): Promise<void> {
   const files = all.slice(0, all.indexOf(findMigration(all, settings.to!)) + 1);
   if (settings.prune) refuseImported(given, files, all);
   const helpers = helpersOf(given, files, all);
-  // Without that setting, a file that makes a role or changes the server is refused. No checkpoint could hold its work.
+  // With `scratchUrl` unset, a migration that creates a role or changes the server's settings is refused. A checkpoint
+  // could not hold such a change.
   const run = withoutOldWarnings({ ...given, settings: { ...settings, scratchUrl: undefined } });
   const isPostgres = settings.target.dialect === 'postgres';
   if (isPostgres) await withScratchServer(run, async (server) => refuseUnfitPgDump(settings, await server.version()));
@@ -73,7 +74,10 @@ function explainRefusal(error: unknown): never {
   throw error;
 }
 
-/** As for a tenant. Gives nothing unless that builds the same. */
+/**
+ * Builds the migrations again in the schema ANY_SCHEMA, as for a tenant. Returns undefined if they fail there, or build
+ * something other than the usual build.
+ */
 async function buildElsewhere(run: Run, files: MigrationFile[], usual: Build): Promise<Build | undefined> {
   const settings: Run['settings'] = {
     ...{ ...run.settings, schema: ANY_SCHEMA, isTenantSchema: true, createTenants: true, sharedSchema: 'public' },
@@ -91,7 +95,10 @@ async function buildElsewhere(run: Run, files: MigrationFile[], usual: Build): P
   }
 }
 
-/** A key or a password that a file makes at random would be the same in every database that loads the checkpoint. */
+/**
+ * Throws if two builds of the same migrations differ. A key or a password that a migration generates at random would be
+ * the same in every database that loads the checkpoint.
+ */
 function refuseChance({ settings }: Run, one: Build, other: Build): void {
   const [difference] = one.surroundings.schema === other.surroundings.schema ? schemaDifferences(one, other) : [];
   if (difference) {
@@ -113,7 +120,10 @@ function notAccepted(tables: string[], { acceptRows = [] }: Run['settings']): st
   return tables.map((name) => name.replaceAll('"', '')).filter((name) => !accepted.includes(name));
 }
 
-/** @param source is the build whose rows it has. */
+/**
+ * Loads the checkpoint into a scratch database, and throws unless the result is the same as that of the migrations.
+ * @param source is the build from which the checkpoint's rows were dumped.
+ */
 function prove(run: Run, checkpoint: Checkpoint, files: MigrationFile[], usual: Build, source: Build): Promise<void> {
   return onScratch(run, async (live) => {
     const { schema } = checkpoint;
@@ -171,7 +181,10 @@ function refuseImported({ settings }: Run, files: MigrationFile[], all: Migratio
   }
 }
 
-/** The project's other files that these use. It warns of those that read the environment, which no checksum can follow. */
+/**
+ * Lists the project's other files that the migrations use, with their checksums. It also warns of migrations that read
+ * environment variables, since no checksum shows when those change.
+ */
 function helpersOf({ settings, log }: Run, files: MigrationFile[], all: MigrationFile[]): Checksummed[] {
   const { dir, cwd } = settings;
   const own = new Set([join(dir, CHECKPOINT), ...all.flatMap(({ path, downPath }) => [path, downPath])]);
@@ -199,7 +212,10 @@ function helpersOf({ settings, log }: Run, files: MigrationFile[], all: Migratio
     .map((path) => ({ name: relative(dir, path).replaceAll(sep, '/'), checksum: checksumOf(path) }));
 }
 
-/** The checkpoint that it replaces may be all that is left of pruned files, so it is never half-written. */
+/**
+ * Writes the checkpoint under another name and then renames it. The old checkpoint may be all that is left of pruned
+ * files, so it must never be replaced by a half-written one.
+ */
 function keep(run: Run, text: string): void {
   const path = join(run.settings.dir, CHECKPOINT);
   writeOutput({ ...run, log: { ...run.log, info: run.log.debug } }, `${path}.new`, text);
