@@ -7,10 +7,10 @@ import { acceptedRules, type Finding, finding } from './findings/findings';
 
 /** How the migrations folder differs from the one on the main branch. */
 export interface Branch {
-  /** As production has them. */
+  /** The files of the main branch, in the version that production has. */
   merged: MigrationFile[];
   added: MigrationFile[];
-  /** By file name. */
+  /** The findings for files that are changed or out of order, by file name. */
   findings: Map<string, Finding>;
 }
 
@@ -26,7 +26,8 @@ export function compareWithBase({ settings }: Run, files: MigrationFile[], baseD
 
   const merged = base.map((old) => {
     const same = byStem.get(old.stem);
-    // The copy here finds its helpers and packages, which the base's may not.
+    // For an unchanged file, the one in the project's folder is used. It can import its helpers and packages, which the
+    // base's copy, in another folder, may not find.
     const hasSameUndo = same && (same.isPruned || old.isPruned || undoOf(same) === undoOf(old));
     if (hasSameUndo && same.name === old.name && same.checksum === old.checksum) return same;
     const twin = same ? -1 : added.findIndex(({ checksum }) => checksum === old.checksum);

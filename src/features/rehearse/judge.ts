@@ -8,7 +8,7 @@ import type { RehearsalDatabase } from './rehearsal-database';
 import { type Trial, tryMigration, type Unreleased } from './trial';
 import { describeLocks, type Verdict } from './verdicts';
 
-/** Tries each file on a sound database, and fills in its verdict. */
+/** Tries each file and fills in its verdict. If an undo has spoilt the database, it is rebuilt for the next file. */
 export async function judgeEach(
   run: Run,
   scratch: RehearsalDatabase,
@@ -31,7 +31,8 @@ export async function judgeEach(
     }
 
     let tried = await tryMigration(scratch, file, unreleased);
-    // An earlier undo can also leave wrong rows, which no catalog shows.
+    // The failure may be the fault of an earlier file's undo, which can leave wrong rows though the schema looks right.
+    // So the file gets a second try on a rebuilt database.
     if (tried.error && at > 0 && isSound && !(await rebuildFor(run, scratch, file))) {
       tried = await tryMigration(scratch, file, unreleased);
     }
@@ -65,7 +66,7 @@ function inPhaseOf({ isPostDeploy }: MigrationFile, finding: Finding): Finding {
   return { ...finding, remedy };
 }
 
-/** Gives why not, if it cannot be done. */
+/** Rebuilds the database up to the file before this one. Returns the reason if that cannot be done. */
 async function rebuildFor(
   { log, stop }: Run,
   scratch: RehearsalDatabase,

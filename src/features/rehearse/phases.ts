@@ -12,8 +12,9 @@ import { phaseOrderFinding } from './rules/phase-order';
 import type { Verdict } from './verdicts';
 
 /**
- * After every file has been judged in the order of their names: adds a finding for each whose result would be another in
- * a deploy. Rows are judged from the statements, since the tables are empty here. The schema is built in both orders.
+ * The files have been judged in the order of their names, but a deploy runs the post-deploy files last. This adds a
+ * finding for each file whose result would differ in that order. The schema is compared by building it in both orders.
+ * The effect on rows is judged from the statements, since the tables are empty here.
  */
 export async function judgePhases(
   run: Run,
@@ -34,7 +35,8 @@ export async function judgePhases(
       }
     }
   }
-  // Without a base, the files may be those of many releases.
+  // A file cannot need a post-deploy file of its own release. That is checked only with --base, since without it the
+  // files may belong to many releases.
   for (const file of run.settings.base === undefined ? [] : [...verdicts.keys()].filter((each) => !each.isPostDeploy)) {
     const post = [...verdicts.keys()].find((other) => other.isPostDeploy && isNeededBy(file, other));
     if (!post) continue;
@@ -60,7 +62,8 @@ async function tryDeployOrder(
   scratch: RehearsalDatabase,
   added: MigrationFile[],
 ): Promise<[MigrationFile, Finding][]> {
-  // The post-deploy files that end the merged ones are the last release's, and may still be pending in production.
+  // Post-deploy files at the end of the merged ones belong to the last release, and may still be pending in production.
+  // So they are reordered together with the new files.
   const start = scratch.files.findLastIndex((file) => !added.includes(file) && !file.isPostDeploy) + 1;
   const [earlier, release] = [scratch.files.slice(0, start), scratch.files.slice(start)];
   const { files, overtaken } = deployOrder(release);
@@ -72,7 +75,7 @@ async function tryDeployOrder(
   });
   await scratch.rebuild(scratch.files);
   const byName = await scratch.schema();
-  /** Those that have touched the same objects as a file that they overtake, or else the first that could have. */
+  /** Blames the suspects that changed one of the objects in `labels`, or the first suspect if none did. */
   const blame = (suspects: MigrationFile[], labels: string[], effect: string): [MigrationFile, Finding][] => {
     const touching = suspects.filter((file) => labels.some((label) => scratch.footprintOf(file).changes.has(label)));
     return (touching.length ? touching : suspects.slice(0, 1)).map((file) => [

@@ -31,14 +31,14 @@ const MOST_SHOWN = 1000;
 interface Tally {
   queries: number;
   changes: number;
-  /** Those of its changes that were in no transaction. */
+  /** The changes that were sent outside any transaction. */
   looseChanges: number;
   commits: number;
 }
 
-/** One direction of one file, as it went. */
+/** What happened when a file's `up` or `down` was run. */
 export interface DirectionResult {
-  /** For the report. */
+  /** The statements as the report shows them. */
   sql: string[];
   script: Transcript;
   durationMs: number;
@@ -49,7 +49,9 @@ export interface DirectionResult {
   failure?: LockstepError;
 }
 
-/** The database of a rehearsal, and the real runner on it. The caller holds the run lock. */
+/**
+ * The database of a rehearsal, on which files are run by the same runner as in a deploy. The caller holds the run lock.
+ */
 export class RehearsalDatabase {
   private readonly run: Run;
   readonly database: Database;
@@ -78,17 +80,17 @@ export class RehearsalDatabase {
     return this.live.read();
   }
 
-  /** Those of the tables that have no rows. */
+  /** Returns the tables that have no rows. */
   async emptyOf(tables: SchemaObject[]): Promise<SchemaObject[]> {
     if (tables.length === 0) return [];
-    // PostgreSQL's names come quoted.
+    // Only PostgreSQL's tables have an id, and their names are quoted already.
     const probes = tables.map(
       ({ id, name }, at) =>
         `SELECT ${at} AS place FROM (SELECT 1 FROM ${id ? name : this.database.engine.tables.identifier(name)} LIMIT 1) one`,
     );
     return this.database.engine.main.query<{ place: number }>(probes.join(' UNION ALL ')).then(
       (rows) => tables.filter((_, at) => !rows.some(({ place }) => Number(place) === at)),
-      // A copy may have a table that this user cannot read. Then none is known to be empty.
+      // A disposable copy may have a table that this user cannot read. Then no table is known to be empty.
       () => [],
     );
   }
@@ -106,7 +108,7 @@ export class RehearsalDatabase {
     return lookLocked(this.database, this.files);
   }
 
-  /** Notes what an empty database holds, which makes `rebuild` possible. */
+  /** Remembers what the database holds before any file has run, so that `rebuild` knows what not to drop. */
   async rememberAsBare(): Promise<void> {
     await this.database.store.prepare(await this.survey(), []);
     this.bare = await this.schema();
@@ -116,7 +118,7 @@ export class RehearsalDatabase {
     return this.bare !== undefined;
   }
 
-  /** Applies what is pending of these, in their order and unwatched. */
+  /** Applies the pending files among these, in the given order and without judging them. */
   apply(files: MigrationFile[]): Promise<void> {
     return withProgress(
       this.run.log,
@@ -126,17 +128,18 @@ export class RehearsalDatabase {
     );
   }
 
-  /** After a `down` that did nothing, which has left the file's work in place. */
+  /** Records the file as applied again, after a `down` that did nothing and so left the file's work in place. */
   async recordAgain(file: MigrationFile): Promise<void> {
     const { store } = this.database;
     await store.write(store.recordApplied((await this.survey()).migrations.find((each) => each.file === file)!));
   }
 
-  /** Drops all that the rehearsal has made, and applies these afresh. */
+  /** Drops everything that the rehearsal has made, and applies these files from the start. */
   async rebuild(files: MigrationFile[]): Promise<void> {
     const { engine, store } = this.database;
     const made = [...(await this.schema())].flatMap(([label, object]) => (this.bare!.has(label) ? [] : object));
-    // These run by themselves, and would trip over what is dropped before them.
+    // Events and event triggers are dropped first. They fire by themselves, and would fail if an object that they use
+    // were gone.
     const isActive = ({ kind }: SchemaObject): boolean => kind.startsWith('event');
     const drops = [...made.filter(isActive), ...made].flatMap(({ drop_sql }) => drop_sql ?? []);
     const isMysql = this.dialect === 'mysql';
@@ -162,12 +165,13 @@ export class RehearsalDatabase {
       try {
         const result = await send();
         script.noteSent(query);
-        // Sequelize's own questions to the catalog read no table.
+        // Sequelize's own queries of the catalog are left out of the report. They are the reads that name no table.
         const isShown = query.facts.kind !== 'read' || query.facts.reads.length > 0;
         if (isShown && sql.length <= MOST_SHOWN) sql.push(sql.length < MOST_SHOWN ? text : '-- and more');
         return result;
       } catch (error) {
-        // A statement that is refused inside the transaction comes again outside it.
+        // A statement that cannot run in a transaction is sent again outside it, so its refusal is not shown as a
+        // failure.
         if (!(error instanceof Refusal) && driver.outcomeOf(query, how, error) !== 'refused') {
           secrets.noteFailure(error, query.text, query.values);
           sql.push(`${text}\n-- failed: ${secrets.redact(messageOf(error)).split('\n')[0]}`);
@@ -182,7 +186,7 @@ export class RehearsalDatabase {
         [importsOthers, isBackfill] = [step.script.externalAccess !== undefined, step.script.backfill !== undefined];
         return { send: transcribe, given: (queryInterface) => script.watch(queryInterface) };
       },
-      // A check runs nothing, so there is nothing to observe.
+      // A statement sent as a "check" is only parsed by the server, and not run, so there is nothing to observe.
       () => ({ send: (outgoing, send) => (observe && outgoing.how !== 'check' ? observe(outgoing, send) : send()) }),
     ];
 
@@ -190,7 +194,8 @@ export class RehearsalDatabase {
     const migrations = survey.migrations.filter((migration) => migration.file === file);
     try {
       const [result] = await this.live.runQuietly({ survey, direction, migrations }, intercepts);
-      // Such a file gets a mark for what it imports, and yet a crash leaves nothing of its work.
+      // The runner takes a file with external access for not atomic, since it could write unseen. But if all the
+      // changes that it sent were in one transaction, a crash leaves none of them, and no finding is due.
       const isOneTransaction = importsOthers && sent.commits === 1 && sent.looseChanges === 0;
       return { sql, script, sent, isBackfill, ...result!, notAtomic: isOneTransaction ? undefined : result!.notAtomic };
     } catch (error) {

@@ -29,7 +29,7 @@ export async function rehearse(run: Run): Promise<void> {
   return withBaseFolder(settings, (dir) => rehearseBranch(run, files, compareWithBase(run, files, dir)));
 }
 
-/** On the configured database or, where that was asked for, on one that is made for the purpose. */
+/** Runs the work on a new scratch database under --scratch, and otherwise on the configured database. */
 function withRehearsalDatabase(run: Run, work: Work<void>): Promise<void> {
   if (run.settings.scratch) return withScratchServer(run, (server) => server.withNew(work));
   return withCreatedDatabase(run, (database) => work(new LiveDatabase(run, database)));
@@ -51,7 +51,8 @@ async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch):
 
   await withRehearsalDatabase(run, async (live) => {
     const scratch = await RehearsalDatabase.of(live, [...branch.merged, ...branch.added]);
-    // Before the lock too, so that a rehearsal pointed at production holds up no deploy.
+    // The check for tables is made before the lock as well as after it. A rehearsal that is pointed at production by
+    // mistake then fails without taking the lock, and holds up no deploy.
     await isScratch(run, scratch);
     if (!settings.scratch) await acquireLock(run, live.database);
     const isEmpty = await isScratch(run, scratch);
@@ -70,7 +71,7 @@ async function rehearseBranch(run: Run, files: MigrationFile[], branch: Branch):
       await judgePhases(run, scratch, pending);
       if (passes(verdicts, settings.failOn)) result = 'passed';
     } catch (error) {
-      // Nobody repairs a scratch database.
+      // The usual remedy says how to repair the database by hand, which is pointless for a rehearsal's database.
       if (error instanceof HalfAppliedError) {
         error.remedy = `${error.remedy.split(BY_HAND)[0]}Correct the migration, and rehearse on a new database.`;
       }
@@ -103,7 +104,8 @@ async function applyMerged(
     await scratch.apply(merged);
   } catch (error) {
     if (!(error instanceof InputError) || merged.every((file) => here.includes(file))) throw error;
-    // The base's copy of a changed file cannot be loaded where it lies, so what is here has to stand in.
+    // The base's version of a changed file lies outside the project's folder, and could not be loaded there, as when it
+    // imports a helper. The project's own versions are applied instead.
     const standIns = here.filter((file) => !added.includes(file));
     scratch.files = [...standIns, ...added];
     await scratch.apply(standIns);

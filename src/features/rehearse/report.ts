@@ -54,7 +54,7 @@ function sqlOf({ name, trial }: Verdict): string {
   const sql = [['-- up', ...trial.upSql], ...(trial.undoSql.length ? [['-- undo', ...trial.undoSql]] : [])]
     .map((lines) => shorten(lines.join('\n'), MOST_SQL))
     .join('\n\n');
-  // Longer than any run of backticks in the SQL, which could otherwise end the block.
+  // The fence is longer than any run of backticks in the SQL, which could otherwise end the block.
   const fence = '`'.repeat((sql.match(/`{3,}/g) ?? []).reduce((longest, run) => Math.max(longest, run.length + 1), 3));
   const title = name.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`).replace(/\s/g, ' ');
   return `<details><summary>The SQL of ${title}</summary>\n\n${fence}sql\n${sql}\n${fence}\n\n</details>`;

@@ -26,9 +26,9 @@ export interface Trial {
   findings: Finding[];
   /** Why the first `up` failed, in which case there is no verdict. */
   failure?: string;
-  /** Whether the schema is now as a plain `up` leaves it. */
+  /** Whether the trial left the schema as a single `up` leaves it, so that the next file can be tried on it. */
   isSound: boolean;
-  /** The tables and views that it made from nothing. */
+  /** The tables and views that the file created, as opposed to renamed. */
   made: string[];
   /** The labels of the tables and columns whose data it copied. */
   copied: string[];
@@ -41,7 +41,7 @@ const relationsIn = (schema: Schema): SchemaObject[] =>
 
 /** What the earlier files of a branch have made, and production does not have yet. */
 export interface Unreleased {
-  /** The schema before them. Without it, each file is taken as a release of its own. */
+  /** The schema before the branch's files. Without it, each file is taken as a release of its own. */
   base?: Schema;
   relations: string[];
   copied: string[];
@@ -86,7 +86,8 @@ export async function tryMigration(
     ...withoutEffect(schemas, up.script),
     ...sideEffects(schemas, up.script),
   ];
-  // On MySQL it would be true of every migration. A backfill has a cursor in production, though not here.
+  // This is not reported on MySQL, where it would be true of every migration. Nor is it for a backfill, which runs as a
+  // plain loop here, but in production has a cursor and is never half-applied.
   if (scratch.database.engine.hasTransactionalDdl && up.notAtomic && !up.isBackfill) {
     const remedy =
       up.sql.length === 1
@@ -105,7 +106,7 @@ export async function tryMigration(
     string[],
     string[],
   ];
-  // Where one has gone, a new one may be the same under another name.
+  // If a table has gone, a new one may be that table renamed. Then nothing counts as newly made.
   const made = inUse.every(({ name }) => after.has(`table ${name}`) || !before.has(`table ${name}`))
     ? now.filter((name) => !old.includes(name))
     : [];
@@ -177,10 +178,10 @@ async function tryUndo(
   }
 
   const afterUndo = await scratch.schema();
-  // A file may have done its work over a connection of its own, which only the schema shows.
+  // A `down` that sent no query may still have worked over a connection of its own, so the schema is compared too.
   if (sent.queries === 0 && upResult.sent.changes > 0 && differences(after, afterUndo).length === 0) {
     await scratch.recordAgain(file);
-    // The columns that a backfill fills go with the file that added them.
+    // A backfill needs no `down`, since undoing the file that added its columns removes the values too.
     return upResult.isBackfill
       ? { undoSql, findings: [], isSound: true }
       : noUndo('Its "down" does nothing', 'Fill it in');

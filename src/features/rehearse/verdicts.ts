@@ -6,7 +6,7 @@ import type { Trial } from './trial';
 /** One file's place in the result. */
 export interface Verdict {
   name: string;
-  /** A "merged" one is not rehearsed. */
+  /** A "merged" file is on the main branch already, and is not rehearsed. It is listed because it was changed. */
   state: 'merged' | 'not judged' | 'failed' | 'judged';
   findings: Finding[];
   trial?: Trial;
@@ -23,7 +23,7 @@ export function passes(verdicts: Verdict[], failOn: Severity): boolean {
   );
 }
 
-/** A rule counts once in each file. */
+/** The summary line. Several findings of one rule and severity in one file count as one. */
 export function tally(verdicts: Verdict[]): string {
   const counts = countBySeverity(verdicts.flatMap((verdict) => grouped(openFindings(verdict))).map(([first]) => first));
   const numberOf = (state: Verdict['state']): number => verdicts.filter((verdict) => verdict.state === state).length;

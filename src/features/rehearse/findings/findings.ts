@@ -26,11 +26,17 @@ export const SEVERITIES = {
 export type Rule = keyof typeof SEVERITIES;
 
 export interface Finding extends FindingOf<Rule> {
-  /** Code that no longer needs the object works both before and after the file, so the file may wait for the rollout. */
+  /**
+   * The change harms only the old release's code, as a dropped column does. Code that has stopped using the object
+   * works both before and after the file, so the file can be run after the rollout.
+   */
   breaksOnlyOldCode?: boolean;
 }
 
-/** That is not so for a rename, or for anything new: one of its two states would fail the new code. */
+/**
+ * Marks a finding as one that harms only the old release's code. Callers pass false for a rename or an addition, since
+ * the new code would fail until the file has run.
+ */
 export function ofOldCode(found: Finding, isSo = true): Finding {
   return isSo ? { ...found, breaksOnlyOldCode: true } : found;
 }
@@ -45,12 +51,12 @@ export function finding(
   return { rule, severity, object, message, remedy };
 }
 
-/** @param what goes on from the object's name, as in "was dropped". */
+/** @param what continues a sentence that begins with the object's name, as in "was dropped". */
 export function findingOn(object: SchemaObject, rule: Rule, what: string, remedy: string): Finding {
   return finding(rule, labelOf(object), `The ${labelOf(object)} ${what}.`, remedy);
 }
 
-/** From comments such as `// lockstep:accept table-rewrite, no-undo`, which work in every format. */
+/** The rules that a file accepts, in comments such as `// lockstep:accept table-rewrite, no-undo`, in any format. */
 export function acceptedRules({ path, downPath }: MigrationFile): string[] {
   const text = [path, downPath].map((file) => (file ? readText(file).content : '')).join('\n');
   const lists = [...text.matchAll(/(?:\/\/|\/?\*|--|#) *lockstep:accept +([a-z-]+(?: *, *[a-z-]+)*)/g)];

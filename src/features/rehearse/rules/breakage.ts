@@ -17,8 +17,8 @@ import type { Transcript } from '../statements/transcript';
 const GONE = 'was dropped or renamed, and code that is still running may use it';
 
 /**
- * What the version that is still running during a deploy would trip over.
- * @param inUse are the tables and views that it knows.
+ * Finds the changes to tables and views that break the old release, which is still running during a deploy.
+ * @param inUse are the tables and views that the old release knows.
  */
 export function breakages(
   inUse: SchemaObject[],
@@ -30,7 +30,8 @@ export function breakages(
   const kept = new Map(
     inUse.filter(({ name }) => relationIn(after, name)).map((relation) => [relation.name, relation]),
   );
-  // A broken view shows no columns, and has a rule of its own.
+  // The catalog lists no columns for a broken view, so they would all seem dropped. The rule `breaks-dependent` reports
+  // such a view.
   const shown = new Set([...kept.keys()].filter((name) => !isBroken(after, relationIn(after, name)!)));
   const partsOf = (schema: Schema): SchemaObject[] => [...schema.values()].filter(({ parent }) => shown.has(parent!));
   const [old, now] = [partsOf(before), partsOf(after)];
@@ -91,7 +92,9 @@ export function breakages(
   ];
 }
 
-/** Keys and checks that a table has no more, under any name. */
+/**
+ * Finds the keys and checks that were dropped. If the table has as many as before, they count as renamed or replaced.
+ */
 function droppedRules(old: SchemaObject[], now: SchemaObject[], after: Schema): Finding[] {
   const isRule = (part: SchemaObject): boolean =>
     (part.kind === 'constraint' && !/^CHECK \(+\S+ IS NOT NULL\)+$/.test(part.definition)) ||

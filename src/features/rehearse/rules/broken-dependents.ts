@@ -43,7 +43,9 @@ export function brokenDependents(schemas: Schemas, dialect: Dialect): Finding[] 
   });
 }
 
-/** What one schema shows to be wrong with it. */
+/**
+ * The faults of a view, trigger or routine that can be seen in one schema, without comparing it with an earlier one.
+ */
 function faultsOf(object: SchemaObject, body: Body | undefined, schema: Schema, dialect: Dialect): Finding[] {
   if (isBroken(schema, object)) {
     return [breaks(object, 'reads what was dropped or renamed, so every query of it fails')];
@@ -61,7 +63,7 @@ function faultsOf(object: SchemaObject, body: Body | undefined, schema: Schema, 
     const [target, namesake] = tablesIn(schema).filter((each) => bareOf(each) === table);
     if (!target || namesake) return [];
     const room = partsIn(schema, target, 'column').filter(({ definition }) => !/\bINVISIBLE\b/.test(definition)).length;
-    // PostgreSQL fills the columns that are left over at the end.
+    // Too few values are an error only on MySQL. PostgreSQL gives the remaining columns their defaults.
     return width > room || (width < room && dialect === 'mysql') ? target.name : [];
   });
   return [
@@ -76,7 +78,10 @@ function faultsOf(object: SchemaObject, body: Body | undefined, schema: Schema, 
   ];
 }
 
-/** A renamed column among a trigger's arguments, or a renamed enum value in its body. */
+/**
+ * Finds the strings that a rename does not update: a column's name in a trigger's arguments, and an enum value in its
+ * body.
+ */
 function staleStrings(trigger: SchemaObject, body: Body | undefined, { before, after }: Schemas): Finding[] {
   const [, givenToFunction = ''] = / EXECUTE FUNCTION [^(]+\((.*)\)$/.exec(trigger.definition) ?? [];
   return [...before.values()]

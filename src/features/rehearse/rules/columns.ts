@@ -3,7 +3,7 @@ import { type Finding, findingOn, ofOldCode } from '../findings/findings';
 import { type ColumnFacts, isOfMysql, isRequired, lostValues, type SchemaObject } from '../../../schema/schema';
 import { type Definition, isModelDefault, type Transcript } from '../statements/transcript';
 
-/** What running code meets in a column that it does not know. */
+/** Finds the ways in which a new column breaks running code that does not know of it. */
 export function newColumn(table: SchemaObject, column: SchemaObject, script: Transcript): Finding[] {
   if (isRequired(column)) {
     const what = 'is new, required and has no default, so inserts by code that is still running fail';
@@ -23,7 +23,7 @@ export function newColumn(table: SchemaObject, column: SchemaObject, script: Tra
   return [findingOn(column, 'may-break-code', what, 'Use Sequelize.JSONB.')];
 }
 
-/** Why a defaultValue is of no use here, if that is so. */
+/** Explains why Sequelize would leave this column's defaultValue out of the SQL. Returns undefined if it would not. */
 export function whyNoDefault(table: SchemaObject, column: SchemaObject, definitions: Definition[]): string | undefined {
   if (isOfMysql(table) && /^(?:(?:long)?text|blob|json|geometry)$/.test(column.column!.type)) {
     return `On MySQL, Sequelize leaves out the defaultValue of TEXT, BLOB, JSON and GEOMETRY. Put it in the type, as in type: "TEXT DEFAULT ('none')".`;
@@ -36,7 +36,7 @@ export function whyNoDefault(table: SchemaObject, column: SchemaObject, definiti
   return `${cause} Give defaultValue an expression, such as Sequelize.literal('(${expression})'), in changeColumn: addColumn may rewrite the table for it.`;
 }
 
-/** What it meets in one that it knows. */
+/** Finds the ways in which a change to a column breaks running code that uses it. */
 export function changedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   if (was.definition === is.definition && was.values?.join() === is.values?.join()) return [];
   const findings: Finding[] = [];
@@ -63,7 +63,8 @@ export function changedColumn(table: SchemaObject, was: SchemaObject, is: Schema
   if (before.isGenerated && !after.isGenerated) {
     mayBreak('is no longer computed for new rows', 'First deploy code that fills it.');
   }
-  // On PostgreSQL that is blocking, unless a check has held the code to it already.
+  // This is for MySQL only. On PostgreSQL, SET NOT NULL is reported as blocking, unless a CHECK already forbids NULL,
+  // and then the running code fills the column already.
   if (isOfMysql(table) && before.isNullable && isRequired(is)) {
     mayBreak(
       'is now required, so inserts without it by code that is still running fail',
@@ -83,7 +84,7 @@ export function changedColumn(table: SchemaObject, was: SchemaObject, is: Schema
   return [...findings, ...lostProperties(table, was, is, script)];
 }
 
-/** On MySQL, renameColumn sends CHANGE with a part of the column's definition. */
+/** On MySQL, renameColumn sends CHANGE with only a part of the column's definition, so the column loses the rest. */
 export function renamedColumn(table: SchemaObject, was: SchemaObject, is: SchemaObject, script: Transcript): Finding[] {
   const verbs = [was, is].flatMap((column) => script.changesOf(table, column)).map(({ verb }) => verb);
   const isChanged = [was, is].some((column) => script.definitions('changeColumn', table, column).length);
@@ -139,7 +140,8 @@ function lostProperties(table: SchemaObject, was: SchemaObject, is: SchemaObject
   }
 
   if (before.hasDefault && !after.hasDefault && !after.isGenerated) {
-    // On PostgreSQL, changeColumn says DROP DEFAULT by itself.
+    // On PostgreSQL, changeColumn sends DROP DEFAULT unasked. So for a call, only its options show whether the author
+    // meant to drop the default.
     const isMeant = isCalled
       ? definitions.some(({ defaultValue, autoIncrement }) => defaultValue === null || autoIncrement === false)
       : clauses.some(({ dropsDefault }) => dropsDefault);

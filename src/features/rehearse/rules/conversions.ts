@@ -3,7 +3,7 @@ import { isOfMysql, labelOf, type Schemas, type SchemaObject } from '../../../sc
 import { does } from '../statements/part';
 import type { Transcript } from '../statements/transcript';
 
-/** How much of something a type keeps, if it is a type for that. */
+/** Measures one capacity of a type, such as its length or its decimals. Returns undefined for a type that has none. */
 type Measure = (type: string) => number | undefined;
 
 const DATE_ALONE = -1;
@@ -12,7 +12,7 @@ const IF_MEANT = 'If the loss is meant, accept this rule in the file.';
 const INTEGER_DIGITS: Record<string, number> = { tiny: 3, small: 5, medium: 7, '': 10, big: 19 };
 const TEXT_BYTES: Record<string, number> = { tiny: 2 ** 8, '': 2 ** 16, medium: 2 ** 24, long: 2 ** 32 };
 
-/** Columns whose values come out of a change of type as others, where the server raises no error. */
+/** Finds the changes of type that round, cut or replace a column's values without an error from the server. */
 export function lossyConversions({ before, after }: Schemas, script: Transcript): Finding[] {
   return [...before.values()].flatMap((was) => {
     const [is, table] = [after.get(labelOf(was)), after.get(`table ${was.parent}`)];
@@ -28,9 +28,10 @@ export function lossyConversions({ before, after }: Schemas, script: Transcript)
         'Convert the old value in USING.',
       );
     }
-    // Such as a price in cents.
+    // A USING that multiplies is taken to keep the decimals, as when a price becomes a whole number of cents.
     const isScaled = formulas.some(({ multiplies }) => multiplies);
-    // PostgreSQL refuses text with decimals as an integer.
+    // Text can hold any number of decimals, so making it a number may round it. PostgreSQL rounds only for numeric: for
+    // an integer, a value such as '1.5' is an error.
     const readsText = lengthOf(was.definition) && (isOfMysql(table) || is.definition.startsWith('numeric'));
     const rounds = !isScaled && loses(readsText ? () => Infinity : decimalsOf, decimalsOf);
     if (rounds || loses(decimalsOfSeconds) || loses(digitsOf, digitsOfFloat)) {
@@ -68,7 +69,7 @@ const decimalsOf: Measure = (type) => {
   return /^(?:tiny|small|medium|big)?int(?:eger)?\b/.test(type) ? 0 : undefined;
 };
 
-/** Too many digits are an error for the other types of number. */
+/** Only floating-point types lose digits silently. For the other types of number, too many digits are an error. */
 const digitsOfFloat: Measure = (type) => {
   if (/^double\b/.test(type)) return 15;
   return /^(?:real|float)\b/.test(type) ? 7 : undefined;
@@ -84,7 +85,8 @@ const digitsOf: Measure = (type) => {
 const decimalsOfSeconds: Measure = (type) => {
   if (/^date\b/.test(type)) return DATE_ALONE;
   if (/^time\b/.test(type)) return TIME_ALONE;
-  // PostgreSQL, which says whether there is a time zone, keeps six by default.
+  // Without a precision, PostgreSQL keeps six decimals and MySQL none. PostgreSQL's types are told by their "with time
+  // zone" or "without time zone".
   const [time, given, zone] = /^(?:timestamp|datetime)\b(?:\((\d)\))?( with)?/.exec(type) ?? [];
   return time ? Number(given ?? (zone ? 6 : 0)) : undefined;
 };

@@ -4,7 +4,10 @@ import { fires, labelOf, partsIn, type Schemas, type SchemaObject } from '../../
 
 const ORDER = 'First deploy code that does without it.';
 
-/** What running code may count on besides tables and columns, and finds no more: routines, types, rights and the like. */
+/**
+ * Finds what running code may count on and has lost, other than tables and columns: routines, types, rights and the
+ * like.
+ */
 export function lostDependencies({ released, before, after }: Schemas): Finding[] {
   const now = [...after.values()];
   return [...before].flatMap(([label, object]) => {
@@ -15,7 +18,7 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
     if (kind === 'trigger') {
       const table = after.get(`table ${object.parent}`);
       const firing = [before, after].map((schema) => (table ? partsIn(schema, table, kind).filter(fires) : []));
-      // One that is replaced under another name is not lost.
+      // A trigger counts as lost only if the table has fewer than before. Otherwise it was replaced under another name.
       const isLost = firing[1]!.length < firing[0]!.length && !firing[1]!.some((each) => labelOf(each) === label);
       if (!isLost || !fires(object)) return [];
       return ofOldCode(
@@ -46,7 +49,8 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
     }
     if (kind.endsWith('type')) {
       const isRenamed = now.some((each) => each.id === id && each.kind === kind);
-      // A column's loss is told by itself, and what Sequelize made for one is of no use without it.
+      // A dropped type that belonged to a column is not reported. The column's loss has a finding of its own, and the
+      // enum type that Sequelize made for a column is of no use without it.
       const wasOfColumn =
         object.bare!.startsWith('enum_') ||
         [...before.values()].some(({ column }) => column?.type.replace('[]', '') === name);
@@ -54,7 +58,8 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
       const what = `was ${isRenamed ? 'renamed' : 'dropped'}, so SQL that casts to it by that name fails`;
       return ofOldCode(say('may-break-code', what), !isRenamed);
     }
-    // A sequence that a column has come to own is not listed by itself. No code can call a trigger's function.
+    // A sequence also leaves the snapshot when a column comes to own it, so it is gone only if no default uses it. A
+    // trigger's function is left out, since no application code can call it.
     const isGone =
       kind === 'sequence'
         ? !now.some((each) => each.definition.includes(`nextval('${name}'`))
@@ -70,7 +75,9 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
   });
 }
 
-/** Whether a routine of PostgreSQL's can be called by this signature: its own, or that without optional arguments. */
+/**
+ * Whether a call with this signature fits a PostgreSQL routine, either exactly or by leaving out optional arguments.
+ */
 function answersTo({ name, definition }: SchemaObject, signature: string): boolean {
   const start = signature.slice(0, -1).replace(/[^(]$/, '$&,');
   const optional = definition.split('\n')[0]!.split(' DEFAULT ').length - 1;

@@ -7,7 +7,7 @@ const ACTIONS = { onDelete: 'ON DELETE', onUpdate: 'ON UPDATE' } as const;
 
 const isPrimary = ({ name, definition }: SchemaObject): boolean => name === 'PRIMARY' || /^PRIMARY/.test(definition);
 
-/** Options that mean something in a model, and not always to the query interface. */
+/** Finds the column options, such as `unique`, that work in a model but that the query interface has ignored. */
 export function ignoredOptions(call: Call, table: SchemaObject, column: SchemaObject, after: Schema): Finding[] {
   const { method, definition } = call;
   const findings: Finding[] = [];

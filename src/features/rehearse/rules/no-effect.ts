@@ -15,7 +15,7 @@ import { does } from '../statements/part';
 import { type Call, type Definition, isFor, isModelDefault, keyOf, type Transcript } from '../statements/transcript';
 
 export const ONLY_ADDS_KEY = 'With "references", changeColumn adds one more foreign key, and passes over the rest.';
-// The types that keys have, as the catalogs of either engine name them.
+// The Sequelize types that a foreign key's column usually has, and their names in either engine's catalog.
 const KEY_TYPES: Record<string, RegExp> = {
   INTEGER: /^int/,
   BIGINT: /^bigint/,
@@ -30,7 +30,7 @@ export function withoutEffect(schemas: Schemas, script: Transcript): Finding[] {
   const last = new Map(script.calls.map((call) => [JSON.stringify([call.schema, call.table, call.column]), call]));
   const findings = [...last.values()].flatMap((call) => {
     const verdicts = tables.filter((table) => isFor(call, table)).map((table) => unmet(call, table, schemas, script));
-    // It may have meant any of them.
+    // A call that names no schema may fit tables in several. It is reported only if it had no effect on any of them.
     return verdicts.every(({ length }) => length) ? (verdicts[0] ?? []) : [];
   });
   return [...new Map(findings.map((each) => [each.message, each])).values()];

@@ -16,9 +16,9 @@ const ANY = '*';
 /** Columns by their table, all in lower case. */
 type Columns = Map<string, Set<string>>;
 
-/** What one file's `up` did. */
+/** What one file's `up` touched, from which to tell whether its order against another file matters. */
 export class Footprint {
-  /** The values that it writes, and those whose state matters to it. */
+  /** `fills` has the columns that the file writes, and `reliesOn` those whose values can affect its result. */
   readonly fills: Columns = new Map();
   readonly reliesOn: Columns = new Map();
   /** The labels of the objects that it makes, changes or drops. */
@@ -29,7 +29,10 @@ export class Footprint {
     for (const { name } of [...reads, ...writes]) add(this.reliesOn, name, [...columns, ...assigns]);
   }
 
-  /** A changed column, a constraint and a unique index all hold the rows to something, which an empty table always meets. */
+  /**
+   * Changing a column, or adding a constraint or a unique index, always succeeds on the empty tables of a rehearsal. In
+   * production the result depends on the rows, so the file counts as relying on those columns.
+   */
   noteSchemas({ before, after }: Schemas, dialect: Dialect): void {
     for (const { object } of differences(before, after)) {
       this.changes.add(labelOf(object));

@@ -24,12 +24,16 @@ const SIDE_EFFECTS: SideEffect[] = [
     effect: 'may make a sequence repeat its values, or run out of them',
     remedy: 'Set it from the rows, as in SELECT setval(…, max(id)) FROM the table.',
   },
-  // PostgreSQL's rights are among the traits, and MySQL shows a user only its own.
+  // This is for MySQL, whose catalog shows a user only its own rights. On PostgreSQL, rights are among an object's
+  // `traits`, which `lostDependencies` compares.
   { act: 'revoke', effect: 'takes away a right that running code may need' },
   { act: 'set-for-others', effect: "changes a setting or a login for others' sessions too" },
 ];
 
-/** What only the statements show, as the schema's description leaves it out. Nothing counts for what is new. */
+/**
+ * Finds the effects that only the statements show, since the snapshot of the schema leaves them out. A statement on an
+ * object that production does not have yet is not reported.
+ */
 export function sideEffects({ released, before, after }: Schemas, { parts }: Transcript): Finding[] {
   const made = parts.flatMap((part) => (does(part, 'make-login-or-database') ? part.subject!.toLowerCase() : []));
   const isNew = (name: string): boolean => !has(released, name) && (has(before, name) || has(after, name));
@@ -40,7 +44,7 @@ export function sideEffects({ released, before, after }: Schemas, { parts }: Tra
     const name = subject.toLowerCase();
     if (!found || isNew(name) || [name, ...mentions].some((one) => made.includes(one))) return [];
     const { rule = 'may-break-code', effect, remedy = CODE_FIRST } = found;
-    // A block may put the name in as it runs.
+    // A DO block may build the name at run time. The subject is then only a placeholder, and is not shown.
     const known = /[^\W_]/.test(subject) ? subject : '';
     return finding(rule, known || 'the server', `A statement${known && ` on ${known}`} ${effect}.`, remedy);
   });
@@ -49,7 +53,7 @@ export function sideEffects({ released, before, after }: Schemas, { parts }: Tra
 
 function has(schema: Schema, wanted: string): boolean {
   return [...schema.values()].some(({ kind, parent, name }) =>
-    // A column's own sequence is not listed, and is named after it.
+    // The sequence that a column owns is not in the snapshot, so it is recognised by its name: table_column_seq.
     kind === 'column' ? wanted === `${bareOf(parent!)}_${bareOf(name)}_seq` : !parent && wanted === bareOf(name),
   );
 }

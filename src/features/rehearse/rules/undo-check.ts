@@ -34,10 +34,10 @@ export function undoDifferences(trip: RoundTrip): Finding[] {
     });
 }
 
-/** For what Sequelize or the server leaves behind by itself. */
+/** The remedy for a harmless leftover of Sequelize's or the server's: an enum's type, or a foreign key's index. */
 function remedyForHarmless(object: SchemaObject, { after }: RoundTrip): string | undefined {
   if (object.kind === 'enum type') {
-    // dropEnum knows no schemas.
+    // dropEnum takes no schema, so it is suggested only for a type whose name needs none.
     const call =
       object.name.replaceAll('"', '') === object.bare ? `queryInterface.dropEnum('${object.bare}'), or ` : '';
     return `dropTable and removeColumn leave an enum's type. Add to "down": ${call}DROP TYPE ${object.name}.`;
@@ -47,7 +47,9 @@ function remedyForHarmless(object: SchemaObject, { after }: RoundTrip): string |
   return `MySQL keeps the index that it made for a foreign key. Add to "down": queryInterface.removeIndex('${object.parent}', '${object.name}').`;
 }
 
-/** A foreign key that is made again may get another name from the server or Sequelize, and on MySQL so may its index. */
+/**
+ * A foreign key that is made again may get another name from the server or Sequelize, and on MySQL so may its index.
+ */
 function remedyForRenamedKey(object: SchemaObject, { before, afterUndo }: RoundTrip): string | undefined {
   const twinOnlyIn = (one: Schema, other: Schema): SchemaObject | undefined =>
     [...one.values()].find(
@@ -112,7 +114,7 @@ function remedyForChanged(object: SchemaObject, { after, afterUndo, up, down }: 
     .join(' ');
 }
 
-/** Whether all that `up` changed is what no `down` could take back. */
+/** Whether `up` made only changes that no `down` could take back, such as a new enum value. */
 export function isIrreversible(before: Schema, after: Schema): boolean {
   const changes = differences(before, after);
   return changes.length > 0 && changes.every((change) => cannotBeUndone(change, after));

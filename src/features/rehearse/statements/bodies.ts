@@ -13,8 +13,8 @@ const BEFORE_A_VALUE = /\b(?:(?:extract|trim|substring|overlay) \( [^()]*?from|d
 const INSERT_BY_POSITION = /\b(?:insert|replace|ignore) into (?:\S+ \. )?(\S+) (?:values? \(|select\b)([^;]*)/g;
 
 /**
- * The code of a routine, a trigger or an event, which the server checks only when it runs. It is read as tokens, since its
- * language may be one that no parser here takes. Names are in lower case.
+ * The code of a routine, a trigger or an event, which the server checks only when it runs. It is read as tokens, since
+ * its language may be one that no parser here takes. Names are in lower case.
  */
 export class Body {
   private readonly code: string;
@@ -26,7 +26,10 @@ export class Body {
     this.code = tokensOf(text, dialect, TERM).join(' ');
   }
 
-  /** What it uses of NEW and OLD. Of a function that tells its tables apart, that is not known. */
+  /**
+   * The columns that the code uses through NEW and OLD. None are returned for a function that looks at TG_TABLE_NAME or
+   * the like, since it may use other columns for each of its tables.
+   */
   get fields(): string[] {
     if (/\btg_(?:table_name|relname|relid|argv)\b/.test(this.code)) return [];
     return [...this.code.matchAll(/\b(?:new|old) \. (?!\*|ctid|xmin|tableoid)(\S+)/g)].map(([, name]) => name!);
@@ -38,11 +41,12 @@ export class Body {
     );
   }
 
-  /** Its inserts that list no columns, and how many values each gives, where that can be told. */
+  /** The INSERTs that have no list of columns, and how many values each gives, where that can be told. */
   insertsByPosition(widthOfRow: number): { table: string; width: number }[] {
     const widthOf = (value: string[]): number => {
       if (/^(?:new|old) \. \*$/.test(value.join(' '))) return widthOfRow;
-      // An array's own commas are in brackets that are not kept.
+      // The tokens leave out square brackets, so the commas in ARRAY[1, 2] would pass for separators. Then, as with a
+      // star, the number of values is not known.
       return value.at(-1) === '*' || value.includes('array') ? NaN : 1;
     };
     return [...this.code.matchAll(INSERT_BY_POSITION)].flatMap(([, table, rest]) => {
@@ -57,12 +61,12 @@ export class Body {
   }
 }
 
-/** At those that are in no brackets. */
+/** Splits at the commas that are outside all parentheses. */
 function splitAtCommas(terms: string[]): string[][] {
   return clausesOf(terms.map((key) => ({ key, text: key }))).map((clause) => clause.map(({ key }) => key));
 }
 
-/** Up to the bracket that closes it, or the clause that follows it. */
+/** The leading list of values, up to its closing parenthesis or to a clause such as FROM. */
 function listAtStart(terms: string[]): string[] {
   let depth = 0;
   const end = terms.findIndex((term) => {
@@ -72,7 +76,10 @@ function listAtStart(terms: string[]): string[] {
   return end < 0 ? terms : terms.slice(0, end);
 }
 
-/** A trigger of PostgreSQL's has its body in a function, which runs only by a trigger. */
+/**
+ * The code that a routine, a trigger or an event runs. On PostgreSQL a trigger's code is in a function. That function
+ * runs only through a trigger, so its body is returned for the trigger and not for the function.
+ */
 export function bodyOf(object: SchemaObject, schema: Schema, dialect: Dialect): Body | undefined {
   const { kind, definition } = object;
   const isRoutine = /^(?:function|procedure|event)$/.test(kind) && !/^ RETURNS trigger$/m.test(definition);

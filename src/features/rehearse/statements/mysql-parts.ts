@@ -6,7 +6,8 @@ import type { Act, ColumnChange, Part, ReadParts } from './part';
 const ALTERS_TABLE = /^alter (?:online |ignore )*table (?:if exists )?/;
 const NAMES_COLLATION = / (?:collate|charset|character set|binary|json|national|n(?:var)?char|ascii|unicode) /;
 
-// Each is matched against a statement's phrase, in which a quoted name or a string can pass for no keyword.
+// Each pattern is matched against the statement's phrase (see `phraseOf`), in which a quoted name or a string cannot be
+// mistaken for a keyword.
 const OF_STATEMENT: [Act, RegExp][] = [
   ['insert', /^(?:insert|replace|load) /],
   ['delete', /^delete /],
@@ -48,7 +49,8 @@ const OF_CLAUSE: [Act, RegExp][] = [
   ['change-values', /^(?:modify|change) .* (?:enum|set) \( /],
   ['drop-versioning', /^drop system versioning /],
 ];
-// These take no lock that lasts, and no LOCK clause either.
+// Renaming a table, and ENABLE or DISABLE KEYS, take no lasting lock and accept no LOCK clause. So they are not tried
+// with LOCK=NONE.
 const INSTANT_CLAUSE = /^(?:rename (?:to |as )?(?:\S+ \. )?\S+|(?:en|dis)able keys) $/;
 
 export const mysqlParts: ReadParts = (query) =>
@@ -89,7 +91,10 @@ function relaxesMode(tokens: Token[]): boolean {
   return /^['`]$/.test(mode?.key ?? '') && !/strict_|traditional/i.test(mode!.text);
 }
 
-/** The name after ON, or else after the kind of thing. A setting has none. */
+/**
+ * The name of what the statement is about: after ON in a REVOKE, or else after words such as ALTER SEQUENCE. A SET has
+ * none.
+ */
 function subjectOf(tokens: Token[]): string | undefined {
   const rest = after(
     /^(?:revoke .*? on (?:table |function |procedure )?|select setval \( |(?!set )\w+ \w+ (?:if (?:not )?exists )?)/,

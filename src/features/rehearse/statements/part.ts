@@ -59,19 +59,24 @@ export interface ColumnChange {
   verb: 'alter' | 'modify' | 'change';
   namesCollation: boolean;
   dropsDefault: boolean;
-  /** PostgreSQL's formula for the new values. It `cuts` where it spells out a cast or a function that shortens text. */
+  /**
+   * PostgreSQL's USING expression. `cuts` is true if it has a cast or a function that shortens text, such as left().
+   */
   using?: { columns: string[]; multiplies: boolean; cuts: boolean };
 }
 
-/** One statement of a query, or of a block or routine that it runs: the core's facts, and what only the rules ask. Names are in lower case. */
+/**
+ * One statement of a query, or of a block or routine that the query runs. It has the core's facts, and the details that
+ * only the rules of a rehearsal need. Names are in lower case.
+ */
 export interface Part {
   facts: Facts;
   acts: Act[];
   /** The sequence, role or database that it is about, as it is written. */
   subject?: string;
-  /** The logins and partitions that it names. */
+  /** On MySQL: every name and string in the statement. The rules look for logins, partitions and tables among them. */
   mentions?: string[];
-  /** What it makes unless that exists. */
+  /** The names of the objects that it creates with IF NOT EXISTS. */
   ifNotExists?: string[];
   renamedColumns?: [from: string, to: string][];
   columnChanges?: ColumnChange[];
@@ -92,7 +97,7 @@ export function tablesNamedIn({ facts: { reads, writes, creates, locks } }: Part
   return namesOf([...writes, ...creates, ...locks.map(({ table }) => table), ...reads]);
 }
 
-/** Whether its time grows with the tables that it reads. */
+/** Whether the statement writes rows from those that it reads, so that its time grows with the size of the tables. */
 export function movesRows({ facts }: Part): boolean {
   return canWrite(facts) && facts.reads.length > 0 && facts.writes.length + facts.creates.length > 0;
 }

@@ -10,7 +10,7 @@ type Some = Partial<Nodes>;
 type Details = Omit<Part, 'facts' | 'acts'> & { acts?: (Act | false | undefined)[] };
 
 const FORMAT_MARK = /%(?:\d+\$)?[IsL]/g;
-/** Stands for what a block puts into a statement as it runs. */
+/** The placeholder for a piece of a statement that a block fills in only at run time. */
 const UNKNOWN_NAME = '_';
 
 export function postgresParts(analyze: Analyze): ReadParts {
@@ -44,7 +44,7 @@ export function statementsIn(sql: string): string[] {
       if (dynamic) texts.push(builtBy(dynamic.query!.PLpgSQL_expr.query));
     }
   } catch {
-    // It is in another language.
+    // The body is not PL/pgSQL, so its statements cannot be read.
   }
   return texts.flatMap((text) => Array.from(splitSql(text, 'postgres'), (part) => part.text));
 }
@@ -174,7 +174,8 @@ const DETAILS: { [Type in keyof Nodes]?: (node: Nodes[Type]) => Details } = {
   AlterDatabaseStmt: ({ dbname }) => ({ acts: ['set-for-others'], subject: dbname }),
   AlterRoleSetStmt: ({ role }) => ({ acts: ['set-for-others'], subject: role?.rolename }),
   AlterRoleStmt({ role, options }) {
-    // Only an attribute that is switched on takes nothing away.
+    // Switching an attribute on, as with CREATEDB, is harmless. Any other change, such as NOLOGIN or a new password,
+    // may take something away from the role's users.
     const takesAway = ({ arg }: Nodes['DefElem']): boolean => !(arg as Some | undefined)?.Boolean?.boolval;
     return { acts: [optionsOf(options).some(takesAway) && 'set-for-others'], subject: role!.rolename };
   },

@@ -34,7 +34,7 @@ type Method = (...args: unknown[]) => unknown;
 /** What one direction of a file asked for. The catalogs show only what came of it. */
 export class Transcript {
   readonly calls: Call[] = [];
-  /** Those that did not fail, but for the ones that only write rows. */
+  /** The statements that succeeded, except for plain changes to rows, such as a single INSERT or UPDATE. */
   readonly parts: Part[] = [];
 
   constructor(
@@ -77,7 +77,9 @@ export class Transcript {
   }
 }
 
-/** Without a schema, a call may mean the table of that name in any. */
+/**
+ * Whether a call is about this table and column. A call that names no schema fits a table of that name in any schema.
+ */
 export function isFor(call: Call, { bare, name }: SchemaObject, column?: SchemaObject): boolean {
   if (column && call.column.toLowerCase() !== bareOf(column)) return false;
   // On MySQL, Sequelize makes the schema a part of the table's name.
@@ -85,17 +87,20 @@ export function isFor(call: Call, { bare, name }: SchemaObject, column?: SchemaO
   return !call.schema || [bare, `${call.schema}.${bare}`].includes(name.replaceAll('"', ''));
 }
 
-/** Sequelize works such a default out when a model makes a row, and leaves it out of a column's SQL. */
+/**
+ * Whether the default is a function, NOW or a UUID. Sequelize computes those when a model makes a row, and leaves them
+ * out of the column's SQL.
+ */
 export function isModelDefault({ defaultValue }: Definition): boolean {
   return typeof defaultValue === 'function' || /^(?:NOW|UUIDV[14])$/.test(keyOf(defaultValue));
 }
 
-/** Of one of Sequelize's data types, such as "BIGINT". */
+/** The name of one of Sequelize's data types, such as "BIGINT". */
 export function keyOf(type: unknown): string {
   return String(fieldOf(Object(type), 'key'));
 }
 
-// Whatever is wrong with the arguments is for Sequelize to say.
+// This must not throw for bad arguments, so that the file gets Sequelize's own error for them.
 function callsOf(method: Call['method'], [table, second, third]: unknown[]): Call[] {
   const columns = method === 'createTable' ? Object.entries(Object(second) as object) : [[second, third]];
   const schema = fieldOf(table, 'schema') ?? (method === 'createTable' ? fieldOf(third, 'schema') : undefined);

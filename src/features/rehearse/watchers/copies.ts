@@ -2,12 +2,18 @@ import { bareOf, labelOf, type Schema, type SchemaObject } from '../../../schema
 import { does, movesRows, namesOf, type Part, tablesNamedIn } from '../statements/part';
 import type { Names } from './names';
 
-/** A statement that may have taken data to safety. Names are in lower case. */
+/**
+ * A statement that may have copied data elsewhere, so that dropping the original loses nothing. Names are in lower
+ * case.
+ */
 interface Copy {
   tables: string[];
-  /** "*" is all of them. */
+  /** The columns that it reads, where "*" stands for all. */
   columns: readonly string[];
-  /** It writes them to another table, or else to other columns of theirs. A SELECT leaves that to the file's own code. */
+  /**
+   * Where the values go: to another table, or to other columns. It is unset for a SELECT, whose rows go to the file's
+   * code.
+   */
   to?: 'table' | 'columns';
 }
 
@@ -22,27 +28,27 @@ function copyBy(part: Part): Copy | undefined {
   return { tables: namesOf(reads), columns: columns.filter((column) => !isOwn(column)), to };
 }
 
-/** The name of the table or column that it fills, where that is plain to see. */
+/** The name of the table or column that the statement fills, if there is plainly just one. */
 function destinationOf({ facts: { assigns, creates, writes } }: Part): string | undefined {
   const [table] = [...creates, ...writes];
   if (assigns.length) return assigns.length === 1 ? assigns[0] : undefined;
   return table?.schema ? undefined : table?.name.toLowerCase();
 }
 
-/** The tables and columns whose data it reads, or carries on under another name. */
+/** The tables and columns that the statement reads or renames. */
 function namesUsedBy({ facts: { reads, columns, locks }, renamedColumns = [] }: Part): string[] {
   const renamed = locks.flatMap(({ table, newName }) => (newName ? table : []));
   return [...namesOf([...reads, ...renamed]), ...columns, ...renamedColumns.map(([from]) => from)];
 }
 
-/** The data that one direction of a file takes to safety, and what it drops without that. */
+/** Tracks the data that a file's `up` or `down` copies, and what it drops without having copied it. */
 export class Copies {
   private readonly copies: Copy[] = [];
-  /** Those that came behind a DROP in their query, and so too late for what it dropped. */
+  /** The copies that follow a DROP in the same query, and so came too late to save what it dropped. */
   private readonly lateCopies: Copy[] = [];
-  /** By the name of what they filled, as long as nothing has used that. */
+  /** The copies that no later statement has read or renamed, by the name of the table or column that each filled. */
   private readonly unused = new Map<string, Copy>();
-  /** With the number of copies that came before each. */
+  /** Each dropped object, with the number of copies that were made before it was dropped. */
   private readonly drops = new Map<SchemaObject, number>();
 
   constructor(private readonly names: Names) {}
@@ -67,7 +73,7 @@ export class Copies {
     return this.isCopied(object, [...this.copies, ...this.lateCopies]);
   }
 
-  /** The labels of what it wrote elsewhere, and a later file of the branch may therefore replace. */
+  /** The labels of the tables and columns that were copied, which a later file of the branch may therefore replace. */
   labels(): string[] {
     const writes = [
       ...new Map(this.copies.filter(({ to }) => to).map((copy) => [JSON.stringify(copy), copy])).values(),
@@ -78,7 +84,7 @@ export class Copies {
       .map(labelOf);
   }
 
-  /** A copy saves nothing if it is itself gone by the end, unused. */
+  /** The objects that were dropped with no copy. A copy does not count if it was itself dropped without being used. */
   destroyed(atEnd: Schema): Set<SchemaObject> {
     const left = new Set([...atEnd.values()].filter(({ kind, column }) => column || kind === 'table').map(bareOf));
     const wasted = new Set([...this.unused].flatMap(([name, copy]) => (left.has(name) ? [] : copy)));
@@ -90,7 +96,9 @@ export class Copies {
     );
   }
 
-  /** The object itself or, of a table that was copied, the columns that the copy left out. */
+  /**
+   * What is lost with this object: the object itself if it was not copied, or the columns that a table's copy left out.
+   */
   unsaved(object: SchemaObject, isCopied: (each: SchemaObject) => boolean): SchemaObject[] {
     const atRisk = object.kind === 'table' && isCopied(object) ? this.names.columnsOf(object) : [object];
     return atRisk.filter((each) => !each.column?.isGenerated && !isCopied(each));

@@ -13,7 +13,7 @@ const remedyForDrop = ({ kind }: SchemaObject): string =>
 
 /** The data that one direction of a file destroys. */
 export class Losses {
-  /** Tables and partitions. */
+  /** The tables and partitions whose rows were all deleted. */
   readonly emptied = new Set<SchemaObject>();
   private readonly filled = new Set<SchemaObject | undefined>();
 
@@ -23,7 +23,7 @@ export class Losses {
     this.copies = new Copies(names);
   }
 
-  /** To be told of each statement that ran, before what it destroyed. */
+  /** Call this for each query that has run, before reporting its drops, so that a copy in the same query counts. */
   noteRows(parts: Part[]): void {
     this.copies.note(parts);
     for (const part of parts) {
@@ -33,7 +33,7 @@ export class Losses {
   }
 
   emptiedBy(part: Part): void {
-    // After a swap, two tables have had the name.
+    // After two tables have swapped names, both have had this one. The table that has it at this point is preferred.
     const table =
       tablesNamedIn(part)
         .map((name) => this.names.called(name))
@@ -83,8 +83,8 @@ export class Losses {
   }
 
   /**
-   * What `down` destroyed of the data that is older than its `up`.
-   * @param heirs lead from what was there before `up` to what `down` found.
+   * Finds the data that existed before `up`, and that `down` destroyed.
+   * @param heirs map each object from before `up` to the object that held its data when `down` began.
    * @param wereEmpty are the tables that had no rows before `up`.
    */
   ofDown(
@@ -121,7 +121,8 @@ export class Losses {
         `${remedyForDrop(object)} If a loop over the rows has copied it, accept this rule in the file.`,
       );
     }
-    // The last step of a change that takes several releases.
+    // Another table or column that production already has took over the name. That is the usual last step of a change
+    // that spans several releases, so it is only a note.
     const message = `The ${label} was replaced by the ${labelOf(taker)}, so what that lacks is gone.`;
     return finding('data-loss', label, message, 'Make sure that it is filled, and kept up to date until then.', 'note');
   }

@@ -7,10 +7,11 @@ import { does, type Part } from '../statements/part';
 import { MYSQL_BLOCKING, OTHER_TOOL, remedyFor } from './remedies';
 import { type Observer, Watcher } from './watcher';
 
-// "LOCK=NONE is not supported", without a reason and with one.
+// The two error numbers for "LOCK=NONE is not supported": one without a reason, and one with.
 const NOT_ONLINE = [1845, 1846];
 const NAME = String.raw`(?:\x60(?:[^\x60]|\x60\x60)+\x60|"[^"]+"|[\w$\x80-\uffff]+)`;
-// A clause of ours goes first, since some of the file's must be last.
+// Matches ALTER TABLE up to its first clause. LOCK or ALGORITHM is put there, since some clauses, such as those for
+// partitions, must come last.
 const BEFORE_CLAUSES = new RegExp(
   String.raw`^alter\s+(?:(?:online|ignore)\s+)*table\s+(?:if\s+exists\s+)?(?:${NAME}\s*\.\s*)?${NAME}\s*(?:wait\s+\d+\s|nowait\s)?`,
   'i',
@@ -20,7 +21,7 @@ const BEFORE_CLAUSES = new RegExp(
 export class MysqlWatcher extends Watcher {
   private locked: SchemaObject[] = [];
 
-  /** @param hasInstant is for MySQL 8, where LOCK=NONE would rule out the quickest way. */
+  /** @param hasInstant is true on MySQL 8, where LOCK=NONE rules out ALGORITHM=INSTANT, so that is tried first. */
   constructor(
     before: Schema,
     tables: SchemaObject[],
@@ -48,7 +49,8 @@ export class MysqlWatcher extends Watcher {
   }
 
   private async sendEach(driver: SessionDriver, query: Query, send: () => Promise<Sent>): Promise<Sent> {
-    // A session that takes one statement at a time must fail the file, as it will in production.
+    // The statements are sent one by one, so that each can be tried with LOCK=NONE. But without multipleStatements the
+    // query fails in production, so then it is sent whole, to fail here too.
     const takesSeveral = await driver.connection.query('DO 0; DO 0').then(
       () => true,
       () => false,
@@ -66,12 +68,13 @@ export class MysqlWatcher extends Watcher {
     const [part] = mysqlParts(query) as [Part];
     const table = this.tableChangedBy(part);
     if (!table) return sendAsWritten();
-    // Without the comments before it, and the semicolon after it.
+    // Splitting strips the comments before the statement and the semicolon after it, so that a clause can be added.
     const [statement] = splitSql(query.text, 'mysql');
     const text = statement!.text.replace(/\block\s*=?\s*default\b/i, 'LOCK=NONE');
     const clauses =
       this.hasInstant && !does(part, 'choose-algorithm') ? ['ALGORITHM=INSTANT', 'LOCK=NONE'] : ['LOCK=NONE'];
-    // The server takes no LOCK beside either of these.
+    // LOCK=NONE cannot be added to a statement that asks for a lock or moves rows between partitions. Both block
+    // writes.
     let reason = does(part, 'ask-for-lock')
       ? 'it asks for a lock'
       : does(part, 'move-partitions')
@@ -85,7 +88,8 @@ export class MysqlWatcher extends Watcher {
           : `${text}\n${clause}`;
         return await driver.send({ ...query, text: online }, 'send');
       } catch (error) {
-        // Any other error is the statement's own, and comes again.
+        // Any other error is ignored here. If the statement itself is at fault, it fails again when it is sent as
+        // written.
         if (clause === 'LOCK=NONE' && NOT_ONLINE.includes(errnoOf(error))) {
           reason = /Reason: (.*?)\.? Try/.exec(messageOf(error))?.[1] ?? 'the server copies the table';
         }
@@ -155,7 +159,8 @@ export class MysqlWatcher extends Watcher {
     for (const { table: name, column } of dropped.filter(({ table, column }) => !isRenamed(table, column))) {
       this.losses.dropped(column ? table && this.names.called(column, table) : this.names.called(name));
     }
-    // The clauses of one statement all mean the names from before it.
+    // All clauses of one ALTER TABLE refer to the names from before it, as when two columns swap names. So every column
+    // is looked up before any is renamed.
     const renames = table ? renamedColumns.map(([from, to]) => [this.names.called(from, table), to] as const) : [];
     for (const [column, to] of renames) this.names.renamed(column, to);
     for (const { table, newName } of facts.locks) {

@@ -3,7 +3,7 @@ import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../..
 
 /** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
 export class Names {
-  /** All the names that each has had. One that is dropped ends on "". */
+  /** All the names that each object has had, in order. The last name of a dropped object is "". */
   private readonly renamings = new Map<SchemaObject, string[]>();
 
   constructor(
@@ -37,7 +37,7 @@ export class Names {
     if (object) this.renamings.set(object, [...this.of(object), name.toLowerCase()]);
   }
 
-  /** What is still there, under another name. */
+  /** The tables and columns that were renamed and still exist. */
   moved(): SchemaObject[] {
     return [...this.renamings.keys()].filter((object) => !['', bareOf(object)].includes(this.of(object).at(-1)!));
   }
@@ -46,14 +46,17 @@ export class Names {
     return this.tables.find(({ name }) => name === (object.parent ?? object.name))!;
   }
 
-  /** The other one of production's that has taken the name of one that moved. */
+  /** For a renamed table or column: the other existing one that was renamed to its old name, as in a swap. */
   takerOf(object: SchemaObject): SchemaObject | undefined {
     if (!this.moved().includes(object)) return undefined;
     const taker = this.called(bareOf(object), object.parent ? this.tableOf(object) : undefined);
     return taker && this.renamings.has(taker) ? taker : undefined;
   }
 
-  /** For each table, column and partition: what holds its data after the file. For one that was dropped, its namesake. */
+  /**
+   * Maps each table, column and partition to its heir: the object that holds its data after the file. The heir of a
+   * dropped object is the new one of the same name, if there is one.
+   */
   heirs(after: Schema): Map<SchemaObject, SchemaObject> {
     const heirs = new Map<SchemaObject, SchemaObject>();
     const candidates = tablesIn(after);

@@ -9,11 +9,11 @@ export interface Look {
   tables: { table: number; name: string; file: number; scans: number; isParent: boolean; isPartition: boolean }[];
   columns: { table: number; number: number; name: string }[];
   items: Item[];
-  /** The session would wait for a lock for ever. */
+  /** The session's lock_timeout is 0, so it would wait for a lock for ever. */
   isPatient: boolean;
 }
 
-/** An index, by its file, or a constraint. */
+/** An index or a constraint. An index is identified by its file, so one that is rebuilt counts as new. */
 export interface Item {
   table: number;
   key: string;
@@ -72,7 +72,7 @@ export async function routinesCalledBy({ facts }: Statement, connection: Connect
   return rows.map(({ definition }) => definition);
 }
 
-/** One table's share of a look. */
+/** The part of a look that is about one table. */
 export function shareOf({ locks, tables, columns, items, isPatient }: Look, id: number): Look {
   const own = <T extends { table: number }>(list: T[]): T[] => list.filter(({ table }) => table === id);
   return { locks: own(locks), tables: own(tables), columns: own(columns), items: own(items), isPatient };

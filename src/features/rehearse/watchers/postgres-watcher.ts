@@ -28,7 +28,7 @@ const MODES = [
   'AccessExclusive',
 ].map((mode) => `${mode}Lock`);
 const BLOCKS_WRITES = MODES.indexOf('ShareLock');
-// A loop of them shows nothing more.
+// Only this many plain INSERTs are watched. A file may seed rows in a long loop, whose later INSERTs show nothing new.
 const SEEDS_WATCHED = 20;
 
 /** One statement, and one table before and after it. */
@@ -63,7 +63,7 @@ export class PostgresWatcher extends Watcher {
     const watch = (): Promise<Sent> => this.watch(driver.connection, query, send, how !== 'send-shared');
     if (driver.status === 'open' || facts.outside) return watch();
 
-    // On its own, a statement has let go of its locks before anyone can look.
+    // Outside a transaction, a statement releases its locks before they can be read. So it is wrapped in one.
     await driver.send(control('BEGIN'), 'send');
     try {
       const sent = await watch();
@@ -139,7 +139,7 @@ export class PostgresWatcher extends Watcher {
       const message = `The ${label} was rewritten, which blocks reads and writes for as long as that takes.`;
       return this.add('table-rewrite', label, message, remedyFor(parts, POSTGRES_REWRITE));
     }
-    // The application does not write to a view.
+    // A lock that blocks writes matters only on a table, since the application does not write to a materialized view.
     if (strengthOf(is) < BLOCKS_WRITES || table.kind !== 'table') return;
 
     const lockedAt = parts.findIndex((part) => takesLock(part) && this.names.tablesOf(part).includes(table));
@@ -156,7 +156,8 @@ export class PostgresWatcher extends Watcher {
       this.heldOverWrites(table, `its ${mode}`, remedy);
     }
 
-    // Production would have given up an earlier statement's stronger lock.
+    // The lock's mode is left out of the message if it may be that of an earlier statement, whose lock production would
+    // have released by this point.
     const shown = wasLocked && !keepsLocks ? '' : ` (${mode})`;
     const built = builtBy(change, isKept || isTaken);
     const isForAll = is.tables[0]!.isPartition && !parts.some((part) => this.names.tablesOf(part).includes(table));
@@ -203,8 +204,8 @@ function wasScanned({ was, is }: Change): boolean {
 }
 
 /**
- * What the statement had to read the table through for.
- * @param isBlocking is false where the lock is only an earlier statement's, which production would have given up.
+ * The indexes and constraints that the statement built or validated by scanning the table.
+ * @param isBlocking is false if the lock comes only from an earlier statement, and production would have released it.
  */
 function builtBy(change: Change, isBlocking: boolean): Item[] {
   const { was, is } = change;

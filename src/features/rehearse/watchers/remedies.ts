@@ -9,7 +9,7 @@ const plainColumn = (setDefault: string): string =>
 const NO_OTHER_WAY =
   'It has no form that lets the application go on. Run it at a quiet time, and accept this rule in the file.';
 
-/** The first that fits the statement. */
+/** Returns the first remedy in the list whose act the statement performs. */
 export function remedyFor(parts: Part[], remedies: Remedies, otherwise = NO_OTHER_WAY): string {
   return remedies.find(([act]) => does(parts, act))?.[1] ?? otherwise;
 }

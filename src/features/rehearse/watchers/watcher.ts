@@ -11,9 +11,9 @@ export type Observer = (outgoing: Outgoing, send: () => Promise<Sent>) => Promis
 
 /** Goes along with one direction of a file, and finds what it does to the tables that production has. */
 export abstract class Watcher {
-  /** The strongest lock on each, where the server shows it. */
+  /** The strongest lock that was taken on each table. Only PostgreSQL shows this. */
   readonly locks: Record<string, string> = {};
-  /** The time that the looking took, which is not the migration's. */
+  /** The time that the watcher's own queries took, which is subtracted from the file's duration. */
   overheadMs = 0;
   readonly names: Names;
   readonly losses: Losses;
@@ -42,7 +42,7 @@ export abstract class Watcher {
     return this.found.has(rule + object);
   }
 
-  /** Whether it goes through rows of production's. */
+  /** Whether the statement changes or copies the rows of a table that production has, and so may take long there. */
   protected isHeavy(part: Part): boolean {
     return movesRows(part) && this.names.tablesOf(part).length > 0;
   }
