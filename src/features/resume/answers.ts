@@ -7,12 +7,12 @@ import { digestOf } from './keys';
 const MOST_ROWS_COMPARED = 10_000;
 const ID_OR_TIME = /^(?:[\d.-]*|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})$/;
 
-/** Sequelize looks at this name. */
+/** Sequelize recognises the result of a MySQL INSERT by this class name, so a stored result is revived with it. */
 class ResultSetHeader {}
 
 type Result = { rows?: unknown[]; command?: string; rowCount?: number; fields?: unknown };
 
-/** Of either driver's result, or of several. */
+/** The rows in a result of pg or mysql2, also where one query had several statements. */
 export function rowsOf(result: unknown): unknown[] {
   if (!Array.isArray(result)) return (result as Result | undefined)?.rows ?? [];
   return result.flatMap((part: object) => (Array.isArray(part) || isHeader(part) ? rowsOf(part) : [part]));
@@ -26,7 +26,7 @@ function isPgResult(value: unknown): boolean {
   return Array.isArray(fieldOf(value, 'rows')) && 'rowCount' in (value as object);
 }
 
-/** pg's result has its parsers in it. */
+/** Keeps only the data of a pg result, whose type parsers are functions and cannot be serialized. */
 function plain(result: unknown): unknown {
   if (Array.isArray(result)) return result.map(plain);
   if (!isPgResult(result)) return result;
@@ -34,7 +34,10 @@ function plain(result: unknown): unknown {
   return { command, rowCount, rows, fields };
 }
 
-/** Gives nothing where the rows may be users' data: all but the ids, times and own values that an INSERT gives back. */
+/**
+ * Serializes a result for the record. Returns undefined if a change gave back rows that may hold users' data. Numbers,
+ * ids and times are stored, and a value that the statement itself contains is stored as a reference to its place there.
+ */
 export function storedAnswer(result: unknown, change?: Statement): Buffer | undefined {
   const rows = change ? rowsOf(result) : [];
   if (change && rows.length && !givesOwnRows(change.facts)) return undefined;
@@ -90,7 +93,7 @@ function mapCells(result: unknown, map: (cell: unknown) => unknown): unknown {
   return result;
 }
 
-/** Gives nothing for more rows than are worth the time. */
+/** Returns undefined if there are so many rows that hashing them would take too long. */
 export function digestOfRows(salt: string, result: unknown): string | undefined {
   const rows = rowsOf(result);
   return rows.length > MOST_ROWS_COMPARED ? undefined : digestOf(salt, rows);

@@ -8,7 +8,7 @@ const CLOSES_CLAUSE = /^(?:set|values|select|duplicate|conflict|returning|;)$/;
 const COMPARES = /^(?:<|>|between|overlaps)$/;
 
 interface Place {
-  /** The brackets around it are part of a condition. */
+  /** This level of parentheses is itself inside a condition, or is a subquery. */
   isInherited: boolean;
   inClause: boolean;
   inWhen: boolean;
@@ -27,7 +27,7 @@ export function conditionsOf({ facts, text, values }: Statement, dialect: Dialec
     if (OPENS_CLAUSE.test(word) || CLOSES_CLAUSE.test(word)) place.inClause = OPENS_CLAUSE.test(word);
     if (word === 'when' || word === 'then') place.inWhen = word === 'when';
     hasCondition ||= place.inClause || place.inWhen;
-    // What a subquery gives may be compared outside it.
+    // All of a subquery counts as a condition, since the outer query may compare its result.
     place.isInherited ||= word === 'select' && places.length > 1;
     const isCondition = place.isInherited || place.inClause || place.inWhen;
     if (word === '(') places.push({ isInherited: isCondition, inClause: false, inWhen: false });
@@ -37,7 +37,8 @@ export function conditionsOf({ facts, text, values }: Statement, dialect: Dialec
     const part = at < 0 ? token : [bound[at]].flat().map(textOf).join(' ');
     all.push(part);
     if (isCondition) conditions.push(part);
-    // A block may keep the time in a variable, or its body in a string.
+    // A block may put the time in a variable before comparing it, or have its body in a string. So if it has any
+    // condition at all, its whole text counts.
     comparesElsewhere ||=
       facts.isBlock || facts.kind === 'other'
         ? /\b(?:where|if)\b|[<>]/.test(word)

@@ -10,13 +10,16 @@ export function digestOf(salt: string, ...parts: unknown[]): string {
   const hash = createHash('sha256').update(salt);
   for (const text of parts.map(textOf)) {
     hash.update('\0');
-    // A long text at once would be copied whole.
+    // The text is hashed in pieces, since one call would copy all of a long text in memory.
     for (let at = 0; at < text.length; at += STRETCH) hash.update(text.slice(at, at + STRETCH));
   }
   return hash.digest('base64').slice(0, 12);
 }
 
-/** The same for a statement that another run of the file sends. */
+/**
+ * Identifies a statement across runs of its file. What differs in each run is left out: times near the present, and the
+ * random id in a savepoint's name.
+ */
 export function keyOf(salt: string, { text, values, facts, copyData }: Statement): string {
   const sql = (facts.kind === 'savepoint' ? text.replace(TRANSACTION_ID, '') : text).trim();
   const bare = sql.endsWith(';') ? sql.slice(0, -1) : sql;

@@ -15,13 +15,14 @@ import { type Entry, MOST_STATEMENTS, type ResumeRecord, TOO_LONG } from './reco
 import { obstacleIn, roleOf } from './roles';
 
 const SHOWN_LENGTH = 300;
-// Masking needs to see more than is shown, and a statement's names may come late.
+// How much of a statement's text is kept. It is more than is shown, since masking needs the text beyond the cut, and
+// the names of the objects that a statement touches may come late in it.
 const KEPT_LENGTH = { rows: 2000, other: 100_000 };
 
 const ISSUED_AT = Symbol('issued at');
 type Issued = Statement & { [ISSUED_AT]?: number };
 
-/** An entry, with what is only worked out if the file fails. */
+/** The raw form of an entry. Its key and its masked text are worked out only if a record has to be written. */
 interface Note extends Omit<Entry, 'shown' | 'key'> {
   key(): string;
   text: string;
@@ -30,9 +31,9 @@ interface Note extends Omit<Entry, 'shown' | 'key'> {
   /** It has values besides those that `text` shows. */
   hasValues: boolean;
   thrown?: unknown;
-  /** A result with no rows, which nobody will change. */
+  /** A result with no rows. Nothing will modify it, so serializing it can wait until a record is written. */
   result?: unknown;
-  /** The server may have committed it without a word. */
+  /** A later statement of its transaction may have made MySQL commit it implicitly. */
   isUncertain?: boolean;
   /** How many notes there were when the file sent it. */
   issuedAt: number;
@@ -44,7 +45,9 @@ export interface Summary extends Omit<ResumeRecord, 'shapes' | 'inDoubt'> {
   obstacle?: string;
   /** Some statement had a value, or gave one. */
   hasValues: boolean;
-  /** Words that are stored only if they turn out to be names, as they may be users' values. */
+  /**
+   * Words that may be names of objects, or may be users' values. They are stored only if the catalog has such a name.
+   */
   guesses: string[];
 }
 
@@ -54,14 +57,14 @@ export class Recorder {
   hasTakenBack = false;
   private readonly salt: string;
   private readonly notes: Note[] = [];
-  /** What stands in each connection's open transaction. */
+  /** The statements in each connection's open transaction. */
   private readonly open = new Map<SessionDriver, Note[]>();
   private readonly builds: string[] = [];
-  /** The notes before this one are those that a resume has to get past. */
+  /** The number of notes at the last commit of a change. A resume has to get past that many. */
   private committedUpTo = 0;
   private obstacle?: string;
 
-  /** @param earlier is what this run resumes. */
+  /** @param earlier is the record of the failed run, if this run resumes one. */
   constructor(
     private readonly run: Run,
     private readonly parser: QueryParser,
@@ -88,7 +91,8 @@ export class Recorder {
     if (outcome !== 'done' && facts.concurrent) this.builds.push(...namesIn(query.text, 'postgres'));
     this.hasTakenBack ||= outcome !== 'done' && facts.kind === 'rows';
 
-    // Sequelize gave up the connection, and its transaction with it.
+    // If notes are still open though no transaction was, Sequelize has discarded the connection, which rolled them
+    // back.
     if (statusBefore === 'none') this.end(driver, 'ROLLBACK');
     const ending = this.endingOf(answer);
     const open = this.open.get(driver) ?? [];
@@ -96,7 +100,8 @@ export class Recorder {
     if (note) {
       if (statusBefore !== 'none' && driver.status === 'none') note.ends = ending;
       if (outcome === 'done' && facts.savepoint?.action === 'rollback') this.rolledBackTo(note, open);
-      // Until then, another connection's reads had not seen the changes.
+      // The statement that ends a transaction with changes must come again at the same place in a resume, since reads
+      // on other connections did not see those changes before it.
       note.isRequired ||= (ending === 'ROLLBACK' || facts.kind === 'commit') && open.some(isChange);
       this.notes.push(note);
       open.push(note);
@@ -116,17 +121,21 @@ export class Recorder {
     else if (changes.length) this.committedUpTo = this.notes.length;
   }
 
-  /** For a statement that is yet to be sent, as if it had succeeded. */
+  /** Makes the entry for a statement that is yet to be sent, as if it had succeeded. */
   entryFor(query: Query): Entry {
     const result = this.isPostgres ? { rows: [], rowCount: null } : { affectedRows: 0, insertId: 0 };
     return this.toEntry(this.noteOf({ query, result, outcome: 'done' }));
   }
 
-  /** @param isBeforeNext takes in the statements since the last commit too, as one more is about to follow. */
+  /**
+   * @param isBeforeNext is true for a record that is written ahead of a statement. It then also covers the statements
+   * since the last commit.
+   */
   summary(cause?: unknown, isBeforeNext = false): Summary {
     const { dialect } = this.run.settings.target;
     const upTo = isBeforeNext ? this.notes.length : this.committedUpTo;
-    // An error is given again only if the file went on from it. Any other is tried afresh.
+    // A resume replays an error only if the file caught it and went on to make a change. Any other statement that
+    // failed is left out of the record, so that it is sent to the server again.
     const wentOnFrom = isBeforeNext
       ? upTo
       : Math.max(
@@ -148,7 +157,7 @@ export class Recorder {
 
     const namesOf = (isWanted: (note: Note) => boolean): string[] =>
       notes.filter((note) => note.role === 'change' && isWanted(note)).flatMap(({ text }) => namesIn(text, dialect));
-    // A block has its names in a string, and so has a question to the catalog.
+    // A DO block and a query of the catalog have their names inside strings, so every word of theirs is taken.
     const wordsOf = (isWanted: (note: Note) => boolean): string[] =>
       notes.filter(isWanted).flatMap(({ text }) => text.toLowerCase().match(/\w+/g) ?? []);
     return {
@@ -179,7 +188,7 @@ export class Recorder {
     return this.run.settings.target.dialect === 'postgres';
   }
 
-  /** Whether it ended a transaction, or was one. */
+  /** How the statement ended a transaction, if it did. A statement outside any transaction counts as one of its own. */
   private endingOf({ driver, query, how, outcome, statusBefore }: Answered): Entry['ends'] {
     const { kind, outside } = query.facts;
     const isDone = outcome === 'done';
@@ -211,7 +220,8 @@ export class Recorder {
     const role = roleOf(facts);
     const length = KEPT_LENGTH[facts.kind === 'rows' ? 'rows' : 'other'];
     const identify = (): string => keyOf(this.salt, query);
-    // A long text is not kept, and the file may change its values.
+    // The key is computed at once if that could not be done later: a long text is not kept whole, and the file may
+    // modify the values that it bound.
     const known = query.text.length > length || query.values || query.copyData ? identify() : undefined;
     const note: Note = {
       key: known ? constant(known) : identify,
@@ -220,7 +230,8 @@ export class Recorder {
       hasValues: known !== undefined,
       issuedAt: (query as Issued)[ISSUED_AT] ?? this.notes.length,
       isRequired: outcome === 'done' && (role === 'change' || role === 'setting'),
-      // A slice would keep the whole text in memory.
+      // The text is copied through a Buffer, since V8 keeps the whole string in memory for as long as a slice of it
+      // lives.
       text: query.text.length > length ? Buffer.from(query.text.slice(0, length)).toString() : query.text,
     };
     if (outcome !== 'done') return { ...note, thrown: error ?? new Error() };
@@ -264,7 +275,7 @@ export class Recorder {
   }
 }
 
-// Apart, since a closure of noteOf's would keep its statement.
+// This is a separate function, since a closure made inside noteOf would keep the whole statement in memory.
 function constant<T>(value: T): () => T {
   return () => value;
 }

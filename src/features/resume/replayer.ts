@@ -31,22 +31,25 @@ interface Host {
   dialect: Dialect;
   acceptsStale: boolean;
   leadElsewhere(reads: TableName[]): Promise<boolean>;
-  /** Each ends the attempt, and throws. A refusal is for when nothing has been changed yet. */
+  /** Both end the attempt and throw. `refuse` is used while the resume has changed nothing, and `stop` after that. */
   stop(objection: Objection): Promise<never>;
   refuse(objection: Objection): Promise<never>;
-  /** All in the record have come, and the first change is about to go out. */
+  /** Called once, when the file has repeated all of the record and its first new statement is about to be sent. */
   goLive(): Promise<void>;
 }
 
-/** Answers a file from its record. Any other query waits until the record is used up. */
+/** Answers a file's queries from its record. A query that is not in the record waits until the record is used up. */
 export class Replayer {
   private readonly left: Entry[];
   private readonly sleepers = new Set<(isWoken: boolean) => void>();
-  /** Statements that are being sent again. */
+  /** The number of recorded statements that are being answered or sent again at this moment. */
   private busy = 0;
   private prepared?: Promise<void>;
   private live?: Promise<void>;
-  /** "unknown" where the statement may have given the id itself, which the server does not count. */
+  /**
+   * What LAST_INSERT_ID() would return if the skipped statements had run. It is "unknown" if an INSERT may have
+   * supplied the id itself, since LAST_INSERT_ID() reports only generated ids.
+   */
   private lastInsertId?: string;
   private readonly clock = new MovedClock();
   private hasJustSkipped = false;
@@ -61,7 +64,7 @@ export class Replayer {
     this.left = [...record.entries];
   }
 
-  /** The first that the file has yet to send. */
+  /** The first required entry that the file has yet to send. */
   get missing(): Entry | undefined {
     return this.left.find(({ isRequired }) => isRequired);
   }
@@ -84,7 +87,10 @@ export class Replayer {
     return results.length === 1 ? results[0] : results.flat();
   }
 
-  /** Waits until the statement is the next in the record, or the record is used up. An entry counts as busy. */
+  /**
+   * Waits until the statement is the next in the record, or the record is used up. When it returns an entry it has
+   * raised `busy`, which the caller must lower.
+   */
   private async turnOf(statement: Statement): Promise<Entry | 'live'> {
     let key: string | undefined;
     for (let isStalled = false; ; isStalled = !(await this.sleep()) && this.busy === 0) {
@@ -96,7 +102,7 @@ export class Replayer {
       const at = this.left.findIndex((entry) => entry.key === key);
       if (at >= 0 && at <= due) {
         this.busy++;
-        // What was optional before a required one will not be asked for any more.
+        // Once a required entry has come, the optional ones before it will not be asked for, and are dropped.
         return (at === due ? this.left.splice(0, at + 1) : this.left.splice(at, 1)).at(-1)!;
       }
       if (isStalled) {
@@ -143,7 +149,8 @@ export class Replayer {
   }
 
   private async sendAgain({ role, answer, shown }: Entry, statement: Statement, execute: Execute): Promise<unknown> {
-    // The transaction that held a lock is over, and the table may have another name by now.
+    // LOCK TABLE is not sent again. The transaction that it protected is over, and a later statement may have renamed
+    // the table.
     if (statement.facts.needsTransaction && statement.facts.locks.length) return { rows: [] };
     const result = await execute([statement]).catch((error) =>
       this.host.refuse({ why: `a statement that has to be sent again now fails (${messageOf(error)})` }),
@@ -157,7 +164,7 @@ export class Replayer {
   }
 
   private noteLastId({ text, values, facts }: Statement, result: unknown): void {
-    // PostgreSQL gives none, nor does MySQL with RETURNING, or for what a routine inserts.
+    // There is no insertId on PostgreSQL, nor on MySQL with RETURNING or for the rows that a routine inserts.
     const given = facts.kind === 'other' ? undefined : (fieldOf(result, 'insertId') as number | undefined);
     const id = String(given ?? 0);
     const mayBeGiven = !facts.onlyAddsRows || new RegExp(`\\b${id}\\b`).test(`${text} ${String(values)}`);
@@ -190,7 +197,7 @@ export class Replayer {
     if (this.hasJustSkipped && facts.looksBack) {
       return { why: 'it asks the server about a statement that was not sent again' };
     }
-    // On MySQL the question may also be in the text of a prepared statement, or in a procedure.
+    // On MySQL, LAST_INSERT_ID() may also be called in the text of a prepared statement, or in a procedure.
     const mayAskLastId = facts.asksLastId || /last_insert_id/i.test(text) || fieldOf(facts, 'procedure');
     if (this.lastInsertId === 'unknown' && mayAskLastId) {
       return { why: 'it asks for the last id that its session made, which is not known' };

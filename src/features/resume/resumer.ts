@@ -30,7 +30,8 @@ import { isSealed, seal, unseal } from './seal';
 import { canBeSettled, isLarge, type Line, readLines, shapesOf } from './shapes';
 import { StaleWork } from './stale-work';
 
-// A record costs more than a change to a small table, in which a kill is unlikely to fall.
+// A record is written ahead of this many statements of a file, and after that only for large tables. Writing it takes
+// longer than a change to a small table, during which a kill is unlikely.
 const ALWAYS_KEPT = 5;
 const NO_KEY = {
   toWrite: `this role may neither read nor create ${RESUME_KEY}, with which its record would be encrypted`,
@@ -49,11 +50,13 @@ class Resumer implements Interceptor {
   private stage: 'recording' | 'replaying';
   private replayer?: Replayer;
   private recorder: Recorder;
-  /** The journal has a record, which the next change would make untrue. */
+  /**
+   * The journal holds a record for this file. It must be replaced or removed before the next change makes it untrue.
+   */
   private isStored: boolean;
   private kept = 0;
   private followsStaleWork: boolean;
-  /** The tables that were small when the file last wrote rows. */
+  /** The tables that were found to be small. They are forgotten whenever the file may have written rows. */
   private readonly smallTables = new Set<string | undefined>();
 
   /** @param stale is for the whole run, since a later file may drop what the resumed one had copied. */
@@ -169,7 +172,10 @@ class Resumer implements Interceptor {
     return externalAccess && `it ${externalAccess}, so it may have written over a connection of its own`;
   }
 
-  /** A kill leaves no time to write, so the record is written before each statement that the server can settle. */
+  /**
+   * A kill leaves no time to write a record. So one is written ahead of each statement for which the schema will show
+   * later whether it finished.
+   */
   private async storeAhead(driver: SessionDriver, query: Query): Promise<void> {
     const { database, state, step } = this.attempt;
     const mayKeep = state.sessionCount === 1 && !driver.isDisturbed && canBeSettled(query);
@@ -193,7 +199,7 @@ class Resumer implements Interceptor {
     return false;
   }
 
-  /** @param next is about to be sent. */
+  /** @param next is the statement that is about to be sent, if the record is written ahead of one. */
   private async accountOf(
     { obstacle = this.unseenWork, guesses, hasValues, ...summary }: Summary,
     next?: Query,
@@ -217,7 +223,8 @@ class Resumer implements Interceptor {
       inDoubt: next && { entry: this.recorder.entryFor(next), names: nextNames, digest },
     });
     if (!packed) return accountOf(entries, TOO_LONG);
-    // On MySQL nobody can read the journal who has not been given that right.
+    // Only PostgreSQL's record is encrypted. On MySQL nobody can read the journal without having been granted that
+    // right.
     const isSecret = dialect === 'postgres' && (hasValues || (next && hasLiterals(next.text, dialect)));
     const stored = isSecret ? await seal(packed, engine) : packed;
     return { ...accountOf(entries, stored ? undefined : NO_KEY.toWrite), packed: stored };

@@ -22,7 +22,10 @@ export function obstacleIn({ facts, parts, stream }: Statement, result: unknown)
     : undefined;
 }
 
-/** Such a SELECT can neither be sent again, nor be given an answer that may be out of date. */
+/**
+ * Whether a SELECT that calls a function which may write also gives the file data. It cannot be sent again, since it
+ * might write twice. Nor can it get its recorded answer, which may be out of date.
+ */
 function mayBeRead(facts: Facts, result: unknown): boolean {
   const { isSelect, reads } = facts;
   if (!isSelect || onlyMovesSequences(facts)) return false;
@@ -30,7 +33,10 @@ function mayBeRead(facts: Facts, result: unknown): boolean {
   return reads.length > 0 || cells.some((cell) => cell !== null && cell !== '');
 }
 
-/** Those that stand among changes in one query. A lock that was taken then is of no use now. */
+/**
+ * The settings in a query of several statements, which are sent again though its changes are skipped. Those that take a
+ * lock are left out, since the work that the lock protected is done.
+ */
 export function settingsIn({ parts = [] }: Statement): Statement[] {
   return parts.filter(({ facts }) => facts.kind === 'setting' && facts.locks.length === 0);
 }

@@ -2,8 +2,8 @@
  * On PostgreSQL every role may read the journal. A record has digests by which a guess at a statement's values could be
  * confirmed, so it is encrypted, with a key that only those who write the history can read.
  *
- * The key is the one row of a materialized view. Unlike a table's, such a view's rows are in no dump and no publication,
- * so a role that may not read it can still make a backup.
+ * The key is the one row of a materialized view. Unlike a table's, such a view's rows are in no dump and no
+ * publication, so a role that may not read it can still make a backup.
  */
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { ignore } from '../../base/errors';
@@ -12,7 +12,7 @@ import { type Engine, RESUME_KEY } from '../../database/engine';
 const SEALED = 'sealed:';
 const [CIPHER, IV_BYTES, TAG_BYTES] = ['aes-256-gcm', 12, 16] as const;
 
-/** A schema in which a key may stand. */
+/** A schema in which the key may be kept. */
 interface Place {
   name: string;
   is_there: boolean;
@@ -22,12 +22,12 @@ interface Place {
 
 export const isSealed = (packed: string): boolean => packed.startsWith(SEALED);
 
-/** Gives nothing where this role can neither read a key nor make one. */
+/** Encrypts a record. Returns undefined if this role can neither read a key nor make one. */
 export async function seal(packed: string, engine: Engine): Promise<string | undefined> {
   const places = await placesIn(engine);
   const place = places.find(({ is_there }) => is_there) ?? places[0];
   if (!place) return undefined;
-  // Another history's runner may be making it at the same moment.
+  // A failure is ignored, since the runner of another history may be creating the same key at this moment.
   if (!place.is_there) await makeKey(place, engine).catch(ignore);
   const [key] = await readKeys(engine);
   if (!key) return undefined;
@@ -37,7 +37,7 @@ export async function seal(packed: string, engine: Engine): Promise<string | und
   return SEALED + Buffer.concat([iv, cipher.getAuthTag(), body]).toString('base64');
 }
 
-/** Gives nothing where no key that this role can read fits. */
+/** Decrypts a record. Returns undefined if none of the keys that this role can read fits. */
 export async function unseal(sealed: string, engine: Engine): Promise<string | undefined> {
   const bytes = Buffer.from(sealed.slice(SEALED.length), 'base64');
   for (const key of await readKeys(engine)) {
@@ -46,13 +46,13 @@ export async function unseal(sealed: string, engine: Engine): Promise<string | u
       cipher.setAuthTag(bytes.subarray(IV_BYTES, IV_BYTES + TAG_BYTES));
       return Buffer.concat([cipher.update(bytes.subarray(IV_BYTES + TAG_BYTES)), cipher.final()]).toString('base64');
     } catch {
-      // It was sealed with another.
+      // The record was encrypted with another key.
     }
   }
   return undefined;
 }
 
-/** Lockstep's own schema comes before the history's. */
+/** The schemas in which this role can read or make the key. Lockstep's own schema is preferred to the history's. */
 async function placesIn({ main, tables }: Engine): Promise<Place[]> {
   const places = await main.query<Place>(
     `SELECT pg_catalog.format('%I.${RESUME_KEY}', nspname) AS name, c.oid IS NOT NULL AS is_there,

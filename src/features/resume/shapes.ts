@@ -5,13 +5,15 @@ import type { Statement } from '../../sql/statement';
 import { namesIn } from '../../sql/tokens';
 import { digestOf } from './keys';
 
-/** A piece of a definition. */
+/** One piece of an object's definition, such as a column or an index. `owner` is the object's name. */
 export interface Line {
   owner: string;
   text: string;
   /** A statement that names one of these may have made the line. */
   names: string[];
-  /** For an invalid index, which is no part of a shape. */
+  /**
+   * Set for an invalid index, which a failed concurrent build leaves behind. Such a line is left out of the digests.
+   */
   dropSql?: string;
 }
 
@@ -25,10 +27,12 @@ export function readLines(engine: Engine, settings: Settings, names: string[]): 
   return engine.hasTransactionalDdl ? postgresLines(engine, settings, names) : mysqlLines(engine, names);
 }
 
-// From the bare catalogs: the functions that print definitions wait for tables' locks, and follow the search path.
+// This reads the catalogs directly. The functions that print definitions wait for locks on the tables, and their output
+// depends on the search path.
 async function postgresLines({ main, tables }: Engine, settings: Settings, names: string[]): Promise<Line[]> {
   const named = `IN (${names.map((name) => tables.literal(name)).join()})`;
-  // Every other tenant has the same names, and what happens to its tables is nothing to this one.
+  // Other tenants have tables of the same names. Their schemas are left out, so that a change there cannot stop this
+  // tenant's resume.
   const schemas = [settings.schema ?? '', settings.sharedSchema].map((name) => tables.literal(name)).join();
   const inReach = (column: string): string =>
     settings.isTenantSchema
@@ -87,7 +91,10 @@ async function mysqlLines({ main, tables }: Engine, names: string[]): Promise<Li
   return lines;
 }
 
-/** A digest for each owner, and one of the lines that a statement with these names could change. */
+/**
+ * Returns a digest of each object's definition, which is its shape. The lines that the statement in doubt could change
+ * get a separate `digest`, so that a resume can tell from it whether that statement finished.
+ */
 export function shapesOf(lines: Line[], inDoubt: string[] = []): { shapes: Record<string, string>; digest: string } {
   const texts = new Map<string, string[]>();
   const claimed: string[] = [];
@@ -100,13 +107,13 @@ export function shapesOf(lines: Line[], inDoubt: string[] = []): { shapes: Recor
   return { shapes, digest: digestOf('', claimed) };
 }
 
-/** Whether the schema will show, after a kill, if the server finished it. */
+/** Whether, after a kill, the schema will show if the server finished this statement. */
 export function canBeSettled({ facts, parts }: Statement): boolean {
   const isInOtherDatabase = facts.locks[0]?.table.schema !== undefined;
   return !parts && Boolean(facts.concurrent?.builds?.index ?? (facts.changesOneTable && !isInOtherDatabase));
 }
 
-/** Whether a change to it may take long. In doubt it may. */
+/** Whether the table has enough rows for a change to take long. A table that cannot be read counts as large. */
 export async function isLarge(table: string, { main, tables }: Engine): Promise<boolean> {
   const rows = await main
     .query(`SELECT 1 FROM ${tables.identifier(table)} LIMIT 1 OFFSET ${SMALL_TABLE_ROWS}`)

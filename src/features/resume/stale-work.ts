@@ -7,7 +7,7 @@ import { onlyMovesSequences } from './answers';
  * only where its text shows all that it takes away, and the finished work has read none of that.
  */
 export class StaleWork {
-  /** It may have read any table, as through a routine or a view. */
+  /** The finished work may have read any table, as through a routine or a view. */
   mayHaveReadAny = false;
   private readonly finished = new Set<Facts>();
 
@@ -15,12 +15,12 @@ export class StaleWork {
     return !this.mayHaveReadAny && this.finished.size === 0;
   }
 
-  /** The tables and views that it names. */
+  /** The tables and views that the finished statements read by name. */
   get reads(): TableName[] {
     return [...this.finished].flatMap(({ reads }) => reads);
   }
 
-  /** For a change that had committed. */
+  /** Notes a change that the failed run had committed, and that the resume skips. */
   skipped(facts: Facts): void {
     this.mayHaveReadAny ||= hidesWork(facts);
     if (facts.reads.length) this.finished.add(facts);
@@ -57,7 +57,10 @@ export class StaleWork {
   }
 }
 
-/** The work has stayed within one table, and has set no column by which the DELETE picks its rows. */
+/**
+ * Whether a DELETE is safe after this finished statement. It is if that statement stayed within one table, and set no
+ * column by which the DELETE picks its rows.
+ */
 function hasNoBearingOn({ columns }: Facts, { reads, writes, assigns }: Facts): boolean {
   const isWithinTable = writes.length === 1 && reads.every(({ name }) => isAmong(writes, name));
   return isWithinTable && !columns.some((column) => column === '*' || assigns.includes(column));

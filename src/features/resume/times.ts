@@ -2,7 +2,8 @@ import type { Dialect } from '../../base/dialect';
 import type { Statement } from '../../sql/statement';
 import { conditionsOf, textOf } from './conditions';
 
-// A time in any zone is within this of now. One that is further off was written by the author, and counts.
+// The present, written in any time zone, is within this much of the clock. A time that is further off is taken for a
+// constant of the author's, and must be the same in a resume.
 const NEAR_MS = 26 * 60 * 60 * 1000;
 const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?|(?<!\d)1\d{9}(?:\d{3})?(?!\d)/g;
 const CALENDAR = /\b(?:(?:current|utc)_date\b|(?:curdate|age|timeofday) ?\()|'(?:now|today|yesterday|tomorrow)'/i;
@@ -12,13 +13,13 @@ const BOOKKEEPING = /(?:creat|updat|delet|modifi|insert)ed/i;
 const PERIOD = /valid_?(?:from|to)|effective|until|start|expir|\bend(?:s|ed)?(?:_|at|date|time)/i;
 const ZONE_STEP_S = 15 * 60;
 
-/** The same in whatever zone a time is written. */
+/** A time modulo a quarter of an hour, so that it is the same in whatever time zone it was written. */
 interface Instant {
   second: number;
   ms?: number;
 }
 
-/** Reads it as UTC, whatever its zone. */
+/** Parses a Unix time or a timestamp. A timestamp is read as UTC, whatever its zone. */
 const msOf = (time: string): number => Number(time.padEnd(13, '0')) || Date.parse(`${time.replace(' ', 'T')}Z`);
 const isNear = (time: string): boolean => Math.abs(msOf(time) - Date.now()) < NEAR_MS;
 const nearTimesIn = (text: string): string[] => (text.match(TIME) ?? []).filter(isNear);
@@ -29,12 +30,17 @@ export function withoutNow(text: string): string {
 
 /** The clock has moved on since the failed run. This follows a resume, and says when that would change its result. */
 export class MovedClock {
-  /** Rows may have been stamped, or picked, by the failed run's clock. */
+  /** A skipped statement may have written the time of the failed run into rows, or picked rows by it. */
   private wasUsed = false;
-  /** What the file believes that it has stored. The database has the failed run's times in their place. By second. */
+  /**
+   * The times in the skipped statements, by their second. The file believes that it has stored them, but the database
+   * has the failed run's times in their place.
+   */
   private readonly unstored = new Map<number, Set<Instant['ms']>>();
 
-  /** A change that had committed. Any to rows may have used the clock, through a default or a trigger. */
+  /**
+   * Notes a change that the resume skips. Any change to rows may have used the clock, through a default or a trigger.
+   */
   skipped(statement: Statement): void {
     const { facts, text } = statement;
     this.wasUsed ||=
@@ -55,7 +61,7 @@ export class MovedClock {
     return isShared ? 'it uses one time in two statements, and the finished one has stored an earlier' : undefined;
   }
 
-  /** To the second, unless both say more. */
+  /** Times are compared to the second, or to the millisecond if both have one. */
   private isUnstored(time: string): boolean {
     const { second, ms } = instantOf(time);
     const others = this.unstored.get(second);
@@ -63,7 +69,10 @@ export class MovedClock {
   }
 }
 
-/** Those that may tie two rows together, as a batch's number or the ends of a period do. A createdAt does not. */
+/**
+ * The times in a statement that may tie two rows together, such as a batch number made from Date.now(), or the end of
+ * one period and the start of the next. A createdAt or the like does not count.
+ */
 function linkingTimesIn({ text, values }: Statement): string[] {
   const times = nearTimesIn([text, ...[values].flat().map(textOf)].join(' '));
   const isBookkeeping = BOOKKEEPING.test(text) && !PERIOD.test(text);
