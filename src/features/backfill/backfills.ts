@@ -33,7 +33,7 @@ class Backfill {
     private readonly step: Step,
     private readonly tools: BatchTools,
   ) {
-    // Another version of the package may have made them.
+    // The options are checked again, since the file may have imported backfill() from another version of the package.
     this.options = checkOptions(step.script.backfill!.options);
     this.cursors = new Cursors(tools.context.database);
     this.name = step.migration.name;
@@ -70,7 +70,7 @@ class Backfill {
     return { ...step, script, startedAt, closingSql: [this.cursors.removeSql(migration)] };
   }
 
-  /** Under the lock. Other runners may have done anything since it was last held. */
+  /** Reads the history afresh, under the run lock. Other runners may have changed it since the lock was last held. */
   private async look(): Promise<Survey> {
     const { run, database } = this.tools.context;
     const files = this.tools.survey.migrations.flatMap(({ file }) => file ?? []);
@@ -148,7 +148,10 @@ class Backfill {
     return cursor;
   }
 
-  /** To go on could skip rows, and to start over could do them twice. Only a person knows what the undo took away. */
+  /**
+   * The error for a backfill that is partway when an earlier migration has been undone. Going on could skip rows, and
+   * starting over could do them twice. Only a person knows what the undo took away.
+   */
   private inDoubt(cursor: Cursor): HistoryMismatchError {
     const { name: migration } = this;
     const { settings } = this.tools.context.run;
@@ -161,7 +164,7 @@ class Backfill {
     );
   }
 
-  /** The table may be locked, as by another tool's schema change. */
+  /** Runs the work in a transaction, and tries again while the table is locked, as by another tool's schema change. */
   private async patiently(work: (scope: BatchScope) => Promise<string[]>): Promise<void> {
     const { run } = this.tools.context;
     for (const backoff = new Backoff(run, this.name); ; run.stop.throwIfRequested()) {
@@ -176,7 +179,10 @@ class Backfill {
     }
   }
 
-  /** On MySQL a batch's short wait for a row is the session's, and later files must wait as long as they would have. */
+  /**
+   * On MySQL a batch shortens innodb_lock_wait_timeout for the whole session. This returns a function that restores it,
+   * so that later files wait for a row as long as they would have.
+   */
   private async rememberRowWait(): Promise<() => Promise<unknown>> {
     const { main, hasTransactionalDdl } = this.tools.context.database.engine;
     if (hasTransactionalDdl) return () => Promise.resolve();

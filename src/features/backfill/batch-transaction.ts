@@ -1,7 +1,7 @@
 /**
- * A batch is an attempt like any file's, under `transaction: true`, whose record is the cursor. The policy writes a mark
- * before anything else could commit. Here writing a mark fails, so the batch's work and its cursor commit together or
- * not at all.
+ * A batch runs as an attempt, as a file does under `transaction: true`, but it writes the cursor in place of a history
+ * row. The policy writes a mark before it lets any work commit early. Here writing a mark fails, so the batch's work
+ * and its cursor commit together or not at all.
  */
 import type { QueryInterface, Transaction } from 'sequelize';
 import { codeOf, driverErrorOf, errnoOf, ignore, MigrationFailedError } from '../../base/errors';
@@ -15,10 +15,11 @@ import type { Step } from '../../execute/step';
 import { Waiting } from '../../execute/waiting';
 import type { Ask } from './keys';
 
-// Far inside PostgreSQL's deadlock_timeout, so that the batch gives way before the application can be a victim.
+// This is far below PostgreSQL's deadlock_timeout, so in a deadlock the batch gives way before the server can abort the
+// application's transaction.
 const ROW_WAIT_MS = 100;
 const POSTGRES_CONFLICTS = ['55P03', '40001'];
-// NOWAIT on MySQL, and a row that has changed under MariaDB's snapshot.
+// MySQL's error for a NOWAIT that meets a locked row, and MariaDB's for a row that has changed since the snapshot.
 const MYSQL_CONFLICTS = [3572, 1020];
 
 export interface BatchScope {
@@ -30,7 +31,7 @@ export interface BatchScope {
 
 /** The batch was rolled back, and can be tried again. */
 export class GaveWay extends Error {
-  /** Without `busy`, it took too long. */
+  /** @param busy is missing if the batch took too long, and did not meet a lock. */
   constructor(readonly busy?: TableBusyError) {
     super('The batch gave way.');
   }
@@ -48,7 +49,7 @@ function isConflict(error: unknown, engine: Engine): boolean {
 }
 
 /**
- * Runs the work in one transaction, and commits it with the statements that it gives.
+ * Runs the work in one transaction. The statements that the work returns are sent last, and commit with it.
  * @param limitMs is how long the work may take.
  */
 export async function inBatchTransaction(
@@ -74,7 +75,8 @@ export async function inBatchTransaction(
     }
   }
   const keepInside: Intercept = ({ lifetime }) => ({
-    // A file that caught this would go on, and its cursor would pass the rows that it had not done.
+    // A conflict aborts the batch at once. A file that caught the error would go on, and the cursor would move past
+    // rows that it had not done.
     answered: ({ error }) => void (isConflict(error, engine) && lifetime.abort(error)),
     committed: () => lifetime.abort(leavesTransaction()),
   });
@@ -125,7 +127,10 @@ export async function inBatchTransaction(
 
 type SequelizeTransaction = Transaction & { committed(): Promise<void> };
 
-/** It has the connection that a plain query gets, so a query is in the batch's transaction whether or not it says so. */
+/**
+ * Makes a Sequelize transaction object for the transaction that is open already. It has the same connection as a plain
+ * query, so a query is in the batch's transaction whether or not it passes `{ transaction }`.
+ */
 async function adoptTransaction(
   { sequelize }: QueryInterface,
   { Sequelize }: BatchTools,

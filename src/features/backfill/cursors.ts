@@ -11,7 +11,7 @@ const COLUMNS = `id CHAR(64) NOT NULL PRIMARY KEY, history TEXT NOT NULL, name T
   walked_table TEXT, walked_schema TEXT, key_order TEXT, last_key TEXT, end_key TEXT, rows_done BIGINT, rows_estimate BIGINT,
   ground TEXT, ground_order INTEGER, started_at VARCHAR(24), updated_at VARCHAR(24), run_id VARCHAR(36) NOT NULL`;
 
-/** How far a backfill has got. It goes when the file is recorded. */
+/** How far a backfill has got. The row is deleted when the file is recorded as applied. */
 export interface Cursor {
   name: string;
   state: 'walking' | 'done';
@@ -23,7 +23,11 @@ export interface Cursor {
   end_key: string | null;
   rows_done: number;
   rows_estimate: number;
-  /** A digest of the migrations that were applied when it began, and the last place in their order. Another runner empties it. */
+  /**
+   * The ground is a digest of the migrations that were applied when the backfill began, and `ground_order` is the last
+   * one's place in the apply order. The plain loop empties `ground` when another runner, such as sequelize-cli, gets to
+   * the file.
+   */
   ground: string;
   ground_order: number;
   started_at: string;
@@ -58,7 +62,10 @@ export class Cursors {
     this.table = database.engine.tables.own('backfills');
   }
 
-  /** Under the run lock. An unlogged table will not do: after a crash of the server, the rows would be done again. */
+  /**
+   * Creates the table, under the run lock. It cannot be unlogged: a crash of the server would then lose the cursor, and
+   * the rows would be done again.
+   */
   async create(migration: string): Promise<void> {
     const fault = await this.database.engine.tables.createOwn('backfills', COLUMNS);
     if (fault) {
@@ -74,7 +81,10 @@ export class Cursors {
     return (await this.readAll()).find(({ name }) => stemOf(name) === stem);
   }
 
-  /** In a batch's transaction: the cursor as it is now, unless it has been reset or its ground has changed. */
+  /**
+   * Locks and reads the cursor in a batch's transaction. Returns undefined if it has been reset, or its ground has
+   * changed.
+   */
   async lock({ name, run_id }: Cursor): Promise<Cursor | undefined> {
     const { engine, store } = this.database;
     const [row] = await engine.main.query(`SELECT * FROM ${this.table} WHERE id = '${store.idOf(name)}' FOR UPDATE`);
@@ -82,15 +92,19 @@ export class Cursors {
     return cursor?.run_id === run_id && (await this.standsFirm(cursor)) ? cursor : undefined;
   }
 
-  /** Whether all that was applied when it began has stayed so. An undo may have taken away what it had filled. */
+  /**
+   * Whether every migration that was applied when the backfill began has stayed applied. An undo may have dropped the
+   * column that it was filling.
+   */
   async standsFirm({ ground, ground_order }: Cursor): Promise<boolean> {
     return ground === (await this.groundUpTo(ground_order));
   }
 
-  /** It changes when a migration up to that place in the apply order is undone, or is run again. */
+  /** Computes a digest that changes when a migration up to that place in the apply order is undone, or is run again. */
   async groundUpTo(order: number): Promise<string> {
     const { main, tables, hasTransactionalDdl } = this.database.engine;
-    // On MySQL a read that does not lock would fix the snapshot, and a batch would see its rows as they were before it locked them.
+    // On MySQL this must be a locking read. A plain one would start the transaction's snapshot, and the batch would
+    // then see its rows as they were before it locked them.
     const [row] = await main.query(
       `SELECT COUNT(*) AS applied, MAX(started_at) AS latest FROM ${tables.journal}
         WHERE history = ${tables.literal(tables.historyKey)} AND state = 'applied' AND apply_order BETWEEN 1 AND ${order}

@@ -13,7 +13,9 @@ export interface Range {
   after?: Key;
   through?: Key;
   rows: number;
-  /** It is the row `through` and no other. Saying so spares MySQL from locking that row's neighbours. */
+  /**
+   * The range is the one row `through`. Its condition is then an equality, for which MySQL locks no neighbouring rows.
+   */
   isOneRow?: boolean;
   isLast: boolean;
 }
@@ -21,7 +23,7 @@ export interface Range {
 /** A table, and the ranges of its primary key. */
 export class KeyedTable {
   private constructor(
-    /** Quoted. */
+    /** The table's name, quoted for SQL. */
     readonly name: string,
     readonly columns: KeyColumn[],
     readonly dialect: KeyDialect,
@@ -50,12 +52,15 @@ export class KeyedTable {
     return new KeyedTable(name, columns, dialect);
   }
 
-  /** All that decides the order of the walk. A cursor is of no use under another. */
+  /**
+   * The key's columns and collations, which decide the order of the walk. A cursor is valid only while they stay the
+   * same.
+   */
   get order(): string {
     return this.columns.map(({ name, collation }) => (collation ? `${name} COLLATE ${collation}` : name)).join(', ');
   }
 
-  /** Gives nothing for an empty table. */
+  /** Returns undefined for an empty table. */
   async greatestKey(ask: Ask): Promise<Key | undefined> {
     return this.keyIn(await ask(this.dialect.selectAt(this.query('1 = 1', ' DESC'), 0, 'none')));
   }
@@ -86,7 +91,8 @@ export class KeyedTable {
     const names = columns.map(({ name }) => (alias ? `${dialect.identifier(alias)}.` : '') + dialect.identifier(name));
     const valuesOf = (key: Key): string[] => key.map((text, at) => columns[at]!.literal(text));
     const upper = valuesOf(through);
-    // Without an equality for the columns in which both ends agree, PostgreSQL reads on to the end of their group.
+    // The leading columns in which both ends of the range agree are compared with "=". With only (a, b) > (1, 10) AND
+    // (a, b) <= (1, 20), PostgreSQL would scan on to the last row that has a = 1.
     const same = isOneRow
       ? names.length
       : names.findIndex((_, at) => at === names.length - 1 || after?.[at] !== through[at]);

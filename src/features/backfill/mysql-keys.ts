@@ -5,7 +5,10 @@ type Spelling = Pick<KeyColumn, 'asText' | 'literal'>;
 
 const asCharacters = (expression: string): string => `CAST(${expression} AS CHAR)`;
 
-/** The text has been in a table since the server gave it, and becomes part of a statement. */
+/**
+ * The text was stored in the cursor, where it could have been altered, and goes into SQL unescaped. So its form is
+ * checked.
+ */
 function checked(text: string, form: RegExp): string {
   if (form.test(text)) return text;
   throw new Error("The backfill's cursor does not fit the type of the table's key.");
@@ -16,7 +19,8 @@ const HEX = /^[\dA-F]*$/;
 
 /** How a key of that type goes to text and back without a change to its place in the order. */
 function spellingOf(type: string, collation: string | null): Spelling {
-  // Compared with a string, a big integer would become a double. An enum sorts by its number, and not by its label.
+  // These are written as numbers. MySQL would compare a big integer with a string as a double, and lose digits. An enum
+  // sorts by its number, and not by its label.
   if (/^(?:(?:tiny|small|medium|big)?int|decimal|year|bit|enum|set)\b/.test(type)) {
     return { asText: (name) => asCharacters(`${name} + 0`), literal: (text) => checked(text, NUMBER) };
   }
@@ -24,7 +28,8 @@ function spellingOf(type: string, collation: string | null): Spelling {
     const literal = (text: string): string => checked(/e/i.test(text) ? text : `${text}e0`, NUMBER);
     return { asText: (name) => asCharacters(`${name} + 0e0`), literal };
   }
-  // In hex it means the same under any sql_mode, and is not converted to the connection's character set.
+  // Strings are written in hex, which means the same under any sql_mode, and is not converted to the connection's
+  // character set.
   if (/^(?:(?:var)?(?:char|binary)|\w*text|\w*blob)\b/.test(type)) {
     const introducer = collation ? `_${collation.split('_')[0]} ` : '';
     return { asText: (name) => `HEX(${name})`, literal: (text) => `${introducer}X'${checked(text, HEX)}'` };
@@ -51,14 +56,15 @@ export const mysqlKeys: KeyDialect = {
     return Number(row?.rows ?? 0);
   },
 
-  // The optimiser finds no range in a comparison of whole rows.
+  // MySQL's optimiser uses no index range for (a, b) > (1, 2), so that is spelt out as a > 1 OR (a = 1 AND b > 2).
   compare: (columns, operator, values) =>
     columns.reduceRight((rest, column, at) => {
       if (!rest) return `${column} ${operator} ${values[at]}`;
       return `(${column} ${operator[0]} ${values[at]} OR (${column} = ${values[at]} AND ${rest}))`;
     }, ''),
 
-  // A change to a range also locks the row after it. So that is taken now, lest the batch wait while it holds the rest.
+  // InnoDB's UPDATE of a range also locks the row after it. LIMIT 2 locks that row here, so that the batch does not
+  // wait for it later, while it holds all the others.
   selectAt: ({ texts, table, condition, order }, offset, locking) =>
     `SELECT ${texts} FROM ${table} FORCE INDEX (PRIMARY) WHERE ${condition} ORDER BY ${order}
       LIMIT ${offset > 0 ? 2 : 1} OFFSET ${offset} ${{ none: '', wait: 'FOR UPDATE', nowait: 'FOR UPDATE NOWAIT' }[locking]}`,

@@ -71,6 +71,7 @@ export function checkOptions(given: unknown): BackfillOptions {
 }
 
 export function pauseMsOf(pause: BackfillOptions['pause'] = 0): number {
-  // A bare number in a string would be seconds in a setting, and milliseconds here.
+  // A string with no unit, such as '2', is refused as ambiguous: a setting would read it as seconds, but a number here
+  // means milliseconds.
   return durationOf(typeof pause === 'number' ? `${pause}ms` : /[a-z]$/i.test(pause) ? pause : '');
 }

@@ -13,12 +13,18 @@ export class Pace {
     this.size = fixedSize ?? 1;
   }
 
-  /** Where even the quickest batch is slow, as over a slow link, most of its time is not the rows', and fewer would not help. */
+  /**
+   * The time that a batch should take. If even the quickest batch is slow, as over a slow link, most of that time is
+   * overhead. Fewer rows would not help then, so the aim is raised.
+   */
   private get aimMs(): number {
     return Math.max(timeLimits.batch, 2 * this.quickestMs);
   }
 
-  /** After this long a batch is rolled back and tried with fewer rows, as when it comes from cheap rows to costly ones. */
+  /**
+   * After this long a batch is rolled back and tried with fewer rows. That happens when the walk comes from rows that
+   * are cheap to change to rows that are costly.
+   */
   get limitMs(): number {
     return this.fixedSize || this.size === 1 ? Infinity : 5 * this.aimMs;
   }
@@ -29,7 +35,7 @@ export class Pace {
     this.size = Math.max(Math.min(wanted, this.size * FACTOR), 1);
   }
 
-  /** After a batch that was rolled back. Smaller ones can get past a row that is often held. */
+  /** Called after a batch was rolled back. A smaller batch is more likely to get past a row that is often locked. */
   shrink(): void {
     this.size = Math.ceil(this.size / FACTOR);
   }

@@ -33,8 +33,9 @@ export async function plainLoop(queryInterface: QueryInterface, options: Backfil
 }
 
 /**
- * This loop would do the rows again that Lockstep has done. The runner that has come this far may also have undone and applied
- * earlier files, of which Lockstep has seen nothing, so the cursor loses its ground.
+ * Refuses a table of which Lockstep has done a part, since this loop would do those rows again. The runner that called
+ * the loop may also have undone and applied earlier files, unseen by Lockstep. So the cursor's `ground` is emptied,
+ * which makes the next `lockstep up` ask whether to go on or to start over.
  */
 async function refuseBegun({ name, dialect }: KeyedTable, ask: Ask, { sequelize }: QueryInterface): Promise<void> {
   const historySchema = fieldOf(fieldOf(sequelize, 'options'), 'migrationStorageTableSchema') as string | undefined;

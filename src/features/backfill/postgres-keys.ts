@@ -1,6 +1,9 @@
 import type { KeyDialect } from './keys';
 
-/** Sequelize takes `$name`, `:name` and `?` for parameters, and in places does so even inside a string. */
+/**
+ * Writes `$`, `:` and `?` as escapes, since Sequelize takes `$name`, `:name` and `?` for parameters, in places even
+ * inside a string.
+ */
 function literal(text: string): string {
   const escaped = text.replace(/[$:?'\\]/g, (character) => `\\x${character.charCodeAt(0).toString(16)}`);
   return `${escaped === text ? '' : 'E'}'${escaped}'`;
@@ -34,7 +37,7 @@ export const postgresKeys: KeyDialect = {
       ? `${columns[0]} ${operator} ${values[0]}`
       : `(${columns.join(', ')}) ${operator} (${values.join(', ')})`,
 
-  // The texts are worked out in an outer query, or they would be for each row that is passed over.
+  // The key is cast to text in an outer query. In the inner one, the cast would run for every row that OFFSET skips.
   selectAt: ({ texts, columns, table, condition, order }, offset, locking) =>
     `SELECT ${texts} FROM (SELECT ${columns} FROM ${table} WHERE ${condition} ORDER BY ${order}
        OFFSET ${offset} LIMIT 1 ${locking === 'none' ? '' : 'FOR NO KEY UPDATE'}) found`,

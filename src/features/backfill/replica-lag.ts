@@ -11,13 +11,17 @@ import { formatDuration } from '../../log/log';
 const LOOK_EVERY_MS = 1000;
 const ANSWER_MS = 5000;
 
-// Logical subscribers and archivers are listed too, but no application reads from them, and their lag need never end.
+// pg_stat_replication also lists logical subscribers and archivers. They are not waited for, since no application reads
+// from them, and they may never catch up.
 const POSTGRES_LAG = `SELECT pg_catalog.bool_or(state IS NULL) AS is_hidden,
          pg_catalog.max(EXTRACT(epoch FROM replay_lag)) FILTER (WHERE replay_lsn < pg_catalog.pg_current_wal_lsn())::text AS seconds
     FROM pg_catalog.pg_stat_replication
    WHERE NOT EXISTS (SELECT FROM pg_catalog.pg_replication_slots WHERE active_pid = pid AND slot_type = 'logical')`;
 
-/** Holds a backfill back while a replica is behind. A lag that cannot be found out gets one warning, and holds nothing up. */
+/**
+ * Holds a backfill back while a replica is behind. If the lag cannot be read, it warns once and lets the backfill go
+ * on.
+ */
 export class ReplicaLag {
   private nextLook = 0;
   private readonly connections = new Map<Target, Connection>();

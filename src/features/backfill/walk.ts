@@ -18,7 +18,10 @@ import type { Progress } from './progress';
 import { ReplicaLag } from './replica-lag';
 import { workOn } from './work';
 
-/** What came of one try at a batch. After "over", only the holder of the run lock can say what is to be done. */
+/**
+ * What came of one try at a batch. "not-ours" means that another runner has the run lock or the turn. "over" means that
+ * the cursor is finished, reset or in doubt, and the caller must take the run lock to decide what follows.
+ */
 type Turn = 'done' | 'over' | 'not-ours';
 
 /** The batches of one backfill, which run without the run lock. */
@@ -28,7 +31,7 @@ export class Walk {
   private readonly cursors: Cursors;
   private readonly pace: Pace;
   private readonly migration: string;
-  /** These three begin anew after each batch that gets through. */
+  /** This field and the next two are reset after each batch that commits. */
   private backoff?: Backoff;
   private gaveWayAt?: number;
   private waiting?: { since: number; reported: number };
@@ -95,7 +98,8 @@ export class Walk {
       pace.size,
       this.locking,
     );
-    // From here on the batch holds rows. Only MariaDB can be told not to wait at all for a further one, such as a parent.
+    // From here on the batch holds row locks, and waiting for another, such as a parent row's, risks a deadlock.
+    // MariaDB can be told not to wait at all, which MySQL cannot.
     if (isMariadb(this.database.engine.version)) await scope.ask('SET innodb_lock_wait_timeout = 0');
     const queryInterface = scope.queryInterface();
     const transaction = await scope.transaction(queryInterface);
@@ -104,9 +108,10 @@ export class Walk {
   }
 
   /**
-   * A batch may read a row and write it back, so its rows are locked first, lest it overwrite what the application wrote
-   * in between. InnoDB breaks a deadlock at once, and by ending the smaller transaction, which is the application's. So
-   * there a batch waits only for a single row, when it holds no other.
+   * How a batch locks its range. It may read a row and write it back, so its rows are locked first. Otherwise it could
+   * overwrite what the application wrote in between. InnoDB breaks a deadlock at once, by aborting the smaller
+   * transaction, which is the application's. So on a server that has NOWAIT, a batch waits only if it is of a single
+   * row, and so holds no other.
    */
   private get locking(): Locking {
     const { hasTransactionalDdl: isPostgres, version } = this.database.engine;
@@ -117,7 +122,8 @@ export class Walk {
   private async giveWay(error: unknown): Promise<undefined> {
     if (!(error instanceof GaveWay)) throw error;
     const { run, pace, migration } = this;
-    // A row that is merely in frequent use is soon free again.
+    // A row that is merely in frequent use is soon free again. So the back-off begins only when batches have been
+    // giving way for some time.
     const isHeld = Date.now() - (this.gaveWayAt ??= Date.now()) >= timeLimits.reportWaitAfter;
     if (pace.size === 1 && error.busy && isHeld) {
       const pauseMs = (this.backoff ??= new Backoff(run, migration)).nextPause(error.busy);
@@ -131,7 +137,10 @@ export class Walk {
     await run.stop.sleep(Math.random() * (timeLimits.batch / 5));
   }
 
-  /** While another runner has the lock, or does the batches. Gives false if the cursor is gone. */
+  /**
+   * Pauses while another runner has the run lock or is doing the batches. Returns false if the cursor is gone or was
+   * reset.
+   */
   private async waitForTurn(): Promise<boolean> {
     const { settings, log, stop } = this.run;
     const cursor = await this.cursors.read(this.step.migration);
