@@ -25,8 +25,9 @@ class Gate {
   private readonly names: string[];
   private readonly release: string;
   /**
-   * The images of each that has been seen on this release. If any changes, it has been rolled back, however healthy it looks.
-   * After `kubectl set image`, its init container would still name the release.
+   * The images of each Deployment when it was first seen on this release. If they change, it has been rolled back or
+   * upgraded, however healthy it looks. The release's name would not show that: after `kubectl set image`, the init
+   * container still names this release.
    */
   private readonly seen = new Map<string, string>();
   private answeredAt = Date.now();
@@ -72,7 +73,10 @@ class Gate {
     );
   }
 
-  /** A backfill can take hours, and the file after it must not run once the old code is back. Gives what ends the watch. */
+  /**
+   * Keeps checking that the Deployments stay on this release. A backfill can take hours, and the file after it must not
+   * run once the old code is back. Returns the function that ends the watch.
+   */
   watch(): () => void {
     const look = (): Promise<unknown> =>
       this.patiently(() => Promise.all(this.names.map((name) => this.stageOf(name))));
@@ -84,7 +88,7 @@ class Gate {
     return () => clearInterval(timer);
   }
 
-  /** Gives an empty text where there is none. */
+  /** Says what the rollout is still waiting for. Returns an empty string once it is over. */
   private async obstacle(): Promise<string> {
     const obstacles = await Promise.all(
       this.names.map(async (name) => {
@@ -110,7 +114,7 @@ class Gate {
     );
     const older = olderPodsOf(deployment, pods!.items);
     if (older.length) return `${count(older.length, 'older pod')} ${older.length > 1 ? 'have' : 'has'} yet to end`;
-    // The pods say nothing if the Deployment has changed while they were listed.
+    // The list of pods proves nothing if the Deployment changed while it was fetched, so the Deployment is read again.
     const [, again] = await this.stageOf(deployment.metadata.name);
     return again?.metadata.generation === deployment.metadata.generation ? '' : 'it has just changed';
   }
@@ -127,7 +131,10 @@ class Gate {
     return [stage, deployment];
   }
 
-  /** Gives nothing while Kubernetes is out of reach, for as long as a database may be. */
+  /**
+   * Returns undefined while Kubernetes is out of reach, and throws once that has lasted as long as the timeout for
+   * connecting to the database.
+   */
   private async patiently<T>(ask: () => Promise<T>): Promise<T | undefined> {
     try {
       const answer = await ask();

@@ -27,7 +27,7 @@ export class Kubernetes {
     this.namespace = this.read('namespace');
   }
 
-  /** Gives nothing where there is no such object. */
+  /** Returns undefined if there is no such object. */
   async get<T>(group: 'api/v1' | 'apis/apps/v1', resource: string): Promise<T | undefined> {
     const path = `/${group}/namespaces/${this.namespace}/${resource}`;
     // The token is read each time, since Kubernetes replaces it while a pod runs.

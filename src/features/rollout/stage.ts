@@ -46,7 +46,10 @@ export function imagesOf({ spec }: Deployment): string {
   return [...containers, ...initContainers].map(({ image }) => image).join();
 }
 
-/** The init container has the variable, so an application that uses it needs nothing more. */
+/**
+ * Whether a container has the release as its image or as its MIGRATE_RELEASE. Lockstep's init container sets that
+ * variable, so an application that uses it needs nothing more.
+ */
 export function hasRelease({ spec }: Deployment, release: string): boolean {
   const { containers, initContainers = [] } = spec.template.spec;
   return [...containers, ...initContainers].some(
@@ -56,7 +59,10 @@ export function hasRelease({ spec }: Deployment, release: string): boolean {
   );
 }
 
-/** By the Deployment alone. Its status leaves out the pods that are terminating, so "done" is not the last word. */
+/**
+ * Judges by the Deployment alone. Its status leaves out terminating pods, so after "done" the caller must still check
+ * the pods with `olderPodsOf`.
+ */
 export function stageOf(deployment: Deployment | undefined, release: string): Stage {
   if (!deployment) return { name: 'other', why: 'it does not exist' };
   if (!hasRelease(deployment, release)) {
@@ -79,8 +85,8 @@ export function stageOf(deployment: Deployment | undefined, release: string): St
 }
 
 /**
- * For a Deployment that is "done", so that each of its pods which is not terminating is of this release. A pod that has
- * another template's hash is older, and may be serving its last requests.
+ * Finds the pods of older releases, which may be serving their last requests. The Deployment must be "done", so that
+ * each pod that is not terminating is of this release. A pod with another template hash than those is older.
  */
 export function olderPodsOf({ metadata: { name } }: Deployment, pods: Pod[]): Pod[] {
   const hashOf = (pod: Pod): string | undefined => pod.metadata.labels?.['pod-template-hash'];
@@ -92,6 +98,7 @@ export function olderPodsOf({ metadata: { name } }: Deployment, pods: Pod[]): Po
       ),
   );
   const [hash, ...others] = new Set(alive.filter(({ metadata }) => !metadata.deletionTimestamp).map(hashOf));
-  // With two hashes among those that stay, the status was out of date, and nothing says which is the newer.
+  // If the pods that are not terminating have two hashes, the Deployment's status was out of date. Nothing says which
+  // hash is the newer, so all pods count as older.
   return others.length ? alive : alive.filter((pod) => hashOf(pod) !== hash);
 }
