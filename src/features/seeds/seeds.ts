@@ -33,13 +33,16 @@ function forSeeders(run: Run): Run {
   return { ...run, settings: { ...settings, allowEmpty: allowEmpty || asSequelizeCli } };
 }
 
-/** A command under `--seeders`. What it decides goes into a JSON record too, which `db:seed:all` goes by. */
+/**
+ * Runs a command under `--seeders`. With seederStorage 'json', the seeders that it records or reverts are written to
+ * the JSON file too, since `db:seed:all` reads only that.
+ */
 export async function onSeeders(run: Run, command: (run: Run) => unknown): Promise<void> {
   const { settings, outcome } = run;
   try {
     await command(forSeeders(run));
   } finally {
-    // That record is one for all tenants, and so says nothing of any.
+    // All tenants would share the one JSON file, so it cannot say what has run in any one of them.
     if (settings.seederPlace.storage === 'json' && !settings.tenant) {
       const path = resolve(settings.cwd, settings.seederPlace.jsonPath);
       noteInJson(path, outcome.recorded ?? [], settings.action === 'baseline' || settings.as === 'applied');
@@ -48,7 +51,7 @@ export async function onSeeders(run: Run, command: (run: Run) => unknown): Promi
   }
 }
 
-/** `seed`: each seeder once, whatever the config says. */
+/** `lockstep seed`. It runs each seeder once and records it in a table, whatever the config's seederStorage says. */
 export async function seed(run: Run, features: Features): Promise<void> {
   const { settings, outcome } = run;
   try {
@@ -72,7 +75,7 @@ export async function seed(run: Run, features: Features): Promise<void> {
 /** `up --seed`. */
 export async function upAndSeed(run: Run, features: Features): Promise<void> {
   const { settings, outcome } = run;
-  // A seeders folder that is missing is found out before anything changes.
+  // The seeders are listed first, so that a missing folder fails the run before any migration is applied.
   listMigrations(forSeeders(run).settings, { ...run.log, warn: run.log.debug });
   await up(run, features);
   const seeds: Run['outcome'] = { applied: (outcome.seeded = []), reverted: [] };

@@ -7,9 +7,15 @@ import { type History, Store, type Stored } from '../../history/store';
 import { stemOf } from '../../migrations/names';
 import { readExactText } from '../../migrations/text';
 
-/** For seeders with no table: sequelize-cli keeps their names in a JSON file, or nowhere. Marks are as ever. */
+/**
+ * The store for seeders whose names sequelize-cli keeps in a JSON file, or nowhere. Their marks still go into the
+ * journal, so that a half-applied seeder is noticed.
+ */
 export class UntrackedStore extends Store {
-  /** What `seed` has recorded, and must run again once it is undone here. */
+  /**
+   * The seeders that `lockstep seed` has recorded in its table. An undo here removes that row too, so `seed` runs it
+   * again.
+   */
   private tracked: string[] = [];
 
   constructor(
@@ -24,7 +30,8 @@ export class UntrackedStore extends Store {
     const history = await super.readLocked();
     this.tracked = history.names;
     const names = this.jsonPath ? readNames(this.jsonPath) : [];
-    // A mark must count whichever way it was going. The other rows are left as they are.
+    // A mark's direction is set from the list of names, so that its seeder counts as half-applied whether it was being
+    // run or undone. The journal's rows for applied seeders are left out here, and stay in the database.
     const entries = history.entries
       .filter(({ state }) => state !== 'applied')
       .map((entry) => ({

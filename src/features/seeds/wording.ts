@@ -1,6 +1,6 @@
 import type { LockstepError } from '../../base/errors';
 
-/** The runner takes seeders for migrations, and says so. */
+/** Seeders go through the runner for migrations, whose errors speak of migrations. This rewords such an error. */
 export function speakOfSeeders(error: LockstepError): void {
   error.message = error.message.replace(/^No migration /, 'No seeder ').replace(/^(\d+) migration/, '$1 seeder');
   error.remedy = error.remedy
