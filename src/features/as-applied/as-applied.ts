@@ -6,7 +6,7 @@ import type { Migration } from '../../history/survey';
 import { checksumOf } from '../../migrations/text';
 import { cachedPathsOf } from './cache';
 
-// It comes from the database, and becomes part of a path.
+// The checksum comes from the database and becomes part of a path, so its form is checked first.
 const SHA_256 = /^[\da-f]{64}$/;
 
 /** Puts the files of an undo back as they were when they were applied, from this machine's cache. */
@@ -15,12 +15,15 @@ export class AppliedFiles {
 
   constructor(private readonly run: Run) {}
 
-  /** Leaves a file that is unchanged, and that has no copy, as it is. */
+  /**
+   * Points the migration at its cached copy. Without a copy, an unchanged file is used as it is, and a changed or
+   * missing one is an error.
+   */
   readonly restore = (migration: Migration): void => {
     const { settings } = this.run;
     const { name, stem, state, entry } = migration;
     const [up, down] = (entry?.checksum?.match(SHA_256) && cachedPathsOf(settings, entry.name, entry.checksum)) || [];
-    // Only the journal's word makes a copy the one that was applied.
+    // A copy counts as the applied version only if it has the checksum that the journal recorded.
     const lacksDown = migration.file?.downPath !== undefined && !existsSync(down ?? '');
     if (!up || !existsSync(up) || checksumOf(up) !== entry!.checksum || lacksDown) {
       if (migration.file && state !== 'changed') return;
@@ -39,7 +42,10 @@ export class AppliedFiles {
     for (const path of this.restored) rmSync(path, { force: true });
   }
 
-  /** Beside the other files, so that its imports and its compiler are theirs. A dot file is no migration. */
+  /**
+   * The copy goes into the migrations folder, so that it finds the same imports and compiler as the other files. Its
+   * name begins with a dot, so that it is not listed as a migration.
+   */
   private placeInFolder(copy: string, name: string): string {
     const path = join(this.run.settings.dir, `.as-applied-${this.run.id.slice(0, 8)}-${basename(name)}`);
     try {

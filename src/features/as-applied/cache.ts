@@ -11,7 +11,7 @@ const MOST_BYTES = 1_000_000;
 
 type Place = Pick<Settings, 'cacheDir' | 'cwd' | 'target' | 'schema'>;
 
-/** Where the copy of a file is kept, and that of its .down.sql. Gives nothing where the cache is switched off. */
+/** The paths of the cached copies of a file and its .down.sql. Returns undefined if the cache is switched off. */
 export function cachedPathsOf(
   { cacheDir, cwd, target, schema }: Place,
   name: string,
@@ -41,6 +41,6 @@ function tryToKeep(place: Place, { name, checksum, path, downPath }: MigrationFi
     if (statSync(up, { throwIfNoEntry: false })?.size !== size) copyFileSync(path, up);
     if (downPath) copyFileSync(downPath, down!);
   } catch {
-    // A pod's disk is read-only, and it has no use for the copy.
+    // The copy is optional. Writing it fails in a pod with a read-only disk, which has no use for it anyway.
   }
 }
