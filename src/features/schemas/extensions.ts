@@ -1,6 +1,7 @@
 /**
- * A database has each extension once, in one schema. Left to itself, it would land in the first tenant's, where no other
- * sees it, and go when that tenant does. So it is made in the shared schema, and no tenant's file drops it.
+ * A database has each extension once, in one schema. A plain CREATE EXTENSION would put it in the first tenant's
+ * schema, where no other tenant sees it, and it would be dropped with that tenant. So it is made in the shared schema,
+ * and no tenant's file may drop it.
  */
 import { MigrationFailedError } from '../../base/errors';
 import { EXTENSIONS_LOCK } from '../../dialects/postgres/extensions-lock';
@@ -10,7 +11,7 @@ import type { Statement } from '../../sql/statement';
 
 const hasExtension = ({ facts }: Statement): boolean => Boolean(facts.createsExtensions ?? facts.dropsExtension);
 
-/** The same query, in which CREATE EXTENSION accepts one that is there, and DROP EXTENSION finds none. */
+/** Rewrites a query so that CREATE EXTENSION says IF NOT EXISTS, and DROP EXTENSION drops nothing. */
 export function sparingExtensions(statement: Statement, { parser, run, step }: AttemptView): Statement {
   if (!hasExtension(statement)) return statement;
   const { name: migration } = step.migration;
@@ -28,7 +29,10 @@ export function sparingExtensions(statement: Statement, { parser, run, step }: A
   return { ...statement, ...spared };
 }
 
-/** On a connection of its own, so that it commits at once, and other tenants neither wait for this file nor fall with it. */
+/**
+ * Creates a query's extensions on a separate connection, which commits at once. Other tenants then do not wait for this
+ * file's transaction, and do not lose the extension if it is rolled back.
+ */
 export async function createExtensions(statement: Statement, { run, database }: AttemptView): Promise<void> {
   const { sharedSchema, schema: home } = run.settings;
   for (const { facts, text } of statement.parts ?? [statement]) {
@@ -48,12 +52,14 @@ export async function createExtensions(statement: Statement, { run, database }: 
         if (found) continue;
         const isShared = schema === undefined || schema === home;
         const into = identifier(isShared ? sharedSchema : schema);
-        // The statement's own text keeps its VERSION. A block has other statements too, which are not for this connection.
+        // The file's own text is sent where possible, since it may name a VERSION. The text of a DO block is never
+        // sent, since its other statements must not run on this connection.
         const create =
           facts.isBlock || schema === home ? `CREATE EXTENSION ${identifier(name)} SCHEMA ${into} CASCADE` : text;
         await connection.query(`SET LOCAL search_path = ${into}; ${create}\n; COMMIT`);
       } catch (error) {
-        // A block may ask for it only where it is available, and fails by itself if it does need it.
+        // A DO block may create the extension only on a condition, such as that it is available, so the error is
+        // ignored. If the block does need the extension, it fails by itself when it runs.
         if (!facts.isBlock || error instanceof MigrationFailedError) throw error;
       } finally {
         await database.connections.release(connection);

@@ -1,6 +1,7 @@
 /**
- * With a schema at the head of the search path, a name that it lacks leads on to `public`. That is how a file finds an
- * extension's functions and reads shared tables. But `dropTable('plans')` would so drop the table that all tenants share.
+ * With a tenant's schema first on the search path, a name that the schema lacks is looked up in `public`. That is how a
+ * file finds an extension's functions and reads shared tables. But in a tenant without `plans`, `dropTable('plans')`
+ * would drop the table that all tenants share. This guard prevents that.
  */
 import type { QueryInterface, Sequelize } from 'sequelize';
 import { afterConnectHooks, type Connection } from '../../database/connection';
@@ -12,7 +13,7 @@ import type { Statement } from '../../sql/statement';
 import { createExtensions, sparingExtensions } from './extensions';
 import { type Outsider, Outsiders } from './outsiders';
 
-/** Under a single DB_SCHEMA it only warns, since a file may have counted on that for years. */
+/** Under a single DB_SCHEMA the guard only warns, since existing files may rely on reaching `public` in that way. */
 export const guardSchema: Intercept = Object.assign((attempt: AttemptView) => new SchemaGuard(attempt), {
   guardsBatches: true,
 });
@@ -33,7 +34,9 @@ class SchemaGuard implements Interceptor {
     this.outsiders = new Outsiders(this.home);
   }
 
-  /** A config's afterConnect hook may set a search path of its own, which would put every tenant's work in one schema. */
+  /**
+   * A config's afterConnect hook may set a search path of its own, which would put every tenant's work in one schema.
+   */
   async begin(): Promise<void> {
     const { run, database } = this.attempt;
     if (!this.isTenant || afterConnectHooks(run.settings.sequelizeOptions).length === 0) return;
@@ -62,7 +65,7 @@ class SchemaGuard implements Interceptor {
     const { connection } = driver;
     const paths = query.facts.settings.filter(({ name }) => name === 'search_path' || name === '*');
     if (paths.length && !this.isTenant) return next();
-    // A reset would lead to the server's default. For a tenant's file, the default is the tenant.
+    // RESET would restore the server's default search path, which lacks the tenant. So the tenant's path is put back.
     if (!query.parts && paths[0]?.scope === 'reset' && !query.facts.isBlock) return keepingPath(connection, next);
     if (paths.some(({ name, first }) => name === '*' || first !== this.home)) throw this.leavesTenant();
     if (this.isTenant && how !== 'check' && query.facts.createsExtensions) await createExtensions(query, this.attempt);
@@ -72,7 +75,7 @@ class SchemaGuard implements Interceptor {
     if (!outsider) return this.stayingHome(connection, query, next);
     if (paths.length) throw this.leavesTenant();
 
-    // With only the tenant on the path, the server does as if the other table were not there.
+    // The statement is sent with only the tenant on the path, so the server acts as if the shared table did not exist.
     return keepingPath(connection, async () => {
       await connection.query(`SET search_path = ${identifier(this.home)}`);
       return this.stayingHome(connection, query, next);
@@ -89,14 +92,17 @@ class SchemaGuard implements Interceptor {
     if (stream || !(facts.isBlock || facts.isOpaque || facts.calls.length)) return sent;
     const [row] = await connection.query('SELECT current_schema::text AS name');
     if (row!.name === this.home) return sent;
-    // The file may catch the error, and go on.
+    // The path is restored before throwing, since the file may catch the error and go on.
     await connection.query(
       `SET search_path = ${[this.home, this.attempt.run.settings.sharedSchema].map(identifier).join()}`,
     );
     throw this.leavesTenant();
   }
 
-  /** The head of a dump has such a line, and with it every tenant's run would build in the same schema. */
+  /**
+   * The error for a file that sets its own search path, as the first lines of a dump do. With that path, every tenant's
+   * run would build in the same schema.
+   */
   private leavesTenant(): MigrationFailedError {
     return new MigrationFailedError(
       `It sets a search path that would lead its work out of the schema ${this.home}.`,
@@ -117,8 +123,9 @@ class SchemaGuard implements Interceptor {
   }
 
   /**
-   * The application's models have connections of their own, whose path cannot be narrowed for one query, so theirs is
-   * refused. The wrapper can stay, since a process that has loaded the application serves no other tenant.
+   * Guards the queries of the application's models. They have connections of their own, whose search path cannot be
+   * narrowed for one query, so a query that would change a shared table is refused instead. The patch to Sequelize's
+   * prototype is never removed, since a process that has loaded the application serves no other tenant.
    */
   private static guardModels(ours: Sequelize, guard: SchemaGuard): void {
     const prototype = Object.getPrototypeOf(ours) as {

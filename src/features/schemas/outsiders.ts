@@ -8,14 +8,14 @@ const CATALOGS = {
   type: ['pg_type', 'typname', 'typnamespace'],
   routine: ['pg_proc', 'proname', 'pronamespace'],
 };
-// Every name that could be a table's, with what stands before it.
+// Matches every word that could be a table's name, and the dot before it if it is qualified.
 const WORD = /(\.\s*)?(?:"((?:[^"]|"")+)"|([a-z_]\w*))/gi;
 // These functions take the name of a sequence, or of its table, as text.
 const SET_SEQUENCE = /\bsetval\s*\(\s*(?:pg_get_serial_sequence\s*\(\s*)?'(?:"([^"']+)"|(\w+))'/gi;
 
 export type Ask = (sql: string) => Promise<Row[] | undefined>;
 
-/** What a statement would change, though it is in another schema and the statement does not say so. */
+/** An object in another schema that a statement would change through the search path, without naming that schema. */
 export interface Outsider {
   name: string;
   schema: string;
@@ -25,12 +25,17 @@ const keyOf = ({ kind, name }: Target): string => `${kind} ${name}`;
 
 /** Finds the names that the search path would lead out of a schema, because that schema lacks them. */
 export class Outsiders {
-  /** Most names are in no other schema of the path, and need only be asked about once. */
+  /**
+   * The names that no other schema on the path has. That is true of most, and the server is asked about each only once.
+   */
   private readonly onlyAtHome = new Set<string>();
 
   constructor(private readonly home: string) {}
 
-  /** @param path is the SQL for the search path's schemas. Unless home is its first, the file has chosen a schema itself. */
+  /**
+   * @param path is an SQL expression for the schemas of the search path. If the home schema is not the first of them,
+   * the file has chosen a schema itself, and nothing is reported.
+   */
   async of(statement: Statement, ask: Ask, path = 'pg_catalog.current_schemas(false)'): Promise<Outsider | undefined> {
     const parts = (statement.parts ?? [statement]).map((part) => ({ ...part, targets: targetsOf(part) }));
     const asked = parts.flatMap(({ targets }) => targets).filter((target) => !this.onlyAtHome.has(keyOf(target)));
@@ -49,7 +54,7 @@ export class Outsiders {
     return undefined;
   }
 
-  /** For each that is also in another schema: the schemas that have it, in the order of the path. */
+  /** For each target, the schemas on the search path that have an object of its name, in the order of the path. */
   private async placesOf(targets: Target[], ask: Ask, path: string): Promise<Map<string, string[]>> {
     const selects = Object.entries(CATALOGS).flatMap(([kind, [catalog, name, namespace]]) => {
       const names = new Set(targets.filter((target) => target.kind === kind).map((target) => literal(target.name)));
@@ -68,7 +73,8 @@ export class Outsiders {
     for (const { key, schema } of (rows ?? []) as { key: string; schema: string }[]) {
       places.set(key, [...(places.get(key) ?? []), schema]);
     }
-    // The row with no key says that the path began at home, and so that the answer holds.
+    // The query returns a row with an empty key only if the path begins with the home schema. Otherwise it has looked
+    // at nothing, and its answer must not be cached.
     for (const key of places.has('') ? targets.map(keyOf) : []) {
       if (!places.get(key)?.some((schema) => schema !== this.home)) this.onlyAtHome.add(key);
     }
@@ -76,7 +82,10 @@ export class Outsiders {
   }
 }
 
-/** Those without a schema. What a block puts together as it runs cannot be read, so there any word may be a table. */
+/**
+ * The objects that a statement changes without naming their schema. SQL that a DO block builds at run time cannot be
+ * read, so in such a block any word counts as a possible table.
+ */
 function targetsOf({ facts, text: given, values }: Statement): Target[] {
   const bound = Array.isArray(values) && /\bsetval\b/i.test(given);
   const text = bound
