@@ -1,6 +1,7 @@
 /**
- * Looking at thousands of tenants one by one would take minutes. So the server sums up each tenant's history and journal
- * in a digest, many to a query. Tenants with the same digest stand alike, and an ordinary look at one serves for all.
+ * Reading the histories of thousands of tenants one by one would take minutes. So the server sums up each tenant's
+ * history and journal in a digest, for many tenants in one query. Tenants with the same digest are in the same state,
+ * so only one of them needs to be read in full.
  */
 import { isServerError } from '../../base/errors';
 import type { Settings } from '../../config/settings';
@@ -41,14 +42,18 @@ async function spellingOf({ target }: Settings): Promise<Spelling> {
   };
 }
 
-/** By name. A tenant has none where one connection cannot reach it, or where it has no history, or the query has failed. */
+/**
+ * Returns the digests by tenant name. A tenant gets none if the server's one connection cannot reach it, if it has no
+ * history, or if the query failed.
+ */
 export async function digestsOf(tenants: Tenant[], settings: Settings, server: Server): Promise<Map<string, string>> {
   const isWithinReach = areSchemas(settings) || (settings.target.dialect === 'mysql' && !settings.tableSchema);
   const names = tenants.filter(({ url, isNew }) => isWithinReach && !url && !isNew).map(({ name }) => name);
   const reader = new DigestReader(settings, server, await spellingOf(settings));
   for (let at = 0; at < names.length; at += TENANTS_PER_QUERY) {
     await reader.read(names.slice(at, at + TENANTS_PER_QUERY)).catch((error) => {
-      // A table is locked, or may not be read. The look at each of these tenants will say which.
+      // A table is locked, or may not be read. These tenants get no digest, so each is read by itself, which shows the
+      // one that is at fault.
       if (!isServerError(error)) throw error;
     });
   }
@@ -83,7 +88,10 @@ class DigestReader {
     }
   }
 
-  /** By history. A schema that was migrated under DB_SCHEMA has its rows there, until a run for tenants next changes it. */
+  /**
+   * The digests of the rows in the shared `lockstep.journal`, by history table. A schema that was migrated under
+   * DB_SCHEMA has its rows there, until a run for tenants next changes it.
+   */
   private async sharedJournal(): Promise<Map<unknown, unknown>> {
     const isThere =
       areSchemas(this.settings) && (await this.tablesOf(['lockstep'], ['journal']))('lockstep', 'journal');
@@ -99,7 +107,10 @@ class DigestReader {
   }
 }
 
-/** A mark makes a tenant's digest unlike any other, since only a look can tell whether its runner is still alive. */
+/**
+ * The SQL for the text that is hashed for a journal row. A mark includes the tenant's name, which makes the digest
+ * unique: only a look at that tenant can tell whether the mark's runner is still alive.
+ */
 function entryOf(tenantSql: string): string {
   return `CONCAT(name, '/', format, COALESCE(checksum, '-'), CASE WHEN state = 'applied' THEN '' ELSE ${tenantSql} END)`;
 }

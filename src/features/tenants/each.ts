@@ -9,13 +9,15 @@ import { runFor, type Tenant } from './tenant';
 import { withTenants } from './tenants';
 
 export interface Looks<T> {
-  /** By name, for the tenants whose look has not failed. */
+  /** What `look` returned, by tenant name. The tenants for which it threw are left out. */
   answers: Map<string, T>;
-  /** Groups all the tenants, and throws if the look at any has failed. */
+  /** Reports the tenants grouped by standing, and throws if `look` failed for any of them. */
   finish: (standings: Map<string, Pick<TenantResult, 'standing' | 'exitCode'>>) => void;
 }
 
-/** For another feature's command that only reads each tenant, and so needs no worker. */
+/**
+ * Calls `look` for each tenant in this process. It is for commands such as `drift`, which only read and need no worker.
+ */
 export function lookAtEach<T>(run: Run, look: (own: Run) => Promise<T>): Promise<Looks<T>> {
   return withTenants(run, async ({ canaries, others }, server) => {
     await server.close();

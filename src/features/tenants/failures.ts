@@ -75,7 +75,10 @@ export class Failures {
     return this.all.get(tenant);
   }
 
-  /** Its remedy ends with the command that mends this tenant, unless it has one already. */
+  /**
+   * Records and logs a failure. The command for this tenant alone is added to the remedy, unless that names one
+   * already.
+   */
   add(tenant: Tenant, given: Failure): void {
     const { settings, log } = this.run;
     const advice = withPlaceFlags(given.remedy, [
@@ -100,7 +103,8 @@ export class Failures {
     const urgencyOf = ([first]: Tenant[]): number => BY_URGENCY.indexOf(this.all.get(first!)!.exitCode);
     const groups = [...causes.values()].sort((a, b) => urgencyOf(a) - urgencyOf(b) || b.length - a.length);
     for (const group of groups) group.sort((a, b) => (a.name < b.name ? -1 : 1));
-    // The first is the run's own error, which comes last.
+    // The first group becomes the run's own error, which is printed last. The others are logged here, the least urgent
+    // first.
     for (const [at, group] of [...groups.entries()].slice(1).reverse()) {
       const { exitCode, details, remedy } = this.all.get(group[0])!;
       const fields = { tenants: group.map(({ name }) => name), exitCode, migration: details.migration, remedy };
@@ -124,7 +128,10 @@ export class Failures {
   }
 }
 
-/** Two failures have one cause if they differ only in the tenant's name and in numbers, such as a time or a session's id. */
+/**
+ * Two failures have one cause if they differ only in the tenant's name and in numbers, such as a time or a session's
+ * id.
+ */
 function causeOf({ name }: Tenant, { exitCode, message, details }: Failure): string {
   const gist = message
     .replace(/\(.*\)/s, '')

@@ -12,12 +12,14 @@ import { areSchemas, type Tenant } from './tenant';
 const URL_AT_END = /^(?:(.*?)\s+)?([a-z]+:\/\/\S*)$/i;
 
 export interface Selection {
-  /** They go first. Every shard has them all. */
+  /** The canaries run before the other tenants. Every shard has all of them. */
   canaries: Tenant[];
   others: Tenant[];
 }
 
-/** The tenants of this run, in the order of their names. Nothing is run unless every name that was asked for is known. */
+/**
+ * The tenants of this run, in the order of their names. Nothing is run unless every name that was asked for is known.
+ */
 export async function selectTenants(run: Run, server: Server): Promise<Selection> {
   const { settings } = run;
   const { tenantsFile, tenantsQuery, createTenants, shard } = settings;
@@ -70,7 +72,7 @@ export async function selectTenants(run: Run, server: Server): Promise<Selection
   for (const tenant of missing) tenant.isNew = true;
 
   const canaries = patternsIn(settings.canary);
-  // One that exists but was not chosen is no mistake, as when a single tenant is run again.
+  // A canary must be a known tenant, but need not be a chosen one, as when a single tenant is run again.
   const stray = canaries.find((canary) => ![...known, ...missing].some((tenant) => fits(canary, tenant)));
   if (stray) throw new InputError(`--canary ${stray.text} is no tenant.`, 'Correct it.');
   const all = [...chosen.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -117,7 +119,10 @@ async function linesOfQuery(sql: string, server: Server): Promise<string[]> {
   });
 }
 
-/** A URL with no name before it goes by its schema or its database, and by its server too where that is not enough. */
+/**
+ * A URL with no name before it is named after its schema or its database. If two would then have the same name, the
+ * server is made part of it.
+ */
 function tenantsIn(lines: string[], { secrets }: Run): Tenant[] {
   const entries = [...new Set(lines)].map((line, at) => {
     if (!line.includes('://')) return { names: [line] };

@@ -3,7 +3,10 @@ import { digestsOf } from './digests';
 import type { Server } from './server';
 import type { Tenant } from './tenant';
 
-/** Calls the work for each item, so many at a time, for as long as `goesOn` says. Each call is told which slot it has. */
+/**
+ * Calls `work` for each item, at most `slots` at a time, for as long as `goesOn` returns true. Each call is told which
+ * slot it has.
+ */
 export async function inSlots<T>(
   items: T[],
   slots: number,
@@ -18,8 +21,8 @@ export async function inSlots<T>(
 }
 
 /**
- * Looks at one of each group of tenants that stand alike, and gives its answer to them all. A tenant that is like no other
- * gets none. The server's connection is closed afterwards.
+ * Groups the tenants by digest, calls `look` for one tenant of each group, and gives that answer to the whole group. A
+ * tenant whose digest no other shares gets no answer. The server's connection is closed afterwards.
  * @param look must not throw.
  */
 export async function lookAtGroups<T>(
@@ -37,13 +40,15 @@ export async function lookAtGroups<T>(
       const digest = digests.get(tenant.name);
       if (digest !== undefined && !groups.get(digest)?.push(tenant)) groups.set(digest, [tenant]);
     }
-    // Another runner goes through them from the first, and so is least likely to be at the last.
+    // The last tenant of each group is the sample. Another runner would work through them from the first, so the last
+    // is the least likely to change meanwhile.
     const samples = [...groups.values()].filter((group) => group.length > 1).map((group) => group.at(-1)!);
     const sampled = new Map<Tenant, T>();
     const sample = async (tenant: Tenant): Promise<void> => void sampled.set(tenant, await look(tenant));
     await inSlots(samples, Math.max(settings.concurrency - 1, 1), sample, () => !stop.isRequested);
 
-    // One that another runner has changed since its digest was taken no longer speaks for the rest.
+    // The samples' digests are read again. If another runner has changed one meanwhile, its answer does not hold for
+    // the rest of its group.
     const now = await digestsOf([...sampled.keys()], settings, server);
     for (const [{ name }, answer] of sampled) {
       const digest = digests.get(name)!;
@@ -55,7 +60,7 @@ export async function lookAtGroups<T>(
   }
 }
 
-/** The same, with a look of its own for each tenant that has got no answer. */
+/** Like `lookAtGroups`, but then calls `look` for each tenant that is still without an answer. */
 export async function lookAtAll<T>(
   run: Run,
   tenants: Tenant[],

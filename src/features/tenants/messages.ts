@@ -7,7 +7,10 @@ import type { Failure } from './failures';
 import type { Tenant } from './tenant';
 
 export type ToWorker =
-  /** The settings can hold functions, so a worker reads them for itself, as the run did. */
+  /**
+   * The settings can hold functions, which cannot be sent to another process. So the worker gets `reading`, from which
+   * it reads them as the run did.
+   */
   | { type: 'tenant'; tenant: Tenant; reading: Reading; runId: string; showsSql: boolean; timeout?: number }
   | { type: 'stop'; request: StopRequest };
 

@@ -5,7 +5,7 @@ import { createHash } from 'node:crypto';
 export interface Pattern {
   /** As it was given, for messages. */
   text: string;
-  /** Where it has no star. */
+  /** The tenant's exact name, if the item has no star. */
   name?: string;
   matches(name: string): boolean;
 }
@@ -26,8 +26,8 @@ export function patternsIn(lines: string[] = []): Pattern[] {
 }
 
 /**
- * A tenant's share depends on its name alone, so shards that see different lists still agree. Counting from 0, as
- * Kubernetes does, and from 1 both cover every tenant: 0/8 is 8/8.
+ * A tenant's shard depends on its name alone, so shards that see different lists still agree. Shards may be counted
+ * from 0, as Kubernetes does, or from 1, since 0/8 is the same as 8/8.
  */
 export function isInShard(name: string, { index, total }: { index: number; total: number }): boolean {
   return createHash('sha256').update(name).digest().readUInt32BE(0) % total === index % total;

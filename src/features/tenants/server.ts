@@ -11,7 +11,8 @@ const NAMES = {
   mysql: `SELECT schema_name AS name FROM information_schema.schemata
            WHERE schema_name NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema') LIMIT 4294967295`,
 };
-// On MySQL a schema change would end a transaction that is read-only, and then run.
+// On MySQL the whole session is made read-only. A schema change would implicitly end a read-only transaction, and then
+// run.
 const BEGIN = {
   postgres: ['BEGIN READ ONLY; SET LOCAL lock_timeout = 1000; SET LOCAL jit = off'],
   mysql: ['SET SESSION TRANSACTION READ ONLY', 'SET lock_wait_timeout = 1'],
@@ -31,7 +32,10 @@ export class Server {
     return new Set(rows.map(({ name }) => String(name)).filter((name) => !SCRATCH.test(name)));
   }
 
-  /** In a transaction, which also keeps what a config's hook sets from staying on a pooler's connection. */
+  /**
+   * Runs a query read-only. On PostgreSQL that is in a transaction, whose rollback also keeps the settings of a
+   * config's hook from staying on a pooler's connection.
+   */
   async readOnly(sql: string): Promise<Row[]> {
     const { run } = this;
     const connection = await (this.connecting ??= loadDriver(run.settings.target.dialect).then((driver) =>
@@ -47,7 +51,7 @@ export class Server {
     return Array.isArray(rows) ? rows : [];
   }
 
-  /** It can be asked again afterwards. */
+  /** Closes the connection. A later query opens a new one. */
   async close(): Promise<void> {
     const connection = await this.connecting?.catch(ignore);
     this.connecting = undefined;

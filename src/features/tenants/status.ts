@@ -46,7 +46,8 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
     if (!described.has(standing)) described.set(standing, describe(standing));
     const description = described.get(standing)!;
     log.info('tenant.status', `${tenant.name}: ${description.standing}`, { tenant: tenant.name, ...description });
-    // A failure that several share names the tenant that was looked at, and each needs its own command.
+    // The tenants of a group share one failure, whose remedy names the tenant that was looked at. That name is removed,
+    // so that each tenant gets a command with its own.
     if (failure && failure.exitCode !== 7) {
       failures.add(tenant, { ...failure, remedy: failure.remedy.replace(/ --tenants (?:'.*?'|[^\s"]+)/g, '') });
     }

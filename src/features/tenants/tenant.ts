@@ -51,13 +51,15 @@ export function settingsFor(tenant: Tenant, base: Settings, secrets: Secrets): S
     placeFlags: [...base.placeFlags, `--tenants ${shellWord(escaped(name))}`],
   };
   if (url !== undefined) settings.createTenants = base.createTenants;
-  // To MariaDB a history's schema is a database, and so it would be the same for all tenants.
+  // Under Sequelize's mariadb dialect, a schema in the config means a database, which all tenants would then share for
+  // their history. So there the config's schemas are cleared too, as they are for a tenant that is a schema.
   if (schema === undefined && !target.namedMariadb) return settings;
 
   const { sequelizeOptions: options } = base;
   return {
     ...{ ...settings, schema, isTenantSchema: schema !== undefined, tableSchema: undefined },
-    // The tenant's marks go with its schema, and no run reads through the rows of thousands of others.
+    // The journal is kept beside the tenant's history. It is then dropped with the tenant, and no run has to read
+    // through the rows of thousands of others.
     journal: 'beside',
     seederPlace: { ...base.seederPlace, tableSchema: undefined },
     sequelizeOptions: {
@@ -87,7 +89,7 @@ export function logFor({ name: tenant }: Tenant, log: Log): Log {
   return { ...log, debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
 
-/** For what needs no migration's code, and so can be done in this process. */
+/** A run on one tenant in this process. It is only for work that runs no migration's code, which needs a worker. */
 export function runFor(tenant: Tenant, run: Run): Run {
   const settings = settingsFor(tenant, run.settings, run.secrets);
   return { ...run, settings, log: logFor(tenant, run.log), outcome: { applied: [], reverted: [] } };

@@ -25,7 +25,7 @@ export class TenantsRun {
   private readonly outcomes = new Map<Tenant, Outcome>();
   private readonly workers: Worker[] = [];
   private readonly tenants: Tenant[];
-  /** Only for a plain `up`, where a look can tell that a tenant needs no worker. */
+  /** Set only for `up` without --seed, where reading a tenant's history can show that it needs no worker. */
   private readonly files?: MigrationFile[];
 
   constructor(
@@ -78,7 +78,10 @@ export class TenantsRun {
     if (ending) stop.throwIfRequested();
   }
 
-  /** Whatever is not plainly done is for the worker to run, or to explain. A server that is away is not waited for twice. */
+  /**
+   * Checks whether a tenant is up to date. Any doubt or error counts as 'behind', and is left for the worker to run or
+   * to explain. A failure to connect is returned instead, so that a worker does not wait for that server again.
+   */
   private async look(tenant: Tenant): Promise<'behind' | { outcome: Outcome; failure?: Failure }> {
     const { files } = this;
     if (!files || tenant.isNew) return 'behind';

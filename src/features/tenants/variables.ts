@@ -2,8 +2,8 @@ import type { Environment } from '../../config/environment';
 import type { Settings } from '../../config/settings';
 
 /**
- * The variables that a tenant's files run with. They lead the application's own connections, and the programs that a file
- * starts, to the tenant. A Sequelize that goes elsewhere in spite of them is refused.
+ * The environment variables that a tenant's files run with. They lead the application's own connections, and the
+ * programs that a file starts, to the tenant. A Sequelize that goes elsewhere in spite of them is refused.
  */
 export function variablesFor(
   settings: Settings,

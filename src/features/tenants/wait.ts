@@ -13,7 +13,8 @@ import type { Server } from './server';
 import { runFor, type Tenant } from './tenant';
 
 const PAUSE = { leastMs: 500, timesLook: 4 };
-// A server that is away must not hold up the look at the others. It is asked again in the next round.
+// This timeout is short, so that an unreachable server does not hold up the other tenants. It is tried again in the
+// next round.
 const CONNECT_MS = 2000;
 
 /** `wait`. A tenant that is ready is not asked again. */

@@ -6,16 +6,17 @@ import type { Done, FromWorker, ToWorker } from './messages';
 import type { Tenant } from './tenant';
 
 const ENTRY = join(__dirname, '..', '..', 'cli', 'tenant-worker.js');
-// The server's session remembers each table that it has met, and Node may keep a little of each file.
+// A worker is replaced after this many tenants, since memory grows with each. The server's session caches every table
+// that it has used, and Node may keep a little of each file.
 const MOST_TENANTS = 500;
 
-/** Its process ended before it had said how the tenant went. */
+/** The worker's process ended before it had reported the tenant's result. */
 export interface Crash {
   type: 'crash';
   how: string;
 }
 
-/** A process that runs one tenant after another. It is replaced whenever one may have left anything in it. */
+/** A child process that runs one tenant after another. It is replaced whenever a tenant may have left state in it. */
 export class Worker {
   private child?: ChildProcess;
   private served = 0;
@@ -67,7 +68,7 @@ export class Worker {
     return (this.child = child);
   }
 
-  /** It ends as soon as its channel does, and so also when this process is killed. */
+  /** The child exits as soon as its IPC channel closes, which also happens if this process is killed. */
   private dismiss(): void {
     if (this.child?.connected) this.child.disconnect();
     this.child = undefined;
