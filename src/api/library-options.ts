@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { fieldOf, InputError } from '../base/errors';
-import { flagOf, OPTIONS } from '../config/definitions';
+import { OPTIONS } from '../config/definitions';
 import { likelyName } from '../config/environment';
 import type { Options } from './library-types';
 
@@ -44,15 +44,4 @@ function textOf(name: string, value: unknown): string {
   const text = (value as string).toString();
   if (text !== '[object Object]') return text;
   throw new InputError(`The option "${name}" takes no object.`, 'Give the database as "url", or a config by its path.');
-}
-
-/**
- * Rewrites flags in a message as the library's options, so that --dry-run becomes `dryRun`. Text in double quotes is
- * left alone, since it is a command to copy, or a value of the user's.
- */
-export function withOptionNames(text: string): string {
-  return text.replace(/"[^"]*"|(?<=^|\s)--([a-z-]+)/g, (whole, flag?: string) => {
-    const name = NAMES.find((name) => flagOf(name) === flag);
-    return name ? `\`${name}\`` : whole;
-  });
 }

@@ -9,7 +9,7 @@ import type { Outcome } from '../context/run';
 import type { HistoryEntry, TenantResult } from '../context/status';
 import { Stop } from '../context/stop';
 import { readSettings } from '../config/settings';
-import { checkOptions, flagsOf, withOptionNames } from './library-options';
+import { checkOptions, flagsOf } from './library-options';
 import type {
   HistoryOptions,
   MigrateOptions,
@@ -21,6 +21,7 @@ import type {
   StatusResult,
   UndoOptions,
 } from './library-types';
+import { forLibrary, withLibraryRemedies } from './library-wording';
 import { watchHostProcess } from './strays';
 
 export {
@@ -98,7 +99,8 @@ function resultOf({ applied, reverted, planned, seeded, deferred, tenants }: Out
 }
 
 async function runCommand(command: string, options: Options): Promise<Outcome> {
-  const { logger, signal, cwd = '.', ...given } = checkOptions(options);
+  const { logger, signal, cwd, ...given } = checkOptions(options);
+  const hasCwd = cwd !== undefined;
   const secrets = new Secrets();
   const stop = new Stop();
   const outcome: Outcome = { applied: [], reverted: [] };
@@ -106,14 +108,14 @@ async function runCommand(command: string, options: Options): Promise<Outcome> {
   const stopWatching = watchHostProcess(stop);
   signal?.addEventListener('abort', onAbort);
   try {
-    const surroundings = { cwd: resolve(cwd), variables: process.env, readsCommandVariables: false };
+    const surroundings = { cwd: resolve(cwd ?? '.'), variables: process.env, readsCommandVariables: false };
     const settings = await readSettings({ words: [command], flags: flagsOf(given) }, surroundings, secrets);
     if (signal?.aborted) onAbort();
     const readable = logger === console ? readableConsole(settings) : undefined;
     const run = {
       id: randomUUID(),
       settings,
-      log: createLog(readable ?? logger ?? SILENT, secrets, Boolean(logger)),
+      log: withLibraryRemedies(createLog(readable ?? logger ?? SILENT, secrets, Boolean(logger)), hasCwd),
       secrets,
       stop,
       outcome,
@@ -121,12 +123,13 @@ async function runCommand(command: string, options: Options): Promise<Outcome> {
     announce(run);
     await execute(run).finally(() => readable?.flush());
     return outcome;
-  } catch (error) {
-    if (error instanceof InputError) {
-      Object.assign(error, { message: withOptionNames(error.message), remedy: withOptionNames(error.remedy) });
-    }
+  } catch (thrown) {
+    const error = presentable(thrown, secrets);
+    // Any other message may quote a migration's own words, which must stay as they are.
+    if (error instanceof InputError) error.message = forLibrary(error.message, hasCwd);
+    for (const failure of [error, ...(outcome.tenants ?? [])]) failure.remedy &&= forLibrary(failure.remedy, hasCwd);
     const { applied, reverted, tenants } = outcome;
-    throw Object.assign(presentable(error, secrets), { applied, reverted, ...(tenants && { tenants }) });
+    throw Object.assign(error, { applied, reverted, ...(tenants && { tenants }) });
   } finally {
     signal?.removeEventListener('abort', onAbort);
     stopWatching();

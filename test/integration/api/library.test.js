@@ -30,6 +30,23 @@ onBothEngines((engine) => {
     expect(events).toEqual(expect.arrayContaining(['start', 'migration.applied', 'migration.reverted']));
   });
 
+  test("a remedy names the library's calls, and the command only where there is no call", async () => {
+    const failing = migration(`${create('a')} await sql('SELECT nope');`, '', 'transaction: false');
+    const app = await engine.app({ "1-it's.js": failing });
+    const options = { url: app.url, cwd: app.dir };
+    const remedyOf = (running) => running.catch((error) => error.remedy);
+    expect(await remedyOf(lockstep.status({ ...options, check: true }))).toBe('Run `migrate({ url, cwd })`.');
+
+    const remedy = await remedyOf(lockstep.migrate({ ...options, to: "1-it's" }));
+    expect(remedy).toContain("`migrate({ name: '1-it\\'s.js', resume: true, url, cwd })`");
+    expect(remedy).toContain(`"lockstep resolve '1-it'\\''s.js' --as applied --url URL"`);
+
+    const logged = [];
+    const note = (fields) => fields.remedy && logged.push(fields.remedy);
+    await lockstep.status({ ...options, logger: { debug: note, info: note, warn: note, error: note } });
+    expect(logged).toEqual([expect.stringContaining('`migrate({ ')]);
+  });
+
   test('it throws typed errors that say what was done, and hold no password', async () => {
     const app = await engine.app({
       ...tables('a'),
