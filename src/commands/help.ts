@@ -16,6 +16,18 @@ const FOR_SOME: Partial<Record<Action, (keyof typeof GENERAL_OPTIONS)[]>> = {
   'generate-model': ['models', 'underscored'],
   'init-models': ['models'],
 };
+/** The overview lists the commands by what a person is trying to do. */
+const TASKS: Record<string, string[]> = {
+  Deploy: ['up', 'status', 'wait', 'seed'],
+  'Write migrations': ['init', 'create', 'redo', 'squash'],
+  'Check them before a deploy': ['rehearse', 'check', 'dump', 'preview'],
+  'Find out what happened, and put it right': ['history', 'drift', 'undo', 'resolve', 'baseline'],
+};
+const ABOUT_ITSELF = [
+  ['help', "With a command's name, its options"],
+  ['version', 'The version'],
+];
+const NAME_WIDTH = 8;
 const EXIT_CODES = [
   ['0', 'Done, or nothing to do'],
   ['1', 'A migration failed and left nothing behind'],
@@ -44,15 +56,14 @@ export function helpText(topic: string | undefined): string {
 }
 
 function overview(): string[] {
-  const rows = (isSequelizeCli: boolean): string[][] =>
-    Object.entries(COMMANDS)
-      .filter(([spelling]) => spelling.includes(':') === isSequelizeCli)
-      .map(([spelling, { help }]) => [spelling, help]);
+  const rowsOf = (spellings: string[]): string[][] => spellings.map((spelling) => [spelling, COMMANDS[spelling]!.help]);
+  const ofSequelizeCli = Object.keys(COMMANDS).filter((spelling) => spelling.includes(':'));
   return [
-    'Lockstep runs Sequelize migrations under a lock.',
+    wrap('Lockstep runs Sequelize migrations under a lock. A deploy needs only DATABASE_URL and "lockstep up".'),
     'Usage: lockstep [COMMAND] [OPTIONS], or MIGRATE_COMMAND=COMMAND lockstep',
-    table('Commands', [...rows(false), ['help', "With a command's name, its options"], ['version', 'The version']]),
-    table('As sequelize-cli spells them', rows(true)),
+    ...Object.entries(TASKS).map(([task, spellings]) => table(task, rowsOf(spellings))),
+    table('About Lockstep', ABOUT_ITSELF),
+    table('As sequelize-cli spells them', rowsOf(ofSequelizeCli)),
     table('Exit codes', EXIT_CODES),
     WHERE,
   ];
@@ -102,6 +113,6 @@ function list(title: string, items: string[][]): string {
 }
 
 function table(title: string, rows: string[][]): string {
-  const width = Math.max(...rows.map(([name = '']) => name.length));
+  const width = Math.max(NAME_WIDTH, ...rows.map(([name = '']) => name.length));
   return `${title}:${rows.map(([name = '', help = '']) => `\n  ${name.padEnd(width)}  ${wrap(help, width + 4)}`).join('')}`;
 }
