@@ -13,3 +13,12 @@ export function requireInstalled<Package>(name: string): Package {
     throw new InputError(`Lockstep needs the package ${name}, which is not installed.`, remedy);
   }
 }
+
+/** The version of the package that this `require` finds. Some old packages do not export their package.json. */
+export function versionSeenBy(from: NodeJS.Require | undefined, name: string): string | undefined {
+  try {
+    return (from?.(`${name}/package.json`) as { version: string }).version;
+  } catch {
+    return undefined;
+  }
+}

@@ -45,12 +45,12 @@ export async function surroundingsOf(settings: Settings, engine: Engine): Promis
  * @param migrations are all the migrations that have a file, in the order of their names.
  */
 export function whyStale({ files, sql, checksum }: Checkpoint, migrations: Migration[]): string | undefined {
-  if (sha256(sql) !== checksum) return 'it has been edited';
+  if (sha256(sql) !== checksum) return 'its text has changed';
   for (const [at, { name, checksum }] of files.entries()) {
     const here = migrations[at]?.file;
     if (!here || here.name > name) return `${name} is no longer here`;
     if (here.name < name) return `${here.name} is new among its files`;
-    if (here.checksum !== checksum) return `${name} has been edited`;
+    if (here.checksum !== checksum) return `${name} has changed`;
   }
   return undefined;
 }
@@ -87,14 +87,14 @@ export function whyInDoubt(checkpoint: Checkpoint, here: Surroundings, { dir }: 
   if (checkpoint.settings !== here.settings) {
     return 'it was made with another MIGRATE_LEGACY_OPTIONS, or with other options in the config file';
   }
-  const edited = checkpoint.helpers.find(
+  const changed = checkpoint.helpers.find(
     ({ name, checksum }) => !existsSync(join(dir, name)) || checksumOf(join(dir, name)) !== checksum,
   );
-  return edited && `${edited.name}, which its files use, has changed`;
+  return changed && `${changed.name}, which its files use, has changed`;
 }
 
 async function hasTables({ schema }: Surroundings, { main, tables }: Engine): Promise<boolean> {
-  if (schema === undefined) return (await tables.lookAround()).tables.some((name) => !OWN_TABLES.includes(name));
+  if (schema === undefined) return (await tables.lookAround()).tables.length > 0;
   const ours = [tables.historyName, RESUME_KEY, ...OWN_TABLES].map((name) => tables.literal(name)).join();
   const rows = await main.query(
     `SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace

@@ -164,7 +164,7 @@ async function loadOnMysql(
           store.updateMark(mark.name, {
             statements_done: at,
             last_statement: mark.last_statement,
-            error: secrets.redact(messageOf(error)),
+            error: secrets.redact(messageOf(error), false),
           }),
         ])
         .catch(ignore);

@@ -4,8 +4,8 @@ import { hasCheckpoint } from '../migrations/checkpoint';
 import { listMigrations, type MigrationFile } from '../migrations/folder';
 import type { Direction } from '../migrations/loader';
 import { count, listSome } from '../log/log';
-import { checkDrift, refuseHalfApplied, refusePruned, resuming } from '../history/checks';
-import { checkDirectives, installUntil, isDeferred, refuseEarlyPostPhase, refuseUnmetNeeds } from '../history/phases';
+import { checkAgreement, refuseHalfApplied, refusePruned, resuming } from '../history/checks';
+import { checkPhases, installUntil, isDeferred } from '../history/phases';
 import { deferredBy, findMigration, namesOf, planUndo, planUp } from '../history/plan';
 import type { Plan } from '../execute/step';
 import { isMarked, type Migration, noteChanges, type Survey, wasFilledInLater } from '../history/survey';
@@ -39,7 +39,7 @@ export async function isUpToDate(run: Run, database: Database, files: MigrationF
   const survey = await glance(database, files);
   if (!survey || survey.migrations.some((migration) => needsAttention(migration, survey, settings))) return false;
   if (planUp(survey, settings).length) return false;
-  checkDrift(survey, settings, log);
+  checkAgreement(survey, settings, log);
   nameDeferred(run, survey);
   return true;
 }
@@ -138,12 +138,7 @@ async function checkedPlan(
   const { findConflicts, refuseConflicts } = await import('../history/conflicts');
   if (direction === 'up') {
     refuseConflicts(await findConflicts(survey, database, settings), migrations, settings);
-    checkDirectives(
-      migrations.map(({ file }) => file!),
-      log,
-    );
-    refuseEarlyPostPhase(migrations, settings);
-    refuseUnmetNeeds(migrations, survey);
+    checkPhases(migrations, survey, settings, log);
     const until = installUntil(survey, settings);
     for (const migration of migrations) migration.installUntil = until;
     nameDeferred(run, survey);
@@ -151,7 +146,7 @@ async function checkedPlan(
   if (changes) {
     (await import('../history/releases')).checkUndoOfRelease(settings.undoRelease!, migrations, survey, changes, log);
   }
-  checkDrift(survey, settings, log);
+  checkAgreement(survey, settings, log);
   return migrations;
 }
 

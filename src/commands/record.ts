@@ -46,7 +46,7 @@ export function resolve(run: Run, features: Features): Promise<void> {
     if (migration.state !== 'applied' && migration.state !== 'pending') return { migrations: [migration] };
     // A user who resolves a migration that is not in trouble is most likely connected to the wrong database.
     throw new InputError(
-      `${migration.name} is ${migration.state} here, and neither half-applied nor edited, so there is nothing to resolve.`,
+      `${migration.name} is ${migration.state} here, and neither half-applied nor changed, so there is nothing to resolve.`,
       'Check that this is the right database. To record files without running them, use "lockstep baseline".',
     );
   });

@@ -3,7 +3,7 @@ import { PendingError } from '../base/errors';
 import { listMigrations } from '../migrations/folder';
 import { count, formatDuration, formatTime, listSome } from '../log/log';
 import {
-  checkDrift,
+  checkAgreement,
   committedIn,
   describeProgress,
   directionOf,
@@ -24,7 +24,8 @@ export async function status(run: Run, features: Features): Promise<void> {
   const files = listMigrations(settings, log);
   const [survey, conflicts, backfills] = await withDatabase(run, async (database) => {
     const survey = await look(run, database, files);
-    noteChanges(survey, await database.store.changes.read());
+    // `look` has read the changes already if a file is missing, or a post-deploy file is pending.
+    if (!survey.latestChange) noteChanges(survey, await database.store.changes.read());
     const begun = await (await features.loadBackfills()).begun(database);
     return [survey, await findConflicts(survey, database, settings), begun] as const;
   });
@@ -58,7 +59,7 @@ export async function status(run: Run, features: Features): Promise<void> {
 
   const checked = migrations.filter((migration) => settings.phase !== 'pre' || !isPostDeploy(migration));
   if (settings.check) refuseHalfApplied(checked, settings);
-  checkDrift(survey, settings, log);
+  checkAgreement(survey, settings, log);
   const pending = namesOf(checked.filter(isOutstanding));
   if (settings.check && pending.length) {
     throw new PendingError(
@@ -94,7 +95,7 @@ function noteOn(migration: Migration, backfill?: BackfillProgress): string | und
   }
   if (phase && state === 'pending') return phase;
   if (outOfOrder) return 'older than an applied one';
-  if (state === 'changed') return 'edited after it was applied';
+  if (state === 'changed') return 'changed after it was applied';
   if (state === 'missing') return 'applied, but there is no such file here';
   if (!entry?.started_at) return undefined;
   if (state === 'half-applied') return describeProgress(entry);

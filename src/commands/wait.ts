@@ -5,7 +5,7 @@ import { ConnectionError, PendingError } from '../base/errors';
 import { timeLimits } from '../base/time-limits';
 import { listMigrations } from '../migrations/folder';
 import { count, formatDuration, listSome } from '../log/log';
-import { checkDrift, refuseHalfApplied } from '../history/checks';
+import { checkAgreement, refuseHalfApplied } from '../history/checks';
 import { isPostDeploy } from '../history/phases';
 import { findMigration, namesOf } from '../history/plan';
 import type { Settings } from '../config/settings';
@@ -55,7 +55,7 @@ export async function wait(run: Run): Promise<void> {
       const survey = await glance(database, files);
       if (survey) {
         pending = namesOf(awaitedIn(survey, settings));
-        if (pending.length === 0) return checkDrift(survey, settings, log);
+        if (pending.length === 0) return checkAgreement(survey, settings, log);
       }
       await pause(pollPause(polled), `${count(pending.length, 'migration')}: ${listSome(pending)}`);
     }

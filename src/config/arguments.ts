@@ -76,7 +76,7 @@ export function parseArguments(argv: string[]): Invocation {
       else if (isInList && !isCommand(word)) seedFiles.push(word);
       return !isInList || isCommand(word);
     });
-  if (argv.includes('--seed') && !seedFiles.some(Boolean)) {
+  if (argv.some((word) => /^--seed(?:=|$)/.test(word)) && !seedFiles.some(Boolean)) {
     throw new InputError('--seed needs a value.', 'Give one. If it comes from a shell variable, that one is empty.');
   }
   return { ...parseFlags(others), seedFiles };

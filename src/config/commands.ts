@@ -158,7 +158,7 @@ export const COMMANDS: Record<string, Command> = {
   },
   history: {
     action: 'history',
-    help: 'List what was applied, undone, resolved and failed, and by which release',
+    help: 'List what was applied, reverted, resolved and failed, and by which release',
     options: ['seeders', ...TENANTS],
   },
   wait: {

@@ -124,7 +124,7 @@ export const COMMAND_OPTIONS = {
   ),
   asApplied: yesNo(
     'MIGRATE_AS_APPLIED',
-    'Run the "down" that was applied on this machine, after an edit or on another branch',
+    'Run the "down" that was applied on this machine, for a changed or missing file',
     'false',
   ),
   seed: yesNo('MIGRATE_SEED', 'Then run the seeders that have not run yet', 'false'),
@@ -253,7 +253,7 @@ export const GENERAL_OPTIONS = {
     'MIGRATE_CACHE_DIR',
     'Where applied files are kept for --as-applied, or "none" (default: ~/.cache/lockstep)',
   ),
-  strict: yesNo('MIGRATE_STRICT', 'Exit 5 on edited, missing or out-of-order migrations', 'false'),
+  strict: yesNo('MIGRATE_STRICT', 'Exit 5 on changed, missing or out-of-order migrations', 'false'),
   allowEmpty: yesNo('MIGRATE_ALLOW_EMPTY', 'Accept a folder with no migrations', 'false'),
   sql: yesNo('MIGRATE_SQL', 'Whether .sql files are migrations; --no-sql says that they are not'),
   coffee: yesNo('MIGRATE_COFFEE', 'Run and create CoffeeScript migrations', 'false'),

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { versionSeenBy } from '../base/installed';
 import type { Dialect } from '../base/dialect';
 
 export const DRIVER_NAMES = { postgres: 'pg', mysql: 'mysql2' } as const;
@@ -17,19 +18,10 @@ export function findProjectDriver(dialect: Dialect, folders: string[]): ProjectD
     const from = createRequire(join(folder, 'index.js'));
     try {
       const library = from(name) as ProjectDriver['library'];
-      return { library, version: versionSeenBy(from, name) };
+      return { library, version: versionSeenBy(from, name) ?? '0.0.0' };
     } catch {
       // The project need not have the driver, since an image may hold nothing but the migrations.
     }
   }
   return undefined;
-}
-
-/** Some old versions do not export their package.json. */
-function versionSeenBy(from: NodeJS.Require, name: string): string {
-  try {
-    return (from(`${name}/package.json`) as { version: string }).version;
-  } catch {
-    return '0.0.0';
-  }
 }

@@ -64,7 +64,8 @@ const ADDRESS_PARAMETERS = /^(?:host|port|user|password|dbname|socket(?:Path)?)$
 const SCHEMA_PARAMETERS = /^(?:schema|currentSchema|search_?path)$/i;
 
 export function dialectOf(name: string | undefined): Dialect | undefined {
-  return DIALECTS[name?.toLowerCase() ?? ''];
+  const word = name?.toLowerCase() ?? '';
+  return Object.hasOwn(DIALECTS, word) ? DIALECTS[word] : undefined;
 }
 
 export function namesDatabase({ values }: Candidate): boolean {

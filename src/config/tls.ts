@@ -108,7 +108,7 @@ export function resolveTls(requests: Partial<TlsRequest>[], dialect: Dialect, cw
 
 function parseMode(text: string): TlsMode {
   const word = text.toLowerCase().replace('_', '-');
-  const mode = MODES.find((mode) => mode === word) ?? SYNONYMS[word];
+  const mode = Object.hasOwn(SYNONYMS, word) ? SYNONYMS[word] : MODES.find((mode) => mode === word);
   if (mode) return mode;
   throw new InputError(`"${text}" is not a TLS mode.`, `Set DB_SSL_MODE or sslmode to one of: ${MODES.join(', ')}.`);
 }

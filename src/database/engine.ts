@@ -147,7 +147,7 @@ export interface Tables {
 }
 
 export interface TablesAround {
-  /** The tables' names in lower case, without the history. Lockstep's own are left out only on PostgreSQL. */
+  /** The tables' names in lower case, without the history and Lockstep's own. */
   tables: string[];
   /** History tables that may be the one that was meant, and the setting that would choose each. */
   otherHistories: { key: string; table: string; setting: string; isPathChanged?: boolean }[];

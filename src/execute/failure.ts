@@ -12,7 +12,7 @@ import {
   StoppedError,
 } from '../base/errors';
 import { count } from '../log/log';
-import { remedyForEditedUndo, remedyForHalfApplied } from '../history/checks';
+import { remedyForChangedUndo, remedyForHalfApplied } from '../history/checks';
 import { TableBusyError } from '../context/backoff';
 import type { SessionContext } from './session';
 
@@ -52,7 +52,7 @@ export function explainFailure(cause: unknown, attempt: SessionContext, marked?:
     );
   }
   if (error.remedy === CORRECT_IT && step.direction === 'down' && step.migration.state === 'changed') {
-    error.remedy = remedyForEditedUndo(step.migration, run.settings);
+    error.remedy = remedyForChangedUndo(step.migration, run.settings);
   }
   const verb = error instanceof StoppedError ? 'was cancelled' : 'failed';
   const result = step.direction === 'up' ? 'left nothing behind' : 'changed nothing';

@@ -1,5 +1,6 @@
-import Module, { createRequire } from 'node:module';
+import { createRequire } from 'node:module';
 import type { Sequelize } from 'sequelize';
+import { aroundModuleLoads } from '../base/module-loads';
 import type { SequelizeCopy } from '../migrations/sequelize-copy';
 
 /** Hears of every Sequelize in the process, other than those that Lockstep gives to the files. */
@@ -17,6 +18,7 @@ type Manager = Record<'initPools' | 'getConnection', Method>;
 const MANAGER_FILE = /[\\/]sequelize[\\/]lib[\\/]dialects[\\/]abstract[\\/]connection-manager\.js$/;
 const listeners = new Set<Listener>();
 const wrapped = new WeakSet<object>();
+let isWatchingLoads = false;
 
 /** Gives the function that ends the listening. The wrappers stay, and without a listener they change nothing. */
 export function watchSequelizes(copy: SequelizeCopy, listener: Listener): () => void {
@@ -25,14 +27,12 @@ export function watchSequelizes(copy: SequelizeCopy, listener: Listener): () => 
   // In a monorepo the models may have their own copy of Sequelize. It may be loaded already, or only in the middle of a
   // file, so both the module cache and later loads are checked.
   for (const module of Object.values(createRequire(__filename).cache)) wrapIfManager(module!);
-  const modules = Module.prototype as unknown as { load: (this: NodeJS.Module, path: string) => void };
-  if (!wrapped.has(modules)) {
-    const { load } = modules;
-    wrapped.add(modules);
-    modules.load = function (path) {
-      load.call(this, path);
-      wrapIfManager(this);
-    };
+  if (!isWatchingLoads) {
+    isWatchingLoads = true;
+    aroundModuleLoads((load, module) => {
+      load();
+      wrapIfManager(module);
+    });
   }
   return () => listeners.delete(listener);
 }

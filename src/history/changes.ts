@@ -2,6 +2,7 @@
  * The table of changes says what was done to each migration, when, and by which release. Rows are only ever added.
  * The history alone still says what is applied, so a role that may not keep this table migrates without it.
  */
+import { groupBy } from '../base/group-by';
 import { sha256 } from '../base/sha256';
 import type { Run } from '../context/run';
 import type { HistoryEntry, MigrationState } from '../context/status';
@@ -159,10 +160,5 @@ function accountsFor(changes: Change[] = [], entry: JournalEntry | undefined): b
 }
 
 function byMigration(changes: Change[]): Map<string, Change[]> {
-  const groups = new Map<string, Change[]>();
-  for (const change of changes) {
-    const stem = stemOf(change.name);
-    if (!groups.get(stem)?.push(change)) groups.set(stem, [change]);
-  }
-  return groups;
+  return groupBy(changes, ({ name }) => stemOf(name));
 }

@@ -12,11 +12,11 @@ export const BY_HAND = 'To repair it by hand';
 
 const isIn = (dir: string, { name }: Migration): boolean => existsSync(join(dir, name));
 
-const DRIFTS = [
+const DISAGREEMENTS = [
   {
     event: 'history.ahead',
     concerns: (migration: Migration, dir: string) => migration.state === 'missing' && !isIn(dir, migration),
-    says: 'The database is ahead of the files. Applied, but not here',
+    says: 'The database is ahead of the files. Applied, but missing here',
     remedy: 'Deploy a version that has the missing files.',
   },
   {
@@ -34,25 +34,25 @@ const DRIFTS = [
   {
     event: 'history.changed',
     concerns: ({ state }: Migration) => state === 'changed',
-    says: 'Edited after being applied',
-    remedy: 'Restore the edited files, or accept each edit with "lockstep resolve NAME --as applied".',
+    says: 'Changed after being applied',
+    remedy: 'Restore the changed files, or accept each with "lockstep resolve NAME --as applied".',
   },
 ];
 
-/** Warns where history and files have drifted apart, and refuses it when strict. */
-export function checkDrift({ migrations }: Survey, settings: Settings, log: Log): void {
-  const found = DRIFTS.flatMap((drift) => {
-    const drifted = migrations.filter((migration) => drift.concerns(migration, settings.dir));
-    const names = namesOf(drifted);
+/** Warns where the history and the files disagree. Under MIGRATE_STRICT it refuses that. */
+export function checkAgreement({ migrations }: Survey, settings: Settings, log: Log): void {
+  const found = DISAGREEMENTS.flatMap((kind) => {
+    const concerned = migrations.filter((migration) => kind.concerns(migration, settings.dir));
+    const names = namesOf(concerned);
     // The remedy names one file. Of the skeletons that were filled in after being applied, it is the first, since the
     // later ones may need what that one creates.
-    const example = drifted.find(wasFilledInLater) ?? drifted.at(-1)!;
-    const missing = drifted.filter(({ file }) => !file);
-    const message = `${drift.says}: ${listSome(names)}. ${whoCanUndo(missing)}`.trim();
-    return names.length ? { ...drift, names, example, message, releases: releasesOf(missing) } : [];
+    const example = concerned.find(wasFilledInLater) ?? concerned.at(-1)!;
+    const missing = concerned.filter(({ file }) => !file);
+    const message = `${kind.says}: ${listSome(names)}. ${whoCanUndo(missing)}`.trim();
+    return names.length ? { ...kind, names, example, message, releases: releasesOf(missing) } : [];
   });
   for (const { event, message, names, example, releases } of found) {
-    const remedy = event === 'history.changed' ? remedyForEdit(example, settings) : undefined;
+    const remedy = event === 'history.changed' ? remedyForChanged(example, settings) : undefined;
     log.warn(event, message, { migration: names[0], migrations: names, remedy, ...(releases.length && { releases }) });
   }
   warnOfOrder(migrations, log);
@@ -79,17 +79,17 @@ function warnOfLostSeeds(seeders: Migration[], { seedsOf, placeFlags }: Settings
   log.warn('seeds.outlived', message, { migration: names[0], migrations: names, remedy });
 }
 
-function remedyForEdit(migration: Migration, settings: Settings): string {
+function remedyForChanged(migration: Migration, settings: Settings): string {
   const { name } = migration;
   if (wasFilledInLater(migration)) return `It was empty then. To run it now, ${howToRunAgain(name, settings)}.`;
   const redo = settings.seedsOf ? '' : `To try it on a development database, ${howToRunAgain(name, settings)}. `;
-  return `An edit is not run. ${redo}To accept it as it is, run "${resolveCommand(name, 'applied', settings)}".`;
+  return `A changed file is not run again. ${redo}To accept it as it is, run "${resolveCommand(name, 'applied', settings)}".`;
 }
 
-export function remedyForEditedUndo(migration: Migration, settings: Settings): string {
+export function remedyForChangedUndo(migration: Migration, settings: Settings): string {
   return wasFilledInLater(migration)
     ? `It was empty when it was applied, so there is nothing to undo. Run "${resolveCommand(migration.name, 'pending', settings)}".`
-    : 'The file was edited after it was applied, and this ran its new "down". To run the one that was applied, add --as-applied.';
+    : 'The file has changed since it was applied, and this ran its new "down". To run the one that was applied, add --as-applied.';
 }
 
 export function howToRunAgain(name: string, settings: Settings): string {

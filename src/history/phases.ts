@@ -2,12 +2,11 @@
  * A deploy has two phases. The pre phase runs while the old code is still serving, and the post phase once the last old
  * pod has gone. A plain `up` is both in one.
  */
-import { basename } from 'node:path';
 import { HistoryMismatchError, InputError } from '../base/errors';
 import type { Settings } from '../config/settings';
 import { listSome, type Log } from '../log/log';
 import type { MigrationFile } from '../migrations/folder';
-import { stemOf } from '../migrations/names';
+import { isNameOf } from '../migrations/names';
 import { isApplied, type Migration, type Survey } from './survey';
 
 type Phase = Partial<Pick<Settings, 'phase' | 'resume'>>;
@@ -40,7 +39,7 @@ export function isDeferred(migration: Migration, survey: Survey, settings: Phase
  * Refuses a post phase while an ordinary file is pending. Otherwise a post-deploy Job that is retried after an undo
  * would apply again what was just undone.
  */
-export function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void {
+function refuseEarlyPostPhase(plan: Migration[], { phase }: Phase): void {
   const names = plan.filter((migration) => !isPostDeploy(migration)).map(({ name }) => name);
   if (phase !== 'post' || names.length === 0) return;
   throw new HistoryMismatchError(
@@ -70,12 +69,12 @@ export function checkDirectives(files: MigrationFile[], log: Log): void {
 }
 
 /** The migration that a `lockstep:needs` comment names, with or without its extension. */
-export function neededBy(name: string, migrations: Migration[]): Migration | undefined {
-  return migrations.find(({ stem }) => stem === name || stem === stemOf(basename(name)));
+function neededBy(name: string, migrations: Migration[]): Migration | undefined {
+  return migrations.find(({ stem }) => isNameOf(name, stem));
 }
 
 /** What a file needs must be applied already, or come before it in this plan. */
-export function refuseUnmetNeeds(plan: Migration[], { migrations }: Survey): void {
+function refuseUnmetNeeds(plan: Migration[], { migrations }: Survey): void {
   for (const [at, migration] of plan.entries()) {
     for (const name of migration.file!.needs ?? []) {
       const needed = neededBy(name, migrations);
@@ -102,4 +101,14 @@ function explainNeed(migration: Migration, needed: Migration | undefined): [why:
     'a post-deploy migration that has not finished',
     'First deploy the release that added it, and let its post phase finish. If no old code is running, "lockstep up --phase all" applies both.',
   ];
+}
+
+/** Refuses a plan that would apply files in another order than their `lockstep:` directives ask for. */
+export function checkPhases(plan: Migration[], survey: Survey, settings: Settings, log: Log): void {
+  checkDirectives(
+    plan.map(({ file }) => file!),
+    log,
+  );
+  refuseEarlyPostPhase(plan, settings);
+  refuseUnmetNeeds(plan, survey);
 }

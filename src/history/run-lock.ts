@@ -5,6 +5,7 @@ import { formatDuration } from '../log/log';
 import type { Run } from '../context/run';
 
 export const POLL_MS = 200;
+const ANOTHER_RUNNER = 'another runner';
 
 /**
  * Takes the run lock, which lasts until the connections close.
@@ -23,12 +24,8 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
 
   const started = Date.now();
   let reported = 0;
-  let holder = 'another runner';
-  const gaveUp = (): LockTimeoutError =>
-    new LockTimeoutError(
-      `Gave up after ${formatDuration(Date.now() - started)} waiting for the run lock, held by ${holder}.`,
-      'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT. If it is dead, end its session on the server.',
-    );
+  let holder = ANOTHER_RUNNER;
+  const gaveUp = (): LockTimeoutError => gaveUpWaiting(Date.now() - started, holder);
 
   await engine.sessionDriver.configure();
   for (;;) {
@@ -40,7 +37,7 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
     const isLate = Date.now() - started >= settings.lockTimeout;
     if (isLate || Date.now() - reported >= timeLimits.progressEvery) {
       reported = Date.now();
-      holder = (await engine.lock.holders()).map(({ description }) => description).join(' and ') || holder;
+      holder = await describeHolders(engine, holder);
       if (isLate) throw gaveUp();
       log.info('lock.waiting', `Waiting for the run lock, held by ${holder}`, {
         holder,
@@ -59,4 +56,16 @@ export async function acquireLock(run: Run, { engine }: Database, isDone?: () =>
  */
 export function pollPause(lookStarted: number): number {
   return Math.min(Math.max((Date.now() - lookStarted) * 10, POLL_MS), 3 * POLL_MS);
+}
+
+/** Says who holds the run lock. It may have been let go a moment ago, and then this gives `lastKnown`. */
+export async function describeHolders({ lock }: Database['engine'], lastKnown = ANOTHER_RUNNER): Promise<string> {
+  return (await lock.holders()).map(({ description }) => description).join(' and ') || lastKnown;
+}
+
+export function gaveUpWaiting(elapsedMs: number, holder: string): LockTimeoutError {
+  return new LockTimeoutError(
+    `Gave up after ${formatDuration(elapsedMs)} waiting for the run lock, held by ${holder}.`,
+    'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT. If it is dead, end its session on the server.',
+  );
 }

@@ -13,6 +13,11 @@ export function historyRow(line: Line, previous: Line | undefined, paint: Paint)
   const isSameRun =
     previous?.event === 'history' && previous.changedByRun === changedByRun && previous.tenant === line.tenant;
   const colour = COLOURS[action as keyof typeof COLOURS] ?? 'yellow';
-  const row = `  ${paint(colour, action.padEnd(10))} ${migration}${note ? paint('dim', ` (${note})`) : ''}\n`;
+  const row = `  ${paint(colour, describeAction(action).padEnd(10))} ${migration}${note ? paint('dim', ` (${note})`) : ''}\n`;
   return isSameRun ? row : `${heading}\n${row}`;
+}
+
+/** The table of changes stores "undone", and scripts rely on that. All other output says "reverted". */
+export function describeAction(action: string): string {
+  return action === 'undone' ? 'reverted' : action;
 }

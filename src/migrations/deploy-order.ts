@@ -1,6 +1,5 @@
-import { basename } from 'node:path';
 import type { MigrationFile } from './folder';
-import { stemOf } from './names';
+import { isNameOf } from './names';
 
 export interface DeployOrder {
   files: MigrationFile[];
@@ -11,7 +10,7 @@ export interface DeployOrder {
 }
 
 export function isNeededBy({ needs = [] }: MigrationFile, { stem }: MigrationFile): boolean {
-  return needs.some((name) => name === stem || stemOf(basename(name)) === stem);
+  return needs.some((name) => isNameOf(name, stem));
 }
 
 /**

@@ -1,3 +1,5 @@
+import { basename } from 'node:path';
+
 const EXTENSION = /\.(?:[cm]?[jt]s|coffee|(?:up\.)?sql)$/;
 
 /** Every name under which the history may have this migration. */
@@ -13,4 +15,9 @@ export function stemOf(name: string): string {
 /** Code-unit order, which no locale can change. */
 export function byName(a: { name: string }, b: { name: string }): number {
   return a.name < b.name ? -1 : Number(a.name > b.name);
+}
+
+/** Whether a person who wrote that name meant this migration. The name may have a folder and an extension. */
+export function isNameOf(name: string, stem: string): boolean {
+  return name === stem || stemOf(basename(name)) === stem;
 }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Sequelize } from 'sequelize';
+import { versionSeenBy } from '../base/installed';
 import { ignore, InputError } from '../base/errors';
 
 export interface SequelizeCopy {
@@ -35,7 +36,9 @@ let nodeResolve: Resolve;
  */
 export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCopy {
   const [nearFiles, nearCwd] = [migrationsDir, cwd].map((dir) => createRequire(join(dir, 'index.js')));
-  const owner = [nearFiles, nearCwd].find((from) => versionSeenBy(from)?.startsWith('6.')) ?? createRequire(__filename);
+  const owner =
+    [nearFiles, nearCwd].find((from) => versionSeenBy(from, 'sequelize')?.startsWith('6.')) ??
+    createRequire(__filename);
   const asked = dependenciesIn(cwd);
   // The version that package.json asks for comes before the installed one. The installed copy may be Lockstep's own,
   // hoisted by npm, and an image may have the migrations but no node_modules.
@@ -49,7 +52,7 @@ export function chooseSequelize(migrationsDir: string, cwd: string): SequelizeCo
     (major !== 6 && versionOf('@sequelize/core'));
   if (isOn7) throw forSequelize7();
   const Sequelize = owner('sequelize') as SequelizeCopy['Sequelize'];
-  const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles) !== undefined;
+  const isShadowed = owner !== nearFiles && versionSeenBy(nearFiles, 'sequelize') !== undefined;
   // A backfill imports sequelize-lockstep. In Lockstep's own image that package cannot be resolved from the migrations
   // folder, so the import is redirected to this copy.
   const lacksLockstep = versionSeenBy(nearFiles, OWN_PACKAGE) === undefined;
@@ -87,14 +90,6 @@ export function dependenciesIn(cwd: string): Record<string, string> {
 
 function majorOf(version = ''): number | undefined {
   return Number(/\d+/.exec(version)?.[0]) || undefined;
-}
-
-function versionSeenBy(from: NodeJS.Require | undefined, name = 'sequelize'): string | undefined {
-  try {
-    return (from?.(`${name}/package.json`) as { version: string }).version;
-  } catch {
-    return undefined;
-  }
 }
 
 function redirect(redirection: Redirection): () => void {

@@ -1,4 +1,4 @@
-import { labelOf, type Schema, type SchemaObject } from './schema';
+import { isRelation, labelOf, type Schema, type SchemaObject } from './schema';
 
 // Migrations create these with IF NOT EXISTS, and `down` is right to leave them, since other code may need them.
 const NOT_COMPARED = ['schema', 'extension'];
@@ -24,11 +24,7 @@ export function pairsOf(
   for (const object of actual.values()) pairs.set(identify(object), { ...pairs.get(identify(object)), actual: object });
 
   const wholesOnlyIn = (one: keyof Pair, other: keyof Pair): Set<string | null> =>
-    new Set(
-      [...pairs.values()].flatMap((pair) =>
-        !pair[other] && /table|view/.test(pair[one]!.kind) ? pair[one]!.name : [],
-      ),
-    );
+    new Set([...pairs.values()].flatMap((pair) => (!pair[other] && isRelation(pair[one]!) ? pair[one]!.name : [])));
   const [missing, extra] = [wholesOnlyIn('expected', 'actual'), wholesOnlyIn('actual', 'expected')];
   return [...pairs.values()].filter(({ expected, actual }) =>
     expected ? actual || !missing.has(expected.parent) : !extra.has(actual!.parent),

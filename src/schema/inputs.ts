@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
+import { isFile } from '../base/is-file';
 import { version } from '../base/version';
 import { NEW_DATABASE } from '../config/commands';
 import type { Settings } from '../config/settings';
@@ -150,14 +151,6 @@ function packageFile(name: string, from: string): string | undefined {
       .paths(name)
       ?.map((root) => join(root, packageOf(name), 'package.json'))
       .find(existsSync);
-  }
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }
 

@@ -1,3 +1,4 @@
+import { groupBy } from '../base/group-by';
 import type { Connection } from '../database/connection';
 import { describe, type Described, words } from './mysql-rows';
 import { quoteName } from './quoting';
@@ -5,12 +6,7 @@ import type { IndexFacts, SchemaObject } from './schema';
 
 /** Groups the rows by index or foreign key, since the catalog has a row for each of its columns. */
 function byKey(rows: Described[], nameColumn: string): [Described, ...Described[]][] {
-  const keys = new Map<string, [Described, ...Described[]]>();
-  for (const row of rows) {
-    const key = `${row.table_name}\0${row[nameColumn]}`;
-    if (!keys.get(key)?.push(row)) keys.set(key, [row]);
-  }
-  return [...keys.values()];
+  return [...groupBy(rows, (row) => `${row.table_name}\0${row[nameColumn]}`).values()];
 }
 
 export async function indexes(connection: Connection): Promise<SchemaObject[]> {

@@ -1,3 +1,5 @@
+import { escapeRegExp } from '../base/regexp';
+
 /** One thing in the schema, as the server's catalogs describe it. */
 export interface SchemaObject {
   kind: string;
@@ -120,14 +122,20 @@ export function tablesIn(schema: Schema): SchemaObject[] {
   return [...schema.values()].filter(({ kind }) => kind === 'table');
 }
 
-export function partsIn(schema: Schema, table: SchemaObject, kind: string): SchemaObject[] {
-  return [...schema.values()].filter((part) => part.parent === table.name && part.kind === kind);
+/** Whether it is a table or a view, of any kind. */
+export function isRelation({ kind }: SchemaObject): boolean {
+  return /(?:table|view)$/.test(kind);
+}
+
+/** A table's columns, indexes, constraints and triggers, or only those of one kind. */
+export function partsOf(schema: Schema, table: string, kind?: string): SchemaObject[] {
+  return [...schema.values()].filter((part) => part.parent === table && (kind === undefined || part.kind === kind));
 }
 
 /** The foreign keys that consist of this one column. */
 export function foreignKeysOf(table: SchemaObject, column: SchemaObject, schema: Schema): SchemaObject[] {
   const starts = [`FOREIGN KEY (${column.name}) REFERENCES `, `${column.name} REFERENCES `];
-  return partsIn(schema, table, 'constraint').filter(({ definition }) =>
+  return partsOf(schema, table.name, 'constraint').filter(({ definition }) =>
     starts.some((start) => definition.startsWith(start)),
   );
 }
@@ -157,10 +165,15 @@ export function isOfMysql({ id }: SchemaObject): boolean {
 
 /** Whether a view reads a table or a column that is gone. MySQL allows that, and then lists no columns for the view. */
 export function isBroken(schema: Schema, relation: SchemaObject): boolean {
-  return relation.kind === 'view' && isOfMysql(relation) && partsIn(schema, relation, 'column').length === 0;
+  return relation.kind === 'view' && isOfMysql(relation) && partsOf(schema, relation.name, 'column').length === 0;
 }
 
 /** The enum values that a column took and no longer takes. */
 export function lostValues(was: SchemaObject, is: SchemaObject): string[] {
   return (is.values && was.values?.filter((value) => !is.values!.includes(value))) ?? [];
+}
+
+/** Whether a definition has the column's name as a word of its own. A check on `usage` does not mention `age`. */
+export function mentions(definition: string, column: SchemaObject): boolean {
+  return new RegExp(`(?<![\\w$])${escapeRegExp(column.bare!)}(?![\\w$])`).test(definition);
 }

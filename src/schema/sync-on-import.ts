@@ -2,14 +2,15 @@
 // models, that `sync()` would race with it, and would create the very tables whose missing migrations `check` is there
 // to find.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import Module from 'node:module';
 import type { Sequelize } from 'sequelize';
+import { aroundModuleLoads } from '../base/module-loads';
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 /** What has set off the code that is running: the loading of a module, or a migration's `up` or `down`. */
 const origin = new AsyncLocalStorage<'import' | 'step'>();
 const wrapped = new WeakSet<object>();
+let isWatchingLoads = false;
 
 function wrap(owner: object, name: string, wrapper: (original: Method) => Method): void {
   if (wrapped.has(owner)) return;
@@ -20,14 +21,8 @@ function wrap(owner: object, name: string, wrapper: (original: Method) => Method
 /** Runs `work` so that `sync()` does nothing, unless a migration's `up` or `down` calls it. */
 export function withoutSyncOnImport<T>(work: () => T): T {
   // An `up` or a `down` may itself require the models, and a `sync()` during that load also counts as on import.
-  wrap(
-    Module.prototype,
-    'load',
-    (load) =>
-      function (...args) {
-        return origin.getStore() ? origin.run('import', () => load.apply(this, args)) : load.apply(this, args);
-      },
-  );
+  if (!isWatchingLoads) aroundModuleLoads((load) => (origin.getStore() ? origin.run('import', load) : load()));
+  isWatchingLoads = true;
   return origin.run('import', work);
 }
 

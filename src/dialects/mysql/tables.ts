@@ -1,3 +1,4 @@
+import { OWN_TABLES } from '../../sql/metadata-tables';
 import { errnoOf, ignore, isServerError, messageOf } from '../../base/errors';
 import type { Settings } from '../../config/settings';
 import type { Connection, Row } from '../../database/connection';
@@ -125,7 +126,8 @@ export class MysqlTables implements Tables {
         setting: `MIGRATE_TABLE=${key.slice(tenantOf(key).length)}`,
       };
     });
-    return { tables: names.map((name) => name.toLowerCase()), otherHistories };
+    const tables = names.map((name) => name.toLowerCase()).filter((name) => !OWN_TABLES.includes(name));
+    return { tables, otherHistories };
   }
 
   private async tableNames(): Promise<string[]> {

@@ -243,8 +243,8 @@ export class PostgresSessionDriver implements SessionDriver, Channel {
     await this.identify();
   }
 
-  protected async identify(before = ''): Promise<void> {
-    const [row] = await this.connection.query(`${before}; SELECT pg_catalog.pg_backend_pid() AS pid, ${NAMESPACE}`);
+  protected async identify(): Promise<void> {
+    const [row] = await this.connection.query(`SELECT pg_catalog.pg_backend_pid() AS pid, ${NAMESPACE}`);
     [this.connection.sessionId, this.namespace] = [String(row!.pid), String(row!.namespace)];
   }
 

@@ -84,12 +84,12 @@ class Backfill {
   private async begin(survey: Survey): Promise<[KeyedTable, Cursor]> {
     const { run } = this.tools.context;
     const { name: migration, cursors } = this;
-    const earlier = await cursors.read(this.step.migration);
+    const others = await cursors.readAll();
+    const earlier = others.find(({ name }) => stemOf(name) === this.step.migration.stem);
     const isInDoubt = earlier && !(await cursors.standsFirm(earlier));
     if (isInDoubt && !run.settings.resume) throw this.inDoubt(earlier);
     const ground_order = survey.applied.at(-1)?.entry!.apply_order ?? 0;
     const ground = { ground_order, ground: await cursors.groundUpTo(ground_order) };
-    const others = await cursors.readAll();
 
     let table!: KeyedTable;
     let cursor!: Cursor;

@@ -1,4 +1,4 @@
-import { literal } from '../../dialects/mysql/tables';
+import { identifier, literal } from '../../dialects/mysql/tables';
 import type { KeyColumn, KeyDialect } from './keys';
 
 type Spelling = Pick<KeyColumn, 'asText' | 'literal'>;
@@ -39,7 +39,7 @@ function spellingOf(type: string, collation: string | null): Spelling {
 }
 
 export const mysqlKeys: KeyDialect = {
-  identifier: (name) => `\`${name.replaceAll('`', '``')}\``,
+  identifier,
 
   async readKey(ask, table) {
     const columns = await ask(`SHOW FULL COLUMNS FROM ${table}`);

@@ -1,3 +1,4 @@
+import { quoteName } from '../../schema/quoting';
 import type { KeyDialect } from './keys';
 
 /**
@@ -10,7 +11,7 @@ function literal(text: string): string {
 }
 
 export const postgresKeys: KeyDialect = {
-  identifier: (name) => `"${name.replaceAll('"', '""')}"`,
+  identifier: (name) => quoteName(name, 'postgres'),
 
   async readKey(ask, table) {
     const rows = await ask(

@@ -1,4 +1,3 @@
-import { LockTimeoutError } from '../../base/errors';
 import { timeLimits } from '../../base/time-limits';
 import { Backoff } from '../../context/backoff';
 import type { Run } from '../../context/run';
@@ -6,8 +5,7 @@ import { isMariadb, isMysql8OrLater } from '../../dialects/mysql/version';
 import type { BatchTools } from '../../execute/backfills';
 import type { Step } from '../../execute/step';
 import type { Database } from '../../history/database';
-import { POLL_MS } from '../../history/run-lock';
-import { formatDuration } from '../../log/log';
+import { describeHolders, gaveUpWaiting, POLL_MS } from '../../history/run-lock';
 import { type BatchScope, GaveWay, inBatchTransaction } from './batch-transaction';
 import { advanced, type Cursor, Cursors, keyIn } from './cursors';
 import type { KeyedTable } from './keyed-table';
@@ -156,12 +154,8 @@ export class Walk {
     const isLate = elapsedMs > Math.max(settings.lockTimeout, timeLimits.reportWaitAfter);
     if (isLate || now - waiting.reported >= timeLimits.progressEvery) {
       waiting.reported = now;
-      const holders = await this.database.engine.lock.holders();
-      const holder = holders.map(({ description }) => description).join(' and ') || 'another runner';
-      if (isLate) {
-        const message = `Gave up after ${formatDuration(elapsedMs)} waiting for the run lock, held by ${holder}.`;
-        throw new LockTimeoutError(message, 'Run it again when that runner is done, or raise MIGRATE_LOCK_TIMEOUT.');
-      }
+      const holder = await describeHolders(this.database.engine);
+      if (isLate) throw gaveUpWaiting(elapsedMs, holder);
       log.info('lock.waiting', `${this.migration} waits for ${holder}`, { holder, elapsedMs });
     }
     await stop.sleep(POLL_MS);

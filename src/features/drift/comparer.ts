@@ -2,7 +2,7 @@ import { escapeRegExp } from '../../base/regexp';
 import { Serial } from '../../base/serial';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
-import { checkDrift } from '../../history/checks';
+import { checkAgreement } from '../../history/checks';
 import { namesOf } from '../../history/plan';
 import type { Survey } from '../../history/survey';
 import type { MigrationFile } from '../../migrations/folder';
@@ -58,7 +58,7 @@ export class Comparer {
     return withDatabase(run, async (database) => {
       const { main, tables } = database.engine;
       const survey = await surveySettled(run, database, this.files);
-      checkDrift(survey, settings, log);
+      checkAgreement(survey, settings, log);
       const recipe = await recipeOf(run, database, survey);
       const objects = await readObjects(database, scopeOf(run, recipe.schema));
       const historyOf = ({ applied }: Survey): string => namesOf(applied).join();

@@ -63,6 +63,7 @@ function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Lenie
   const [was, is] = [expected, actual].map(({ kind, definition }) => gistOf(kind, definition)) as [string, string];
   const changes = was === is || leniency.areAlike(was, is) ? [] : [{ says: `is ${beside(is, was)}`, now: is }];
   // Most traits only repeat a part of the definition, so they are not reported once the definition is known to differ.
+  // A comment and a right are no part of it.
   const isTold = changes.length > 0;
   const [wanted, found] = [expected, actual].map(aspectsOf) as [Record<string, string>, Record<string, string>];
   for (const name of new Set([...Object.keys(wanted), ...Object.keys(found)])) {
@@ -71,7 +72,9 @@ function changesOf(expected: SchemaObject, actual: SchemaObject, leniency: Lenie
     const isGranted = RIGHT.test(name) && (then === undefined || expected.kind === 'schema');
     // The `rows` trait may be new because the migrations left a materialized view empty for the application to fill.
     const isServers = name === 'owner' || isGranted || (name === 'rows' && then === undefined);
-    if (then === now || (isServers && !leniency.isExact) || (isTold && name !== 'comment')) continue;
+    if (then === now || (isServers && !leniency.isExact) || (isTold && name !== 'comment' && !RIGHT.test(name))) {
+      continue;
+    }
     const says =
       now === undefined
         ? `has lost its ${name}`

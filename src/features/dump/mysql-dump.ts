@@ -37,7 +37,7 @@ export async function mysqlDump(engine: Engine, fill?: Fill): Promise<string[]> 
     describe(main, `information_schema.${view} WHERE ${owner}_schema = DATABASE() ORDER BY ${order}`);
   const show = async (word: string, name: string): Promise<string> => {
     const [row] = await main.query(`SHOW CREATE ${word} ${tables.identifier(name)}`);
-    const [, text] = Object.entries(row!).find(([column]) => /^(?:Create (?!d)|SQL Original)/.test(column))!;
+    const [, text] = Object.entries(row!).find(([column]) => /^(?:Create |SQL Original)/.test(column))!;
     return String(text)
       .replace(DEFINER, '')
       .replaceAll(`${tables.identifier(session!.name)}.`, '');

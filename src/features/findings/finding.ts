@@ -1,3 +1,4 @@
+import { groupBy } from '../../base/group-by';
 import { LockstepError } from '../../base/errors';
 import { count } from '../../log/log';
 
@@ -23,12 +24,8 @@ export class FindingsError extends LockstepError {
 
 /** Groups the findings by rule and severity, with the gravest group first. */
 export function grouped<F extends Finding>(findings: F[]): [F, ...F[]][] {
-  const groups = new Map<string, [F, ...F[]]>();
-  for (const each of findings.toSorted((a, b) => rankOf(a) - rankOf(b))) {
-    const key = `${each.rule} ${each.severity}`;
-    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
-  }
-  return [...groups.values()];
+  const sorted = findings.toSorted((a, b) => rankOf(a) - rankOf(b));
+  return [...groupBy(sorted, ({ rule, severity }) => `${rule} ${severity}`).values()];
 }
 
 export function rankOf({ severity, accepted }: Finding): number {

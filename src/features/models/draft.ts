@@ -1,7 +1,7 @@
 import type { NewFile } from '../../commands/new-files';
 import type { LiveDatabase } from '../../schema/live-database';
-import { labelOf, type Schema, schemaOf, type SchemaObject } from '../../schema/schema';
-import { columnsOf, partsOf } from './compare/names';
+import { labelOf, partsOf, type Schema, type SchemaObject, schemaOf } from '../../schema/schema';
+import { columnsOf } from './compare/names';
 import { Proof } from './proof';
 import { Change, type Wanted } from './write/change';
 import { blankOf } from './write/columns';

@@ -10,7 +10,7 @@ import type { Direction } from '../../migrations/loader';
 import { differences, pairsOf } from '../../schema/differences';
 import type { LiveDatabase } from '../../schema/live-database';
 import { withoutMark } from '../../schema/migrated-database';
-import { labelOf, type Schema, type SchemaObject, schemaOf } from '../../schema/schema';
+import { labelOf, mentions, type Schema, type SchemaObject, schemaOf } from '../../schema/schema';
 import { isImplied } from './compare/names';
 import type { Change } from './write/change';
 import { isEnum } from './write/enums';
@@ -69,7 +69,7 @@ export class Proof {
   expectKept(change: Change, made: Schema): void {
     const dropped = change.removed(({ column }) => column);
     const goesWithColumn = ({ parent, definition }: SchemaObject): boolean =>
-      dropped.some((column) => column.parent === parent && definition.includes(column.bare!));
+      dropped.some((column) => column.parent === parent && mentions(definition, column));
     const lost = change
       .kept((object) => object.kind === 'trigger' || object.kind.endsWith('view') || isCheckOrTrigger(object, change))
       .flatMap(([object]) => (made.has(labelOf(object)) || goesWithColumn(object) ? [] : `the ${labelOf(object)}`));

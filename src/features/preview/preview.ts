@@ -2,8 +2,8 @@ import { withDatabase } from '../../commands/with-database';
 import { describeTarget } from '../../config/target';
 import type { Run } from '../../context/run';
 import type { Intercept } from '../../execute/interceptor';
-import { checkDrift } from '../../history/checks';
-import { checkDirectives, refuseEarlyPostPhase, refuseUnmetNeeds } from '../../history/phases';
+import { checkAgreement } from '../../history/checks';
+import { checkPhases } from '../../history/phases';
 import { namesOf, planUp } from '../../history/plan';
 import { count, listSome } from '../../log/log';
 import { listMigrations, type MigrationFile } from '../../migrations/folder';
@@ -28,12 +28,9 @@ export async function preview(run: Run): Promise<void> {
   const [recipe, pending] = await withDatabase(run, async (database) => {
     const survey = await surveySettled(run, database, files);
     const plan = planUp(survey, settings);
-    const pending = plan.map(({ file }) => file!);
-    checkDirectives(pending, log);
-    refuseEarlyPostPhase(plan, settings);
-    refuseUnmetNeeds(plan, survey);
-    checkDrift(survey, settings, log);
-    return [await recipeOf(run, database, survey), pending] as const;
+    checkPhases(plan, survey, settings, log);
+    checkAgreement(survey, settings, log);
+    return [await recipeOf(run, database, survey), plan.map(({ file }) => file!)] as const;
   });
   const plans = pending.length ? await withRebuilt(run, recipe, (live) => plansOf(live, recipe.files, pending)) : [];
 

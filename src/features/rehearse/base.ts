@@ -32,7 +32,7 @@ export function compareWithBase({ settings }: Run, files: MigrationFile[], baseD
     if (hasSameUndo && same.name === old.name && same.checksum === old.checksum) return same;
     const twin = same ? -1 : added.findIndex(({ checksum }) => checksum === old.checksum);
     const now = same ?? (twin < 0 ? undefined : added.splice(twin, 1)[0]);
-    const what = !now ? 'removed' : now.name === old.name ? 'edited' : `renamed to ${now.name}`;
+    const what = !now ? 'removed' : now.name === old.name ? 'changed' : `renamed to ${now.name}`;
     const message = `${old.name} is merged, and was ${what}. A database that has applied it will not follow.`;
     const remedy = twin < 0 ? 'Restore it, and put the change in a new migration.' : 'Give it its old name back.';
     const accepted = (now ? [now] : added).some((file) => acceptedRules(file).includes('merged-file-changed'));

@@ -10,7 +10,7 @@ import { type Finding, finding } from './findings/findings';
 import { MysqlWatcher } from './watchers/mysql-watcher';
 import { withoutEffect } from './rules/no-effect';
 import { PostgresWatcher } from './watchers/postgres-watcher';
-import type { Schema, Schemas, SchemaObject } from '../../schema/schema';
+import { isRelation, type Schema, type SchemaObject, type Schemas } from '../../schema/schema';
 import { sideEffects } from './rules/side-effects';
 import type { DirectionResult, RehearsalDatabase } from './rehearsal-database';
 import { isIrreversible, undoDifferences } from './rules/undo-check';
@@ -36,8 +36,7 @@ export interface Trial {
 
 type Undone = Pick<Trial, 'undoSql' | 'findings' | 'isSound'>;
 
-const relationsIn = (schema: Schema): SchemaObject[] =>
-  [...schema.values()].filter(({ kind }) => /^table|view$/.test(kind));
+const relationsIn = (schema: Schema): SchemaObject[] => [...schema.values()].filter(isRelation);
 
 /** What the earlier files of a branch have made, and production does not have yet. */
 export interface Unreleased {

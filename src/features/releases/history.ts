@@ -1,3 +1,4 @@
+import { describeAction } from '../../log/history-table';
 import { look } from '../../commands/look';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
@@ -17,7 +18,11 @@ export async function history(run: Run): Promise<void> {
   for (const { name, ...entry } of outcome.history) {
     const by = entry.release === undefined ? '' : `, by the release ${entry.release}`;
     const note = noteOn(entry);
-    log.info('history', `${entry.action} ${name}${note ? ` (${note})` : ''}${by}`, { migration: name, ...entry, note });
+    log.info('history', `${describeAction(entry.action)} ${name}${note ? ` (${note})` : ''}${by}`, {
+      migration: name,
+      ...entry,
+      note,
+    });
   }
   outcome.headline = changes.length ? count(changes.length, 'change') : 'Nothing has been applied here';
 }

@@ -50,7 +50,7 @@ export function imagesOf({ spec }: Deployment): string {
  * Whether a container has the release as its image or as its MIGRATE_RELEASE. Lockstep's init container sets that
  * variable, so an application that uses it needs nothing more.
  */
-export function hasRelease({ spec }: Deployment, release: string): boolean {
+function hasRelease({ spec }: Deployment, release: string): boolean {
   const { containers, initContainers = [] } = spec.template.spec;
   return [...containers, ...initContainers].some(
     ({ image, env = [] }) =>

@@ -1,3 +1,4 @@
+import { groupBy } from '../../base/group-by';
 import {
   ConnectionError,
   detailsOf,
@@ -16,7 +17,7 @@ import type { Settings } from '../../config/settings';
 import { withPlaceFlags } from '../../config/suggestions';
 import type { Run } from '../../context/run';
 import { count, listSome, shellWord } from '../../log/log';
-import { escaped, type Tenant } from './tenant';
+import { flagFor, type Tenant } from './tenant';
 
 const MOST_CAUSES_SHOWN = 4;
 // What most needs a person comes first. Every code that is worth a retry comes after every code that is not.
@@ -43,7 +44,7 @@ export function failureOf(error: unknown): Failure {
 }
 
 /** The command that does for one tenant what this run has asked of all. */
-export function commandFor({ name }: Tenant, settings: Settings): string {
+function commandFor(tenant: Tenant, settings: Settings): string {
   const { command, to, from, name: migration, undoRelease, as, phase, all, seed, seeders, placeFlags } = settings;
   const values = { to, from, name: migration, release: undoRelease, as, phase: phase === 'all' ? undefined : phase };
   const switches = {
@@ -57,7 +58,7 @@ export function commandFor({ name }: Tenant, settings: Settings): string {
     ...Object.entries(values).flatMap(([flag, value]) => (value === undefined ? [] : `--${flag} ${shellWord(value)}`)),
     ...Object.entries(switches).flatMap(([flag, isOn]) => (isOn ? `--${flag}` : [])),
     ...placeFlags,
-    `--tenants ${shellWord(escaped(name))}`,
+    flagFor(tenant),
   ].join(' ');
 }
 
@@ -81,10 +82,7 @@ export class Failures {
    */
   add(tenant: Tenant, given: Failure): void {
     const { settings, log } = this.run;
-    const advice = withPlaceFlags(given.remedy, [
-      ...settings.placeFlags,
-      `--tenants ${shellWord(escaped(tenant.name))}`,
-    ]);
+    const advice = withPlaceFlags(given.remedy, [...settings.placeFlags, flagFor(tenant)]);
     const remedy = advice.includes('--tenants ')
       ? advice
       : `${advice} For this tenant alone: "${commandFor(tenant, settings)}".`;
@@ -95,11 +93,7 @@ export class Failures {
 
   /** Logs each cause once, and gives the run's error. @param total is how many tenants the run had. */
   explain(total: number, ending = ''): LockstepError {
-    const causes = new Map<string, [Tenant, ...Tenant[]]>();
-    for (const [tenant, failure] of this.all) {
-      const cause = causeOf(tenant, failure);
-      if (!causes.get(cause)?.push(tenant)) causes.set(cause, [tenant]);
-    }
+    const causes = groupBy(this.all.keys(), (tenant) => causeOf(tenant, this.all.get(tenant)!));
     const urgencyOf = ([first]: Tenant[]): number => BY_URGENCY.indexOf(this.all.get(first!)!.exitCode);
     const groups = [...causes.values()].sort((a, b) => urgencyOf(a) - urgencyOf(b) || b.length - a.length);
     for (const group of groups) group.sort((a, b) => (a.name < b.name ? -1 : 1));

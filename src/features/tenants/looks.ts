@@ -1,3 +1,4 @@
+import { groupBy } from '../../base/group-by';
 import type { Run } from '../../context/run';
 import { digestsOf } from './digests';
 import type { Server } from './server';
@@ -35,11 +36,10 @@ export async function lookAtGroups<T>(
   const answers = new Map<Tenant, T>();
   try {
     const digests = tenants.length > 1 ? await digestsOf(tenants, settings, server) : new Map<string, string>();
-    const groups = new Map<string, Tenant[]>();
-    for (const tenant of tenants) {
-      const digest = digests.get(tenant.name);
-      if (digest !== undefined && !groups.get(digest)?.push(tenant)) groups.set(digest, [tenant]);
-    }
+    const groups = groupBy(
+      tenants.filter(({ name }) => digests.has(name)),
+      ({ name }) => digests.get(name)!,
+    );
     // The last tenant of each group is the sample. Another runner would work through them from the first, so the last
     // is the least likely to change meanwhile.
     const samples = [...groups.values()].filter((group) => group.length > 1).map((group) => group.at(-1)!);

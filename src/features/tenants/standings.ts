@@ -1,3 +1,5 @@
+import { namesOf } from '../../history/plan';
+import { groupBy } from '../../base/group-by';
 import type { Run } from '../../context/run';
 import type { TenantResult } from '../../context/status';
 import { count, listSome } from '../../log/log';
@@ -6,9 +8,10 @@ const MOST_SHOWN = 8;
 
 /** Groups the tenants by where they stand, the largest group first. A terminal gets no more than fits on a screen. */
 export function reportStandings({ log, outcome, settings }: Run, results: TenantResult[]): void {
-  const groups = new Map<string, string[]>();
-  for (const { name, standing } of results) if (!groups.get(standing)?.push(name)) groups.set(standing, [name]);
-  const sorted = [...groups].sort(([, a], [, b]) => b.length - a.length);
+  const groups = [...groupBy(results, ({ standing }) => standing)].map(
+    ([standing, group]) => [standing, namesOf(group)] as const,
+  );
+  const sorted = groups.sort(([, a], [, b]) => b.length - a.length);
   const shown = settings.all || sorted.length <= MOST_SHOWN + 1 ? sorted.length : MOST_SHOWN;
   const width = String(results.length).length;
   for (const [at, [standing, tenants]] of sorted.entries()) {

@@ -20,9 +20,9 @@ export function areSchemas({ target, tenantKind }: Settings): boolean {
   return target.dialect === 'postgres' && tenantKind !== 'database';
 }
 
-/** The name as --tenants takes it, where a comma separates two names and a star is a pattern. */
-export function escaped(name: string): string {
-  return name.replace(/[\\,*]/g, '\\$&');
+/** The flag that names just this tenant. In its value a comma would separate two names, and a star would be a pattern. */
+export function flagFor({ name }: Tenant): string {
+  return `--tenants ${shellWord(name.replace(/[\\,*]/g, '\\$&'))}`;
 }
 
 /** The run's settings, as they would be for a run on that tenant alone. */
@@ -48,7 +48,7 @@ export function settingsFor(tenant: Tenant, base: Settings, secrets: Secrets): S
     ...{ ...base, target, tenant: name, createTenants: isNew },
     ...{ tenants: undefined, tenantsQuery: undefined, tenantsFile: undefined, afterRollout: undefined },
     createDatabase: schema === undefined && (isNew || (url !== undefined && base.createTenants)),
-    placeFlags: [...base.placeFlags, `--tenants ${shellWord(escaped(name))}`],
+    placeFlags: [...base.placeFlags, flagFor(tenant)],
   };
   if (url !== undefined) settings.createTenants = base.createTenants;
   // Under Sequelize's mariadb dialect, a schema in the config means a database, which all tenants would then share for
@@ -81,7 +81,7 @@ function refuseUnfit(name: string, dialect: Settings['target']['dialect'], isSch
 }
 
 /** Adds the tenant to every event. */
-export function logFor({ name: tenant }: Tenant, log: Log): Log {
+function logFor({ name: tenant }: Tenant, log: Log): Log {
   const at =
     (level: Level): Log['info'] =>
     (event, message, fields) =>

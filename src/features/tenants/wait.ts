@@ -4,7 +4,7 @@ import { glance } from '../../commands/look';
 import { awaitedIn } from '../../commands/wait';
 import { withDatabase } from '../../commands/with-database';
 import type { Run } from '../../context/run';
-import { checkDrift } from '../../history/checks';
+import { checkAgreement } from '../../history/checks';
 import { count, formatDuration, listSome } from '../../log/log';
 import { listMigrations } from '../../migrations/folder';
 import { type Failure, failureOf, Failures } from './failures';
@@ -28,7 +28,7 @@ export async function waitForTenants(run: Run, tenants: Tenant[], server: Server
       const own = runFor(tenant, { ...run, settings: { ...settings, connectTimeout: CONNECT_MS } });
       const survey = await withDatabase(own, (database) => glance(database, files));
       if (!survey || awaitedIn(survey, own.settings).length) return 'pending';
-      checkDrift(survey, own.settings, own.log);
+      checkAgreement(survey, own.settings, own.log);
       return 'ready';
     } catch (error) {
       return error instanceof ConnectionError ? 'pending' : failureOf(error);

@@ -92,7 +92,7 @@ onBothEngines((engine) => {
     await app.run();
     const edited = migration(`await sql('CREATE TABLE c (id int)');`, `await sql('SELECT id FROM c');`);
     app.write({ 'migrations/1-a.js': edited, 'migrations/2-b.js': edited });
-    expect((await app.run('redo')).error.remedy).toMatch(/edited after it was applied, and this ran its new "down"/);
+    expect((await app.run('redo')).error.remedy).toMatch(/changed since it was applied, and this ran its new "down"/);
     const [, suggested] = /nothing to undo. Run "lockstep (.*?)"/.exec((await app.run('undo 1-a')).error.remedy);
     expect([(await app.run(suggested)).code, await app.history()]).toEqual([0, ['2-b.js']]);
   });

@@ -13,7 +13,7 @@ onPostgres((engine) => {
     const text = async (args, env) => (await app.runPlain(args, { DATABASE_URL: '', ...env })).stdout;
     expect(await text('version')).toBe(`${version}\n`);
     expect(await text('', { MIGRATE_COMMAND: 'version' })).toBe(`${version}\n`);
-    expect(await text('--help')).toMatch(/undo +Revert[^]*Exit codes/);
+    expect(await text('--help')).toMatch(/Deploy:\n +up +Apply[^]*undo +Revert[^]*Exit codes/);
     const undo = await text('help undo');
     expect(undo).toMatch(/Example:\n {2}lockstep undo --to[^]*--all, MIGRATE_ALL[^]*--env[^]*"lockstep help settings"/);
     expect(undo).not.toMatch(/MIGRATE_LOCK_TIMEOUT|--coffee|--options-path/);
@@ -39,7 +39,7 @@ onPostgres((engine) => {
     expect(help).not.toContain('--env production');
     const variables = new Set(help.match(/\b(?:MIGRATE|DB|LOG|DATABASE)_[A-Z_]+/g));
     expect(variables.size).toBeGreaterThan(45);
-    for (const file of ['.env.example', 'docs/reference.md']) {
+    for (const file of ['.env.example', 'docs/reference/settings.md']) {
       const listed = readFileSync(join(ROOT, file), 'utf8').match(/\w+/g);
       expect([...variables].filter((name) => !listed.includes(name))).toEqual([]);
     }

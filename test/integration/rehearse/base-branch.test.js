@@ -28,7 +28,7 @@ onBothEngines((engine) => {
     );
     expect([result.code, result.all('rehearsal.done').length]).toEqual([8, 1]);
     expect(result.all('finding').map(({ msg }) => /merged-file-changed: .* and was (.*?)\. A/.exec(msg)[1])).toEqual([
-      'edited',
+      'changed',
       'renamed to 4-renamed.js',
       'removed',
     ]);

@@ -63,7 +63,7 @@ onBothEngines((engine) => {
     const squashed = await app.run('squash --to 3-c', scratchOf(app));
     expect(squashed.all('checkpoint.environment')).toMatchObject([{ migrations: ['3-c.js'] }]);
     for (const [files, why, made] of [
-      [{ '1-a.js': table('x') }, '1-a.js has been edited', ['c', 'x']],
+      [{ '1-a.js': table('x') }, '1-a.js has changed', ['c', 'x']],
       [{ '2-b.js': table('b') }, '2-b.js is new among its files', ['a', 'b', 'c']],
       [{ 'lib/name.js': `module.exports = 'y';` }, 'lib/name.js, which its files use, has changed', ['a', 'y']],
       [{ 'lockstep.checkpoint': '<<<<<<< HEAD' }, 'it is damaged', ['a', 'c']],

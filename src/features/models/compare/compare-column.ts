@@ -1,7 +1,7 @@
-import { fires, isRequired, type SchemaObject } from '../../../schema/schema';
+import { fires, isRequired, partsOf, type SchemaObject } from '../../../schema/schema';
 import type { ModelColumn } from '../reader/description';
 import type { Mismatch } from './mismatch';
-import { columnIn, partsOf, usersOf } from './names';
+import { columnIn, usersOf } from './names';
 import type { Place, Sides } from './sides';
 import { defaultOf, familyOf, fitOf, ILLEGIBLE, isIllegible, rounds, typeOf } from './types';
 

@@ -1,6 +1,6 @@
-import { relationIn, type SchemaObject } from '../../../schema/schema';
+import { partsOf, relationIn, type SchemaObject } from '../../../schema/schema';
 import type { Mismatch } from './mismatch';
-import { columnIn, columnsOf, foldName, isImplied, partsOf, shownName } from './names';
+import { columnIn, columnsOf, foldName, isImplied, shownName } from './names';
 import type { Place, Sides } from './sides';
 
 /**

@@ -1,11 +1,11 @@
 import type { Dialect } from '../../../base/dialect';
 import { type Pair, pairsOf } from '../../../schema/differences';
-import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
+import { isRelation, labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { compareColumn } from './compare-column';
 import { compareForeignKey, compareIndex } from './compare-keys';
 import type { Mismatch } from './mismatch';
 import { findTable, type ModelsSource, type Unbuilt } from './models-source';
-import { identityOf, isRelation, shownName, tableOf } from './names';
+import { identityOf, shownName, tableOf } from './names';
 import type { Sides } from './sides';
 
 /** Lists every way in which the models differ from a schema, including those that `check` does not report. */

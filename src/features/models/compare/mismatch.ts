@@ -5,7 +5,7 @@ const WRITE_IT = 'Write the migration with "lockstep create NAME --from-models",
 const CORRECT_IT = 'Correct the model, or first add what it needs in a migration.';
 
 /** What to do about each rule of `check`. */
-const REMEDIES = {
+export const REMEDIES = {
   'missing-table': WRITE_IT,
   'missing-column': WRITE_IT,
   'missing-enum-value': WRITE_IT,

@@ -2,10 +2,10 @@ import { InputError, isServerError, messageOf } from '../../../base/errors';
 import type { LiveDatabase } from '../../../schema/live-database';
 import type { MigratedDatabase } from '../../../schema/migrated-database';
 import { quoteName } from '../../../schema/quoting';
-import { labelOf, type Schema, type SchemaObject } from '../../../schema/schema';
+import { isRelation, labelOf, partsOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { SchemaSource } from '../../../schema/source';
 import type { ModelColumn, ModelTable, Piece, TableName } from '../reader/description';
-import { columnIn, isRelation, partsOf, usualAction } from './names';
+import { columnIn, usualAction } from './names';
 
 /** A part of a model that the server would not build. */
 export interface Unbuilt {

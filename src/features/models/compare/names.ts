@@ -1,6 +1,6 @@
 import type { Dialect } from '../../../base/dialect';
 import { gistOf } from '../../../schema/differences';
-import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { isRelation, labelOf, partsOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 
 /** A table's name as a person would write it, with its schema only where that is needed. */
 export function shownName({ schema, bare }: SchemaObject): string {
@@ -11,17 +11,9 @@ export function tableOf(schema: Schema, part: SchemaObject): SchemaObject {
   return relationIn(schema, part.parent!)!;
 }
 
-export function isRelation({ kind }: SchemaObject): boolean {
-  return /table|view/.test(kind);
-}
-
 /** Normalises a column's name for comparison, since column names are case-insensitive on MySQL. */
 export function foldName(name: string, dialect: Dialect): string {
   return dialect === 'mysql' ? name.toLowerCase() : name;
-}
-
-export function partsOf(schema: Schema, table: string): SchemaObject[] {
-  return [...schema.values()].filter(({ parent }) => parent === table);
 }
 
 export function columnIn(schema: Schema, table: string, name: string, dialect: Dialect): SchemaObject | undefined {

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { groupBy } from '../../../base/group-by';
 import { fieldOf, InputError, messageOf } from '../../../base/errors';
 import type { ModelColumn, ModelReference, ModelTable, Piece, TableName } from './description';
 import type { Instruments } from './instruments';
@@ -33,11 +34,9 @@ export class Describer {
   }
 
   async tables(): Promise<ModelTable[]> {
-    const byTable = new Map<string, [Model, ...Model[]]>();
-    for (const model of Object.values(this.sequelize.models)) {
-      const key = JSON.stringify(this.nameOf(model.getTableName()));
-      if (!byTable.get(key)?.push(model)) byTable.set(key, [model]);
-    }
+    const byTable = groupBy(Object.values(this.sequelize.models), (model) =>
+      JSON.stringify(this.nameOf(model.getTableName())),
+    );
     const tables: ModelTable[] = [];
     for (const models of byTable.values()) {
       const unreadable = (error: unknown): never => {

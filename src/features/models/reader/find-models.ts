@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { isFile } from '../../../base/is-file';
 import { fieldOf, InputError } from '../../../base/errors';
 import { requireInstalled } from '../../../base/installed';
 import { importNatively } from '../../../migrations/import-natively';
@@ -154,10 +155,6 @@ function initialiserOf(model: Model): Factory | undefined {
 
 function isUnassociated(model: Model): boolean {
   return Object.keys(fieldOf(model, 'associations') ?? {}).length === 0;
-}
-
-function isFile(path: string): boolean {
-  return existsSync(path) && statSync(path).isFile();
 }
 
 function modelFilesIn(dir: string): string[] {

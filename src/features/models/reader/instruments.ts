@@ -1,4 +1,4 @@
-import Module from 'node:module';
+import { aroundModuleLoads } from '../../../base/module-loads';
 import type { Actions, Association, Model, Sequelize, SequelizeClass } from './internals';
 
 /** What the author of a model wrote about an attribute, before any association filled in the rest. */
@@ -19,13 +19,10 @@ export class Instruments {
   private readonly stated = new Map<Model, Map<string, Stated>>();
 
   constructor(private readonly refuse: (attempt: string) => Error) {
-    const modules = Module.prototype as unknown as { load: (this: NodeJS.Module, path: string) => void };
-    const { load } = modules;
-    const fit = (module: NodeJS.Module): void => this.fit(module);
-    modules.load = function (path) {
-      load.call(this, path);
-      fit(this);
-    };
+    aroundModuleLoads((load, module) => {
+      load();
+      this.fit(module);
+    });
   }
 
   statedOf(model: Model, attribute: string): Stated {

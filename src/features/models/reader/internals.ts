@@ -9,7 +9,6 @@ export interface Attribute extends Actions {
   type: { values?: string[]; type?: { values?: string[] } };
   allowNull?: boolean;
   defaultValue?: unknown;
-  unique?: unknown;
   validate?: object;
   set?: unknown;
   references?: { model: QualifiedName; key?: string; deferrable?: { toString(generator: unknown): string } };
@@ -17,7 +16,6 @@ export interface Attribute extends Actions {
 
 export interface Index {
   name?: string;
-  fields: unknown[];
   where?: unknown;
 }
 
@@ -27,7 +25,7 @@ export interface Model {
   options: Record<string, unknown>;
   rawAttributes: Record<string, Attribute>;
   tableAttributes: Record<string, Attribute>;
-  uniqueKeys: Record<string, { fields: string[]; customIndex?: boolean }>;
+  uniqueKeys: Record<string, { fields: string[] }>;
   _indexes: Index[];
   _timestampAttributes: { createdAt?: string; updatedAt?: string };
   getTableName(): QualifiedName;
@@ -49,7 +47,6 @@ export interface QueryInterface {
 
 export interface Sequelize {
   models: Record<string, Model>;
-  options: { quoteIdentifiers?: boolean };
   connectionManager: object;
   getDialect(): string;
   getQueryInterface(): QueryInterface;

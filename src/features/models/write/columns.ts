@@ -1,8 +1,8 @@
 import { isMariadb } from '../../../dialects/mysql/version';
 import { unquoteText } from '../../../schema/quoting';
-import type { SchemaObject } from '../../../schema/schema';
+import { partsOf, type SchemaObject } from '../../../schema/schema';
 import { tokensOf } from '../../../sql/tokens';
-import { columnsOf, partsOf, shownName } from '../compare/names';
+import { columnsOf, shownName } from '../compare/names';
 import { defaultOf, defaultSqlOf, type Family, familyOf, typeOf } from '../compare/types';
 import { type Change, type Fill, fittingName, type Wanted } from './change';
 import { call, noted, query, type Statement } from './code';

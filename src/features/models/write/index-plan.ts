@@ -1,6 +1,6 @@
 import { isSameDefinition } from '../../../schema/differences';
-import type { Schema, SchemaObject } from '../../../schema/schema';
-import { columnIn, columnsOf, isImplied, partsOf } from '../compare/names';
+import { partsOf, type Schema, type SchemaObject } from '../../../schema/schema';
+import { columnIn, columnsOf, isImplied } from '../compare/names';
 import type { Change } from './change';
 import type { Statement } from './code';
 import { addIndex, dropIndex, replaceIndex } from './keys';

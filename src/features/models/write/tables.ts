@@ -1,5 +1,5 @@
-import type { SchemaObject } from '../../../schema/schema';
-import { isNamedAfter, partsOf } from '../compare/names';
+import { partsOf, type SchemaObject } from '../../../schema/schema';
+import { isNamedAfter } from '../compare/names';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
 import { attributeOf, canInlineComment } from './column-code';

@@ -1,8 +1,8 @@
 import type { Dialect } from '../../../base/dialect';
 import { quoteName } from '../../../schema/quoting';
-import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { labelOf, partsOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { ModelsSource } from '../compare/models-source';
-import { columnIn, columnsOf, partsOf } from '../compare/names';
+import { columnIn, columnsOf } from '../compare/names';
 import { familyOf, typeOf } from '../compare/types';
 import { fittingName, put, type Wanted } from './change';
 import type { WantedColumns } from './wanted-columns';

@@ -1,5 +1,5 @@
 import type { Dialect } from '../../../base/dialect';
-import { labelOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { labelOf, mentions, partsOf, relationIn, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Mismatch } from '../compare/mismatch';
 import type { ModelsSource } from '../compare/models-source';
 import {
@@ -9,7 +9,6 @@ import {
   identityOf,
   isImplied,
   isIndexOf,
-  partsOf,
   usersOf,
   usualAction,
 } from '../compare/names';
@@ -157,7 +156,7 @@ export class WantedSchema {
       );
     };
     const isCheckOnIt = ({ kind, index, foreignKey, definition }: SchemaObject): boolean =>
-      kind === 'constraint' && !index && !foreignKey && definition.includes(object.bare!);
+      kind === 'constraint' && !index && !foreignKey && mentions(definition, object);
     for (const part of object.column ? partsOf(this.schema, object.parent!) : []) {
       const guardsOthers = depends(part)
         ? columnsOf(part).length > 1 && part.index?.role !== 'plain'

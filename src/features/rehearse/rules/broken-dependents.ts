@@ -5,20 +5,20 @@ import { type Finding, findingOn } from '../findings/findings';
 import {
   bareOf,
   isBroken,
+  isRelation,
   labelOf,
   lostValues,
-  partsIn,
+  partsOf,
   relationIn,
   type Schema,
-  type Schemas,
   type SchemaObject,
+  type Schemas,
   tablesIn,
 } from '../../../schema/schema';
 
 const FAILS = 'so it fails when it runs';
 const MEND = 'In the same file, make it again without what is gone, or drop it.';
 
-const isRelation = ({ kind }: SchemaObject): boolean => /(?:table|view)$/.test(kind);
 const breaks = (object: SchemaObject, what: string, remedy = MEND): Finding =>
   findingOn(object, 'breaks-dependent', what, remedy);
 
@@ -52,7 +52,7 @@ function faultsOf(object: SchemaObject, body: Body | undefined, schema: Schema, 
   }
   if (!body) return [];
   const parent = object.parent ? relationIn(schema, object.parent) : undefined;
-  const columns = parent ? partsIn(schema, parent, 'column').map(bareOf) : [];
+  const columns = parent ? partsOf(schema, parent.name, 'column').map(bareOf) : [];
   const asWritten = (field: string): string => {
     const at = body.text.toLowerCase().indexOf(field);
     return body.text.slice(at, at + field.length);
@@ -62,7 +62,9 @@ function faultsOf(object: SchemaObject, body: Body | undefined, schema: Schema, 
   const misfits = body.insertsByPosition(columns.length || NaN).flatMap(({ table, width }) => {
     const [target, namesake] = tablesIn(schema).filter((each) => bareOf(each) === table);
     if (!target || namesake) return [];
-    const room = partsIn(schema, target, 'column').filter(({ definition }) => !/\bINVISIBLE\b/.test(definition)).length;
+    const room = partsOf(schema, target.name, 'column').filter(
+      ({ definition }) => !/\bINVISIBLE\b/.test(definition),
+    ).length;
     // Too few values are an error only on MySQL. PostgreSQL gives the remaining columns their defaults.
     return width > room || (width < room && dialect === 'mysql') ? target.name : [];
   });

@@ -1,6 +1,6 @@
 import { listSome } from '../../../log/log';
 import { type Finding, findingOn, ofOldCode } from '../findings/findings';
-import { fires, labelOf, partsIn, type Schemas, type SchemaObject } from '../../../schema/schema';
+import { fires, labelOf, partsOf, type Schemas, type SchemaObject } from '../../../schema/schema';
 
 const ORDER = 'First deploy code that does without it.';
 
@@ -17,7 +17,7 @@ export function lostDependencies({ released, before, after }: Schemas): Finding[
 
     if (kind === 'trigger') {
       const table = after.get(`table ${object.parent}`);
-      const firing = [before, after].map((schema) => (table ? partsIn(schema, table, kind).filter(fires) : []));
+      const firing = [before, after].map((schema) => (table ? partsOf(schema, table.name, kind).filter(fires) : []));
       // A trigger counts as lost only if the table has fewer than before. Otherwise it was replaced under another name.
       const isLost = firing[1]!.length < firing[0]!.length && !firing[1]!.some((each) => labelOf(each) === label);
       if (!isLost || !fires(object)) return [];

@@ -1,6 +1,6 @@
 import { fieldOf } from '../../../base/errors';
 import { type Finding, findingOn } from '../findings/findings';
-import { foreignKeysOf, isOfMysql, isUnique, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { foreignKeysOf, isOfMysql, isUnique, partsOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import type { Call } from '../statements/transcript';
 
 const ACTIONS = { onDelete: 'ON DELETE', onUpdate: 'ON UPDATE' } as const;
@@ -14,7 +14,7 @@ export function ignoredOptions(call: Call, table: SchemaObject, column: SchemaOb
   const ignored = (option: string, remedy: string): unknown =>
     findings.push(findingOn(column, 'no-effect', `did not get "${option}", which ${method} passes over`, remedy));
 
-  const keys = [...partsIn(after, table, 'index'), ...partsIn(after, table, 'constraint')]
+  const keys = [...partsOf(after, table.name, 'index'), ...partsOf(after, table.name, 'constraint')]
     .filter((key) => isPrimary(key) || isUnique(key))
     .filter((key) => ` ${key.definition.replace(/[(),]/g, ' ')} `.includes(` ${column.name} `));
   const addIndex = `Call addIndex with { unique: true${isOfMysql(table) ? '' : ', concurrently: true'} }.`;

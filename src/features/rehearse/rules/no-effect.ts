@@ -5,7 +5,7 @@ import { ignoredOptions } from './ignored-options';
 import {
   foreignKeysOf,
   labelOf,
-  partsIn,
+  partsOf,
   type Schema,
   type Schemas,
   type SchemaObject,
@@ -39,7 +39,7 @@ export function withoutEffect(schemas: Schemas, script: Transcript): Finding[] {
 function unmet(call: Call, table: SchemaObject, schemas: Schemas, script: Transcript): Finding[] {
   const { before, after } = schemas;
   const [was, is] = [before, after].map((schema) =>
-    partsIn(schema, table, 'column').find((column) => isFor(call, table, column)),
+    partsOf(schema, table.name, 'column').find((column) => isFor(call, table, column)),
   );
   if (is) {
     const isKeyOnly = was && call.method === 'changeColumn' && call.definition.references;

@@ -1,7 +1,7 @@
 import type { Dialect } from '../../../base/dialect';
 import { clausesOf } from '../../../dialects/mysql/tokenizer';
 import { tokensOf } from '../../../sql/tokens';
-import { bareOf, fires, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { bareOf, fires, partsOf, type Schema, type SchemaObject } from '../../../schema/schema';
 
 const TERM = /[\w$\x80-\uffff]+|[(),.;*=]/g;
 const TABLE = '\\S+(?: \\. \\S+)?';
@@ -56,8 +56,11 @@ export class Body {
     });
   }
 
+  /** `NEW.x =` assigns only at the start of a statement, or in MySQL's SET. In `IF NEW.x = 1` it compares. */
   assigns(field: string): boolean {
-    return [`new . ${field} =`, `into new . ${field} `].some((form) => this.code.includes(form));
+    const starts = ['begin', ';', 'then', 'else', 'loop', 'set', ','];
+    const forms = [...starts.map((start) => `${start} new . ${field} =`), `into new . ${field} `];
+    return forms.some((form) => this.code.includes(form));
   }
 }
 
@@ -97,7 +100,7 @@ export function isFilledByTrigger(
   schema: Schema,
   dialect: Dialect,
 ): boolean {
-  return partsIn(schema, table, 'trigger').some(
+  return partsOf(schema, table.name, 'trigger').some(
     (trigger) =>
       /\bBEFORE INSERT\b/.test(trigger.definition) && bodyOf(trigger, schema, dialect)?.assigns(bareOf(column)),
   );

@@ -1,7 +1,7 @@
 import { errnoOf, messageOf } from '../../../base/errors';
 import type { Query, Sent, SessionDriver } from '../../../database/session-driver';
 import { splitSql } from '../../../sql/split';
-import { labelOf, partsIn, type Schema, type SchemaObject } from '../../../schema/schema';
+import { labelOf, partsOf, type Schema, type SchemaObject } from '../../../schema/schema';
 import { mysqlParts } from '../statements/mysql-parts';
 import { does, type Part } from '../statements/part';
 import { MYSQL_BLOCKING, OTHER_TOOL, remedyFor } from './remedies';
@@ -124,7 +124,7 @@ export class MysqlWatcher extends Watcher {
     if (!table) return;
     if (does(part, 'truncate')) this.losses.emptiedBy(part);
     if (does(part, 'empty-partitions')) {
-      for (const each of partsIn(this.before, table, 'partition')) {
+      for (const each of partsOf(this.before, table.name, 'partition')) {
         if (['all', each.name.toLowerCase()].some((name) => part.mentions!.includes(name))) {
           this.losses.emptied.add(each);
         }

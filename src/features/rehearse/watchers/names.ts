@@ -1,5 +1,5 @@
 import { type Part, tablesNamedIn } from '../statements/part';
-import { bareOf, partsIn, type Schema, type SchemaObject, tablesIn } from '../../../schema/schema';
+import { bareOf, partsOf, type Schema, type SchemaObject, tablesIn } from '../../../schema/schema';
 
 /** Follows the watched tables and their columns through a file's renames. Names are in lower case. */
 export class Names {
@@ -24,7 +24,7 @@ export class Names {
   }
 
   columnsOf(table: SchemaObject): SchemaObject[] {
-    return partsIn(this.before, table, 'column');
+    return partsOf(this.before, table.name, 'column');
   }
 
   /** The table, or the column of one, that goes by this name now. */
@@ -69,8 +69,8 @@ export class Names {
       if (!heir) continue;
       heirs.set(table, heir);
       for (const kind of ['column', 'partition']) {
-        const parts = partsIn(after, heir, kind);
-        for (const part of partsIn(this.before, table, kind)) {
+        const parts = partsOf(after, heir.name, kind);
+        for (const part of partsOf(this.before, table.name, kind)) {
           const found = named(part, parts);
           if (found) heirs.set(part, found);
         }

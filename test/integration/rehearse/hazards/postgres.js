@@ -489,6 +489,12 @@ module.exports = {
     `await q.changeColumn('TBL', 'n', { type: S.INTEGER, primaryKey: true });`,
     `await q.changeColumn('TBL', 'id', { type: S.INTEGER, allowNull: false, primaryKey: true });`,
   ),
+  'a required column that a trigger only looks at': pair(
+    'breaks-running-code',
+    [`${ADD} NOT NULL`, doing('IF NEW.x = 1 THEN NULL; END IF')],
+    [`${ADD} NOT NULL`, doing('IF NEW.n = 1 THEN NEW.x := 1; END IF')],
+    [doing('NULL'), ON_INSERT],
+  ),
   'a trigger that sets a column which is not there': pair('breaks-dependent', doing('NEW.x = 1'), doing('NEW.n = 1'), [
     doing('NULL'),
     ON_INSERT,
