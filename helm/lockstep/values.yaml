@@ -130,7 +130,7 @@ job:
   # These win over the chart's own, such as helm.sh/hook-delete-policy. An empty one takes the chart's away.
   annotations: {}
   labels: {}
-  # For a Job that a person starts beside the release's own, as the runbook does.
+  # For a Job that a person starts beside the release's own, as the guide to a failed deploy does.
   nameSuffix: ''
 
 # With any of the first three, every container runs its command for each tenant.

@@ -6,6 +6,7 @@ const { ROOT } = require('../support/command');
 const { triesAll } = require('../support/depth');
 const { CHART, hasHelm, HELM_VERSIONS, helmOf } = require('../support/helm');
 const { typeErrorsIn, validate } = require('../support/kubernetes');
+const { readPage } = require('../support/pages');
 
 const LEAST = { image: { repository: 'shop-migrations', tag: '1.0' }, database: { existingSecret: 'db' } };
 const EVERYTHING = {
@@ -395,7 +396,7 @@ const rendered = [];
         ];
         const database = { existingSecret: 'db', userKey: 'user', passwordKey: 'password', schema: 'app' };
         const container = containerOf({ database, extraEnv });
-        // The failure policy and the runbook find the container by this name.
+        // The failure policy and the guides find the container by this name.
         expect(container.name).toBe('migrate');
         expect(envOf(container)).toEqual({
           ...{ MIGRATE_COMMAND: 'up', MIGRATE_SHUTDOWN_GRACE: '20s', ...DERIVED },
@@ -567,7 +568,7 @@ const rendered = [];
     });
 
     test("the manual's recipes render, and Argo CD's gives a new resource for a new tag", () => {
-      const page = readFileSync(join(ROOT, 'helm', 'lockstep', 'README.md'), 'utf8');
+      const page = readPage('helm/lockstep/README.md');
       const recipes = [...page.matchAll(/```yaml\n([^`]*)/g)]
         .map(([, text]) => YAML.parse(text))
         .filter(({ kind }) => !kind);
@@ -579,8 +580,8 @@ const rendered = [];
       expect([one.name === two.name, one.annotations['helm.sh/hook']]).toEqual([false, undefined]);
     });
 
-    test("the runbook's commands select every attempt, and undo with the release's own values", () => {
-      const page = readFileSync(join(ROOT, 'docs', 'runbook.md'), 'utf8');
+    test("the guides' commands select every attempt, and undo with the release's own values", () => {
+      const page = readPage('docs/guides/failed-deploy.md') + readPage('docs/guides/rolling-back.md');
       const chart = helm.exampleChart();
       const labels = Object.fromEntries(
         /-l '(\S+),job-name!=shop-lockstep-once'/

@@ -18,7 +18,7 @@ async function startCluster(programs) {
 }
 
 module.exports = async () => {
-  if (!findProgram('jq')) throw new Error("The runbook's commands need jq. Install it.");
+  if (!findProgram('jq')) throw new Error("The guides' commands need jq. Install it.");
   const programs = installKubernetes();
   process.env.TEST_SERVERS = 'local';
   await startServers();

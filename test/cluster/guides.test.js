@@ -1,14 +1,22 @@
-const { create, migration, tables } = require('../support/migrations');
+// Runs the guides' commands for helm and kubectl, as they are printed.
+const { general } = require('../manual/reader');
+const { create, migration, table, tables } = require('../support/migrations');
+const { ROOT } = require('../support/paths');
 const { MIGRATION, stateOf, withEachHelm } = require('./support');
-const { fillIn, inProse, readRunbook } = require('./support/runbook');
+const { fillIn, inProse, readGuides } = require('./support/guides');
 
 const {
-  'A failed deploy': SHOW_FAILURES,
-  'Running a command in the cluster': SHOW_STATUS,
-  'By hand': RESOLVE,
-  'A rollback': ROLL_BACK,
+  'helm: Add the chart': { commands: ADD_CHART },
+  'helm: Give it the database': { commands: ADD_SECRETS },
+  'helm: Deploy': DEPLOY,
+  'helm: If it fails': FAILING_DEPLOY,
+  'alerts: When it fires': SHOW_EXIT_CODES,
+  'failed-deploy: Read the error': { commands: SHOW_FAILURES },
+  'failed-deploy: Running a command in the cluster': { commands: SHOW_STATUS },
+  'failed-deploy: By hand': { commands: RESOLVE },
+  'rolling-back: In the cluster': { commands: ROLL_BACK },
   ...untried
-} = readRunbook();
+} = readGuides();
 const [IN_CLUSTER] = /^in_cluster\(\) \{$.*?^\}\n/ms.exec(SHOW_STATUS);
 const [UNDO] = /in_cluster .*/.exec(ROLL_BACK);
 const FAIL = `await sql('SELECT * FROM nowhere');`;
@@ -29,8 +37,24 @@ async function deployTwoVersions(shop) {
   await shop.untilServing('2');
 }
 
-test('the runbook prints no command that is not run here', () => {
-  expect(untried).toEqual({});
+test('the guides print no command that is not run here, but for the two builds that test/image does with podman', () => {
+  expect(Object.keys(untried)).toEqual(['helm: Build the image']);
+});
+
+withEachHelm('the guide to Helm does what it says, and the guide to alerts finds the exit code', async (shop) => {
+  const first = { '1-create-customers.js': table('customers') };
+  shop.build('1.0.0', first);
+  shop.build('2.0.0', { ...first, '2-index-email.js': migration(`await q.addIndex('customers', ['email']);`) });
+  Object.assign(shop.env, { LOCKSTEP: ROOT, OWNER_URL: shop.app.url, APP_URL: shop.app.url });
+  const startAfresh = 'rm -r shop; kubectl delete secret shop-database shop-database-owner';
+  expect(await bash(shop, `set -e; ${startAfresh}\n${ADD_CHART}${ADD_SECRETS}`)).toExit(0);
+
+  for (const { commands, shown } of [DEPLOY, FAILING_DEPLOY, SHOW_EXIT_CODES]) {
+    const { stdout } = await bash(shop, commands);
+    expect(general(stdout.replaceAll(shop.app.database, 'shop'))).toContain(general(shown));
+  }
+  expect(await shop.revisions()).toEqual(['deployed', 'failed']);
+  await shop.untilServing('1.0.0');
 });
 
 for (const hook of [true, false]) {

@@ -1,4 +1,4 @@
-// What docs/runbook.md and docs/kubernetes-job.md say of a deploy that is cut short while its Job is running.
+// What the manual says of a deploy that is cut short while its Job is running.
 const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { create, migration, tables } = require('../support/migrations');

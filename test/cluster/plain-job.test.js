@@ -1,4 +1,4 @@
-// What docs/kubernetes-job.md says of `job.hook: false`.
+// What docs/reference/job.md says of `job.hook: false`.
 const { until } = require('../support/command');
 const { create, migration } = require('../support/migrations');
 const { APPLICATION, MIGRATION, withEachHelm, withHelm } = require('./support');

@@ -1,8 +1,9 @@
 const { execFile } = require('node:child_process');
-const { existsSync, readdirSync, readFileSync } = require('node:fs');
-const { dirname, join } = require('node:path');
+const { existsSync, readdirSync } = require('node:fs');
+const { join } = require('node:path');
 const { promisify } = require('node:util');
 const { checkedResult, migration, onPostgres, startProgram, tables } = require('../support');
+const { brokenLinksIn } = require('../support/pages');
 const { freshClone, packBuild, usersEnv } = require('../support/sources');
 
 const run = (cwd, program, ...args) => promisify(execFile)(program, args, { cwd, env: usersEnv });
@@ -12,29 +13,6 @@ async function installAndMigrate(app, source, manifest) {
   await run(app.dir, 'npm', 'install', '--prefer-offline', source);
   const command = join(app.dir, 'node_modules', '.bin', 'lockstep');
   return checkedResult(await startProgram(command, [], { cwd: app.dir, env: { DATABASE_URL: app.url } }).done);
-}
-
-function brokenLinksIn(root) {
-  const anchorsIn = (path) =>
-    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-  const pages = [
-    'README.md',
-    'helm/lockstep/README.md',
-    ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`),
-  ];
-  return pages.flatMap((page) =>
-    [...readFileSync(join(root, page), 'utf8').matchAll(/\]\(([^)#]*)(?:#([^)]*))?\)/g)].flatMap(
-      ([link, file, anchor]) => {
-        const target = file ? join(root, dirname(page), file) : join(root, page);
-        return existsSync(target) && (!anchor || anchorsIn(target).includes(anchor)) ? [] : `${page}: ${link}`;
-      },
-    ),
-  );
 }
 
 onPostgres((engine) => {

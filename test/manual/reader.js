@@ -21,7 +21,11 @@ function stepsOf(page) {
     if (file) return { command: `cat > ${file} <<'END_OF_FILE'\n${code}END_OF_FILE\n` };
     if (language !== 'console') return [];
     return [...code.matchAll(/^\$ ((?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)/gm)].map(
-      ({ 0: all, 1: command, 2: shown, index }) => ({ command, shown, shownAt: start + index + all.length - shown.length }),
+      ({ 0: all, 1: command, 2: shown, index }) => ({
+        command,
+        shown,
+        shownAt: start + index + all.length - shown.length,
+      }),
     );
   });
 }
@@ -43,7 +47,7 @@ async function follow(steps, dir, server) {
   makePracticeFolder(dir);
   const env = {
     ...usersEnv,
-    PATH: [dirname(server.pgDump), process.env.PATH].join(delimiter),
+    PATH: [dirname(server.pgDump ?? process.execPath), process.env.PATH].join(delimiter),
     PRACTICE: dir,
     SERVER: urlOf(server, '').slice(0, -1),
     // The output is a pipe here, and the pages show what a terminal gets.
@@ -58,7 +62,7 @@ async function follow(steps, dir, server) {
     code: Number(results[at][2]),
     printed: results[at][1]
       .replaceAll(`postgres://${server.user}@${server.host}:${server.port}`, SHOWN_SERVER)
-      .replaceAll(hostname(), 'laptop')
+      .replaceAll(`${server.user}@${hostname()}`, 'user@laptop')
       .replaceAll(dir, '/practice')
       .replace(/ +$/gm, ''),
   }));
@@ -76,9 +80,11 @@ const withPrinted = (page, steps) =>
 /** Without what differs from run to run, and so without the line breaks that follow from it. */
 const general = (text) =>
   text
+    // A slow machine reports its progress, where the page has none.
+    .replace(/^Still .*\n/gm, '')
     .replace(/\s+/g, ' ')
     .replace(/postgres:\/\/\S+\//g, 'SERVER/')
-    .replace(/\d{14}|\d{4}-\d\d-\d\d[ T][\d:.]+Z?|[\d.]+ ?m?s\b|Node: [\d.]+/g, 'N')
+    .replace(/\d{14}|\d{4}-\d\d-\d\d[ T][\d:.]+Z?|[\d.]+ ?m?s\b|[\da-f]{8}[_-][\da-f-]{16,}/g, 'N')
     .trim();
 
 module.exports = { follow, general, stepsOf, withPrinted };

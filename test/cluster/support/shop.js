@@ -19,7 +19,7 @@ const IDLE = ['sleep', '3600'];
 const isSource = (path) => !/app-chart[/\\](charts|Chart\.lock)$/.test(path);
 
 /**
- * The example application as the runbook has it: a release `shop` of the chart in ./shop, which has Lockstep's as a
+ * The example application as the guides have it: a release `shop` of the chart in ./shop, which has Lockstep's as a
  * dependency. It has a namespace, and as `app` a database, to itself.
  */
 class Shop extends Namespace {

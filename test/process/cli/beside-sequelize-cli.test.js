@@ -1,15 +1,17 @@
 // The README's table: what each tool does with the same files.
-const { gate, migration, onPostgres, until } = require('../../support');
+const { join } = require('node:path');
+const { gate, migration, onPostgres, ROOT, until } = require('../../support');
 
 const SEQUELIZE_CLI = require.resolve('sequelize-cli/lib/sequelize');
 const TOOLS = {
   'sequelize-cli': (app) => app.runNode([SEQUELIZE_CLI, 'db:migrate', '--url', app.url]),
+  Umzug: (app) => app.runNode([join(ROOT, 'bench', 'umzug.js')]),
   Lockstep: (app) => app.runProcess(),
 };
 const WAITING = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
 
 onPostgres((engine) => {
-  /** Gives what `look` says of each tool, sequelize-cli first. */
+  /** Gives what `look` says of each tool, in the order above. */
   function underEach(body, look) {
     return Promise.all(
       Object.entries(TOOLS).map(async ([tool, run]) => {
@@ -28,16 +30,20 @@ onPostgres((engine) => {
       await Promise.all(replicas);
       return app.count('a');
     });
-    expect(runs).toEqual([3, 1]);
+    expect(runs).toEqual([3, 3, 1]);
   });
 
   test('a file that fails halfway', async () => {
     const body = `await q.addColumn('a', 'n', S.INTEGER); await sql('SELECT nope');`;
-    expect(await underEach(body, (app, run) => run().then(() => app.columns('a')))).toEqual([['id', 'n'], ['id']]);
+    expect(await underEach(body, (app, run) => run().then(() => app.columns('a')))).toEqual([
+      ['id', 'n'],
+      ['id', 'n'],
+      ['id'],
+    ]);
   });
 
   test('a promise that never settles', async () => {
-    expect(await underEach('await new Promise(() => {});', async (_, run) => (await run()).code)).toEqual([0, 1]);
+    expect(await underEach('await new Promise(() => {});', async (_, run) => (await run()).code)).toEqual([0, 0, 1]);
   });
 
   test('a schema change behind a long transaction', async () => {
@@ -54,6 +60,6 @@ onPostgres((engine) => {
       await running;
       return read;
     });
-    expect(reads).toEqual(['waits', 'gets through']);
+    expect(reads).toEqual(['waits', 'waits', 'gets through']);
   });
 });

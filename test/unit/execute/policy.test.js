@@ -184,7 +184,7 @@ describe.each(Object.keys(MODELS))('the %s policy', (engine) => {
   });
 
   test('is what the architecture page draws', () => {
-    const page = readFileSync(join(ROOT, 'docs', 'architecture.md'), 'utf8');
+    const page = readFileSync(join(ROOT, 'docs', 'internals', 'architecture.md'), 'utf8');
     const [diagram] = new RegExp(`%% ${engine}[^\`]*`).exec(page);
     expect([...new Set(diagram.match(/\w+ --> \w+/g))].sort()).toEqual(arrows);
   });
