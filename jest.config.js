@@ -1,5 +1,9 @@
+const { triesAll } = require('./test/support/depth');
+
 module.exports = {
   testMatch: ['<rootDir>/test/{unit,integration,process,differential,chart}/**/*.test.js'],
+  // These start many processes or servers. `npm run test:long` runs them, and so does .ci/run.
+  testPathIgnorePatterns: triesAll ? [] : ['\\.long\\.test\\.js$'],
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testEnvironment: '<rootDir>/test/support/environment.js',

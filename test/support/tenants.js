@@ -57,4 +57,10 @@ class Tenants {
 /** Code for a migration that runs only for the tenant of that short name. */
 const only = (short, code) => `if (process.env.MIGRATE_TENANT.endsWith('_${short}')) { ${code} }`;
 
-module.exports = { only, Tenants };
+/** An app with these migrations, and its tenants. */
+async function withTenants(engine, files, ...shortNames) {
+  const app = await engine.app(files);
+  return [app, await Tenants.create(app, ...shortNames)];
+}
+
+module.exports = { only, Tenants, withTenants };

@@ -20,9 +20,14 @@ export function areSchemas({ target, tenantKind }: Settings): boolean {
   return target.dialect === 'postgres' && tenantKind !== 'database';
 }
 
-/** The flag that names just this tenant. In its value a comma would separate two names, and a star would be a pattern. */
+/** The name as --tenants takes it, where a comma separates two names and a star is a pattern. */
+export function escaped(name: string): string {
+  return name.replace(/[\\,*]/g, '\\$&');
+}
+
+/** The flag that names just this tenant. */
 export function flagFor({ name }: Tenant): string {
-  return `--tenants ${shellWord(name.replace(/[\\,*]/g, '\\$&'))}`;
+  return `--tenants ${shellWord(escaped(name))}`;
 }
 
 /** The run's settings, as they would be for a run on that tenant alone. */

@@ -117,6 +117,16 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test('a right that is lost is reported, though a change of the same view is accepted', async () => {
+    const view = `await sql('CREATE VIEW v AS SELECT 1 AS n; GRANT SELECT ON v TO PUBLIC');`;
+    const app = await engine.app({ '1.js': migration(view) });
+    await app.run();
+    await app.query('CREATE OR REPLACE VIEW v AS SELECT 2 AS n');
+    expect(await app.run('drift --accept', scratchOf(app))).toExit(0);
+    await app.query('REVOKE SELECT ON v FROM PUBLIC');
+    expect(found(await app.run('drift', scratchOf(app)))).toEqual(['changed view v']);
+  });
+
   test('a half-applied file is no ground for a comparison', async () => {
     const app = await engine.app({
       '1.js': migration(`${create('a')} throw new Error('boom');`, '', 'transaction: false'),

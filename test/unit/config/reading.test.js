@@ -75,3 +75,11 @@ test.each([
   expect(`${error.message} ${error.remedy}`).toMatch(said);
   expect(`${error.message} ${error.remedy}`).not.toContain('marker-');
 });
+
+test.each([
+  [['db:seed', '--seed='], {}],
+  [[], { DATABASE_URL: '', DB_DIALECT: 'constructor', DB_HOST: '127.0.0.1', DB_NAME: 'shop', DB_USER: 'user' }],
+  [[], { DB_SSL_MODE: 'constructor' }],
+])('an empty seeder, or a word that every object has, is no value: %j %j', async (args, env) => {
+  await expect(read(args, env)).rejects.toMatchObject({ exitCode: 2 });
+});

@@ -3,6 +3,16 @@ const { parseArguments } = require('../../../dist/config/arguments');
 const { fitOf, rounds } = require('../../../dist/features/models/compare/types');
 const { commentCode, textCode } = require('../../../dist/features/models/write/code');
 const { quoteText, unquoteText } = require('../../../dist/schema/quoting');
+const { mentions } = require('../../../dist/schema/schema');
+
+test.each([
+  ['CHECK ((age > 0))', true],
+  ['CHECK (("age" > 0))', true],
+  ['CHECK ((usage > 0))', false],
+  ['CHECK ((age_group > 0))', false],
+])('whether %s mentions the column age', (definition, isSo) => {
+  expect(mentions(definition, { bare: 'age' })).toBe(isSo);
+});
 
 test.each([
   ['postgres', 'character varying(255)', 'integer', 'refuses'],

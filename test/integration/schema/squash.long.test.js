@@ -1,5 +1,7 @@
 const { cpSync, readdirSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
+const { sha256 } = require('../../../dist/base/sha256');
+const { readCheckpoint, textOfCheckpoint } = require('../../../dist/migrations/checkpoint');
 const { create, migration, onBothEngines, onMysql, onPostgres, table, tables } = require('../../support');
 const { dumpingTest, scratchOf, sending, shopFiles } = require('../../support/shop-schema');
 const { Tenants } = require('../../support/tenants');
@@ -132,6 +134,20 @@ onBothEngines((engine) => {
 });
 
 onMysql((engine) => {
+  test('a load that fails is half-applied, and puts no value in the journal even at the debug level', async () => {
+    const insert = "INSERT INTO a VALUES ('planted-word')";
+    const app = await engine.app({ '1.js': sending(['CREATE TABLE a (word VARCHAR(20) UNIQUE)', insert]) });
+    expect(await app.run('squash --to 1')).toExit(0);
+    const checkpoint = readCheckpoint(join(app.dir, 'migrations'));
+    const sql = `${checkpoint.sql}${insert};;\n`;
+    app.write({ [CHECKPOINT]: textOfCheckpoint({ ...checkpoint, sql, checksum: sha256(sql) }) });
+
+    expect(await app.run('up --debug')).toExit(6);
+    expect(await app.values(`SELECT error FROM ${app.journalTable}`)).toEqual([
+      expect.stringContaining("Duplicate entry '***'"),
+    ]);
+  });
+
   test('an event that would be over by the time of a load is refused', async () => {
     const app = await engine.app({
       '1.js': sending(['CREATE EVENT once ON SCHEDULE AT NOW() + INTERVAL 1 DAY DO SET @a = 1']),
