@@ -74,7 +74,7 @@ function explainRefusal(why: 'no-database' | 'tls' | 'login', error: unknown, ta
   const { database } = detailsOf(error);
   if (why === 'no-database') {
     const remedy =
-      'Check its name. To create it, run "lockstep db:create", or add --create-database to "up" or "rehearse".';
+      'Check its name. To create it, run "lockstep db:create", or migrate or rehearse with --create-database.';
     return new NoDatabaseError(`The database "${target.database}" does not exist.`, remedy, { database });
   }
   if (why === 'tls') {

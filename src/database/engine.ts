@@ -150,7 +150,7 @@ export interface TablesAround {
   /** The tables' names in lower case, without the history and Lockstep's own. */
   tables: string[];
   /** History tables that may be the one that was meant, and the setting that would choose each. */
-  otherHistories: { key: string; table: string; setting: string; isPathChanged?: boolean }[];
+  otherHistories: { key: string; table: string; setting: string; isPathChanged?: boolean; isInOtherSchema?: boolean }[];
 }
 
 export interface Column {

@@ -22,7 +22,11 @@ export interface HistoryConflict {
   message: string;
   /** How to end the conflict without `lockstep resolve`, such as by giving a file its old name. */
   remedy: string;
+  /** What to rule out before anything else, where `lockstep resolve` may be the wrong answer. */
+  warning?: string;
 }
+
+const MAY_BE_A_TENANT = 'If that schema is a tenant, run this with --tenants, and resolve nothing. ';
 
 export async function findConflicts(
   survey: Survey,
@@ -53,7 +57,7 @@ export function refuseConflicts(conflicts: HistoryConflict[], plan: Migration[],
   const more = others.length ? ` So may ${listSome(namesOf(others.flatMap(({ migrations }) => migrations)))}.` : '';
   throw new HistoryMismatchError(
     conflict.message + more,
-    `If that work is done, run "${applied}" to record ${them}, or ${conflict.remedy}. To run ${them} even so, run "${pending}" first.`,
+    `${conflict.warning ?? ''}If that work is done, run "${applied}" to record ${them}, or ${conflict.remedy}. To run ${them} even so, run "${pending}" first.`,
     { migration: name },
   );
 }
@@ -123,6 +127,7 @@ async function lostHistories(
           migrations,
           message,
           remedy: `set ${other.setting} to go on with that history`,
+          warning: other.isInOtherSchema ? MAY_BE_A_TENANT : undefined,
           settledAs: `${SETTLED}fresh start`,
         },
       ];

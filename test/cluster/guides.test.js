@@ -120,7 +120,7 @@ withEachHelm('the undo can show its plan, and can come after the rollback with t
   expect(eventsIn(same).at(-1).planned).toEqual(['3-c.js', '2-b.js']);
 
   expect(await bash(shop, fillIn(inProse('helm rollback shop'), { REVISION: '1' }))).toExit(0);
-  expect(await undoWith(fillIn(inProse('image.tag=NEW'), { NEW: '2' }))).toExit(0);
+  expect(await undoWith(fillIn(inProse('image.tag=BAD'), { BAD: '2' }))).toExit(0);
   await shop.untilServing('1');
   expect(await shop.app.tables()).toEqual(['a']);
 });

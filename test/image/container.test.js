@@ -16,6 +16,7 @@ const {
   until,
 } = require('../support');
 const { addOne, makeCounters, tally } = require('../support/counters');
+const { withTenants } = require('../support/tenants');
 const { build, EXAMPLE_IMAGE, IMAGE, podman } = require('./podman');
 
 /** Always read-only, with no capabilities, and with a user id that the image has never heard of. */
@@ -62,6 +63,12 @@ onBothEngines((engine) => {
     await makeCounters(app, 100);
     expect(await run(app)).toExit(0);
     expect(await tally(app)).toEqual({ 2: 100 });
+  });
+
+  test("tenants are migrated by the image's worker processes", async () => {
+    const [app, tenants] = await withTenants(engine, tables('a'), 'x', 'y');
+    expect(await run(app, { env: { MIGRATE_TENANTS: tenants.all } })).toExit(0);
+    expect([await tenants.tables('x'), await tenants.tables('y')]).toEqual([['a'], ['a']]);
   });
 
   test('up and undo from a mounted folder, TypeScript included, as Node with process id 1', async () => {

@@ -150,7 +150,10 @@ export class PostgresTables implements Tables {
     );
     const missing = wanted.filter((name) => !known!.schemas.includes(name));
     if (missing.length && settings.isTenantSchema && !settings.createTenants) {
-      throw new InputError(`The schema ${this.schema} does not exist.`, 'To make it, give "up" --create-tenants.');
+      throw new InputError(
+        `The schema ${this.schema} does not exist.`,
+        'To make it, run "lockstep up --create-tenants".',
+      );
     }
     const statements = missing.map((schema) => `CREATE SCHEMA ${identifier(schema)}`);
     const timestamps = settings.timestampColumns.map(
@@ -295,6 +298,7 @@ export class PostgresTables implements Tables {
             nspname === this.schema
               ? `MIGRATE_TABLE=${relname}`
               : `${is_alone || settings.tableSchema ? 'MIGRATE_TABLE_SCHEMA' : 'DB_SCHEMA'}=${nspname}`,
+          isInOtherSchema: nspname !== this.schema,
           isPathChanged: nspname !== this.schema && !settings.tableSchema,
         })),
     };

@@ -16,7 +16,7 @@ import { comment, FilePlan } from './file-plan';
 const NOTES = {
   postgres: [
     'Locks are named for the tables that the database has now, and last until the next COMMIT.',
-    'Where a file asks for no transaction, Lockstep commits sooner if a table is busy, or after half a second.',
+    'Unless a file has asked for its transaction, Lockstep commits sooner if a table is busy, or after half a second.',
   ],
   mysql: ['Locks are named for the tables that the database has now. Each schema change commits by itself.'],
 };

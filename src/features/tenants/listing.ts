@@ -95,7 +95,7 @@ function unknown({ settings }: Run, names: string[], known: Iterable<string>, wh
   const likely = others.length ? likelyName(names[0]!, others) : undefined;
   const create =
     why === 'does not exist'
-      ? ` To make a new ${areSchemas(settings) ? 'schema' : 'database'}, give "up" --create-tenants.`
+      ? ` To make a new ${areSchemas(settings) ? 'schema' : 'database'}, migrate with --create-tenants.`
       : '';
   const message =
     names.length > 1 ? `These tenants do not exist: ${listSome(names)}.` : `The tenant ${names[0]} ${why}.`;

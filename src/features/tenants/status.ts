@@ -1,6 +1,7 @@
 import { PendingError } from '../../base/errors';
 import type { Features } from '../../commands/features';
 import { status } from '../../commands/status';
+import { withPlaceFlags } from '../../config/suggestions';
 import type { Run } from '../../context/run';
 import type { MigrationStatus, TenantResult } from '../../context/status';
 import { count, listSome } from '../../log/log';
@@ -10,7 +11,7 @@ import { lookAtAll } from './looks';
 import { Progress } from './progress';
 import type { Server } from './server';
 import { reportStandings } from './standings';
-import { runFor, type Tenant } from './tenant';
+import { flagFor, runFor, type Tenant } from './tenant';
 
 interface Standing {
   migrations?: MigrationStatus[];
@@ -48,9 +49,8 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
     log.info('tenant.status', `${tenant.name}: ${description.standing}`, { tenant: tenant.name, ...description });
     // The tenants of a group share one failure, whose remedy names the tenant that was looked at. That name is removed,
     // so that each tenant gets a command with its own.
-    if (failure && failure.exitCode !== 7) {
-      failures.add(tenant, { ...failure, remedy: failure.remedy.replace(/ --tenants (?:'.*?'|[^\s"]+)/g, '') });
-    }
+    const advice = failure?.remedy.replace(/ --tenants (?:'.*?'|[^\s"]+)/g, '') ?? '';
+    if (failure && failure.exitCode !== 7) failures.add(tenant, { ...failure, remedy: advice });
     return {
       name: tenant.name,
       ...description,
@@ -58,6 +58,8 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
       applied: [],
       reverted: [],
       error: failure?.message,
+      remedy:
+        failure && (failures.of(tenant)?.remedy ?? withPlaceFlags(advice, [...settings.placeFlags, flagFor(tenant)])),
     };
   });
   reportStandings(run, results);
@@ -70,7 +72,7 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
   if (behind.length) {
     throw new PendingError(
       `Migrations are pending for ${count(behind.length, 'tenant')}: ${listSome(behind)}.`,
-      'Run "up" with the same tenants.',
+      'Migrate the same tenants.',
     );
   }
 }

@@ -42,7 +42,7 @@ export class TenantsRun {
     if (this.tenants.length > 1 && (settings.step ?? (['undo', 'redo'].includes(settings.action) && !isAimed))) {
       throw new InputError(
         `With several tenants, ${settings.command} needs to be told which migrations, and not how many.`,
-        'Tenants can stand at different places, and a second run would go further. Give a NAME, --to NAME or --release.',
+        'Tenants can stand at different places, and a second run would go further. Name them with --name, --to or --release.',
       );
     }
   }

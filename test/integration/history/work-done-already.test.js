@@ -125,7 +125,13 @@ onPostgres((engine) => {
     expect(await app.allTables('other')).toEqual([]);
   });
 
-  test('so is a setting that moves only the history', async () => {
+  test('a run that has forgotten its tenants is told so first', async () => {
+    const app = await engine.app(tables('a'));
+    expect(await app.run('--tenants acme --create-tenants')).toExit(0);
+    expect((await app.run()).error).toMatchObject({ exitCode: 5, remedy: expect.stringMatching(/^If.* --tenants/) });
+  });
+
+  test('a setting that moves only the history is exit 5', async () => {
     const app = await engine.app(tables('a'));
     await app.run();
     expect((await app.run('--table-schema meta')).error).toMatchObject({

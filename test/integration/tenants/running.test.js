@@ -45,6 +45,9 @@ onBothEngines((engine) => {
       names.map((name) => ({ name, exitCode: 0, applied: ['1-a.js'] })),
     ]);
     expect((await status(options)).pending).toEqual(['2-b.js']);
+    await expect(status({ ...options, check: true })).rejects.toMatchObject({
+      tenants: names.map((name) => ({ name, exitCode: 7, remedy: expect.stringContaining(`tenants: '${name}'`) })),
+    });
     expect(await history(options)).toMatchObject(
       names.map((tenant) => ({ tenant, name: '1-a.js', action: 'applied' })),
     );

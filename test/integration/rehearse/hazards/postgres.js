@@ -110,11 +110,14 @@ module.exports = {
     'CREATE VIEW TBL_v AS SELECT n * 2 AS x FROM TBL',
   ),
   'the logging mode': pair('table-rewrite', `${ALTER} SET UNLOGGED`, `${ALTER} SET (fillfactor = 90)`),
-  'the access method': pair(
-    'table-rewrite',
-    `${ALTER} SET ACCESS METHOD TBL_am`,
-    `${ALTER} SET ACCESS METHOD heap`,
-    'CREATE ACCESS METHOD TBL_am TYPE TABLE HANDLER heap_tableam_handler',
+  'the access method': only(
+    /PostgreSQL (?!14)/,
+    pair(
+      'table-rewrite',
+      `${ALTER} SET ACCESS METHOD TBL_am`,
+      `${ALTER} SET ACCESS METHOD heap`,
+      'CREATE ACCESS METHOD TBL_am TYPE TABLE HANDLER heap_tableam_handler',
+    ),
   ),
   'VACUUM FULL': pair('table-rewrite', 'VACUUM FULL TBL', 'VACUUM ANALYZE TBL'),
   CLUSTER: pair('table-rewrite', 'CLUSTER TBL USING TBL_pkey', `${ALTER} CLUSTER ON TBL_pkey`),
