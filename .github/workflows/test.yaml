@@ -44,7 +44,9 @@ jobs:
         with:
           node-version: 24
           cache: npm
-      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends mariadb-server pgbouncer podman runc catatonit
+      - run:
+          sudo apt-get update && sudo apt-get install -y --no-install-recommends mariadb-server pgbouncer podman runc
+          catatonit
       - run: docker pull node:24-slim && docker save node:24-slim | sudo podman load
       - run: npm ci
       - run: sudo env "PATH=$PATH" CI=true BASE_IMAGE=node:24-slim npm run test:image
