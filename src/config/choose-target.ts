@@ -45,7 +45,7 @@ export async function chooseTarget(
     ? { source: 'the sequelize-cli options file', values: { DATABASE_URL: sources.optionsUrl } }
     : fromConfig;
   const url = sources.scratchUrl ?? sources.url;
-  // Only its server counts, so the scratch URL need not name a database.
+  // Only the server of the scratch URL is used, so that URL need not name a database. The name here merely fills the gap.
   const fromUrl: Candidate = sources.scratchUrl
     ? { source: 'MIGRATE_SCRATCH_URL', values: { DATABASE_URL: url, DB_NAME: 'scratch' } }
     : { source: '--url', values: { DATABASE_URL: url } };

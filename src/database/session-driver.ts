@@ -125,7 +125,10 @@ export interface SessionDriver {
    * open, as it was.
    */
   finish(statements: string[], mayDecline: boolean): Promise<boolean>;
-  /** Ends an open transaction as told, and undoes what the file did to the session. */
+  /**
+   * Ends any open transaction, and undoes what the file did to the session. `open` says how MySQL ends it. PostgreSQL
+   * always rolls it back, since a file that leaves a transaction open has failed by then.
+   */
   reset(open: 'commit' | 'rollback'): Promise<void>;
   /** Removes what a rollback has left of the file's work, such as an invalid index. False if something may remain. */
   cleanUp(): Promise<boolean>;

@@ -45,7 +45,8 @@ export function hookTypeScript(compiler?: ProjectCompiler): boolean {
 }
 
 function compileTypeScript(module: NodeJS.Module, path: string): unknown {
-  // A hook that was loaded after ours calls ours to read the file, and compiles it by itself.
+  // If another hook has replaced ours since, as one that a config file loads may, then that hook is the caller. It wants
+  // only the file's text, and compiles the text itself.
   const compiler = hooks[extname(path)] === compileTypeScript ? compilerFor(path, compilerOfFolder) : undefined;
   if (!compiler) return hooks['.js']!(module, path);
   const requireAsNode = module.require.bind(module);

@@ -13,7 +13,7 @@ import {
 import { OWN_TABLES } from '../../sql/metadata-tables';
 import type { PostgresConnection } from './connection';
 import { CREATION_LOCK, makeJournal, SHARED_JOURNAL, shareWithWriters, warnOfUnloggedJournal } from './journal';
-import { createOwnTable, nameOf, type Place, SHARED_CHANGES, standingOf } from './own-tables';
+import { accessTo, createOwnTable, nameOf, type Place, SHARED_CHANGES } from './own-tables';
 import { locate, type Server } from './server';
 import { identifier, IS_OWN_TABLE, literal } from './sql';
 
@@ -184,7 +184,7 @@ export class PostgresTables implements Tables {
   }
 
   async readOwn(table: OwnTable): Promise<unknown[]> {
-    if (!(await standingOf(this.main, this.placeOf(table)))?.can_read) return [];
+    if (!(await accessTo(this.main, this.placeOf(table)))?.can_read) return [];
     const [row] = await this.main.query(
       `SET LOCAL lock_timeout = 1000;
        SELECT pg_catalog.json_agg(own) AS items FROM ${this.own(table)} own WHERE history = ${literal(this.historyKey)}`,

@@ -20,7 +20,7 @@ import { workOn } from './work';
  * What came of one try at a batch. "not-ours" means that another runner has the run lock or the turn. "over" means that
  * the cursor is finished, reset or in doubt, and the caller must take the run lock to decide what follows.
  */
-type Turn = 'done' | 'over' | 'not-ours';
+type BatchResult = 'done' | 'over' | 'not-ours';
 
 /** The batches of one backfill, which run without the run lock. */
 export class Walk {
@@ -64,9 +64,9 @@ export class Walk {
     }
   }
 
-  private async takeTurn(): Promise<Turn> {
+  private async takeTurn(): Promise<BatchResult> {
     const { cursors, pace, progress } = this;
-    let turn = 'not-ours' as Turn;
+    let turn = 'not-ours' as BatchResult;
     let [cursor, workMs] = [progress.cursor, 0];
     const work = async (scope: BatchScope): Promise<string[]> => {
       if (!(await this.database.engine.lock.tryTurn())) return [];

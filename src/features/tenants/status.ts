@@ -13,7 +13,8 @@ import type { Server } from './server';
 import { reportStandings } from './standings';
 import { flagFor, runFor, type Tenant } from './tenant';
 
-interface Standing {
+/** What a look at one tenant has found. */
+interface Look {
   migrations?: MigrationStatus[];
   failure?: Failure;
 }
@@ -24,7 +25,7 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
   listMigrations(settings, log);
   let looks = 0;
   const progress = new Progress(run, tenants.length, () => [looks, 0]);
-  const look = async (tenant: Tenant): Promise<Standing> => {
+  const look = async (tenant: Tenant): Promise<Look> => {
     let own: Run | undefined;
     try {
       own = runFor(tenant, run);
@@ -36,16 +37,16 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
       looks++;
     }
   };
-  const standings = await lookAtAll(run, tenants, server, look).finally(() => progress.end());
+  const found = await lookAtAll(run, tenants, server, look).finally(() => progress.end());
   run.stop.throwIfRequested();
 
   const failures = new Failures(run);
-  const described = new Map<Standing, Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'>>();
+  const described = new Map<Look, Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'>>();
   const results = tenants.map((tenant): TenantResult => {
-    const standing = standings.get(tenant)!;
-    const { failure } = standing;
-    if (!described.has(standing)) described.set(standing, describe(standing));
-    const description = described.get(standing)!;
+    const seen = found.get(tenant)!;
+    const { failure } = seen;
+    if (!described.has(seen)) described.set(seen, describe(seen));
+    const description = described.get(seen)!;
     log.info('tenant.status', `${tenant.name}: ${description.standing}`, { tenant: tenant.name, ...description });
     // The tenants of a group share one failure, whose remedy names the tenant that was looked at. That name is removed,
     // so that each tenant gets a command with its own.
@@ -63,7 +64,7 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
     };
   });
   reportStandings(run, results);
-  if (tenants.length === 1) outcome.migrations = standings.get(tenants[0]!)!.migrations;
+  if (tenants.length === 1) outcome.migrations = found.get(tenants[0]!)!.migrations;
   outcome.headline = count(tenants.length, 'tenant');
 
   const behind = results.filter(({ exitCode }) => exitCode === 7).map(({ name }) => name);
@@ -77,7 +78,7 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
   }
 }
 
-function describe({ migrations, failure }: Standing): Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'> {
+function describe({ migrations, failure }: Look): Pick<TenantResult, 'standing' | 'pending' | 'halfApplied'> {
   if (!migrations) return { standing: `could not be read (exit ${failure?.exitCode})` };
   const namesIn = (state: string): string[] =>
     migrations.filter((each) => each.state === state).map(({ name }) => name);

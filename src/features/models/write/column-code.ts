@@ -4,7 +4,7 @@ import type { SchemaObject } from '../../../schema/schema';
 import { usersOf } from '../compare/names';
 import { defaultSqlOf, familyOf, NUMBERS, typeOf } from '../compare/types';
 import { type Change, fittingName, type Wanted } from './change';
-import { type Call, dataType, literal } from './code';
+import { type Call, dataType, literal, query, type Statement } from './code';
 
 /** Sequelize's name for a type, by the server's. A length or a precision goes with it. */
 const TYPE_NAMES: Record<string, string> = {
@@ -156,4 +156,9 @@ export function definitionOf(object: SchemaObject, change: Change): string {
     object.comment && `COMMENT ${change.text(object.comment)}`,
     check && `CHECK (${check})`,
   );
+}
+
+/** MySQL's way to change a column: it takes the whole of the definition that the column is to have. */
+export function modifyColumn(column: SchemaObject, as: SchemaObject, change: Change): Statement {
+  return query(`${change.alter(column.parent!)} MODIFY ${change.name(column.bare!)} ${definitionOf(as, change)}`);
 }

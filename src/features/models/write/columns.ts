@@ -6,7 +6,7 @@ import { columnsOf, shownName } from '../compare/names';
 import { defaultOf, defaultSqlOf, type Family, familyOf, typeOf } from '../compare/types';
 import { type Change, type Fill, fittingName, type Wanted } from './change';
 import { call, noted, query, type Statement } from './code';
-import { attributeOf, canInlineComment, definitionOf, typeSqlOf } from './column-code';
+import { attributeOf, canInlineComment, definitionOf, modifyColumn, typeSqlOf } from './column-code';
 import { conversionOf } from './conversions';
 
 /** The values that existing rows get when `down` brings back a required column, whose own values went with the drop. */
@@ -144,8 +144,7 @@ function setDefault(to: SchemaObject, change: Change): Statement {
 }
 
 function changeOnMysql(from: SchemaObject, to: Wanted, filling: Statement[], change: Change): Statement[] {
-  const modify = (as: SchemaObject): Statement =>
-    query(`${change.alter(to.parent!)} MODIFY ${change.name(to.bare!)} ${definitionOf(as, change)}`);
+  const modify = (as: SchemaObject): Statement => modifyColumn(to, as, change);
   const apartFromDefault = (column: SchemaObject): string =>
     definitionOf(withFacts(column, { defaultSql: null }), change);
   // The first MODIFY leaves the column optional. It sets the new type, which the fill value may need, and the new

@@ -5,7 +5,7 @@ import { shownName, tableOf } from '../compare/names';
 import { isIllegible } from '../compare/types';
 import type { Change } from './change';
 import { call, query, type Statement } from './code';
-import { definitionOf, usualEnumName } from './column-code';
+import { definitionOf, modifyColumn, usualEnumName } from './column-code';
 import { update, withFacts } from './columns';
 import { isEnum } from './enums';
 
@@ -69,9 +69,7 @@ function renameValue(was: SchemaObject, is: SchemaObject, from: string, to: stri
     ];
   }
 
-  const name = change.name(was.bare!);
-  const modify = (as: SchemaObject): Statement =>
-    query(`${change.alter(was.parent!)} MODIFY ${name} ${definitionOf(as, change)}`);
+  const modify = (as: SchemaObject): Statement => modifyColumn(was, as, change);
   change.cautions.add(`Renaming a value of ${was.parent}.${was.bare} rewrites its table, which blocks it meanwhile.`);
   // Under a case-insensitive collation, two values that differ only in case are the same, so the rows need no UPDATE.
   if (from.toLowerCase() === to.toLowerCase() && was.column!.collation?.endsWith('_ci')) return [modify(is)];
