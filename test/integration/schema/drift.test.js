@@ -47,7 +47,7 @@ const BY_HAND = {
     ['ALTER EVENT nightly ON SCHEDULE EVERY 2 DAY', 'changed event nightly'],
     ["ALTER TABLE plans MODIFY kind ENUM('free', 'paid', 'trial')", 'changed column plans.kind'],
     ["ALTER TABLE plans COMMENT 'all of them'", 'changed table plans'],
-    ['ALTER TABLE users ROW_FORMAT = COMPACT', 'changed table users'],
+    ['ALTER TABLE users STATS_PERSISTENT = 0', 'changed table users'],
     ['ALTER TABLE users AUTO_INCREMENT = 50'],
   ],
 };
