@@ -4,7 +4,7 @@ import { OPTIONS } from '../config/definitions';
 import { likelyName } from '../config/environment';
 import type { Options } from './library-types';
 
-const NAMES = ['url', ...Object.keys(OPTIONS)];
+export const OPTION_NAMES = ['url', ...Object.keys(OPTIONS)];
 const OTHER_NAMES: Record<string, string> = { migrationsPath: 'dir', databaseUrl: 'url' };
 
 /** Checks the options at run time, since no compiler checks them for a caller that is written in JavaScript. */
@@ -28,8 +28,8 @@ export function flagsOf(options: object): Record<string, string> {
 }
 
 function textOf(name: string, value: unknown): string {
-  if (!NAMES.includes(name)) {
-    const likely = OTHER_NAMES[name] ?? likelyName(name, NAMES);
+  if (!OPTION_NAMES.includes(name)) {
+    const likely = OTHER_NAMES[name] ?? likelyName(name, OPTION_NAMES);
     throw new InputError(`There is no option "${name}".`, likely ? `Did you mean "${likely}"?` : 'Check its spelling.');
   }
   if (value === '' || value === null) {

@@ -3,12 +3,12 @@
 import { parseArguments } from '../config/arguments';
 import { flagOf, OPTIONS } from '../config/definitions';
 import type { Level, Log } from '../log/log';
+import { OPTION_NAMES } from './library-options';
 
 const CALLS = new Map([
   ['up', 'migrate'],
   ...['undo', 'redo', 'seed', 'status', 'history'].map((name) => [name, name] as const),
 ]);
-const NAMES = ['url', ...Object.keys(OPTIONS)];
 const COMMAND_OR_FLAG = /"lockstep ((?:[^"'\\]|'[^']*'|\\')*)"|"[^"]*"|(?<=^|\s)--([a-z-]+)/g;
 const SHELL_WORD = /(?:'[^']*'|\\'|[^\s'])+/g;
 
@@ -19,7 +19,7 @@ const SHELL_WORD = /(?:'[^']*'|\\'|[^\s'])+/g;
  */
 export function forLibrary(text: string, hasCwd: boolean): string {
   return text.replace(COMMAND_OR_FLAG, (whole, command?: string, flag?: string) => {
-    const code = command ? callFor(command, hasCwd) : NAMES.find((name) => flagOf(name) === flag);
+    const code = command ? callFor(command, hasCwd) : OPTION_NAMES.find((name) => flagOf(name) === flag);
     return code ? `\`${code}\`` : whole;
   });
 }

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { isTooLong, LONGEST_NAME } from '../base/dialect';
 import type { Secrets } from '../log/secrets';
 import type { Invocation } from './arguments';
 import { chooseTarget, type Sources } from './choose-target';
@@ -81,7 +82,6 @@ export interface ProcessContext {
 
 const WRITE_FILES: Action[] = ['init', 'init-models', 'create', 'generate-model'];
 const REBUILD_TARGET: Action[] = ['drift', 'preview'];
-const LONGEST_NAME = { postgres: 63, mysql: 64 };
 
 /** Whether the command works on scratch databases, and takes only the server from its target. */
 export function usesScratch({ action, fromModels, scratch }: LocalSettings): boolean {
@@ -262,9 +262,7 @@ function withTarget(
     "The database's name": target.database,
   };
   for (const [setting, name = ''] of Object.entries(names)) {
-    // PostgreSQL counts bytes, and would cut a longer name short without a word.
-    const length = target.dialect === 'postgres' ? Buffer.byteLength(name) : name.length;
-    if (length > limit) {
+    if (isTooLong(name, target.dialect)) {
       faults.add(`${setting} is longer than the server's limit of ${limit}.`, 'Choose a shorter name.');
     }
   }

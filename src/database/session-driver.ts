@@ -74,6 +74,9 @@ export interface Sent {
   commit?: 'read-only' | 'serializable';
 }
 
+/** Why a file is committed early once its time is up. Either the driver or the policy may be the first to notice. */
+export const OUT_OF_TIME = 'its shared transaction has had its half second';
+
 /** What a driver throws for a query that has to be sent outside the open transaction. Its message says why. */
 export class Refusal extends Error {
   constructor(

@@ -7,7 +7,7 @@
  * and from then on the file runs as under sequelize-cli.
  */
 import type { TransactionStatus } from '../database/connection';
-import type { Sending, SendOutcome, Sent } from '../database/session-driver';
+import { OUT_OF_TIME, type Sending, type SendOutcome, type Sent } from '../database/session-driver';
 import { canWrite, type Facts, isTransactionControl, runsCode } from '../sql/facts';
 
 /**
@@ -75,7 +75,6 @@ export interface Transition {
 export type Policy = (state: State, event: Event) => Transition;
 
 export const NONE: Transaction = { name: 'none' };
-const OUT_OF_TIME = 'its shared transaction has had its half second';
 const OWN_COMMIT = 'it commits a transaction of its own';
 export const SECOND_CONNECTION = 'it uses a second connection';
 

@@ -1,6 +1,6 @@
 import { codeOf, fieldOf } from '../../base/errors';
 import type { Connection } from '../../database/connection';
-import { type Query, Refusal } from '../../database/session-driver';
+import { OUT_OF_TIME, type Query, Refusal } from '../../database/session-driver';
 import type { TableName } from '../../sql/facts';
 import { areAllNew, hasRoutine, lookUp, type Relation, type Table } from './catalog';
 import { CANCELLED, inMs, isBusy, MOST_SUBTRANSACTIONS } from './sql';
@@ -10,7 +10,6 @@ const LONGEST_INSERT = 64_000;
 const SHORTEST_TIMEOUT_MS = 100;
 const TIMEOUTS = `SELECT ${inMs('lock_timeout')} AS lock_ms, ${inMs('statement_timeout')} AS statement_ms`;
 const BUSY = 'a table that it needs next is in use';
-const OUT_OF_TIME = 'its shared transaction has had its half second';
 
 /** The session's own limits, in milliseconds. */
 interface Timeouts {

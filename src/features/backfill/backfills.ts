@@ -19,7 +19,7 @@ import { type Cursor, Cursors, progressOf } from './cursors';
 import { KeyedTable } from './keyed-table';
 import type { Ask } from './keys';
 import { type BackfillOptions, checkOptions } from './options';
-import { Progress } from './progress';
+import { BackfillReporter } from './progress';
 import { Walk } from './walk';
 
 export const runBackfill: BackfillFeature['run'] = (step, tools) => new Backfill(step, tools).carryOut();
@@ -47,7 +47,7 @@ class Backfill {
     await this.cursors.create(migration);
     const restoreWait = await this.rememberRowWait();
     const [table, cursor] = await this.begin(await this.look());
-    const progress = new Progress(run, cursor);
+    const progress = new BackfillReporter(run, cursor);
     try {
       while (progress.cursor.state !== 'done') {
         await database.engine.lock.release();

@@ -5,7 +5,7 @@ import { BAR_REDRAW_MS, barOf, roughly } from '../../log/progress-bar';
 import { type Cursor, progressOf } from './cursors';
 
 /** Says how far a backfill is: in a bar on a terminal, and otherwise in the log. */
-export class Progress {
+export class BackfillReporter {
   private readonly started = Date.now();
   private readonly rowsAtStart: number;
   private readonly timer: NodeJS.Timeout;

@@ -12,7 +12,7 @@ import type { KeyedTable } from './keyed-table';
 import type { Locking } from './keys';
 import { type BackfillOptions, pauseMsOf } from './options';
 import { Pace } from './pace';
-import type { Progress } from './progress';
+import type { BackfillReporter } from './progress';
 import { ReplicaLag } from './replica-lag';
 import { workOn } from './work';
 
@@ -39,7 +39,7 @@ export class Walk {
     private readonly step: Step,
     private readonly options: BackfillOptions,
     private readonly table: KeyedTable,
-    private readonly progress: Progress,
+    private readonly progress: BackfillReporter,
   ) {
     ({ run: this.run, database: this.database } = tools.context);
     this.cursors = new Cursors(this.database);

@@ -52,6 +52,8 @@ class Gate {
       const obstacle = await stop.unlessRequested(this.patiently(() => this.obstacle()));
       stop.throwIfRequested();
       const now = Date.now();
+      // The delay counts from when the rollout was first over. If it began again whenever a pod was added or replaced,
+      // an autoscaler could keep a long delay from ever ending.
       if (obstacle === '') doneAt ??= now;
       if (obstacle === '' && now - doneAt! >= settings.rolloutDelay) break;
       const why = obstacle === '' ? 'MIGRATE_ROLLOUT_DELAY is not over' : (obstacle ?? 'Kubernetes gives no answer');

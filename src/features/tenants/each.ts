@@ -3,7 +3,7 @@ import type { TenantResult } from '../../context/status';
 import { count } from '../../log/log';
 import { failureOf, Failures } from './failures';
 import { inSlots } from './looks';
-import { Progress } from './progress';
+import { TenantsReporter } from './progress';
 import { reportStandings } from './standings';
 import { runFor, type Tenant } from './tenant';
 import { withTenants } from './tenants';
@@ -23,7 +23,7 @@ export function lookAtEach<T>(run: Run, look: (own: Run) => Promise<T>): Promise
     await server.close();
     const tenants = [...canaries, ...others];
     const [found, failures] = [new Map<string, T>(), new Failures(run)];
-    const progress = new Progress(run, tenants.length, () => [found.size + failures.size, failures.size]);
+    const progress = new TenantsReporter(run, tenants.length, () => [found.size + failures.size, failures.size]);
     const lookAt = async (tenant: Tenant): Promise<void> => {
       try {
         found.set(tenant.name, await look(runFor(tenant, run)));

@@ -3,7 +3,7 @@ import type { Run } from '../../context/run';
 import { BAR_REDRAW_MS, barOf, roughly } from '../../log/progress-bar';
 
 /** Says how many tenants are done: in one bar on a terminal, and otherwise in the log. */
-export class Progress {
+export class TenantsReporter {
   private readonly started = Date.now();
   private readonly timer: NodeJS.Timeout;
 

@@ -8,7 +8,7 @@ import { count, listSome } from '../../log/log';
 import { listMigrations } from '../../migrations/folder';
 import { type Failure, failureOf, Failures } from './failures';
 import { lookAtAll } from './looks';
-import { Progress } from './progress';
+import { TenantsReporter } from './progress';
 import type { Server } from './server';
 import { reportStandings } from './standings';
 import { flagFor, runFor, type Tenant } from './tenant';
@@ -24,7 +24,7 @@ export async function statusOfTenants(run: Run, tenants: Tenant[], server: Serve
   const { settings, log, outcome } = run;
   listMigrations(settings, log);
   let looks = 0;
-  const progress = new Progress(run, tenants.length, () => [looks, 0]);
+  const progress = new TenantsReporter(run, tenants.length, () => [looks, 0]);
   const look = async (tenant: Tenant): Promise<Look> => {
     let own: Run | undefined;
     try {

@@ -1,3 +1,4 @@
+import { type Dialect, isTooLong } from '../../base/dialect';
 import { InputError } from '../../base/errors';
 import { Faults } from '../../config/faults';
 import { targetBeside } from '../../config/other-targets';
@@ -5,8 +6,6 @@ import type { Settings } from '../../config/settings';
 import type { Run } from '../../context/run';
 import { type Level, type Log, shellWord } from '../../log/log';
 import type { Secrets } from '../../log/secrets';
-
-const LONGEST_NAME = { postgres: 63, mysql: 64 };
 
 /** A schema or a database on the run's server, or else the database of a URL. */
 export interface Tenant {
@@ -76,12 +75,11 @@ export function settingsFor(tenant: Tenant, base: Settings, secrets: Secrets): S
   };
 }
 
-function refuseUnfit(name: string, dialect: Settings['target']['dialect'], isSchema: boolean): void {
+function refuseUnfit(name: string, dialect: Dialect, isSchema: boolean): void {
   // Sequelize strips quotes from a schema's name in some statements, and pastes the name into others as it is.
   const fault = (isSchema ? /["'`\\\0]/ : /\0/).test(name)
     ? 'has a quote or a backslash, which Sequelize cannot write'
-    : (dialect === 'postgres' ? Buffer.byteLength(name) : name.length) > LONGEST_NAME[dialect] &&
-      'is too long for the server';
+    : isTooLong(name, dialect) && 'is too long for the server';
   if (fault) throw new InputError(`The tenant's name ${fault}.`, 'Give the tenant another name.');
 }
 

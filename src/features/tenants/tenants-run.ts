@@ -12,7 +12,7 @@ import { listMigrations, type MigrationFile } from '../../migrations/folder';
 import { type Failure, failureOf, Failures } from './failures';
 import type { Selection } from './listing';
 import { inSlots, lookAtGroups } from './looks';
-import { Progress } from './progress';
+import { TenantsReporter } from './progress';
 import type { Server } from './server';
 import { reportStandings } from './standings';
 import { runFor, type Tenant } from './tenant';
@@ -50,7 +50,7 @@ export class TenantsRun {
   async carryOut(): Promise<void> {
     const { run, failures, selection, tenants } = this;
     const { settings, stop } = run;
-    const progress = new Progress(run, tenants.length, () => [this.outcomes.size, failures.size]);
+    const progress = new TenantsReporter(run, tenants.length, () => [this.outcomes.size, failures.size]);
     let ending = '';
     try {
       const looks = await lookAtGroups(run, this.files ? tenants : [], this.server, (tenant) => this.look(tenant));
