@@ -1,7 +1,7 @@
 import type * as LibpgQuery from 'libpg-query';
 import type { Node, RangeVar } from 'libpg-query';
 import { requireInstalled } from '../../base/installed';
-import { v8Flags } from '../../base/v8-flags';
+import { withoutOptimisingWasm } from '../../base/v8-flags';
 import { type Analyze, combine, type Facts, factsWith, type Kind, type TableLock, UNKNOWN } from '../../sql/facts';
 import { changesSession, isListed, onlyReads } from './functions';
 import { type Nodes, References, stringsOf, tableOf } from './references';
@@ -48,9 +48,14 @@ export function postgresParser(): typeof LibpgQuery {
 
 /** @param nonVolatile are the names of the server's own functions that change nothing. */
 export async function loadAnalysis(nonVolatile: Promise<string[]>): Promise<Analyze> {
-  v8Flags.leaveParserUnoptimised();
   const parser = postgresParser();
-  const [names] = await Promise.all([nonVolatile, parser.loadModule()]);
+  // The grammar is one huge function, and every parse calls it. Node 24 would take 600 MB to optimise it, which is more
+  // than a pod usually has.
+  const loading = withoutOptimisingWasm(async () => {
+    await parser.loadModule();
+    parser.parseSync('SELECT 1');
+  });
+  const [names] = await Promise.all([nonVolatile, loading]);
   const analysis = new Analysis(parser, new Set(names));
   return (sql) => analysis.ofText(sql);
 }

@@ -42,6 +42,18 @@ onBothEngines((engine) => {
 });
 
 onPostgres((engine) => {
+  test.each([[[]], [['--liftoff-only']]])(
+    "V8's flags are as they were, in a process started with %j",
+    async (flags) => {
+      const [app, other] = await Promise.all([engine.app(tables('a')), engine.app()]);
+      // The tag is a hash of V8's version and flags.
+      const script = `const [{ migrate }, { cachedDataVersionTag }] = [require(${LIBRARY}), require('node:v8')];
+      const before = cachedDataVersionTag();
+      Promise.all([migrate(), migrate({ url: '${other.url}' })]).then(() => console.log(cachedDataVersionTag() === before));`;
+      expect(await app.runNode([...flags, '-e', script])).toMatchObject({ code: 0, stdout: 'true\n', stderr: '' });
+    },
+  );
+
   test.each([
     ['a failing query that is not awaited', `sql('SELECT * FROM nowhere');`],
     ['an up that never settles', 'await new Promise(() => {});'],
