@@ -5,6 +5,7 @@ const { NODE, ROOT, until } = require('../support/command');
 const { addOne, makeCounters, tally } = require('../support/counters');
 const { migration, postDeploy, table, tables } = require('../support/migrations');
 const { APPLICATION, stateOf, withEachHelm } = require('./support');
+const { unlessMissing } = require('./support/api');
 
 const EXAMPLE = join(ROOT, 'examples', 'rename-column');
 const { lockstep: WITH_POST } = YAML.parse(readFileSync(join(EXAMPLE, 'values.yaml'), 'utf8'));
@@ -20,9 +21,13 @@ async function postJobOf(shop, tag) {
   const pod = await shop.untilPod(POST, hasEnded);
   return {
     code: stateOf(pod, 'migrate').terminated.exitCode,
-    output: pod.isGone ? '' : await shop.logOf(pod, 'migrate'),
+    // A pod that Helm has deleted goes, with its log, a moment after it has ended.
+    output: (await shop.logOf(pod, 'migrate').catch(unlessMissing)) ?? '',
   };
 }
+
+/** Waits until that version's Job has seen its rollout. The Job of a rollback may still be logging the same words. */
+const untilWatching = (shop, tag) => shop.untilLogged(POST, 'migrate', 'for the Deployment shop, it', isOf(tag));
 
 /** A version whose pods never get to serve, as their image cannot be pulled. */
 const BROKEN = { image: 'shop:missing' };
@@ -103,7 +108,7 @@ withEachHelm(
 
     // Helm knows nothing of this rollback, so the Job outlives it.
     expect(await deploy('3.0.0', { values: BROKEN })).toExit(0);
-    await shop.untilLogged(POST, 'migrate', 'for the Deployment shop, it');
+    await untilWatching(shop, '3.0.0');
     expect(await shop.run('kubectl', 'rollout', 'undo', 'deployment/shop')).toExit(0);
     expect(await postJobOf(shop, '3.0.0')).toEqual({
       code: 7,
@@ -113,7 +118,7 @@ withEachHelm(
     // Here the init container goes on naming the release.
     const flags = version === '3' ? [] : ['--force-conflicts'];
     expect(await deploy('5.0.0', { values: BROKEN, flags })).toExit(0);
-    await shop.untilLogged(POST, 'migrate', 'for the Deployment shop, it');
+    await untilWatching(shop, '5.0.0');
     expect(await shop.run('kubectl', 'set', 'image', 'deployment/shop', 'shop=shop:1.0.0')).toExit(0);
     expect(await postJobOf(shop, '5.0.0')).toExit(7);
     await shop.untilServing('1.0.0');

@@ -83,10 +83,10 @@ class Namespace {
     return api.get(`${this.path}/pods/${pod.metadata.name}/log?container=${container}`);
   }
 
-  /** Waits until that container of a running pod has logged the text. */
-  untilLogged(labels, container, text) {
+  /** Waits until that container of a running pod has logged the text. `check` can narrow the pods further. */
+  untilLogged(labels, container, text, check = () => true) {
     return until(async () => {
-      const pods = this.pods(labels).filter((pod) => !pod.isGone && stateOf(pod, container).running);
+      const pods = this.pods(labels).filter((pod) => !pod.isGone && stateOf(pod, container).running && check(pod));
       const logs = await Promise.all(pods.map((pod) => this.logOf(pod, container).catch(unlessMissing)));
       return logs.some((log) => log?.includes(text));
     }, `${text} in the log of ${container}`);
