@@ -2,6 +2,7 @@ import type { Dialect } from '../base/dialect';
 import { ignore } from '../base/errors';
 import { sha256 } from '../base/sha256';
 import type { Connection } from '../database/connection';
+import { listProcesses } from '../dialects/mysql/activity';
 import { quoteText } from './quoting';
 
 /** The SQL for managing scratch databases that differs between the engines. It is sent from outside those databases. */
@@ -29,9 +30,9 @@ export const SCRATCH_SQL: Record<Dialect, ScratchSql> = {
     tryLock: (name) => `SELECT GET_LOCK(${quoteText(name, 'mysql')}, 0) AS taken`,
     unlock: (name) => `DO RELEASE_LOCK(${quoteText(name, 'mysql')})`,
     async endSessions(connection, name) {
-      const sql = `SELECT id AS id FROM information_schema.processlist WHERE db = ${quoteText(name, 'mysql')}`;
+      const sessions = (await listProcesses(connection)).filter(({ db }) => db === name);
       // KILL fails if the session has ended by itself since it was listed, which does no harm.
-      for (const { id } of await connection.query(sql)) await connection.query(`KILL ${Number(id)}`).catch(ignore);
+      for (const { Id } of sessions) await connection.query(`KILL ${Number(Id)}`).catch(ignore);
     },
   },
 };

@@ -1,4 +1,4 @@
-const { createApp, gate, migration, tables, until } = require('../../support');
+const { createApp, gate, migration, table, tables, until } = require('../../support');
 const { onOwnServer } = require('../../support/own-servers');
 
 onOwnServer('mysql', {}, (server) => {
@@ -37,6 +37,19 @@ onOwnServer('mysql', {}, (server) => {
     expect(holder).toContain(`connection ${Id} (`);
     await app.query(`KILL QUERY ${Id}`);
     await first.done;
+  });
+
+  test("another session's emoji does not keep a scratch database from being dropped", async () => {
+    const app = await createApp(server.address, { '1-a.js': table('a') });
+    const other = await app.session();
+    const sleeping = other.query("SELECT '😀', SLEEP(60)").catch(() => {});
+    const id = await app.untilRunning('SLEEP(60)');
+    const result = await app.run('rehearse --scratch', { LOG_LEVEL: 'debug' });
+    await app.endSession(id);
+    await sleeping;
+    expect(result).toExit(0);
+    expect(result.all('scratch.left')).toEqual([]);
+    expect(await app.values('SHOW DATABASES')).not.toContain(result.all('scratch.created')[0].name);
   });
 
   test("what init_connect set outlasts the reset of a file's session", async () => {
