@@ -1,4 +1,4 @@
-const { createApp, gate, migration, table, tables, until } = require('../../support');
+const { createApp, gate, migration, table, tables } = require('../../support');
 const { onOwnServer } = require('../../support/own-servers');
 
 onOwnServer('mysql', {}, (server) => {
@@ -31,11 +31,10 @@ onOwnServer('mysql', {}, (server) => {
     const first = app.start();
     await app.reached();
     app.open();
-    const sleeper = async () => (await app.query('SHOW PROCESSLIST')).find(({ Info }) => /SLEEP\(60/.test(Info));
-    const { Id } = await until(sleeper);
+    const id = await app.untilRunning('SLEEP(60)');
     const { holder } = await app.start().logged('lock.waiting');
-    expect(holder).toContain(`connection ${Id} (`);
-    await app.query(`KILL QUERY ${Id}`);
+    expect(holder).toContain(`connection ${id} (`);
+    await app.query(`KILL QUERY ${id}`);
     await first.done;
   });
 
